@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -42,6 +43,14 @@ def combined(parts: Iterable[Effects]) -> Effects:
     )
 
 
+def _only(effects: Effects, keeps: Callable[[MemoryObject], bool]) -> Effects:
+    return replace(
+        effects,
+        reads=frozenset(region for region in effects.reads if keeps(region.object)),
+        writes=frozenset(region for region in effects.writes if keeps(region.object)),
+    )
+
+
 class Site(NamedTuple):
     """One access in the text of a statement. The size is None where only the run tells it."""
 
@@ -76,10 +85,16 @@ class ProgramEffects:
         """A call that may come back to its own function can reach that function's storage too."""
         self.graph: nx.DiGraph[str] = nx.DiGraph()
         self.graph.add_nodes_from(module.functions)
+        self._homes: dict[ir.Call | ir.Storage, set[str]] = defaultdict(set)
+        """The functions in which each call and each declaration stands."""
         for name, function in module.functions.items():
             for statement in statements(function.body):
                 if isinstance(statement, ir.Call):
                     self.graph.add_edges_from((name, callee) for callee in self.entered(statement))
+                    self._homes[statement].add(name)
+                elif isinstance(statement, ir.Declare):
+                    self._homes[statement.storage].add(name)
+        self._stacks: dict[str, set[str]] = {}
         self.recursive: set[str] = set()
         self.callees_first: list[str] = []
         components = nx.condensation(self.graph)
@@ -106,7 +121,8 @@ class ProgramEffects:
     def of_callees(self, call: ir.Call) -> Effects:
         """A call's effects, without those of working out its arguments."""
         entered = map(self.of_function, self.entered(call))
-        return combined([self.of_library_call(call), *entered, self._recursing.get(call, Effects())])
+        total = combined([self.of_library_call(call), *entered, self._recursing.get(call, Effects())])
+        return _only(total, lambda target: self._may_exist(target, call))
 
     def of_library_call(self, call: ir.Call) -> Effects:
         """The part of a call's effects that the C library itself has."""
@@ -153,6 +169,21 @@ class ProgramEffects:
                     return False
         return True
 
+    def _may_exist(self, target: MemoryObject, call: ir.Call) -> bool:
+        """A helper's pointers stand for the arrays of all its callers, but only those on the stack exist."""
+        if not isinstance(target.origin, ir.Storage) or target.origin not in self._homes:
+            return True
+        owners = self._homes[target.origin]
+        return call not in self._homes or any(owners & self._stack(name) for name in self._homes[call])
+
+    def _stack(self, name: str) -> set[str]:
+        """The functions that may be under way while this one runs. The library may call back at any time."""
+        if name not in self._stacks:
+            callers = {name, *nx.ancestors(self.graph, name)}
+            called_back = any(each.kind == "function" and each.name in callers for each in self._escaped)
+            self._stacks[name] = set(self.graph) if called_back else callers
+        return self._stacks[name]
+
     def _calls_back(self, name: str) -> bool:
         return name not in self.module.functions and self.points_to.behaviour(name) is library.UNKNOWN
 
@@ -170,12 +201,7 @@ class ProgramEffects:
                 if isinstance(statement, ir.Call) and not set(names).isdisjoint(self.entered(statement)):
                     self._recursing[statement] = total
         own = self.declared(body)
-        visible = replace(
-            total,
-            reads=frozenset(region for region in total.reads if region.object not in own),
-            writes=frozenset(region for region in total.writes if region.object not in own),
-        )
-        self._functions.update(dict.fromkeys(names, visible))
+        self._functions.update(dict.fromkeys(names, _only(total, lambda target: target not in own)))
 
     def _own(self, statement: ir.Statement) -> Effects:
         reads: set[Region] = set()
