@@ -22,7 +22,7 @@ def format_remark(remark: Remark) -> str:
     shown_file = remark.file
     for (file, _), on_line in groupby(marks, key=lambda mark: (mark[0].file.name, mark[0].line)):
         if file != shown_file:
-            lines.append(f"   in {file}:")
+            lines.append(f"   in {_shown(file)}:")
             shown_file = file
         lines.extend(_annotate(list(on_line)))
     lines.extend(f"   note: {note}" for note in (remark.execution, *remark.notes) if note)

@@ -351,3 +351,20 @@ def test_transfers_count_as_accesses_of_central_memory(c_file):
     result = oscarpy.compile(c_file(source)).simulate(*arrays)
     assert arrays.nbytes <= result.csm_bytes < 1.2 * arrays.nbytes
     assert result.csm_accesses < arrays.size / 4
+
+
+def test_a_loop_in_a_header_has_one_remark_however_many_files_include_it(tmp_path):
+    texts = {
+        "sum.h": "static int sum(const int *p) { int s = 0, i = 99; while (i--) s += p[i]; return s; }",
+        "twice.c": '#include "sum.h"\nint twice(const int *p) { return 2 * sum(p + 1); }',
+        "rows.c": """#include "sum.h"
+            int twice(const int *p);
+            void f(const int in[64][100], int out[64]) {
+                for (int y = 0; y < 64; y++) out[y] = sum(in[y]) + twice(in[y]);
+            }""",
+    }
+    for name, text in texts.items():
+        (tmp_path / name).write_text(text)
+    loops = oscarpy.compile([tmp_path / "rows.c", tmp_path / "twice.c"], entry="f").explain()
+    (inner,) = (each for each in loops if each.file.endswith("sum.h"))
+    assert inner.execution == "the enclosing loop at line 4 of rows.c runs on 4 groups"

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from os.path import basename, normpath
 
 from oscarpy_backend.plan.copies import LocalCopy
 from oscarpy_backend.plan.costs import Costs, overheads
@@ -34,22 +35,32 @@ _WEAKEST_FIRST: tuple[Verdict, ...] = ("sequential", "unknown", "pipeline", "wav
 def remarks(plan: Plan, analysis: Analysis, source: ir.Module) -> list[Remark]:
     """One remark for each loop of `source`, however many copies of it the analysed program has."""
     describer = _Describer(plan, analysis)
-    copies: dict[Span, list[Remark]] = defaultdict(list)
+    copies: dict[tuple[str | int, ...], list[Remark]] = defaultdict(list)
     for name in analysis.module.functions:
         owner = analysis.function(name)
         for loop in owner.trace.loops:
-            copies[loop.span].append(describer.remark(loop, owner))
+            copies[_position(loop)].append(describer.remark(loop, owner))
     for chain in analysis.chains:
-        whole = max(copies[chain.loops[0].span], key=lambda each: (each.parallel, len(each.notes)))
-        copies.update((loop.span, [_remark_in_chain(loop, chain, whole)]) for loop in chain.loops)
+        whole = max(copies[_position(chain.loops[0])], key=lambda each: (each.parallel, len(each.notes)))
+        copies.update((_position(loop), [_remark_in_chain(loop, chain, whole)]) for loop in chain.loops)
     loops = {
-        loop.span: (function.source_name, loop)
+        _position(loop): (function.source_name, loop)
         for function in source.functions.values()
         for loop in statements(function.body)
         if isinstance(loop, ir.Loop)
     }
-    found = [_one_remark(loop, function, copies[span]) for span, (function, loop) in loops.items()]
+    found = [_one_remark(loop, function, copies[place]) for place, (function, loop) in loops.items()]
     return sorted(found, key=lambda remark: (remark.file, remark.line, remark.column))
+
+
+def _position(loop: ir.Loop) -> tuple[str | int, ...]:
+    """Each file that includes a header reads it anew, so their spans differ."""
+    return normpath(loop.span.file.name), *loop.span[1:]
+
+
+def _where(place: Span, seen_from: Span | None) -> str:
+    near = seen_from and place.file.name == seen_from.file.name
+    return f"line {place.line}" + ("" if near else f" of {basename(place.file.name)}")
 
 
 def _remark_in_chain(loop: ir.Loop, chain: Chain, whole: Remark) -> Remark:
@@ -167,10 +178,9 @@ class _Describer:
 
     def _in_order(self, loop: ir.Loop, owner: FunctionAnalysis, legal: bool) -> str:
         if outer := self._enclosing.get(loop):
-            place = outer.statements[0].span
             if isinstance(outer, LoopPlan) and loop in outer.nest:
                 return f"its iterations run in order, and {self._workers(outer)} share the inside of each"
-            where = f"line {place.line}" if place.file is loop.span.file else str(place)
+            where = _where(outer.statements[0].span, loop.span)
             if isinstance(outer, LoopPlan):
                 return f"the enclosing loop at {where} runs on {self._workers(outer)}"
             if isinstance(outer, StreamPlan):
@@ -205,7 +215,7 @@ def _leads(plan: StreamPlan, stage: StagePlan) -> Iterator[str]:
     own = stage.loop.nest[0].span if stage.loop else None
     for gate in stage.gates:
         source, place = plan.stages[gate.source], plan.stream.stages[gate.source].statements[0].span
-        where = f"line {place.line}" if own and place.file is own.file else str(place)
+        where = _where(place, own)
         if (needed := gate.needs(0, source.pieces)) == source.pieces:
             yield f"it starts only when the stage at {where} has ended"
         else:
