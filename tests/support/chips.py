@@ -5,7 +5,6 @@ import random
 from oscarpy_backend.chip.build import build_chip
 from oscarpy_backend.codegen.unit import Unit
 from oscarpy_backend.machine.chip import load_chip
-from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
 from oscarpy_frontend.translate import translate
 
@@ -40,13 +39,14 @@ def perturbed_chip(seed):
     return load_chip().changed(changes | {"network.kind": rng.choice(["bus", "crossbar"])})
 
 
-def build_source(folder, source, entry="main", workers=1, chip=None, distinct=False):
+def build_source(folder, source, entry="main", workers=1, distinct=False):
     """Builds C text as `program.c`. Arrays named `shared_...` and `local_...` are placed as they say."""
     path = folder / "program.c"
     path.write_text(source)
     module = translate([path], {}, ()).module
-    statements = (each for function in module.functions.values() for each in walk.statements(function.body))
-    automatic = [each.storage for each in statements if isinstance(each, ir.Declare)]
+    automatic = (
+        each for function in module.functions.values() for each in walk.storage_declared(function.body)
+    )
     shared = frozenset(storage for storage in automatic if storage.name.startswith("shared_"))
     local = frozenset(storage for storage in module.globals if storage.name.startswith("local_"))
-    return build_chip(Unit(module, entry, workers, shared, local), chip or load_chip(), distinct)
+    return build_chip(Unit(module, entry, workers, shared, local), load_chip(), distinct)

@@ -87,10 +87,8 @@ class _Merger:
 
     def _backward(self, copy: ir.Variable, source: ir.Variable, life: ir.Body) -> None:
         """The value can be made where it ends up, if nothing can see that variable change early."""
-        inside = list(walk.statements(life))
-        labels = {each.label for each in inside if isinstance(each, ir.Block | ir.Loop)}
-        leaves = any(isinstance(each, ir.Exit) and each.label not in labels for each in inside)
+        is_seen = walk.exits(life) or any(map(is_pragma, walk.statements(life)))
         is_free = {copy, source}.isdisjoint([*self._changed, *self.merged.values()])
-        if is_free and not (leaves or any(map(is_pragma, inside)) or source in self._liveness.exposed(life)):
+        if is_free and not (is_seen or source in self._liveness.exposed(life)):
             self.merged[source] = copy
             self._changed |= {copy, source}

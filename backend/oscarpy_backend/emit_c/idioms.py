@@ -4,21 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from oscarpy_frontend.ir import build, walk
+from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.fold import fold
+from oscarpy_frontend.ir.fold import fold, is_volatile
 from oscarpy_frontend.ir.types import I32, POINTER, Float, Int
 
 DISTANCE = ".distance"
 """Ends the name of a variable that holds the way to a private copy, a multiple of every alignment."""
-
-
-def is_pure(*roots: ir.Expression) -> bool:
-    return not any(isinstance(node, ir.Load) and node.volatile for node in walk.subexpressions(*roots))
-
-
-def has_load(*roots: ir.Expression) -> bool:
-    return any(isinstance(node, ir.Load) for node in walk.subexpressions(*roots))
 
 
 def root(address: ir.Expression) -> ir.Expression:
@@ -52,8 +44,8 @@ def simplified(node: ir.Expression) -> ir.Expression:
         case ir.Compare("!=", truth, ir.Constant(0)) if is_truth(truth):
             return truth
         case ir.Compare(operator, left, right) if left == right and not isinstance(left.type, Float):
-            return build.compare(operator, 0, 0) if is_pure(node) else node
-        case ir.Compare(operator, left, right) if isinstance(left.type, Int) and is_pure(node):
+            return node if is_volatile(node) else build.compare(operator, 0, 0)
+        case ir.Compare(operator, left, right) if isinstance(left.type, Int) and not is_volatile(node):
             (least, most), (low, high) = _range(left), _range(right)
             extremes = {build.compare(operator, *_ranks(*pair)) for pair in ((least, high), (most, low))}
             if len(extremes) == 1 and (operator not in ("==", "!=") or most < low or high < least):
@@ -85,7 +77,7 @@ def _ranks(first: int, second: int) -> tuple[int, int]:
 def bounding(node: ir.Select) -> tuple[str, tuple[ir.Expression, ...]] | None:
     """As `min`, `max` or `clamp` of integers, with the operands."""
     test = node.condition
-    if not (isinstance(node.type, Int) and isinstance(test, ir.Compare) and is_pure(node)):
+    if not (isinstance(node.type, Int) and isinstance(test, ir.Compare)) or is_volatile(node):
         return None
     operands = test.left, test.right
     if test.operator[0] in "<>" and (node.then, node.otherwise) in (operands, operands[::-1]):

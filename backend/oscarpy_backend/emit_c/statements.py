@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from oscarpy_backend.emit_c.calls import Calls
 from oscarpy_backend.emit_c.directives import directive_of, is_pragma, text_of
 from oscarpy_backend.emit_c.expressions import Expressions
-from oscarpy_backend.emit_c.idioms import has_load
 from oscarpy_backend.emit_c.library import reserved
 from oscarpy_backend.emit_c.names import Names
 from oscarpy_backend.emit_c.origins import Origins
@@ -20,7 +19,6 @@ from oscarpy_backend.emit_c.uses import Uses
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
 from oscarpy_frontend.ir.types import I32
-from oscarpy_frontend.tasks.macro_steps import has_variable_size
 
 _NONE: frozenset[ir.Label] = frozenset()
 
@@ -188,7 +186,7 @@ class BodyWriter:
         outer = self._within
         if node.inlined:
             self._enter(node.inlined)
-        if node.inlined is not None or any(map(has_variable_size, node.body)):
+        if node.inlined is not None or any(map(walk.has_variable_size, node.body)):
             self._compound("", node.body, inner, braces=True)
         else:
             self._body(node.body, inner, bool(directive_of(node)))
@@ -278,7 +276,7 @@ class BodyWriter:
         steps: list[ir.Statement] = []
         for each in reversed(loop.body if loop.keyword == "for" else ()):
             in_header = each.span.file is loop.span.file and loop.span[1:3] <= each.span[1:3] <= loop.span[3:]
-            is_step = isinstance(each, ir.Assign) and not (steps and has_load(each.value))
+            is_step = isinstance(each, ir.Assign) and not (steps and walk.has_load(each.value))
             if not (is_step and in_header and self._can_leave_body(each, loop)):
                 break
             steps.insert(0, each)
@@ -289,7 +287,7 @@ class BodyWriter:
     def _can_leave_body(self, statement: ir.Statement, loop: ir.Loop) -> bool:
         """Whether it mentions nothing that the loop's body declares."""
         declared = {variable for each in loop.body for variable in self._scopes.starting[each]}
-        storage = {each.storage for each in walk.statements(loop.body) if isinstance(each, ir.Declare)}
+        storage = set(walk.storage_declared(loop.body))
         nodes = walk.subexpressions(*walk.expressions(statement))
         mentioned = {walk.target(statement), *walk.variables_read(*walk.expressions(statement))}
         return declared.isdisjoint(mentioned) and not any(

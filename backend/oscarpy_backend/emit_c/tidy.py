@@ -10,10 +10,11 @@ from itertools import compress
 from oscarpy_backend.codegen.symbols import reachable
 from oscarpy_backend.emit_c.copies import mentions, renamed, with_merged_copies
 from oscarpy_backend.emit_c.directives import directive_of
-from oscarpy_backend.emit_c.idioms import is_pure, simplified
+from oscarpy_backend.emit_c.idioms import simplified
 from oscarpy_frontend.analysis.liveness import Liveness
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
+from oscarpy_frontend.ir.fold import is_volatile
 from oscarpy_frontend.specialise.calls import CallGraph
 
 
@@ -28,7 +29,7 @@ def tidied(module: ir.Module, entry: str) -> ir.Module:
         match statement:
             case ir.Call(_, ir.FunctionAddress(name), arguments) if name in wanted:
                 pairs = list(zip(arguments, wanted[name], strict=True))
-                effects = (each for each, kept in pairs if not kept and not is_pure(each))
+                effects = (each for each, kept in pairs if not kept and is_volatile(each))
                 yield from (ir.Assign(ir.Variable("unused", each.type), each) for each in effects)
                 given = tuple(each for each, kept in pairs if kept)
                 yield replace(statement, arguments=given, signature=functions[name].signature)
@@ -67,7 +68,11 @@ def _needed(body: ir.Body) -> set[ir.Variable]:
     """The variables whose values reach anything other than variables."""
     sources: dict[ir.Variable | None, set[ir.Variable]] = defaultdict(set)
     for statement in walk.statements(body):
-        sink = statement.variable if isinstance(statement, ir.Assign) and is_pure(statement.value) else None
+        sink = (
+            statement.variable
+            if isinstance(statement, ir.Assign) and not is_volatile(statement.value)
+            else None
+        )
         sources[sink] |= walk.variables_read(*walk.expressions(statement))
     needed, pending = set(sources[None]), list(sources[None])
     while pending:
@@ -90,11 +95,11 @@ def _without_dead_code(function: ir.Function) -> ir.Body:
                 live = variable in needed and (
                     statement in merges or liveness.is_live_after(variable, statement)
                 )
-                return is_pure(value) and (not live or value == ir.Read(variable))
+                return not is_volatile(value) and (not live or value == ir.Read(variable))
             case ir.Declare(storage):
                 return storage not in named
             case ir.If(condition, (), ()):
-                return is_pure(condition)
+                return not is_volatile(condition)
         return False
 
     def kept(body: ir.Body) -> ir.Body:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from oscarpy_backend.emit_c.copies import mentions
 from oscarpy_backend.emit_c.directives import text_of
-from oscarpy_backend.emit_c.idioms import has_load, root
+from oscarpy_backend.emit_c.idioms import root
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
 from oscarpy_frontend.ir.types import POINTER
@@ -31,6 +31,6 @@ class Uses:
         match following:
             case (ir.Assign(_, value) | ir.Store(_, value) | ir.Return(ir.Read() | ir.Binary() as value),):
                 is_plain = not any(isinstance(each, ir.Select) for each in walk.subexpressions(value))
-                reads_memory = has_load(*walk.expressions(following[0]))
+                reads_memory = walk.has_load(*walk.expressions(following[0]))
                 return result in walk.variables_read(value) and is_plain and not reads_memory
         return False

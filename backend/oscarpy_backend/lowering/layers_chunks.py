@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 from oscarpy_backend.codegen.marks import TaskKind, begin_task
 from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.lowering.layers_schedulers import choice
-from oscarpy_backend.lowering.loops import advanced, if_below
+from oscarpy_backend.lowering.loops import advance, if_below
 from oscarpy_backend.lowering.marks import on_chip, unless_cut
 from oscarpy_backend.lowering.partials import Partials
 from oscarpy_backend.lowering.staging import NO_TASK, Staging
@@ -51,7 +51,7 @@ class ChunkedLoop:
             build.assign(end, build.divide(build.multiply(count, build.add(number, 1)), self._chunks)),
             *on_chip(self._context, begin),
             *staging.before_tasks(),
-            *self._advance(first),
+            *advance(self._sharing.scalars.inductions, first, self._span),
             *partials.before_tasks(),
             *build.counted_loop(iteration, first, end, task, span=self._span),
             *staging.after_tasks(),
@@ -62,7 +62,7 @@ class ChunkedLoop:
         count, updates = build.temporary("count"), self._sharing.scalars.accumulations
         return (
             build.assign(count, self._count.iterations, self._span),
-            *self._advance(count),
+            *advance(self._sharing.scalars.inductions, count, self._span),
             *(
                 build.assign(each, updates[each].combine(ir.Read(each), self._team.load(slot)), self._span)
                 for slots in self._partial_results
@@ -70,10 +70,3 @@ class ChunkedLoop:
             ),
             *self._context.within(None).copy(self._count.epilogue),
         )
-
-    def _advance(self, iterations: ir.Variable) -> Iterator[ir.Statement]:
-        """All steps are worked out first, as they are in terms of the variables before the loop."""
-        inductions = self._sharing.scalars.inductions
-        steps = {each: build.temporary("step") for each in inductions}
-        yield from (build.assign(steps[each], step, self._span) for each, step in inductions.items())
-        yield from (ir.Assign(each, advanced(each, step, iterations)) for each, step in steps.items())

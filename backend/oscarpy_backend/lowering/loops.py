@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import reduce
 
@@ -18,6 +18,7 @@ from oscarpy_backend.plan.plan import Blocks, Diagonals, LoopPlan, Queue, Sharin
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import I64, POINTER, U64
+from oscarpy_frontend.source import GENERATED, Span
 
 CHUNKS_PER_GROUP = 4
 """A chunk shrinks until each group can expect this many."""
@@ -59,6 +60,15 @@ def advanced(start: ir.Variable, step: build.Operand, count: build.Operand) -> i
     if start.type == POINTER:
         return build.offset(start, distance)
     return build.convert(build.add(build.convert(start, U64), distance), start.type)
+
+
+def advance(
+    inductions: Mapping[ir.Variable, ir.Expression], count: build.Operand, span: Span = GENERATED
+) -> Iterator[ir.Statement]:
+    """All steps are worked out first, as they are in terms of the variables before the loop."""
+    steps = {each: build.temporary("step") for each in inductions}
+    yield from (build.assign(steps[each], step, span) for each, step in inductions.items())
+    yield from (ir.Assign(each, advanced(each, step, count)) for each, step in steps.items())
 
 
 def if_below(value: build.Operand, limit: build.Operand, otherwise: build.Operand) -> ir.Expression:
@@ -216,13 +226,8 @@ class _SharedLoop:
             return *self._seek(number), *rest
         work, verdict = self._verdicts[nest[depth - 1]].count.work, self._verdicts[nest[depth]]
         before = self._inside.within(None).body(work[: work.index(nest[depth])])
-        iteration, inductions = build.remainder(number, counts[depth]), verdict.scalars.inductions
-        steps = {each: build.temporary("step") for each in inductions}
-        inner = (
-            *(build.assign(steps[each], step) for each, step in inductions.items()),
-            *(ir.Assign(each, advanced(each, step, iteration)) for each, step in steps.items()),
-            *rest,
-        )
+        iteration = build.remainder(number, counts[depth])
+        inner = *advance(verdict.scalars.inductions, iteration), *rest
         if not self._sharing.levels[depth].padded:
             return *before, *inner
         exists = build.compare("<", build.convert(iteration, I64), verdict.count.iterations)

@@ -19,7 +19,7 @@ from oscarpy_backend.plan.streams import StreamPlan
 from oscarpy_frontend.analysis.program import Analysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import clone_body
-from oscarpy_frontend.ir.walk import statements
+from oscarpy_frontend.ir.walk import statements, storage_declared
 from oscarpy_frontend.source import GENERATED
 from oscarpy_frontend.specialise.calls import CallGraph
 
@@ -68,8 +68,5 @@ def _shared_storage(program: Program, module: ir.Module) -> frozenset[ir.Storage
     if any(scope.redirected for scope in program.plan.decisions):
         shared.add((PRIVATE, GENERATED))
     shared.add((FRAME, GENERATED))
-    everything = statements(
-        statement for function in module.functions.values() for statement in function.body
-    )
-    declared = (each.storage for each in everything if isinstance(each, ir.Declare))
+    declared = (each for function in module.functions.values() for each in storage_declared(function.body))
     return frozenset(each for each in declared if (each.name, each.span) in shared)

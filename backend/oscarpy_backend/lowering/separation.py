@@ -19,10 +19,7 @@ _OWN_KINDS = ("static", "automatic", "argument", "heap")
 
 def separations(work: ir.Body, written: Collection[MemoryObject], points_to: PointsTo) -> ir.Body:
     """Statements to go before `work`. One of each pair is `written`, since other arguments may overlap."""
-    own = {
-        *walk.variables_assigned(work),
-        *(each.storage for each in walk.statements(work) if isinstance(each, ir.Declare)),
-    }
+    own = {*walk.variables_assigned(work), *walk.storage_declared(work)}
     pointers: dict[ir.Variable | ir.Storage, tuple[ir.Expression, MemoryObject]] = {}
     for node in walk.all_expressions(work):
         if isinstance(node, ir.Read | ir.Address) and node.type == POINTER:

@@ -12,7 +12,7 @@ from functools import partial
 
 from oscarpy_backend.codegen.marks import TaskKind, begin_task, end_task
 from oscarpy_backend.lowering.context import Context
-from oscarpy_backend.lowering.loops import advanced, if_below
+from oscarpy_backend.lowering.loops import advance, if_below
 from oscarpy_backend.lowering.marks import on_chip
 from oscarpy_backend.lowering.partials import Partials
 from oscarpy_backend.lowering.rows import Rows
@@ -175,7 +175,7 @@ class _Lowering:
             build.assign(end, build.minimum(build.add(first, plan.size), plan.count)),
             *staging.before_tasks(),
             *partials.before_fork(),
-            *_advance(sharing, first),
+            *advance(sharing.scalars.inductions, first),
             *partials.before_tasks(),
             *build.counted_loop(iteration, first, end, task, span=loop.span),
             *staging.after_tasks(),
@@ -210,7 +210,7 @@ class _Lowering:
         added = {one: updates[one].combine(team.load(total), ir.Read(one)) for one, total in sums.items()}
         last = (
             *self._values.load(each, _handed_on(sharing)),
-            *_advance(sharing, each.count),
+            *advance(sharing.scalars.inductions, each.count),
             *(build.assign(*pair) for pair in added.items()),
             *clone_body(each.owner.verdicts[sharing.levels[0].loop].count.epilogue),
         )
@@ -224,10 +224,3 @@ def _handed_on(sharing: Sharing) -> list[ir.Variable]:
     """The variables that go from each iteration of a pipeline to the next."""
     stages = sharing.assignment.stages if isinstance(sharing.assignment, Stages) else ()
     return [each for stage in stages for each in stage.variables]
-
-
-def _advance(sharing: Sharing, iterations: build.Operand) -> Iterator[ir.Statement]:
-    """All steps are worked out first, as they are in terms of the variables before the loop."""
-    steps = {each: build.temporary("step") for each in sharing.scalars.inductions}
-    yield from (build.assign(steps[each], step) for each, step in sharing.scalars.inductions.items())
-    yield from (ir.Assign(each, advanced(each, step, iterations)) for each, step in steps.items())

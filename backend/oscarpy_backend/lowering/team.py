@@ -9,7 +9,7 @@ from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import Cloner
 from oscarpy_frontend.ir.types import I32, I64, POINTER, Signature
-from oscarpy_frontend.ir.walk import all_expressions, statements
+from oscarpy_frontend.ir.walk import all_expressions, storage_declared
 from oscarpy_frontend.source import Span
 
 FRAME = "fork.frame"
@@ -78,7 +78,7 @@ class Team:
     ) -> tuple[ir.Function, ir.Body]:
         """The workers' function, and the statements that run it and wait for it."""
         body = tuple(work)
-        declared = {each.storage for each in statements(body) if isinstance(each, ir.Declare)}
+        declared = set(storage_declared(body))
         named = dict.fromkeys(node.storage for node in all_expressions(body) if isinstance(node, ir.Address))
         pointers = {
             each: build.temporary(each.name, POINTER)

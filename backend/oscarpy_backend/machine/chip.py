@@ -32,8 +32,8 @@ class ChipError(Error):
     """A chip description that cannot be used, or a program that does not fit the chip."""
 
 
-def _between(least: int, most: int, step: int = 1) -> Any:
-    return field(metadata={"range": range(least, most + 1, step)})
+def _between(least: int, most: int) -> Any:
+    return field(metadata={"range": range(least, most + 1)})
 
 
 def _bytes(least: int, most: int, step: int = 1) -> Any:

@@ -26,7 +26,7 @@ class _Cell(NamedTuple):
 def mirror_scalars(body: ir.Body, effects: ProgramEffects) -> ir.Body:
     """Loads become reads of the copy. Stores stay, and set the copy too; nothing else may write the cell."""
     points_to = effects.points_to
-    declared = {each.storage for each in walk.statements(body) if isinstance(each, ir.Declare)}
+    declared = set(walk.storage_declared(body))
     loaded = [_cell(node) for node in walk.all_expressions(body) if isinstance(node, ir.Load)]
     writes: set[tuple[_Cell | None, Region]] = set()
     for statement in walk.statements(body):

@@ -11,7 +11,6 @@ from oscarpy_backend.nearfine.messages import Script, duration
 from oscarpy_backend.nearfine.plan import LEADER, SLOTS, NearFine, Region, Solo, Split, slots_used
 from oscarpy_backend.nearfine.splitting import split_block
 from oscarpy_backend.nearfine.task import Task
-from oscarpy_backend.nearfine.unrolling import exits
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
 from oscarpy_frontend.ir.types import POINTER
@@ -119,7 +118,7 @@ class _Chooser:
         )
 
     def _can_be_solo(self, part: _Part) -> bool:
-        if Split in part.kinds or isinstance(part.source[0], ir.Declare) or exits(part.source):
+        if Split in part.kinds or isinstance(part.source[0], ir.Declare) or walk.exits(part.source):
             return False
         return not any(map(self._ownership.writes_private, part.source))
 

@@ -8,7 +8,7 @@ from itertools import groupby
 
 from oscarpy_backend.nearfine.mirroring import mirror_scalars
 from oscarpy_backend.nearfine.ownership import Ownership
-from oscarpy_backend.nearfine.unrolling import exits, unroll
+from oscarpy_backend.nearfine.unrolling import unroll
 from oscarpy_frontend.analysis.effects import ProgramEffects
 from oscarpy_frontend.analysis.liveness import Liveness
 from oscarpy_frontend.ir import build, walk
@@ -63,7 +63,7 @@ class Task:
 
 def is_closed(body: ir.Body) -> bool:
     """Whether nothing jumps out of it."""
-    return not exits(body) and not any(isinstance(each, ir.Return) for each in walk.statements(body))
+    return not walk.escapes(body)
 
 
 def prepare_task(

@@ -25,13 +25,6 @@ def size(body: ir.Body) -> int:
     return sum(1 for _ in walk.all_expressions(body))
 
 
-def exits(body: ir.Body) -> list[ir.Label]:
-    """The label of each exit that leaves `body`."""
-    inner = list(walk.statements(body))
-    own = {each.label for each in inner if isinstance(each, ir.Block | ir.Loop)}
-    return [each.label for each in inner if isinstance(each, ir.Exit) and each.label not in own]
-
-
 class _Unroller:
     """Methods take the integer constants that are known before, and leave those known after."""
 
@@ -63,7 +56,7 @@ class _Unroller:
                 statement = walk.map_bodies(statement, lambda arm: self.body(arm, known.copy()))
             case ir.Block(label):
                 body = _without_last_exit(self.body(statement.body, known), label)
-                if label not in exits(body):
+                if label not in walk.exits(body):
                     return body
                 statement = walk.map_bodies(statement, lambda _: body)
             case ir.Switch():
@@ -83,7 +76,7 @@ class _Unroller:
             counters = {variable: value for variable, value in start.items() if variable not in dropped}
             if passes := self._trace(control, loop.label, counters):
                 nodes = size(body) * len(passes)
-                if not any(map(exits, passes)) and nodes <= min(self._room, _LARGEST_LOOP):
+                if not any(map(walk.exits, passes)) and nodes <= min(self._room, _LARGEST_LOOP):
                     self._room -= nodes
                     known.update(start)
                     unrolled = ir.Block(loop.label, tuple(each for _ in passes for each in clone_body(body)))
@@ -110,7 +103,7 @@ def _control_of(body: ir.Body) -> tuple[ir.Body, set[ir.Variable]]:
 
     def is_work(statement: ir.Statement) -> bool:
         if isinstance(statement, ir.Assign):
-            return any(isinstance(node, ir.Load) for node in walk.subexpressions(statement.value))
+            return walk.has_load(statement.value)
         return isinstance(statement, ir.Store | ir.Copy | ir.Fill | ir.Call)
 
     work = set(filter(is_work, walk.statements(body)))

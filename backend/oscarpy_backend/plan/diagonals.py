@@ -12,9 +12,8 @@ from oscarpy_frontend.analysis.effects import ProgramEffects
 from oscarpy_frontend.analysis.program import FunctionAnalysis
 from oscarpy_frontend.dependence.wavefronts import Tier, Wavefront
 from oscarpy_frontend.ir import build
-from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import I64
-from oscarpy_frontend.ir.walk import subexpressions
+from oscarpy_frontend.ir.walk import has_load
 
 
 def row_levels(wavefront: Wavefront, owner: FunctionAnalysis, effects: ProgramEffects) -> list[Level] | None:
@@ -25,7 +24,7 @@ def row_levels(wavefront: Wavefront, owner: FunctionAnalysis, effects: ProgramEf
     # A task works these out for itself, in terms of the original memory and not of its own copies.
     counted = (*wavefront.rows[1:], *(wavefront.steps if len(wavefront.steps) > 1 else ()))
     counts = (owner.verdicts[each.loop].count.iterations for each in counted)
-    if any(isinstance(node, ir.Load) for node in subexpressions(*counts)):
+    if has_load(*counts):
         return None
     return [Level(wavefront.rows[0].loop, verdicts[0].count.iterations), *map(_bounded, wavefront.rows[1:])]
 

@@ -19,7 +19,7 @@ from oscarpy_frontend.analysis.memory import overlap
 from oscarpy_frontend.analysis.program import Analysis, Chain, FunctionAnalysis
 from oscarpy_frontend.dependence.alignment import Link, are_aligned, in_pieces, link_at, strip
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.walk import map_bodies, statements
+from oscarpy_frontend.ir.walk import exits, map_bodies, statements
 from oscarpy_frontend.specialise.calls import CallGraph, direct_callee
 from oscarpy_frontend.specialise.control import simplify_control
 from oscarpy_frontend.specialise.inline import inlined
@@ -111,9 +111,7 @@ class _Opener(_Pass):
             return tuple(
                 new for each in simplify_control((inlined(statement, callee),)) for new in self._opened(each)
             )
-        if isinstance(statement, ir.Block) and not any(
-            isinstance(each, ir.Exit) and each.label is statement.label for each in statements(statement.body)
-        ):
+        if isinstance(statement, ir.Block) and statement.label not in exits(statement.body):
             return statement.body
         return (statement,)
 

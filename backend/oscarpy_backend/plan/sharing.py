@@ -13,9 +13,8 @@ from oscarpy_backend.plan.request import Request
 from oscarpy_frontend.analysis.program import FunctionAnalysis
 from oscarpy_frontend.dependence.verdicts import LoopVerdict
 from oscarpy_frontend.dependence.wavefronts import Wavefront
-from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Float
-from oscarpy_frontend.ir.walk import subexpressions
+from oscarpy_frontend.ir.walk import has_load
 
 _MOST_STAGES = 64
 _LONG_RUN = 50
@@ -42,7 +41,7 @@ def may_share(verdict: LoopVerdict, scope: Scope) -> bool:
         return False
     # What a plan works out for itself is in terms of the original memory, not of a private copy.
     ahead = [verdict.count.iterations, *verdict.scalars.inductions.values(), *verdict.arrays.checks]
-    loads = any(isinstance(node, ir.Load) for node in subexpressions(*ahead))
+    loads = has_load(*ahead)
     return not (scope.redirected and (loads or verdict.arrays.privates or verdict.wavefronts))
 
 

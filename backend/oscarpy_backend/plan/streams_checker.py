@@ -22,9 +22,8 @@ from oscarpy_frontend.dependence.bands import Band, distance
 from oscarpy_frontend.dependence.conflicts import Group
 from oscarpy_frontend.dependence.footprints import Footprint
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.walk import bodies
+from oscarpy_frontend.ir.walk import bodies, escapes
 from oscarpy_frontend.tasks.macro_dependences import stays_in_order
-from oscarpy_frontend.tasks.macro_steps import escapes
 from oscarpy_frontend.tasks.passes import Pass
 from oscarpy_frontend.tasks.streams import Sources, Stage, Stream
 

@@ -15,7 +15,7 @@ from oscarpy_frontend.analysis.points_to import PointsTo
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value, is_volatile
 from oscarpy_frontend.ir.types import POINTER
-from oscarpy_frontend.ir.walk import bodies, expressions, statements, subexpressions
+from oscarpy_frontend.ir.walk import bodies, expressions, statements, storage_declared, subexpressions
 from oscarpy_frontend.source import Span
 
 
@@ -130,8 +130,7 @@ class ProgramEffects:
         return combined(self._of_library(name, call) for name in names)
 
     def declared(self, body: Iterable[ir.Statement]) -> set[MemoryObject]:
-        found = (each for each in statements(body) if isinstance(each, ir.Declare))
-        return {self.points_to.object_of(each.storage) for each in found}
+        return set(map(self.points_to.object_of, storage_declared(body)))
 
     def touching(self, body: Iterable[ir.Statement], regions: Regions) -> list[ir.Function]:
         """The functions, called from the body at any depth, that may touch the regions."""

@@ -56,7 +56,6 @@ _GROUPS = {
 _BEHAVIOURS = {name: behaviour for names, behaviour in _GROUPS.items() for name in names.split()}
 
 ERRNO = "__errno_location"
-SETJMP = frozenset({"setjmp", "_setjmp", "sigsetjmp", "__sigsetjmp"})
 
 
 def behaviour(name: str, errno_is_used: bool) -> Behaviour:

@@ -20,11 +20,13 @@ from oscarpy_frontend.ir.types import I32
 from oscarpy_frontend.ir.walk import (
     all_expressions,
     bodies,
+    escapes,
     expressions,
     map_bodies,
     map_expressions,
     rewrite,
     statements,
+    storage_declared,
     subexpressions,
     transform,
     variables_assigned,
@@ -78,12 +80,9 @@ def _within(statement: ir.Statement, effects: ProgramEffects) -> ir.Statement:
 def _cells(loop: ir.Loop, before: ir.Body, effects: ProgramEffects) -> list[_Cell]:
     inside = list(statements(loop.body))
     stores = [each for each in inside if isinstance(each, ir.Store) and _root(each.address)]
-    if not stores or effects.of(loop).obstacle or _can_leave(loop, inside):
+    if not stores or effects.of(loop).obstacle or escapes([loop]):
         return []
-    changing = {
-        *variables_assigned(loop.body),
-        *(each.storage for each in inside if isinstance(each, ir.Declare)),
-    }
+    changing = {*variables_assigned(loop.body), *storage_declared(loop.body)}
     cells = []
     for address, type in list(dict.fromkeys((each.address, each.value.type) for each in stores))[
         :_MOST_CELLS
@@ -118,14 +117,6 @@ def _root(address: ir.Expression) -> ir.Storage | ir.Variable | None:
         case ir.Member(base) | ir.Offset(base, ir.Constant()):
             return _root(base)
     return None
-
-
-def _can_leave(loop: ir.Loop, inside: Sequence[ir.Statement]) -> bool:
-    labels = {loop.label, *(each.label for each in inside if isinstance(each, ir.Loop | ir.Block))}
-    return any(
-        isinstance(each, ir.Return) or (isinstance(each, ir.Exit) and each.label not in labels)
-        for each in inside
-    )
 
 
 def _reads(statement: ir.Statement, load: ir.Load) -> bool:

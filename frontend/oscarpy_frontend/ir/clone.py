@@ -67,9 +67,9 @@ class Cloner:
         return replace(new) if new is old else new
 
 
-def clone_body(body: ir.Body, reads: Mapping[ir.Variable, ir.Expression] | None = None) -> ir.Body:
+def clone_body(body: ir.Body) -> ir.Body:
     """A copy for the same function: it works on the same variables."""
-    return Cloner(reads or {}, renews=lambda variable: False).body(body)
+    return Cloner(renews=lambda variable: False).body(body)
 
 
 def clone_function(function: ir.Function, name: str) -> ir.Function:

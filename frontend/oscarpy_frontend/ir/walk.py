@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from operator import attrgetter, is_
-from typing import Any
+from typing import Any, Literal
 
 from oscarpy_frontend.ir import nodes as ir
 
 Rewrite = Callable[[ir.Expression], ir.Expression]
+Escape = ir.Label | Literal["return"]
 
 
 # A table, since every pass asks this of every node, and a `match` would try each pattern on each leaf.
@@ -173,6 +174,10 @@ def variables_read(*roots: ir.Expression) -> set[ir.Variable]:
     return {node.variable for node in subexpressions(*roots) if isinstance(node, ir.Read)}
 
 
+def has_load(*roots: ir.Expression) -> bool:
+    return any(isinstance(node, ir.Load) for node in subexpressions(*roots))
+
+
 def target(statement: ir.Statement) -> ir.Variable | None:
     """The variable that the statement itself assigns."""
     if isinstance(statement, ir.Assign):
@@ -183,3 +188,32 @@ def target(statement: ir.Statement) -> ir.Variable | None:
 def variables_assigned(body: Iterable[ir.Statement]) -> list[ir.Variable]:
     """In order of first assignment, so that what is built from them is the same on every run."""
     return list(dict.fromkeys(filter(None, map(target, statements(body)))))
+
+
+def storage_declared(body: Iterable[ir.Statement]) -> list[ir.Storage]:
+    return [each.storage for each in statements(body) if isinstance(each, ir.Declare)]
+
+
+def has_variable_size(statement: ir.Statement) -> bool:
+    return isinstance(statement, ir.Declare) and statement.size is not None
+
+
+def exits(body: Iterable[ir.Statement]) -> list[ir.Label]:
+    """The label of each exit that leaves `body`."""
+    return [way for way in _ways_out(body) if way != "return"]
+
+
+def escapes(body: Iterable[ir.Statement]) -> tuple[Escape, ...]:
+    """The ways out of `body` other than its end, each once."""
+    return tuple(dict.fromkeys(_ways_out(body)))
+
+
+def _ways_out(body: Iterable[ir.Statement]) -> Iterator[Escape]:
+    inside: set[ir.Label] = set()
+    for statement in statements(body):
+        if isinstance(statement, ir.Block | ir.Loop):
+            inside.add(statement.label)
+        elif isinstance(statement, ir.Exit) and statement.label not in inside:
+            yield statement.label
+        elif isinstance(statement, ir.Return):
+            yield "return"

@@ -36,9 +36,7 @@ class Segment:
 
 
 def item(statement: ir.Statement) -> Item:
-    inner = list(walk.statements([statement]))
-    bound = {each.label for each in inner if isinstance(each, ir.Block | ir.Loop)}
-    return Item(statement, Counter(e.label for e in inner if isinstance(e, ir.Exit) and e.label not in bound))
+    return Item(statement, Counter(walk.exits([statement])))
 
 
 def free_exits(items: Iterable[Item]) -> Counter[ir.Label]:

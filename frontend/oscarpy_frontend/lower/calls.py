@@ -120,16 +120,14 @@ def _arguments(context: Context, node: c.Call, type: t.Function) -> list[Value]:
         with context.capture() as code:
             value = context.value(node.arguments[position])
         if code:
-            values[held:] = [context.held(each) if _reads_memory(each) else each for each in values[held:]]
+            values[held:] = [
+                context.held(each) if walk.has_load(each.expression) else each for each in values[held:]
+            ]
             held = len(values)
             context.code += code
         target = parameters[position] if position < len(parameters) else t.promoted_argument(value.type)
         values.append(_argument(context, value, target))
     return values[::-1]
-
-
-def _reads_memory(value: Value) -> bool:
-    return any(isinstance(node, ir.Load) for node in walk.subexpressions(value.expression))
 
 
 def _argument(context: Context, value: Value, type: t.CType) -> Value:

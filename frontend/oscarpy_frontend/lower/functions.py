@@ -116,7 +116,7 @@ def _pointee(parameter: Parameter, variables: Sequence[ir.Variable]) -> ir.Point
 def _extent(length: int | t.VariableLength | None, variables: Sequence[ir.Variable]) -> ir.Expression | None:
     if not isinstance(length, t.VariableLength):
         return None if length is None else build.constant(length)
-    reads_memory = any(isinstance(node, ir.Load) for node in walk.subexpressions(length.written))
+    reads_memory = walk.has_load(length.written)
     return (
         None
         if reads_memory or not walk.variables_read(length.written).issubset(variables)

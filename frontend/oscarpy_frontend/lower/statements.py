@@ -10,6 +10,7 @@ from oscarpy_frontend import limits
 from oscarpy_frontend.errors import SourceError
 from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.walk import has_variable_size
 from oscarpy_frontend.lower import jumps
 from oscarpy_frontend.lower import types as t
 from oscarpy_frontend.lower.context import Cases, Code, Context, Frame, Target
@@ -37,7 +38,7 @@ def _items(context: Context, frame: Frame, items: Sequence[c.Statement]) -> list
             item = item.statement
         if isinstance(item, c.Declaration):
             for index in range(start, len(code)):
-                if _declares_variable_array(code[index]):
+                if has_variable_size(code[index]):
                     context.descend(code[index].span)
                     arrays.append(index)
         start = len(code)
@@ -80,10 +81,6 @@ def default_return(frame: Frame, span: Span) -> ir.Return:
     return ir.Return(
         build.constant(0, t.machine_type(result)) if isinstance(result, t.Scalar) else None, span=span
     )
-
-
-def _declares_variable_array(statement: ir.Statement) -> bool:
-    return isinstance(statement, ir.Declare) and statement.size is not None
 
 
 def _statement(context: Context, frame: Frame, node: c.Statement | None) -> None:

@@ -157,8 +157,7 @@ class _Replacement:
                 yield build.assign(targets[at], ir.Read(sources[at], span=copy.source.span), span)
         elif fields := targets or sources:
             address = copy.source if targets else copy.target
-            loads = any(isinstance(node, ir.Load) for node in walk.subexpressions(address))
-            if loads or not walk.variables_read(address).isdisjoint(fields.values()):
+            if walk.has_load(address) or not walk.variables_read(address).isdisjoint(fields.values()):
                 # The first field moved could change the address.
                 holder = build.temporary("copied", POINTER, span)
                 yield ir.Assign(holder, address, span=span)

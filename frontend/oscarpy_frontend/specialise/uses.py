@@ -29,7 +29,7 @@ class Uses:
 
 
 def small_storage(body: ir.Body) -> list[ir.Storage]:
-    declared = (each.storage for each in walk.statements(body) if isinstance(each, ir.Declare))
+    declared = walk.storage_declared(body)
     return [storage for storage in declared if storage.size is not None and storage.size <= _SMALL_BYTES]
 
 

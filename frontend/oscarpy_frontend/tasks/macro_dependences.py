@@ -11,10 +11,10 @@ from oscarpy_frontend.analysis.memory import MemoryObject, overlap
 from oscarpy_frontend.dependence.conflicts import may_conflict, plainly_apart
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import is_volatile
-from oscarpy_frontend.ir.walk import bodies, expressions, statements
+from oscarpy_frontend.ir.walk import bodies, expressions, has_variable_size, statements
 from oscarpy_frontend.symbolic.summaries import coalesced, without
 from oscarpy_frontend.symbolic.trace import Access, Trace
-from oscarpy_frontend.tasks.macro_steps import Flow, Step, has_variable_size
+from oscarpy_frontend.tasks.macro_steps import Flow, Step
 from oscarpy_frontend.tasks.macro_values import Values
 
 _BUDGET = 40_000

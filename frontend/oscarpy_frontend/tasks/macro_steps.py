@@ -13,12 +13,11 @@ from math import ceil
 from typing import Literal
 
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.walk import bodies, statements
+from oscarpy_frontend.ir.walk import Escape, bodies, escapes, has_variable_size
 
 _MOST_STEPS = 256
 _MOST_OPENED_BODIES = 128
 
-Escape = ir.Label | Literal["return"]
 Way = Escape | Literal["next"] | int
 """How a step ends. A number is one of the bodies of an opened branch."""
 
@@ -69,25 +68,6 @@ def lay_out(body: ir.Body, heavy: Heavy) -> Flow:
         for following in step.ways.values():
             sources.setdefault(following, []).append(step)
     return Flow(tuple(map(tuple, segments)), tuple(reversed(builder.declarations)), escapes(body))
-
-
-def escapes(body: ir.Body) -> tuple[Escape, ...]:
-    """The ways out of the statements, other than their end."""
-    inside: set[ir.Label] = set()
-    found: dict[Escape, None] = {}
-    for statement in statements(body):
-        match statement:
-            case ir.Block(label) | ir.Loop(label):
-                inside.add(label)
-            case ir.Exit(label) if label not in inside:
-                found[label] = None
-            case ir.Return():
-                found["return"] = None
-    return tuple(found)
-
-
-def has_variable_size(statement: ir.Statement) -> bool:
-    return isinstance(statement, ir.Declare) and statement.size is not None
 
 
 def _can_open(statement: ir.Statement) -> bool:

@@ -14,10 +14,9 @@ from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value
 from oscarpy_frontend.ir.types import I32
-from oscarpy_frontend.ir.walk import bodies, map_bodies, statements
+from oscarpy_frontend.ir.walk import Escape, bodies, escapes, map_bodies, statements
 from oscarpy_frontend.specialise.calls import direct_callee, library_name
 from oscarpy_frontend.tasks.macro_dependences import stays_in_order
-from oscarpy_frontend.tasks.macro_steps import Escape, escapes
 
 Heavy = Callable[[ir.Statement, FunctionAnalysis], bool]
 Test = tuple[ir.Variable, bool]

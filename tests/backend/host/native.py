@@ -33,9 +33,9 @@ def build(source, cpu=None, sizes=None, **options):
     return build_host(Unit(module if sizes is None else specialise(module, "f", sizes), "f"), cpu, **options)
 
 
-def callable_of(built, state=None):
+def callable_of(built):
     """Takes NumPy arrays for pointers."""
-    kernel = load(built, state or Globals(None))
+    kernel = load(built, Globals(None))
     return lambda *values: kernel(*(v.ctypes.data if isinstance(v, np.ndarray) else v for v in values))
 
 

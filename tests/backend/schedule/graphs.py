@@ -14,10 +14,10 @@ def task_graph(costs, transfers=()):
     return graph
 
 
-def random_graph(seed, tasks, least_cost=0):
+def random_graph(seed, tasks):
     """Small costs make ties common. A third of the graphs have no transfer costs."""
     rng = random.Random(seed)
     density, dearest = rng.choice([0.1, 0.3, 0.6]), rng.choice([0, 3, 15])
     edges = [edge for edge in combinations(range(tasks), 2) if rng.random() < density]
-    costs = {task: rng.randint(least_cost, 7) for task in range(tasks)}
+    costs = {task: rng.randint(0, 7) for task in range(tasks)}
     return task_graph(costs, {edge: rng.randint(0, dearest) for edge in edges})

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from oscarpy_backend.emit_c.directives import Clause, comment, construct, on_block
-from oscarpy_backend.emit_c.idioms import has_load
 from oscarpy_backend.emit_c.openmp import ordered
 from oscarpy_backend.emit_c.openmp.nests import Header, Nest
 from oscarpy_backend.emit_c.openmp.results import Results, rounds
@@ -18,8 +17,7 @@ from oscarpy_frontend.dependence.explanation import explain
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value
-from oscarpy_frontend.ir.walk import expressions, transform
-from oscarpy_frontend.tasks.macro_steps import has_variable_size
+from oscarpy_frontend.ir.walk import expressions, has_load, has_variable_size, transform
 
 
 def lower_loop(plan: LoopPlan, context: Context) -> ir.Body:

@@ -66,7 +66,7 @@ def evaluate(node: ir.Expression, state: State) -> Sum:
             return _load((address_of(address, state), type), state)
         case ir.Address():
             return terms.given(node)
-        case ir.Convert(type=Pointer()) if not _has_load(node) and state.values.keys().isdisjoint(
+        case ir.Convert(type=Pointer()) if not walk.has_load(node) and state.values.keys().isdisjoint(
             walk.variables_read(node)
         ):
             return terms.given(node)
@@ -143,7 +143,7 @@ def _select(node: ir.Select, state: State) -> Sum:
     condition = condition_of(node.condition, state)
     holds = state.decide(condition)
     # An assumption is used only where it is needed, so that `a && b` is the same condition in every lane.
-    if holds is not None and (condition not in state.assumed or _has_load(node.then, node.otherwise)):
+    if holds is not None and (condition not in state.assumed or walk.has_load(node.then, node.otherwise)):
         return evaluate(node.then if holds else node.otherwise, state)
     yes, no = (State(state.values, state.stores, state.loads.copy(), state.assumed) for _ in range(2))
     try:
@@ -154,10 +154,6 @@ def _select(node: ir.Select, state: State) -> Sum:
         raise Undecided(condition)
     state.loads = yes.loads
     return choose(condition, then, otherwise, node.type)
-
-
-def _has_load(*roots: ir.Expression) -> bool:
-    return any(isinstance(node, ir.Load) for node in walk.subexpressions(*roots))
 
 
 def scalar(value: Sum, type: Type = I64) -> ir.Expression:

@@ -190,8 +190,7 @@ def _count_samples(body: Iterable[ir.Statement]) -> int:
 def _is_nest(statement: ir.Statement) -> bool:
     """A shallow loop, or a block round one that the loop may leave: only there do its paths meet again."""
     if isinstance(statement, ir.Block):
-        inside = walk.statements(each for each in statement.body if isinstance(each, ir.Loop))
-        leaves = any(isinstance(each, ir.Exit) and each.label is statement.label for each in inside)
+        leaves = statement.label in walk.exits(each for each in statement.body if isinstance(each, ir.Loop))
         return leaves and _depth(statement) <= _DEEPEST_NEST
     return isinstance(statement, ir.Loop) and _depth(statement) <= _DEEPEST_NEST
 
@@ -213,7 +212,4 @@ def _is_straight(statement: ir.Statement) -> bool:
 
 
 def _stays_in_line(statement: ir.Statement) -> bool:
-    inside = list(walk.statements((statement,)))
-    labels = {each.label for each in inside if isinstance(each, ir.Block)}
-    exits = {each.label for each in inside if isinstance(each, ir.Exit)}
-    return _is_straight(statement) and exits <= labels
+    return _is_straight(statement) and not walk.exits([statement])
