@@ -173,11 +173,15 @@ class Staging:
             central = build.add(central, build.multiply(row, stride))
             local = build.add(local, build.multiply(row, copy.pitch))
         ends = [build.convert(each, POINTER) for each in ((local, central) if inward else (central, local))]
+        name, limits = "__oscar_stage", list(map(build.expression, buffer.limits))
+        if not inward:
+            name = "__oscar_unstage" + "_within" * copy.clipped
+            limits = [build.offset(limits[0], each) for each in (copy.region.low, copy.end) if copy.clipped]
         call = build.call(
-            ("__oscar_stage" if inward else "__oscar_unstage") + "_start" * copy.by_dtu,
+            name + "_start" * copy.by_dtu,
             *ends,
             *((1, width, 0) if copy.compact else copy.shape),
-            *(buffer.limits if inward else ()),
+            *limits,
             result=self._issued if copy.by_dtu else None,
             span=self._span,
         )

@@ -142,10 +142,11 @@ class Candidates:
             return replace(copy, loads=False)
         footprint = Footprint(copy.window, group, inner)
         filled = footprint.is_filled()
-        if not filled and not footprint.is_inside(effects.points_to):
+        clipped = not filled and not footprint.is_inside(effects.points_to)
+        if clipped and copy.region.object.kind == "heap":
             return None
-        exclusive = footprint.is_exclusive(self._traces)
-        return replace(copy, loads=not (filled and fresh), stores=True, exclusive=exclusive, exact=filled)
+        loads, exclusive = not (filled and fresh), footprint.is_exclusive(self._traces)
+        return replace(copy, loads=loads, stores=True, exclusive=exclusive, exact=filled, clipped=clipped)
 
     def _copy_of(self, part: Part, window: Window) -> LocalCopy | None:
         if self._indices and (start := self._reach_ahead.express(window.start)):

@@ -41,6 +41,8 @@ class LocalCopy:
     """Whether no task reads what another writes in it, or writes it back."""
     exact: bool = True
     """Whether it writes back no byte but those that its task has written."""
+    clipped: bool = False
+    """Whether it may stick out of its region, so that only the rest of it is written back."""
     compact: bool = False
     """Whether its rows lie closer together than in the array."""
     guessed: bool = False
@@ -58,7 +60,12 @@ class LocalCopy:
         """Rows, bytes in each, and their stride in the array."""
         if self.window:
             return self.window.shape
-        return 1, min(self.region.high, self.region.object.size or 0) - self.region.low, 0
+        return 1, self.end - self.region.low, 0
+
+    @property
+    def end(self) -> int:
+        """Of its region, in an object of known size."""
+        return min(self.region.high, self.region.object.size or 0)
 
     @property
     def size(self) -> int:

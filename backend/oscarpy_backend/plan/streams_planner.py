@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import groupby
 from typing import TYPE_CHECKING
 
@@ -159,17 +159,30 @@ class StreamPlanner:
         if forced and not _adds_parallelism(manners):
             return best
         limit = float("inf") if forced else (time - best.saving) * margin
-        serial = (self._compute(each) * manner.delay for each, manner in manners.items())
-        if max([cost.compute / groups, *serial]) >= limit:
+        ways = [each for each in self._ways(manners) if self._least_time(each, cost, groups) < limit]
+        if not ways:
             return best
         if sum(2 * each >= cost.compute for each in self._analysed.values()) >= _MOST_STREAMS:
             return best
         self._analysed[body] = cost.compute
-        found = self._planned(Stream(run, planner.analysis), manners, scope)
+        stream = Stream(run, planner.analysis)
+        planned = filter(None, (self._planned(stream, each, scope) for each in ways))
+        found = min(planned, key=lambda each: each[0], default=None)
         if not found or found[0] >= limit:
             return best
         taken, plan, within = found
         return Option(time - taken, ((scope, plan, time - taken), *within.decisions))
+
+    def _ways(self, manners: Mapping[Pass, Manner]) -> Iterator[Mapping[Pass, Manner]]:
+        """What a wavefront's rows pass on stays in CSM, so it may be quicker in order, with windows."""
+        yield manners
+        request = self._planner.request
+        if request.chip and not request.eager and any(each.channels for each in manners.values()):
+            yield {each: Manner() if manner.channels else manner for each, manner in manners.items()}
+
+    def _least_time(self, manners: Mapping[Pass, Manner], cost: Cost, groups: int) -> float:
+        serial = (self._compute(each) * manner.delay for each, manner in manners.items())
+        return max([cost.compute / groups, *serial])
 
     def _lends_storage(self, call: ir.Statement, cost: Cost) -> bool:
         """A lone statement has been looked into already, but a callee cannot copy its caller's arrays."""

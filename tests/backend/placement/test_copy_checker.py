@@ -64,6 +64,14 @@ def test_a_wrong_copy_is_refused(planned, name, change, fault):
         check_with(planned, replace(loop, copies=(change(copy),)))
 
 
+def test_a_window_may_stick_out_if_it_is_clipped(planned):
+    (loop,) = planned.loops
+    copy = resized(replace(planned.copies["sums"], offsets=(0,), clipped=True), top=-1, rows=1)
+    check_with(planned, replace(loop, copies=(copy,), layout=Layout(1), sharing=None))
+    with pytest.raises(InternalError, match="another task in flight"):
+        check_with(planned, replace(loop, copies=(copy,)))
+
+
 def test_groups_may_not_each_write_back_a_whole_array():
     kernel = Kernel(SOURCE, 160, 64, *(noise(64, 160) for _ in range(3)))
     planned = kernel.planned()

@@ -97,6 +97,33 @@ def test_windows_that_meet_are_not_fetched_ahead():
     planned.run()
 
 
+EDGES = """
+static struct { uint8_t before[700], plane[40][%d], after[700]; } all;
+void kernel(int w, int h, uint8_t a[h][w], uint8_t out[sizeof all]) {
+    for (int i = 0; i < sizeof all; i++) ((uint8_t *)&all)[i] = i * 7;
+    for (int top = 0; top < h; top += 4)
+        for (int left = 0; left < w; left += 50)
+            for (int y = top - 2; y < top + 6; y++)
+                for (int x = left - 3; x < left + 53; x++)
+                    if (y >= 0 && y < h && x >= 0 && x < w) {
+                        a[y][x] = a[y][x] * 3 + top + left;
+                        all.plane[y][x] += a[y][x] >> 1;
+                    }
+    for (int i = 0; i < sizeof all; i++) out[i] = ((uint8_t *)&all)[i];
+}"""
+
+
+@pytest.mark.parametrize(("width", "grain"), [(301, "all"), (301, "paper"), (2001, "paper")])
+def test_a_window_that_sticks_out_is_written_back_only_to_its_array(width, grain):
+    kernel = Kernel(EDGES % width, width, 40, noise(40, width), noise(1400 + 40 * width))
+    planned = kernel.planned("1PG1PE", with_ldm(12, 1), grain)
+    copy = planned.copies["a"]
+    clipped = (each for loop in planned.loops for each in loop.copies if each.clipped)
+    assert {each.region.object.name for each in clipped} == {"a", "all"}
+    assert (copy.compact, copy.by_dtu) == (width > 1000, grain == "all")
+    planned.run()
+
+
 @pytest.mark.parametrize("leave", ["return", "break", "goto end"])
 def test_a_loop_that_ends_early_loses_nothing(leave):
     source = f"""void kernel(int n, int32_t *a) {{

@@ -108,6 +108,16 @@ PIPELINED = {
     "the same, clamped at the edges": kernel(
         PARSE, smooth("a", "a"), smooth("a", "a", "y"), smooth("c", "a")
     ),
+    "deblocking in place": kernel(
+        PARSE,
+        "for (int top = 0; top < H; top += 8) for (int left = 0; left < W; left += 8) {",
+        "  if (left) for (int i = 0; i < 8; i++) edge(&a[top + i][left], 1);",
+        "  if (top) for (int i = 0; i < 8; i++) edge(&a[top][left + i], W); }",
+        smooth("b", "a"),
+        functions="""static void edge(uint8_t *p, int step) {
+            int change = mix(p[-2 * step], p[-step] - p[0], p[step]) >> 4;
+            p[-step] += change; p[0] -= change; p[-2 * step] += change / 2; p[step] -= change / 2; }""",
+    ),
     "a parser that may stop, and a sum": kernel(
         "int y, total = 7;",
         "for (y = 0; y < H; y++) { if (y == flags >> 1) break;",

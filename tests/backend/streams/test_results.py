@@ -60,6 +60,16 @@ def test_the_filters_hide_behind_the_parser(c_file, name):
     assert one > 3 * four
 
 
+def test_a_deblocking_filter_runs_in_order_in_ldm_rather_than_as_a_wavefront_in_csm(c_file):
+    source = kernels.PIPELINED["deblocking in place"].replace("W 96", "W 352").replace("H 64", "H 96")
+    planes = np.random.default_rng(0).integers(0, 256, (4, 96, 352), np.uint8)
+    program = oscarpy.compile(c_file(source))
+    (stage,) = (each for each in program.explain(1, *planes) if each.verdict == "wavefront")
+    assert "run in order" in stage.execution
+    assert any("into LDM and back" in each for each in stage.notes)
+    assert outcome(program.simulate, [1, *planes.copy()]) == outcome(oracle(source), [1, *planes.copy()])
+
+
 def test_under_contention_on_the_host(c_file):
     """More threads than cores go through a hundred pictures."""
     source = kernels.PIPELINED["a parser with its own reconstruction"]

@@ -9,7 +9,9 @@ Besides the calls of `codegen.unit`, and the primitives of the C library, it mov
         hold a byte in [low, high): the window may stick out of its array. `rows` and `bytes` may be <= 0.
     void __oscar_unstage(void *to, const void *from, long rows, long bytes, long stride);
         Writes exactly those bytes back from LDM.
-    long __oscar_stage_start(...), long __oscar_unstage_start(...);
+    void __oscar_unstage_within(..., const void *low, const void *high);
+        Writes back only those that go to [low, high).
+    long __oscar_stage_start(...), __oscar_unstage_start(...), __oscar_unstage_within_start(...);
         The same by the DTU, while the core runs on. Each returns a ticket. Transfers end in order.
     void __oscar_transfer_wait(long ticket);
         Waits until that transfer has ended. Ticket 0 returns at once.

@@ -52,6 +52,16 @@ void __oscar_unstage(void *to, const void *from, long rows, long bytes, long str
     __oscar_compiler_barrier();
 }
 
+void __oscar_unstage_within(void *to, const void *from, long rows, long bytes, long stride, const void *low,
+                            const void *high)
+{
+    long row = (long)to, distance = (long)from - row;
+    for (; rows > 0; rows--, row += stride) {
+        long start = MAX(row, (long)low), end = MIN(row + bytes, (long)high);
+        __oscar_unstage((void *)start, (void *)(start + distance), 1, end - start, 0);
+    }
+}
+
 /* An empty transfer gives the ticket of the one before it. */
 static long __oscar_transfer(long to, long from, long rows, long bytes, long stride)
 {
@@ -88,6 +98,14 @@ long __oscar_stage_start(void *to, const void *from, long rows, long bytes, long
 long __oscar_unstage_start(void *to, const void *from, long rows, long bytes, long stride)
 {
     return __oscar_transfer((long)to, (long)from, rows, bytes, stride);
+}
+
+long __oscar_unstage_within_start(void *to, const void *from, long rows, long bytes, long stride,
+                                  const void *low, const void *high)
+{
+    long distance = (long)from - (long)to;
+    return __oscar_stage_start(to, from, rows, bytes, stride, (void *)((long)low + distance),
+                               (void *)((long)high + distance));
 }
 
 void __oscar_transfer_wait(long ticket)
