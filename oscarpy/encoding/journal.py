@@ -12,8 +12,13 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
+
+from oscarpy_frontend.errors import Error
 
 FORMAT = 1
+_ENCODER_KEYS = ("oscarpy", "kernel")
+"""Those of the first line that say what made the GOPs. Each GOP decodes alone, so another may go on."""
 
 
 @dataclass(frozen=True)
@@ -32,14 +37,19 @@ class Gop:
 
 class Journal:
     def __init__(self, path: Path, identity: Mapping[str, object]) -> None:
-        self._first_line = _line({"format": FORMAT, **identity})
+        self._path, self._first_line = path, _line({"format": FORMAT, **identity})
         self._file = path.open("a+b", buffering=0)
 
     def read(self) -> dict[int, Gop] | None:
         """None if it is of another encode. A damaged line is passed over."""
-        self._file.seek(0)
-        first, *lines = self._file.readall().splitlines(keepends=True) or [b""]
-        if first != self._first_line:
+        first, *lines = self._lines()
+        theirs = _fields(first)
+        if (version := theirs.get("format", FORMAT)) != FORMAT:
+            raise Error(
+                f"{self._path}: its format is {version!r}, and this oscarpy reads format {FORMAT}; "
+                "finish the encode with the release that began it, or start anew with --fresh"
+            )
+        if _job(theirs) != _job(_fields(self._first_line)):
             return None if lines else {}
         gops = {}
         for line in lines:
@@ -48,6 +58,10 @@ class Journal:
                 if line == _gop_line(gop := Gop(**record["gop"])):
                     gops[gop.number] = gop
         return gops
+
+    def is_of_this_encoder(self) -> bool:
+        theirs, ours = _fields(self._lines()[0]), _fields(self._first_line)
+        return all(theirs.get(key) == ours.get(key) for key in _ENCODER_KEYS)
 
     def restart(self, gops: Iterable[Gop]) -> None:
         self._file.truncate(0)
@@ -59,9 +73,25 @@ class Journal:
     def close(self) -> None:
         self._file.close()
 
+    def _lines(self) -> list[bytes]:
+        self._file.seek(0)
+        return self._file.readall().splitlines(keepends=True) or [b""]
+
     def _write(self, data: bytes) -> None:
         while data:
             data = data[self._file.write(data) :]
+
+
+def _fields(line: bytes) -> dict[str, Any]:
+    """A damaged line has none."""
+    with suppress(ValueError, RecursionError):
+        if isinstance(record := json.loads(line), dict):
+            return record
+    return {}
+
+
+def _job(fields: Mapping[str, object]) -> dict[str, object]:
+    return {key: value for key, value in fields.items() if key not in _ENCODER_KEYS}
 
 
 def _gop_line(gop: Gop) -> bytes:

@@ -59,11 +59,15 @@ class Output:
         stream = self._files[0]
         with stream.writing():
             earlier = {} if fresh else self._journal.read()
+            same_encoder = self._journal.is_of_this_encoder()
         kept, in_order = self._check(earlier or {}, reader)
         if earlier is None or (earlier and not kept):
             message = (
                 f"the unfinished encode of {stream.path} had another clip, settings or files; starting anew"
             )
+            warnings.warn(message, stacklevel=2)
+        elif kept and not same_encoder:
+            message = f"another release began {stream.path}; its GOPs are kept, and --fresh makes them anew"
             warnings.warn(message, stacklevel=2)
         with self._lock:
             self._require_open()

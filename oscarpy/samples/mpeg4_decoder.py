@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from oscarpy.parameters import ArgumentError
 from oscarpy.shape_coding import encode_object, moving_mask
-from oscarpy.shape_coding.encoder import HEADER, MAGIC, MOST_FRAMES
+from oscarpy.shape_coding.encoder import HEADER, MAGIC, MOST_FRAMES, VERSION
 from oscarpy.video.clip import MissingFrameError
 from oscarpy.video.footage import Footage
 from oscarpy.video.generated import generate_frame
@@ -42,7 +42,9 @@ def _frames_of(stream: NDArray[np.uint8], width: int, height: int) -> int:
     header = stream.tobytes()[: struct.calcsize(HEADER)]
     if len(header) < struct.calcsize(HEADER) or not header.startswith(MAGIC):
         return 1
-    *_, its_width, its_height, frames = struct.unpack(HEADER, header)
+    _, version, its_width, its_height, frames = struct.unpack(HEADER, header)
+    if version != VERSION:
+        raise ArgumentError(f"the stream's version is {version}, and this oscarpy reads version {VERSION}")
     if (its_width, its_height) != (width, height):
         raise ArgumentError(
             f"the stream is not {width}x{height}; add --set width={its_width} --set height={its_height}"

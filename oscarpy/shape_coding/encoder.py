@@ -20,7 +20,7 @@ from oscarpy_frontend.errors import Error
 
 HEADER = ">4sBHHH"
 """The magic word, the version, then width, height and frames."""
-MAGIC, _VERSION = b"OSVO", 1
+MAGIC, VERSION = b"OSVO", 1
 MOST_FRAMES = 0xFFFF
 
 
@@ -34,7 +34,7 @@ def encode_object(
     height, width = _checked_size(frames, masks)
     if not isinstance(quantiser, Integral) or not 1 <= quantiser <= 31:
         raise Error(f"the quantiser must be an integer from 1 to 31, not {quantiser!r}")
-    parts = [struct.pack(HEADER, MAGIC, _VERSION, width, height, len(frames))]
+    parts = [struct.pack(HEADER, MAGIC, VERSION, width, height, len(frames))]
     for payload, _ in coded_vops(frames, masks, int(quantiser)):
         parts += struct.pack(">II", len(payload), zlib.adler32(payload)), payload
     return np.frombuffer(b"".join(parts), np.uint8).copy()

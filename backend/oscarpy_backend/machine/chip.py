@@ -196,6 +196,8 @@ def _read(path: Path, extended_by: tuple[Path, ...]) -> dict[str, Any]:
             raise ChipError("the chip extends itself")
         # A file that gives no version is of the first, in every release.
         version = table.pop("format", 1)
+        if isinstance(version, str):
+            raise ChipError(f"'format' must be a number without quotes, as in format = {FORMAT}")
         if isinstance(version, bool) or version != FORMAT:
             raise ChipError(f"'format' is {version!r}, but this oscarpy reads format {FORMAT}")
         base = table.pop("extends", None)

@@ -55,6 +55,7 @@ def test_a_file_extends_one_beside_it(tmp_path):
         ("format = 2", "reads format 1"),
         ('name = ""', "must be some text"),
         ("format = true", "reads format 1"),
+        ('format = "1"', "without quotes"),
         ("csm.latency =", "not valid TOML"),
         ("ldm.size = 512 KB", "line 2.*'ldm.size = 512 KB'.* needs quotes"),
         ('ldm.size = "1 TB"', "must be a multiple of 8"),

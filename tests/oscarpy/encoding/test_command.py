@@ -118,7 +118,8 @@ def reformat(journal):
         (lambda: flip("out.264.partial/in-order", -1), [], 8),
         (lambda: flip("out.264.partial/journal", -30), [], 8),
         (lambda: os.truncate("out.264.partial/in-order", 10), [], 0),
-        (lambda: reformat(Path("out.264.partial/journal")), [], 0),
+        (lambda: reformat(Path("out.264.partial/journal")), ["--fresh"], 0),
+        (lambda: flip("out.264.partial/journal", 0), [], 0),
     ],
 )
 def test_only_what_is_still_right_is_resumed(encode, interrupt, change, words, resumed):
