@@ -6,6 +6,7 @@ Each stage imports the pipeline, and with it every pass, only when the cache has
 from __future__ import annotations
 
 import hashlib
+import logging
 import os
 import sys
 import threading
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+_PATIENCE_SECONDS = 10.0
 _RECURSION_LIMIT = 100_000
 _STACK_BYTES = 256 << 20
 
@@ -123,7 +125,8 @@ def critical_path(kernel: Kernel, job: Job) -> CriticalPath:
 
 def _cached(compute: Callable[[], T], stage: str, kernel: Kernel, *parts: object) -> T:
     key = cache.key(stage, kernel.sources, sorted(kernel.inputs.items()), *parts)
-    return _on_deep_stack(lambda: cache.cached(key, compute))
+    waiting = f"still working on {kernel.entry} ({stage} stage); the result is kept for the next time"
+    return _on_deep_stack(lambda: cache.cached(key, compute), waiting)
 
 
 def _is_current(kernel: Kernel) -> bool:
@@ -137,10 +140,10 @@ def _digest(path: Path) -> str | None:
     return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None
 
 
-def _on_deep_stack(work: Callable[[], T]) -> T:
+def _on_deep_stack(work: Callable[[], T], waiting: str = "") -> T:
     """Passes and pickle recurse as deeply as the source nests, which the caller's stack may not allow.
 
-    A thread also leaves the caller free to take Ctrl-C while LLVM or isl is busy.
+    A thread also leaves the caller free to take Ctrl-C while LLVM or isl is busy, and to log `waiting`.
     """
     outcome: Future[T] = Future()
 
@@ -161,5 +164,8 @@ def _on_deep_stack(work: Callable[[], T]) -> T:
         thread.start()
     finally:
         threading.stack_size(usual_size)
+    thread.join(_PATIENCE_SECONDS)
+    if waiting and thread.is_alive():
+        logging.getLogger("oscarpy").info(waiting)
     thread.join()
     return outcome.result()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import logging
 import os
 import signal
 import sys
@@ -33,6 +34,10 @@ def main() -> NoReturn:
         from oscarpy.cluster.world import run_on_ranks
 
         run_on_ranks(launch, words, partial(_dispatch, words), _reported)
+    # An encode explains its own wait.
+    if os.isatty(2) and words[:1] != ["encode"]:
+        logging.basicConfig(format="oscarpy: %(message)s")
+        logging.getLogger("oscarpy").setLevel(logging.INFO)
     status = invoke(words)
     if status == 0:
         sys.exit(status)

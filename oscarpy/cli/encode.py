@@ -57,7 +57,7 @@ def encode(
     ] = None,
     decomposition: Annotated[
         Decomposition | None,
-        typer.Option("--decomposition", help="What the threads share (the compiler's choice)."),
+        typer.Option("--decomposition", help="What the threads share (macroblocks, or thin slices)."),
     ] = None,
     groups: Annotated[
         int | None,

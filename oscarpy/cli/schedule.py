@@ -182,11 +182,25 @@ def _summary(outcome: _Outcome) -> dict[str, str]:
     verdict = "optimal" if length == bound else f"at most {1 - bound / length:.2%} can be saved"
     return {
         "graph": f"{outcome.name}: {_count(len(graph), 'task')}, {_count(graph.number_of_edges(), 'edge')}",
+        **(_layer_fields(graph) if "function" in graph.graph else {}),
         "scheduler": f"{outcome.scheduler} on {_count(outcome.pes, 'PE')}",
         "length": f"{format_time(length)} ({verdict})",
         "lower bound": format_time(bound),
         "speed-up": f"{work / length if length else 1:.2f} over one PE, which takes {format_time(work)}",
     }
+
+
+def _layer_fields(graph: nx.DiGraph[str]) -> dict[str, str]:
+    """Which part of a kernel this is, since its speed-up need not be that of the whole."""
+    loops = [(f"{Path(file).name}:{line}", overlaps) for file, line, overlaps in graph.graph["loops"]]
+    fields = {"layer": f"in {graph.graph['function']}, of {Path(graph.graph['file']).name}"}
+    if loops:
+        fields["layer"] += f"; within one iteration of the loop at {loops[-1][0]}"
+    if overlapping := next((place for place, overlaps in loops if overlaps), None):
+        fields["not shown"] = (
+            f"iterations of the loop at {overlapping} can overlap; `oscarpy run` measures that"
+        )
+    return fields
 
 
 def _print_tasks(outcome: _Outcome, window: Window) -> None:

@@ -47,6 +47,17 @@ def test_a_cached_run_does_not_import_the_compiler(command):
     assert not modules & {"oscarpy.pipeline", "networkx", "islpy", "lark"}
 
 
+def test_only_a_terminal_is_told_of_a_long_compilation(c_file):
+    impatient = "from oscarpy import cli, stages; stages._PATIENCE_SECONDS = 0; cli.main()"
+    words = [sys.executable, "-c", impatient, "explain", c_file("int slow(int x) { return x + N; }")]
+    assert subprocess.run([*words, "-DN=1"], capture_output=True, check=True).stderr == b""
+    screen, terminal = os.openpty()
+    subprocess.run([*words, "-DN=2"], stdout=subprocess.DEVNULL, stderr=terminal, check=True)
+    os.close(terminal)
+    with open(screen, "rb", buffering=0) as shown:
+        assert b"oscarpy: still working on slow" in shown.read(1000)
+
+
 def test_main_reads_standard_input(c_file):
     text = "#include <stdio.h>\nint main(void) { for (int c; (c = getchar()) != EOF;) putchar(c + 1); }"
     done = process("run", c_file(text), "--on", "host", input=b"HAL\xfe")

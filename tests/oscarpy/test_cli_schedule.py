@@ -166,5 +166,17 @@ def test_a_shipped_kernel_appears_as_the_chunks_of_its_loop(command):
     assert "4.00 over one PE" in command("schedule", "mbcoder", "--pes", 4).out
 
 
+@pytest.mark.parametrize(("above", "overlaps"), [("a[y - 1][x]", True), ("a[y - 1][255]", False)])
+def test_an_inner_layer_says_where_it_is(command, c_file, above, overlaps):
+    source = f"""void sums(unsigned a[64][256]) {{
+        for (int y = 1; y < 64; y++)
+            for (int x = 1; x < 256; x++)
+                a[y][x] = a[y][x - 1] * 3 + {above};
+    }}"""
+    out = command("schedule", c_file(source), "--pes", 2).out
+    assert "in sums, of kernel.c; within one iteration of the loop at kernel.c:3" in out
+    assert ("iterations of the loop at kernel.c:2 can overlap" in out) == overlaps
+
+
 def test_a_kernel_that_does_nothing(command, c_file):
     assert command("schedule", c_file("void idle(void) {}"), "--pes", 2, "--json").json["length"] <= 1

@@ -22,22 +22,26 @@ def task_graph(analysis: Analysis, pes: int) -> nx.DiGraph[str]:
     """The layer that holds the work. Nodes have `cost` and `line`; a parallel loop appears as its chunks.
 
     A task that a branch may skip has its cost times the chance that it runs, all ways being taken as alike.
+    The graph has the layer's `function` and `file`, and the `loops` round it as (file, line, overlaps).
     """
     costs = Costs(analysis)
     owner = analysis.function(analysis.entry)
     body = owner.function.body
+    loops = []
     while True:
         layer = find_layer(body, owner, analysis.effects)
         times = _expected_times(layer, owner, costs)
-        dominant = (
-            task for task, time in zip(layer.tasks, times, strict=True) if time > _DOMINANT * sum(times)
-        )
-        inner = next((_inner_layer(task, owner, analysis) for task in dominant), None)
-        if not inner:
+        timed = zip(layer.tasks, times, strict=True)
+        dominant = next((task for task, time in timed if time > _DOMINANT * sum(times)), None)
+        if not dominant or not (inner := _inner_layer(dominant, owner, analysis)):
             break
+        if isinstance(loop := dominant.core.statements[0], ir.Loop) and loop in owner.trace.loops:
+            loops.append((loop.span.file.name, loop.span.line, owner.verdicts[loop].kind != "ordered"))
         body, owner = inner
 
+    function = owner.function
     graph: nx.DiGraph[str] = nx.DiGraph()
+    graph.graph.update(function=function.source_name, file=function.span.file.name, loops=loops)
     nodes = []
     for number, (task, time) in enumerate(zip(layer.tasks, times, strict=True), 1):
         count = _independent_iterations(task, owner, analysis)
