@@ -11,6 +11,7 @@ from oscarpy.cli.bindings import bind_call
 from oscarpy.cli.output import print_table
 from oscarpy.cli.trials import run_on_chip
 from oscarpy.cli.verification import verify
+from oscarpy.sweep.grid import layouts_of
 from oscarpy_backend.machine.chip import load_chip
 from oscarpy_backend.plan.request import Layout, Request
 from oscarpy_kernels import KERNELS
@@ -19,11 +20,10 @@ from oscarpy_kernels import KERNELS
 def measure(name: str, pes: int, video: Path | None) -> list[str]:
     program, chip = oscarpy.compile(name), load_chip()
     call = bind_call(program, None, video)
-    layouts = [Layout(pes // size, size) for size in range(1, pes + 1) if pes % size == 0]
     requests = [
         Request(chip, 1, Layout(1)),
         Request(chip, pes),
-        *(Request(chip, pes, each) for each in layouts),
+        *(Request(chip, pes, each) for each in layouts_of(pes)),
     ]
     trials = [run_on_chip(program, call, request, None) for request in requests]
     assert verify(program, call, trials)

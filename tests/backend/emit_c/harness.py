@@ -59,11 +59,11 @@ def run(program, stdin, threads):
     return subprocess.run([program], input=stdin, capture_output=True, timeout=60, env=os.environ | settings)
 
 
-def emitted(folder, paths, calls=((),), *, entry=None, threads=3, eager=True, sized=True, **options):
+def emitted(folder, paths, calls=((),), *, entry=None, threads=3, sized=True, **options):
     """`calls` are the arguments of successive calls, all of the same sizes. A `main` is its own caller."""
     program = oscarpy.compile(paths, entry, **options)
     shapes = program.signature.shapes(calls[0] if sized else (), {})
-    code = stages.c_code(program.kernel, Job(shapes, host_request(threads, eager), program.options))
+    code = stages.c_code(program.kernel, Job(shapes, host_request(threads, eager=True), program.options))
     files, stdin = [folder / "emitted.c"], b""
     files[0].write_text(code.source)
     if not program.signature.is_main:

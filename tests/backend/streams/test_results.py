@@ -1,20 +1,15 @@
 """Pipelined loops on both targets, against gcc."""
 
-import ctypes
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import oscarpy
-from tests.backend.layers.test_results import outcome
+from tests.backend.layers.test_results import oracle, outcome
 from tests.backend.streams import kernels, programs
 from tests.support import gcc
 from tests.support.chips import perturbed_chip
-
-
-def oracle(source):
-    return gcc.build_function(source, "kernel", returns=ctypes.c_uint)
 
 
 def pipelined(program, **target):
