@@ -18,7 +18,7 @@ from oscarpy_frontend.analysis.ranges import narrow_variables
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import Cloner
-from oscarpy_frontend.ir.types import POINTER, U64
+from oscarpy_frontend.ir.types import I64, POINTER, U64
 from oscarpy_frontend.ir.walk import variables_read
 
 NO_TASK = -1
@@ -30,6 +30,8 @@ class _Buffer:
     def __init__(self, copy: LocalCopy) -> None:
         self.copy = copy
         self.limits = build.temporary("low", POINTER), build.temporary("high", POINTER)
+        self.owned = build.temporary("first", POINTER), build.temporary("end", POINTER)
+        """What a clipped window may write back to."""
         self.source, self.distance = build.temporary("source", U64), build.temporary("distance")
 
 
@@ -129,6 +131,13 @@ class Staging:
         else:
             yield build.assign(low, self._context.program.address_of(target), self._span)
             yield build.assign(high, build.offset(low, target.size or 0), self._span)
+        if (copy := buffer.copy).clipped:
+            for limit, offset in zip(buffer.owned, (copy.region.low, copy.end), strict=True):
+                place = build.add(copy.block or build.convert(low, I64), offset)
+                if copy.block:
+                    # The pointer to a block may be null.
+                    place = build.maximum(place, build.convert(low, I64))
+                yield build.assign(limit, place, self._span)
 
     def _locate(
         self, buffers: Iterable[_Buffer], task: build.Operand, turn: build.Operand = 0
@@ -173,10 +182,8 @@ class Staging:
             central = build.add(central, build.multiply(row, stride))
             local = build.add(local, build.multiply(row, copy.pitch))
         ends = [build.convert(each, POINTER) for each in ((local, central) if inward else (central, local))]
-        name, limits = "__oscar_stage", list(map(build.expression, buffer.limits))
-        if not inward:
-            name = "__oscar_unstage" + "_within" * copy.clipped
-            limits = [build.offset(limits[0], each) for each in (copy.region.low, copy.end) if copy.clipped]
+        name = "__oscar_stage" if inward else "__oscar_unstage" + "_within" * copy.clipped
+        limits = buffer.limits if inward else buffer.owned if copy.clipped else ()
         call = build.call(
             name + "_start" * copy.by_dtu,
             *ends,

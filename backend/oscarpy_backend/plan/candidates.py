@@ -13,7 +13,7 @@ from oscarpy_frontend.analysis.program import Analysis, FunctionAnalysis
 from oscarpy_frontend.dependence.arrays import is_dead_after
 from oscarpy_frontend.dependence.conflicts import Group, same_base
 from oscarpy_frontend.dependence.coverage import reads_are_covered
-from oscarpy_frontend.dependence.extents import fixed_extent
+from oscarpy_frontend.dependence.extents import block_start, fixed_extent
 from oscarpy_frontend.dependence.footprints import Footprint
 from oscarpy_frontend.dependence.parts import Part, accesses_by_site, distant_parts
 from oscarpy_frontend.dependence.windows import Allowance, Window, proven_windows, strides
@@ -142,11 +142,13 @@ class Candidates:
             return replace(copy, loads=False)
         footprint = Footprint(copy.window, group, inner)
         filled = footprint.is_filled()
-        clipped = not filled and not footprint.is_inside(effects.points_to)
-        if clipped and copy.region.object.kind == "heap":
-            return None
+        block = None
+        if not filled and copy.region.object.kind == "heap":
+            block = block_start(group, copy.window.start.base, self._traces[0], effects.points_to)
+            if not block:
+                return None
         loads, exclusive = not (filled and fresh), footprint.is_exclusive(self._traces)
-        return replace(copy, loads=loads, stores=True, exclusive=exclusive, exact=filled, clipped=clipped)
+        return replace(copy, loads=loads, stores=True, exclusive=exclusive, exact=filled, block=block)
 
     def _copy_of(self, part: Part, window: Window) -> LocalCopy | None:
         if self._indices and (start := self._reach_ahead.express(window.start)):

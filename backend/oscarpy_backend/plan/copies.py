@@ -41,8 +41,8 @@ class LocalCopy:
     """Whether no task reads what another writes in it, or writes it back."""
     exact: bool = True
     """Whether it writes back no byte but those that its task has written."""
-    clipped: bool = False
-    """Whether it may stick out of its region, so that only the rest of it is written back."""
+    block: ir.Expression | None = None
+    """For a clipped window of allocated memory, where its block starts. It is worked out before the nest."""
     compact: bool = False
     """Whether its rows lie closer together than in the array."""
     guessed: bool = False
@@ -61,6 +61,11 @@ class LocalCopy:
         if self.window:
             return self.window.shape
         return 1, self.end - self.region.low, 0
+
+    @property
+    def clipped(self) -> bool:
+        """Whether it may stick out of its region, of which alone it then writes back."""
+        return self.per_task and not self.exact
 
     @property
     def end(self) -> int:
@@ -96,7 +101,7 @@ def relied_on(copies: Iterable[LocalCopy], points_to: PointsTo) -> Iterator[Regi
     """What must be in its own place when they are made: their sources, and what says where they start."""
     for copy in copies:
         yield copy.region
-        for node in subexpressions(copy.start) if copy.start else ():
+        for node in subexpressions(*filter(None, (copy.start, copy.block))):
             if isinstance(node, ir.Load):
                 yield from points_to.regions(node.address, node.type.size)
 

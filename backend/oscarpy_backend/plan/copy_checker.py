@@ -102,11 +102,8 @@ def _write_faults(copy: LocalCopy, group: Group, loop: LoopPlan, analysis: Analy
             yield "is not written back"
         return
     target = copy.region.object
-    if copy.clipped and (target.kind == "heap" or not target.size):
-        yield "is clipped to limits that are not known"
-    if not (
-        footprint.is_filled() or (copy.loads and (copy.clipped or footprint.is_inside(analysis.points_to)))
-    ):
+    limited = target.size and (copy.block or target.kind != "heap")
+    if not footprint.is_filled() and not (copy.loads and copy.clipped and limited):
         yield "writes back bytes that it does not own"
     if (copy.overlapped or loop.layout.groups > 1) and not footprint.is_exclusive(nest):
         yield "writes back bytes that another task in flight has too"

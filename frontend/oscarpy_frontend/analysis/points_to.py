@@ -72,6 +72,12 @@ class PointsTo:
         """What the pointers stored in the regions may point to."""
         return {target for target, _ in self._contents(regions)}
 
+    def place_in(self, target: MemoryObject, pointer: ir.Expression | Regions) -> int | None:
+        """The one offset in the target that a pointer, or any stored in some regions, can have."""
+        found = self._contents(pointer) if isinstance(pointer, tuple) else self._targets(pointer)
+        places = {place if each is target else _ANYWHERE for each, place in found}
+        return places.pop() if len(places) == 1 and _ANYWHERE not in places else None
+
     def object_of(self, origin: ir.Storage | ir.Variable) -> MemoryObject:
         """The object of some storage, or the array passed for a parameter of the entry."""
         if isinstance(origin, ir.Variable):

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from oscarpy_frontend.analysis.memory import Regions
 from oscarpy_frontend.analysis.points_to import PointsTo
 from oscarpy_frontend.dependence import solver
 from oscarpy_frontend.dependence.conflicts import Group, same_base
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.symbolic.terms import Location, Parameter, Term
+from oscarpy_frontend.symbolic.terms import Loaded, Location, Parameter, Term
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 
 NARROW = 4096
@@ -57,6 +58,21 @@ def fixed_extent(group: Group, loop: LoopTrace, points_to: PointsTo) -> Extent |
         if found and found[0] < found[1] and (expression := loop.reach.express(origin + found[0]))
     ]
     return min(extents, key=lambda extent: extent.size, default=None)
+
+
+def block_start(group: Group, base: Term, loop: LoopTrace, points_to: PointsTo) -> ir.Expression | None:
+    """The first byte of the one block that a pointer is in all through a loop, if its size is known."""
+    owner, symbol, reach = group.regions[0].object, base.symbol, loop.reach
+    if not (owner.size and symbol and base.born < loop.start):
+        return None
+    pointers: list[tuple[Term, ir.Expression | Regions]] = [
+        (value, ir.Read(variable)) for variable, value in reach.values.items() if value.base == base
+    ]
+    if isinstance(symbol.definition, Loaded):
+        pointers.append((base, symbol.definition.regions))
+    places = ((value, points_to.place_in(owner, holder)) for value, holder in pointers)
+    starts = (reach.express(value - place) for value, place in places if place is not None)
+    return next(filter(None, starts), None)
 
 
 def object_range(group: Group, base: Term, points_to: PointsTo) -> tuple[int, int] | None:

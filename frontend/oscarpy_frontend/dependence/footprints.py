@@ -4,11 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from oscarpy_frontend.analysis.points_to import PointsTo
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts, Group
 from oscarpy_frontend.dependence.coverage import reads_are_covered
-from oscarpy_frontend.dependence.extents import object_range
-from oscarpy_frontend.dependence.solver import bounds
 from oscarpy_frontend.dependence.windows import Window
 from oscarpy_frontend.symbolic.substitution import new_counter
 from oscarpy_frontend.symbolic.terms import Term
@@ -33,15 +30,6 @@ class Footprint:
         """Whether every iteration is sure to write every byte."""
         writes = [each for each in self._group.accesses if each.write]
         return reads_are_covered([*writes, self.access(write=False)], self._loop)
-
-    def is_inside(self, points_to: PointsTo) -> bool:
-        """Whether it never sticks out of the group's region."""
-        start = self._window.start
-        limits = object_range(self._group, start.base, points_to)
-        ((low, high),) = bounds(self._loop.running, start - start.base) or ((None, None),)
-        if not limits or low is None or high is None:
-            return False
-        return limits[0] <= low and high + self._window.span <= limits[1]
 
     def is_exclusive(self, nest: Iterable[LoopTrace]) -> bool:
         """Whether no two iterations of the nest have a byte of their windows in common."""

@@ -53,7 +53,8 @@ def resized(copy, **changes):
         ("out", lambda copy: resized(copy, width=1), "does not own"),
         ("out", lambda copy: replace(copy, guessed=True), "not every access"),
         ("sums", lambda copy: replace(copy, loads=False), "read before"),
-        ("sums", lambda copy: resized(copy, top=-1, rows=1), "does not own"),
+        ("sums", lambda copy: replace(copy, exact=True), "does not own"),
+        ("sums", lambda copy: resized(copy, top=-1, rows=1), "another task in flight"),
     ],
 )
 def test_a_wrong_copy_is_refused(planned, name, change, fault):
@@ -62,14 +63,6 @@ def test_a_wrong_copy_is_refused(planned, name, change, fault):
     check_with(planned, replace(loop, copies=(copy,)))
     with pytest.raises(InternalError, match=fault):
         check_with(planned, replace(loop, copies=(change(copy),)))
-
-
-def test_a_window_may_stick_out_if_it_is_clipped(planned):
-    (loop,) = planned.loops
-    copy = resized(replace(planned.copies["sums"], offsets=(0,), clipped=True), top=-1, rows=1)
-    check_with(planned, replace(loop, copies=(copy,), layout=Layout(1), sharing=None))
-    with pytest.raises(InternalError, match="another task in flight"):
-        check_with(planned, replace(loop, copies=(copy,)))
 
 
 def test_groups_may_not_each_write_back_a_whole_array():

@@ -124,6 +124,53 @@ def test_a_window_that_sticks_out_is_written_back_only_to_its_array(width, grain
     planned.run()
 
 
+ALLOCATED = """
+typedef struct { uint8_t *other, *plane; } Frame;
+static void blur(int w, int h, const Frame *frame, uint8_t *plane) {
+    for (int y = 0; y < h; y++)
+        for (int x = 0; x < w; x++) {
+            uint8_t *row = %s + y * w;
+            if (y > 0) row[x - w] += row[x] >> 1;
+            if (y < h - 1) row[x + w] ^= row[x] + (x ? row[x - 1] : 0);
+        }
+}
+void kernel(int w, int h, const uint8_t src[h][w], uint8_t out[3][h][w]) {
+    uint8_t *before = malloc(w * h), *middle = malloc(w * h + 5), *after = malloc(w * h);
+    Frame frame = {before, middle + 5};
+    for (int i = 0; i < w * h; i++) before[i] = after[i] = ~(frame.plane[i] = src[0][i]);
+    blur(w, h, &frame, frame.plane);
+    for (int i = 0; i < w * h; i++)
+        out[0][0][i] = before[i], out[1][0][i] = middle[i + 5], out[2][0][i] = after[i];
+    free(before), free(middle), free(after);
+}"""
+
+
+@pytest.mark.parametrize("plane", ["plane", "frame->plane"])
+def test_a_window_of_allocated_memory_is_clipped_to_its_block(plane):
+    kernel = Kernel(ALLOCATED % plane, 301, 40, noise(40, 301), noise(3, 40, 301))
+    planned = kernel.planned("1PG1PE", with_ldm(12, 1))
+    assert any(each.block for loop in planned.loops for each in loop.copies)
+    planned.run()
+
+
+@pytest.mark.parametrize("optional", ["b[0]", "malloc(w * h)"])
+def test_nothing_is_written_back_through_a_null_pointer(optional):
+    source = f"""static void add(int w, int h, const uint8_t *src, uint8_t *out, uint8_t *extra) {{
+        for (int y = 0; y < h; y++)
+            for (int x = 0; x < w; x++) {{
+                out[y * w + x] = src[y * w + x] * 3 + x;
+                if (extra) extra[y * w + x] += out[y * w + x] >> 3;
+            }}
+    }}
+    void kernel(int w, int h, const uint8_t src[h][w], uint8_t a[h][w], uint8_t b[h][w]) {{
+        uint8_t *extra = {optional};
+        add(w, h, src[0], a[0], src[0][0] == src[0][1] ? extra : 0);
+    }}"""
+    planned = Kernel(source, 300, 40, *(noise(40, 300) for _ in range(3))).planned()
+    assert any(each.clipped for each in planned.copies.values())
+    planned.run()
+
+
 @pytest.mark.parametrize("leave", ["return", "break", "goto end"])
 def test_a_loop_that_ends_early_loses_nothing(leave):
     source = f"""void kernel(int n, int32_t *a) {{
