@@ -13,6 +13,7 @@ from oscarpy_backend.graphs.records import Buffer, CriticalPath, Task
 
 _TEXT_WIDTH = 44
 _MOST_BUFFERS = 8
+_SLIGHT = 0.02
 
 
 def critical_path_json(path: CriticalPath) -> dict[str, Any]:
@@ -26,6 +27,8 @@ def format_critical_path(path: CriticalPath) -> str:
             (percent(each.share), percent(each.work / path.work), place(each), description(each))
             for each in path.tasks
         ]
+        if others := rest(path):
+            rows.append((percent(others[0]), percent(others[1]), "the rest", ""))
         lines += _table(("path", "work", "task", ""), rows)
     if path.buffers:
         lines.append("buffers, if each stage follows as closely as it may:")
@@ -37,6 +40,13 @@ def format_critical_path(path: CriticalPath) -> str:
     if path.split:
         lines.append(f"most worth splitting: {advice(path)}")
     return "\n".join(lines)
+
+
+def rest(path: CriticalPath) -> tuple[float, float] | None:
+    """The shares of the path and of the work that are in no task, unless both are slight."""
+    on_path = max(1 - sum(each.share for each in path.tasks), 0)
+    work = max(1 - sum(each.work for each in path.tasks) / max(path.work, 1), 0)
+    return (on_path, work) if max(on_path, work) >= _SLIGHT else None
 
 
 def largest_buffers(path: CriticalPath) -> list[Buffer]:
@@ -53,7 +63,10 @@ def summary(path: CriticalPath) -> str:
 def advice(path: CriticalPath) -> str:
     assert path.split
     gained = _factor(path.work / max(path.length_if_split, 1))
-    return f"{place(path.split)}; in two halves side by side, it would raise the parallelism to {gained}"
+    name = place(path.split)
+    if sum(place(each) == name for each in path.tasks) > 1:
+        name += f", {shortened(path.split.text, _TEXT_WIDTH)}"
+    return f"{name}; in two halves side by side, it would raise the parallelism to {gained}"
 
 
 def place(task: Task) -> str:

@@ -13,7 +13,7 @@ from oscarpy.report import contents
 from oscarpy.report.data import packed_timeline
 from oscarpy.report.limits import MEANINGS, Diagnosis, advice
 from oscarpy.report.measurements import Measurements
-from oscarpy.report.profile import Loops, Profile
+from oscarpy.report.profile import Loops, Profile, busy
 from oscarpy.text import counted, printable
 from oscarpy.traces.lanes import PART_NAMES, merging, short_place, timeline
 
@@ -29,7 +29,8 @@ def render(program: Program, call: Call, runs: Measurements) -> tuple[str, Diagn
     loops, rows = Loops(kernel.module, schedule), timeline(trace)
     profile, remarks = Profile(trace, loops), stages.remarks(kernel, job)
     diagnosis = Diagnosis(runs, profile, remarks)
-    loop_rows = contents.loop_rows(remarks, loops, profile, Profile(runs.one_pe_trace, loops))
+    one_pe = Profile(runs.one_pe_trace, loops)
+    loop_rows = contents.loop_rows(remarks, loops, profile, one_pe)
     sources = contents.source_files(kernel, trace, rows, loop_rows, profile)
     costly = sorted((each for each in loop_rows if each.share >= _LEAST_SHARE), key=lambda each: -each.share)
     del costly[_MOST_LOOPS:]
@@ -46,6 +47,9 @@ def render(program: Program, call: Call, runs: Measurements) -> tuple[str, Diagn
         meanings=MEANINGS,
         part_names=PART_NAMES,
         costly_loops=costly,
+        outside=[busy(each.outside) / each.total for each in (profile, one_pe)],
+        outside_parts=profile.outside.tolist(),
+        one_pe=one_pe,
         path=stages.critical_path(kernel, job),
         path_words=critical_path,
         sources=sources,

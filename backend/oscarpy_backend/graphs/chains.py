@@ -8,10 +8,10 @@ from math import ceil
 from typing import NamedTuple
 
 from oscarpy_backend.graphs.outline import Order, Outline, Part
-from oscarpy_backend.plan.costs import iterations
 from oscarpy_backend.plan.streams_manners import delay_share
 from oscarpy_frontend.dependence.bands import Lead
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.walk import expressions, variables_read
 
 Chain = Mapping[Part, float]
 """The time that it spends in each part, but not in that part's children."""
@@ -61,21 +61,58 @@ class Chains:
     def _inside(self, part: Part, only: Collection[ir.Statement] | None = None) -> Chain:
         """Through all its bodies in turn, as often as they run; or through `only` some statements."""
         inner = [(self._order(each, part, only), 1.0) for each in part.orders]
+        if part.sides and self._rivals(part) > 1:
+            inner = self._longest_side(part, [chain for chain, _ in inner])
         rest = part.work - sum(each.work * each.runs / part.runs for each in part.children)
         return _joined([*inner, ({part: max(rest, 0)}, only is None)])
 
+    def _rivals(self, part: Part) -> float:
+        """How many runs of a branch or a loop go side by side, and may differ. The longest is the path."""
+        statement, rivals = part.statement, 1.0
+        bound = part.verdict.trace.count if part.verdict else None
+        if isinstance(statement, ir.Loop) and not bound:
+            return 1
+        reads = variables_read(bound.iterations) if bound else variables_read(*expressions(statement))
+        inner = part
+        while outer := inner.parent:
+            if isinstance(outer.statement, ir.Loop):
+                if not (outer.verdict and outer.verdict.independent):
+                    break
+                changing = outer.owner.liveness.assigned([outer.statement])
+                if outer.owner is not part.owner or not reads.isdisjoint(changing):
+                    rivals *= self._costs.count(outer.statement)
+            elif isinstance(outer.statement, ir.If | ir.Switch):
+                rivals *= inner.runs / outer.runs if rivals > 1 else 1
+            inner = outer
+        return rivals
+
+    def _longest_side(self, branch: Part, chains: list[Chain]) -> list[tuple[Chain, float]]:
+        """Each chain is as short as its side is seldom taken. Among enough rivals, one takes it."""
+        sides: dict[int, list[tuple[Chain, float]]] = defaultdict(list)
+        chances: dict[int, float] = defaultdict(float)
+        for side, order in zip(branch.sides, branch.orders, strict=True):
+            chances[side] = max(
+                [chances[side], *(p.runs / branch.runs for step in order.steps for p in step)]
+            )
+        for side, chain in zip(branch.sides, chains, strict=True):
+            sides[side].append((chain, min(1 / chances[side], self._rivals(branch)) if chances[side] else 0))
+        mean = [(chain, 1.0) for chain in chains]
+        return max([mean, *sides.values()], key=lambda side: length(_joined(side)))
+
     def _loop(self, part: Part) -> _Timing:
         assert part.verdict
-        verdict, count = part.verdict, max(iterations(part.verdict.trace), 1)
-        iteration = _joined([(self._inside(part), 1 / count)])
+        verdict, count = part.verdict, max(self._costs.count(part.verdict.trace.loop), 1)
+        iteration, mean = _joined([(self._inside(part), 1 / count)]), count
+        if self._rivals(part) > 1:
+            count = max(self._costs.longest(verdict.trace.loop), 1)
         if verdict.independent:
-            together = min(ceil(self._grain * count / part.work), count)
+            together = min(ceil(self._grain / max(part.work / mean, length(iteration), 1)), count)
             return _Timing(count / together, _joined([(iteration, together)]), {})
         if verdict.stages and part.orders:
             serial = (
                 self._inside(part, verdict.count.work[each.first : each.end]) for each in verdict.stages
             )
-            return _Timing(count, iteration, _joined([(max(serial, key=length), 1 / count)]))
+            return _Timing(count, iteration, _joined([(max(serial, key=length), 1 / mean)]))
         delay = max(
             delay_share(verdict, part.owner, self._costs), min(self._grain / max(length(iteration), 1), 1)
         )

@@ -3,10 +3,12 @@
 import html
 import re
 
+import numpy as np
 import pytest
 
 from oscarpy import Error
 from oscarpy.report import measurements
+from tests.backend.streams import kernels
 
 KERNELS = """#define CHURN(s, n) for (int k = 0; k < (n); k++) s = s * 5 + (s >> 3)
 void even(unsigned out[64]) {
@@ -129,3 +131,14 @@ def test_a_wrong_call_writes_nothing(command, c_file, tmp_path, monkeypatch, opt
         message in command("report", c_file(KERNELS), "--entry", "even", *options.split(), status=status).err
     )
     assert not list(tmp_path.iterdir())
+
+
+def test_the_shares_of_pipelined_loops_make_up_the_whole(command, c_file, tmp_path):
+    """Handing out the pieces is in no loop."""
+    page, source = tmp_path / "r.html", c_file(kernels.PIPELINED["loops"])
+    command("report", source, "--set", "flags=1", "--up-to", 1, "-o", page)
+    table = page.read_text().partition('<table id="loops">')[2].partition("</table>")[0]
+    rows = [row for row in table.split("<tr") if 'data-column="1"' in row or 'id="outside"' in row]
+    shares = np.array([re.findall(r'"number">(?:&lt;)?([\d.]+)', row) for row in rows], float)
+    assert shares.shape == (4, 2) and shares[-1, 0] > 1
+    assert shares.sum(axis=0) == pytest.approx([100, 100], abs=0.3)
