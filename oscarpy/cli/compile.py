@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from oscarpy.cli import options
-from oscarpy.cli.output import check_outputs, print_json, write_files
+from oscarpy.cli.output import check_outputs, make_folder, print_json, write_files
 from oscarpy_frontend.errors import Error
 
 if TYPE_CHECKING:
@@ -91,10 +91,7 @@ def compile(
     job = Job(shapes, request, program.options)
     products = _products(program.kernel, job, emit)
     files = {output / (program.signature.name + suffix): data for suffix, data in products.items()}
-    try:
-        output.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise Error(f"cannot make the folder {output}: {error.strerror}") from None
+    make_folder(output)
     sources = [path for path, digest in program.kernel.inputs.items() if digest]
     check_outputs(files, sources)
     _spare_own_code(files)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from oscarpy.cli import options
-from oscarpy.cli.output import print_fields, print_json, write_files
+from oscarpy.cli.output import make_folder, print_fields, print_json, write_files
 from oscarpy_frontend.errors import Error
 from oscarpy_kernels import FOLDER, KERNELS, ShippedKernel
 
@@ -67,5 +67,5 @@ def _copy(kernel: ShippedKernel, folder: Path) -> None:
     for path, data in files.items():
         if path.is_file() and path.read_bytes() != data:
             raise Error(f"{path} exists and is not the shipped file; move it, or name another folder")
-    folder.mkdir(parents=True, exist_ok=True)
+    make_folder(folder)
     write_files(files)

@@ -48,6 +48,13 @@ def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         print("  ".join(map(str.rjust, row, widths)).rstrip())
 
 
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise Error(f"cannot make the folder {folder}: {error.strerror}") from None
+
+
 def check_outputs(paths: Iterable[Path], sources: Collection[str] = ()) -> None:
     """Finds what would lose a result, before the time is spent on it. None may be one of the `sources`."""
     protected = set(map(os.path.realpath, sources))

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from oscarpy.cli import options
-from oscarpy.cli.output import check_outputs, print_fields, print_json, print_table, write_files
+from oscarpy.cli.output import check_outputs, make_folder, print_fields, print_json, print_table, write_files
 from oscarpy_frontend.errors import Error
 from oscarpy_kernels import FOLDER
 
@@ -60,7 +60,7 @@ def study(
         (form, layer): output / f"{form}-{layer}.svg" for form in _DRAWN for layer in _LAYERS if output
     }
     if output:
-        output.mkdir(parents=True, exist_ok=True)
+        make_folder(output)
         check_outputs(pictures.values())
     programs = [oscarpy.compile(_KERNEL, defines=form.defines) for form in shape_decoder.FORMS]
     call = bind_call(programs[0], settings, video, size=size, pixel_format=pixel_format)
