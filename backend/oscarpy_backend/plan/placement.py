@@ -29,6 +29,8 @@ _COMPACT, _GUESSED = 0.3, 0.6
 _USUAL_ROWS = 24
 """A guessed window is taken to hold nothing at this height, and to miss ever less above it."""
 _MOST_REGIONS = 24
+_LEAST_ROOM = 32
+"""Copies may always have one part in this many of LDM."""
 
 
 @dataclass(frozen=True)
@@ -68,13 +70,27 @@ def outer_storage(body: Sequence[ir.Statement], effects: ProgramEffects) -> set[
     return touched - effects.declared(body)
 
 
-def room(cost: Cost, request: Request) -> int:
-    """For the copies of some code. Its arrays stay on the LDM stack only while they take at most half."""
+def busier_arrays(part: Cost, whole: Cost, request: Request) -> int:
+    """The bytes of other code's stack arrays that each gain more from LDM than all copies of `part` could."""
+    assert request.chip
+    most = sum(count for each, count in part.traffic.items() if is_central(each, request))
+    others = (each for each in whole.traffic if each.kind == "automatic" and each not in part.traffic)
+    sizes = (each.size or 0 for each in others if whole.traffic[each] > most)
+    return sum(size for size in sizes if 2 * size <= request.chip.ldm_bytes(request.pes))
+
+
+def room(cost: Cost, request: Request, spared: int = 0) -> int:
+    """For the copies of some code. Its arrays stay on the LDM stack only while they take at most half.
+
+    Copies hold their part of LDM for the whole run, so they also leave a stack for the `spared` bytes.
+    """
     chip, pes = request.chip, request.pes
     assert chip
     stacked = (each for each in cost.traffic if each.kind == "automatic")
     frames = sum(each.size or 0 for each in stacked if not is_central(each, request))
-    return chip.ldm_bytes(pes) - max(chip.stack_bytes(pes), min(2 * frames, chip.ldm_bytes(pes) // 2))
+    ldm = chip.ldm_bytes(pes)
+    stack = max(chip.stack_bytes(pes), min(2 * frames, ldm // 2), min(2 * spared, ldm - ldm // _LEAST_ROOM))
+    return ldm - stack
 
 
 class Placer:
@@ -90,6 +106,7 @@ class Placer:
         overheads: Overheads,
         allowance: Allowance,
         visits: float = 1,
+        spared: int = 0,
     ) -> None:
         """`visits` is how often each PE comes to the nest for some of its tasks."""
         assert request.chip
@@ -97,7 +114,7 @@ class Placer:
         self._chip, self._request, self._overheads, self._cost = request.chip, request, overheads, cost
         self._tasks = max(prod(iterations(owner.trace.loops[loop]) for loop in nest), 1)
         self._outer = outer_storage(nest[:1], analysis.effects)
-        self.capacity = room(cost, request)
+        self.capacity = room(cost, request, spared)
         self._candidates = Candidates(nest, owner, analysis, self.capacity - MARGIN, allowance)
         busiest = sorted(self._candidates.regions(), key=lambda region: -cost.traffic[region.object])
         self._accesses: dict[Part, float] = {}

@@ -13,7 +13,7 @@ from oscarpy_backend.plan.loop_layouts import best_layout
 from oscarpy_backend.plan.named_loop import check_obeyed, leading_to
 from oscarpy_backend.plan.near_fine import NearFineOffers, Offer
 from oscarpy_backend.plan.options import Option, together
-from oscarpy_backend.plan.placement import Placer, is_central, outer_storage
+from oscarpy_backend.plan.placement import Placer, busier_arrays, is_central, outer_storage
 from oscarpy_backend.plan.plan import Decision, Plan, Scope
 from oscarpy_backend.plan.request import Layout, Request
 from oscarpy_backend.plan.streams_planner import StreamPlanner
@@ -77,8 +77,10 @@ class Planner:
             minor = self.costs.share(nest[0], owner) < _MINOR_SHARE
             allowance = self._minor_allowance if minor else Allowance(_WINDOW_QUESTIONS)
             cost = self.costs.of(nest[0], owner)
+            whole = self.costs.of_function(self.analysis.entry)
+            spared = busier_arrays(cost.times(self.costs.runs(nest[0])), whole, self.request)
             self._placers[nest] = Placer(
-                nest, owner, self.analysis, cost, self.request, self.overheads, allowance
+                nest, owner, self.analysis, cost, self.request, self.overheads, allowance, spared=spared
             )
         return self._placers[nest]
 

@@ -58,3 +58,24 @@ def test_a_group_reads_from_ldm_what_one_pe_would_have_several_windows_of():
     kernel = Kernel(KERNELS["mbcoder"].path, 352, 112, 7, 8, cur, ref, *coded)
     run = kernel.planned("2PG2PE", chip=with_ldm(32, 4)).run()
     assert all(pe.memory + pe.bus_wait < pe.compute / 4 for pe in run.pes)
+
+
+def test_a_minor_loops_copy_leaves_the_stack_to_a_busier_array():
+    source = """
+    void f(const unsigned char table[24000], unsigned out[2][64]) {
+        for (int y = 0; y < 64; y++) {
+            unsigned char scratch[7000];
+            for (int i = 0; i < 7000; i++) scratch[i] = i + y;
+            unsigned hash = 0;
+            for (int i = 0; i < 7000; i++) hash = hash * 33 + scratch[hash % 7000];
+            out[0][y] = hash;
+        }
+        for (int y = 0; y < 64; y++) {
+            unsigned hash = out[0][63 - y];
+            for (int i = 0; i < 512; i++) hash = hash * 33 + table[hash % 24000];
+            out[1][y] = hash;
+        }
+    }"""
+    kernel = Kernel(source, noise(24000), np.zeros((2, 64), np.uint32))
+    run = kernel.planned(chip=with_ldm(32, 4)).run()
+    assert all(pe.memory < pe.compute for pe in run.pes)
