@@ -73,16 +73,16 @@ class Chains:
         if isinstance(statement, ir.Loop) and not bound:
             return 1
         reads = variables_read(bound.iterations) if bound else variables_read(*expressions(statement))
-        inner = part
+        inner, chance = part, 1.0
         while outer := inner.parent:
             if isinstance(outer.statement, ir.Loop):
                 if not (outer.verdict and outer.verdict.independent):
                     break
                 changing = outer.owner.liveness.assigned([outer.statement])
                 if outer.owner is not part.owner or not reads.isdisjoint(changing):
-                    rivals *= self._costs.count(outer.statement)
+                    rivals, chance = rivals * chance * self._costs.count(outer.statement), 1
             elif isinstance(outer.statement, ir.If | ir.Switch):
-                rivals *= inner.runs / outer.runs if rivals > 1 else 1
+                chance *= inner.runs / outer.runs
             inner = outer
         return rivals
 

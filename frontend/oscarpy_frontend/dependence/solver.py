@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from functools import lru_cache
 from math import prod
-from typing import TypeVar
+from typing import ParamSpec, TypeVar
 
 import islpy as isl
 
@@ -32,6 +32,7 @@ from oscarpy_frontend.symbolic.terms import (
     symbols_in,
 )
 
+P = ParamSpec("P")
 T = TypeVar("T")
 Bounds = tuple[int | None, int | None]
 
@@ -330,7 +331,25 @@ def _within_budget(work: Callable[[], T]) -> T:
         _context.reset_operations()
 
 
-@lru_cache(maxsize=4096)
+def _remembered(question: Callable[P, T]) -> Callable[P, T]:
+    """Also if the budget runs out, since those questions cost the most to ask again."""
+
+    @lru_cache(maxsize=4096)
+    def outcome(_budget: int, /, *arguments: P.args, **options: P.kwargs) -> tuple[T] | None:
+        try:
+            return (question(*arguments, **options),)
+        except TooComplexError:
+            return None
+
+    def ask(*arguments: P.args, **options: P.kwargs) -> T:
+        if found := outcome(_context.get_max_operations(), *arguments, **options):  # type: ignore[arg-type]
+            return found[0]
+        raise TooComplexError
+
+    return ask
+
+
+@_remembered
 def _is_feasible(text: str) -> bool:
     return _within_budget(lambda: not _parse(text).is_empty())
 
@@ -339,7 +358,7 @@ def _number(value: isl.Val) -> int | None:
     return int(value.to_str()) if value.is_int() else None
 
 
-@lru_cache(maxsize=4096)
+@_remembered
 def _bounds(text: str, count: int) -> tuple[Bounds, ...] | None:
     def answer() -> tuple[Bounds, ...] | None:
         solutions = _parse(text)
@@ -352,7 +371,7 @@ def _bounds(text: str, count: int) -> tuple[Bounds, ...] | None:
     return _within_budget(answer)
 
 
-@lru_cache(maxsize=4096)
+@_remembered
 def _greatest(text: str) -> int | None:
     return _within_budget(lambda: _number(_parse(text).dim_max_val(0)))
 

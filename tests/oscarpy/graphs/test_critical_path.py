@@ -127,6 +127,11 @@ KNOWN = {
         "else CHURN(v, 1000);\n a[i] = v; }",
         200, 3, 1,
     ),
+    "a parallel loop that runs seldom": (
+        "for (int f = 0; f < 20; f++) if (f == 3) for (int i = 0; i < 10; i++) { unsigned v = a[i];\n"
+        "if (i == 2) CHURN(v, 9000);\n else CHURN(v, 1000);\n a[i] = v; }",
+        18, 9, 1,
+    ),
     "a branch on the counter": (
         "for (int f = 0; f < 100; f++)\n if (f % 10 == 0) CHURN(s, 4000);\n else CHURN(s, 1000);", 130, 130, 2
     ),
