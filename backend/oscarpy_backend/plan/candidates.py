@@ -21,7 +21,7 @@ from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import Cloner
 from oscarpy_frontend.ir.types import I64, U64
-from oscarpy_frontend.ir.walk import statements
+from oscarpy_frontend.ir.walk import escapes
 from oscarpy_frontend.symbolic.express import Reach
 from oscarpy_frontend.symbolic.summaries import coalesced
 from oscarpy_frontend.symbolic.trace import Access
@@ -61,7 +61,7 @@ class Candidates:
         for regions in by_object.values():
             hull = regions[0]._replace(high=regions[-1].high)
             found += regions if self.is_written(hull) else [hull]
-        sure_to_end = not effects.obstacle and not jumps_out(self._nest[0])
+        sure_to_end = not effects.obstacle and not escapes(self._nest[:1])
         return [each for each in found if sure_to_end or not self.is_written(each)]
 
     def is_written(self, region: Region) -> bool:
@@ -219,16 +219,6 @@ class Candidates:
         values = {each: value for each, value in trace.reach.values.items() if each not in changing}
         values |= {each: trace.inductions[each] for each in trace.steps if each in exposed}
         return replace(trace.reach, values=values)
-
-
-def jumps_out(loop: ir.Loop) -> bool:
-    """Whether it can be left for anywhere but the statement after it."""
-    inside = list(statements([loop]))
-    labels = {each.label for each in inside if isinstance(each, ir.Block | ir.Loop)}
-    return any(
-        isinstance(each, ir.Return) or (isinstance(each, ir.Exit) and each.label not in labels)
-        for each in inside
-    )
 
 
 def _within(accesses: Sequence[Access], region: Region) -> tuple[Access, ...]:

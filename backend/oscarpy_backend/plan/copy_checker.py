@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import combinations, pairwise
 
-from oscarpy_backend.plan.candidates import jumps_out
 from oscarpy_backend.plan.copies import MARGIN, LocalCopy
 from oscarpy_backend.plan.plan import LoopPlan
 from oscarpy_backend.plan.request import Request
@@ -18,6 +17,7 @@ from oscarpy_frontend.dependence.extents import fixed_extent
 from oscarpy_frontend.dependence.footprints import Footprint
 from oscarpy_frontend.dependence.parts import accesses_by_site
 from oscarpy_frontend.dependence.windows import enclosing
+from oscarpy_frontend.ir.walk import escapes
 from oscarpy_frontend.symbolic.summaries import coalesced
 
 
@@ -87,7 +87,7 @@ def _write_faults(copy: LocalCopy, group: Group, loop: LoopPlan, analysis: Analy
     trace, outer = analysis.function(loop.function).trace, loop.nest[0]
     if loop.inside or copy.guessed or copy.part.sites:
         yield "is written, but not every access sees it"
-    if analysis.effects.of(outer).obstacle or jumps_out(outer):
+    if analysis.effects.of(outer).obstacle or escapes([outer]):
         yield "may be left behind"
     if not (copy.per_task and copy.window):
         if copy.window or loop.layout.groups > 1 or not (copy.loads and copy.stores):

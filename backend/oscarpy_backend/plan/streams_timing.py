@@ -6,7 +6,7 @@ Small pieces let a stage start early and keep the PEs level; each costs a turn a
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from heapq import heappop, heappush
 from math import ceil, lcm
@@ -20,6 +20,8 @@ _MOST_PIECES = 256
 _FEWEST_DISPATCHES = 4
 """A piece should take as long as these."""
 _GRAINS_TRIED = 8
+_COARSER = 4
+"""How many pieces of the finest stage may go to one of a light stage."""
 _AS_GOOD = 1.02
 """Where times follow the data, the finest grain that comes this close to the best is the safest."""
 
@@ -47,7 +49,9 @@ def best_cut(
     """The stages, and how long they take."""
     total = sum(each.time for each in works)
     grains = (total / (2 * groups) / 2**step for step in reversed(range(_GRAINS_TRIED)))
-    sizes = dict.fromkeys(tuple(_size(each, grain, dispatch) for each in works) for grain in grains)
+    by_time = [tuple(_size(each, grain, dispatch) for each in works) for grain in grains]
+    between = {first for first, _ in links} & {second for _, second in links}
+    sizes = dict.fromkeys(way for each in by_time for way in (each, _kept_up(works, each, between)))
     cuts = [cut(works, links, each, dispatch) for each in sizes]
     times = [length(each, groups, dispatch) for each in cuts]
     enough = min(times) * (1 if regular else _AS_GOOD)
@@ -61,6 +65,15 @@ def _size(work: Work, grain: float, dispatch: float) -> int:
     size = round(max(grain, least) / max(work.per_iteration, 1))
     pieces = ceil(count / min(max(size, ceil(count / _MOST_PIECES)), count))
     return ceil(count / pieces)
+
+
+def _kept_up(works: Sequence[Work], sizes: Sequence[int], between: Collection[int]) -> tuple[int, ...]:
+    """A light stage between others holds them up unless it has more pieces than its time would give it."""
+    most = max(ceil(work.plan.count / size) for work, size in zip(works, sizes, strict=True))
+    return tuple(
+        min(size, ceil(work.plan.count / ceil(most / _COARSER))) if number in between else size
+        for number, (work, size) in enumerate(zip(works, sizes, strict=True))
+    )
 
 
 def cut(works: Sequence[Work], links: Links, sizes: Sequence[int], dispatch: float) -> tuple[StagePlan, ...]:

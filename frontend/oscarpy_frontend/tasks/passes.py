@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from oscarpy_frontend.analysis.memory import MemoryObject
 from oscarpy_frontend.analysis.program import Analysis, FunctionAnalysis
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
@@ -17,6 +18,9 @@ from oscarpy_frontend.ir.types import I32
 from oscarpy_frontend.ir.walk import Escape, bodies, escapes, map_bodies, statements
 from oscarpy_frontend.specialise.calls import direct_callee, library_name
 from oscarpy_frontend.tasks.macro_dependences import stays_in_order
+
+_FEWEST_ROWS = 16
+_MOST_CASES = 32
 
 Heavy = Callable[[ir.Statement, FunctionAnalysis], bool]
 Test = tuple[ir.Variable, bool]
@@ -92,6 +96,9 @@ class _Opener:
         """The flags of branches whose sides are taken to be alike."""
         self._entered: set[str] = set()
         """A statement stands in one place, so a second call of a function stays a call."""
+        self._written: set[MemoryObject] = set()
+        """By the heavy passes so far."""
+        self._with_rows: dict[str, bool] = {}
 
     def body(self, body: ir.Body, owner: FunctionAnalysis, tests: tuple[Test, ...]) -> ir.Body:
         return tuple(new for each in body for new in self._statement(each, owner, tests))
@@ -101,14 +108,14 @@ class _Opener:
     ) -> ir.Body:
         # What `_to_its_end` has rebuilt is known only by its parts.
         rebuilt = statement not in owner.trace.ranges and isinstance(statement, ir.If)
-        heavy = rebuilt or self._heavy(statement, owner)
+        heavy = rebuilt or self._heavy(statement, owner) or self._follows_rows(statement, owner)
         match statement:
             case ir.Declare():
                 self.declarations.append(statement)
                 return (statement,)
             case ir.If(condition, then, otherwise) if heavy and self._are_plain(then + otherwise):
                 flag = build.temporary("flag", I32)
-                if not rebuilt:
+                if not rebuilt or all(self._holds_work(side, owner) for side in (then, otherwise)):
                     self._even.add(flag)
                 test = self.body((build.assign(flag, build.truth(condition), statement.span),), owner, tests)
                 yes, no = (
@@ -122,7 +129,33 @@ class _Opener:
                 return opened
         chance = 0.5 ** sum(flag in self._even for flag, _ in tests)
         self.passes.append(Pass(statement, owner, tests, heavy and not rebuilt, chance))
+        if heavy:
+            self._written.update(each.object for each in self._analysis.effects.of(statement).writes)
         return (statement,)
+
+    def _holds_work(self, body: ir.Body, owner: FunctionAnalysis) -> bool:
+        return any(self._heavy(each, owner) for each in statements(body) if each in owner.trace.ranges)
+
+    def _follows_rows(self, statement: ir.Statement, owner: FunctionAnalysis) -> bool:
+        """However light, a loop over what a stage writes would be a barrier if it were left whole."""
+        effects = self._analysis.effects.of(statement)
+        touched = (each.object for each in effects.reads | effects.writes)
+        return not self._written.isdisjoint(touched) and self._has_rows((statement,), owner)
+
+    def _has_rows(self, body: ir.Body, owner: FunctionAnalysis) -> bool:
+        for each in statements(body):
+            trace = owner.trace.loops.get(each) if isinstance(each, ir.Loop) else None
+            if trace and trace.iterations and (trace.iterations.constant or 0) >= _FEWEST_ROWS:
+                return True
+            callee = isinstance(each, ir.Call) and direct_callee(each, self._analysis.module.functions)
+            if callee and callee.name not in self._with_rows:
+                self._with_rows[callee.name] = False
+                self._with_rows[callee.name] = self._has_rows(
+                    callee.body, self._analysis.function(callee.name)
+                )
+            if callee and self._with_rows[callee.name]:
+                return True
+        return False
 
     def _call(self, call: ir.Call, caller: FunctionAnalysis, tests: tuple[Test, ...]) -> ir.Body:
         functions = self._analysis.module.functions
@@ -163,7 +196,25 @@ def _to_its_end(body: ir.Body, way: Escape, result: ir.Variable | None = None) -
                 sides = (side if _jumps(side) else side + rest for side in bodies(statement))
                 then, otherwise = (_to_its_end(side, way, result) for side in sides)
                 return *before, replace(statement, then=then, otherwise=otherwise)
+            case ir.Switch() if _is_a_choice(statement):
+                return *before, *_to_its_end(_as_branches(statement) + rest, way, result)
         break
+    return body
+
+
+def _is_a_choice(switch: ir.Switch) -> bool:
+    """Whether it has few values, and no case falls through to another."""
+    few = sum(len(each.values) for each in switch.cases) <= _MOST_CASES
+    return few and all(_jumps(each.body) for each in switch.cases[:-1])
+
+
+def _as_branches(switch: ir.Switch) -> ir.Body:
+    body = next((each.body for each in switch.cases if each.default), ())
+    for case in reversed(switch.cases):
+        if not case.default:
+            values = (build.constant(each, switch.value.type) for each in case.values)
+            chosen = build.any_of(*(build.compare("==", switch.value, each) for each in values))
+            body = (ir.If(chosen, case.body, body, span=switch.span),)
     return body
 
 

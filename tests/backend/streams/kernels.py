@@ -118,6 +118,22 @@ PIPELINED = {
             int change = mix(p[-2 * step], p[-step] - p[0], p[step]) >> 4;
             p[-step] += change; p[0] -= change; p[-2 * step] += change / 2; p[step] -= change / 2; }""",
     ),
+    "a light loop that pads the rows": kernel(
+        PARSE,
+        "pad(a);",
+        smooth("b", "a"),
+        "for (int y = 0; y < H; y++) b[y][W - 1] = b[y][W - 2];",
+        smooth("c", "b"),
+        functions="static void pad(Plane p) { for (int y = 0; y < H; y++) p[y][0] = p[y][1]; }",
+    ),
+    "a switch between filters": kernel(
+        PARSE,
+        "switch (flags & 255) {",
+        f"case 0: case 7: {smooth('b', 'a', 'y')} break;",
+        f"default: {smooth('b', 'a')} break;",
+        f"case 241: {smooth('b', 'a', 'y', 'y')} }}",
+        smooth("c", "b"),
+    ),
     "a parser that may stop, and a sum": kernel(
         "int y, total = 7;",
         "for (y = 0; y < H; y++) { if (y == flags >> 1) break;",

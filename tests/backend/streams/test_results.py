@@ -55,6 +55,14 @@ def test_the_filters_hide_behind_the_parser(c_file, name):
     assert one > 3 * four
 
 
+@pytest.mark.parametrize("name", ["a light loop that pads the rows", "a switch between filters"])
+def test_what_stands_between_heavy_loops_is_no_barrier(c_file, name):
+    source = kernels.PIPELINED[name].replace("W 96", "W 352")
+    planes = np.random.default_rng(0).integers(0, 256, (4, 64, 352), np.uint8)
+    one, four = (oscarpy.compile(c_file(source)).simulate(1, *planes, pes=pes).cycles for pes in (1, 4))
+    assert one > 3 * four
+
+
 def test_a_deblocking_filter_runs_in_order_in_ldm_rather_than_as_a_wavefront_in_csm(c_file):
     source = kernels.PIPELINED["deblocking in place"].replace("W 96", "W 352").replace("H 64", "H 96")
     planes = np.random.default_rng(0).integers(0, 256, (4, 96, 352), np.uint8)
