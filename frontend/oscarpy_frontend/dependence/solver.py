@@ -219,6 +219,8 @@ class System:
         self.define()
         extra = [f"o{number}" for number in range(len(outputs))]
         constraints = [*self.constraints, *map("{} = {}".format, extra, outputs)]
+        # isl intersects from the left, so it would add each later constraint to every case.
+        constraints.sort(key=lambda each: " or " in each)
         return f"{{ [{', '.join([*extra, *self.names.values()])}] : {' and '.join(constraints) or '0 = 0'} }}"
 
     def is_feasible(self) -> bool:
