@@ -12,6 +12,7 @@ import typer
 from oscarpy.cli import coding, options
 from oscarpy.cli.output import print_fields, print_json
 from oscarpy.cluster.launch import INSTALL_ADVICE
+from oscarpy.text import counted
 from oscarpy_frontend.errors import Error
 
 _CONTAINERS = (".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".flv", ".ts", ".mpg", ".y4m", ".yuv")
@@ -132,10 +133,6 @@ def _checked_slices(ranks: int, groups: int, slices: int | None) -> int:
     return slices or members
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
 def _print_summary(record: dict[str, Any]) -> None:
     psnr = {
         name: "exact" if record[name] is None else f"{record[name]:.2f} dB"
@@ -144,16 +141,17 @@ def _print_summary(record: dict[str, Any]) -> None:
     }
     size = f"{record['width']}x{record['height']}"
     fields = {
-        "output": f"{record['output']}: {_count(record['frames'], 'frame')} of {size} "
-        f"in {_count(record['gops'], 'GOP')}, {_count(record['slices'], 'slice')} a frame, QP {record['qp']}",
+        "output": f"{record['output']}: {counted(record['frames'], 'frame')} of {size} "
+        f"in {counted(record['gops'], 'GOP')}, {counted(record['slices'], 'slice')} a frame, "
+        f"QP {record['qp']}",
         "rate": f"{record['bitrate'] / 1000:,.1f} kbit/s at {record['frame_rate']:.4g} frames a second "
         f"({record['bytes']:,} bytes)",
         "PSNR": f"Y {psnr['psnr_y']}, U {psnr['psnr_u']}, V {psnr['psnr_v']}, all {psnr['psnr']}",
     }
-    workers = _count(record["threads"], "thread")
+    workers = counted(record["threads"], "thread")
     if record["ranks"] > 1:
         members = record["ranks"] // record["groups"]
-        workers = f"{_count(record['groups'], 'group')} of {_count(members, 'rank')} of {workers}"
+        workers = f"{counted(record['groups'], 'group')} of {counted(members, 'rank')} of {workers}"
     if record["latency"] is not None:
         made = f"{record['frames'] - record['resumed_frames']:,} in {record['seconds']:.2f} s"
         fields["speed"] = f"{record['frames_per_second']:,.1f} frames a second on {workers} ({made})"

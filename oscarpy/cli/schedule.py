@@ -13,6 +13,7 @@ import typer
 
 from oscarpy.cli import options
 from oscarpy.cli.output import print_error, print_fields, print_json, print_table
+from oscarpy.text import counted
 from oscarpy_frontend.errors import Error
 
 if TYPE_CHECKING:
@@ -181,9 +182,9 @@ def _summary(outcome: _Outcome) -> dict[str, str]:
     work = sum(node["cost"] for node in graph.nodes.values())
     verdict = "optimal" if length == bound else f"at most {1 - bound / length:.2%} can be saved"
     return {
-        "graph": f"{outcome.name}: {_count(len(graph), 'task')}, {_count(graph.number_of_edges(), 'edge')}",
+        "graph": f"{outcome.name}: {counted(len(graph), 'task')}, {counted(graph.number_of_edges(), 'edge')}",
         **(_layer_fields(graph) if "function" in graph.graph else {}),
-        "scheduler": f"{outcome.scheduler} on {_count(outcome.pes, 'PE')}",
+        "scheduler": f"{outcome.scheduler} on {counted(outcome.pes, 'PE')}",
         "length": f"{format_time(length)} ({verdict})",
         "lower bound": format_time(bound),
         "speed-up": f"{work / length if length else 1:.2f} over one PE, which takes {format_time(work)}",
@@ -218,7 +219,3 @@ def _print_tasks(outcome: _Outcome, window: Window) -> None:
         print_table(["task", *(["line"] if lines else []), "PE", "start", "finish"], rows)
     else:
         print("No task runs in this time.")
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -148,7 +148,7 @@ class Staging:
             copy = buffer.copy
             start = copy.start or build.offset(buffer.limits[0], copy.region.low)
             if copy.foreseen:
-                start = Cloner(reads, renews=lambda _: False).expression(start)
+                start = Cloner(reads, renews=False).expression(start)
             first, last = copy.offsets[0], copy.offsets[-1]
             offset = build.add(build.multiply(turn, last - first), first + WORD)
             slot = build.convert(build.offset(self._context.program.local_memory, offset), U64)

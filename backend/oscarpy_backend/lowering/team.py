@@ -86,7 +86,7 @@ class Team:
             if not each.static and each not in declared
         }
         addresses = {storage: ir.Read(pointer) for storage, pointer in pointers.items()}
-        body = Cloner(addresses=addresses, renews=lambda _: False).body(body)
+        body = Cloner(addresses=addresses, renews=False).body(body)
         parameters = (self._frame, self.handle, self.rank)
         exposed = Liveness(ir.Function(name, source_name, parameters, _SIGNATURE, body)).exposed(body)
         # An input has a slot apart from the result of the same name, which a quicker worker may have changed.

@@ -152,7 +152,7 @@ class Candidates:
 
     def _copy_of(self, part: Part, window: Window) -> LocalCopy | None:
         if self._indices and (start := self._reach_ahead.express(window.start)):
-            start = Cloner(self._indices, renews=lambda _: False).expression(start)
+            start = Cloner(self._indices, renews=False).expression(start)
             return LocalCopy(part, window, start, per_task=True)
         start = self._reach_in_task.express(window.start)
         return LocalCopy(part, window, start, per_task=True, foreseen=False) if start else None

@@ -116,7 +116,7 @@ def in_pieces(chain: Sequence[Link], pieces: int, owner: FunctionAnalysis) -> It
     results: list[ir.Statement] = []
     for link in chain:
         own = {} if link is chain[0] else {each: replace(each) for each in liveness.assigned(link.statements)}
-        cloner, needed = Cloner(variables=dict(own), renews=lambda _: False), _needed(link, owner)
+        cloner, needed = Cloner(variables=dict(own), renews=False), _needed(link, owner)
         yield from (build.assign(new, old) for old, new in own.items() if old in needed)
         for each in link.setup:
             yield (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from oscarpy_frontend.ir import nodes as ir
@@ -24,12 +24,12 @@ class Cloner:
     variables: dict[ir.Variable, ir.Variable] = field(default_factory=dict)
     labels: dict[ir.Label, ir.Label] = field(default_factory=dict)
     storage: dict[ir.Storage, ir.Storage] = field(default_factory=dict)
-    renews: Callable[[ir.Variable], bool] = lambda variable: True
+    renews: bool = True
     """Whether a variable gets a fresh one in the copy."""
 
     def variable(self, old: ir.Variable) -> ir.Variable:
         if old not in self.variables:
-            self.variables[old] = replace(old) if self.renews(old) else old
+            self.variables[old] = replace(old) if self.renews else old
         return self.variables[old]
 
     def expression(self, old: ir.Expression) -> ir.Expression:
@@ -69,7 +69,7 @@ class Cloner:
 
 def clone_body(body: ir.Body) -> ir.Body:
     """A copy for the same function: it works on the same variables."""
-    return Cloner(renews=lambda variable: False).body(body)
+    return Cloner(renews=False).body(body)
 
 
 def clone_function(function: ir.Function, name: str) -> ir.Function:

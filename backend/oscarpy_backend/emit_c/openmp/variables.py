@@ -53,4 +53,4 @@ def privatised(
         for each in Liveness(ir.Function("", "", (), Signature(None, ()), body)).exposed(body)
         if each in own
     ]
-    return *starts, *Cloner(variables=own, renews=lambda _: False).body(body)
+    return *starts, *Cloner(variables=own, renews=False).body(body)
