@@ -25,7 +25,7 @@ class Cloner:
     labels: dict[ir.Label, ir.Label] = field(default_factory=dict)
     storage: dict[ir.Storage, ir.Storage] = field(default_factory=dict)
     renews: bool = True
-    """Whether a variable gets a fresh one in the copy."""
+    """Whether the other variables get fresh ones in the copy."""
 
     def variable(self, old: ir.Variable) -> ir.Variable:
         if old not in self.variables:
