@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from itertools import groupby
+from itertools import groupby, product
 from typing import TYPE_CHECKING
+
+import networkx as nx
 
 from oscarpy_backend.plan.costs import Cost, total
 from oscarpy_backend.plan.layers_jobs import is_unbounded
@@ -20,7 +22,7 @@ from oscarpy_frontend.analysis.program import FunctionAnalysis
 from oscarpy_frontend.dependence.bands import EVERYTHING
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.tasks.passes import Pass, Run, can_be_in_run, open_run
-from oscarpy_frontend.tasks.streams import Stream
+from oscarpy_frontend.tasks.streams import Links, Stream
 
 if TYPE_CHECKING:
     from oscarpy_backend.plan.planner import Planner
@@ -207,12 +209,14 @@ class StreamPlanner:
     def _planned(
         self, stream: Stream, manners: Mapping[Pass, Manner], scope: Scope
     ) -> tuple[float, StreamPlan, Option] | None:
-        """None unless some stage can start before one that it needs has ended."""
+        """None unless some stage can start before one that it needs has ended, or has one alongside."""
         planner, overheads, groups = self._planner, self._planner.overheads, self._groups(scope)
         stages, run = stream.stages, stream.run
         if len(stages) > MOST_STAGES:
             return None
-        if all(each == (EVERYTHING,) for each in stream.links(list(map(stream.bands, stages))).values()):
+        links = stream.links(list(map(stream.bands, stages)))
+        alongside = not planner.request.eager and self._gains_on_a_layer(stream, links, manners)
+        if not alongside and all(each == (EVERYTHING,) for each in links.values()):
             return None
         estimates = list(map(StageEstimator(planner, stream, scope, groups, manners).estimate, stages))
         works = [each.work for each in estimates]
@@ -224,7 +228,7 @@ class StreamPlanner:
         regular = planner.costs.of_body(run.statements, run.owner).regular
         plans, length = best_cut(works, stream.links(touched), groups, dispatch, regular)
         sources = ((gate, plans[gate.source].pieces) for each in plans for gate in each.gates)
-        if all(gate.needs(0, pieces) == pieces for gate, pieces in sources):
+        if not alongside and all(gate.needs(0, pieces) == pieces for gate, pieces in sources):
             return None
         first = (each for each in run.passes if each not in stream.stage_of)
         before = planner.time(total(planner.costs.of(each.statement, each.owner) for each in first), scope)
@@ -234,6 +238,20 @@ class StreamPlanner:
         name = run.owner.function.name
         plan = StreamPlan(name, run.statements, Layout(groups), stream, plans, speedup, dispatch)
         return taken, plan, together(each.within for each in estimates)
+
+    def _gains_on_a_layer(self, stream: Stream, links: Links, manners: Mapping[Pass, Manner]) -> bool:
+        """Whether a sequential loop can run beside a parallel one in a call, which a layer cannot cut."""
+        order = nx.transitive_closure_dag(nx.DiGraph(list(links)))
+        least = _LEAST_SHARE * sum(map(self._compute, manners))
+        heads = enumerate(each.head for each in stream.stages)
+        loops = [(number, each) for number, each in heads if each.loop and self._compute(each) >= least]
+        return any(
+            not manners[serial].sharing
+            and not manners[parallel].delay
+            and parallel.owner is not stream.run.owner
+            and not order.has_edge(*sorted((one, other)))
+            for (one, serial), (other, parallel) in product(loops, loops)
+        )
 
 
 def _adds_parallelism(manners: Mapping[Pass, Manner]) -> bool:

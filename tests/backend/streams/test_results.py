@@ -73,6 +73,23 @@ def test_a_deblocking_filter_runs_in_order_in_ldm_rather_than_as_a_wavefront_in_
     assert outcome(program.simulate, [1, *planes.copy()]) == outcome(oracle(source), [1, *planes.copy()])
 
 
+def test_a_sequential_loop_runs_beside_parallel_ones_in_calls_that_wait_for_each_other(c_file):
+    source = kernels.kernel(
+        kernels.PARSE,
+        "scale(b, in, total(in));",
+        functions="""static int total(const Plane p) { int sum = 0;
+            for (int y = 0; y < H; y++) for (int x = 0; x < W; x++) sum += mix(p[y][x], x, y);
+            return sum; }
+        static void scale(Plane to, const Plane p, int sum) {
+            for (int y = 0; y < H; y++) for (int x = 0; x < W; x++) to[y][x] = mix(p[y][x], sum, y); }""",
+    ).replace("W 96", "W 352")
+    planes = np.random.default_rng(0).integers(0, 256, (4, 64, 352), np.uint8)
+    program = oscarpy.compile(c_file(source))
+    one, four = (program.simulate(1, *planes.copy(), pes=pes).cycles for pes in (1, 4))
+    assert one > 3.3 * four
+    assert outcome(program.simulate, [1, *planes.copy()]) == outcome(oracle(source), [1, *planes.copy()])
+
+
 def test_under_contention_on_the_host(c_file):
     """More threads than cores go through a hundred pictures."""
     source = kernels.PIPELINED["a parser with its own reconstruction"]
