@@ -158,5 +158,6 @@ def test_a_kernels_files_are_copied_and_no_edit_is_lost(command, tmp_path):
     assert not (folder / "bits.h").exists()
 
     assert command("kernels", "dct", "-o", folder).out == f"{folder / 'dct.c'}\n"
-    assert "cannot make the folder" in command("kernels", "dct", "-o", folder / "shape.c", status=1).err
+    message = command("kernels", "dct", "-o", folder / "shape.c", status=1).err
+    assert "cannot make the folder" in message and "shape.c" in message
     assert "name the kernel" in command("kernels", "-o", folder, status=2).err

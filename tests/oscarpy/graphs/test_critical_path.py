@@ -24,6 +24,8 @@ def test_a_parser_is_the_path_and_filters_need_three_rows(path_of, name):
     parser, *filters = path.tasks
     assert (parser.verdict, parser.on_path, path.split) == ("sequential", parser.work, parser)
     assert parser.share > 0.98 and len(filters) == 2
+    # One loop that serves two calls is named by the calls, which have no verdict.
+    assert all(each.verdict == (None if "calls" in name else "doall") for each in filters)
     assert path.parallelism == pytest.approx(path.work / parser.work, rel=0.02)
     assert path.length_if_split == pytest.approx(path.length / 2, rel=0.02)
     assert buffers(path) == [(array, 3 * WIDTH, WIDTH * HEIGHT) for array in "ab"]
