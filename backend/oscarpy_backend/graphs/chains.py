@@ -61,8 +61,8 @@ class Chains:
     def _inside(self, part: Part, only: Collection[ir.Statement] | None = None) -> Chain:
         """Through all its bodies in turn, as often as they run; or through `only` some statements."""
         inner = [(self._order(each, part, only), 1.0) for each in part.orders]
-        if part.sides and self._rivals(part) > 1:
-            inner = self._longest_side(part, [chain for chain, _ in inner])
+        if part.sides and (rivals := self._rivals(part)) > 1:
+            inner = self._longest_side(part, [chain for chain, _ in inner], rivals)
         rest = part.work - sum(each.work * each.runs / part.runs for each in part.children)
         return _joined([*inner, ({part: max(rest, 0)}, only is None)])
 
@@ -86,7 +86,7 @@ class Chains:
             inner = outer
         return rivals
 
-    def _longest_side(self, branch: Part, chains: list[Chain]) -> list[tuple[Chain, float]]:
+    def _longest_side(self, branch: Part, chains: list[Chain], rivals: float) -> list[tuple[Chain, float]]:
         """Each chain is as short as its side is seldom taken. Among enough rivals, one takes it."""
         sides: dict[int, list[tuple[Chain, float]]] = defaultdict(list)
         chances: dict[int, float] = defaultdict(float)
@@ -95,7 +95,7 @@ class Chains:
                 [chances[side], *(p.runs / branch.runs for step in order.steps for p in step)]
             )
         for side, chain in zip(branch.sides, chains, strict=True):
-            sides[side].append((chain, min(1 / chances[side], self._rivals(branch)) if chances[side] else 0))
+            sides[side].append((chain, min(1 / chances[side], rivals) if chances[side] else 0))
         mean = [(chain, 1.0) for chain in chains]
         return max([mean, *sides.values()], key=lambda side: length(_joined(side)))
 

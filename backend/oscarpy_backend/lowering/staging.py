@@ -182,8 +182,13 @@ class Staging:
             central = build.add(central, build.multiply(row, stride))
             local = build.add(local, build.multiply(row, copy.pitch))
         ends = [build.convert(each, POINTER) for each in ((local, central) if inward else (central, local))]
-        name = "__oscar_stage" if inward else "__oscar_unstage" + "_within" * copy.clipped
-        limits = buffer.limits if inward else buffer.owned if copy.clipped else ()
+        limits: tuple[ir.Variable, ...]
+        if inward:
+            name, limits = "__oscar_stage", buffer.limits
+        elif copy.clipped:
+            name, limits = "__oscar_unstage_within", buffer.owned
+        else:
+            name, limits = "__oscar_unstage", ()
         call = build.call(
             name + "_start" * copy.by_dtu,
             *ends,

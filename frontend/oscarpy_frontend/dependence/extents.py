@@ -49,7 +49,7 @@ def fixed_extent(group: Group, loop: LoopTrace, points_to: PointsTo) -> Extent |
     if not first.address or not all(same_base(first, other, loop.start) for other in group.accesses):
         return None
     anchor = first.address.older_than(loop.start)
-    ranges = [(first.address.base, object_range(group, first.address.base, points_to))]
+    ranges = [(first.address.base, _object_range(group, first.address.base, points_to))]
     if not ranges[0][1] or ranges[0][1][1] - ranges[0][1][0] > NARROW:
         ranges.append((anchor, constant_range(group.accesses, anchor)))
     extents = [
@@ -75,7 +75,7 @@ def block_start(group: Group, base: Term, loop: LoopTrace, points_to: PointsTo) 
     return next(filter(None, starts), None)
 
 
-def object_range(group: Group, base: Term, points_to: PointsTo) -> tuple[int, int] | None:
+def _object_range(group: Group, base: Term, points_to: PointsTo) -> tuple[int, int] | None:
     """The bounds of the group's one object, counted from a pointer whose place in it is known."""
     owner = group.regions[0].object
     if owner.size is None or group.regions[-1].object is not owner:

@@ -36,8 +36,8 @@ def kernel(*lines, functions=""):
 FIRST_LINE = kernel("here").split("\n").index("here") + 1
 
 
-def arguments(flags=1, seed=0):
-    planes = np.random.default_rng(seed).integers(0, 256, (4, HEIGHT, WIDTH), np.uint8)
+def arguments(flags=1, seed=0, size=(HEIGHT, WIDTH)):
+    planes = np.random.default_rng(seed).integers(0, 256, (4, *size), np.uint8)
     return [flags, *map(np.copy, planes)]
 
 

@@ -1,5 +1,6 @@
 """Pipelined loops on both targets, against gcc."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -58,19 +59,19 @@ def test_the_filters_hide_behind_the_parser(c_file, name):
 @pytest.mark.parametrize("name", ["a light loop that pads the rows", "a switch between filters"])
 def test_what_stands_between_heavy_loops_is_no_barrier(c_file, name):
     source = kernels.PIPELINED[name].replace("W 96", "W 352")
-    planes = np.random.default_rng(0).integers(0, 256, (4, 64, 352), np.uint8)
-    one, four = (oscarpy.compile(c_file(source)).simulate(1, *planes, pes=pes).cycles for pes in (1, 4))
+    fresh = partial(kernels.arguments, size=(64, 352))
+    one, four = (oscarpy.compile(c_file(source)).simulate(*fresh(), pes=pes).cycles for pes in (1, 4))
     assert one > 3 * four
 
 
 def test_a_deblocking_filter_runs_in_order_in_ldm_rather_than_as_a_wavefront_in_csm(c_file):
     source = kernels.PIPELINED["deblocking in place"].replace("W 96", "W 352").replace("H 64", "H 96")
-    planes = np.random.default_rng(0).integers(0, 256, (4, 96, 352), np.uint8)
+    fresh = partial(kernels.arguments, size=(96, 352))
     program = oscarpy.compile(c_file(source))
-    (stage,) = (each for each in program.explain(1, *planes) if each.verdict == "wavefront")
+    (stage,) = (each for each in program.explain(*fresh()) if each.verdict == "wavefront")
     assert "run in order" in stage.execution
     assert any("into LDM and back" in each for each in stage.notes)
-    assert outcome(program.simulate, [1, *planes.copy()]) == outcome(oracle(source), [1, *planes.copy()])
+    assert outcome(program.simulate, fresh()) == outcome(oracle(source), fresh())
 
 
 def test_a_sequential_loop_runs_beside_parallel_ones_in_calls_that_wait_for_each_other(c_file):
@@ -83,11 +84,11 @@ def test_a_sequential_loop_runs_beside_parallel_ones_in_calls_that_wait_for_each
         static void scale(Plane to, const Plane p, int sum) {
             for (int y = 0; y < H; y++) for (int x = 0; x < W; x++) to[y][x] = mix(p[y][x], sum, y); }""",
     ).replace("W 96", "W 352")
-    planes = np.random.default_rng(0).integers(0, 256, (4, 64, 352), np.uint8)
+    fresh = partial(kernels.arguments, size=(64, 352))
     program = oscarpy.compile(c_file(source))
-    one, four = (program.simulate(1, *planes.copy(), pes=pes).cycles for pes in (1, 4))
+    one, four = (program.simulate(*fresh(), pes=pes).cycles for pes in (1, 4))
     assert one > 3.3 * four
-    assert outcome(program.simulate, [1, *planes.copy()]) == outcome(oracle(source), [1, *planes.copy()])
+    assert outcome(program.simulate, fresh()) == outcome(oracle(source), fresh())
 
 
 def test_under_contention_on_the_host(c_file):
