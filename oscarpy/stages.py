@@ -8,18 +8,16 @@ from __future__ import annotations
 import hashlib
 import logging
 import os
-import sys
-import threading
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from oscarpy.deep_stack import lift_c_recursion_limit, start_on_deep_stack
 from oscarpy.jobs import Compiled, Job, Kernel, Sources
 from oscarpy_backend import cache
 from oscarpy_backend.codegen.target import host_target
-from oscarpy_frontend.garbage import rare_collections
 
 if TYPE_CHECKING:
     from networkx import DiGraph, MultiDiGraph
@@ -33,11 +31,6 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _PATIENCE_SECONDS = 10.0
-_RECURSION_LIMIT = 100_000
-_STACK_BYTES = 256 << 20
-
-# isl and LLVM each have one context in a process, which threads must not use at once.
-_COMPILER_LOCK = threading.Lock()
 
 
 def kernel(sources: Sources) -> Kernel:
@@ -47,7 +40,7 @@ def kernel(sources: Sources) -> Kernel:
         return translate_kernel(sources)
 
     places = [os.path.abspath(path) for path in (*sources.paths, *sources.include_dirs)]
-    return _on_deep_stack(lambda: cache.cached(cache.key("kernel", sources, places), compute, _is_current))
+    return _start(cache.key("kernel", sources, places), compute, _is_current).result()
 
 
 def host_code(kernel: Kernel, job: Job) -> Compiled[HostBuild]:
@@ -125,8 +118,19 @@ def critical_path(kernel: Kernel, job: Job) -> CriticalPath:
 
 def _cached(compute: Callable[[], T], stage: str, kernel: Kernel, *parts: object) -> T:
     key = cache.key(stage, kernel.sources, sorted(kernel.inputs.items()), *parts)
-    waiting = f"still working on {kernel.entry} ({stage} stage); the result is kept for the next time"
-    return _on_deep_stack(lambda: cache.cached(key, compute), waiting)
+    outcome = _start(key, compute)
+    if not wait([outcome], _PATIENCE_SECONDS).done:
+        waiting = f"still working on {kernel.entry} ({stage} stage); the result is kept for the next time"
+        logging.getLogger("oscarpy").info(waiting)
+    return outcome.result()
+
+
+def _start(key: str, compute: Callable[[], T], valid: Callable[[T], bool] = lambda _: True) -> Future[T]:
+    def compute_deeply() -> T:
+        lift_c_recursion_limit()
+        return compute()
+
+    return start_on_deep_stack(lambda: cache.cached(key, compute_deeply, valid))
 
 
 def _is_current(kernel: Kernel) -> bool:
@@ -138,34 +142,3 @@ def _is_current(kernel: Kernel) -> bool:
 
 def _digest(path: Path) -> str | None:
     return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None
-
-
-def _on_deep_stack(work: Callable[[], T], waiting: str = "") -> T:
-    """Passes and pickle recurse as deeply as the source nests, which the caller's stack may not allow.
-
-    A thread also leaves the caller free to take Ctrl-C while LLVM or isl is busy, and to log `waiting`.
-    """
-    outcome: Future[T] = Future()
-
-    def run() -> None:
-        with _COMPILER_LOCK, rare_collections():
-            limit = sys.getrecursionlimit()
-            sys.setrecursionlimit(max(limit, _RECURSION_LIMIT))
-            try:
-                outcome.set_result(work())
-            except BaseException as error:  # noqa: BLE001 - raised again in the caller's thread
-                outcome.set_exception(error)
-            finally:
-                sys.setrecursionlimit(limit)
-
-    thread = threading.Thread(target=run, name="oscarpy compiler", daemon=True)
-    usual_size = threading.stack_size(_STACK_BYTES)
-    try:
-        thread.start()
-    finally:
-        threading.stack_size(usual_size)
-    thread.join(_PATIENCE_SECONDS)
-    if waiting and thread.is_alive():
-        logging.getLogger("oscarpy").info(waiting)
-    thread.join()
-    return outcome.result()
