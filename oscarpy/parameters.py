@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from oscarpy.deep_stack import walk_deeply
 from oscarpy.jobs import Kernel, Shapes
 from oscarpy_frontend.errors import Error, SourceError
 from oscarpy_frontend.ir import nodes as ir
@@ -33,12 +34,17 @@ class IntegerParameter:
     name: str
     minimum: int
     maximum: int
+    boolean: bool = False
 
     def accept(self, argument: Any) -> int:
         try:
             value = operator.index(argument)
         except TypeError:
+            if isinstance(argument, np.bool_):
+                return int(argument)
             raise ArgumentError(f"'{self.name}' takes an integer, not {_describe(argument)}") from None
+        if self.boolean:
+            return int(value != 0)
         if not self.minimum <= value <= self.maximum:
             shown = value if value.bit_length() <= 128 else "far outside"
             raise ArgumentError(f"'{self.name}' holds {self.minimum} to {self.maximum}, but is {shown}")
@@ -81,7 +87,7 @@ class ArrayParameter:
 
     def accept(self, argument: Any) -> Array:
         if not isinstance(argument, np.ndarray):
-            kind = "" if self.dtype is None else f" of {self.dtype}"
+            kind = "" if self.dtype is None else f" of {self._element_name}"
             raise ArgumentError(f"'{self.name}' takes a NumPy array{kind}, not {_describe(argument)}")
         if self.dtype is None or argument.dtype != self.dtype:
             self._check_other_type(argument.dtype)
@@ -94,9 +100,8 @@ class ArrayParameter:
 
     def _check_other_type(self, given: np.dtype[Any]) -> None:
         if self.dtype is not None:
-            # C's _Bool and unsigned char are one type in the IR.
             if given != np.bool_ or self.dtype != np.uint8:
-                raise ArgumentError(f"'{self.name}' takes an array of {self.dtype}, not of {given}")
+                raise ArgumentError(f"'{self.name}' takes an array of {self._element_name}, not of {given}")
         elif given.hasobject:
             raise ArgumentError(f"'{self.name}' cannot take an array of Python objects")
         elif given.names and 1 < self.pointee.element_size != given.itemsize:
@@ -104,6 +109,21 @@ class ArrayParameter:
                 f"'{self.name}' has elements of {self.pointee.element_size} bytes, not {given.itemsize}; "
                 "np.dtype(..., align=True) pads fields as C does"
             )
+
+    @property
+    def _element_name(self) -> str:
+        return "bool" if self.pointee.boolean else str(self.dtype)
+
+    def converted(self, array: Array, in_place: bool) -> Array:
+        """For `_Bool` elements, the array with every byte but 0 made 1, which compiled code relies on.
+
+        Even NumPy's own bool arrays may hold other bytes, as those from `np.empty` and `view` do.
+        """
+        if not self.pointee.boolean or array.view(np.uint8).max(initial=0) <= 1:
+            return array
+        result = array if in_place else array.copy()
+        np.minimum(result.view(np.uint8), 1, out=result.view(np.uint8))
+        return result
 
     @property
     def extent_variables(self) -> list[ir.Variable]:
@@ -119,7 +139,7 @@ class ArrayParameter:
     def extents(self, values: Mapping[str, Any]) -> Extents:
         """The declared extents, outermost first, where `values` settles them."""
         known = {v: values[v.name] for v in self.extent_variables if isinstance(values.get(v.name), int)}
-        extents = tuple(None if e is None else evaluate(e, known) for e in self.pointee.extents)
+        extents = tuple(None if e is None else _extent_value(e, known) for e in self.pointee.extents)
         if any(extent is not None and extent < 0 for extent in extents):
             raise ArgumentError(f"'{self.name}' has a negative extent: {self._declared(extents, values)}")
         return extents
@@ -232,7 +252,7 @@ def _parameter(function: ir.Function, variable: ir.Variable) -> Parameter:
     name, pointee = variable.name, function.pointees.get(variable)
     match variable.type, pointee:
         case Int() as integer, _:
-            return IntegerParameter(name, integer.minimum, integer.maximum)
+            return IntegerParameter(name, integer.minimum, integer.maximum, variable.boolean)
         case Float(), _:
             return FloatParameter(name)
         case _, ir.Pointee(Int() as element):
@@ -249,6 +269,13 @@ def _parameter(function: ir.Function, variable: ir.Variable) -> Parameter:
         f"an entry function takes numbers and arrays, but '{function.source_name}' passes {kind}; "
         "call it from another function, and make that the entry",
     )
+
+
+def _extent_value(extent: ir.Expression, known: Mapping[ir.Variable, int]) -> int | None:
+    try:
+        return evaluate(extent, known)
+    except RecursionError:
+        return walk_deeply(lambda: evaluate(extent, known))
 
 
 def _describe(argument: object) -> str:

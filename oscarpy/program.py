@@ -11,9 +11,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from oscarpy import stages
 from oscarpy.jobs import Compiled, Job, Kernel, Options, Shapes, Sources
-from oscarpy.parameters import ArgumentError, Signature
+from oscarpy.parameters import ArgumentError, Array, Signature
 from oscarpy.targets import ChipName, checked_count, chip_request, host_request, thread_count
 from oscarpy_backend.host.load import Globals, KernelExit, load
 from oscarpy_frontend.errors import Error
@@ -247,7 +249,10 @@ class Program:
         return self._loaded[key]
 
     def _addresses(self, values: list[Any], written: frozenset[str]) -> list[Any]:
-        """`values` with the address of each array, which must be writable if it may be written."""
+        """`values` with the address of each array, which must be writable if it may be written.
+
+        Where the kernel is to get a copy of an array, that takes its place in `values`.
+        """
         addresses = values.copy()
         for i, array in self.signature.arrays.items():
             if array.name in written and not values[i].flags.writeable:
@@ -257,8 +262,16 @@ class Program:
                     )
                 # The source promises not to write, though the analysis could not prove it.
                 values[i] = values[i].copy()
+            if array.pointee.boolean:
+                values[i] = array.converted(values[i], in_place=self._is_output(values[i], values, written))
             addresses[i] = _read_pointer(id(values[i]) + _DATA_OFFSET).value or 0
         return addresses
+
+    def _is_output(self, given: Array, values: list[Any], written: frozenset[str]) -> bool:
+        """Whether the kernel may write to the array, through any parameter."""
+        arrays = self.signature.arrays.items()
+        outputs = (values[i] for i, array in arrays if array.name in written and not array.pointee.constant)
+        return given.flags.writeable and any(np.may_share_memory(given, output) for output in outputs)
 
     def _warn_of_overlap(self, values: list[Any], addresses: list[Any], written: frozenset[str]) -> bool:
         if not self.options.planned:

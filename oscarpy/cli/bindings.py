@@ -238,12 +238,18 @@ class _Binder:
                 self._bind(name, value, str(value))
 
     def _bind(self, name: str, value: object, origin: str) -> None:
-        self.values[name] = self.parameters[name].accept(value)
+        parameter = self.parameters[name]
+        self.values[name] = parameter.accept(value)
+        if isinstance(parameter, ArrayParameter):
+            # Runs that are to be compared must start from the same bytes.
+            self.values[name] = parameter.converted(self.values[name], in_place=False)
         self.origins[name] = origin
 
 
 def _parse_number(parameter: IntegerParameter | FloatParameter, text: str) -> int | float:
     is_float = isinstance(parameter, FloatParameter)
+    if isinstance(parameter, IntegerParameter) and parameter.boolean and text.lower() in ("false", "true"):
+        return text.lower() == "true"
     try:
         return float(text) if is_float else int(text, 16 if "x" in text.lower() else 10)
     except ValueError:

@@ -9,9 +9,11 @@ from oscarpy_backend.emit_c.copies import mentions
 from oscarpy_backend.emit_c.expressions import Expressions
 from oscarpy_backend.emit_c.origins import Origins
 from oscarpy_backend.emit_c.statements import BodyWriter
-from oscarpy_backend.emit_c.syntax import VOID, Pointee, declaration, wrapped
+from oscarpy_backend.emit_c.syntax import VOID, Pointee, declaration, type_name, wrapped
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.types import POINTER, Float, Int, Type
+from oscarpy_frontend.ir.types import POINTER, Float, Int
+
+_BOOLEAN = Pointee("_Bool", 1)
 
 
 @dataclass(frozen=True)
@@ -19,12 +21,12 @@ class Definition:
     """All of a function's text but its name."""
 
     static: bool
-    result: Type | None
+    result: Pointee
     parameters: str
     lines: tuple[str, ...]
 
     def head(self, name: str, ending: str = "") -> str:
-        text = "static " * self.static + declaration(self.result, f"{name}({self.parameters})")
+        text = "static " * self.static + self.result.declare(f"{name}({self.parameters})")
         return "\n".join(wrapped(text + ending, 0))
 
 
@@ -49,7 +51,13 @@ def defined(
                 plain = given.name in (VOID.name, own.name) and own.constant >= given.constant
                 conversion = "" if plain else f"({own.declare('*')})"
                 opening.append(f"{own.declare(f'*{names[each]}')} = {conversion}{name};")
-            parameters.append(given.declare(f"*{name}") if given else declaration(each.type, name))
+            if is_entry and each.boolean:
+                if each in used:
+                    name = names.new(("given", each), f"{name}_argument")
+                    opening.append(f"{declaration(each.type, names[each])} = {name};")
+                parameters.append(_BOOLEAN.declare(name))
+            else:
+                parameters.append(given.declare(f"*{name}") if given else declaration(each.type, name))
         writer = BodyWriter(replace(function, body=body), expressions, calls, origins)
         if unread := [
             f"(void){names[each]};" for each in function.parameters if each not in writer.uses.read
@@ -58,7 +66,8 @@ def defined(
         lines = [part for line in opening for part in wrapped(line, 1)] + [""] * bool(opening and body)
         lines += writer.written(body)
     listed = ", ".join(parameters + ["..."] * function.signature.variadic) or "void"
-    return Definition(not is_entry, result, listed, tuple(lines))
+    returned = _BOOLEAN if is_entry and function.returns_boolean else Pointee(type_name(result), 0)
+    return Definition(not is_entry, returned, listed, tuple(lines))
 
 
 def _published(entry: ir.Function, parameter: ir.Variable) -> Pointee:
@@ -67,5 +76,6 @@ def _published(entry: ir.Function, parameter: ir.Variable) -> Pointee:
         return Pointee("char *", POINTER.size)
     declared = entry.pointees.get(parameter)
     if declared and isinstance(declared.element, Int | Float) and len(declared.extents) <= 1:
-        return Pointee.of(declared.element, declared.constant)
+        element = _BOOLEAN if declared.boolean else Pointee.of(declared.element)
+        return element._replace(constant=declared.constant)
     return VOID._replace(constant=bool(declared and declared.constant))

@@ -12,7 +12,7 @@ _TEMPLATE = """\
 #ifndef {guard}
 #define {guard}
 
-#include <stdint.h>
+{boolean_include}#include <stdint.h>
 
 #ifdef __cplusplus
 extern "C" {{
@@ -39,27 +39,35 @@ def c_header(
     parameters = [_parameter(each, entry.pointees.get(each)) for each in entry.parameters]
     parameters += ["..."] * entry.signature.variadic
     listed = "".join(f"\n    {parameter}," for parameter in parameters).rstrip(",") or "void"
-    declaration = f"{_declare(entry.signature.result, entry.source_name)}({listed})"
+    declaration = f"{_declare(entry.signature.result, entry.source_name, entry.returns_boolean)}({listed})"
+    booleans = [entry.returns_boolean, *(p.boolean for p in (*entry.parameters, *entry.pointees.values()))]
     sizes = "".join(f"\n * `{name}` must have at least {size} bytes." for name, size in array_bytes.items())
     return _TEMPLATE.format(
-        guard=f"OSCARPY_{entry.source_name.upper()}_H", declaration=declaration, sizes=sizes, advice=advice
+        guard=f"OSCARPY_{entry.source_name.upper()}_H",
+        boolean_include="#include <stdbool.h>\n" * any(booleans),
+        declaration=declaration,
+        sizes=sizes,
+        advice=advice,
     )
 
 
 def _parameter(parameter: ir.Variable, pointee: ir.Pointee | None) -> str:
     name = parameter.name if parameter.name.isidentifier() else ""
     if pointee is None:
-        return _declare(parameter.type, name)
+        return _declare(parameter.type, name, parameter.boolean)
     qualifier = "const " * pointee.constant
     if not isinstance(pointee.element, Int | Float):
         return f"{qualifier}void *{name}"
     if len(pointee.extents) > 1:
         # Only `void *` takes both a flat buffer and an array of rows, in C and in C++.
-        return f"{qualifier}void *{name} /* {_declare(pointee.element, '[]' * len(pointee.extents))} */"
-    return qualifier + _declare(pointee.element, f"*{name}")
+        rows = _declare(pointee.element, "[]" * len(pointee.extents), pointee.boolean)
+        return f"{qualifier}void *{name} /* {rows} */"
+    return qualifier + _declare(pointee.element, f"*{name}", pointee.boolean)
 
 
-def _declare(type: Type | None, declarator: str) -> str:
+def _declare(type: Type | None, declarator: str, boolean: bool) -> str:
+    if boolean:
+        return f"bool {declarator}"
     match type:
         case Int(bits, signed):
             return f"{'' if signed else 'u'}int{bits}_t {declarator}"

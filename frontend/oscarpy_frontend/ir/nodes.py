@@ -23,6 +23,8 @@ class Variable:
     span: Span = GENERATED
     temporary: bool = False
     """Made by the compiler, so its name means nothing to the user."""
+    boolean: bool = False
+    """A parameter that is declared `_Bool`: a u8 for which the caller must pass 0 or 1."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -319,6 +321,8 @@ class Pointee:
     extents: tuple[Expression | None, ...]
     """Outermost first, as i64 expressions over the parameters; None where the source gives none."""
     constant: bool
+    boolean: bool = False
+    """The elements are `_Bool`, so each must be 0 or 1."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -333,6 +337,7 @@ class Function:
     pointees: Mapping[Variable, Pointee] = field(default_factory=dict)
     """For each parameter that is a pointer to data in the source; a struct passed by value has none."""
     span: Span = GENERATED
+    returns_boolean: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -158,7 +158,9 @@ def _qualified(type: t.CType, words: frozenset[str]) -> t.CType:
 def _parameter(context: Context, identifier: c.Identifier | None, written: t.CType, span: Span) -> Parameter:
     type = t.decayed(written)
     name = identifier.text if identifier else "unnamed"
-    variable = ir.Variable(name, t.machine_type(type), span, temporary=not identifier)
+    variable = ir.Variable(
+        name, t.machine_type(type), span, temporary=not identifier, boolean=t.is_boolean(type)
+    )
     if identifier:
         location = ir.Read(variable, span=span) if isinstance(type, t.Record) else variable
         context.bind(identifier, Place(location, type, span))

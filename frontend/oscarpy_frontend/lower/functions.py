@@ -58,6 +58,7 @@ def define(context: Context, node: c.FunctionDefinition, wanted: bool) -> None:
         not (symbol.entity.internal or only_inline),
         {each.variable: pointee for each in parameters if (pointee := _pointee(each, variables))},
         node.span,
+        t.is_boolean(result),
     )
     _register(context, function, symbol.entity.internal)
 
@@ -110,7 +111,8 @@ def _pointee(parameter: Parameter, variables: Sequence[ir.Variable]) -> ir.Point
     size = t.size_of(element) or 1
     is_value = isinstance(element, t.Scalar) and t.machine_type(element).size == size
     extents = tuple(_extent(length, variables) for length in lengths)
-    return ir.Pointee(t.machine_type(element) if is_value else None, size, extents, element.const)
+    value_type = t.machine_type(element) if is_value else None
+    return ir.Pointee(value_type, size, extents, element.const, t.is_boolean(element))
 
 
 def _extent(length: int | t.VariableLength | None, variables: Sequence[ir.Variable]) -> ir.Expression | None:

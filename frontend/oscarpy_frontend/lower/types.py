@@ -143,6 +143,10 @@ VA_LIST = Array(Record(Layout("struct", "__va_list", 32, 8)), 1)
 _UNSIGNED = {type.rank: type for type in (UNSIGNED, UNSIGNED_LONG, UNSIGNED_LONG_LONG)}
 
 
+def is_boolean(type: CType) -> bool:
+    return isinstance(type, Integer) and type.rank == BOOL.rank
+
+
 def machine_type(type: CType) -> machine.Type:
     """The type in the IR, where whatever is not arithmetic is handled by its address."""
     if isinstance(type, Integer):

@@ -78,7 +78,7 @@ def convert(value: Value, type: t.CType) -> Value:
     if not _is_convertible(source, type):
         raise SourceError(span, f"cannot convert '{t.spell(source)}' to '{t.spell(type)}'")
     expression = value.expression
-    if isinstance(type, t.Integer) and type.rank == t.BOOL.rank:
+    if t.is_boolean(type):
         expression = truth(value)
     if expression.type != t.machine_type(type):
         expression = build.convert(expression, t.machine_type(type))
