@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 
-from oscarpy_backend.emit_c.directives import is_pragma
+from oscarpy_backend.emit_c.directives import ends_turn, is_handover, is_pragma
 from oscarpy_frontend.analysis.liveness import Liveness
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
@@ -80,14 +80,17 @@ class _Merger:
                 self.visit(inner)
 
     def _forward(self, copy: ir.Variable, source: ir.Variable, life: ir.Body) -> None:
-        """The source can stand for the copy, if neither changes."""
-        if copy not in self.merged.values() and {copy, source}.isdisjoint(self._liveness.assigned(life)):
+        """The source can stand for the copy, if neither changes, as a shared one may after a post."""
+        is_steady = {copy, source}.isdisjoint(self._liveness.assigned(life)) and not ends_turn(life)
+        if is_steady and copy not in self.merged.values():
             self.merged[copy] = source
             self._changed.add(copy)
 
     def _backward(self, copy: ir.Variable, source: ir.Variable, life: ir.Body) -> None:
         """The value can be made where it ends up, if nothing can see that variable change early."""
-        is_seen = walk.exits(life) or any(map(is_pragma, walk.statements(life)))
+        is_seen = walk.exits(life) or any(
+            is_pragma(each) or is_handover(each) for each in walk.statements(life)
+        )
         is_free = {copy, source}.isdisjoint([*self._changed, *self.merged.values()])
         if is_free and not (is_seen or source in self._liveness.exposed(life)):
             self.merged[source] = copy

@@ -1,4 +1,4 @@
-"""OpenMP directives and comments as IR statements.
+"""OpenMP directives, waits, posts and comments as IR statements.
 
 Each is a call of a name that no function can have, so that the usual passes copy it, rename the variables
 of its clauses, and take those to be read. The name is the text, with `{}` for each argument.
@@ -13,6 +13,7 @@ from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 
 _PRAGMA, _COMMENT, _CONSTRUCT = "#pragma omp ", "/* ", "omp.construct"
+_WAIT, _POST = "handover_wait(&{}[{}], {});", "handover_post(&{}[{}], {});"
 BRACES = ""
 """As `Block.inlined`, marks a block that is printed with braces."""
 
@@ -33,6 +34,15 @@ def comment(text: str) -> ir.Call:
     return build.call(f"{_COMMENT}{safe} */")
 
 
+def wait(counters: ir.Storage, index: ir.Expression, count: ir.Expression) -> ir.Call:
+    """Goes on once the counter is at least `count`, and then sees all that came before that post."""
+    return build.call(_WAIT, ir.Address(counters), index, count)
+
+
+def post(counters: ir.Storage, index: ir.Expression, count: ir.Expression) -> ir.Call:
+    return build.call(_POST, ir.Address(counters), index, count)
+
+
 def construct(name: str, clauses: Iterable[Clause], body: ir.Body) -> ir.Block:
     """`body` is one statement, or a counter's start and then a loop that tests it first and steps it last."""
     return ir.Block(ir.Label(_CONSTRUCT), (pragma(name, clauses), *body))
@@ -43,15 +53,25 @@ def on_block(name: str, clauses: Iterable[Clause], body: Iterable[ir.Statement])
 
 
 def text_of(statement: ir.Statement) -> str | None:
-    """The text of a directive or a comment."""
+    """The text of a directive, a wait, a post or a comment."""
     match statement:
-        case ir.Call(None, ir.FunctionAddress(name)) if name.startswith((_PRAGMA, _COMMENT)):
+        case ir.Call(None, ir.FunctionAddress(name)) if name.startswith((_PRAGMA, _COMMENT, _WAIT, _POST)):
             return name
     return None
 
 
 def is_pragma(statement: ir.Statement) -> bool:
     return (text_of(statement) or "").startswith(_PRAGMA)
+
+
+def is_handover(statement: ir.Statement) -> bool:
+    """Whether it is a wait or a post."""
+    return text_of(statement) in (_WAIT, _POST)
+
+
+def ends_turn(body: ir.Body) -> bool:
+    """Whether the statements start between a wait and its post, and go past the post."""
+    return next(map(text_of, filter(is_handover, body)), None) == _POST
 
 
 def directive_of(statement: ir.Statement) -> str | None:

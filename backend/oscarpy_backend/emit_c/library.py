@@ -18,7 +18,8 @@ _KEYWORDS = """asm auto break case char const continue default do double else en
     inline int linux long register restrict return short signed sizeof static struct switch typedef typeof
     union unix unsigned void volatile while ALIGNED alloca va_list"""
 _ALSO_DECLARED = """bcmp bcopy bzero drem finite gamma index j0 j1 jn random rindex select significand signgam
-    y0 y1 yn timezone daylight tzname"""
+    y0 y1 yn timezone daylight tzname clone unshare getcpu setns getdate timegm timelocal dysize clock_getres
+    clock_nanosleep timer_create timer_delete timer_gettime timer_settime"""
 """By the usual C libraries, in headers whose versions here do not."""
 
 _BIT_OPERATIONS = {
@@ -61,6 +62,8 @@ _BOUNDS = {
 HELPER = re.compile(
     rf"(load|store|{'|'.join([*_BIT_OPERATIONS, *_BOUNDS])})_([iuf]\d+|ptr)|assertion_failed|own_copy"
 )
+TAKEN_PREFIXES = ("handover_", "HANDOVER_", "omp_", "pthread_", "PTHREAD_", "SCHED_", "CLOCK_", "TIMER_")
+"""By `handovers.h`, and the headers that it includes."""
 
 
 @cache
@@ -171,6 +174,9 @@ class Library:
 
     def own_copy(self) -> str:
         return self._define("own_copy", _PRIVATE)
+
+    def handovers(self) -> None:
+        self._define("handovers", (files("oscarpy_backend.emit_c") / "handovers.h").read_text().strip())
 
     def aligned(self, alignment: int) -> str:
         return f"{self._define('ALIGNED', _ALIGNED)}({alignment}) "

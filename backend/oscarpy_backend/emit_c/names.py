@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import count
 
-from oscarpy_backend.emit_c.library import HELPER
+from oscarpy_backend.emit_c.library import HELPER, TAKEN_PREFIXES
 
 
 class Names:
@@ -29,6 +29,7 @@ class Names:
     def new(self, thing: Hashable, wanted: str) -> str:
         stem = re.sub(r"_?\W+", "_", wanted, flags=re.ASCII).strip("_")
         stem = stem if stem[:1].isalpha() else f"unnamed{stem}"
+        stem = f"my_{stem}" if stem.startswith(TAKEN_PREFIXES) else stem
         candidates = (f"{stem}_{number}" if number > 1 else stem for number in count(1))
         name = next(each for each in candidates if each not in self._taken and not HELPER.fullmatch(each))
         self.fix(thing, name)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from oscarpy_backend.emit_c.calls import Calls
-from oscarpy_backend.emit_c.directives import text_of
+from oscarpy_backend.emit_c.directives import is_handover, text_of
 from oscarpy_backend.emit_c.expressions import Expressions
 from oscarpy_backend.emit_c.idioms import unwidened
 from oscarpy_backend.emit_c.syntax import VOID, Code, call, declaration
@@ -27,6 +27,8 @@ class SimpleStatements:
     def directive(self, node: ir.Statement) -> str:
         assert isinstance(node, ir.Call)
         expressions = self._expressions
+        if is_handover(node):
+            self._library.handovers()
         arguments = (
             expressions.data.address(each.storage)[0].text.removeprefix("&")
             if isinstance(each, ir.Address)

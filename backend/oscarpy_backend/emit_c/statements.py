@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from oscarpy_backend.emit_c.calls import Calls
-from oscarpy_backend.emit_c.directives import directive_of, is_pragma, text_of
+from oscarpy_backend.emit_c.directives import directive_of, is_handover, is_pragma, text_of
 from oscarpy_backend.emit_c.expressions import Expressions
 from oscarpy_backend.emit_c.library import reserved
 from oscarpy_backend.emit_c.names import Names
@@ -165,7 +165,7 @@ class BodyWriter:
                     )
                     self._write(f"goto {name};")
             case _ if text_of(node):
-                if not is_pragma(node):
+                if not (is_pragma(node) or is_handover(node)):
                     self._space()
                 self._write(self._simple.directive(node))
             case _:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from oscarpy_backend.emit_c.copies import mentions
-from oscarpy_backend.emit_c.directives import text_of
+from oscarpy_backend.emit_c.directives import is_handover, text_of
 from oscarpy_backend.emit_c.idioms import root
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
@@ -15,7 +15,7 @@ class Uses:
         self._mentions = mentions(body)
         self.read: set[ir.Variable | ir.Storage] = set()
         """What is used other than to set or update it, or by a directive. Compilers warn of the rest."""
-        for statement in (each for each in walk.statements(body) if not text_of(each)):
+        for statement in (each for each in walk.statements(body) if is_handover(each) or not text_of(each)):
             nodes = list(walk.subexpressions(*walk.expressions(statement)))
             if isinstance(statement, ir.Store) and isinstance(root(statement.address), ir.Address):
                 nodes.remove(root(statement.address))

@@ -50,11 +50,12 @@ class Case:
             )
 
 
-def run(program, stdin, threads):
+def run(program, stdin, threads, **environment):
     settings = {
         "OMP_NUM_THREADS": str(threads),
         "OMP_WAIT_POLICY": "passive",
         "ASAN_OPTIONS": "detect_leaks=0",
+        **environment,
     }
     return subprocess.run([program], input=stdin, capture_output=True, timeout=60, env=os.environ | settings)
 

@@ -18,8 +18,8 @@ HAZARDS = Path(__file__).with_name("hazards.c")
 CONSTRUCTS = {
     "aliases": ["Only if what it writes lies apart", "} else {"],
     "extremes": ["omp critical", "reduction(max: plain)"],
-    "globals": ["lastprivate(", "omp ordered\n"],
-    "neighbours": ["wavefront:", "pipeline:", "ordered depend(sink: y - 1, block + 1)"],
+    "globals": ["lastprivate(", "handover_wait(&passed["],
+    "neighbours": ["wavefront:", "pipeline:", "handover_wait(&progress["],
     "privates": [" private(line)", "own_copy(scratch, "],
     "reductions": ["reduction(+: ", "omp task depend("],
 }
@@ -47,6 +47,26 @@ def test_with_clang(tmp_path, clang, name):
     case = emitted(tmp_path, TESTS / "loops" / f"{name}.c")
     case.check(*OPTIMISED, compiler=clang)
     case.check("-O0", compiler=clang)
+
+
+@pytest.fixture(scope="module")
+def handovers(tmp_path_factory):
+    return emitted(tmp_path_factory.mktemp("handovers"), HAZARDS.with_name("handovers.c"))
+
+
+def test_waits_in_a_crowd_and_in_a_smaller_team_than_was_asked_for(handovers):
+    assert handovers.text.count("int64_t progress") == 2
+    assert handovers.text.count("int64_t passed") == 2
+    program = handovers.build(*OPTIMISED)
+    for threads, limit in [(1, 1), (2, 2), (8, 8), (8, 3), (70, 70)]:
+        done = run(program, b"", threads, OMP_THREAD_LIMIT=str(limit))
+        assert (done.returncode, done.stdout) == handovers.expected
+    handovers.check("-O1", "-pedantic")
+
+
+def test_waits_with_clang_need_no_deprecated_directive(handovers, clang):
+    assert "omp ordered" not in handovers.text
+    handovers.check(*OPTIMISED, "-fopenmp-version=52", compiler=clang)
 
 
 def test_hazards(tmp_path):

@@ -17,7 +17,7 @@ from oscarpy_frontend.dependence.explanation import explain
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value
-from oscarpy_frontend.ir.walk import expressions, has_load, has_variable_size, transform
+from oscarpy_frontend.ir.walk import expressions, has_load
 
 
 def lower_loop(plan: LoopPlan, context: Context) -> ir.Body:
@@ -30,12 +30,9 @@ def lower_loop(plan: LoopPlan, context: Context) -> ir.Body:
     why = explain(verdict, owner.trace)
     remark = comment(f"{place_of(loop.span)}: {why.verdict}: {why.reason}")
     if isinstance(sharing.assignment, Diagonals | Stages | Chunks) and rounds(sharing):
-        reason = "its rounding would depend on the number of threads"
-    elif isinstance(sharing.assignment, Diagonals | Stages) and any(map(has_variable_size, loop.body)):
-        reason = "its variable-length array cannot outlive an ordered part"
-    else:
-        return remark, *_SharedLoop(plan, sharing, context).lowered()
-    return remark, comment(f"It runs in order, as {reason}."), *in_order.body(plan.statements)
+        reason = comment("It runs in order, as its rounding would depend on the number of threads.")
+        return remark, reason, *in_order.body(plan.statements)
+    return remark, *_SharedLoop(plan, sharing, context).lowered()
 
 
 class _SharedLoop:
@@ -49,7 +46,7 @@ class _SharedLoop:
         self._in_task = isinstance(sharing.assignment, Chunks) or bool(
             context.scope and context.scope.in_task
         )
-        self._nest = Nest(sharing.levels, self._owner, not self._in_parts, self._in_turn, self._in_task)
+        self._nest = Nest(sharing.levels, self._owner, not self._in_parts, self._in_task)
         self._task = build.temporary("iteration")
         self._results = Results(plan, sharing, analysis, self._task)
         self._inside = context.within(None, self._results.relocations)
@@ -82,30 +79,30 @@ class _SharedLoop:
 
     def _shared(self, condition: list[Clause]) -> ir.Statement:
         nest, results, assignment = self._nest, self._results, self._sharing.assignment
-        is_plain = not (self._in_turn or results.before_tasks or results.merges)
+        is_plain = not (results.before_tasks or results.merges)
         # A parallel region within a task gets one thread, but its subtasks go to any.
-        as_tasks = self._in_task and is_plain and not self._keeps_last()
+        as_tasks = self._in_task and is_plain and not (self._in_turn or self._keeps_last())
         clauses = [*self._distribution(as_tasks), *results.clauses]
-        kept: ir.Body = ()
+        opening = self._opening()
         if isinstance(assignment, Diagonals | Stages):
-            iteration = self._ordered(assignment)
-            clauses.insert(0, iteration.clause)
-            body, kept = _without_declarations(iteration.body, nest.work)
+            iteration = self._ordered(assignment, opening)
+            nest.setup += iteration.setup
+            body = *opening, *iteration.body
         else:
-            body = *self._opening(), *self._lower(nest.work)
+            body = *opening, *self._lower(nest.work)
         if is_plain:
             name = "taskloop default(shared)" if as_tasks else "parallel for"
             return construct(name, [*clauses, *condition], nest.around(results.privatised(body)))
-        region = [*kept, *results.before_tasks, construct("for", clauses, nest.around(body))]
+        region = [*results.before_tasks, construct("for", clauses, nest.around(body))]
         if results.merges:
             region.append(on_block("critical", (), results.merges))
         return on_block("parallel", condition, results.privatised(region))
 
-    def _ordered(self, assignment: Diagonals | Stages) -> ordered.Iteration:
+    def _ordered(self, assignment: Diagonals | Stages, opening: ir.Body) -> ordered.Iteration:
         if isinstance(assignment, Stages):
-            return ordered.pipeline(assignment, self._results.team, self._nest, self._opening(), self._lower)
+            return ordered.pipeline(assignment, self._results.team, self._nest, opening, self._lower)
         steps = self._owner.verdicts[assignment.steps[0].loop].count.work
-        return ordered.wavefront(assignment, steps, self._nest, self._opening(), self._lower)
+        return ordered.wavefront(assignment, steps, self._nest, self._groups, self._lower)
 
     def _parts(self, condition: list[Clause]) -> ir.Statement:
         """Floating-point results are merged from a fixed number of parts, in order."""
@@ -142,12 +139,3 @@ class _SharedLoop:
                 yield Clause(f"schedule({modifier}dynamic, {{}})", (size,))
             case _:
                 yield Clause("schedule(static, 1)" if self._in_turn else "schedule(static)")
-
-
-def _without_declarations(body: ir.Body, work: ir.Body) -> tuple[ir.Body, ir.Body]:
-    """Takes out the storage of the work's top level, which must last through all its parts."""
-    lasting = {each.storage for each in work if isinstance(each, ir.Declare)}
-    rest = transform(
-        body, lambda each: () if isinstance(each, ir.Declare) and each.storage in lasting else (each,)
-    )
-    return rest, tuple(ir.Declare(each.storage) for each in work if isinstance(each, ir.Declare))

@@ -14,7 +14,7 @@ from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import fold
 from oscarpy_frontend.ir.types import I32, I64, POINTER, U64, Int
-from oscarpy_frontend.ir.walk import bodies, rewrite, statements, subexpressions, variables_assigned
+from oscarpy_frontend.ir.walk import bodies, rewrite, statements, subexpressions
 
 _LONG_STEP = 1 << 16
 """No loop runs long enough for shorter steps to overflow 64 bits, so they need no unsigned arithmetic."""
@@ -58,8 +58,7 @@ class Header:
 class Nest:
     """With `as_written`, a level keeps the source's header where OpenMP accepts that.
 
-    Iterations that run `in_turn` name the one before them, so their counter must step by 1. A nest
-    `in_task` has been handed only the variables that it reads itself.
+    A nest `in_task` has been handed only the variables that it reads itself.
     """
 
     def __init__(
@@ -67,10 +66,9 @@ class Nest:
         levels: tuple[Level, ...],
         owner: FunctionAnalysis,
         as_written: bool,
-        in_turn: bool,
         in_task: bool,
     ) -> None:
-        self._owner, self._in_turn, self._in_task = owner, in_turn, in_task
+        self._owner, self._in_task = owner, in_task
         self._loops = [level.loop for level in levels]
         self._verdict = owner.verdicts[self._loops[0]]
         self._changing = set(owner.liveness.assigned(self._loops[:1]))
@@ -108,13 +106,7 @@ class Nest:
 
     @property
     def work(self) -> ir.Body:
-        work = self._owner.verdicts[self._loops[-1]].count.work
-        # The steps that end the outermost loop are dead, which liveness cannot see across ordered parts.
-        while (
-            self._in_turn and work and isinstance(work[-1], ir.Assign) and work[-1].variable in self._starts
-        ):
-            work = work[:-1]
-        return work
+        return self._owner.verdicts[self._loops[-1]].count.work
 
     def around(self, body: ir.Body) -> ir.Body:
         for header in reversed(self.headers):
@@ -174,7 +166,7 @@ class Nest:
         )
 
     def _header(self, loop: ir.Loop, count: ir.Expression, as_written: bool) -> Header:
-        if self._in_task and as_written and not (self._in_turn or isinstance(count, ir.Constant)):
+        if self._in_task and as_written and not isinstance(count, ir.Constant):
             # Of a `taskloop` with a signed bound that it cannot see, clang warns.
             return Header.counting("iteration", build.convert(count, U64))
         return (self._source_header(loop, count) if as_written else None) or Header.counting(
@@ -193,10 +185,8 @@ class Nest:
         if not (
             variable.type in (I32, I64)
             and isinstance(step, ir.Constant)
-            and (step.value == 1 or not self._in_turn)
             and start
             and self._is_invariant(bound)
-            and not (self._in_turn and variable in variables_assigned(loop.body[:-1]))
             and (step.value > 0 if test[0] == "<" else step.value < 0)
         ):
             return None
