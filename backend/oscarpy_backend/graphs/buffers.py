@@ -18,7 +18,7 @@ from oscarpy_backend.graphs.samples import Integers
 from oscarpy_backend.graphs.touches import NEVER, Census, Touches, common
 from oscarpy_frontend.analysis.memory import FAR, MemoryObject, overlap
 from oscarpy_frontend.dependence.bands import Band, bands, distance
-from oscarpy_frontend.dependence.solver import Allowance, is_data
+from oscarpy_frontend.symbolic.solver import Allowance, is_data
 from oscarpy_frontend.symbolic.summaries import coalesced, without
 from oscarpy_frontend.symbolic.terms import symbols_in
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace

@@ -28,10 +28,10 @@ from oscarpy_frontend.analysis.program import Analysis, FunctionAnalysis
 from oscarpy_frontend.dependence.checks import has_fixed_distance
 from oscarpy_frontend.dependence.conflicts import written_groups
 from oscarpy_frontend.dependence.distances import in_nest
-from oscarpy_frontend.dependence.solver import bounds
 from oscarpy_frontend.errors import InternalError
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value
+from oscarpy_frontend.symbolic.solver import bounds
 from oscarpy_frontend.symbolic.summaries import coalesced, without
 from oscarpy_frontend.symbolic.terms import Term
 from oscarpy_frontend.symbolic.trace import Access

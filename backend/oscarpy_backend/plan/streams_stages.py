@@ -20,8 +20,8 @@ from oscarpy_frontend.analysis.program import FunctionAnalysis
 from oscarpy_frontend.dependence.bands import Band
 from oscarpy_frontend.dependence.conflicts import Group
 from oscarpy_frontend.dependence.footprints import Footprint
-from oscarpy_frontend.dependence.solver import Allowance
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.symbolic.solver import Allowance
 from oscarpy_frontend.tasks.passes import Pass
 from oscarpy_frontend.tasks.streams import Stage, Stream
 

@@ -10,12 +10,12 @@ from oscarpy_frontend.analysis.effects import ProgramEffects
 from oscarpy_frontend.analysis.memory import overlap
 from oscarpy_frontend.analysis.program import FunctionAnalysis
 from oscarpy_frontend.dependence.conflicts import meeting, same_base
-from oscarpy_frontend.dependence.solver import TooComplexError
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import Cloner, clone_body
 from oscarpy_frontend.ir.fold import integer_value
 from oscarpy_frontend.ir.walk import map_expressions, statements
+from oscarpy_frontend.symbolic.solver import TooComplexError
 from oscarpy_frontend.symbolic.summaries import coalesced, without
 from oscarpy_frontend.symbolic.trace import Access
 

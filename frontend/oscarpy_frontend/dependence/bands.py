@@ -13,10 +13,9 @@ from fractions import Fraction
 from math import ceil, floor
 
 from oscarpy_frontend.analysis.memory import Regions, overlap
-from oscarpy_frontend.dependence import solver
-from oscarpy_frontend.dependence.solver import Allowance
-from oscarpy_frontend.symbolic import terms
+from oscarpy_frontend.symbolic import solver, terms
 from oscarpy_frontend.symbolic.rotation import in_different_objects
+from oscarpy_frontend.symbolic.solver import Allowance
 from oscarpy_frontend.symbolic.terms import Symbol, Term
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 

@@ -8,13 +8,12 @@ from dataclasses import replace
 from functools import reduce
 from itertools import combinations
 
-from oscarpy_frontend.dependence import solver
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts, Group, same_base
 from oscarpy_frontend.dependence.extents import NARROW
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import I64
-from oscarpy_frontend.symbolic import algebra
+from oscarpy_frontend.symbolic import algebra, solver
 from oscarpy_frontend.symbolic.terms import ONE, ZERO, Choice, Counter, Formula, Product, Term, symbols_in
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 

@@ -10,8 +10,8 @@ from math import gcd
 
 from oscarpy_frontend.analysis.memory import MemoryObject, Region, Regions, merged, overlap
 from oscarpy_frontend.dependence.bands import Band, bands, distance
-from oscarpy_frontend.dependence.solver import Allowance, System, TooComplexError
 from oscarpy_frontend.symbolic.rotation import in_different_objects
+from oscarpy_frontend.symbolic.solver import Allowance, System, TooComplexError
 from oscarpy_frontend.symbolic.terms import Symbol, Term, atoms
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 

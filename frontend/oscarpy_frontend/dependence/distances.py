@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts
-from oscarpy_frontend.dependence.solver import System
+from oscarpy_frontend.symbolic.solver import System
 from oscarpy_frontend.symbolic.terms import Quotient, Symbol, Term, symbols_in
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 

@@ -11,13 +11,13 @@ from oscarpy_frontend.analysis.memory import overlap
 from oscarpy_frontend.dependence.arrays import LARGEST_PRIVATE, Hindrance
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts, Group, same_base
 from oscarpy_frontend.dependence.exits import ends_by_counters
-from oscarpy_frontend.dependence.solver import System, TooComplexError, is_data
 from oscarpy_frontend.dependence.verdicts import LoopVerdict
 from oscarpy_frontend.dependence.wavefronts import Wavefront
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Int
 from oscarpy_frontend.ir.walk import all_expressions, statements, target, variables_assigned, variables_read
 from oscarpy_frontend.source import Span
+from oscarpy_frontend.symbolic.solver import System, TooComplexError, is_data
 from oscarpy_frontend.symbolic.terms import Counter, Loaded, Product, Selected, Symbol, Unknown, symbols_in
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace, Trace
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from oscarpy_frontend.analysis.memory import Regions
 from oscarpy_frontend.analysis.points_to import PointsTo
-from oscarpy_frontend.dependence import solver
 from oscarpy_frontend.dependence.conflicts import Group, same_base
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.symbolic import solver
 from oscarpy_frontend.symbolic.terms import Loaded, Location, Parameter, Term
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 

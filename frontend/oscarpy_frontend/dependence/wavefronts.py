@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING
 
 from oscarpy_frontend.dependence.conflicts import same_base
 from oscarpy_frontend.dependence.distances import in_nest
-from oscarpy_frontend.dependence.solver import System, TooComplexError, bounds
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.symbolic.solver import System, TooComplexError, bounds
 from oscarpy_frontend.symbolic.trace import LoopTrace
 
 if TYPE_CHECKING:

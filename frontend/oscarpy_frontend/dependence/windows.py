@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from oscarpy_frontend.dependence import solver
 from oscarpy_frontend.dependence.conflicts import same_base
-from oscarpy_frontend.dependence.solver import Allowance as Allowance
+from oscarpy_frontend.symbolic import solver
+from oscarpy_frontend.symbolic.solver import Allowance as Allowance
 from oscarpy_frontend.symbolic.terms import Term
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 

@@ -11,7 +11,7 @@ from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import I32, I64, POINTER, U64, Int, Type
 from oscarpy_frontend.symbolic import algebra
-from oscarpy_frontend.symbolic.speculation import FixedAccesses
+from oscarpy_frontend.symbolic.speculation.hoisting import FixedAccesses
 from oscarpy_frontend.symbolic.substitution import Substitution
 from oscarpy_frontend.symbolic.terms import (
     ZERO,

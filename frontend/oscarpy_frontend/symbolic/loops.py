@@ -11,7 +11,7 @@ from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.evaluation import Evaluator, Jump, State
 from oscarpy_frontend.symbolic.express import Reach, Stored
 from oscarpy_frontend.symbolic.recurrences import Recurrences
-from oscarpy_frontend.symbolic.speculation import fixed_accesses
+from oscarpy_frontend.symbolic.speculation.hoisting import fixed_accesses
 from oscarpy_frontend.symbolic.substitution import Substitution, new_counter
 from oscarpy_frontend.symbolic.terms import TRUE, Formula, Guard, Term
 from oscarpy_frontend.symbolic.trace import Access, Count, LoopTrace

@@ -17,8 +17,8 @@ from oscarpy_frontend.analysis.effects import Effects, combined
 from oscarpy_frontend.analysis.memory import Regions, merged, overlap
 from oscarpy_frontend.analysis.program import Analysis
 from oscarpy_frontend.dependence.bands import EVERYTHING, Band, Lead, bands, lead
-from oscarpy_frontend.dependence.solver import Allowance
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.symbolic.solver import Allowance
 from oscarpy_frontend.symbolic.summaries import coalesced, without
 from oscarpy_frontend.symbolic.terms import Location, Parameter
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace

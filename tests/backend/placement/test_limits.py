@@ -4,7 +4,7 @@ import numpy as np
 
 import oscarpy
 from oscarpy.video import generate_luma
-from oscarpy_frontend.dependence import solver
+from oscarpy_frontend.symbolic import solver
 from oscarpy_kernels import KERNELS
 from tests.backend.placement.harness import Kernel, noise, with_ldm
 from tests.support import gcc

@@ -2,8 +2,8 @@
 
 import pytest
 
-from oscarpy_frontend.dependence import solver
 from oscarpy_frontend.dependence.explanation import explain
+from oscarpy_frontend.symbolic import solver
 from tests.support.analysis import analyse_text
 
 HEADERS = "#include <errno.h>\n#include <math.h>\n#include <stdio.h>\n#include <stdlib.h>\n"

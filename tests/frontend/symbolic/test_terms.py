@@ -4,7 +4,6 @@ import random
 
 import pytest
 
-from oscarpy_frontend.dependence.solver import bounds
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import evaluate
@@ -12,7 +11,8 @@ from oscarpy_frontend.ir.types import I8, I16, I32, I64, U8, U16, U32, U64
 from oscarpy_frontend.ir.walk import subexpressions
 from oscarpy_frontend.symbolic.evaluation import Evaluator, State
 from oscarpy_frontend.symbolic.express import Reach
-from oscarpy_frontend.symbolic.speculation import FixedAccesses
+from oscarpy_frontend.symbolic.solver import bounds
+from oscarpy_frontend.symbolic.speculation.hoisting import FixedAccesses
 from oscarpy_frontend.symbolic.substitution import Substitution
 from oscarpy_frontend.symbolic.terms import Parameter, Term, any_value
 
