@@ -21,8 +21,7 @@ void open_context(Context *context, int qp, int references, int level)
     memset(context, 0, sizeof *context);
     context->qp = clamp(qp, 0, 51);
     context->references = references;
-    /* From level 3.1 on, two consecutive macroblocks may have 16 vectors (Table A-1). */
-    context->most_vectors = level >= 31 ? 8 : 16;
+    context->level = level;
     context->lambda = lambdas[context->qp];
     context->motion_lambda = motion_lambdas[context->qp];
     context->top_type = context->left_type = ABSENT;

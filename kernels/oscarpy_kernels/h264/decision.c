@@ -11,8 +11,8 @@
 static void consider(const Context *context, Candidate *candidate, Candidate *best)
 {
     /* In a P slice it also ends a run of skips. */
-    int bits = put_macroblock(0, &candidate->coded, context->references) + (context->references > 0);
-    candidate->cost = rd_cost(context, squared_error(context->source, candidate->samples), bits);
+    candidate->bits = put_macroblock(0, &candidate->coded, context->references) + (context->references > 0);
+    candidate->cost = rd_cost(context, squared_error(context->source, candidate->samples), candidate->bits);
     if (candidate->cost < best->cost)
         *best = *candidate;
 }
@@ -35,20 +35,28 @@ static void try_intra(const Context *context, int fast, Candidate *best)
         consider(context, &blocks, best);
 }
 
-/* I_PCM has no error, so it also beats whatever takes more bits than a macroblock may (A.3.1). */
+/* I_PCM may not send a sample of 0 (A.2.1), and sends 1 for it. It replaces whatever takes more bits, which keeps
+ * every macroblock within 3,200 (A.3.1). */
 static void try_samples(const Context *context, Candidate *best)
 {
     if (best->cost <= rd_cost(context, 0, PCM_BITS))
         return;
+    Samples samples;
+    for (int y = 0; y < 24; y++)
+        for (int x = 0; x < 16; x++)
+            samples[y][x] = max(context->source[y][x], 1);
+    int64_t cost = rd_cost(context, squared_error(context->source, samples), PCM_BITS);
+    if (best->cost <= cost && best->bits <= PCM_BITS)
+        return;
     Macroblock *coded = &best->coded;
     *coded = context->blank;
     coded->type = I_PCM;
-    memcpy(best->samples, context->source, sizeof best->samples);
+    memcpy(best->samples, samples, sizeof best->samples);
     for (int y = 0; y < 16; y++) {
         for (int x = 0; x < 16; x++)
-            coded->levels[y][x] = context->source[y][x];
+            coded->levels[y][x] = samples[y][x];
         for (int x = 0; x < 8; x++)
-            coded->levels[16 + y / 2][y % 2 * 8 + x] = context->source[16 + y % 8][y / 8 * 8 + x];
+            coded->levels[16 + y / 2][y % 2 * 8 + x] = samples[16 + y % 8][y / 8 * 8 + x];
         BLOCK(coded, y % 4, y / 4) = (Block){{0, 0}, INTRA, 16, MODE_DC, 0};
     }
     for (int i = 0; i < 8; i++)
@@ -89,6 +97,7 @@ void decide(const Context *context, const Window windows[], const Ranges *ranges
         best->coded = context->blank;
         predict_skip(context, windows, best);
         best->sad = luma_sad(context, best);
+        best->bits = 0;
         best->cost = rd_cost(context, squared_error(context->source, best->samples), 0);
         if (fast && skips_early(context, best->sad))
             return;

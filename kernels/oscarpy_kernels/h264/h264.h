@@ -37,7 +37,8 @@ typedef struct {
     int32_t qp;
     int32_t rate_numerator, rate_denominator; /* frames a second; 0 if unknown */
     int32_t aspect_width, aspect_height;      /* of a sample; 0 if unknown */
-    int32_t full_range;
+    int16_t full_range;
+    int16_t chroma_siting; /* chroma_sample_loc_type (Figure E-1), from 0 to 5 */
 } Settings;
 
 typedef struct {
@@ -108,7 +109,7 @@ typedef struct {
     Macroblock blank; /* the neighbours' blocks round absent ones */
     int neighbours;   /* those in the picture and the slice */
     uint8_t top[32], left[32], top_left[3], top_right[4];
-    int qp, references, most_vectors;
+    int qp, references, level;
     int lambda;        /* the worth of a bit, in 256ths of a squared error */
     int motion_lambda; /* the same in absolute error */
     Outcome collocated;
@@ -120,6 +121,7 @@ typedef struct {
     Samples samples; /* its prediction, and then its reconstruction */
     Macroblock coded;
     int sad; /* of an inter prediction */
+    int bits;
     int64_t cost;
 } Candidate;
 

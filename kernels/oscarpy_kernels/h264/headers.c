@@ -6,7 +6,11 @@ enum { NAL_SLICE = 1, NAL_IDR_SLICE = 5, NAL_SEQUENCE = 7, NAL_PICTURE = 8 };
 
 #define FRAME_NUM_BITS (REFERENCES < 16 ? 4 : 5)
 
-/* Table A-1. A constant QP puts no bound on the bit rate, so the level is chosen by the other limits. */
+/* What players take where a stream gives no frame rate. */
+#define USUAL_FRAME_RATE 25
+
+/* Table A-1. A constant QP puts no bound on the bit rate, so the level is chosen by the other limits. Only the
+ * finished stream shows whether it needs a higher one. */
 static const struct {
     int idc, macroblocks_a_second, frame_macroblocks, buffer_macroblocks, vertical_reach;
 } levels[] = {
@@ -18,15 +22,23 @@ static const struct {
     {61, 8355840, 139264, 696320, 8192}, {62, 16711680, 139264, 696320, 8192},
 };
 
+static int has_frame_rate(const Settings *settings)
+{
+    return settings->rate_numerator > 0 && settings->rate_denominator > 0;
+}
+
+/* The lowest level that holds the pictures (A.3.1), or else the highest. */
 int level_for(const Settings *settings, int columns, int rows)
 {
     int64_t size = columns * rows, side = max(columns, rows);
+    int64_t frames = has_frame_rate(settings) ? settings->rate_numerator : USUAL_FRAME_RATE;
+    int64_t seconds = has_frame_rate(settings) ? settings->rate_denominator : 1;
     int level = 0, last = sizeof levels / sizeof *levels - 1;
     while (level < last &&
            (size > levels[level].frame_macroblocks || side * side > 8 * levels[level].frame_macroblocks ||
             size * REFERENCES > levels[level].buffer_macroblocks || REACH_Y >= levels[level].vertical_reach ||
-            size * settings->rate_numerator >
-                (int64_t)levels[level].macroblocks_a_second * settings->rate_denominator))
+            size * frames > levels[level].macroblocks_a_second * seconds ||
+            frames > (levels[level].idc < 60 ? 172 : 300) * seconds))
         level++;
     return levels[level].idc;
 }
@@ -53,8 +65,11 @@ static void put_usability(Writer *writer, const Settings *settings)
         put_flag(writer, 1); /* video_full_range_flag */
         put_flag(writer, 0); /* colour_description_present_flag */
     }
-    put_flag(writer, 0); /* chroma_loc_info_present_flag */
-    if (put_flag(writer, settings->rate_numerator > 0 && settings->rate_denominator > 0)) {
+    if (put_flag(writer, settings->chroma_siting > 0 && settings->chroma_siting <= 5)) {
+        put_unsigned(writer, settings->chroma_siting); /* in the top field, */
+        put_unsigned(writer, settings->chroma_siting); /* and in the bottom one */
+    }
+    if (put_flag(writer, has_frame_rate(settings))) {
         put(writer, settings->rate_denominator, 32);
         put(writer, 2u * settings->rate_numerator, 32); /* a frame is two ticks */
         put_flag(writer, 1);                            /* fixed_frame_rate_flag */

@@ -5,6 +5,12 @@
 
 #include "h264.h"
 
+/* From level 3.1 on, two consecutive macroblocks may have 16 vectors (Table A-1). Lower levels keep to that too,
+ * so that a finished stream can be given the higher level that its bit rate needs. */
+#define MOST_VECTORS 8
+/* MaxSubMbRectSize, up to level 3 (Table A-3). */
+#define LARGEST_RECTANGLE 576
+
 static const Block *corner_neighbour(const Macroblock *coded, Partition part)
 {
     const Block *top_right = &BLOCK(coded, part.x + shape_width[part.shape] / 4, part.y - 1);
@@ -124,7 +130,22 @@ static int predict_square(const Context *context, const Window windows[], Partit
     return cost;
 }
 
-/* Each quarter takes the reference that suits it whole, and then its cheapest shape. */
+/* The samples in the rectangle round all that a quarter is predicted from, with the filter's reach (A.3.3). */
+static int rectangle_size(const Macroblock *coded, Partition square)
+{
+    int left = INT_MAX, right = INT_MIN, top = INT_MAX, bottom = INT_MIN;
+    for (int y = 0; y < 2; y++) {
+        for (int x = 0; x < 2; x++) {
+            Vector vector = BLOCK(coded, square.x + x, square.y + y).vector;
+            int column = 4 * x + (vector.x >> 2), row = 4 * y + (vector.y >> 2);
+            left = min(left, column), right = max(right, column + 3);
+            top = min(top, row), bottom = max(bottom, row + 3);
+        }
+    }
+    return (right - left + 6) * (bottom - top + 6);
+}
+
+/* Each quarter takes the reference that suits it whole, and then the cheapest shape that the level allows. */
 static void predict_quarters(const Context *context, const Window windows[], Findings findings[],
                              Candidate *candidate)
 {
@@ -140,7 +161,8 @@ static void predict_quarters(const Context *context, const Window windows[], Fin
             first = BLOCK(&trial.coded, square.x, square.y).reference, end = first + 1;
             reference_cost = context->motion_lambda * put_reference(0, first, context->references);
             trial.coded.shapes[quarter] = shape;
-            if (cost < least && after + 3 - quarter <= context->most_vectors)
+            if (cost < least && after + 3 - quarter <= MOST_VECTORS &&
+                (context->level > 30 || rectangle_size(&trial.coded, square) <= LARGEST_RECTANGLE))
                 least = cost, vectors = after, *candidate = trial;
         }
     }
