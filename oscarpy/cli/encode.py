@@ -11,7 +11,7 @@ import typer
 
 from oscarpy.cli import coding, options
 from oscarpy.cli.output import print_fields, print_json
-from oscarpy.cluster.launch import INSTALL_ADVICE
+from oscarpy.cluster.launch import INSTALL_ADVICE, warn_of_binding_alone
 from oscarpy.text import counted
 from oscarpy_frontend.errors import Error
 
@@ -96,6 +96,8 @@ def encode(
     )
     source = Input(video, size, pixel_format, frames, fps)
     job = Job(source, settings, output, recon, threads, decomposition and str(decomposition), fresh)
+    if not world:
+        warn_of_binding_alone(threads)
     summary = encode_on_ranks(world, job, groups) if world else encode_alone(job)
     if summary:
         record = {"output": str(output), **summary.record()}

@@ -47,7 +47,7 @@ def encode_on_ranks(world: World, job: Job, groups: int) -> Summary | None:
         raise Error("every rank reads the clip, so it must be a file that all can see, and not a pipe")
     if world.rank == 0:
         check_paths(job)
-    reader, threads = GopReader(job.input, job.settings.gop), thread_count(job.threads or world.cpus)
+    reader, threads = GopReader(job.input, job.settings.gop), thread_count(world.workers(job.threads))
     member = _Member(world, job, reader, world.size // groups, threads)
     _check_same_clip(world, reader)
     session = Session(job, reader, world.cleanup) if world.rank == 0 else None

@@ -11,9 +11,11 @@ import os
 import pickle
 import threading
 import time
+import warnings
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from oscarpy.cluster.launch import INSTALL_ADVICE, Launch
+from oscarpy.cluster.launch import Launch
+from oscarpy.cluster.library import mismatch
 from oscarpy_frontend.errors import Error
 
 if TYPE_CHECKING:
@@ -31,26 +33,20 @@ def pause_after(waited: float, longest: float = _LONGEST_PAUSE) -> float:
 
 
 class Network:
-    def __init__(self, launch: Launch) -> None:
-        try:
-            import mpi4py
+    def __init__(self, launch: Launch, library: str) -> None:
+        """Starts the `library` that `load_library` gave."""
+        from mpi4py import MPI
 
-            mpi4py.rc(initialize=False, finalize=False)
-            from mpi4py import MPI
-        except (ImportError, RuntimeError) as error:
-            lacking = (
-                "mpi4py" if isinstance(error, ModuleNotFoundError) else "an MPI library that mpi4py loads"
-            )
-            raise Error(f"a run on {launch.size} ranks needs {lacking}: {INSTALL_ADVICE}") from None
         self._mpi = MPI
+        # mpi4py warns of the mismatch that is an error below.
+        warnings.filterwarnings("ignore", "suspicious MPI execution environment")
         if MPI.Init_thread(MPI.THREAD_SERIALIZED) < MPI.THREAD_SERIALIZED:
             raise Error("this MPI library allows no threads; it must have MPI_THREAD_SERIALIZED")
         self.everyone = MPI.COMM_WORLD
         if self.everyone.size != launch.size:
-            library = " ".join(MPI.Get_library_version().splitlines()[0].split())
             raise Error(
-                f"{launch.size} ranks were launched, but MPI sees {self.everyone.size}; "
-                f"use the launcher of the library that mpi4py loads ({library})"
+                f"{launch.size} ranks were launched, but MPI sees {self.everyone.size}, "
+                f"so the launcher does not match the MPI library: {mismatch(launch, library)}"
             )
         # After a failure, some ranks have begun a collective operation that the others never will.
         self._closing = self.everyone.Dup()

@@ -57,7 +57,7 @@ def serve(world: World, program: Program, jobs: int | None) -> NoReturn:
 def _meet(world: World, program: Program, call: Call | None, jobs: int | None) -> list[tuple[int, Any]]:
     """Each rank's count of processes, and its call."""
     sources = sorted(filter(None, program.kernel.inputs.values()))
-    ranks = world.allgather((sources, jobs or world.cpus, call))
+    ranks = world.allgather((sources, world.workers(jobs), call))
     for rank, (theirs, _, _) in enumerate(ranks):
         if theirs != ranks[0][0]:
             raise Error(f"the kernel's files on rank {rank} ({world.machines[rank]}) differ from rank 0's")

@@ -23,7 +23,8 @@ from dataclasses import dataclass
 from typing import Any, NoReturn
 
 from oscarpy.cli.output import print_warning
-from oscarpy.cluster.launch import Launch
+from oscarpy.cluster.launch import Launch, idle_cpus, warn_of_binding
+from oscarpy.cluster.library import load_library, mismatch
 from oscarpy.cluster.network import Network, pause_after
 from oscarpy_frontend.errors import Error, InternalError
 
@@ -32,6 +33,7 @@ SILENCE_SECONDS = 30.0
 _BEAT_SECONDS = 2.0
 _CLOSING_SECONDS = 3.0
 _MANAGER_PAUSE, _OTHERS_PAUSE, _BUSY_PAUSE = 0.004, 0.02, 0.001
+_KILLED = "a rank was killed; what was finished is kept, for a rerun to resume from"
 
 _joined: World | None = None
 
@@ -65,10 +67,15 @@ def run_on_ranks(
 
     def run() -> int:
         global _joined
-        _joined = World(launch)
+        library = load_library(launch)
+        if_killed(
+            f"MPI did not start; most often the launcher does not match it: {mismatch(launch, library)}"
+        )
+        _joined = World(launch, library)
+        if_killed(_KILLED)
         return _joined.supervise(words, command)
 
-    with nullcontext() if launch.rank else _last_words():
+    with nullcontext(lambda _: None) if launch.rank else _last_words() as if_killed:
         status = report(run)
         for stream in (sys.stdout, sys.stderr):
             with suppress(OSError):
@@ -82,19 +89,25 @@ def run_on_ranks(
 
 
 class World:
-    def __init__(self, launch: Launch) -> None:
+    def __init__(self, launch: Launch, library: str) -> None:
         self.rank, self.size = launch.rank, launch.size
-        self.network = Network(launch)
+        self.network = Network(launch, library)
         self.cleanup = ExitStack()
         """Closed when the command has ended, on whichever rank, and told why."""
-        self.cpus = 1
+        self._cpus = 1
         """This rank's share of the CPUs that it may use."""
+        self._idle_cpus = 0
         self.machines: list[str] = []
         """For each rank, the name of its machine."""
         self._events: queue.SimpleQueue[object] = queue.SimpleQueue()
         self._boxes: dict[str, queue.SimpleQueue[tuple[int, Any]]] = {}
         self._silences = dict.fromkeys([0] if self.rank else range(1, self.size), 0.0)
         self._warned: set[str] = set()
+
+    def workers(self, asked: int | None) -> int:
+        """The threads or processes of this rank: by default, its share of the CPUs."""
+        warn_of_binding(asked, self._cpus, self._idle_cpus)
+        return asked or self._cpus
 
     def send(self, rank: int, box: str, content: object) -> None:
         if rank == self.rank:
@@ -166,8 +179,9 @@ class World:
                 "start separate commands without mpiexec, or with srun --mpi=none"
             )
         self.machines = [name for _, name, _ in ranks]
-        sharing = sum(name == machine and not cpus.isdisjoint(theirs) for _, name, theirs in ranks)
-        self.cpus = max(1, len(cpus) // sharing)
+        local = [theirs for _, name, theirs in ranks if name == machine]
+        self._cpus = max(1, len(cpus) // sum(not cpus.isdisjoint(theirs) for theirs in local))
+        self._idle_cpus = idle_cpus(cpus.union(*local))
 
     def _warn(self, message: str) -> None:
         if self.rank:
@@ -228,20 +242,26 @@ def _portable(outcome: int | BaseException, rank: int) -> int | BaseException:
 
 
 @contextmanager
-def _last_words() -> Iterator[None]:
+def _last_words() -> Iterator[Callable[[str], None]]:
     """Says what happened if this process is killed, as it is by most launchers when any rank dies.
 
     A shell outside the process group waits on a pipe from this process, and so cannot outlive it by much.
+    It prints the last message that was given to the function that this yields.
     """
-    message = "oscarpy: error: a rank was killed; what was finished is kept, for a rerun to resume from"
+    script = 'while read -r line; do last=$line; [ "$line" ] || exit; done; echo "oscarpy: error: $last" >&2'
     try:
         shell = subprocess.Popen(
-            ["/bin/sh", "-c", 'read -r _ || echo "$0" >&2', message],
-            stdin=subprocess.PIPE,
-            start_new_session=True,
+            ["/bin/sh", "-c", script], bufsize=0, stdin=subprocess.PIPE, start_new_session=True
         )
     except OSError:
         shell = None
-    yield
+
+    def if_killed(message: str) -> None:
+        if shell and shell.stdin:
+            with suppress(OSError):
+                shell.stdin.write(os.fsencode(message) + b"\n")
+
+    if_killed(_KILLED)
+    yield if_killed
     if shell:
         shell.communicate(b"\n")
