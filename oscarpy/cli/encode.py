@@ -145,7 +145,7 @@ def _print_summary(record: dict[str, Any]) -> None:
     fields = {
         "output": f"{record['output']}: {counted(record['frames'], 'frame')} of {size} "
         f"in {counted(record['gops'], 'GOP')}, {counted(record['slices'], 'slice')} a frame, "
-        f"QP {record['qp']}",
+        f"QP {record['qp']}, level {record['level']}",
         "rate": f"{record['bitrate'] / 1000:,.1f} kbit/s at {record['frame_rate']:.4g} frames a second "
         f"({record['bytes']:,} bytes)",
         "PSNR": f"Y {psnr['psnr_y']}, U {psnr['psnr_u']}, V {psnr['psnr_v']}, all {psnr['psnr']}",

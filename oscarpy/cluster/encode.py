@@ -16,14 +16,14 @@ from functools import partial
 from oscarpy.cluster.model import slices_of
 from oscarpy.cluster.world import World
 from oscarpy.encoding.gops import Recorder, coded_frames
-from oscarpy.encoding.job import Job, Session, check_paths, make_encoder
+from oscarpy.encoding.job import Job, Session, check_paths, make_encoder, stream_header
 from oscarpy.encoding.journal import Gop
 from oscarpy.encoding.progress import compiling
 from oscarpy.encoding.reader import GopReader
 from oscarpy.encoding.summary import Summary, Waiting
 from oscarpy.h264 import CodedFrame, Encoder
 from oscarpy.targets import thread_count
-from oscarpy.video import Frame
+from oscarpy.video import Frame, Header
 from oscarpy_frontend.errors import Error
 
 _REQUESTS, _REPLIES = "manager", "leader"
@@ -48,9 +48,10 @@ def encode_on_ranks(world: World, job: Job, groups: int) -> Summary | None:
     if world.rank == 0:
         check_paths(job)
     reader, threads = GopReader(job.input, job.settings.gop), thread_count(world.workers(job.threads))
-    member = _Member(world, job, reader, world.size // groups, threads)
     _check_same_clip(world, reader)
-    session = Session(job, reader, world.cleanup) if world.rank == 0 else None
+    header = world.allgather(None if world.rank else stream_header(job, reader.header))[0]
+    member = _Member(world, job, reader, header, world.size // groups, threads)
+    session = Session(job, reader, header, world.cleanup) if world.rank == 0 else None
     _prepare(world, member.encoder, threads)
     if session:
         session.start()
@@ -107,9 +108,11 @@ def _manage(world: World, session: Session, groups: int) -> None:
 class _Member:
     """A rank, as one of a group."""
 
-    def __init__(self, world: World, job: Job, reader: GopReader, size: int, threads: int) -> None:
+    def __init__(
+        self, world: World, job: Job, reader: GopReader, header: Header, size: int, threads: int
+    ) -> None:
         self._world, self._job, self._reader = world, job, reader
-        self.encoder = make_encoder(reader.header, job.settings, threads, job.decomposition, size)
+        self.encoder = make_encoder(header, job.settings, threads, job.decomposition, size)
         self._group, self._place = world.network.split(world.rank // size), world.rank % size
         self._shares = slices_of(job.settings.slices, size)
         self.waits = asdict(Waiting())

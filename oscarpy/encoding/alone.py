@@ -6,7 +6,7 @@ import time
 from contextlib import ExitStack, closing
 
 from oscarpy.encoding.gops import Recorder, coded_frames
-from oscarpy.encoding.job import Job, Session, check_paths, make_encoder
+from oscarpy.encoding.job import Job, Session, check_paths, make_encoder, stream_header
 from oscarpy.encoding.progress import compiling
 from oscarpy.encoding.reader import GopReader
 from oscarpy.encoding.summary import Summary
@@ -16,9 +16,9 @@ from oscarpy.targets import thread_count
 def encode_alone(job: Job) -> Summary:
     check_paths(job)
     with closing(GopReader(job.input, job.settings.gop)) as reader, ExitStack() as cleanup:
-        threads = thread_count(job.threads)
-        encoder = make_encoder(reader.header, job.settings, threads, job.decomposition)
-        session = Session(job, reader, cleanup)
+        threads, header = thread_count(job.threads), stream_header(job, reader.header)
+        encoder = make_encoder(header, job.settings, threads, job.decomposition)
+        session = Session(job, reader, header, cleanup)
         with compiling():
             encoder.prepare()
         session.start()

@@ -8,20 +8,23 @@ import math
 import os
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from oscarpy import __version__
 from oscarpy.cli.output import check_outputs
-from oscarpy.encoding.journal import Gop
+from oscarpy.encoding.journal import FILE_NAME, Gop, has_gops_of
 from oscarpy.encoding.ordered import OrderedFile
 from oscarpy.encoding.output import Output
 from oscarpy.encoding.progress import Progress
-from oscarpy.encoding.reader import FRAME_MARKER, GopReader, Input, y4m_header
+from oscarpy.encoding.reader import DEFAULT_FRAME_RATE, FRAME_MARKER, GopReader, Input, y4m_header
 from oscarpy.encoding.summary import Summary
 from oscarpy.h264 import Encoder, Settings
+from oscarpy.h264.levels import Level, choose_level, level_edits
+from oscarpy.h264.settings import macroblocks_in
 from oscarpy.video import Header
 from oscarpy.video.source import STANDARD_INPUT
 from oscarpy_frontend.errors import Error
@@ -59,14 +62,25 @@ def make_encoder(
     return Encoder(header, settings, threads=threads, batch=batch, decomposition=decomposition)
 
 
+def stream_header(job: Job, header: Header) -> Header:
+    """What the stream says of the clip. An encode that began without a chroma siting goes on without it, so
+    that its parameter sets agree."""
+    unsited = replace(header, chroma_siting=None)
+    if job.fresh or not has_gops_of(OrderedFile(job.stream).folder / FILE_NAME, _identity(job, unsited)):
+        return header
+    if header.chroma_siting not in (None, "left"):
+        message = f"{job.stream} was begun without the clip's chroma siting, and stays so; --fresh states it"
+        warnings.warn(message, stacklevel=2)
+    return unsited
+
+
 class Session:
     """The side of an encode that has the files. `cleanup` ends it, if `publish` has not."""
 
-    def __init__(self, job: Job, reader: GopReader, cleanup: ExitStack) -> None:
-        self._job, self._reader = job, reader
-        self._output = cleanup.enter_context(
-            Output(_files(job, reader.header), _identity(job, reader.header))
-        )
+    def __init__(self, job: Job, reader: GopReader, header: Header, cleanup: ExitStack) -> None:
+        self._job, self._reader, self._header = job, reader, header
+        self._files = _files(job, header)
+        self._output = cleanup.enter_context(Output(self._files, _identity(job, header)))
         self._output.begin(reader, job.fresh)
         totals = self._output.totals
         self._resumed_gops, self._resumed_frames = totals.gops, totals.frames
@@ -113,10 +127,12 @@ class Session:
         totals = self._output.totals
         if not totals.frames:
             raise Error(f"{self._reader.name}: it has no frames")
+        level = self._settle_level()
         self._output.publish()
         return Summary(
-            header=self._reader.header,
+            header=self._header,
             settings=self._job.settings,
+            level=level,
             totals=totals,
             resumed_gops=self._resumed_gops,
             resumed_frames=self._resumed_frames,
@@ -125,6 +141,21 @@ class Session:
             latency_sum=self._latency,
             longest_latency=self._longest_latency,
         )
+
+    def _settle_level(self) -> Level:
+        """Makes the finished stream state the lowest level that holds it."""
+        header, stream = self._header, self._files[0]
+        macroblocks = macroblocks_in(header.width) * macroblocks_in(header.height)
+        with stream.reading() as draft:
+            verdict = choose_level(draft, macroblocks, header.frame_rate or DEFAULT_FRAME_RATE)
+            stream.amend(level_edits(draft, verdict.level))
+        if not verdict.conforms:
+            message = f"{stream.path} is beyond every level of H.264, and a decoder may refuse it"
+            warnings.warn(f"{message}: {verdict.remark}", stacklevel=2)
+        elif verdict.remark:
+            message = f"the level of {stream.path} is raised to {verdict.level}"
+            warnings.warn(f"{message}: {verdict.remark}", stacklevel=2)
+        return verdict.level
 
 
 def check_paths(job: Job) -> None:
@@ -150,9 +181,12 @@ def _identity(job: Job, header: Header) -> dict[str, object]:
     kernel = hashlib.sha256()
     for path in sorted(KERNELS["h264"].path.parent.glob("*.[ch]")):
         kernel.update(path.read_bytes())
+    clip = asdict(header)
+    if header.chroma_siting is None:
+        del clip["chroma_siting"]  # as in the journals of release 0.1.0
     return {
         "oscarpy": __version__,
         "kernel": kernel.hexdigest(),
         "settings": asdict(job.settings),
-        "clip": asdict(header),
+        "clip": clip,
     }

@@ -17,6 +17,7 @@ from typing import Any
 from oscarpy_frontend.errors import Error
 
 FORMAT = 1
+FILE_NAME = "journal"
 _ENCODER_KEYS = ("oscarpy", "kernel")
 """Those of the first line that say what made the GOPs. Each GOP decodes alone, so another may go on."""
 
@@ -80,6 +81,14 @@ class Journal:
     def _write(self, data: bytes) -> None:
         while data:
             data = data[self._file.write(data) :]
+
+
+def has_gops_of(path: Path, identity: Mapping[str, object]) -> bool:
+    """Whether there is a journal of that encode, with anything to resume."""
+    with suppress(OSError), path.open("rb") as file:
+        ours = _fields(_line({"format": FORMAT, **identity}))
+        return _job(_fields(file.readline())) == _job(ours) and bool(file.readline())
+    return False
 
 
 def _fields(line: bytes) -> dict[str, Any]:

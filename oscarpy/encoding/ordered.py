@@ -5,12 +5,13 @@ from __future__ import annotations
 import fcntl
 import os
 import re
+import shutil
 import stat
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Self
+from typing import BinaryIO, Self
 
 from oscarpy_frontend.errors import Error
 
@@ -25,7 +26,8 @@ class OrderedFile:
         self.path, self.preamble = path, preamble
         self._target = Path(os.path.realpath(path))
         self.folder = self._target.with_name(self._target.name + ".partial")
-        self._draft = self.folder / "in-order"
+        self._draft, self._amended = self.folder / "in-order", self.folder / "amended"
+        self._final = self._draft
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -57,6 +59,7 @@ class OrderedFile:
     def __exit__(self, *_: object) -> None:
         """The folder stays only while it has a draft."""
         with suppress(OSError):
+            self._amended.unlink(missing_ok=True)
             if not self._draft.exists():
                 for path in list(self.folder.iterdir()):
                     if _OURS.fullmatch(path.name):
@@ -111,15 +114,32 @@ class OrderedFile:
         with self.writing():
             self._waiting(gop).unlink(missing_ok=True)
 
+    @contextmanager
+    def reading(self) -> Iterator[BinaryIO]:
+        """The draft."""
+        with self.writing(), self._draft.open("rb") as file:
+            yield file
+
+    def amend(self, edits: Iterable[tuple[int, bytes]]) -> None:
+        """Changes bytes at those offsets, in a copy to publish, so that the draft can still resume."""
+        with self.writing():
+            for offset, data in edits:
+                if self._final == self._draft:
+                    self._final = shutil.copyfile(self._draft, self._amended)
+                with self._final.open("r+b") as file:
+                    file.seek(offset)
+                    file.write(data)
+
     def sync(self) -> None:
-        with self.writing(), self._draft.open("ab") as file:
+        with self.writing(), self._final.open("ab") as file:
             os.fsync(file.fileno())
             with suppress(OSError):
                 os.fchmod(file.fileno(), stat.S_IMODE(self._target.stat().st_mode))
 
     def publish(self) -> None:
         with self.writing():
-            self._draft.replace(self._target)
+            self._final.replace(self._target)
+        self.discard()
 
     def discard(self) -> None:
         with suppress(OSError):

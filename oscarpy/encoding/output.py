@@ -10,7 +10,7 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
 from typing import Self
 
-from oscarpy.encoding.journal import Gop, Journal
+from oscarpy.encoding.journal import FILE_NAME, Gop, Journal
 from oscarpy.encoding.ordered import OrderedFile
 from oscarpy.encoding.reader import GopReader
 from oscarpy_frontend.errors import Error
@@ -49,7 +49,7 @@ class Output:
             stream, *_ = map(stack.enter_context, self._files)
             with stream.writing():
                 self._journal = stack.enter_context(
-                    closing(Journal(stream.folder / "journal", self._identity))
+                    closing(Journal(stream.folder / FILE_NAME, self._identity))
                 )
             self._resources = stack.pop_all()
         return self

@@ -16,6 +16,7 @@ import numpy as np
 from oscarpy.video import Clip, Frame, Header, open_video
 from oscarpy.video.conversion import changes, convert, converted_header
 from oscarpy.video.source import STANDARD_INPUT
+from oscarpy.video.y4m import SITINGS
 
 DEFAULT_FRAME_RATE = Fraction(25)
 FRAME_MARKER = b"FRAME\n"
@@ -42,9 +43,10 @@ def frame_bytes(frame: Frame) -> bytes:
 
 
 def y4m_header(header: Header) -> bytes:
-    """For 8-bit 4:2:0."""
+    """For 8-bit 4:2:0. A siting that is unknown, or that Y4M cannot name, is given as H.264's default."""
+    space = next((name for name in SITINGS if SITINGS[name] == header.chroma_siting), "420mpeg2")
     rate = header.frame_rate or DEFAULT_FRAME_RATE
-    tags = f"W{header.width} H{header.height} F{rate.numerator}:{rate.denominator} Ip C420mpeg2"
+    tags = f"W{header.width} H{header.height} F{rate.numerator}:{rate.denominator} Ip C{space}"
     if header.aspect:
         tags += f" A{header.aspect.numerator}:{header.aspect.denominator}"
     return f"YUV4MPEG2 {tags}{' XCOLORRANGE=FULL' * header.full_range}\n".encode()
@@ -61,6 +63,8 @@ class GopReader:
         self.expected_frames = min(filter(None, limits), default=None)
         if made := changes(own):
             warnings.warn(f"{self.name} is converted for the encoder: {'; '.join(made)}", stacklevel=2)
+        self._warned_of_fields = False
+        self._warn_of_fields()
 
     def close(self) -> None:
         self._clip.close()
@@ -81,6 +85,7 @@ class GopReader:
         self._clip.skip(first - self._clip.frames_read)
         if self._clip.frames_read == first:
             for _, frame in zip(range(count), self._clip, strict=False):
+                self._warn_of_fields()
                 yield convert(frame, self._clip.header)
 
     def digest(self, gop: int) -> str:
@@ -105,6 +110,15 @@ class GopReader:
 
     def _open(self) -> Clip:
         return open_video(self._input.path, self._input.size, self._input.pixel_format)
+
+    def _warn_of_fields(self) -> None:
+        if self._clip.interlaced and not self._warned_of_fields:
+            self._warned_of_fields = True
+            warnings.warn(
+                f"{self.name} is interlaced, and is coded as progressive frames, in which motion will look "
+                "combed; deinterlace it first, as with `ffmpeg -i VIDEO -vf yadif CLIP.y4m`",
+                stacklevel=2,
+            )
 
     def _replay(self, spool: IO[bytes]) -> Iterator[Frame]:
         spool.seek(0)

@@ -10,6 +10,7 @@ from typing import Any
 from oscarpy.encoding.output import Totals
 from oscarpy.encoding.reader import DEFAULT_FRAME_RATE
 from oscarpy.h264 import Settings
+from oscarpy.h264.levels import Level
 from oscarpy.video import Header
 
 
@@ -29,6 +30,7 @@ class Waiting:
 class Summary:
     header: Header
     settings: Settings
+    level: Level
     totals: Totals
     resumed_gops: int
     resumed_frames: int
@@ -50,6 +52,7 @@ class Summary:
             "height": header.height,
             "frame_rate": frame_rate,
             **asdict(self.settings),
+            "level": str(self.level),
             "frames": totals.frames,
             "gops": totals.gops,
             "resumed_frames": self.resumed_frames,

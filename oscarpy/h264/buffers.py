@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from oscarpy.h264.settings import Settings, macroblocks_in
 from oscarpy.video import Frame, Header
+from oscarpy.video.clip import CHROMA_SITINGS
 from oscarpy_frontend.errors import Error
 
 Bytes = NDArray[np.uint8]
@@ -27,12 +28,13 @@ class Buffers:
         self.header, self.settings, self.batch = header, settings, batch
         width, height, slices = header.width, header.height, settings.slices
         self.rows, self.columns = rows, columns = macroblocks_in(height), macroblocks_in(width)
+        siting = CHROMA_SITINGS.index(header.chroma_siting or "left")
         self.parameters = np.array(
             [
                 *(0, settings.gop, settings.qp),
                 *_ratio(header.frame_rate, _LARGEST_RATE),
                 *_ratio(header.aspect, _LARGEST_ASPECT),
-                header.full_range,
+                *np.array([header.full_range, siting], np.int16).view(np.int32),  # two fields in one word
             ],
             np.int32,
         )

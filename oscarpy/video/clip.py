@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,8 @@ from oscarpy_frontend.errors import Error
 MAXIMUM_SIDE = 16384
 CHROMA_STEPS = {"420": (2, 2), "411": (1, 4), "422": (1, 2), "444": (1, 1)}
 """The rows and columns of luminance to each chroma sample."""
+CHROMA_SITINGS = ("left", "center", "topleft", "top", "bottomleft", "bottom")
+"""Where a chroma sample lies among its luminance samples: FFmpeg's names, in the order of H.264's numbers."""
 
 Plane = NDArray[np.unsignedinteger[Any]]
 Frame = tuple[Plane, ...]
@@ -52,6 +54,8 @@ class Header:
     """Whether the clip says that black is 0, and not 16 at 8 bits."""
     aspect: Fraction | None = None
     """A sample's width over its height, if the clip gives it."""
+    chroma_siting: str | None = field(default=None, compare=False)
+    """One of `CHROMA_SITINGS`, if the clip gives it."""
 
     @property
     def sample(self) -> np.dtype[np.unsignedinteger[Any]]:
@@ -79,6 +83,8 @@ class Clip(ABC):
     frames_read = 0
     expected_frames: int | None = None
     """How many frames the file's length or its container suggests."""
+    interlaced = False
+    """Whether the clip, or a frame that has been read, is marked as two fields."""
 
     @abstractmethod
     def _next_frame(self) -> Frame | None:
@@ -107,6 +113,9 @@ class Clip(ABC):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def __reduce__(self) -> NoReturn:
+        raise VideoError(f"{self.name}: an open clip cannot be pickled or copied; open the file again")
 
     def _cut_short(self, advice: str = "") -> VideoError:
         return VideoError(f"{self.name}: the file is cut short in frame {self.frames_read}{advice}")

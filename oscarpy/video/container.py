@@ -7,17 +7,30 @@ from __future__ import annotations
 
 import io
 import itertools
+import re
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
 
 import av
+import av.filter
+import av.logging
 import numpy as np
 from av.video.plane import VideoPlane
 from av.video.reformatter import ColorRange
 
-from oscarpy.video.clip import CHROMA_STEPS, MAXIMUM_SIDE, Clip, Frame, Header, Plane, VideoError
+from oscarpy.video.clip import (
+    CHROMA_SITINGS,
+    CHROMA_STEPS,
+    MAXIMUM_SIDE,
+    Clip,
+    Frame,
+    Header,
+    Plane,
+    VideoError,
+)
 from oscarpy.video.source import Source
 
 # These name other files or hosts, or draw any text file as a picture.
@@ -30,6 +43,9 @@ _OPTIONS = {
 _DECLARE_DURATION = {"matroska", "mov", "flv"}
 _DURATION_SLACK = 0.25
 """Seconds by which the packets of a whole file may fall short of its declared duration."""
+_INTERLACED_ORDERS = range(2, 6)
+"""FFmpeg's field orders, but for unknown and progressive."""
+_LOG_LOCK = threading.Lock()
 
 
 class ContainerReader(Clip):
@@ -51,6 +67,7 @@ class ContainerReader(Clip):
             self.header = _header(
                 first, stream.guessed_rate or stream.average_rate, stream.sample_aspect_ratio
             )
+            self.interlaced = first.interlaced_frame or stream.codec_context.field_order in _INTERLACED_ORDERS
             self.expected_frames = stream.frames or None
             if max(first.width, first.height) > MAXIMUM_SIDE:
                 raise VideoError(f"{self.name}: it is {self._stored}; a side can be up to {MAXIMUM_SIDE}")
@@ -128,6 +145,7 @@ class ContainerReader(Clip):
                 f"{self.name}: frame {self.frames_read} is {_description(decoded)}, "
                 f"but those before it are {self._stored}"
             )
+        self.interlaced |= decoded.interlaced_frame
         with self._decoding():
             planes = _planar(decoded, self.header).planes
         return tuple(_samples(plane, self.header) for plane in planes[: len(self.header.plane_shapes)])
@@ -192,7 +210,30 @@ def _header(frame: av.VideoFrame, rate: Fraction | None, aspect: Fraction | None
         sampling = "444"
     alpha = format.name.startswith("yuva")
     full_range = _has_yuv(format) and (frame.color_range == ColorRange.JPEG or format.name.startswith("yuvj"))
-    return Header(frame.width, frame.height, sampling, depth, alpha, rate or None, full_range, aspect or None)
+    siting = None if sampling in ("444", "mono") else _chroma_siting(frame)
+    return Header(
+        frame.width, frame.height, sampling, depth, alpha, rate or None, full_range, aspect or None, siting
+    )
+
+
+def _chroma_siting(frame: av.VideoFrame) -> str | None:
+    """PyAV has no attribute for it, so it is read from what FFmpeg's filter `showinfo` logs."""
+    with _LOG_LOCK, av.logging.Capture() as logs:
+        level = av.logging.get_level()
+        av.logging.set_level(av.logging.INFO)
+        try:
+            graph = av.filter.Graph()
+            graph.threads = 1
+            source = graph.add_buffer(None, frame.width, frame.height, frame.format, time_base=Fraction(1))
+            graph.link_nodes(source, graph.add("showinfo", "checksum=0"), graph.add("buffersink")).configure()
+            graph.push(frame)
+            graph.pull()
+        except av.FFmpegError:
+            return None
+        finally:
+            av.logging.set_level(level)
+    found = re.search(r" cl:(\w+)", "".join(message for _, _, message in logs))
+    return found[1] if found and found[1] in CHROMA_SITINGS else None
 
 
 def _planar(frame: av.VideoFrame, header: Header) -> av.VideoFrame:

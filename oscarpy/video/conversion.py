@@ -11,7 +11,22 @@ from oscarpy.video.clip import CHROMA_STEPS, Frame, Header, Plane
 
 def converted_header(header: Header) -> Header:
     width, height = (side + side % 2 for side in (header.width, header.height))
-    return replace(header, width=width, height=height, sampling="420", bit_depth=8, alpha=False)
+    siting = _converted_siting(header)
+    return replace(
+        header, width=width, height=height, sampling="420", bit_depth=8, alpha=False, chroma_siting=siting
+    )
+
+
+def _converted_siting(header: Header) -> str | None:
+    """A mean lies midway between its samples. Those of 4:2:2 and 4:1:1 are by default at the left."""
+    match header.sampling:
+        case "420":
+            return header.chroma_siting
+        case "mono":
+            return None
+        case "444":
+            return "center"
+    return "left" if (header.chroma_siting or "left").endswith("left") else "center"
 
 
 def changes(header: Header) -> list[str]:

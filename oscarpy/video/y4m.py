@@ -15,6 +15,8 @@ _MAXIMUM_LINE = 4096
 _COLOUR_SPACE = re.compile(
     r"(?P<sampling>420|411|422|444|mono)(jpeg|mpeg2|paldv|(?P<alpha>alpha)|p?(?P<depth>[89]|1[0-6]))?"
 )
+SITINGS = {"420jpeg": "center", "420mpeg2": "left", "420paldv": "topleft", "420": "center"}
+"""Of the colour spaces that give one, as FFmpeg reads them."""
 _WRONG_HEADER = "the file is damaged, or its header gives the wrong size or colour space"
 
 
@@ -31,6 +33,7 @@ class Y4MReader(Clip):
                 self.header = _parse_header(line)
             except ValueError as error:
                 raise VideoError(f"{self.name}: {error}") from None
+        self.interlaced = not {b"It", b"Ib", b"Im"}.isdisjoint(line.split())
         self._crlf = line.endswith(b"\r\n")
         if self._source.length is not None:
             self.expected_frames = (self._source.length - len(line)) // (self.header.frame_bytes + 6)
@@ -86,7 +89,7 @@ def _parse_header(line: bytes) -> Header:
         if tags.setdefault(word[0], word[1:]) != word[1:] and word[0] in "WHC":
             raise ValueError(f"the header gives both {word[0]}{tags[word[0]][:20]} and {word[:20]}")
     # Older writers give the colour space only in this extension.
-    older = next((word.removeprefix("XYSCSS=") for word in words if word.startswith("XYSCSS=")), "420")
+    older = next((word.removeprefix("XYSCSS=") for word in words if word.startswith("XYSCSS=")), "420p8")
     name = tags.get("C", older)
     space = _COLOUR_SPACE.fullmatch(name.lower())
     if not space or (space["alpha"] and space["sampling"] != "444"):
@@ -100,6 +103,7 @@ def _parse_header(line: bytes) -> Header:
         frame_rate=_parse_ratio(tags.get("F", "")),
         full_range="XCOLORRANGE=FULL" in words,
         aspect=_parse_ratio(tags.get("A", "")),
+        chroma_siting=SITINGS.get(name.lower()),
     )
 
 

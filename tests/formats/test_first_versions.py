@@ -17,7 +17,7 @@ from oscarpy.shape_coding import moving_mask
 from oscarpy_backend.machine.chip import load_chip
 from oscarpy_kernels import KERNELS
 from tests.support import gcc
-from tests.support.clips import ffmpeg
+from tests.support.clips import ffmpeg, probed
 from tests.support.encodes import HEIGHT, WIDTH, colour_frame, write_clip
 
 FIRST = Path(__file__).parent / "1"
@@ -71,7 +71,7 @@ def resume(command, tmp_path, monkeypatch):
     shutil.copytree(FIRST / "clip.264.partial", "clip.264.partial")
     clip = write_clip(Path("clip.y4m"), range(8))
     words = ["encode", clip, "-o", "clip.264", "--gop", 2, "--qp", 40, "--threads", 1, "--json"]
-    return lambda status=0: command(*words, status=status)
+    return lambda *more, status=0: command(*words, *more, status=status)
 
 
 def test_a_later_release_finishes_an_encode(resume, monkeypatch):
@@ -86,6 +86,15 @@ def test_a_later_release_finishes_an_encode(resume, monkeypatch):
     source = np.array([colour_frame(number)[0].ravel() for number in range(8)], float)
     error = np.mean((decoded[:, : WIDTH * HEIGHT] - source) ** 2)
     assert result.json["psnr_y"] == pytest.approx(10 * np.log10(255**2 / error))
+
+
+@pytest.mark.parametrize(("words", "siting"), [([], "left"), (["--fresh"], "center")])
+def test_a_resumed_encode_keeps_its_parameter_sets(resume, words, siting):
+    """The clip gives a chroma siting, which release 0.1.0 did not state."""
+    assert ("without the clip's chroma siting" in resume(*words).err) == (not words)
+    units = Path("clip.264").read_bytes().split(b"\0\0\0\1")[1:]
+    assert len({unit for unit in units if unit[0] & 31 == 7}) == 1
+    assert probed("clip.264", "stream=chroma_location") == [siting]
 
 
 def test_an_encode_of_a_later_format_is_refused_and_kept(resume):

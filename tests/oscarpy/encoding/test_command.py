@@ -12,7 +12,7 @@ import pytest
 
 from oscarpy.encoding.ordered import OrderedFile
 from oscarpy.h264 import Encoder
-from tests.support.clips import ffmpeg, planes_of
+from tests.support.clips import ffmpeg, planes_of, probed
 from tests.support.encodes import HEIGHT, WIDTH, colour_frame, write_clip, y4m_bytes
 
 OPTIONS = ["--gop", "4", "--threads", "1"]
@@ -46,6 +46,10 @@ def interrupt(encode, monkeypatch):
     return run
 
 
+def stated_levels(path):
+    return [unit[3] for unit in Path(path).read_bytes().split(b"\0\0\1")[1:] if unit[0] & 31 == 7]
+
+
 def same(first, second):
     return Path(first).read_bytes() == Path(second).read_bytes()
 
@@ -67,7 +71,8 @@ def test_ffmpeg_agrees_with_the_reconstruction_and_the_summary(encode):
 def test_raw_frames_and_a_limit_give_the_same_stream(encode):
     Path("clip.yuv").write_bytes(planes_of("clip.y4m"))
     encode("--size", f"{WIDTH}x{HEIGHT}", "--fps", "30", "--frames", "6", clip="clip.yuv")
-    encode(clip=write_clip(Path("six.y4m"), range(6)), output="six.264")
+    Path("six.y4m").write_bytes(y4m_bytes(list(map(colour_frame, range(6))), "420mpeg2"))
+    encode(clip="six.y4m", output="six.264")
     assert same("out.264", "six.264")
 
 
@@ -78,6 +83,58 @@ def test_another_format_is_converted_with_a_warning(encode):
     assert all(words in result.err for words in ("10-bit", "4:4:4", f"79x63 into {WIDTH}x{HEIGHT}"))
     decoded = np.frombuffer(ffmpeg("-i", "out.264", "-f", "rawvideo", "-"), np.uint8)
     assert np.abs(decoded[: WIDTH * HEIGHT].reshape(HEIGHT, WIDTH)[:-1, :-1] - luma / 4).mean() < 5
+
+
+@pytest.mark.parametrize(
+    ("space", "siting"),
+    [
+        ("420jpeg", "center"),
+        ("420mpeg2", "left"),
+        ("420paldv", "topleft"),
+        ("444", "center"),
+        ("422", "left"),
+    ],
+)
+def test_the_chroma_siting_reaches_both_files(encode, space, siting):
+    luma = colour_frame(0)[0]
+    chroma = {"444": luma, "422": luma[:, ::2]}.get(space, luma[::2, ::2])
+    Path("clip.y4m").write_bytes(y4m_bytes([(luma, chroma, chroma)], space))
+    encode("--recon", "out.y4m")
+    assert (
+        probed("out.264", "stream=chroma_location") == probed("out.y4m", "stream=chroma_location") == [siting]
+    )
+
+
+def test_the_level_is_raised_for_the_bit_rate(encode):
+    quiet = encode("--qp", "51", "--json")
+    assert (quiet.json["level"], probed("out.264", "stream=level"), quiet.err.count("warning")) == (
+        "1",
+        ["10"],
+        0,
+    )
+    result = encode("--json", "--recon", "out.y4m")
+    assert 192_000 < result.json["bitrate"] < 384_000
+    assert "raised to 1.2: level 1 allows a bit rate of 64 kbit/s" in result.err
+    assert (result.json["level"], stated_levels("out.264")) == ("1.2", [12] * 4)
+    assert ffmpeg("-i", "out.264", "-f", "rawvideo", "-") == planes_of("out.y4m")
+    assert sorted(os.listdir()) == ["clip.y4m", "out.264", "out.y4m"]
+
+
+def test_a_stream_beyond_every_level_is_written_with_a_warning(encode):
+    err = encode("--fps", "1000").err
+    assert "beyond every level" in err and "frame rate of 300" in err
+    assert stated_levels("out.264") == [62] * 4
+
+
+def test_raising_the_level_loses_no_gop_if_it_is_interrupted(encode, monkeypatch):
+    def interrupted(self):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(OrderedFile, "publish", interrupted)
+        encode(status=130)
+    assert encode("--json").json["resumed_frames"] == 14
+    assert stated_levels("out.264") == [12] * 4
 
 
 def test_an_interrupted_encode_harms_nothing_and_resumes(encode, interrupt):

@@ -13,7 +13,7 @@ from oscarpy.encoding.output import Output
 from oscarpy.encoding.reader import GopReader, Input, frame_bytes
 from oscarpy.video import Header, VideoError, open_video
 from oscarpy.video.conversion import convert
-from tests.support.clips import ffmpeg, planes_of
+from tests.support.clips import ffmpeg, planes_of, probed
 from tests.support.encodes import HEIGHT, WIDTH, colour_frame, write_clip
 
 
@@ -69,6 +69,27 @@ def test_gops_are_read_in_any_order(tmp_path, kind):
         for gop in (2, 0, 3, 9, 1, 4):
             expected = map(colour_frame, range(11)[3 * gop : 3 * gop + 3])
             assert list(map(frame_bytes, reader.frames(gop))) == list(map(frame_bytes, expected))
+
+
+@pytest.mark.parametrize("siting", ["left", "center", "topleft", "top", "bottomleft", "bottom"])
+def test_a_containers_chroma_siting_is_read(tmp_path, siting):
+    clip, other = write_clip(tmp_path / "clip.y4m", range(1)), tmp_path / "clip.mp4"
+    ffmpeg("-i", clip, "-c:v", "libx264", "-chroma_sample_location", siting, other)
+    with closing(GopReader(Input(str(other)), 1)) as reader:
+        assert [reader.header.chroma_siting] == probed(other, "stream=chroma_location") == [siting]
+
+
+@pytest.mark.parametrize("order", ["tff", "bff", "prog"])
+@pytest.mark.parametrize(
+    ("kind", "codec"), [("y4m", "wrapped_avframe"), ("mkv", "ffv1"), ("ts", "mpeg2video")]
+)
+def test_an_interlaced_clip_gives_one_warning(tmp_path, recwarn, order, kind, codec):
+    clip, other = write_clip(tmp_path / "first.y4m", range(3)), tmp_path / f"clip.{kind}"
+    flags = [] if order == "prog" else ["-flags", "+ildct"]
+    ffmpeg("-i", clip, "-vf", f"setfield={order}", "-c:v", codec, *flags, other)
+    with closing(GopReader(Input(str(other)), 2)) as reader:
+        assert [len(list(reader.frames(gop))) for gop in (1, 0)] == [1, 2]
+    assert ["is interlaced" in str(each.message) for each in recwarn] == [True] * (order != "prog")
 
 
 def test_skipping_does_not_pass_over_a_cut(tmp_path):
