@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 PROGBITS, SYMTAB, STRTAB, RELA, NOBITS = 1, 2, 3, 4, 8
+ATTRIBUTES = 0x70000003
+"""The type of `.riscv.attributes`, and of the segment that says where it is."""
 WRITE, ALLOC, EXECUTE = 1, 2, 4
 LOCAL = 0
 OBJECT, FUNCTION = 1, 2
@@ -89,12 +91,12 @@ def read_relocations(table: Section) -> Iterator[Relocation]:
 
 
 def write_executable(sections: Sequence[Section], symbols: Sequence[Symbol], entry: int) -> bytes:
-    """A file with a segment for each allocated section. A symbol's section counts from 1."""
+    """A file with a segment for each allocated section, and the attributes. Symbols count sections from 1."""
     sections = [Section("", kind=0), *sections, *_symbol_table(symbols, len(sections) + 1)]
     names, offsets = _string_table([*(section.name for section in sections), ".shstrtab"])
     sections.append(Section(".shstrtab", names, kind=STRTAB))
-    loaded = sum(1 for section in sections if section.flags & ALLOC)
-    start = _HEADER.size + loaded * _SEGMENT.size
+    count = sum(1 for section in sections if section.flags & ALLOC or section.kind == ATTRIBUTES)
+    start = _HEADER.size + count * _SEGMENT.size
 
     contents, segments, headers = bytearray(), bytearray(), bytearray()
     for section, name in zip(sections, offsets, strict=True):
@@ -104,12 +106,14 @@ def write_executable(sections: Sequence[Section], symbols: Sequence[Symbol], ent
             access = 4 | 2 * bool(flags & WRITE) | bool(flags & EXECUTE)
             where = (offset, section.address, section.address)
             segments += _SEGMENT.pack(_LOADABLE, access, *where, len(section.data), section.size, 1)
+        elif section.kind == ATTRIBUTES:
+            segments += _SEGMENT.pack(ATTRIBUTES, 4, offset, 0, 0, section.size, 0, 1)
         kind = NOBITS if section.zeros else section.kind
         shape = (section.link, section.info, section.alignment, _SYMBOL.size * (kind == SYMTAB))
         headers += _SECTION.pack(name, kind, flags, section.address, offset, section.size, *shape)
 
     tables = (_HEADER.size, start + len(contents))
-    sizes = (_HEADER.size, _SEGMENT.size, loaded, _SECTION.size, len(sections), len(sections) - 1)
+    sizes = (_HEADER.size, _SEGMENT.size, count, _SECTION.size, len(sections), len(sections) - 1)
     header = _HEADER.pack(_IDENTITY, _EXECUTABLE, _RISCV, 1, entry, *tables, _DOUBLE_FLOAT_ABI, *sizes)
     return header + segments + contents + headers
 

@@ -2,7 +2,7 @@
 
 `.text` and `.rodata` lie in program memory, `.data` and `.bss` in CSM, and `.ldm` at the top of each PE's
 LDM, above the stack. `.debug_line` maps addresses to source lines, `.debug_info` to the loops and inlined
-calls round them, and `.symtab` to functions.
+calls round them, and `.symtab` to functions. `.riscv.attributes` names the instruction set.
 """
 
 from __future__ import annotations

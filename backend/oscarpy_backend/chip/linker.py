@@ -108,7 +108,9 @@ class Linker:
                     public.setdefault(symbol.name, symbol.value)
         for each in self._objects:
             _relocate(each, public)
-        return [self._section(name) for name in self._outputs]
+        # Every object is made for the same core, so the program's attributes hold for all.
+        attributes = (section for section in self._objects[0].sections if section.kind == elf.ATTRIBUTES)
+        return [*map(self._section, self._outputs), *attributes]
 
     def _section(self, name: str) -> elf.Section:
         extent, flags = self.extents[name], _FLAGS.get(name, 0)

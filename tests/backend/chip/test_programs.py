@@ -2,6 +2,9 @@
 
 import io
 import pickle
+import re
+import shutil
+import subprocess
 
 import numpy as np
 import pytest
@@ -170,6 +173,28 @@ def test_the_build_is_a_standard_elf_file_with_its_text(tmp_path):
     assert "@main.code" in build.llvm_ir
     assert "main.code:" in build.assembly
     assert build == build_source(tmp_path, "volatile int n; int main(void) { return ++n; }")
+
+
+def test_a_disassembler_knows_every_instruction(tmp_path):
+    source = 'int main(int n, char **v) { return printf("%g", (float)(n * n / (n + 3)) * 1.5); }'
+    executable = build_source(tmp_path, source).executable
+    file = ELFFile(io.BytesIO(executable))
+    section = file.get_section_by_name(".riscv.attributes")
+    (segment,) = file.iter_segments("PT_RISCV_ATTRIBUTES")
+    assert (section["sh_type"], segment.data()) == ("SHT_RISCV_ATTRIBUTES", section.data())
+    tags = {
+        tag.tag: tag.value
+        for tag in next(next(section.iter_subsections()).iter_subsubsections()).iter_attributes()
+    }
+    assert tags["TAG_STACK_ALIGN"] == 16
+    assert re.match(r"rv64i2p\d_m2p0_f2p\d_d2p\d", tags["TAG_ARCH"])
+    if not shutil.which("llvm-objdump"):
+        pytest.skip("needs llvm-objdump")
+    (tmp_path / "main.elf").write_bytes(executable)
+    listing = subprocess.check_output(["llvm-objdump", "-d", tmp_path / "main.elf"], text=True)
+    assert {"mul", "divw", "fcvt.s.w", "fmul.d"} <= set(listing.split())
+    # Zeros pad the code to a whole word.
+    assert set(re.findall(r": ([\da-f ]+?)\s+<unknown>", listing)) <= {"00 00", "0000"}
 
 
 def test_the_search_gives_the_reference_vectors_and_the_same_cycles_every_time(tmp_path, shared):
