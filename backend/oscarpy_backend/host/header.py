@@ -40,7 +40,8 @@ def c_header(
     parameters += ["..."] * entry.signature.variadic
     listed = "".join(f"\n    {parameter}," for parameter in parameters).rstrip(",") or "void"
     declaration = f"{_declare(entry.signature.result, entry.source_name, entry.returns_boolean)}({listed})"
-    booleans = [entry.returns_boolean, *(p.boolean for p in (*entry.parameters, *entry.pointees.values()))]
+    booleans = [entry.returns_boolean, *(parameter.boolean for parameter in entry.parameters)]
+    booleans += [pointee.boolean for pointee in entry.pointees.values()]
     sizes = "".join(f"\n * `{name}` must have at least {size} bytes." for name, size in array_bytes.items())
     return _TEMPLATE.format(
         guard=f"OSCARPY_{entry.source_name.upper()}_H",
