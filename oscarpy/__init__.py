@@ -1,12 +1,10 @@
 """A multigrain parallelizing compiler for codec kernels written in sequential C."""
 
-from typing import TYPE_CHECKING
-
-from oscarpy_frontend.errors import Error
-
+TYPE_CHECKING = False  # Importing `typing` would delay the moment from which the command takes Ctrl-C.
 if TYPE_CHECKING:
     from oscarpy.graphs import TaskGraph
     from oscarpy.program import OverlapWarning, Program, Result, compile
+    from oscarpy_frontend.errors import Error
 
 __version__ = "0.1.0"
 __all__ = ["Error", "OverlapWarning", "Program", "Result", "TaskGraph", "compile"]
@@ -16,6 +14,10 @@ def __getattr__(name: str) -> object:
     """Puts off importing NumPy and the compiler until they are used."""
     if name not in __all__:
         raise AttributeError(f"module 'oscarpy' has no attribute {name!r}")
+    if name == "Error":
+        from oscarpy_frontend.errors import Error
+
+        return Error
     if name == "TaskGraph":
         from oscarpy.graphs import TaskGraph
 

@@ -1,5 +1,30 @@
-"""`python -m oscarpy` is the `oscarpy` command."""
+"""Where the `oscarpy` command starts, as does `python -m oscarpy`.
 
-from oscarpy.cli import main
+Neither this module nor its package imports anything slow, so that even an early Ctrl-C ends quietly.
+"""
 
-main()
+import _signal  # type: ignore[import-not-found]  # `signal` takes milliseconds to import.
+import os
+
+INTERRUPTED = 128 + _signal.SIGINT
+
+
+def main() -> None:
+    # Until the command begins there is nothing to tidy up.
+    handler = _signal.getsignal(_signal.SIGINT)
+    if handler is _signal.default_int_handler:
+        _signal.signal(_signal.SIGINT, lambda *_: os._exit(INTERRUPTED))
+    from oscarpy import cli
+
+    try:
+        _signal.signal(_signal.SIGINT, handler)
+        cli.main()
+    except KeyboardInterrupt:
+        os._exit(INTERRUPTED)
+    finally:
+        # Python's own shutdown would show an interrupt as a traceback.
+        _signal.signal(_signal.SIGINT, _signal.SIG_DFL)
+
+
+if __name__ == "__main__":
+    main()

@@ -312,6 +312,8 @@ def _call_main(function: Callable[..., Value], values: list[Any]) -> Value:
 
 def _echo(descriptor: int, data: bytes) -> None:
     stream = sys.stderr if descriptor == 2 else sys.stdout
+    if stream is None:
+        return
     if hasattr(stream, "buffer"):
         stream.flush()
         stream.buffer.write(data)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import logging
 import os
 import signal
@@ -14,21 +13,24 @@ from contextlib import suppress
 from functools import partial
 from typing import NoReturn
 
+from oscarpy.cli.interrupts import was_interrupted, watch_interrupts
 from oscarpy.cli.output import print_error, print_warning
+from oscarpy.cli.streams import open_standard_streams
 from oscarpy.cluster.launch import find_launch
 from oscarpy_frontend.errors import Error
 
 INPUT_FAULT = 1
 INTERNAL_ERROR = 70
 INTERRUPTED = 128 + signal.SIGINT
+PIPE_CLOSED = 128 + signal.SIGPIPE
 
 
 def main() -> NoReturn:
     """The process of the `oscarpy` command."""
     # NumPy's linear algebra is not used, and its threads would spin beside a kernel that is being timed.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    open_standard_streams()
+    watch_interrupts()
     words = sys.argv[1:]
     if words[:1] in (["encode"], ["sweep"]) and (launch := find_launch()):
         from oscarpy.cluster.world import run_on_ranks
@@ -61,18 +63,24 @@ def _reported(command: Callable[[], int]) -> int:
         sys.stdout.flush()
     except KeyboardInterrupt:
         return INTERRUPTED
-    except BrokenPipeError:
-        return INPUT_FAULT
-    except (Error, OSError) as error:
-        print_error(str(error))
-        return INPUT_FAULT
-    except MemoryError:
-        print_error("out of memory")
-        return INPUT_FAULT
     except Exception as error:  # noqa: BLE001 - whatever a user cannot cause is reported as our fault
-        _report_internal_error(error)
-        return INTERNAL_ERROR
+        return INTERRUPTED if was_interrupted() else _report(error)
     return status
+
+
+def _report(error: Exception) -> int:
+    """Says what went wrong, and gives the exit status."""
+    match error:
+        case BrokenPipeError():
+            return PIPE_CLOSED
+        case Error() | OSError():
+            print_error(str(error))
+        case MemoryError():
+            print_error("out of memory")
+        case _:
+            _report_internal_error(error)
+            return INTERNAL_ERROR
+    return INPUT_FAULT
 
 
 def _dispatch(words: list[str]) -> int:
@@ -83,7 +91,8 @@ def _dispatch(words: list[str]) -> int:
     try:
         app(words[:end], prog_name="oscarpy", obj=words[end + 1 :])
     except SystemExit as exit:
-        return int(exit.code or 0)
+        # The parser makes a broken pipe into the status of a fault.
+        return PIPE_CLOSED if isinstance(exit.__context__, BrokenPipeError) else int(exit.code or 0)
     return 0
 
 

@@ -12,7 +12,7 @@ import signal
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
 from typing import TypeVar
@@ -21,9 +21,12 @@ from oscarpy_frontend.errors import Error
 
 T = TypeVar("T")
 
-_ADVICE: dict[int, str] = {
-    signal.SIGSEGV: "; --check-bounds finds an access out of range",
-    signal.SIGFPE: "; an integer division by zero does that",
+_CAUSES: dict[int, str] = {
+    signal.SIGFPE: "Floating point exception; an integer division by zero does that",
+    signal.SIGSTKFLT: (
+        "the stack overflowed; the recursion is too deep, or local arrays are too large "
+        "(make them static, or raise `ulimit -s`)"
+    ),
 }
 
 
@@ -35,7 +38,7 @@ class ProcessEnded(Error):
         if status >= 0:
             super().__init__(f"the kernel ended the process with status {status}")
         else:
-            super().__init__(f"the kernel crashed: {signal.strsignal(-status)}{_ADVICE.get(-status, '')}")
+            super().__init__(f"the kernel crashed: {_CAUSES.get(-status) or signal.strsignal(-status)}")
 
 
 def isolated(work: Callable[[], T]) -> T:
@@ -43,8 +46,13 @@ def isolated(work: Callable[[], T]) -> T:
     sys.stdout.flush()
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
-    child = context.Process(target=_serve, args=(work, sender))
-    child.start()
+    # Until the child has put Python's handler aside, Ctrl-C would give a traceback there.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    child = context.Process(target=_serve, args=(work, sender, mask))
+    try:
+        child.start()
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
     sender.close()
     try:
         outcome: T | Exception = receiver.recv()
@@ -52,6 +60,8 @@ def isolated(work: Callable[[], T]) -> T:
         child.join()
         if child.exitcode == -signal.SIGINT:
             raise KeyboardInterrupt from None
+        if child.exitcode == -signal.SIGPIPE:
+            raise BrokenPipeError from None
         raise ProcessEnded(child.exitcode or 0) from None
     finally:
         child.kill()
@@ -61,9 +71,13 @@ def isolated(work: Callable[[], T]) -> T:
     return outcome
 
 
-def _serve(work: Callable[[], object], sender: Connection) -> None:
+def _serve(work: Callable[[], object], sender: Connection, mask: Iterable[int]) -> None:
+    from oscarpy_backend.host.load import watch_stacks
+
     for number in (signal.SIGINT, signal.SIGPIPE):
         signal.signal(number, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    watch_stacks()
     threading.Thread(target=end_with_parent, daemon=True).start()
     try:
         outcome = work()
@@ -95,4 +109,6 @@ def captured(descriptor: int, echo: bool) -> Iterator[bytearray]:
             file.seek(0)
             written += file.read()
             if echo:
-                original.write(written)
+                stream = sys.stdout if descriptor == 1 else sys.stderr
+                stream.buffer.write(written)
+                stream.flush()

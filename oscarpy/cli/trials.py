@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import signal
 import statistics
 import time
 from dataclasses import dataclass, replace
@@ -10,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from oscarpy import Program, Result
+from oscarpy import Error, Program, Result
 from oscarpy.cli.bindings import Call
 from oscarpy.cli.isolation import ProcessEnded, captured, isolated
+from oscarpy.cli.streams import check_native_output
 from oscarpy.parameters import Array
 from oscarpy.program import Value
 from oscarpy_backend.plan.request import Request
@@ -84,6 +86,8 @@ def run_on_host(
         except ProcessEnded as ended:
             if program.signature.is_main and ended.status >= 0:
                 return Trial(ended.status, {})
+            if ended.status == -signal.SIGSEGV and not program.options.check_bounds:
+                raise Error(f"{ended}; --check-bounds finds an access out of range") from None
             raise
 
     if program.signature.is_main and echo:
@@ -104,6 +108,9 @@ def _time(program: Program, call: Call, request: Request, repeated: bool) -> Tri
         return Trial(value, _arrays(program, arguments), seconds=seconds)
 
     first = run()
+    # A program that fails has its own say.
+    if not (program.signature.is_main and first.value):
+        check_native_output()
     if not repeated or first.seconds >= _TIMING_SECONDS:
         return first
     count = min(_TIMING_RUNS, math.ceil(_TIMING_SECONDS / first.seconds))

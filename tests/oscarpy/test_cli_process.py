@@ -8,8 +8,8 @@ import sys
 import pytest
 
 import oscarpy
+from tests.support.process import COMMAND, process
 
-COMMAND = [sys.executable, "-m", "oscarpy"]
 FOREVER = """\
 #include <stdio.h>
 int main(void)
@@ -19,10 +19,6 @@ int main(void)
     for (volatile int spin = 0;; spin = 1) {}
 }
 """
-
-
-def process(*words, **options):
-    return subprocess.run([*COMMAND, *words], capture_output=True, timeout=120, check=False, **options)
 
 
 def imported_by(*words):
@@ -92,16 +88,6 @@ def test_ctrl_c_ends_a_loop_that_never_returns(c_file, target):
             running.kill()
             signal.signal(signal.SIGINT, handler)
     assert running.returncode == 130
-
-
-def test_a_full_output_device_is_an_error():
-    with open("/dev/full", "w") as full:
-        done = subprocess.run(
-            [*COMMAND, "kernels"], stdout=full, stderr=subprocess.PIPE, text=True, check=False
-        )
-    assert done.returncode == 1
-    assert "No space left" in done.stderr
-    assert done.stderr.count("\n") == 1
 
 
 def test_an_internal_error_has_its_own_status(command, monkeypatch):

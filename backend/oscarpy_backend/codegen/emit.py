@@ -46,7 +46,11 @@ def emit_module(
     for function in module.functions.values():
         text += emitter.function(function, distinct)
     text += emitter.declarations(supplied)
-    text.append("attributes #0 = { nounwind }" if builtins else 'attributes #0 = { nounwind "no-builtins" }')
+    attributes = ["nounwind"] if builtins else ["nounwind", '"no-builtins"']
+    if target.architecture != "riscv64":
+        # A large frame must not step over the guard page below a host thread's stack, into other data.
+        attributes.append('"probe-stack"="inline-asm"')
+    text.append(f"attributes #0 = {{ {' '.join(attributes)} }}")
     if emitter.context.lines:
         text += emitter.context.lines.text()
     return "\n".join(text) + "\n"

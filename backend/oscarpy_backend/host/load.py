@@ -162,6 +162,15 @@ def load(build: HostBuild, state: Globals) -> Kernel:
         return Kernel(build, state, library[THUNK], _linker.runtime["__oscar_call"])
 
 
+def watch_stacks() -> None:
+    """From now on a stack overflow in loaded code ends the process by SIGSTKFLT, and not by SIGSEGV.
+
+    This takes over a signal of the whole process, so it is for one that does nothing else.
+    """
+    if _linker:
+        ctypes.CFUNCTYPE(None)(_linker.runtime["__oscar_watch_stacks"])()
+
+
 def _in_process(name: str) -> bool:
     try:
         _libc[name]

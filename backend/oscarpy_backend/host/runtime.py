@@ -26,7 +26,7 @@ SERVICES = (
     "__oscar_fork", "__oscar_claim", "__oscar_post", "__oscar_wait", "__oscar_fail",
     "__oscar_with_arrays", "__oscar_array_start", "__oscar_array_size",
 )  # fmt: skip
-EXPORTS = ("__oscar_call", *SERVICES, *dict.fromkeys(REPLACED.values()))
+EXPORTS = ("__oscar_call", "__oscar_watch_stacks", *SERVICES, *dict.fromkeys(REPLACED.values()))
 
 
 @dataclass(frozen=True)

@@ -45,3 +45,5 @@ void __oscar_fail(const char *message);
 
 void catch_interrupts(struct call *call);
 void release_interrupts(void);
+
+void watch_stack(void);

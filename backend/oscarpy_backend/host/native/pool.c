@@ -5,6 +5,7 @@
 enum {
     LINE_WORDS = 8,
     STACK_BYTES = 64 << 20,
+    LARGEST_STACK_BYTES = 1 << 30,
     SPINS = 2000, /* some tens of microseconds: about the cost of going to sleep and being woken */
     YIELDS = 8,
     NAP_NANOSECONDS = 5000000 /* how soon a sleeping thread notices that its call has stopped */
@@ -107,6 +108,7 @@ static void leave_forker(struct worker *worker)
 static void *serve(void *self)
 {
     struct worker *worker = self;
+    watch_stack();
     for (;;)
         if (await(&worker->start, &worker->forker_place)) {
             leave_forker(worker);
@@ -116,6 +118,17 @@ static void *serve(void *self)
         }
 }
 
+static int start_thread(struct worker *worker, unsigned long stack_bytes)
+{
+    thread_attributes attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, stack_bytes);
+    int started = pthread_create(&worker->thread, &attributes, serve, worker) == 0;
+    pthread_attr_destroy(&attributes);
+    return started;
+}
+
+/* A task that fits the main thread's stack should fit a worker's, so a raised limit counts for both. */
 static struct worker *new_worker(void)
 {
     struct worker *worker = calloc(1, sizeof *worker);
@@ -123,15 +136,13 @@ static struct worker *new_worker(void)
         return 0;
     sem_init(&worker->start, 0, 0);
     sem_init(&worker->done, 0, 0);
-    thread_attributes attributes;
-    pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, STACK_BYTES);
-    if (pthread_create(&worker->thread, &attributes, serve, worker) != 0) {
-        free(worker);
-        worker = 0;
-    }
-    pthread_attr_destroy(&attributes);
-    return worker;
+    struct resource_limit stack = {0, 0};
+    getrlimit(RLIMIT_STACK, &stack);
+    unsigned long wanted = stack.current < LARGEST_STACK_BYTES ? stack.current : LARGEST_STACK_BYTES;
+    if ((wanted > STACK_BYTES && start_thread(worker, wanted)) || start_thread(worker, STACK_BYTES))
+        return worker;
+    free(worker);
+    return 0;
 }
 
 /* Gives a crew back in the order that keeps each rank on the same thread at the next fork. */
