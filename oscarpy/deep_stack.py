@@ -47,13 +47,16 @@ def start_on_deep_stack(work: Callable[[], T]) -> Future[T]:
 
 
 def walk_deeply(work: Callable[[], T]) -> T:
-    """The result of `work`, which may recurse over any IR."""
+    """The result of `work`, which may recurse over any IR. It is run again if this stack is too shallow."""
 
     def lifted() -> T:
         lift_c_recursion_limit()
         return work()
 
-    return start_on_deep_stack(lifted).result()
+    try:
+        return work()
+    except RecursionError:
+        return start_on_deep_stack(lifted).result()
 
 
 def _run_alone(work: Callable[[], T]) -> T:

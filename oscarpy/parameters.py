@@ -272,10 +272,7 @@ def _parameter(function: ir.Function, variable: ir.Variable) -> Parameter:
 
 
 def _extent_value(extent: ir.Expression, known: Mapping[ir.Variable, int]) -> int | None:
-    try:
-        return evaluate(extent, known)
-    except RecursionError:
-        return walk_deeply(lambda: evaluate(extent, known))
+    return walk_deeply(lambda: evaluate(extent, known))
 
 
 def _describe(argument: object) -> str:

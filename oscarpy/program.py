@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import os
+import pickle
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -13,7 +14,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from oscarpy import stages
+from oscarpy import __version__, stages
+from oscarpy.deep_stack import walk_deeply
 from oscarpy.jobs import Compiled, Job, Kernel, Options, Shapes, Sources
 from oscarpy.parameters import ArgumentError, Array, Signature
 from oscarpy.targets import ChipName, checked_count, chip_request, host_request, thread_count
@@ -106,6 +108,22 @@ class Program:
 
     def __repr__(self) -> str:
         return f"<oscarpy.Program {self.signature}>"
+
+    def __copy__(self) -> Program:
+        """Another name for the same globals."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
+    def __reduce__(self) -> tuple[Callable[..., Program], tuple[str, bytes]]:
+        """For pickle and `deepcopy`: the kernel and its options. Loaded code is made again when needed."""
+        # Globals may hold addresses, which no copy of their bytes would keep valid.
+        if self._sizes_run and not all(storage.constant for storage in self.kernel.module.globals):
+            raise Error(
+                f"cannot pickle or copy the program {self.signature.name}: it has run, and the copy would "
+                "lose the values of its globals; copy it before its first run, or call oscarpy.compile again"
+            )
+        return _restore, (__version__, walk_deeply(lambda: pickle.dumps((self.kernel, self.options))))
 
     def run(self, /, *arguments: Any, threads: int | None = None, eager: bool = False, **named: Any) -> Value:
         """Runs on this machine, by default on every CPU that the process may use. Globals persist."""
@@ -285,6 +303,14 @@ class Program:
                         warnings.warn(message, OverlapWarning, stacklevel=3)
                         return True
         return False
+
+
+def _restore(version: str, pickled: bytes) -> Program:
+    if version != __version__:
+        raise Error(
+            f"the program was pickled by oscarpy {version}, and this is {__version__}; compile it again"
+        )
+    return Program(*pickle.loads(pickled))
 
 
 def _either_request(
