@@ -86,11 +86,12 @@ class _Emitter:
         types = ", ".join(type for type, _ in fields)
         values = ", ".join(f"{type} {value}" for type, value in fields)
         linkage = "" if symbol.linkage == "external" else symbol.linkage
-        kind = "constant" if storage.constant else "global"
+        kind = "constant" if storage.constant and not symbol.large else "global"
         section = f", section {quoted(symbol.section)}" if symbol.section else ""
+        model = ', code_model "large"' * symbol.large
         return (
             f"@{quoted(symbol.name)} = {linkage} {kind} <{{{types}}}> <{{{values}}}>"
-            f"{section}, align {storage.alignment}"
+            f"{section}{model}, align {storage.alignment}"
         )
 
     def declarations(self, supplied: Mapping[str, str]) -> list[str]:

@@ -24,6 +24,8 @@ class Symbol:
     """LLVM attributes of a function."""
     lines: bool = True
     """Whether a function is in the line tables. If not, it takes its caller's line when inlined."""
+    large: bool = False
+    """Storage that may lie more than 2 GB from the code, and is never read-only."""
 
 
 def entity_name(entity: Entity) -> str:

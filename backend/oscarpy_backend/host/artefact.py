@@ -15,7 +15,8 @@ from oscarpy_backend.codegen.symbols import Entity
 from oscarpy_backend.codegen.target import Target, host_target
 from oscarpy_backend.host.runtime import Runtime
 from oscarpy_backend.host.source import Source
-from oscarpy_frontend.errors import Error
+from oscarpy_frontend.errors import Error, SourceError
+from oscarpy_frontend.ir.nodes import Storage
 from oscarpy_frontend.ir.types import Signature
 from oscarpy_frontend.source import Span
 
@@ -40,11 +41,15 @@ class HostBuild:
     """Those of them that are shared although the source does not define them."""
     imports: Mapping[str, Span]
     """What they need from the C library, and where it is first used."""
+    large: Mapping[Storage, Storage | None]
+    """The storage that the objects leave to the loader, each with the image of its first bytes, if any."""
     uses_library: bool
     standalone: Source
     """The same program for a C linker."""
     header: str
     """The C header of `object_file`."""
+    obstacle: tuple[Span, str] | None
+    """Why no linker could use `object_file`, and where."""
 
     def llvm_ir(self) -> str:
         """The optimised program, with the run-time system if it uses that."""
@@ -58,6 +63,8 @@ class HostBuild:
 
     def object_file(self) -> bytes:
         """A position-independent object that defines the entry, and needs only libc, libm and pthreads."""
+        if self.obstacle:
+            raise SourceError(*self.obstacle)
         return llvm.object_code(self.llvm_ir(), self.target)
 
     def shared_library(self) -> bytes | None:

@@ -19,6 +19,7 @@ from oscarpy_backend.codegen.syntax import quoted
 from oscarpy_backend.codegen.target import host_target
 from oscarpy_backend.codegen.thunk import THUNK, thunk
 from oscarpy_backend.codegen.unit import Unit
+from oscarpy_backend.host import large
 from oscarpy_backend.host.arrays import with_arrays
 from oscarpy_backend.host.artefact import HostBuild, symbol_name
 from oscarpy_backend.host.header import c_header
@@ -66,21 +67,27 @@ def build_host(
         promised = array_bytes or {}
         module, entry = with_arrays(module, entry, promised)
     supplied = supplied_text(routines.values(), target)
+    module, images = large.with_images(module)
+    obstacle = large.obstacle(module, target)
 
-    def source(part: ir.Module, symbols: Mapping[Entity, Symbol]) -> Source:
+    def source(part: ir.Module, symbols: Mapping[Entity, Symbol], more: str = "") -> Source:
         symbols = {
             each: replace(symbol, attributes="noinline") if each in unit.out_of_line else symbol
             for each, symbol in symbols.items()
         }
         text = emit_module(part, target, (), symbols=symbols, distinct=unaliased, supplied=supplied)
-        return Source(text, routines, target)
+        return Source(text + more, routines, target)
 
     names: dict[Entity, Symbol] = {name: Symbol(symbol_name(name)) for name in module.functions}
-    standalone = source(module, names | {entry.name: Symbol(entry.source_name, "external")})
-    module = ir.Module({**module.functions, THUNK: thunk(entry)}, module.globals)
+    names |= {storage: Symbol(symbol_name(storage), large=True) for storage in images}
+    names |= {image: Symbol(symbol_name(image)) for image in images.values() if image}
+    names[entry.name] = Symbol(entry.source_name, "external")
+    standalone = source(module, names, large.constructor(images, names))
+    near = {storage: content for storage, content in module.globals.items() if storage not in images}
+    module = ir.Module({**module.functions, THUNK: thunk(entry)}, near)
     pieces = split(module, [THUNK, *taken])
     compiled = [
-        _compile(source(piece.module, _symbols(module, piece, set(weak), whole=len(pieces) == 1)))
+        _compile(source(piece.module, _symbols(module, piece, set(weak), images, whole=len(pieces) == 1)))
         for piece in pieces
     ]
     needed = {name for _, externals in compiled for name in externals}
@@ -94,9 +101,11 @@ def build_host(
             symbol_name(each) for each in module.globals if each.name.startswith(PREFIX) and not each.constant
         ),
         imports={name: span for name, span in library.items() if {name, quoted(name)} & needed},
+        large=images,
         uses_library=bool(library),
         standalone=standalone,
         header=c_header(declared, promised),
+        obstacle=obstacle,
     )
 
 
@@ -111,15 +120,16 @@ def _compile(source: Source) -> tuple[bytes, list[str]]:
 
 
 def _symbols(
-    module: ir.Module, piece: Piece, weak: Collection[Entity], whole: bool
+    module: ir.Module, piece: Piece, weak: Collection[Entity], images: large.Images, whole: bool
 ) -> Mapping[Entity, Symbol]:
     def linkage(entity: Entity) -> str:
         if entity not in piece.owned:
             return "internal" if isinstance(entity, str) else "available_externally"
-        return "weak_odr" if entity in weak else "internal" if whole else "external"
+        is_private = whole and entity not in images.values()
+        return "weak_odr" if entity in weak else "internal" if is_private else "external"
 
     symbols: dict[Entity, Symbol] = {name: Symbol(replacement) for name, replacement in REPLACED.items()}
-    entities: list[Entity] = [*module.functions, *module.globals]
+    entities: list[Entity] = [*module.functions, *module.globals, *images]
     symbols |= {entity: Symbol(symbol_name(entity), linkage(entity)) for entity in entities}
     return symbols | {THUNK: Symbol(THUNK, "external")}
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import _signal  # type: ignore[import-not-found]  # `signal` would add microseconds to every call.
 import ctypes
+import mmap
 import struct
 import sys
 import threading
@@ -154,9 +155,15 @@ def load(build: HostBuild, state: Globals) -> Kernel:
         _linker = _linker or _Linker(build.runtime.object_code)
         shared = [name for name in build.shareable if name in state.names or name in build.helper_state]
         known = {name: state.addresses[name] for name in shared if name in state.addresses}
-        library = _linker.link(build.objects, _linker.runtime | known, [THUNK, *shared])
+        mapped = {storage: _map(storage) for storage in build.large if symbol_name(storage) not in known}
+        known |= {symbol_name(storage): address for storage, (address, _) in mapped.items()}
+        images = {storage: image for storage in mapped if (image := build.large[storage])}
+        exports = [THUNK, *shared, *map(symbol_name, images.values())]
+        library = _linker.link(build.objects, _linker.runtime | known, exports)
+        for storage, image in images.items():
+            ctypes.memmove(mapped[storage][0], library[symbol_name(image)], image.size or 0)
         state.addresses.update({name: library[name] for name in shared})
-        state.libraries.append(library)
+        state.libraries += library, mapped
         if not _RETAINING.isdisjoint(build.imports):
             _linker.permanent.append(state)
         return Kernel(build, state, library[THUNK], _linker.runtime["__oscar_call"])
@@ -169,6 +176,17 @@ def watch_stacks() -> None:
     """
     if _linker:
         ctypes.CFUNCTYPE(None)(_linker.runtime["__oscar_watch_stacks"])()
+
+
+def _map(storage: ir.Storage) -> tuple[int, mmap.mmap]:
+    """The address of zeros for large storage, and what keeps them there."""
+    try:
+        memory = mmap.mmap(-1, (storage.size or 0) + storage.alignment, mmap.MAP_PRIVATE)
+    except OSError as error:
+        message = f"this machine cannot give '{storage.name}' its {storage.size} bytes: {error.strerror}"
+        raise SourceError(storage.span, message) from None
+    start = ctypes.addressof(ctypes.c_char.from_buffer(memory))
+    return start + -start % storage.alignment, memory
 
 
 def _in_process(name: str) -> bool:
