@@ -9,6 +9,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from oscarpy_backend.plan.request import Layout, Request
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.system import Assumptions
 
 Build = TypeVar("Build")
 
@@ -23,7 +24,7 @@ class Sources:
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """Translated sources, for any arguments and any target."""
+    """Translated sources, for any arguments, and for any target of which `assumptions` hold."""
 
     sources: Sources
     inputs: Mapping[str, str | None]
@@ -33,6 +34,7 @@ class Kernel:
     size_parameters: tuple[str, ...]
     sizes_interfere: bool
     """Whether a call can leave in a global a pointer of which the code for other sizes knows nothing."""
+    assumptions: Assumptions
 
 
 class Shapes(NamedTuple):

@@ -5,12 +5,14 @@ Importing this module imports every pass, so `oscarpy.stages` does that only whe
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from oscarpy.jobs import Compiled, Job, Kernel, Shapes, Sources
 from oscarpy_backend.chip.build import ChipBuild, build_chip
+from oscarpy_backend.codegen.target import RISCV, host_target
 from oscarpy_backend.codegen.unit import Unit
 from oscarpy_backend.host.build import HostBuild, build_host
 from oscarpy_backend.lowering.program import lower_plan
@@ -25,10 +27,11 @@ from oscarpy_backend.plan.remarks import Remark
 from oscarpy_backend.plan.request import Layout
 from oscarpy_frontend.analysis.program import Analysis, analyse, keeps_pointers
 from oscarpy_frontend.bounds.instrument import check_bounds
-from oscarpy_frontend.errors import Error
+from oscarpy_frontend.errors import Error, SourceError
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.verifier import verify
 from oscarpy_frontend.specialise.program import size_parameters, specialise
+from oscarpy_frontend.system import CAPACITIES, System
 from oscarpy_frontend.translate import translate
 
 if TYPE_CHECKING:
@@ -38,18 +41,39 @@ if TYPE_CHECKING:
     from oscarpy_backend.graphs.records import CriticalPath
 
 
-def translate_kernel(sources: Sources) -> Kernel:
-    translation = translate(sources.paths, sources.defines, sources.include_dirs)
+def translate_kernel(sources: Sources, system: System | None = None) -> Kernel:
+    """For this machine or, without its warnings, once more for another `system`."""
+    translation = translate(sources.paths, sources.defines, sources.include_dirs, system, quiet=bool(system))
     module = translation.module
     verify(module)
     entry = _find_entry(module, sources)
     sizes = size_parameters(module, entry)
-    return Kernel(
-        sources, translation.inputs, module, entry, sizes, bool(sizes) and keeps_pointers(module, entry)
-    )
+    interfere = bool(sizes) and keeps_pointers(module, entry)
+    return Kernel(sources, translation.inputs, module, entry, sizes, interfere, translation.assumptions)
+
+
+def _for_target(kernel: Kernel, job: Job) -> Kernel:
+    """The kernel as the C library of the job's target would have it."""
+    assumed, system = kernel.assumptions, System()
+    if job.request.openmp and any(constant.name not in CAPACITIES for constant in assumed.constants):
+        # Only with numbers is `const int a = SIGINT; static int b = a;` constant. They are then checked.
+        with suppress(SourceError):
+            return _translate_again(kernel, System(names_constants=True))
+    if assumed.architecture and (job.request.chip or job.options.cpu):
+        system = System((RISCV if job.request.chip else host_target(job.options.cpu)).architecture)
+    return kernel if assumed.architecture in (None, system.architecture) else _translate_again(kernel, system)
+
+
+@lru_cache(maxsize=1)
+def _translate_again(kernel: Kernel, system: System) -> Kernel:
+    other = translate_kernel(kernel.sources, system)
+    if other.inputs != kernel.inputs:
+        raise Error(f"the source of {kernel.entry} has changed since it was read; compile it again")
+    return other
 
 
 def _analyse(kernel: Kernel, job: Job) -> Analysis:
+    kernel = _for_target(kernel, job)
     return _analyse_call(kernel, job.shapes, job.options.reassociate, flatten=bool(job.request.chip))
 
 
@@ -78,15 +102,15 @@ def _plan(kernel: Kernel, job: Job) -> tuple[Plan, Analysis]:
 
 
 def _lower(kernel: Kernel, job: Job) -> Compiled[Unit]:
-    array_bytes = dict(job.shapes.array_bytes)
+    array_bytes, module = dict(job.shapes.array_bytes), _for_target(kernel, job).module
     if job.options.planned:
         plan, analysis = _plan(kernel, job)
         lowered = Compiled(lower_plan(plan, analysis), plan.layout, analysis.written_arguments)
     elif job.options.check_bounds:
-        unit = Unit(check_bounds(kernel.module, kernel.entry, array_bytes), kernel.entry)
+        unit = Unit(check_bounds(module, kernel.entry, array_bytes), kernel.entry)
         lowered = Compiled(unit, Layout(1), _analyse(kernel, job).written_arguments)
     else:
-        lowered = Compiled(Unit(kernel.module, kernel.entry), Layout(1), frozenset(array_bytes))
+        lowered = Compiled(Unit(module, kernel.entry), Layout(1), frozenset(array_bytes))
     verify(lowered.build.module)
     return lowered
 
@@ -109,7 +133,8 @@ def compile_to_c(kernel: Kernel, job: Job) -> Emitted:
     from oscarpy_backend.emit_c.program import emit_c
 
     job = replace(job, request=replace(job.request, openmp=True))
-    return emit_c(*_plan(kernel, job), kernel.module, dict(job.shapes.sizes))
+    assumptions = _for_target(kernel, job).assumptions
+    return emit_c(*_plan(kernel, job), kernel.module, dict(job.shapes.sizes), assumptions)
 
 
 def export_schedule(kernel: Kernel, job: Job) -> dict[str, Any]:
@@ -127,7 +152,7 @@ def export_graphs(kernel: Kernel, job: Job) -> dict[str, list[MultiDiGraph[str]]
     from oscarpy_backend.graphs.program import program_graphs
 
     plan, planned = _plan(kernel, job)
-    shown = _analyse_call(kernel, job.shapes, job.options.reassociate, flatten=False)
+    shown = _analyse_call(_for_target(kernel, job), job.shapes, job.options.reassociate, flatten=False)
     return program_graphs(plan, planned, shown, kernel.module)
 
 

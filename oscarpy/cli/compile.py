@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from enum import StrEnum
 from json import dumps
 from pathlib import Path
@@ -125,6 +126,7 @@ def _products(kernel: Kernel, job: Job, emit: Language | None) -> dict[str, byte
 
     products: dict[str, str | bytes | None]
     if emit:
+        job = replace(job, request=replace(job.request, openmp=True))
         code = stages.c_code(kernel, job)
         products = {".c": code.source, ".h": code.header}
     elif job.request.chip:

@@ -71,6 +71,9 @@ class Calls:
             case "__errno_location":
                 self._library.include("errno.h")
                 return cast("void *", Code("&errno", "prefix"))
+            case "__ctype_get_mb_cur_max":
+                self._library.include("stdlib.h")
+                return cast("uint64_t", Code("MB_CUR_MAX"))
         return None
 
     def _library_call(self, name: str, node: ir.Call) -> Code:
@@ -124,7 +127,8 @@ class Calls:
                 yield "void **" if scans else None
             elif letter in b"diuxXon":
                 type = ("unsigned " if letter in b"uxXo" else "signed " * (length == b"hh")) + whole
-                yield f"{type} *" if scans or letter == b"n" else type if length == b"ll" else None
+                # `int64_t` is `long` on some systems, and `long long` on others.
+                yield f"{type} *" if scans or letter == b"n" else type if "long" in whole else None
             else:
                 yield ("double *" if length else "float *") if scans else None
 

@@ -14,6 +14,7 @@ from oscarpy_backend.emit_c.syntax import INDENT, VOID, WIDTH, Code, Pointee, bi
 from oscarpy_frontend.errors import SourceError
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import I64, POINTER, Float, Type
+from oscarpy_frontend.system import NAMED_PREFIX
 
 _LONGEST_STRING = 4095
 """That C99 promises to take."""
@@ -31,7 +32,7 @@ class Data:
     def address(self, storage: ir.Storage, compared: bool = True) -> tuple[Code, Pointee]:
         """Two equal literals may be two objects, which matters where the address can be `compared`."""
         if storage.static and storage not in self._module.globals:
-            name = self._library.variable(storage.name)
+            name = self._library.variable(storage.name, storage.size)
             return cast("void *", Code(f"&{name}", "prefix")), VOID
         text = self._text(storage)
         if text and self.is_literal(storage) and (self._references[storage] == 1 or not compared):
@@ -43,11 +44,15 @@ class Data:
     def is_literal(self, storage: ir.Storage) -> bool:
         return _is_literal(storage) and bool(self._text(storage))
 
-    def is_library_variable(self, storage: ir.Storage) -> bool:
-        """Whether a header declares it, with a type of its own."""
-        return (
-            storage.static and storage not in self._module.globals and self._library.is_standard(storage.name)
-        )
+    def library_value(self, storage: ir.Storage) -> Code | None:
+        """The variable or constant, if a header declares it with a type of its own."""
+        if not storage.static or storage in self._module.globals:
+            return None
+        if storage.name.startswith(NAMED_PREFIX):
+            macro = Code(self._library.constant(storage.name))
+            # `CLOCKS_PER_SEC` is an int on some systems, and unsigned on others.
+            return cast("int64_t", macro) if storage.size == I64.size else macro
+        return Code(storage.name) if self._library.is_standard(storage.name) else None
 
     def declare(self, storage: ir.Storage, size: Code | None = None) -> str:
         """`size` is the length in bytes of a variable-length array."""

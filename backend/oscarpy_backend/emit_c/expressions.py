@@ -149,8 +149,8 @@ class Expressions:
 
     def place(self, address: ir.Expression, type: Type, volatile: bool, written: bool) -> Code | None:
         """The lvalue; None if it must be reached through `memcpy`."""
-        if isinstance(address, ir.Address) and self.data.is_library_variable(address.storage):
-            return Code(address.storage.name)
+        if isinstance(address, ir.Address) and (value := self.data.library_value(address.storage)):
+            return value
         if volatile:
             return Code(
                 f"*{cast(Pointee.of(type).declare('*', 'volatile '), self.pointer(address)[0]).text}",

@@ -7,8 +7,11 @@ from collections.abc import Iterator
 from functools import cache
 from importlib.resources import files
 
+from oscarpy_backend.emit_c import system
 from oscarpy_backend.emit_c.syntax import VOID, Pointee, declaration, type_name
 from oscarpy_frontend.ir.types import POINTER, Signature, Type
+from oscarpy_frontend.preprocess.constants import system_constants
+from oscarpy_frontend.system import NAMED_PREFIX, Assumptions
 
 _STANDARD = ("stdlib.h", "stdio.h", "string.h", "math.h", "ctype.h", "time.h")
 SPELLED = ("abs", "llabs", "fabs", "fabsf", "sqrt", "sqrtf", "memmove", "memset")
@@ -16,7 +19,7 @@ SPELLED = ("abs", "llabs", "fabs", "fabsf", "sqrt", "sqrtf", "memmove", "memset"
 _OF_C11 = ("aligned_alloc", "at_quick_exit", "quick_exit", "timespec_get")
 _KEYWORDS = """asm auto break case char const continue default do double else enum extern float for goto if
     inline int linux long register restrict return short signed sizeof static struct switch typedef typeof
-    union unix unsigned void volatile while ALIGNED alloca va_list"""
+    union unix unsigned void volatile while ALIGNED LIES_AT REQUIRE alloca va_list st_atim st_mtim st_ctim"""
 _ALSO_DECLARED = """bcmp bcopy bzero drem finite gamma index j0 j1 jn random rindex select significand signgam
     y0 y1 yn timezone daylight tzname clone unshare getcpu setns getdate timegm timelocal dysize clock_getres
     clock_nanosleep timer_create timer_delete timer_gettime timer_settime"""
@@ -61,9 +64,20 @@ _BOUNDS = {
 }
 HELPER = re.compile(
     rf"(load|store|{'|'.join([*_BIT_OPERATIONS, *_BOUNDS])})_([iuf]\d+|ptr)|assertion_failed|own_copy"
+    rf"|adapted_({'|'.join(system.ADAPTED)})"
 )
-TAKEN_PREFIXES = ("handover_", "HANDOVER_", "omp_", "pthread_", "PTHREAD_", "SCHED_", "CLOCK_", "TIMER_")
-"""By `handovers.h`, and the headers that it includes."""
+TAKEN_PREFIXES = (
+    "handover_",
+    "HANDOVER_",
+    "omp_",
+    "pthread_",
+    "PTHREAD_",
+    "SCHED_",
+    "CLOCK_",
+    "TIMER_",
+    "system_",
+)
+"""By `handovers.h`, the headers that it includes, and the system's constants."""
 
 
 @cache
@@ -116,10 +130,13 @@ def reserved(at_file_scope: bool) -> frozenset[str]:
 class Library:
     """Gathers what is used, as the code is written."""
 
-    def __init__(self) -> None:
+    def __init__(self, assumptions: Assumptions) -> None:
+        self._structs = assumptions.structs
         self._includes = {"limits.h", "stdint.h"}
         self._features: set[str] = set()
         self._definitions: dict[str, str] = {}
+        for constant in sorted(assumptions.constants):
+            self._check(system.constant_check(constant), constant.header)
 
     def include(self, header: str) -> None:
         self._includes.add(header)
@@ -136,6 +153,12 @@ class Library:
         if name == "__assert_fail":
             self._includes |= {"stdio.h", "stdlib.h"}
             return self._define("assertion_failed", _ASSERTION)
+        if name == "__xpg_basename":
+            self._include_system("libgen.h")
+            return "basename"
+        if name in system.ADAPTED and name in self._structs:
+            return self._adapter(name)
+        self.check_structs(name)
         if not self.is_standard(name) and (signature or name not in self._definitions):
             listed = parameter_list(signature) if signature else ""
             self._definitions[name] = declaration(
@@ -143,7 +166,23 @@ class Library:
             )
         return name
 
-    def variable(self, name: str) -> str:
+    def check_structs(self, user: str) -> None:
+        """The layouts that the code shares with others through this function or variable."""
+        for struct in self._structs.get(user, ()):
+            self._name_members(struct.spelling)
+            self._check(system.struct_check(struct), "stddef.h", *system.headers(struct))
+
+    def constant(self, name: str) -> str:
+        """The macro for which this storage stands."""
+        macro = name.removeprefix(NAMED_PREFIX)
+        self._include_system(system_constants()[macro].header)
+        return macro
+
+    def variable(self, name: str, size: int | None) -> str:
+        if name.startswith(NAMED_PREFIX):
+            macro, type = self.constant(name), f"int{8 * (size or 4)}_t"
+            return self._define(f"system_{macro}", f"static const {type} system_{macro} = {macro};")
+        self.check_structs(name)
         return name if self.is_standard(name) else self._define(name, f"extern uint8_t {name}[];")
 
     def load(self, type: Type) -> str:
@@ -190,6 +229,25 @@ class Library:
 
     def definitions(self) -> Iterator[str]:
         yield from self._definitions.values()
+
+    def _include_system(self, *headers: str) -> None:
+        self._includes.update(headers)
+        self._features.add("_DEFAULT_SOURCE")
+
+    def _check(self, check: str, *headers: str) -> None:
+        self._include_system(*headers)
+        self._define("REQUIRE", system.REQUIRE)
+        self._define(check, check)
+
+    def _name_members(self, struct: str) -> None:
+        if struct == "struct stat":
+            self._define("st_atim", system.TIME_MEMBERS)
+
+    def _adapter(self, name: str) -> str:
+        struct = self._structs[name][0]
+        self.is_standard(name)
+        self._name_members(struct.spelling)
+        return self._define(f"adapted_{name}", "\n".join(system.adapter(name, struct, self.store)))
 
     def _inline(self, name: str, head: str, body: str) -> str:
         return self._define(name, f"static inline {head}\n{{\n    {body}\n}}")

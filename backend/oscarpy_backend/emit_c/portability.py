@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from oscarpy_backend.emit_c.directives import is_pragma, text_of
+from oscarpy_backend.emit_c.uses import Uses
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
 from oscarpy_frontend.ir.types import I64, POINTER, U64
@@ -22,6 +23,12 @@ _WITHOUT_OPENMP = """\
 #if !defined(_OPENMP) && defined(__GNUC__)
 #pragma GCC diagnostic ignored "-Wunknown-pragmas"
 #endif"""
+_ONLY_SET = """\
+#if defined(__has_warning)
+#if __has_warning("-Wunused-but-set-global")
+#pragma clang diagnostic ignored "-Wunused-but-set-global"
+#endif
+#endif"""
 _OF_ANY_WIDTH = ALLOCATORS | {"free", "memcmp", "exit", "__assert_fail"}
 
 
@@ -33,6 +40,15 @@ def conditions(module: ir.Module) -> Iterator[str]:
         yield _POINTERS
     if any(map(is_pragma, statements)):
         yield _WITHOUT_OPENMP
+    if _has_unread_global(module):
+        yield _ONLY_SET
+
+
+def _has_unread_global(module: ir.Module) -> bool:
+    """Specialisation puts a constant in place of each read of a global that holds a size."""
+    uses = [Uses(function.body) for function in module.functions.values()]
+    read = set().union(*(use.read for use in uses))
+    return any(not storage.constant and storage not in read for storage in module.globals)
 
 
 def _depends_on_width(statement: ir.Statement, module: ir.Module) -> bool:

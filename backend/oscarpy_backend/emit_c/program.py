@@ -27,6 +27,7 @@ from oscarpy_backend.plan.plan import Plan
 from oscarpy_frontend.analysis.program import Analysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.specialise.calls import CallGraph
+from oscarpy_frontend.system import Assumptions
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,15 @@ class Emitted:
     header: str
 
 
-def emit_c(plan: Plan, analysis: Analysis, source: ir.Module, sizes: Mapping[str, int]) -> Emitted:
+def emit_c(
+    plan: Plan, analysis: Analysis, source: ir.Module, sizes: Mapping[str, int], assumptions: Assumptions
+) -> Emitted:
     """The analysed program is `source`, specialised for `sizes`."""
     module = tidied(with_directives(plan, analysis), analysis.entry)
     entry, array_bytes = module.functions[analysis.entry], analysis.points_to.array_bytes
-    file = _File(module, entry, Memory(module, entry.name, array_bytes), Origins(source))
+    library = Library(assumptions)
+    library.check_structs(entry.name)
+    file = _File(module, entry, Memory(module, entry.name, array_bytes), Origins(source), library)
     sections = filter(None, [_preamble(entry, plan, sizes), *file.sections()])
     advice = f"Build {entry.source_name}.c with -fopenmp, and link with -fopenmp -lm."
     return Emitted("\n\n".join(sections) + "\n", c_header(entry, array_bytes, advice))
@@ -62,7 +67,9 @@ def _preamble(entry: ir.Function, plan: Plan, sizes: Mapping[str, int]) -> str:
 
 
 class _File:
-    def __init__(self, module: ir.Module, entry: ir.Function, memory: Memory, origins: Origins) -> None:
+    def __init__(
+        self, module: ir.Module, entry: ir.Function, memory: Memory, origins: Origins, library: Library
+    ) -> None:
         self._module, self._entry, self._origins = module, entry, origins
         users: list[Entity] = [*module.functions, *module.globals]
         self._uses = {user: [entity for entity, _ in references(user, module)] for user in users}
@@ -77,7 +84,7 @@ class _File:
                     each, module.functions[each].source_name if isinstance(each, str) else each.name
                 )
             self._names.fix(each, at_file_scope[each])
-        self._library = Library()
+        self._library = library
         self._data = Data(module, memory, self._names, self._library)
         self._expressions = Expressions(memory, self._data, self._names, self._library)
         self._calls = Calls(module, self._expressions, CallGraph(module, entry.name).indirect)

@@ -5,7 +5,7 @@
 #include <bits/size.h>
 #include <stdarg.h>
 
-typedef struct { long __position; int __state[2]; } fpos_t;
+typedef struct __fpos_t { long __position; int __state[2]; } fpos_t;
 
 #define EOF (-1)
 #define BUFSIZ 8192

@@ -4,7 +4,7 @@
 #include <bits/wchar.h>
 #include <bits/wint.h>
 
-typedef struct { int __state[2]; } mbstate_t;
+typedef struct __mbstate_t { int __state[2]; } mbstate_t;
 
 #define WCHAR_MIN (-__INT_MAX__ - 1)
 #define WCHAR_MAX __INT_MAX__

@@ -11,7 +11,7 @@ from oscarpy_frontend.errors import SourceError
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import fold
-from oscarpy_frontend.lower import overflow
+from oscarpy_frontend.lower import literals, overflow, system
 from oscarpy_frontend.lower import types as t
 from oscarpy_frontend.lower.context import Context
 from oscarpy_frontend.lower.values import (
@@ -24,6 +24,7 @@ from oscarpy_frontend.lower.values import (
     require_supported,
 )
 from oscarpy_frontend.parse import syntax as c
+from oscarpy_frontend.preprocess.constants import BUILTIN, system_constants
 from oscarpy_frontend.source import Span
 
 PREFIX = "__builtin_"
@@ -50,6 +51,9 @@ def special_form(context: Context, name: str, node: c.Call) -> Operand | None:
             return integer(0 if context.integer(kind, "the kind") & 2 else -1, t.UNSIGNED_LONG, node.span)
         case "__builtin_nan" | "__builtin_nanf", (c.Strings(),):
             return _number(math.nan, t.FLOAT if name.endswith("f") else t.DOUBLE, node.span)
+        case _, (c.Strings() as text, c.Literal() as number) if name == BUILTIN:
+            if (macro := literals.text(text).data[:-1].decode(errors="replace")) in system_constants():
+                return system.constant(context, macro, context.value(number))
         case _, (_, _, _) if name in overflow.OPERATORS:
             return overflow.checked(context, overflow.OPERATORS[name], node)
         case "__builtin_va_start", (arguments, _):

@@ -108,6 +108,7 @@ class Context:
         self.unchanging: set[ir.Variable] = set()
         """Variables that keep their first value throughout their scope."""
         self.in_static_initializer = False
+        self.needs_numbers = False
         self.depth = 0
 
     def operand(self, node: c.Expression) -> Operand:
@@ -116,10 +117,17 @@ class Context:
     def value(self, node: c.Expression) -> Value:
         return self.recursion.value(self, node)
 
+    def number(self, node: c.Expression) -> Value:
+        """A value in which the system's constants are numbers, so that it folds if C says that it does."""
+        outer, self.needs_numbers = self.needs_numbers, True
+        value = self.value(node)
+        self.needs_numbers = outer
+        return value
+
     def integer(self, node: c.Expression, what: str) -> int:
         """The value of an integer constant expression."""
         with self.capture() as code:
-            value = self.value(node)
+            value = self.number(node)
         if code or not isinstance(value.type, t.Integer) or not isinstance(value.expression, ir.Constant):
             raise SourceError(node.span, f"{what} must be an integer constant")
         return int(value.expression.value)

@@ -197,7 +197,7 @@ def _array(context: Context, element: t.CType, node: c.ArrayOf) -> t.Array:
         return t.array_of(element, t.VariableLength(build.constant(1), build.constant(1)))
     if not node.length:
         return t.array_of(element, None)
-    value = context.value(node.length)
+    value = context.number(node.length)
     if not isinstance(value.type, t.Integer):
         raise SourceError(value.span, "the length of an array must be an integer")
     if isinstance(value.expression, ir.Constant):
@@ -249,6 +249,8 @@ def _record(context: Context, node: c.Record) -> t.Record:
     if type.layout.size is not None:
         raise SourceError(node.span, f"'{t.spell(type)}' is already defined")
     lay_out(type.layout, members, requested_alignment(context, node.attributes))
+    if node.span.file.name.endswith(".h>"):
+        type.layout.header = node.span.file.name.strip("<>")
     return type
 
 

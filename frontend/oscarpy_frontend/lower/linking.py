@@ -11,6 +11,7 @@ from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Float, Type
 from oscarpy_frontend.source import Span
+from oscarpy_frontend.system import Constant
 
 
 @dataclass(eq=False)
@@ -52,6 +53,8 @@ class Program:
         self.functions: dict[str, ir.Function] = {}
         self.record_calls: dict[str, Span] = {}
         """Where each function is first called with a struct or union as an argument or result."""
+        self.assumed: set[Constant] = set()
+        """The system's constants that came with their names, but are needed as numbers."""
         self._reserved = reserved
         self._counts: Counter[str] = Counter()
         self._entities: dict[str, Entity] = {}

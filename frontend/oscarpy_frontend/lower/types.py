@@ -109,6 +109,8 @@ class Layout:
     fields: list[Field] = field(default_factory=list)
     paths: dict[str, tuple[int, ...]] = field(default_factory=dict)
     """For each member, the positions of the fields that lead to it through anonymous ones."""
+    header: str | None = None
+    """The shipped header that defines it, if one does."""
 
 
 @dataclass(frozen=True, eq=False)

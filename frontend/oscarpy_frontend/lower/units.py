@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
+from typing import NamedTuple
 
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.lower import expressions, functions, statements
+from oscarpy_frontend.lower import expressions, functions, statements, system
 from oscarpy_frontend.lower import types as t
 from oscarpy_frontend.lower.context import Context, Recursion
 from oscarpy_frontend.lower.declarations import declare, define_tentative
@@ -16,22 +17,32 @@ from oscarpy_frontend.parse import syntax as c
 from oscarpy_frontend.parse.parser import parse
 from oscarpy_frontend.preprocess.headers import STANDARD_HEADERS
 from oscarpy_frontend.preprocess.preprocessor import preprocess
+from oscarpy_frontend.system import Constant, Struct
 
 Unit = Sequence[c.External]
 
 _IMPLICIT_HEADERS = ("stdio.h", "stdlib.h", "string.h", "strings.h", "ctype.h", "math.h")
 
 
-def lower(units: Sequence[Unit]) -> ir.Module:
+class Lowered(NamedTuple):
+    module: ir.Module
+    constants: frozenset[Constant]
+    structs: Mapping[str, tuple[Struct, ...]]
+
+
+def lower(units: Sequence[Unit]) -> Lowered:
     defined, reserved = set[str](), set[str]()
     for unit in units:
         static = set(_declared(unit, static=True))
         defined |= _definitions(unit).keys() - static
         reserved |= set(_declared(unit, static=False)).union(*(each.uses for each in unit)) - static
     program = Program(frozenset(defined), frozenset(reserved))
+    structs = {}
     for unit in units:
-        _lower_unit(program, unit)
-    return program.link()
+        for symbol in _lower_unit(program, unit).linked.values():
+            if found := system.structs(symbol.type):
+                structs[symbol.entity.name] = found
+    return Lowered(program.link(), frozenset(program.assumed), structs)
 
 
 def _lower_unit(program: Program, unit: Unit) -> Context:

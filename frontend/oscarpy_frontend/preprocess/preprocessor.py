@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import platform
 import re
 import unicodedata
 import warnings
@@ -15,12 +14,14 @@ from pathlib import Path
 from oscarpy_frontend.errors import Error, SourceError
 from oscarpy_frontend.preprocess import features, limits
 from oscarpy_frontend.preprocess.conditions import holds
+from oscarpy_frontend.preprocess.constants import system_constants, with_name
 from oscarpy_frontend.preprocess.expansion import Builtin, Expander, Stream, string_literal
 from oscarpy_frontend.preprocess.headers import STANDARD_HEADERS, Headers, Location, header_name, why_absent
 from oscarpy_frontend.preprocess.lexer import DIGRAPHS, HAS_INCLUDE, Block, spell, split
 from oscarpy_frontend.preprocess.macros import Macro, macro_name, parse_definition
 from oscarpy_frontend.preprocess.tokens import Preprocessed, Token
 from oscarpy_frontend.source import SourceFile, Span
+from oscarpy_frontend.system import CAPACITIES, Constant, System
 
 # These change layout or linkage, so ignoring them would change the program.
 _REFUSED_PRAGMAS = ("pack", "scalar_storage_order", "redefine_extname", "ms_struct")
@@ -31,17 +32,21 @@ class SourceWarning(UserWarning):
 
 
 def preprocess(
-    path: Path, defines: Mapping[str, str] | None = None, include_dirs: Sequence[Path] = ()
+    path: Path,
+    defines: Mapping[str, str] | None = None,
+    include_dirs: Sequence[Path] = (),
+    system: System | None = None,
+    quiet: bool = False,
 ) -> Preprocessed:
     """The tokens of a source file, with digraphs respelled and no token of kind `other`."""
-    headers = Headers(include_dirs)
-    preprocessor = _Preprocessor(headers)
+    headers, system = Headers(include_dirs), system or System()
+    preprocessor = _Preprocessor(headers, system, quiet)
     preprocessor.run(STANDARD_HEADERS / "bits" / "predefined.h")
-    preprocessor.define_option("__OSCARPY_X86_STAT__", str(int(platform.machine() == "x86_64")))
+    preprocessor.define_option("__OSCARPY_X86_STAT__", str(int(system.architecture == "x86_64")))
     for name, value in (defines or {}).items():
         preprocessor.define_option(name, value)
     tokens = preprocessor.run(path)
-    return Preprocessed(tuple(map(_finished, tokens)), headers.inputs)
+    return Preprocessed(tuple(map(_finished, tokens)), headers.inputs, frozenset(preprocessor.constants))
 
 
 @dataclass
@@ -69,8 +74,9 @@ class _Inclusion:
 
 
 class _Preprocessor:
-    def __init__(self, headers: Headers) -> None:
-        self.headers = headers
+    def __init__(self, headers: Headers, system: System, quiet: bool) -> None:
+        self.headers, self.system, self.quiet = headers, system, quiet
+        self.constants: set[Constant] = set()
         self.stack: list[_Inclusion] = []
         self.inclusions = 0
         self.included_once: set[str] = set()
@@ -83,12 +89,29 @@ class _Preprocessor:
         self.enter(Location(path))
         while self.stack:
             while (text := self.next_text()) is not None:
-                output += self.expander.expand(text, self.next_text)
+                output += self.noted(self.expander.expand(text, self.next_text), self.system.names_constants)
             if unclosed := self.stack.pop().conditionals:
                 raise SourceError(
                     unclosed[-1].opening.span, f"this #{unclosed[-1].opening.text} has no #endif"
                 )
         return output
+
+    def noted(self, tokens: list[Token], with_names: bool) -> Iterator[Token]:
+        """Notes each of the system's constants, unless it can keep its name."""
+        constants = system_constants()
+        for token in tokens:
+            if token.macro and token.macro in constants and token.kind == "number":
+                macro = self.macros.get(token.macro)
+                if isinstance(macro, Macro) and _is_ours(macro) and macro.body[0].token.text == token.text:
+                    if with_names and macro.name not in CAPACITIES:
+                        yield from with_name(token, macro.name)
+                        continue
+                    self.constants.add(constants[macro.name])
+            yield token
+
+    def warn(self, span: Span, message: str) -> None:
+        if not self.quiet:
+            warnings.warn(f"{span}: warning: {message}", SourceWarning, stacklevel=1)
 
     def enter(self, location: Location) -> None:
         file = self.headers.load(location.path)
@@ -133,7 +156,7 @@ class _Preprocessor:
             case "error":
                 raise SourceError(name.span, f"#error {spell(operands)}".rstrip())
             case "warning":
-                _warn(name.span, f"#warning {spell(operands)}")
+                self.warn(name.span, f"#warning {spell(operands)}")
             case "ident" | "sccs":
                 pass
             case _:
@@ -157,14 +180,14 @@ class _Preprocessor:
         if name.text.endswith("def"):
             return (macro_name(name, operands) in self.macros) != name.text.endswith("ndef")
         self.macros["defined"] = self.defined
-        tokens = self.expander.expand(operands)
+        tokens = list(self.noted(self.expander.expand(operands), with_names=False))
         del self.macros["defined"]
         return holds(name, tokens)
 
     def define(self, macro: Macro) -> None:
         earlier = self.macros.get(macro.name)
         if isinstance(earlier, Macro) and not earlier.same_as(macro) and not _is_ours(earlier, macro):
-            _warn(macro.span, f"this definition of '{macro.name}' replaces the one at {earlier.span}")
+            self.warn(macro.span, f"this definition of '{macro.name}' replaces the one at {earlier.span}")
         self.macros[macro.name] = macro
 
     def define_option(self, name: str, value: str) -> None:
@@ -272,12 +295,8 @@ def _truth(place: Token, value: bool) -> list[Token]:
 
 
 def _is_ours(*macros: Macro) -> bool:
-    """Whether a standard header has a part in a redefinition: its spelling is no business of the user's."""
+    """Whether a standard header defines one of them, so that its spelling is no business of the user's."""
     return any(macro.span.file.name.endswith(".h>") for macro in macros)
-
-
-def _warn(span: Span, message: str) -> None:
-    warnings.warn(f"{span}: warning: {message}", SourceWarning, stacklevel=1)
 
 
 def _finished(token: Token) -> Token:

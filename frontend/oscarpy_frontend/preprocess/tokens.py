@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from oscarpy_frontend.source import Span
+from oscarpy_frontend.system import Constant
 
 TokenKind = Literal["name", "number", "character", "string", "punctuator", "other"]
 
@@ -32,3 +33,5 @@ class Preprocessed:
     tokens: tuple[Token, ...]
     inputs: Mapping[str, str | None]
     """For each path that was read, its SHA-256; for each that was looked for and absent, None."""
+    constants: frozenset[Constant]
+    """The system's constants that have become plain numbers."""

@@ -88,6 +88,15 @@ def test_wide_pointers_are_asked_for_only_where_they_matter(command, tmp_path, c
     assert ("64-bit pointers" in (tmp_path / "f.c").read_text()) == needed
 
 
+@pytest.mark.parametrize(("value", "unread"), [("n", True), ("last + n", False)])
+def test_clangs_warning_is_turned_off_only_for_a_global_that_is_never_read(
+    command, tmp_path, c_file, value, unread
+):
+    source = f"int last; int f(int n) {{ int value = {value}; last = n; return value; }}"
+    command("compile", c_file(source), "--emit", "c", "-o", tmp_path)
+    assert ("unused-but-set-global" in (tmp_path / "f.c").read_text()) == unread
+
+
 @pytest.mark.parametrize(("words", "product"), [(["--emit", "c"], "main.c"), (["--on", "host"], "main.o")])
 def test_a_program_with_main_takes_its_arguments_when_it_runs(command, tmp_path, c_file, words, product):
     source = "int main(int n, char **v) { int s = 0; for (int i = 1; i < n; i++) s += *v[i] - 48; return s; }"

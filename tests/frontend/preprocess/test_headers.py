@@ -3,7 +3,6 @@
 Each header's declarations become claims, which a C compiler checks with the system's header of that name.
 """
 
-import platform
 import re
 import shutil
 import subprocess
@@ -17,6 +16,7 @@ from oscarpy_frontend.preprocess.features import BUILTINS
 from oscarpy_frontend.preprocess.headers import STANDARD_HEADERS
 from oscarpy_frontend.preprocess.lexer import spell
 from oscarpy_frontend.preprocess.preprocessor import preprocess
+from oscarpy_frontend.system import System
 from oscarpy_frontend.translate import translate
 from tests.frontend.preprocess.oracle import write
 from tests.support import gcc
@@ -26,7 +26,6 @@ HEADERS = sorted(
     for path in STANDARD_HEADERS.rglob("*.h")
     if path.parent.name != "bits"
 )
-ARM_HEADERS = Path("/usr/aarch64-linux-gnu/include")
 # These stand for keywords, members or calls, which the programs of other tests use.
 NOT_CONSTANTS = re.compile(
     r"basename|bool|align(as|of)|noreturn|static_assert|errno|std(in|out|err)|st_.time|MB_CUR_MAX|NAN|FLT_ROUNDS|__.*_DECLS"
@@ -56,8 +55,8 @@ def claims_of_structure(text):
         yield f"SAME_TYPE((({ours} *)0)->{member}, (({theirs} *)0)->{member});"
 
 
-def claims(folder, header, defines):
-    tokens = preprocess(write(folder, f"#include <{header}>"), defines).tokens
+def claims(folder, header, defines, system):
+    tokens = preprocess(write(folder, f"#include <{header}>"), defines, system=system).tokens
     for text in declarations(tokens):
         if "{" in text:
             yield from claims_of_structure(text)
@@ -72,24 +71,27 @@ def claims(folder, header, defines):
         source += (STANDARD_HEADERS / part).read_text()
     names = [name for name in re.findall(r"#define (\w+) ", source) if not NOT_CONSTANTS.fullmatch(name)]
     probe = f"#include <{header}>\n" + "".join(f"{name};" for name in names)
-    values = spell(list(preprocess(write(folder, probe), defines).tokens[len(tokens) :])).split(";")
+    values = spell(
+        list(preprocess(write(folder, probe), defines, system=system).tokens[len(tokens) :])
+    ).split(";")
     for name, value in zip(names, values, strict=False):
         yield f"SAME(__builtin_strcmp({name}, {value}), 0);" if '"' in value else f"SAME({name}, {value});"
 
 
-def check(folder, command, defines):
+def check(folder, command, defines, system=None):
     # A header of ours may bring in these types where glibc's does not, but no function.
     prelude = """
         #include <stdarg.h>
         #include <stddef.h>
         #include <sys/types.h>
         #define SAME_TYPE(a, b) _Static_assert(__builtin_types_compatible_p(__typeof__(a), __typeof__(b)), #a)
-        #define SAME(a, b) _Static_assert((a) == (b), #a); SAME_TYPE(a, b)
+        /* In a width, clang 14 too folds a comparison of pointers or floats. */
+        #define SAME(a, b) struct { int differs: (a) == (b) ? 1 : -1; }; SAME_TYPE(a, b)
         #define HAS(name) _Static_assert(sizeof &name, #name)
     """
     paths = []
     for header in HEADERS:
-        lines = [f"#include <{header}>", prelude, *claims(folder, header, defines)]
+        lines = [f"#include <{header}>", prelude, *claims(folder, header, defines, system)]
         paths.append(write(folder, "\n".join(lines), header.replace("/", "_") + ".c"))
     options = ["-std=gnu11", "-w", "-fsigned-char", "-fsyntax-only", *(f"-D{name}" for name in defines)]
     done = subprocess.run([*command, *options, *paths], capture_output=True, text=True, check=False)
@@ -101,15 +103,22 @@ def test_headers_agree_with_this_machine(tmp_path, defines):
     check(tmp_path, ["gcc"], defines)
 
 
-def test_headers_agree_with_aarch64(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("architecture", "debian"), [("aarch64", "arm64"), ("riscv64", "riscv64")])
+def test_headers_agree_with_other_architectures(tmp_path, architecture, debian):
+    headers = Path(f"/usr/{architecture}-linux-gnu/include")
     clang = shutil.which("clang-19") or shutil.which("clang")
-    if not clang or not ARM_HEADERS.is_dir():
-        pytest.skip("needs clang and glibc's AArch64 headers (Debian's libc6-dev-arm64-cross)")
-    monkeypatch.setattr(platform, "machine", lambda: "aarch64")
+    if not clang or not headers.is_dir():
+        pytest.skip(f"needs clang and glibc's headers for it (Debian's libc6-dev-{debian}-cross)")
     # The kernel language's wchar_t is signed everywhere, which changes no layout.
     signed_wchar = ["-Xclang", "-fwchar-type=int", "-Xclang", "-fsigned-wchar"]
-    target = ["--target=aarch64-linux-gnu", "-nostdlibinc", "-idirafter", ARM_HEADERS, "-fgnuc-version=6.5"]
-    check(tmp_path, [clang, *target, *signed_wchar], {"_GNU_SOURCE": "1"})
+    target = [
+        f"--target={architecture}-linux-gnu",
+        "-nostdlibinc",
+        "-idirafter",
+        headers,
+        "-fgnuc-version=6.5",
+    ]
+    check(tmp_path, [clang, *target, *signed_wchar], {"_GNU_SOURCE": "1"}, System(architecture))
 
 
 def test_headers_go_together_in_any_order_and_twice(tmp_path):

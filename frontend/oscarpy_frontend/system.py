@@ -1,0 +1,60 @@
+"""The system whose C library a program is translated for, and what the result takes for granted of it.
+
+The shipped headers are those of 64-bit Linux with glibc. Among its architectures only `struct stat` differs.
+Other systems have other numbers and layouts too, which matters to emitted C.
+"""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from oscarpy_frontend.ir.types import Type
+
+NAMED_PREFIX = "system."
+"""Starts the name of external storage that stands for a constant of the system."""
+CAPACITIES = frozenset({"BUFSIZ", "FILENAME_MAX", "L_tmpnam", "MB_LEN_MAX", "NAME_MAX", "PATH_MAX"})
+"""The constants that size buffers. They stay numbers, which suit any system whose own are no greater."""
+
+
+@dataclass(frozen=True)
+class System:
+    architecture: str = field(default_factory=platform.machine)
+    names_constants: bool = False
+    """A constant such as `O_CREAT` is read from external storage, wherever C does not need its number."""
+
+
+class Constant(NamedTuple):
+    name: str
+    header: str
+    value: int
+
+
+class Member(NamedTuple):
+    path: str
+    """Such as `st_mtim.tv_sec`."""
+    offset: int
+    size: int
+    type: Type | None
+    """None for an array."""
+
+
+class Struct(NamedTuple):
+    """A struct of the C library, without the members that are private to it."""
+
+    spelling: str
+    header: str
+    size: int
+    members: tuple[Member, ...]
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    architecture: str | None
+    """None if the translation is the same for all."""
+    constants: frozenset[Constant]
+    """Those whose numbers are in the code."""
+    structs: Mapping[str, tuple[Struct, ...]]
+    """By function or variable, those that its type leads to."""
