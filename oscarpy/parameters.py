@@ -37,11 +37,11 @@ class IntegerParameter:
     boolean: bool = False
 
     def accept(self, argument: Any) -> int:
+        if isinstance(argument, np.bool_):
+            return int(argument)
         try:
             value = operator.index(argument)
         except TypeError:
-            if isinstance(argument, np.bool_):
-                return int(argument)
             raise ArgumentError(f"'{self.name}' takes an integer, not {_describe(argument)}") from None
         if self.boolean:
             return int(value != 0)
