@@ -2,7 +2,7 @@ PYTHON ?= $(firstword $(shell for p in python3.11 python3.12 python3.13 python3.
 	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done))
 BIN := .venv/bin
 
-.PHONY: demo test lint format
+.PHONY: demo test wheel-test lint format
 
 demo: .venv/installed
 	$(BIN)/oscarpy run fullsearch
@@ -10,6 +10,9 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto
+
+wheel-test: .venv/installed-dev
+	.ci/wheel_test
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
