@@ -57,6 +57,7 @@ def remark_json(remark: Remark) -> dict[str, Any]:
         "execution": remark.execution,
         "marks": [{**_place(span), "text": span.text, "caption": caption} for span, caption in remark.marks],
         "notes": list(remark.notes),
+        "conditions": list(remark.conditions),
     }
 
 

@@ -124,7 +124,8 @@ class _SharedLoop:
             *in_order.copy(self._count.epilogue),
         )
         allowed = build.all_of(
-            build.compare(">=", self._tasks, self._sharing.least_tasks), *self._sharing.checks
+            build.compare(">=", self._tasks, self._sharing.least_tasks),
+            *(check.expression for check in self._sharing.checks),
         )
         if allowed == build.truth(1):
             return *self._counting, *parallel

@@ -13,11 +13,12 @@ from oscarpy_backend.lowering.team import Team
 from oscarpy_backend.plan.plan import Sharing
 from oscarpy_frontend.analysis.accumulation import without_overflow
 from oscarpy_frontend.dependence.arrays import Private
-from oscarpy_frontend.dependence.scalars import Extremum
+from oscarpy_frontend.dependence.extrema import Extremum
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import POINTER, U64, Int
 from oscarpy_frontend.ir.walk import target, transform
+from oscarpy_frontend.symbolic.speculation.expressions import wrapping
 
 PRIVATE = "private.copy"
 """The name of the storage of every private copy."""
@@ -31,6 +32,7 @@ class Partials:
         self._team = team
         self._task = task
         self._extrema = {each.variable: each for each in self._scalars.extrema if each.ties_matter}
+        self._companions = {other for each in self._scalars.extrema for other in each.companions}
         self.stamps = {
             each: build.temporary("stamp") for each in (*self._scalars.last_values, *self._extrema)
         }
@@ -75,6 +77,8 @@ class Partials:
         if isinstance(statement, ir.Assign) and variable in self._scalars.accumulations:
             value = without_overflow(ir.Read(statement.variable), statement.value)
             yield ir.Assign(statement.variable, value, span=statement.span)
+        elif isinstance(statement, ir.Assign) and variable in self._companions:
+            yield ir.Assign(statement.variable, wrapping(statement.value), span=statement.span)
         elif variable and variable in self._extrema:
             old, stamp = build.temporary("old", variable.type), self.stamps[variable]
             won = build.compare(self._extrema[variable].wins, variable, old)

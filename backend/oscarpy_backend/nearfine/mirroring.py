@@ -15,6 +15,7 @@ from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import POINTER, Type
 from oscarpy_frontend.specialise.addresses import split
+from oscarpy_frontend.symbolic.speculation.expressions import is_inside
 
 
 class _Cell(NamedTuple):
@@ -73,7 +74,7 @@ def _cell(access: ir.Load | ir.Store) -> _Cell | None:
     type = access.type if isinstance(access, ir.Load) else access.value.type
     if not isinstance(base, ir.Address) or offset is None or access.volatile or type == POINTER:
         return None
-    return _Cell(base.storage, offset, type) if 0 <= offset <= (base.storage.size or 0) - type.size else None
+    return _Cell(base.storage, offset, type) if is_inside(base.storage, offset, type.size) else None
 
 
 def _address(cell: _Cell) -> ir.Expression:

@@ -7,6 +7,7 @@ from functools import partial
 from itertools import combinations
 
 from oscarpy_backend.nearfine.checker import check_near_fine
+from oscarpy_backend.plan.condition_checker import is_avoided, is_excluded
 from oscarpy_backend.plan.copy_checker import copy_faults
 from oscarpy_backend.plan.layers import LayerPlan
 from oscarpy_backend.plan.layers_checker import layer_faults, write_back_faults
@@ -25,16 +26,16 @@ from oscarpy_backend.plan.streams import StreamPlan
 from oscarpy_backend.plan.streams_checker import stream_faults
 from oscarpy_frontend.analysis.memory import overlap
 from oscarpy_frontend.analysis.program import Analysis, FunctionAnalysis
-from oscarpy_frontend.dependence.checks import has_fixed_distance
-from oscarpy_frontend.dependence.conflicts import written_groups
+from oscarpy_frontend.dependence.conflicts import CarriedConflicts, written_groups
 from oscarpy_frontend.dependence.distances import in_nest
 from oscarpy_frontend.errors import InternalError
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value
 from oscarpy_frontend.symbolic.solver import bounds
+from oscarpy_frontend.symbolic.speculation.failures import Failures
 from oscarpy_frontend.symbolic.summaries import coalesced, without
 from oscarpy_frontend.symbolic.terms import Term
-from oscarpy_frontend.symbolic.trace import Access
+from oscarpy_frontend.symbolic.trace import Access, Event
 
 
 def check_plan(plan: Plan, analysis: Analysis) -> None:
@@ -88,7 +89,10 @@ def _sharing_faults(plan: LoopPlan, sharing: Sharing, analysis: Analysis) -> Ite
             if variable not in settled and variable not in inductions:
                 yield f"`{variable.name}` is passed between iterations"
         own = set() if owner.trace.recursive else effects.declared(plan.nest[0].body)
-        conflicts = owner.verdicts[loop].conflicts.with_new_budget()
+        conflicts, checks = (
+            CarriedConflicts(trace, thorough=True),
+            sharing.checks if loop is plan.nest[0] else (),
+        )
         for group in written_groups(coalesced(without(owner.trace.accesses_of(loop), own))):
             if overlap(group.regions, private):
                 continue
@@ -96,13 +100,34 @@ def _sharing_faults(plan: LoopPlan, sharing: Sharing, analysis: Analysis) -> Ite
             staged = isinstance(sharing.assignment, Stages)
             ordered = partial(_is_ordered, sharing=sharing, loop=loop, owner=owner)
             for earlier, later in conflicts.among(group.accesses, ordered if staged else None):
-                if sharing.checks and not has_fixed_distance(earlier, later, trace.start):
-                    continue
-                if not ordered(earlier, later):
+                if not is_excluded(earlier, later, checks, conflicts) and not ordered(earlier, later):
                     yield f"nothing orders {earlier.span} before {later.span} of a later iteration"
+    yield from _failure_faults(plan.nest[0], sharing, owner, analysis)
     for first, second in combinations(sharing.privates, 2):
         if overlap(first.regions, second.regions):
             yield "two private copies overlap"
+
+
+def _failure_faults(
+    loop: ir.Loop, sharing: Sharing, owner: FunctionAnalysis, analysis: Analysis
+) -> Iterator[str]:
+    failures = Failures(owner.trace, analysis.points_to, thorough=True)
+    possible = [each for each in failures.within([loop]) if not is_avoided(each, sharing.checks)]
+    for _, harm in failures.clashes([loop], [loop]) if possible else ():
+        for failure in possible if not is_avoided(harm, sharing.checks) else ():
+            is_same = harm.kind == "failure" and harm.span == failure.span
+            if not is_same and not _is_staged(failure, harm, sharing, loop, owner):
+                yield f"{harm.span} may run though {failure.span} has failed in an earlier iteration"
+
+
+def _is_staged(
+    earlier: Access | Event, later: Access | Event, sharing: Sharing, loop: ir.Loop, owner: FunctionAnalysis
+) -> bool:
+    if not isinstance(sharing.assignment, Stages):
+        return False
+    starts = [owner.trace.ranges.get(each, (0,))[0] for each in owner.verdicts[loop].count.work]
+    source, sink = (sum(start <= each.time for start in starts) - 1 for each in (earlier, later))
+    return any(source < stage.end and stage.first <= sink for stage in sharing.assignment.stages)
 
 
 def _handed_over(pipeline: Stages, loop: ir.Loop, owner: FunctionAnalysis) -> Iterator[ir.Variable]:
@@ -129,11 +154,7 @@ def _is_ordered(
             )
             system.require(f"{early} > {late}")
             return not system.is_feasible()
-        case Stages(stages):
-            starts = [owner.trace.ranges.get(each, (0,))[0] for each in verdict.count.work]
-            source, sink = (sum(start <= each.time for start in starts) - 1 for each in (earlier, later))
-            return any(source < stage.end and stage.first <= sink for stage in stages)
-    return False
+    return _is_staged(earlier, later, sharing, loop, owner)
 
 
 def _number(levels: Sequence[Level], owner: FunctionAnalysis) -> Term:

@@ -78,6 +78,7 @@ def _remark_in_chain(loop: ir.Loop, chain: Chain, whole: Remark) -> Remark:
         reason=found.reason,
         marks=found.marks,
         notes=notes,
+        conditions=found.conditions,
     )
 
 
@@ -137,7 +138,16 @@ class _Describer:
             execution = self._in_order(loop, owner, found.verdict not in ("sequential", "unknown"))
         name = owner.function.source_name
         return Remark(
-            loop.span, name, loop.name, found.verdict, found.reason, found.marks, notes, parallel, execution
+            loop.span,
+            name,
+            loop.name,
+            found.verdict,
+            found.reason,
+            found.marks,
+            notes,
+            parallel,
+            execution,
+            found.conditions,
         )
 
     def _workers(self, decision: Decision, scope: Scope | None = None) -> str:

@@ -178,7 +178,7 @@ class Divider:
         return (
             verdict.independent
             and may_share(verdict, self._scope)
-            and not (scalars.extrema or scalars.last_values or arrays.privates or arrays.checks)
+            and not (scalars.extrema or scalars.last_values or arrays.privates or verdict.checks)
             and all(
                 isinstance(each, ir.Assign)
                 and not overlap(effects.of(loop).writes, tuple(effects.of(each).reads))

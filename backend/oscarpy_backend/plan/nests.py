@@ -95,7 +95,7 @@ def _agrees(
         each.keeps_last for each in inner.arrays.privates if not each.accumulation
     ) or not any(each.keeps_last for each in outermost.arrays.privates)
     return (
-        not inner.arrays.checks
+        not inner.checks
         and privates(inner) == privates(outermost)
         and last_is_whole
         and mine.accumulations.keys() <= theirs.accumulations.keys()

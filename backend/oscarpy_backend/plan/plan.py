@@ -13,6 +13,7 @@ from oscarpy_backend.plan.request import Layout, Request
 from oscarpy_backend.plan.streams import StreamPlan
 from oscarpy_frontend.analysis.memory import MemoryObject
 from oscarpy_frontend.dependence.arrays import Private
+from oscarpy_frontend.dependence.conditions import Check
 from oscarpy_frontend.dependence.ordering import Stage
 from oscarpy_frontend.dependence.scalars import Scalars
 from oscarpy_frontend.ir import nodes as ir
@@ -97,7 +98,7 @@ class Sharing:
     assignment: Assignment
     scalars: Scalars
     privates: tuple[Private, ...]
-    checks: tuple[ir.Expression, ...]
+    checks: tuple[Check, ...]
     least_tasks: int
     """With fewer tasks than this, or a failed check, the loop runs in order."""
 

@@ -25,6 +25,8 @@ class Remark:
     """Whether the plan runs the loop in parallel."""
     execution: str
     """How the plan runs it, or why it stays in order though its verdict allows more."""
+    conditions: tuple[str, ...] = ()
+    """What is tested at run time. Where one of them is false, the loop runs in order."""
 
     @property
     def file(self) -> str:

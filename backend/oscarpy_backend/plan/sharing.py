@@ -40,7 +40,8 @@ def may_share(verdict: LoopVerdict, scope: Scope) -> bool:
     if verdict.kind == "ordered":
         return False
     # What a plan works out for itself is in terms of the original memory, not of a private copy.
-    ahead = [verdict.count.iterations, *verdict.scalars.inductions.values(), *verdict.arrays.checks]
+    tests = (check.expression for check in verdict.checks)
+    ahead = [verdict.count.iterations, *verdict.scalars.inductions.values(), *tests]
     loads = has_load(*ahead)
     return not (scope.redirected and (loads or verdict.arrays.privates or verdict.wavefronts))
 
@@ -65,9 +66,8 @@ def share(
         overheads.worker + merging * (4 + overheads.central) * (not request.eager)
     )
     least_tasks = max(2, ceil(2 * start / max(shape.task, 1)))
-    checks = tuple(verdict.arrays.checks)
     return Sharing(
-        tuple(shape.levels), assignment, verdict.scalars, privates, checks, least_tasks
+        tuple(shape.levels), assignment, verdict.scalars, privates, verdict.checks, least_tasks
     ), time + start
 
 

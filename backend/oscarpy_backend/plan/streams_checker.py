@@ -23,6 +23,7 @@ from oscarpy_frontend.dependence.conflicts import Group
 from oscarpy_frontend.dependence.footprints import Footprint
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import bodies, escapes
+from oscarpy_frontend.symbolic.speculation.failures import Failures
 from oscarpy_frontend.tasks.macro_dependences import stays_in_order
 from oscarpy_frontend.tasks.passes import Pass
 from oscarpy_frontend.tasks.streams import Sources, Stage, Stream
@@ -51,17 +52,19 @@ def stream_faults(plan: StreamPlan, whole: Plan, analysis: Analysis) -> Iterator
     if any(gate.source >= number for number, stage in enumerate(stages) for gate in stage.gates):
         yield "its stages would wait for each other"
         return
-    ended = _ended(stages)
+    ended, failures = _ended(stages), Failures(stream.owner.trace, analysis.points_to, thorough=True)
     touched = [_touched(stream, *pair) for pair in zip(stream.stages, stages, strict=True)]
     for later, (stage, own) in enumerate(zip(stream.stages, stages, strict=True)):
         yield from _placement_faults(stream, stage, own, whole, analysis)
         for earlier in range(later):
             waits = [each[earlier] for each in ended[later]]
             pairs = ((one, other) for one in touched[earlier] for other in touched[later])
-            if any(_can_meet(*pair, stages[earlier], own, waits) for pair in pairs):
+            overtakes = waits[0] < stages[earlier].pieces
+            clash = overtakes and failures.clash(stream.stages[earlier].statements, stage.statements)
+            if clash or any(_can_meet(*pair, stages[earlier], own, waits) for pair in pairs):
                 first = stream.stages[earlier].statements[0]
                 yield f"nothing orders a piece of {first.span} before one of {stage.statements[0].span}"
-    yield from _first_faults(stream, analysis)
+    yield from _first_faults(stream, failures, analysis)
     yield from _value_faults(plan, ended)
 
 
@@ -143,7 +146,7 @@ def _loops_in(
             pending += (each for body in bodies(statement) for each in body)
 
 
-def _first_faults(stream: Stream, analysis: Analysis) -> Iterator[str]:
+def _first_faults(stream: Stream, failures: Failures, analysis: Analysis) -> Iterator[str]:
     """A pass that is in no stage runs before them all."""
     overtaken: list[ir.Statement] = []
     for each in stream.run.passes:
@@ -153,6 +156,8 @@ def _first_faults(stream: Stream, analysis: Analysis) -> Iterator[str]:
         own, others = analysis.effects.of(each.statement), combined(map(analysis.effects.of, overtaken))
         if overlap(others.writes, tuple(own.reads | own.writes)) or overlap(others.reads, tuple(own.writes)):
             yield f"{each.statement.span} would run before a stage that it depends on"
+        if failures.clash(overtaken, [each.statement]):
+            yield f"{each.statement.span} would run before an assertion that guards it"
 
 
 def _value_faults(plan: StreamPlan, ended: _Ended) -> Iterator[str]:

@@ -94,7 +94,7 @@ def _hands_on_little(verdict: LoopVerdict) -> bool:
     """Pieces that run side by side can leave nothing but counters, and integer sums and the like."""
     scalars, arrays = verdict.scalars, verdict.arrays
     return (
-        not (scalars.extrema or scalars.last_values or arrays.checks)
+        not (scalars.extrema or scalars.last_values or verdict.checks)
         and not any(each.accumulation for each in arrays.privates)
         and all(isinstance(each.type, Int) for each in scalars.accumulations.values())
         and all(isinstance(each, ir.Assign) and not any(sites(each)) for each in verdict.count.epilogue)

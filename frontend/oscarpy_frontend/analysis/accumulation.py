@@ -9,6 +9,7 @@ from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Float, Int, Type
 from oscarpy_frontend.ir.walk import subexpressions
+from oscarpy_frontend.symbolic.speculation.expressions import wrapping_operation
 
 Operator = Literal["+", "*", "&", "|", "^"]
 
@@ -62,8 +63,9 @@ def without_overflow(old: ir.Expression, new: ir.Expression) -> ir.Expression:
 def _wrapping(
     operator: ir.BinaryOperator, left: ir.Expression, right: ir.Expression, type: Type
 ) -> ir.Expression:
-    wide = Int(max(type.bits, 32), False) if isinstance(type, Int) else type
-    return build.convert(build.binary(operator, build.convert(left, wide), build.convert(right, wide)), type)
+    if isinstance(type, Int):
+        return wrapping_operation(operator, left, right, type)
+    return build.binary(operator, build.convert(left, type), build.convert(right, type))
 
 
 def _mentions(expression: ir.Expression, old: ir.Expression) -> bool:

@@ -32,6 +32,13 @@ class Effects:
     reads: frozenset[Region] = frozenset()
     writes: frozenset[Region] = frozenset()
     obstacle: Obstacle | None = None
+    fails: bool = False
+    """Whether it may call `abort` or fail an `assert`."""
+
+    @property
+    def may_stop(self) -> bool:
+        """Whether the program may end in it, for all that is known."""
+        return self.fails or self.obstacle is not None
 
 
 def combined(parts: Iterable[Effects]) -> Effects:
@@ -40,6 +47,7 @@ def combined(parts: Iterable[Effects]) -> Effects:
         frozenset().union(*(part.reads for part in parts)),
         frozenset().union(*(part.writes for part in parts)),
         next((part.obstacle for part in parts if part.obstacle), None),
+        any(part.fails for part in parts),
     )
 
 
@@ -100,6 +108,7 @@ class ProgramEffects:
         components = nx.condensation(self.graph)
         for component in reversed(list(nx.topological_sort(components))):
             self._summarise(sorted(components.nodes[component]["members"]))
+        self.can_fail = any(effects.fails for effects in self._functions.values())
 
     def entered(self, call: ir.Call) -> list[str]:
         """The program's own functions that the call may enter, directly or called back by the library."""
@@ -220,7 +229,8 @@ class ProgramEffects:
     def _of_library(self, name: str, call: ir.Call) -> Effects:
         behaviour = self.points_to.behaviour(name)
         if behaviour.control == "fails":
-            return Effects()
+            # All earlier output must be out before it, and no later output.
+            return Effects(reads=frozenset([self.points_to.library.whole]), fails=True)
         reached: list[Regions] = [
             self.points_to.regions(argument) if argument.type == POINTER else ()
             for argument in call.arguments

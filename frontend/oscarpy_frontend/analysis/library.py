@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal
 
@@ -49,7 +50,7 @@ _GROUPS = {
     "fscanf sscanf": Behaviour(writes=tuple(range(2, 128)), stateful=True),
     "malloc calloc aligned_alloc memalign strdup": Behaviour(stateful=True, result="heap"),
     "realloc posix_memalign": Behaviour(writes=(0,), stateful=True, result="heap"),
-    "abort __assert_fail __oscar_fail __builtin_unreachable": Behaviour(control="fails"),
+    "abort __assert_fail __oscar_fail": Behaviour(control="fails"),
     "exit _exit _Exit": Behaviour(stateful=True, control="leaves"),
 }
 
@@ -58,9 +59,13 @@ _BEHAVIOURS = {name: behaviour for names, behaviour in _GROUPS.items() for name 
 ERRNO = "__errno_location"
 
 
-def behaviour(name: str, errno_is_used: bool) -> Behaviour:
-    """Each thread has its own `errno`, so a program that looks at it must make its calls on one."""
+def behaviour(name: str, named: Collection[str]) -> Behaviour:
+    """In a program that mentions the `named` functions of the library."""
     known = _BEHAVIOURS.get(name, UNKNOWN)
-    if errno_is_used and known.control == "returns":
+    # Each thread has its own `errno`, so a program that looks at it must make its calls on one.
+    if known.control == "returns" and ERRNO in named:
         return Behaviour(known.writes, True, known.result, known.copies, "unknown")
+    # A handler of SIGABRT could look at what the program has left in memory.
+    if known.control == "fails" and ("signal" in named or "sigaction" in named):
+        return Behaviour(stateful=True, control="leaves")
     return known

@@ -100,7 +100,7 @@ class PointsTo:
         return list(dict.fromkeys(each.name if each.kind == "function" else "" for each in objects))
 
     def behaviour(self, name: str) -> library.Behaviour:
-        return library.behaviour(name, library.ERRNO in self._named)
+        return library.behaviour(name, self._named)
 
     def escaped(self) -> list[MemoryObject]:
         return sorted({target for target, _ in self._get(self.outside.whole)})

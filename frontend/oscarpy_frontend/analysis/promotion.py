@@ -19,11 +19,10 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import I32
 from oscarpy_frontend.ir.walk import (
     all_expressions,
-    bodies,
     escapes,
     expressions,
-    map_bodies,
     map_expressions,
+    replace_loops,
     rewrite,
     statements,
     storage_declared,
@@ -32,6 +31,7 @@ from oscarpy_frontend.ir.walk import (
     variables_assigned,
 )
 from oscarpy_frontend.source import Span
+from oscarpy_frontend.symbolic.speculation.expressions import is_in_named_object
 
 _MOST_CELLS = 16
 
@@ -53,28 +53,12 @@ class _Cell:
 
 def promote_scalars(effects: ProgramEffects) -> ir.Module:
     """The same module, if there is nothing to promote."""
-    module = effects.module
-    functions = {}
-    for name, function in module.functions.items():
-        body = _promote_in(function.body, effects)
-        functions[name] = function if body is function.body else replace(function, body=body)
-    return module if functions == module.functions else replace(module, functions=functions)
 
+    def promoted(loop: ir.Loop, before: ir.Body) -> ir.Body:
+        cells = _cells(loop, before, effects)
+        return tuple(_promoted(loop, cells)) if cells else ()
 
-def _promote_in(body: ir.Body, effects: ProgramEffects) -> ir.Body:
-    result: list[ir.Statement] = []
-    for place, old in enumerate(body):
-        cells = _cells(old, body[:place], effects) if isinstance(old, ir.Loop) else []
-        if cells:
-            result += _promoted(old, cells)
-        else:
-            result.append(_within(old, effects))
-    return body if tuple(result) == body else tuple(result)
-
-
-def _within(statement: ir.Statement, effects: ProgramEffects) -> ir.Statement:
-    new = map_bodies(statement, lambda body: _promote_in(body, effects))
-    return statement if bodies(new) == bodies(statement) else new
+    return replace_loops(effects.module, promoted)
 
 
 def _cells(loop: ir.Loop, before: ir.Body, effects: ProgramEffects) -> list[_Cell]:
@@ -147,7 +131,7 @@ def _is_valid(load: ir.Load, before: ir.Body) -> bool:
     """Whether the cell may be read and written even if the loop would touch it not once."""
     root = _root(load.address)
     if isinstance(root, ir.Storage):
-        return not root.constant
+        return not root.constant and is_in_named_object(load)
     for statement in reversed(before):
         if isinstance(statement, ir.Store) and (statement.address, statement.value.type) == (
             load.address,

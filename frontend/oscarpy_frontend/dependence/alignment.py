@@ -16,6 +16,7 @@ from oscarpy_frontend.ir.clone import Cloner, clone_body
 from oscarpy_frontend.ir.fold import integer_value
 from oscarpy_frontend.ir.walk import map_expressions, statements
 from oscarpy_frontend.symbolic.solver import TooComplexError
+from oscarpy_frontend.symbolic.speculation.failures import Failures
 from oscarpy_frontend.symbolic.summaries import coalesced, without
 from oscarpy_frontend.symbolic.trace import Access
 
@@ -45,15 +46,17 @@ def link_at(
     if not isinstance(loop, ir.Loop) or loop not in owner.trace.loops:
         return None
     verdict, liveness = owner.verdicts[loop], owner.liveness
-    if not verdict.independent or verdict.count.epilogue or verdict.arrays.privates or verdict.arrays.checks:
+    if not verdict.independent or verdict.count.epilogue or verdict.arrays.privates or verdict.checks:
         return None
     count = integer_value(verdict.count.iterations)
     written = tuple(region for each in chain for region in effects.of(each.loop).writes)
     if not count or any(overlap(effects.of(each).reads, written) for each in setup):
         return None
     link = Link(setup, loop, count)
-    earlier = liveness.assigned(each for other in chain for each in other.statements)
-    return link if _needed(link, owner).isdisjoint(earlier) else None
+    earlier = [each for other in chain for each in other.statements]
+    if Failures(owner.trace, effects.points_to).clash(earlier, link.statements):
+        return None
+    return link if _needed(link, owner).isdisjoint(liveness.assigned(earlier)) else None
 
 
 def strip(loop: ir.Loop, owner: FunctionAnalysis) -> Link | None:

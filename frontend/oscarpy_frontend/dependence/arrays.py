@@ -9,6 +9,7 @@ from oscarpy_frontend.analysis.accumulation import Accumulation
 from oscarpy_frontend.analysis.effects import ProgramEffects
 from oscarpy_frontend.analysis.memory import MemoryObject, Regions, overlap
 from oscarpy_frontend.dependence.checks import overlap_checks
+from oscarpy_frontend.dependence.conditions import Callers, Check
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts, Group, written_groups
 from oscarpy_frontend.dependence.coverage import reads_are_covered, writes_are_repeated
 from oscarpy_frontend.dependence.extents import Extent, fixed_extent
@@ -41,7 +42,7 @@ class Private:
 @dataclass
 class Arrays:
     privates: list[Private] = field(default_factory=list)
-    checks: list[ir.Expression] = field(default_factory=list)
+    checks: list[Check] = field(default_factory=list)
     """All must hold before the loop for its pointers not to overlap."""
     carried: list[Group] = field(default_factory=list)
     """Those that may pass something between iterations in any other way."""
@@ -53,6 +54,7 @@ def classify(
     function: Trace,
     own: set[MemoryObject],
     effects: ProgramEffects,
+    callers: Callers,
     reassociate: bool,
 ) -> Arrays:
     """`own` is the storage that each iteration declares anew."""
@@ -64,7 +66,7 @@ def classify(
         private = _private(group, conflicts, function, effects, reassociate)
         # To merge copies costs more than a check that the updates never meet.
         is_scratch = isinstance(private, Private) and not private.accumulation
-        if not is_scratch and (checks := overlap_checks(group, conflicts)):
+        if not is_scratch and (checks := overlap_checks(group, conflicts, callers)):
             arrays.checks += checks
         elif isinstance(private, Private):
             arrays.privates.append(private)
@@ -75,11 +77,11 @@ def classify(
     return arrays
 
 
-def with_offsets_checked(arrays: Arrays, conflicts: CarriedConflicts) -> Arrays | None:
+def with_offsets_checked(arrays: Arrays, conflicts: CarriedConflicts, callers: Callers) -> Arrays | None:
     """With nothing carried, if further checks can settle it all. Such checks fail more often than others."""
     checks = list(arrays.checks)
     for group in arrays.carried:
-        if not (more := overlap_checks(group, conflicts, offsets=True)):
+        if not (more := overlap_checks(group, conflicts, callers, offsets=True)):
             return None
         checks += more
     return Arrays(arrays.privates, checks)

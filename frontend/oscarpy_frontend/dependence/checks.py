@@ -3,29 +3,31 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
 from itertools import combinations
 
+from oscarpy_frontend.dependence.conditions import Callers, Check, can_pass
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts, Group, same_base
 from oscarpy_frontend.dependence.extents import NARROW
 from oscarpy_frontend.ir import build
-from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import I64
 from oscarpy_frontend.symbolic import algebra, solver
 from oscarpy_frontend.symbolic.terms import ONE, ZERO, Choice, Counter, Formula, Product, Term, symbols_in
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 
 _MOST_PARTS = 8
-_GUARDS_TRIED = 2
 _SHORTEST_ROW = 16
 
 
-def overlap_checks(group: Group, conflicts: CarriedConflicts, offsets: bool = False) -> list[ir.Expression]:
+def overlap_checks(
+    group: Group, conflicts: CarriedConflicts, callers: Callers, offsets: bool = False
+) -> list[Check]:
     """Tests that settle the group, if its only doubt is whether pointers, or rows of unknown stride, overlap.
 
-    With `offsets`, also whether places in one array do, or rows of unknown length.
+    With `offsets`, also whether places in one array do, or rows of unknown length. Tests that no run can pass
+    settle nothing: the dependence is then real, and is reported as such.
     """
     loop = conflicts.loop
     by_start: dict[Term, list[Access]] = defaultdict(list)
@@ -36,25 +38,40 @@ def overlap_checks(group: Group, conflicts: CarriedConflicts, offsets: bool = Fa
     parts = list(by_start.values())
     if len(parts) > _MOST_PARTS:
         return []
-    checks = [
-        _rows_are_apart(part, loop)
-        or ((_rows_are_short(part, pair, loop) or _stays_in_row(part, conflicts)) if offsets else None)
-        for part in parts
-        if (pair := next(conflicts.among(part), None))
-    ]
-    for first, second in combinations(parts, 2) if None not in checks else ():
+    if any(_has_fixed_distance(*pair, loop.start) for pair in conflicts.among(group.accesses)):
+        return []
+    checks: list[Check] = []
+    for pair, options in _doubts(parts, conflicts, offsets):
+        guards = [access.guard for access in pair]
+        hopeful = (each for each in options if each and can_pass([*checks, each], guards, loop, callers))
+        if not (check := next(hopeful, None)):
+            return []
+        checks.append(replace(check, regions=group.regions))
+    return checks
+
+
+def _doubts(
+    parts: Sequence[Sequence[Access]], conflicts: CarriedConflicts, offsets: bool
+) -> Iterator[tuple[tuple[Access, Access], Iterable[Check | None]]]:
+    """A conflict within each part and between each two, with the tests that would rule out all like it."""
+    loop = conflicts.loop
+    for part in parts:
+        if pair := next(conflicts.among(part), None):
+            yield pair, _row_checks(part, conflicts, offsets)
+    for first, second in combinations(parts, 2):
         pairs = (pair for one in first for other in second for pair in ((one, other), (other, one)))
         if pair := next((each for each in pairs if conflicts.exists(*each) is not False), None):
-            hopeful = not same_base(*pair, loop.start) or _may_be_apart(first, second, pair, loop)
-            checks.append(_are_apart(first, second, loop) if hopeful else None)
-    if None in checks or any(
-        has_fixed_distance(*each, loop.start) for each in conflicts.among(group.accesses)
-    ):
-        return []
-    return list(filter(None, checks))
+            yield pair, [_are_apart(first, second, loop)]
 
 
-def has_fixed_distance(earlier: Access, later: Access, time: int) -> bool:
+def _row_checks(part: Sequence[Access], conflicts: CarriedConflicts, offsets: bool) -> Iterator[Check | None]:
+    yield _rows_are_apart(part, conflicts.loop)
+    if offsets:
+        yield _rows_are_short(part, conflicts.loop)
+        yield _stays_in_row(part, conflicts)
+
+
+def _has_fixed_distance(earlier: Access, later: Access, time: int) -> bool:
     """Whether no run-time pointer, offset, stride or length lies between them, for a check to settle."""
     if not (earlier.address and later.address and same_base(earlier, later, time)):
         return False
@@ -77,61 +94,35 @@ def _place(address: Term, loop: LoopTrace) -> Term:
     )
 
 
-def _may_hold(test: Formula, pair: tuple[Access, Access], loop: LoopTrace) -> bool:
-    """In a run that makes both accesses. Otherwise the dependence is real, and is reported as such."""
-    system = solver.System(loop.start)
-    system.require(system.formula(test))
-    system.require(f"{system.name(loop.counter, 0)} < {system.name(loop.counter, 1)}")
-    for side, access in enumerate(pair):
-        system.assume(access.guard, [], side)
-    try:
-        return system.is_feasible() and system.complete
-    except solver.TooComplexError:
-        return False
-
-
-def _may_be_apart(
-    first: Sequence[Access], second: Sequence[Access], pair: tuple[Access, Access], loop: LoopTrace
-) -> bool:
-    match [*_hull(first, loop.start), *_hull(second, loop.start)]:
-        case [low, high, other_low, other_high]:
-            gaps = (algebra.not_negative(other_low - high), algebra.not_negative(low - other_high))
-            return _may_hold(algebra.any_of(gaps), pair, loop)
-    return False
-
-
-def _are_apart(first: Sequence[Access], second: Sequence[Access], loop: LoopTrace) -> ir.Expression | None:
+def _are_apart(first: Sequence[Access], second: Sequence[Access], loop: LoopTrace) -> Check | None:
     """A test, to be made before the loop, that the two sets of accesses will share no byte."""
-    ends = [loop.reach.express(end) for accesses in (first, second) for end in _hull(accesses, loop.start)]
+    hulls = [end for accesses in (first, second) for end in _hull(accesses, loop.start)]
+    ends = list(map(loop.reach.express, hulls))
     if len(ends) < 4 or None in ends:
         return None
     # The ends are signed, since a hull may reach below address 0. One that has wrapped says nothing.
     low, high, other_low, other_high = filter(None, ends)
-    return build.all_of(
+    test = build.all_of(
         build.any_of(build.compare("<=", high, other_low), build.compare("<=", other_high, low)),
         build.compare("<=", low, high),
         build.compare("<=", other_low, other_high),
     )
+    gaps = algebra.comparison("<=", hulls[1], hulls[2]), algebra.comparison("<=", hulls[3], hulls[0])
+    wording = f"the memory that {_quoted(first)} touches lies apart from that of {_quoted(second)}"
+    return Check(algebra.any_of(gaps), test, (wording,))
 
 
-def _rows_are_apart(accesses: Sequence[Access], loop: LoopTrace) -> ir.Expression | None:
+def _rows_are_apart(accesses: Sequence[Access], loop: LoopTrace) -> Check | None:
     """A test that a stride known only at run time is longer than all that one iteration touches."""
     step, width = _row(accesses, loop) or (ZERO, ZERO)
     if not step.parts:
         return None
-    apart = _exceeds(step, width)
-    # Where rows always meet, the dependence is real, and is reported as such.
-    guard = (apart, *(formula for access in accesses[:_GUARDS_TRIED] for formula in access.guard[-2:]))
-    if solver.bounds(guard, step, width) is None:
-        return None
     # An unsigned stride with its top bit set steps backwards.
     forwards = algebra.not_negative(Term(I64.maximum) - step)
-    return loop.reach.express(algebra.choice(algebra.all_of([apart, forwards]), ONE, ZERO))
+    return _row_check(algebra.all_of([_exceeds(step, width), forwards]), accesses, step, width, loop)
 
 
-def _rows_are_short(
-    accesses: Sequence[Access], pair: tuple[Access, Access], loop: LoopTrace
-) -> ir.Expression | None:
+def _rows_are_short(accesses: Sequence[Access], loop: LoopTrace) -> Check | None:
     """A test that rows whose length is known only at run time fit in their constant stride."""
     step, width = _row(accesses, loop) or (ZERO, ZERO)
     if (
@@ -140,11 +131,23 @@ def _rows_are_short(
         or any(isinstance(each.definition, Counter) for each in symbols_in([width]))
     ):
         return None
-    apart = _exceeds(step, width)
-    return loop.reach.express(algebra.choice(apart, ONE, ZERO)) if _may_hold(apart, pair, loop) else None
+    return _row_check(_exceeds(step, width), accesses, step, width, loop)
 
 
-def _stays_in_row(accesses: Sequence[Access], conflicts: CarriedConflicts) -> ir.Expression | None:
+def _row_check(
+    formula: Formula, accesses: Sequence[Access], step: Term, width: Term, loop: LoopTrace
+) -> Check | None:
+    test = loop.reach.express(algebra.choice(formula, ONE, ZERO))
+    stride = f"the stride of {_quoted(accesses)}, ", step, " bytes, "
+    wording = *stride, "is no shorter than the ", width, " bytes that one iteration spans"
+    return Check(formula, test, wording, limits_count=not step.parts) if test else None
+
+
+def _quoted(accesses: Sequence[Access]) -> str:
+    return f"`{max(accesses, key=lambda access: access.write).span.text}`"
+
+
+def _stays_in_row(accesses: Sequence[Access], conflicts: CarriedConflicts) -> Check | None:
     """A test that the loop ends before it meets itself, if it must run on for about a row to do so."""
     loop, address = conflicts.loop, accesses[0].address
     assert address and loop.count and loop.iterations
@@ -162,7 +165,14 @@ def _stays_in_row(accesses: Sequence[Access], conflicts: CarriedConflicts) -> ir
     strides = (abs(factor) for _, factor in address.older_than(loop.start).parts)
     if not any(_SHORTEST_ROW * step <= stride <= 2 * min(meetings) * step for stride in strides):
         return None
-    return build.compare("<=", loop.count.iterations, min(meetings))
+    most = min(meetings)
+    formula = algebra.comparison("<=", loop.iterations, Term(most))
+    wording = (
+        "its count, ",
+        loop.iterations,
+        f", is at most {most}, so that {_quoted(accesses)} stays in its row",
+    )
+    return Check(formula, build.compare("<=", loop.count.iterations, most), wording, limits_count=True)
 
 
 def _row(accesses: Sequence[Access], loop: LoopTrace) -> tuple[Term, Term] | None:
@@ -183,14 +193,15 @@ def _exceeds(step: Term, width: Term) -> Formula:
 
 def _hull(accesses: Sequence[Access], time: int) -> Iterator[Term]:
     """The first byte and the end, in symbols born before `time`; nothing if they are not known."""
-    lows = [access.address and _extreme(access.address, False, time) for access in accesses]
-    highs = [access.address and _extreme(access.address + access.size, True, time) for access in accesses]
+    lows = [access.address and extreme(access.address, False, time) for access in accesses]
+    highs = [access.address and extreme(access.address + access.size, True, time) for access in accesses]
     if None not in lows + highs:
         yield reduce(algebra.minimum, dict.fromkeys(filter(None, lows)))
         yield reduce(algebra.maximum, dict.fromkeys(filter(None, highs)))
 
 
-def _extreme(term: Term, greatest: bool, time: int) -> Term | None:
+def extreme(term: Term, greatest: bool, time: int) -> Term | None:
+    """A bound on the term, in symbols born before `time`."""
     while term.born >= time:
         symbol, coefficient = term.parts[-1]
         upward = greatest == (coefficient > 0)
@@ -199,12 +210,12 @@ def _extreme(term: Term, greatest: bool, time: int) -> Term | None:
             case Counter(last):
                 options = [last if upward else ZERO]
             case Product(older, younger) if older.born < time:
-                ends = (_extreme(younger.term, end, time) for end in (False, True))
+                ends = (extreme(younger.term, end, time) for end in (False, True))
                 options = [end and algebra.product(older.term, end) for end in ends]
             case _ if symbol.high - symbol.low <= NARROW:
                 options = [Term(symbol.high if upward else symbol.low)]
             case Choice(_, then, otherwise) if not symbol.pointer:
-                options = [_extreme(side, upward, time) for side in (then, otherwise)]
+                options = [extreme(side, upward, time) for side in (then, otherwise)]
             case _:
                 return None
         if None in options:

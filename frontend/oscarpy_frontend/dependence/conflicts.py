@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -163,18 +164,14 @@ def _may_follow(earlier: Band, later: Band) -> bool:
 class CarriedConflicts:
     """The conflicts between different iterations of one loop, within a budget."""
 
-    def __init__(self, loop: LoopTrace) -> None:
+    def __init__(self, loop: LoopTrace, thorough: bool = False) -> None:
+        """A `thorough` search has no budget, and so leaves open only what is too hard for isl."""
         self.loop = loop
+        self._thorough = thorough
         self._questions = 0
         self._answers: dict[tuple[Access, Access], bool | None] = {}
         self._bands: dict[Access, tuple[Band, ...]] = {}
-        self._band_allowance = Allowance(_BAND_QUESTIONS)
-
-    def with_new_budget(self) -> CarriedConflicts:
-        """For a second reader, whose accesses may be joined otherwise, and so be new questions."""
-        renewed = CarriedConflicts(self.loop)
-        renewed._answers, renewed._bands = self._answers, self._bands
-        return renewed
+        self._band_allowance = Allowance(sys.maxsize if thorough else _BAND_QUESTIONS)
 
     def system(self, earlier: Access, later: Access, free: Collection[Symbol] = ()) -> System:
         system = meeting(earlier, later, self.loop.start, free)
@@ -194,11 +191,9 @@ class CarriedConflicts:
         return self._answers[earlier, later]
 
     def _ask(self, earlier: Access, later: Access) -> bool | None:
-        if self._questions > _QUESTIONS_BEFORE_BANDS and not any(
-            _may_follow(one, other) for one in self._bands_of(earlier) for other in self._bands_of(later)
-        ):
+        if self._questions > _QUESTIONS_BEFORE_BANDS and self._bands_are_apart(earlier, later):
             return False
-        if self._questions > _QUESTIONS:
+        if self._questions > _QUESTIONS and not self._thorough:
             return None
         system = self.system(earlier, later)
         self._questions += 1 + system.cases // 2
@@ -206,7 +201,11 @@ class CarriedConflicts:
             return system.is_feasible()
         except TooComplexError:
             self._questions += _QUESTIONS // 8
-            return None
+            return False if self._bands_are_apart(earlier, later) else None
+
+    def _bands_are_apart(self, earlier: Access, later: Access) -> bool:
+        pairs = product(self._bands_of(earlier), self._bands_of(later))
+        return not any(_may_follow(*pair) for pair in pairs)
 
     def _bands_of(self, access: Access) -> tuple[Band, ...]:
         if access not in self._bands:

@@ -2,10 +2,42 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from oscarpy_frontend.analysis.memory import overlap
+from oscarpy_frontend.dependence.conflicts import may_conflict
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import all_expressions, statements, variables_assigned, variables_read
-from oscarpy_frontend.symbolic.trace import LoopTrace, Trace
+from oscarpy_frontend.symbolic.terms import Loaded, symbols_in
+from oscarpy_frontend.symbolic.trace import Access, LoopTrace, Trace
+
+
+class BoundInMemory(NamedTuple):
+    read: Access
+    store: Access
+    """The likeliest to be why the bound is not known to stay as it is."""
+
+
+def changing_bound(loop: LoopTrace, function: Trace) -> BoundInMemory | None:
+    """What the loop's only test reads from a fixed place that the loop does not plainly write."""
+    if len(loop.exits) != 1:
+        return None
+    exit_event = next((each for each in function.events_of(loop.loop) if each.span == loop.exits[0]), None)
+    if not exit_event:
+        return None
+    accesses = function.accesses_of(loop.loop)
+    tested = (formula for formula in exit_event.guard if formula not in loop.guard)
+    loads = (
+        each.definition for each in symbols_in(tested, loop.start) if isinstance(each.definition, Loaded)
+    )
+    for load in (each for each in loads if each.address.born < loop.start):
+        own = [each for each in accesses if each.address == load.address]
+        reads = [each for each in own if each.time < exit_event.time]
+        writers = [each for each in accesses if each.write and overlap(each.regions, load.regions)]
+        if reads and writers and not any(each.write for each in own):
+            likely = (each for each in writers if may_conflict(each, reads[-1], loop.start))
+            return BoundInMemory(reads[-1], next(likely, writers[0]))
+    return None
 
 
 def ends_by_counters(loop: LoopTrace, function: Trace) -> bool:

@@ -9,17 +9,29 @@ from typing import Literal
 
 from oscarpy_frontend.analysis.memory import overlap
 from oscarpy_frontend.dependence.arrays import LARGEST_PRIVATE, Hindrance
-from oscarpy_frontend.dependence.conflicts import CarriedConflicts, Group, same_base
-from oscarpy_frontend.dependence.exits import ends_by_counters
+from oscarpy_frontend.dependence.conflicts import CarriedConflicts, Group, may_conflict, same_base
+from oscarpy_frontend.dependence.exits import changing_bound, ends_by_counters
 from oscarpy_frontend.dependence.verdicts import LoopVerdict
 from oscarpy_frontend.dependence.wavefronts import Wavefront
+from oscarpy_frontend.dependence.wording import Wording
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Int
 from oscarpy_frontend.ir.walk import all_expressions, statements, target, variables_assigned, variables_read
 from oscarpy_frontend.source import Span
+from oscarpy_frontend.symbolic.examples import TYPICAL_SIZE, leaves
 from oscarpy_frontend.symbolic.solver import System, TooComplexError, is_data
-from oscarpy_frontend.symbolic.terms import Counter, Loaded, Product, Selected, Symbol, Unknown, symbols_in
-from oscarpy_frontend.symbolic.trace import Access, LoopTrace, Trace
+from oscarpy_frontend.symbolic.substitution import Substitution
+from oscarpy_frontend.symbolic.terms import (
+    Counter,
+    Loaded,
+    Product,
+    Selected,
+    Symbol,
+    Term,
+    Unknown,
+    symbols_in,
+)
+from oscarpy_frontend.symbolic.trace import Access, Event, LoopTrace, Trace
 
 Verdict = Literal["doall", "reduction", "wavefront", "pipeline", "sequential", "unknown"]
 Mark = tuple[Span, str]
@@ -27,6 +39,14 @@ Mark = tuple[Span, str]
 _PAIRS_TRIED = 12
 _FEW = 1 << 16
 """A variable that starts from one of more values than this would make an odd example."""
+_HARMS = {
+    "failure": "report another failure first",
+    "ending": "end the program first",
+    "access": "reach outside its array",
+    "division": "divide by zero",
+    "loop": "never end",
+    "call": "fault in this call",
+}
 
 
 @dataclass(frozen=True)
@@ -35,9 +55,27 @@ class Explanation:
     reason: str
     marks: tuple[Mark, ...] = ()
     notes: tuple[str, ...] = ()
+    conditions: tuple[str, ...] = ()
+    """What a run-time check must find for the verdict to hold."""
 
 
 def explain(verdict: LoopVerdict, function: Trace) -> Explanation:
+    found = _unconditional(verdict, function)
+    if verdict.kind == "ordered" or not verdict.checks:
+        return found
+    wording = Wording(verdict.trace, function)
+    conditions = tuple(dict.fromkeys(wording.sentence(check.wording) for check in verdict.checks))
+    reason = f"{found.reason}, provided that {conditions[0]}"
+    others = (f"and provided that {condition}" for condition in conditions[1:])
+    notes = (
+        *others,
+        "that is checked at run time, and where it does not hold the loop runs in order",
+        *found.notes,
+    )
+    return replace(found, reason=reason, notes=notes, conditions=conditions)
+
+
+def _unconditional(verdict: LoopVerdict, function: Trace) -> Explanation:
     if verdict.obstacle:
         span, cause, remedy = verdict.obstacle
         return _unknown(cause, remedy, (span, "here"))
@@ -125,8 +163,6 @@ def _reductions(verdict: LoopVerdict) -> Iterator[str]:
 def _arrangements(verdict: LoopVerdict) -> Iterator[str]:
     if scratch := [each.name for each in verdict.arrays.privates if not each.accumulation]:
         yield f"each worker gets its own {_listed(list(dict.fromkeys(scratch)))}"
-    if verdict.arrays.checks:
-        yield "its pointers or rows may overlap: that is checked at run time, and if they do it runs in order"
 
 
 def _uncounted(loop: LoopTrace, function: Trace) -> Explanation:
@@ -136,15 +172,12 @@ def _uncounted(loop: LoopTrace, function: Trace) -> Explanation:
                 "its count cannot be worked out before it starts", "put the count in a variable first"
             )
         return Explanation("sequential", "it never ends by itself")
-    accesses = function.accesses_of(loop.loop)
-    for read in function.accesses_of(loop.loop.body[0]) if len(loop.exits) == 1 else ():
-        if not read.write and read.address and read.address.born < loop.start:
-            writers = [each for each in accesses if each.write and overlap(each.regions, read.regions)]
-            if writers and not any(each.address == read.address for each in writers):
-                marks = (read.span, "read by the test"), (writers[0].span, "may write it")
-                return _unknown(
-                    "a store in the loop may change its bound", "copy the bound to a local variable", *marks
-                )
+    if bound := changing_bound(loop, function):
+        cause, caption = "a store in the loop may change its bound", "may write it"
+        if not may_conflict(bound.store, bound.read, loop.start):
+            cause, caption = "its bound lies in an object that the loop writes", "writes that object"
+        marks = (bound.read.span, "read by the test"), (bound.store.span, caption)
+        return _unknown(cause, "copy the bound to a local variable", *marks)
     marks_at_exits = tuple((span, "can end the loop") for span in dict.fromkeys(loop.exits) if span.line)
     if ends_by_counters(loop, function):
         remedy = "end it by one test, of a signed counter against a count that is worked out beforehand"
@@ -156,8 +189,14 @@ def _uncounted(loop: LoopTrace, function: Trace) -> Explanation:
 
 def _dependence(verdict: LoopVerdict, function: Trace) -> Explanation:
     """The plainest reason why iterations must keep their order."""
-    if verdict.scalars.carried:
-        variable = min(verdict.scalars.carried, key=lambda each: _is_set_first(each, verdict, function))
+    scalars = verdict.scalars
+    if scalars.carried and all(each in scalars.unsafe for each in scalars.carried):
+        return _unsafe_search(*next(iter(scalars.unsafe.items())))
+    if not scalars.carried and not verdict.arrays.carried:
+        return _beside_failure(*verdict.clashes[0])
+    if scalars.carried:
+        plain = (each for each in scalars.carried if each not in scalars.unsafe)
+        variable = min(plain, key=lambda each: _is_set_first(each, verdict, function))
         return _carried_variable(verdict, variable, _is_set_first(variable, verdict, function))
     hindrances = verdict.arrays.hindrances
     groups, first = sorted(verdict.arrays.carried, key=hindrances.__contains__)[:_PAIRS_TRIED], None
@@ -167,7 +206,7 @@ def _dependence(verdict: LoopVerdict, function: Trace) -> Explanation:
         accesses = (each for each in group.accesses if each.write or not is_scratch)
         pairs = list(islice(verdict.conflicts.among(accesses), _PAIRS_TRIED // len(groups)))
         for pair in pairs or islice(verdict.conflicts.among(group.accesses), 1):
-            found = _conflict(verdict.conflicts, group, *pair)
+            found = _conflict(verdict.conflicts, group, *pair, function)
             if is_scratch and not all(each.write for each in group.accesses):
                 found = _scratch(found, group, hindrances[group])
             if found.verdict == "sequential":
@@ -175,6 +214,19 @@ def _dependence(verdict: LoopVerdict, function: Trace) -> Explanation:
             first = first or found
     assert first
     return first
+
+
+def _unsafe_search(variable: ir.Variable, part: ir.Expression) -> Explanation:
+    own = _name(variable).removeprefix("a ")
+    cause = f"a worker's own {own} would let candidates through for which this may fault"
+    remedy = "keep only the winner's position in the loop, and work this out after it"
+    return _unknown(cause, remedy, (part.span, "done only for a new extreme"))
+
+
+def _beside_failure(failure: Event, harm: Event) -> Explanation:
+    cause = f"if an iteration fails, a later one that has started may {_HARMS[harm.kind]}"
+    marks = (failure.span, "may fail"), (harm.span, "must wait for it")
+    return _unknown(cause, "note the fault in a variable and stop after the loop, or define NDEBUG", *marks)
 
 
 def _scratch(found: Explanation, group: Group, hindrance: Hindrance) -> Explanation:
@@ -219,7 +271,9 @@ def _rounding(found: Explanation, name: str) -> Explanation:
     return replace(found, reason=reason, notes=("--reassociate allows that",))
 
 
-def _conflict(conflicts: CarriedConflicts, group: Group, earlier: Access, later: Access) -> Explanation:
+def _conflict(
+    conflicts: CarriedConflicts, group: Group, earlier: Access, later: Access, function: Trace
+) -> Explanation:
     loop = conflicts.loop
     group = replace(group, regions=tuple(each for each in earlier.regions if overlap(later.regions, (each,))))
     verbs = ["written" if access.write else "read" for access in (earlier, later)]
@@ -253,13 +307,19 @@ def _conflict(conflicts: CarriedConflicts, group: Group, earlier: Access, later:
         return _unknown(cause, "give each pointer an array of its own", *marks)
     distance = (earlier.address - later.address).older_than(loop.start)
     moving = symbols_in([earlier.address, later.address], loop.start)
+    notes: tuple[str, ...] = ()
     if any(isinstance(each.definition, Product) for each in (*moving, *symbols_in([distance]))):
-        return _unknown(
-            f"a subscript of {group.name} multiplies two values that only a run tells",
-            "make the stride a constant or a size of the entry",
-            *marks,
+        pair, notes = _with_typical_sizes(conflicts, earlier, later, Wording(loop, function))
+        if not pair:
+            return _unknown(
+                f"a subscript of {group.name} multiplies two values that only a run tells",
+                "make the stride a constant or a size of the entry",
+                *marks,
+            )
+    else:
+        pair = (
+            _iterations(conflicts.system(earlier, later), loop) if conflicts.exists(earlier, later) else None
         )
-    pair = _iterations(conflicts.system(earlier, later), loop) if conflicts.exists(earlier, later) else None
     if not pair:
         return _unknown(
             f"the subscripts of {group.name} are too many or too involved to compare",
@@ -272,10 +332,32 @@ def _conflict(conflicts: CarriedConflicts, group: Group, earlier: Access, later:
         else f"overwrites what an earlier one {'wrote' if earlier.write else 'read'}"
     )
     marks = (earlier.span, f"{verbs[0]} {pair[0]}"), (later.span, f"{verbs[1]} {pair[1]}")
-    found = Explanation("sequential", f"an iteration {action} in {group.name}", marks)
+    found = Explanation("sequential", f"an iteration {action} in {group.name}", marks, notes)
     updates = {access.accumulation for access in group.accesses}
     rounds = len(updates) == 1 and earlier.accumulation and not isinstance(earlier.accumulation.type, Int)
     return _rounding(found, group.name) if rounds else found
+
+
+def _with_typical_sizes(
+    conflicts: CarriedConflicts, earlier: Access, later: Access, wording: Wording
+) -> tuple[tuple[str, str] | None, tuple[str, ...]]:
+    """Two iterations that conflict once the run-time sizes have plain values, and a note that gives those."""
+    loop = conflicts.loop
+    symbols = leaves([access.address for access in (earlier, later) if access.address])
+    fixed = [each for each in symbols if each.born < loop.start and not each.pointer]
+    sizes = {each: wording.name(each) for each in fixed if not isinstance(each.definition, Counter)}
+    if not sizes or not all(name and each.low <= TYPICAL_SIZE <= each.high for each, name in sizes.items()):
+        return None, ()
+    counters = {each: each.term for each in symbols if isinstance(each.definition, Counter)}
+    pinned = Substitution(
+        {**counters, loop.counter: loop.counter.term} | dict.fromkeys(sizes, Term(TYPICAL_SIZE)), 0
+    )
+    system = conflicts.system(earlier.substituted(pinned), later.substituted(pinned))
+    for size in sizes:
+        system.require(f"{system.name(size)} = {TYPICAL_SIZE}")
+    pair = _iterations(system, loop)
+    values = _listed([f"{name} = {TYPICAL_SIZE}" for name in sizes.values()])
+    return pair if system.complete else None, (f"the example is for {values}",)
 
 
 def _describe(symbol: Symbol) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -29,14 +29,21 @@ def find_stages(
     conflicts: CarriedConflicts,
     groups: Sequence[Group],
     variables: Iterable[ir.Variable],
+    waits: Iterable[tuple[int, int]],
     function: Trace,
     liveness: Liveness,
     own: set[MemoryObject],
 ) -> tuple[Stage, ...]:
-    """The serial stages of a pipeline; none if they would leave nothing of weight to overlap."""
+    """The serial stages of a pipeline; none if they would leave nothing of weight to overlap.
+
+    Each of the `waits` is a place that an iteration must pass before a later one reaches a second place.
+    """
     assert conflicts.loop.count
     work = conflicts.loop.count.work
-    heavy = [place for place, statement in enumerate(work) if _is_heavy(statement)]
+    failing = {
+        event.statement for event in function.events_of(conflicts.loop.loop) if event.kind == "failure"
+    }
+    heavy = [place for place, statement in enumerate(work) if _is_heavy(statement, failing)]
     if not heavy or len(work) < 2:
         return ()
     stages: list[Stage] = []
@@ -44,6 +51,9 @@ def find_stages(
         writers = [place for place, each in enumerate(work) if variable in liveness.assigned([each])]
         readers = [place for place, each in enumerate(work) if variable in liveness.exposed([each])]
         stages = _with(stages, Stage(min(writers + readers), max(writers) + 1, (variable,)))
+    for source, sink in waits:
+        if not any(_orders(stage, source, sink) for stage in stages):
+            stages = _with(stages, _ordering(source, sink))
     regions = tuple(region for group in groups for region in group.regions)
     shared = {
         place: accesses
@@ -51,18 +61,23 @@ def find_stages(
         if (accesses := _touching(coalesced(without(function.accesses_of(statement), own)), regions))
     }
     for source, sink in sorted(product(shared, repeat=2), key=lambda pair: pair[1] - pair[0]):
-        # What follows the source needs only a gate that opens once all earlier iterations are past it.
-        needed = Stage(sink, source + 1) if sink <= source else Stage(sink, sink)
         if any(_orders(stage, source, sink) for stage in stages):
             continue
         if any(conflicts.exists(one, other) is not False for one in shared[source] for other in shared[sink]):
-            stages = _with(stages, needed)
+            stages = _with(stages, _ordering(source, sink))
     homes = {next((stage for stage in stages if stage.first <= place < stage.end), None) for place in heavy}
     return tuple(stages) if None in homes or len(homes) > 1 else ()
 
 
-def _is_heavy(statement: ir.Statement) -> bool:
-    return any(isinstance(each, ir.Loop | ir.Call) for each in statements([statement]))
+def _ordering(source: int, sink: int) -> Stage:
+    """What follows the source needs only a gate that opens once all earlier iterations are past it."""
+    return Stage(sink, source + 1) if sink <= source else Stage(sink, sink)
+
+
+def _is_heavy(statement: ir.Statement, failing: Collection[ir.Statement | None]) -> bool:
+    return any(
+        isinstance(each, ir.Loop | ir.Call) and each not in failing for each in statements([statement])
+    )
 
 
 def _touching(accesses: Iterable[Access], regions: Regions) -> list[Access]:

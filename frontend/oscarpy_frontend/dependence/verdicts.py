@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Literal
 
 from oscarpy_frontend.analysis.effects import Obstacle, ProgramEffects
 from oscarpy_frontend.analysis.liveness import Liveness
 from oscarpy_frontend.dependence import arrays, scalars
 from oscarpy_frontend.dependence.arrays import Arrays
+from oscarpy_frontend.dependence.conditions import Callers, Check
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts
+from oscarpy_frontend.dependence.failing import failure_checks
 from oscarpy_frontend.dependence.ordering import Stage, find_stages
 from oscarpy_frontend.dependence.scalars import Scalars
 from oscarpy_frontend.dependence.wavefronts import Wavefront, find_wavefronts
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.symbolic.speculation.failures import Clash, Failures
 from oscarpy_frontend.symbolic.trace import Count, LoopTrace, Trace
 
 Kind = Literal["doall", "reduction", "wavefront", "pipeline", "ordered"]
@@ -28,6 +32,14 @@ class LoopVerdict:
     obstacle: Obstacle | None = None
     wavefronts: tuple[Wavefront, ...] = ()
     stages: tuple[Stage, ...] = ()
+    clashes: tuple[Clash, ...] = ()
+    """What an iteration may not do before the earlier ones have passed their assertions."""
+    failure_checks: tuple[Check, ...] = ()
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        """The verdict holds where these all pass. Otherwise the loop runs in order."""
+        return *self.arrays.checks, *self.failure_checks
 
     @property
     def trace(self) -> LoopTrace:
@@ -48,8 +60,12 @@ class LoopVerdict:
 class Verdicts:
     """The verdicts on the loops of one function, each worked out when it is first asked for."""
 
-    def __init__(self, trace: Trace, liveness: Liveness, effects: ProgramEffects, reassociate: bool) -> None:
+    def __init__(
+        self, trace: Trace, liveness: Liveness, effects: ProgramEffects, callers: Callers, reassociate: bool
+    ) -> None:
         self._trace = trace
+        self._callers = callers
+        self._failures = Failures(trace, effects.points_to)
         self._liveness = liveness
         self._effects = effects
         self._reassociate = reassociate
@@ -62,23 +78,45 @@ class Verdicts:
 
     def _judge(self, trace: LoopTrace) -> LoopVerdict:
         conflicts = CarriedConflicts(trace)
-        variables = scalars.classify(trace, self._trace, self._liveness, self._reassociate)
+        variables = scalars.classify(
+            trace, self._trace, self._liveness, self._effects.points_to, self._reassociate
+        )
         obstacle = self._effects.of(trace.loop).obstacle
         if obstacle or not trace.count:
             return LoopVerdict("ordered", conflicts, variables, obstacle=obstacle)
         # In a recursive function, the storage that an iteration declares stands for that of other calls too.
         own = set() if self._trace.recursive else self._effects.declared(trace.loop.body)
-        memory = arrays.classify(conflicts, self._trace, own, self._effects, self._reassociate)
-        verdict = LoopVerdict("ordered", conflicts, variables, memory)
-        if not variables.carried and not memory.carried:
+        memory = arrays.classify(conflicts, self._trace, own, self._effects, self._callers, self._reassociate)
+        verdict = self._beside_failures(LoopVerdict("ordered", conflicts, variables, memory))
+        only_memory = not variables.carried and not verdict.clashes
+        if only_memory and not memory.carried:
             return _independent(verdict)
-        if not variables.carried and (wavefronts := find_wavefronts(verdict, self._sole_inner)):
+        if only_memory and (wavefronts := find_wavefronts(verdict, self._sole_inner)):
             return replace(verdict, kind="wavefront", wavefronts=wavefronts)
-        stages = find_stages(conflicts, memory.carried, variables.carried, self._trace, self._liveness, own)
-        if stages:
+        waits = self._waits(verdict)
+        if stages := find_stages(
+            conflicts, memory.carried, variables.carried, waits, self._trace, self._liveness, own
+        ):
             return replace(verdict, kind="pipeline", stages=stages)
-        checked = None if variables.carried else arrays.with_offsets_checked(memory, conflicts)
+        checked = arrays.with_offsets_checked(memory, conflicts, self._callers) if only_memory else None
         return _independent(replace(verdict, arrays=checked)) if checked else verdict
+
+    def _beside_failures(self, verdict: LoopVerdict) -> LoopVerdict:
+        whole = [verdict.trace.loop]
+        clashes = tuple(self._failures.clashes(whole, whole))
+        if not clashes:
+            return verdict
+        checks = failure_checks(clashes, self._failures.within(whole), verdict.trace, self._callers)
+        return replace(verdict, failure_checks=tuple(checks)) if checks else replace(verdict, clashes=clashes)
+
+    def _waits(self, verdict: LoopVerdict) -> list[tuple[int, int]]:
+        """Each place in the loop's work that may fail, with each that must wait until it has not."""
+        work = verdict.count.work
+        if not verdict.clashes:
+            return []
+        harmful = {self._trace.place_of(clash.harm, work) for clash in verdict.clashes}
+        failing = {self._trace.place_of(failure, work) for failure in self._failures.within(work)}
+        return sorted(product(failing, harmful))
 
     def _sole_inner(self, outer: LoopVerdict) -> LoopVerdict | None:
         inner = [each for each in outer.count.work if isinstance(each, ir.Loop) and each in self._trace.loops]

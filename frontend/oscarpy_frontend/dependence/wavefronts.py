@@ -72,7 +72,7 @@ def find_wavefronts(
 def _wavefront(rows: Sequence[LoopVerdict], steps: Sequence[LoopVerdict]) -> Wavefront | None:
     """All that rows share must lie in the steps, a bounded way ahead."""
     start, width = rows[0].trace.start, steps[0].trace.iterations
-    if any(each.scalars.carried or each.arrays.checks for each in rows[1:]) or any(
+    if any(each.scalars.carried or each.checks for each in rows[1:]) or any(
         each.count.epilogue for each in steps
     ):
         return None

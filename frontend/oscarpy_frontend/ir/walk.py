@@ -165,6 +165,29 @@ def transform(body: ir.Body, change: Callable[[ir.Statement], Iterable[ir.Statem
     )
 
 
+def replace_loops(module: ir.Module, change: Callable[[ir.Loop, ir.Body], ir.Body]) -> ir.Module:
+    """Offers each loop, outermost first, with the statements before it. `change` gives nothing to decline.
+
+    Loops inside one that is replaced are left alone. Whatever does not change keeps its identity.
+    """
+
+    def within(body: ir.Body) -> ir.Body:
+        result: list[ir.Statement] = []
+        for place, old in enumerate(body):
+            if isinstance(old, ir.Loop) and (instead := change(old, body[:place])):
+                result += instead
+            else:
+                new = map_bodies(old, within)
+                result.append(old if bodies(new) == bodies(old) else new)
+        return body if tuple(result) == body else tuple(result)
+
+    functions = {}
+    for name, function in module.functions.items():
+        body = within(function.body)
+        functions[name] = function if body is function.body else replace(function, body=body)
+    return module if functions == module.functions else replace(module, functions=functions)
+
+
 def rewrite_body(body: ir.Body, change: Rewrite) -> ir.Body:
     """Applies `change` to every expression node of `body`, operands first."""
     return transform(body, lambda statement: [map_expressions(statement, lambda e: rewrite(e, change))])
@@ -200,20 +223,22 @@ def has_variable_size(statement: ir.Statement) -> bool:
 
 def exits(body: Iterable[ir.Statement]) -> list[ir.Label]:
     """The label of each exit that leaves `body`."""
-    return [way for way in _ways_out(body) if way != "return"]
+    return [way.label for way in ways_out(body) if isinstance(way, ir.Exit)]
 
 
 def escapes(body: Iterable[ir.Statement]) -> tuple[Escape, ...]:
     """The ways out of `body` other than its end, each once."""
-    return tuple(dict.fromkeys(_ways_out(body)))
+    ways: Iterator[Escape] = (way.label if isinstance(way, ir.Exit) else "return" for way in ways_out(body))
+    return tuple(dict.fromkeys(ways))
 
 
-def _ways_out(body: Iterable[ir.Statement]) -> Iterator[Escape]:
+def ways_out(body: Iterable[ir.Statement]) -> Iterator[ir.Exit | ir.Return]:
+    """The statements that leave `body`."""
     inside: set[ir.Label] = set()
     for statement in statements(body):
         if isinstance(statement, ir.Block | ir.Loop):
             inside.add(statement.label)
-        elif isinstance(statement, ir.Exit) and statement.label not in inside:
-            yield statement.label
-        elif isinstance(statement, ir.Return):
-            yield "return"
+        elif isinstance(statement, ir.Return) or (
+            isinstance(statement, ir.Exit) and statement.label not in inside
+        ):
+            yield statement

@@ -249,7 +249,7 @@ def _opaque_range(operator: ir.BinaryOperator, left: Term, right: Term, type: In
         case "&" if highs:
             return 0, min(highs)
         case "|" | "^" if len(highs) == 2:
-            return 0, (1 << max(highs).bit_length()) - 1
+            return max(left.low, right.low) if operator == "|" else 0, (1 << max(highs).bit_length()) - 1
         case "%":
             largest = max(right.high - 1, -right.low - 1, 0)
             return (0 if left.low >= 0 else -largest), largest

@@ -29,7 +29,7 @@ from oscarpy_frontend.symbolic.terms import (
     any_value,
     defined,
 )
-from oscarpy_frontend.symbolic.trace import Access
+from oscarpy_frontend.symbolic.trace import Access, Event, EventKind
 
 _VARIABLE = defined(Unknown("a variable"), 1, ADDRESS_LIMIT, 0, pointer=True)
 """The address in the accesses of any variable."""
@@ -53,12 +53,14 @@ class Jump:
 
     label: ir.Label
     state: State
-    span: Span
+    statement: ir.Statement
 
 
 class Evaluator:
-    def __init__(self, points_to: PointsTo) -> None:
+    def __init__(self, points_to: PointsTo, can_fail: bool = False) -> None:
         self.points_to = points_to
+        self._can_fail = can_fail
+        self.events: list[Event] = []
         self.clock = 0
         self.nest: tuple[int, ...] = ()
         self.accesses: list[Access] = []
@@ -82,6 +84,24 @@ class Evaluator:
         """Formulas of which just one holds, with nothing known of which."""
         selector = defined(Unknown("the way that a loop or a branch ended"), 0, count - 1, self.tick())
         return [algebra.comparison("==", selector, Term(number)) for number in range(count)]
+
+    def happens(
+        self, kind: EventKind, state: State, span: Span, statement: ir.Statement | None = None
+    ) -> None:
+        self.events.append(Event(kind, state.guard, span, self.tick(), self.nest, statement))
+
+    def risk(self, kind: EventKind, condition: Formula, state: State, span: Span) -> None:
+        """Notes a harm that bad data could do, which matters only beside a failure."""
+        if self._can_fail and condition != FALSE:
+            self.happens(kind, state.assuming(condition), span)
+
+    def _record(self, access: Access, among: list[Access]) -> None:
+        among.append(access)
+        if self._can_fail:
+            place = access.address, access.size, access.regions
+            self.events.append(
+                Event("access", access.guard, access.span, access.time, access.nest, None, *place)
+            )
 
     def version(self, regions: Regions) -> int:
         """The time of the latest write in the text, on any path, that may touch the regions."""
@@ -130,7 +150,7 @@ class Evaluator:
         write = Access(
             True, address, type.size, regions, state.guard, store.span, time, self.nest, -1, update
         )
-        self.accesses.append(write)
+        self._record(write, self.accesses)
 
     def _read(self, load: ir.Load, state: State) -> Term:
         address, size = self.address(load.address, state), load.type.size
@@ -140,7 +160,7 @@ class Evaluator:
             False, address, size, regions, state.guard, load.span, self.tick(), self.nest, -1, update
         )
         constant = all(region.object.constant for region in regions)
-        (self.constant_reads if constant else self.accesses).append(read)
+        self._record(read, self.constant_reads if constant else self.accesses)
         if load.volatile:
             return self.unknown("a volatile value", load.type)
         return self.load(address, load.type, regions, state.guard)
@@ -150,14 +170,14 @@ class Evaluator:
         address, nest = self.address(start, state), self.nest
         regions = self.points_to.regions(start, size.constant)
         if size.constant is None:
+            self.risk("call", algebra.comparison("<", size, ZERO), state, span)
             nest += (self.tick(),)
             byte = new_counter(size - 1, self.clock).term
             address, state = address + byte, state.assuming(algebra.not_negative(size - 1 - byte))
         time = self.overwrite(regions) if write else self.tick()
         if size != ZERO:
-            self.accesses.append(
-                Access(write, address, size.constant or 1, regions, state.guard, span, time, nest)
-            )
+            access = Access(write, address, size.constant or 1, regions, state.guard, span, time, nest)
+            self._record(access, self.accesses)
 
     def address(self, expression: ir.Expression, state: State) -> Term:
         return algebra.address(self.value(expression, state))
@@ -171,6 +191,9 @@ class Evaluator:
                 return ZERO if isinstance(type, Float) else Term(int(value))
             case ir.Binary(operator, left, right, type):
                 first, second = self.value(left, state), self.value(right, state)
+                if self._can_fail and operator in "/%" and isinstance(type, Int):
+                    for trap in _traps(first, second, type):
+                        self.risk("division", trap, state, expression.span)
                 return algebra.binary(operator, first, second, type) if isinstance(type, Int) else ZERO
             case ir.Convert():
                 return self._convert(expression, state)
@@ -232,3 +255,11 @@ class Evaluator:
                     return algebra.all_of([opposite, no]) if yes == FALSE else algebra.any_of([test, no])
                 return algebra.all_of([test, yes]) if no == FALSE else algebra.any_of([opposite, yes])
         return algebra.comparison("!=", self.value(expression, state), ZERO)
+
+
+def _traps(dividend: Term, divisor: Term, type: Int) -> tuple[Formula, Formula]:
+    overflows = (
+        algebra.comparison("==", divisor, -ONE),
+        algebra.comparison("<=", dividend, Term(type.minimum)),
+    )
+    return algebra.comparison("==", divisor, ZERO), algebra.all_of(overflows)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 
-from oscarpy_frontend.analysis.effects import ProgramEffects
+from oscarpy_frontend.analysis.effects import Effects, ProgramEffects
 from oscarpy_frontend.analysis.liveness import Liveness
 from oscarpy_frontend.analysis.memory import MemoryObject
 from oscarpy_frontend.ir import nodes as ir
@@ -17,18 +18,23 @@ from oscarpy_frontend.symbolic.rotation import rotated
 from oscarpy_frontend.symbolic.summaries import Instance, Summary, vague_accesses
 from oscarpy_frontend.symbolic.terms import (
     FALSE,
+    TRUE,
     ZERO,
     Formula,
     Guard,
     Location,
     Parameter,
     Term,
+    Unknown,
     any_value,
+    defined,
 )
 from oscarpy_frontend.symbolic.trace import LoopTrace, Trace
 
 _LONGEST_TERM = 16
 _MOST_CASES = 48
+_ROOM_ON_STACK = Term(1 << 16)
+"""Bytes of a variable-length array that any worker can be trusted to have."""
 
 
 def execute(
@@ -50,9 +56,12 @@ class _Executor:
         self._liveness = liveness
         self._effects = effects
         self._summaries = summaries
-        self._evaluator = Evaluator(effects.points_to)
+        self._evaluator = Evaluator(effects.points_to, effects.can_fail)
         self._jumps: list[Jump] = []
         self._ranges: dict[ir.Statement, tuple[int, int, int]] = {}
+        self._ends: dict[ir.Statement, int] = {}
+        self._arguments: dict[ir.Call, tuple[Term, ...]] = {}
+        self._block_sizes: dict[Term, Term] = {}
         self._loops: list[LoopTrace] = []
         self._end = ir.Label("return")
         self._result = ir.Variable("result", function.signature.result or I32)
@@ -75,6 +84,10 @@ class _Executor:
             self._evaluator.tick(),
             self._function.name in self._effects.recursive,
             self._evaluator.uses,
+            tuple(self._evaluator.events),
+            self._ends,
+            self._block_sizes,
+            self._arguments,
         )
 
     def _body(self, body: Sequence[ir.Statement], state: State | None) -> State | None:
@@ -84,6 +97,7 @@ class _Executor:
             start, first = self._evaluator.tick(), len(self._evaluator.accesses)
             state = self._statement(statement, state)
             self._ranges[statement] = (start, first, len(self._evaluator.accesses))
+            self._ends[statement] = self._evaluator.clock
         return state
 
     def _statement(self, statement: ir.Statement, state: State) -> State | None:
@@ -101,7 +115,13 @@ class _Executor:
                 evaluator.value(byte, state)
                 evaluator.touch_bytes(target, evaluator.value(size, state), True, state, statement.span)
             case ir.Declare(storage, size):
-                evaluator.value(size or ir.Address(storage), state)
+                length = evaluator.value(size or ir.Address(storage), state)
+                if size:
+                    fits = (
+                        algebra.comparison(">=", length, ZERO),
+                        algebra.comparison("<", length, _ROOM_ON_STACK),
+                    )
+                    evaluator.risk("call", algebra.negation(algebra.all_of(fits)), state, statement.span)
                 evaluator.overwrite((evaluator.points_to.object_of(storage).whole,))
             case ir.Call():
                 return self._call(statement, state)
@@ -110,13 +130,18 @@ class _Executor:
             case ir.Loop():
                 return self._loop(statement, state)
             case ir.Exit(label):
-                self._jumps.append(Jump(label, state, statement.span))
+                self._jump(label, state, statement)
                 return None
             case ir.Return(value):
                 self._assign(self._result, evaluator.value(value, state) if value else ZERO, state)
-                self._jumps.append(Jump(self._end, state, statement.span))
+                self._jump(self._end, state, statement)
                 return None
         return state
+
+    def _jump(self, label: ir.Label, state: State, statement: ir.Statement) -> None:
+        self._jumps.append(Jump(label, state, statement))
+        if self._evaluator.nest:
+            self._evaluator.happens("exit", state, statement.span, statement)
 
     def _assign(self, variable: ir.Variable, value: Term, state: State) -> None:
         if len(value.parts) > _LONGEST_TERM:
@@ -128,29 +153,48 @@ class _Executor:
         evaluator, effects = self._evaluator, self._effects
         evaluator.value(call.callee, state)
         values = [evaluator.value(argument, state) for argument in call.arguments]
+        self._arguments[call] = tuple(values)
         names = effects.points_to.callees(call)
         entered = effects.entered(call)
         whole = effects.of_callees(call)
         callee = (
             effects.module.functions[names[0]] if len(names) == 1 and names[0] in self._summaries else None
         )
+        if not isinstance(call.callee, ir.FunctionAddress):
+            evaluator.risk("call", TRUE, state, call.span)
         result = None
         if callee and callee.signature == call.signature and not call.signature.variadic:
             summary = self._summaries[callee.name]
             instance = Instance(callee, call, values, evaluator, state)
             evaluator.accesses += map(instance.access, summary.accesses)
+            evaluator.events += map(instance.event, summary.events)
             result = summary.result and instance.term(summary.result)
             evaluator.clock += summary.duration
         else:
             evaluator.accesses += vague_accesses(whole, evaluator, state, call.span)
+            self._unseen_call(call, whole, state)
         evaluator.overwrite(whole.writes)
         if call.result:
             result = result or evaluator.unknown(f"the result of {names[0] or 'a call'}", call.result.type)
             self._assign(call.result, result, state)
             if len(names) == 1 and not entered and call.result.type == POINTER:
                 self._blocks[result] = effects.points_to.object_made_by(call)
+                if names[0] in ("malloc", "calloc") and values:
+                    self._block_sizes[result] = reduce(algebra.product, values)
         fails = not entered and all(effects.points_to.behaviour(name).control == "fails" for name in names)
         return None if fails else state
+
+    def _unseen_call(self, call: ir.Call, whole: Effects, state: State) -> None:
+        """The events of a call that has no summary."""
+        evaluator = self._evaluator
+        is_plain = isinstance(call.callee, ir.FunctionAddress) and not self._effects.entered(call)
+        if not is_plain:
+            state = state.assuming(defined(Unknown("what a call does"), -1, 0, evaluator.tick()))
+        if whole.may_stop:
+            evaluator.happens("failure" if whole.fails else "ending", state, call.span, call)
+        follows_pointers = any(argument.type == POINTER for argument in call.arguments) and not whole.fails
+        if not is_plain or follows_pointers:
+            evaluator.risk("call", TRUE, state, call.span)
 
     def _branches(self, statement: ir.If | ir.Switch | ir.Block, state: State) -> State | None:
         first_jump = len(self._jumps)
@@ -232,13 +276,14 @@ class _Executor:
             for each in variables
         ]
         jumps = self._jumps[first_jump:]
-        must_end = not effects.obstacle and evaluator.points_to.library.whole not in effects.writes
+        must_end = not effects.may_stop and evaluator.points_to.library.whole not in effects.writes
         pointers = [
             (each.placeholder, each.initial, each.next) for each in carried if each.placeholder.pointer
         ]
         recurrences = Recurrences(carried, start, must_end, rotated(pointers, self._home))
         solved = SolvedLoop(recurrences, start, tests, jumps, evaluator)
-        solved.restate_accesses()
+        solved.restate()
+        evaluator.risk("loop", solved.runs_on, state, loop.span)
         self._loops[first_loop:] = [each.substituted(solved.inside) for each in self._loops[first_loop:]]
         stored = dict.fromkeys(
             each

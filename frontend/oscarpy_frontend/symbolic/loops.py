@@ -5,16 +5,23 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.walk import ways_out
 from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.evaluation import Evaluator, Jump, State
 from oscarpy_frontend.symbolic.express import Reach, Stored
 from oscarpy_frontend.symbolic.recurrences import Recurrences
 from oscarpy_frontend.symbolic.speculation.hoisting import fixed_accesses
 from oscarpy_frontend.symbolic.substitution import Substitution, new_counter
-from oscarpy_frontend.symbolic.terms import TRUE, Formula, Guard, Term
-from oscarpy_frontend.symbolic.trace import Access, Count, LoopTrace
+from oscarpy_frontend.symbolic.terms import FALSE, TRUE, Formula, Guard, Term
+from oscarpy_frontend.symbolic.trace import Access, Count, Event, LoopTrace
+
+_LONGEST_RUN = 1 << 32
+"""Iterations. A loop that bad data may keep going for longer than this counts as one that hangs."""
+
+_Timed = TypeVar("_Timed", Access, Event)
 
 
 @dataclass(frozen=True)
@@ -40,8 +47,14 @@ class SolvedLoop:
         self._start = start
         self._jumps = jumps
         self._evaluator = evaluator
+        self._stops = [each for each in self._own(evaluator.events) if each.kind in ("failure", "ending")]
         bounds = ((test, recurrences.bound(test.stay, len(jumps) == 1)) for test in tests)
-        test, bound = next(((test, bound) for test, bound in bounds if bound), (None, None))
+        # To overrun is undefined, unless the program stops first.
+        usable = (pair for pair in bounds if pair[1] and not (self._stops and pair[1].overrun != FALSE))
+        test, bound = next(usable, (None, None))
+        long = bound and algebra.comparison(">", bound.trips, Term(_LONGEST_RUN))
+        self.runs_on = algebra.any_of([bound.overrun, long]) if bound and long else TRUE
+        """Holds if the loop may hang."""
         self._test: Test | None = test
         self._trips = bound.trips if bound else None
         self._steady = bound.steady if bound else frozenset()
@@ -67,15 +80,21 @@ class SolvedLoop:
         values = self._recurrences.values_at(iteration, self._steady) | self._selections
         return Substitution(values | self._recurrences.tallies_at(iteration), self._start)
 
-    def _own(self, accesses: list[Access]) -> list[Access]:
+    def _own(self, accesses: list[_Timed]) -> list[_Timed]:
         """Those of the loop, which come last."""
         return accesses[bisect_left(accesses, True, key=lambda each: each.time > self._start) :]
 
-    def restate_accesses(self) -> None:
+    def restate(self) -> None:
         evaluator = self._evaluator
         for accesses in (evaluator.accesses, evaluator.constant_reads, *evaluator.uses.values()):
             own = self._own(accesses)
             accesses[len(accesses) - len(own) :] = map(self._restated, own)
+        events = self._own(evaluator.events)
+        evaluator.events[len(evaluator.events) - len(events) :] = map(self._restated_event, events)
+
+    def _restated_event(self, old: Event) -> Event:
+        event = old.substituted(self.inside)
+        return replace(event, guard=event.guard + algebra.conjuncts(self._within_count(event)))
 
     def _restated(self, old: Access) -> Access:
         access = old.substituted(self.inside)
@@ -83,7 +102,7 @@ class SolvedLoop:
         doubt = access.doubt if self._exact else max(access.doubt, self._start)
         return replace(access, guard=guard, doubt=doubt)
 
-    def _within_count(self, access: Access) -> Formula:
+    def _within_count(self, access: Access | Event) -> Formula:
         """What an access's guard still lacks to say that its iteration happens."""
         if not (self._test and self._trips):
             return TRUE
@@ -106,7 +125,12 @@ class SolvedLoop:
     ) -> LoopTrace:
         accesses = self._own(self._evaluator.accesses) + self._own(self._evaluator.constant_reads)
         given = {*guard, *self._implied_by_count()}
-        reach = Reach(entry, fixed_accesses(accesses, self._start, given, self._evaluator.version), stored)
+        stops = list(map(self._restated_event, self._stops))
+        fixed = fixed_accesses(accesses, stops, self._start, given, self._evaluator.version)
+        reach = Reach(entry, fixed, stored)
+        # An exit that no path reaches is still in the text, where it would leave a worker's part of the loop.
+        foreseen = self._foreseen and self._foreseen.statement
+        exits = tuple(each.span for each in ways_out(loop.body) if each is not foreseen)
         inductions = self._recurrences.inductions
         steps = {variable: reach.express(each.step) for variable, each in inductions.items()}
         iterations, count = self._trips, None
@@ -114,7 +138,7 @@ class SolvedLoop:
             before, after = loop.body[: self._test.place], loop.body[self._test.place + 1 :]
             ends_with_test = bool(before) and not after
             iterations += ends_with_test
-            if self._exact and (expression := reach.express(iterations)):
+            if self._exact and not exits and (expression := reach.express(iterations)):
                 count = Count(expression, before + after, () if ends_with_test else before)
         return LoopTrace(
             loop,
@@ -122,7 +146,8 @@ class SolvedLoop:
             self._counter,
             iterations,
             count,
-            tuple(jump.span for jump in self._jumps if jump is not self._foreseen),
+            self._test.jump.statement if self._test else None,
+            exits,
             {variable: step for variable, step in steps.items() if step},
             reach,
             {variable: self.inside.symbol(each.carried.placeholder) for variable, each in inductions.items()},

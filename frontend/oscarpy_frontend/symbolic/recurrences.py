@@ -11,7 +11,9 @@ from oscarpy_frontend.ir.types import I64, Int
 from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.substitution import Substitution, new_counter
 from oscarpy_frontend.symbolic.terms import (
+    FALSE,
     ONE,
+    TRUE,
     ZERO,
     Candidates,
     Choice,
@@ -62,6 +64,8 @@ class Bound:
     """Whether the test fails just then, and not perhaps earlier."""
     steady: frozenset[ir.Variable] = frozenset()
     """Induction variables that the test keeps from wrapping."""
+    overrun: Formula = TRUE
+    """Holds if the counter may step past its end, which is undefined, and so is taken not to happen."""
 
 
 class Recurrences:
@@ -114,7 +118,8 @@ class Recurrences:
         if not known:
             return None
         trips = algebra.choice(fixed, reduce(algebra.minimum, (each.trips for each in known)), ZERO)
-        return Bound(trips, len(known) == len(found), frozenset().union(*(each.steady for each in known)))
+        steady = frozenset().union(*(each.steady for each in known))
+        return Bound(trips, len(known) == len(found), steady, algebra.any_of(each.overrun for each in known))
 
     def _bound(self, stay: Formula, only_exit: bool) -> Bound | None:
         match stay:
@@ -200,9 +205,9 @@ class Recurrences:
                 return None
         if trips.low > _MOST_TRIPS:
             return None
-        return Bound(
-            algebra.maximum(trips, ZERO), True, frozenset(each.carried.variable for each in wrapping)
-        )
+        misses = algebra.comparison("<", trips, ZERO), algebra.comparison("!=", first + trips * change, ZERO)
+        steady = frozenset(each.carried.variable for each in wrapping)
+        return Bound(algebra.maximum(trips, ZERO), True, steady, algebra.any_of(misses) if unequal else FALSE)
 
     def _stops_in_range(self, margin: Term, wrapping: list[Induction], exact_trips: Term | None) -> bool:
         """Whether the test, on one wrapping variable alone, fails before that passes the end of its type."""

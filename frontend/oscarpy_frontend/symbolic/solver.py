@@ -280,6 +280,25 @@ def bounds(guard: Iterable[Formula], *terms: Term) -> tuple[Bounds, ...] | None:
         return tuple((term.low, term.high) for term in terms)
 
 
+def decide(formulas: Sequence[Formula]) -> bool | None:
+    """Whether they can all hold; None if isl cannot tell. Where there are too many, the last count most."""
+    system = System()
+    for formula in reversed(dict.fromkeys(formulas)):
+        if len(system.names) < 2 * _SYMBOLS and system.afford(cases(formula)):
+            system.require(system.formula(formula))
+        else:
+            system.complete = False
+    try:
+        return system.is_feasible() and (system.complete or None)
+    except TooComplexError:
+        return None
+
+
+def may_hold(formulas: Sequence[Formula]) -> bool:
+    """False only if they cannot all hold."""
+    return decide(formulas) is not False
+
+
 def is_covered(needed: str, supplied: Iterable[str]) -> bool:
     """Whether one set, in isl's notation, lies in the union of some others."""
 
@@ -357,7 +376,12 @@ def _is_feasible(text: str) -> bool:
 
 
 def _number(value: isl.Val) -> int | None:
-    return int(value.to_str()) if value.is_int() else None
+    if not value.is_int():
+        return None
+    # islpy gives None, and raises nothing, if the budget ends while the digits are printed.
+    if (digits := value.to_str()) is None:
+        raise TooComplexError
+    return int(digits)
 
 
 @_remembered
@@ -385,11 +409,11 @@ def _example(text: str, count: int) -> tuple[int, ...] | None:
             return None
         for number in range(count):
             value = solutions.dim_min_val(number)
-            if not value.is_int():
+            if (least := _number(value)) is None:
                 # No solution has the least value that isl gave for the one before.
                 raise TooComplexError
             solutions = solutions.fix_val(isl.dim_type.set, number, value)
-            values.append(int(value.to_str()))
+            values.append(least)
         return tuple(values)
 
     return _within_budget(answer)

@@ -24,6 +24,9 @@ from oscarpy_frontend.symbolic.terms import (
     new_symbol,
 )
 
+_MUCH_LATER = 1 << 60
+"""Past the end of every function's clock."""
+
 
 def new_counter(last: Term | None, born: int) -> Symbol:
     return new_symbol(Counter(last), 0, ADDRESS_LIMIT if last is None else max(last.high, 0), born)
@@ -105,3 +108,13 @@ class Substitution:
             case _ if not delay:
                 return old.term
         return new_symbol(definition, old.low, old.high, born, old.pointer).term
+
+
+class LaterIteration(Substitution):
+    """Gives new symbols for all that a loop changes, so that one formula can speak of two iterations."""
+
+    def __init__(self, start: int) -> None:
+        super().__init__({}, start)
+
+    def leaf(self, old: Symbol) -> Term:
+        return self.moved(old, _MUCH_LATER)

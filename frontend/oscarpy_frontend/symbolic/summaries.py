@@ -7,19 +7,23 @@ from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from oscarpy_frontend.analysis.effects import Effects
-from oscarpy_frontend.analysis.memory import MemoryObject, merged
+from oscarpy_frontend.analysis.memory import MemoryObject, Regions, merged
+from oscarpy_frontend.analysis.points_to import PointsTo
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.evaluation import Evaluator, State
+from oscarpy_frontend.symbolic.speculation.failures import straying
 from oscarpy_frontend.symbolic.substitution import Substitution
-from oscarpy_frontend.symbolic.terms import FALSE, Loaded, Location, Parameter, Symbol, Term
-from oscarpy_frontend.symbolic.trace import NEVER_SURE, Access, Trace
+from oscarpy_frontend.symbolic.terms import FALSE, Loaded, Location, Parameter, Symbol, Term, Unknown, defined
+from oscarpy_frontend.symbolic.trace import NEVER_SURE, Access, Event, EventKind, Trace
 
 _MOST_ACCESSES = 96
 """Of one kind to one set of regions. Past this a summary says only that the regions are touched."""
 _SHORTEST_RUN = 4
 """Fewer neighbouring accesses than this stay apart, so that a remark can point at the right one."""
+_MOST_EVENTS = 96
+"""Of one kind. Past this a summary says only that one may happen."""
 
 
 @dataclass(frozen=True)
@@ -27,9 +31,10 @@ class Summary:
     accesses: tuple[Access, ...]
     result: Term | None
     duration: int
+    events: tuple[Event, ...]
 
 
-def summarise(trace: Trace, own: Collection[MemoryObject]) -> Summary:
+def summarise(trace: Trace, own: Collection[MemoryObject], points_to: PointsTo) -> Summary:
     """Leaves out the function's `own` storage."""
     alike: dict[Hashable, list[Access]] = defaultdict(list)
     visible = without(trace.accesses, own)
@@ -46,7 +51,27 @@ def summarise(trace: Trace, own: Collection[MemoryObject]) -> Summary:
                 )
             ]
         kept += group
-    return Summary(tuple(sorted(kept, key=lambda access: access.time)), trace.result, trace.duration)
+    accesses = tuple(sorted(kept, key=lambda access: access.time))
+    return Summary(accesses, trace.result, trace.duration, _visible_events(trace, points_to))
+
+
+def _visible_events(trace: Trace, points_to: PointsTo) -> tuple[Event, ...]:
+    by_kind: dict[str, dict[Hashable, Event]] = defaultdict(dict)
+    for event in trace.events:
+        is_inside = event.kind == "access" and not straying(event, trace, points_to)
+        if event.kind != "exit" and FALSE not in event.guard and not is_inside:
+            place = (event.address, event.size) if event.address else event.span
+            by_kind[event.kind].setdefault((event.guard, event.nest, place), replace(event, statement=None))
+    kept: list[Event] = []
+    for first, *others in (alike.values() for alike in by_kind.values()):
+        if len(others) < _MOST_EVENTS:
+            kept += (first, *others)
+            continue
+        # The "call" also stands for the other failures, whose messages are not the first one's.
+        perhaps = (defined(Unknown("what a call does"), -1, 0, first.time),)
+        kinds: list[EventKind] = [first.kind, "call"] if first.kind in ("failure", "ending") else ["call"]
+        kept += (Event(kind, perhaps, first.span, first.time, ()) for kind in kinds)
+    return tuple(sorted(kept, key=lambda event: event.time))
 
 
 def without(accesses: Iterable[Access], objects: Collection[MemoryObject]) -> list[Access]:
@@ -135,16 +160,11 @@ class Instance(Substitution):
         return self.moved(old, self._delay)
 
     def access(self, old: Access) -> Access:
-        regions = old.regions
-        base = old.address and old.address.base.symbol
-        if len(regions) > 1 and base and isinstance(base.definition, Parameter):
-            passed = self._evaluator.points_to.objects(self._expressions[base.definition.variable])
-            regions = tuple(region for region in regions if region.object in passed) or regions
         return Access(
             old.write,
             old.address and algebra.address(self.term(old.address)),
             old.size,
-            regions,
+            self._regions(old.address, old.regions),
             self._state.guard + self.guard(old.guard),
             old.span,
             old.time + self._delay,
@@ -152,3 +172,21 @@ class Instance(Substitution):
             old.doubt + self._delay if 0 <= old.doubt < NEVER_SURE else old.doubt,
             old.accumulation,
         )
+
+    def event(self, old: Event) -> Event:
+        return replace(
+            old,
+            guard=self._state.guard + self.guard(old.guard),
+            time=old.time + self._delay,
+            nest=self._evaluator.nest + tuple(start + self._delay for start in old.nest),
+            address=old.address and algebra.address(self.term(old.address)),
+            regions=self._regions(old.address, old.regions),
+        )
+
+    def _regions(self, address: Term | None, regions: Regions) -> Regions:
+        """A parameter may point to the arrays of all calls, but this call passes only some."""
+        base = address and address.base.symbol
+        if len(regions) > 1 and base and isinstance(base.definition, Parameter):
+            passed = self._evaluator.points_to.objects(self._expressions[base.definition.variable])
+            return tuple(region for region in regions if region.object in passed) or regions
+        return regions

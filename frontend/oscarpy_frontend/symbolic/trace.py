@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
+from typing import Literal
 
 from oscarpy_frontend.analysis.accumulation import Accumulation
 from oscarpy_frontend.analysis.memory import Regions
@@ -41,6 +44,35 @@ class Access:
         return replace(self, address=address, guard=change.guard(self.guard))
 
 
+EventKind = Literal["exit", "failure", "ending", "access", "division", "loop", "call"]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Event:
+    """A way for the run to leave its course.
+
+    An `exit` leaves a loop, a `failure` is `abort` or a failed `assert`, and an `ending` is any other call
+    that may not return. Only a program that can fail has the other kinds, which bad data could bring about:
+    an access that may stray, a division that traps, a loop that runs on, and a call that may do any of these.
+    """
+
+    kind: EventKind
+    guard: Guard
+    """Holds just when it happens, in an iteration that the run reaches."""
+    span: Span
+    time: int
+    nest: tuple[int, ...]
+    statement: ir.Statement | None = None
+    """Of an exit, or of a call that the function itself makes."""
+    address: Term | None = None
+    size: int = 0
+    regions: Regions = ()
+
+    def substituted(self, change: Substitution) -> Event:
+        address = self.address and algebra.address(change.term(self.address))
+        return replace(self, address=address, guard=change.guard(self.guard))
+
+
 @dataclass(frozen=True)
 class Count:
     """A loop as `iterations` runs of `work`, and then one of `epilogue`, with no test."""
@@ -60,6 +92,8 @@ class LoopTrace:
     """How often its body runs to the end, unless another exit is taken first."""
     count: Count | None
     """None if the loop has another exit, or no test that can be foreseen."""
+    test: ir.Statement | None
+    """The exit that is taken after `iterations`, at the latest."""
     exits: tuple[Span, ...]
     """The places, other than that test, at which it can end."""
     steps: Mapping[ir.Variable, ir.Expression]
@@ -101,6 +135,31 @@ class Trace:
     recursive: bool
     uses: Mapping[ir.Variable, Sequence[Access]]
     """Of the variables that are `perhaps_fresh` in some loop."""
+    events: tuple[Event, ...]
+    ends: Mapping[ir.Statement, int]
+    """The time at which each statement that can be reached is over."""
+    block_sizes: Mapping[Term, Term]
+    """The bytes at each pointer that the function gets from `malloc` or `calloc`."""
+    arguments: Mapping[ir.Call, tuple[Term, ...]]
+    """Of each call that can be reached."""
+
+    def place_of(self, event: Event, work: ir.Body) -> int:
+        """Which statement of a loop's work it is part of. What the loop itself does counts with the first."""
+        return next((place for place, each in enumerate(work) if event.time in self._times(each)), 0)
+
+    def _times(self, statement: ir.Statement) -> range:
+        return (
+            range(self.ranges[statement][0], self.ends[statement] + 1)
+            if statement in self.ranges
+            else range(0)
+        )
+
+    def events_of(self, statement: ir.Statement) -> tuple[Event, ...]:
+        times = self._times(statement)
+        first, end = (
+            bisect_left(self.events, each, key=attrgetter("time")) for each in (times.start, times.stop)
+        )
+        return self.events[first:end]
 
     def accesses_of(self, statement: ir.Statement) -> tuple[Access, ...]:
         _, first, end = self.ranges.get(statement, (0, 0, 0))

@@ -12,6 +12,7 @@ from oscarpy_frontend.dependence.conflicts import may_conflict, plainly_apart
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import is_volatile
 from oscarpy_frontend.ir.walk import bodies, expressions, has_variable_size, statements
+from oscarpy_frontend.symbolic.speculation.failures import Failures
 from oscarpy_frontend.symbolic.summaries import coalesced, without
 from oscarpy_frontend.symbolic.trace import Access, Trace
 from oscarpy_frontend.tasks.macro_steps import Flow, Step
@@ -54,6 +55,7 @@ class MemoryConflicts:
         self._trace = trace
         self._effects = effects
         self._budget = budget
+        self._failures = Failures(trace, effects.points_to, thorough=budget == inf)
         self._footprints: dict[Step, _Footprint] = {}
 
     @property
@@ -66,6 +68,8 @@ class MemoryConflicts:
     def between(self, earlier: Step, later: Step) -> bool:
         first, second = self._footprint(earlier), self._footprint(later)
         if first.in_order or second.in_order:
+            return True
+        if not earlier.opened and self._failures.clash(earlier.statements, later.statements):
             return True
         return any(
             self._conflict(write, access, first.start)

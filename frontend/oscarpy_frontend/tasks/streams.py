@@ -19,6 +19,7 @@ from oscarpy_frontend.analysis.program import Analysis
 from oscarpy_frontend.dependence.bands import EVERYTHING, Band, Lead, bands, lead
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.symbolic.solver import Allowance
+from oscarpy_frontend.symbolic.speculation.failures import Failures
 from oscarpy_frontend.symbolic.summaries import coalesced, without
 from oscarpy_frontend.symbolic.terms import Location, Parameter
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
@@ -54,6 +55,7 @@ class Stream:
         self.owner = analysis.of_function(run.function)
         """The run's function, in which all passes can be compared."""
         self._allowance = Allowance(_QUESTIONS)
+        self._failures = Failures(self.owner.trace, analysis.points_to)
         self._bands: dict[Stage, tuple[Band, ...]] = {}
         self.inputs: dict[Pass, Sources] = {each: {} for each in run.passes}
         """A pass that may leave a variable as it is, and so passes it on, has it as an input."""
@@ -121,7 +123,8 @@ class Stream:
             givers = set(self.givers(stage))
             for earlier in range(later):
                 count, pairs = self.stages[earlier].head.count, product(touched[earlier], touched[later])
-                leads = [EVERYTHING] if earlier in givers else []
+                may_fail = self._failures.clash(self.stages[earlier].statements, stage.statements)
+                leads = [EVERYTHING] if earlier in givers or may_fail else []
                 leads += filter(None, (lead(*pair, count) for pair in pairs))
                 offsets: dict[Fraction, Fraction] = {}
                 for each in leads:
@@ -183,6 +186,9 @@ class Stream:
                 or not staged.isdisjoint(self.inputs[each].values())
                 or overlap(so_far.writes, tuple(own.reads | own.writes))
                 or overlap(so_far.reads, tuple(own.writes))
+                or self._failures.clash(
+                    [one for stage in stages for one in stage.statements], [each.statement]
+                )
             ):
                 continue
             last = stages[-1].passes[-1] if stages else None

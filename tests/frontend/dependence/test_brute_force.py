@@ -89,10 +89,10 @@ def test_many_accesses_of_one_array_are_told_apart(tmp_path):
     assert owner.verdicts[min(owner.trace.loops, key=lambda loop: loop.span.column)].kind == "doall"
 
 
-def test_a_second_reader_gets_answers_after_the_first_has_spent_its_questions(tmp_path, monkeypatch):
+def test_a_thorough_search_has_no_budget(tmp_path, monkeypatch):
     monkeypatch.setattr(conflicts, "_QUESTIONS", 0)
     text = "void f(int *a) { for (int i = 0; i < 9; i++) a[i * 5 % 11] = 3 / a[i * 5 % 11]; }"
     owner = analyse_text(tmp_path, text).function("f")
     spent, (read, write) = owner.verdicts[next(iter(owner.trace.loops))].conflicts, owner.trace.accesses
     assert spent.exists(replace(write), read) is None
-    assert spent.with_new_budget().exists(replace(write), read) is False
+    assert conflicts.CarriedConflicts(spent.loop, thorough=True).exists(replace(write), read) is False

@@ -1,9 +1,12 @@
 """What a user is told about a loop."""
 
+import contextlib
+
 import pytest
 
 from oscarpy_frontend.dependence.explanation import explain
 from oscarpy_frontend.symbolic import solver
+from oscarpy_frontend.symbolic.substitution import new_counter
 from tests.support.analysis import analyse_text
 
 HEADERS = "#include <errno.h>\n#include <math.h>\n#include <stdio.h>\n#include <stdlib.h>\n"
@@ -109,7 +112,97 @@ def test_floats_are_reassociated_only_on_request(tmp_path):
 
 def test_assertions_and_mathematics_make_no_dependence(tmp_path):
     text = "void f(double *a) { for (int i = 0; i < 9; i++) { if (a[i] < 0) abort(); a[i] = log(a[i]); } }"
-    assert first_loop(tmp_path, text).verdict == "doall"
+    assert first_loop(tmp_path, text, array_bytes={"a": 72}).verdict == "doall"
+
+
+def test_an_assertion_may_be_all_that_keeps_a_loop_inside_its_array(tmp_path):
+    text = "void f(double *a) { for (int i = 0; i < 9; i++) { if (a[i] < 0) abort(); a[i] *= 2; } }"
+    found = first_loop(tmp_path, text, array_bytes={"a": 64})
+    assert (found.verdict, marks(found)[1]) == ("unknown", ("a[i]", "must wait for it"))
+    assert "reach outside its array" in found.reason
+
+
+def test_a_handler_could_see_what_later_iterations_did(tmp_path):
+    text = """#include <signal.h>
+        static int a[9];
+        static void show(int number) { _Exit(a[8]); }
+        void f(int n) { signal(SIGABRT, show);
+            for (int i = 0; i < 9; i++) { if (i == n) abort(); a[i]++; } }"""
+    assert first_loop(tmp_path, text).verdict == "unknown"
+
+
+@pytest.mark.parametrize(
+    ("body", "condition"),
+    [
+        (
+            "for (int y = 0; y < h; y++) for (int x = 0; x < w; x++) a[y * s + x] /= 3;",
+            "the stride of `a[y * s + x]`, `s` bytes, is no shorter than "
+            "the `w` bytes that one iteration spans",
+        ),
+        (
+            "for (int x = 0; x < w; x++) a[x] = a[x + s] / 3;",
+            "the memory that `a[x + s]` touches lies apart from that of `a[x]`",
+        ),
+        (
+            "for (int x = 0; x < w; x++) { if (s > 7) abort(); a[x] /= h; }",
+            "`w <= 0 || s <= 7`, so that line 5 cannot fail",
+        ),
+    ],
+)
+def test_a_verdict_that_rests_on_a_check_states_it(tmp_path, body, condition):
+    found = first_loop(tmp_path, f"void f(char *a, int h, int w, int s) {{ {body} }}")
+    assert (found.verdict, found.conditions) == ("doall", (condition,))
+    assert found.reason.endswith(f"provided that {condition}")
+
+
+def test_a_check_that_no_picture_passes_gives_no_verdict(tmp_path):
+    text = """void f(char *d, int h, int w) {
+        for (int y = 1; y < h; y++)
+            for (int x = 1; x < w - 1; x++) d[y * w + x] += d[(y - 1) * w + x + 1]; }"""
+    found = first_loop(tmp_path, text)
+    assert (found.verdict, found.notes) == ("sequential", ("the example is for w = 100",))
+    assert [caption for _, caption in found.marks] == ["written when y = 1", "read when y = 2"]
+
+
+@pytest.mark.parametrize(("distance", "verdict"), [("1", "unknown"), ("n", "doall")])
+def test_a_check_must_pass_for_some_call(tmp_path, distance, verdict):
+    text = f"""static void shift(int *p, int *q, int n) {{ for (int i = 0; i < n; i++) p[i] = q[i] / 3; }}
+        void f(int *a, int n, int k) {{
+            shift(a + k + {distance}, a + k, n); shift(a + n + {distance}, a + n, n); }}"""
+    analysis = analyse_text(tmp_path, text)
+    owners = map(analysis.function, analysis.module.functions)
+    found = {
+        explain(owner.verdicts[loop], owner.trace).verdict for owner in owners for loop in owner.trace.loops
+    }
+    assert found == {verdict}
+
+
+def test_only_what_the_test_reads_is_called_a_bound(tmp_path):
+    text = """typedef struct { int limit, x, columns, used; char buffer[64]; } Coder;
+        static void put(char *p, int *used) { p[*used & MASK] = 1; ++*used; }
+        void f(Coder *e) {
+            do { if (e->limit && e->used > e->limit) put(e->buffer, &e->used); }
+            while (++e->x < e->columns); }"""
+    for mask, reason in (("63", "lies in an object that the loop writes"), ("-1", "may change its bound")):
+        found = first_loop(tmp_path, text.replace("MASK", mask))
+        assert reason in found.reason
+        assert marks(found)[0] == ("e->columns", "read by the test")
+
+
+def test_the_budget_may_end_at_any_step_of_a_question():
+    outcomes = set()
+    try:
+        for budget in range(20, 3000, 2):
+            solver._context.set_max_operations(budget)
+            system = solver.System()
+            value = system.name(new_counter(None, 0))
+            system.require(f"exists (x : 3 <= x <= 12345678901234567890 and {value} = 2x)")
+            for question in (system.bounds, system.example):
+                with contextlib.suppress(solver.TooComplexError):
+                    outcomes.add(question(value))
+    finally:
+        solver._context.set_max_operations(solver._OPERATIONS)
+    assert outcomes == {((6, 24691357802469135780),), (6,)}
 
 
 def test_output_keeps_its_order(tmp_path):
@@ -150,3 +243,16 @@ def test_swapped_pictures_are_apart_with_no_check(tmp_path, start, turn, apart):
     owner = analyse_text(tmp_path, HEADERS + text).function("f")
     verdict = owner.verdicts[max(owner.trace.loops, key=lambda loop: loop.span.line)]
     assert (verdict.kind == "doall" and not verdict.arrays.checks) == apart
+
+
+def test_a_dependence_with_no_example_is_still_explained(tmp_path):
+    """isl gives a least iteration here that no solution has."""
+    text = """
+        static int imin(int a, int b) { return a < b ? a : b; }
+        static int imax(int a, int b) { if (a > b) return a; return b; }
+        static int clip(int v, int low, int high) { if (v < low) v = low; if (v > high) v = high; return v; }
+        void f(unsigned *a, int k) { for (long i = 0; i < 13 * 41; i++) {
+            int y = i / 41 + 2, x = i % 41 + 2;
+            int step = (unsigned)clip((short)y, -20, (unsigned char)k) % 16;
+            a[y * 45 + imin(imax(x + step - 8, 0), 44)] = i; } }"""
+    assert "too involved to compare" in first_loop(tmp_path, text).reason

@@ -52,7 +52,8 @@ class _SharedLoop:
         self._inside = context.within(None, self._results.relocations)
 
     def lowered(self) -> ir.Body:
-        nest, results, checks = self._nest, self._results, self._sharing.checks
+        nest, results = self._nest, self._results
+        checks = [check.expression for check in self._sharing.checks]
         allowed = build.all_of(build.compare(">=", nest.tasks, self._sharing.least_tasks), *checks)
         # Where a check fails the source's own loop must run, and a loop that does not run may not load.
         early = [each for one in (*nest.setup, *results.before()) for each in expressions(one)]

@@ -15,6 +15,7 @@ from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import clone_body
 from oscarpy_frontend.ir.types import Int
+from oscarpy_frontend.symbolic.speculation.expressions import wrapping
 
 _MOST_SPLITS = 3
 _LARGEST_LOOP = 60
@@ -53,16 +54,8 @@ def _split(loop: ir.Loop, splits: int) -> ir.Body:
     (first,) = clone_body((ir.Block(loop.label, _assuming(loop.body, test, True)),))
     assert isinstance(first, ir.Block)
     rest = _split(replace(loop, body=_assuming(loop.body, test, False)), splits - 1)
-    guard = replace(test, right=walk.rewrite(test.right, _wrapping))
+    guard = replace(test, right=wrapping(test.right))
     return (replace(first, body=(build.loop_while(guard, first.body, span=loop.span), *rest)),)
-
-
-def _wrapping(node: ir.Expression) -> ir.Expression:
-    """The bound is now evaluated where the source may not have, so it must not overflow."""
-    if isinstance(node, ir.Binary) and isinstance(node.type, Int):
-        unsigned = build.convert(node.left, Int(node.type.bits, signed=False))
-        return build.convert(build.binary(node.operator, unsigned, node.right), node.type)
-    return node
 
 
 def _by_quotient(loop: ir.Loop) -> ir.Body | None:
@@ -100,7 +93,7 @@ def _by_quotient(loop: ir.Loop) -> ir.Body | None:
         *clone_body((runs,)),
     )
     plain = build.all_of(build.compare(">=", counter, 0), build.compare(">", length, 0))
-    return build.assign(length, walk.rewrite(divisor, _wrapping)), ir.If(plain, nest, (loop,), span=loop.span)
+    return build.assign(length, wrapping(divisor)), ir.If(plain, nest, (loop,), span=loop.span)
 
 
 def _is_tested(variable: ir.Variable, body: ir.Body) -> bool:

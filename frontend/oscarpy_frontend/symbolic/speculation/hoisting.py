@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from oscarpy_frontend.analysis.memory import Regions
 from oscarpy_frontend.symbolic import algebra
+from oscarpy_frontend.symbolic.speculation.expressions import is_inside
 from oscarpy_frontend.symbolic.substitution import Substitution
-from oscarpy_frontend.symbolic.terms import TRUE, Counter, Formula, Loaded, Location, Term
+from oscarpy_frontend.symbolic.terms import TRUE, Counter, Formula, Guard, Loaded, Location, Term
 
 if TYPE_CHECKING:
-    from oscarpy_frontend.symbolic.trace import Access
+    from oscarpy_frontend.symbolic.trace import Access, Event
 
 
 @dataclass(frozen=True)
@@ -59,19 +60,31 @@ class FixedAccesses:
 
 
 def fixed_accesses(
-    accesses: Iterable[Access], start: int, given: Collection[Formula], version: Callable[[Regions], int]
+    accesses: Iterable[Access],
+    stops: Sequence[Event],
+    start: int,
+    given: Collection[Formula],
+    version: Callable[[Regions], int],
 ) -> FixedAccesses:
-    """For the loop that starts at `start`. The `given` formulas of a guard say nothing new."""
+    """For the loop that starts at `start`. The `given` formulas of a guard say nothing new.
+
+    The `stops` are its calls that may not return. An access that follows one is made only if that does.
+    """
+    passes = [(stop.time, _happens(stop.guard, stop.nest, start, given)) for stop in stops]
     sites: dict[_Site, None] = {}
     for access in accesses:
         if access.address and access.address.born < start:
-            guard = [formula for formula in access.guard if formula not in given]
-            first = [_at_first(formula, access.nest, start) for formula in guard]
-            happens = None if None in first else algebra.all_of(filter(None, first))
-            sites[_Site(access.address, access.size, version(access.regions), frozenset(guard), happens)] = (
-                None
-            )
+            needed = [stopped and algebra.negation(stopped) for time, stopped in passes if time < access.time]
+            needed.append(_happens(access.guard, access.nest, start, given))
+            happens = None if None in needed else algebra.all_of(filter(None, needed))
+            guard = frozenset(access.guard).difference(given)
+            sites[_Site(access.address, access.size, version(access.regions), guard, happens)] = None
     return FixedAccesses(tuple(sites))
+
+
+def _happens(guard: Guard, nest: tuple[int, ...], start: int, given: Collection[Formula]) -> Formula | None:
+    first = [_at_first(formula, nest, start) for formula in guard if formula not in given]
+    return None if None in first else algebra.all_of(filter(None, first))
 
 
 def _at_first(formula: Formula, nest: tuple[int, ...], start: int) -> Formula | None:
@@ -90,7 +103,7 @@ def _at_first(formula: Formula, nest: tuple[int, ...], start: int) -> Formula | 
 def _is_in_named_object(load: Loaded) -> bool:
     match load.address:
         case Term(offset, ((symbol, 1),)) if isinstance(symbol.definition, Location):
-            return 0 <= offset <= (symbol.definition.storage.size or 0) - load.type.size
+            return is_inside(symbol.definition.storage, offset, load.type.size)
     return False
 
 

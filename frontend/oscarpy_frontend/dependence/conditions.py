@@ -1,0 +1,84 @@
+"""A test that is made before a loop, and whether any run that is worth sharing can pass it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from oscarpy_frontend.analysis.memory import Regions
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.symbolic import algebra
+from oscarpy_frontend.symbolic.examples import can_hold
+from oscarpy_frontend.symbolic.solver import is_data
+from oscarpy_frontend.symbolic.substitution import LaterIteration, Substitution
+from oscarpy_frontend.symbolic.terms import Counter, Formula, Guard, Parameter, Term, symbols_in
+from oscarpy_frontend.symbolic.trace import LoopTrace
+
+_LONG_COUNT = 64
+"""A test that fails once a loop is this long holds only for pictures too small to share."""
+
+CallChain = tuple[Mapping[ir.Variable, Term], ...]
+"""The arguments of one call of a function, then those of a call of its caller, and so on as far as known."""
+Callers = Callable[[], Sequence[CallChain]]
+
+
+@dataclass(frozen=True)
+class Check:
+    formula: Formula
+    expression: ir.Expression
+    """The formula as the program tests it."""
+    wording: tuple[str | Formula, ...]
+    """For the user. A term in it stands for its value, and a junction for its truth."""
+    regions: Regions = ()
+    """Whose conflicts it rules out. A check that rules out a failure has none."""
+    limits_count: bool = False
+    """Whether its purpose is to show that a loop is short."""
+
+
+def can_pass(checks: Sequence[Check], guards: Sequence[Guard], loop: LoopTrace, callers: Callers) -> bool:
+    """Whether some call passes all the checks, and then does what each of one or two guards leads to.
+
+    A check that passes only where the work is not done, or only for tiny counts, hides a real dependence.
+    """
+    sides = (Substitution({}, loop.start), LaterIteration(loop.start))
+    inner = [
+        side.formula(formula)
+        for side, guard in zip(sides, guards, strict=False)
+        for formula in guard
+        if formula.born >= loop.start and not any(map(is_data, symbols_in([formula], loop.start)))
+    ]
+    counts = [loop.iterations or Term(0), *_counts(inner, loop.start)]
+    unlimited = [check.formula for check in checks if not check.limits_count]
+    if unlimited and not can_hold([*unlimited, *_at_least(_LONG_COUNT, counts)]):
+        return False
+    question = [*(check.formula for check in checks), *inner, *_at_least(2, counts)]
+    named = set(symbols_in(question))
+    fixed = dict.fromkeys(formula for formula in (*loop.guard, *_shared(guards)) if formula.born < loop.start)
+    question += (formula for formula in fixed if named.issuperset(symbols_in([formula])))
+    return any(can_hold(_in_call(question, chain)) for chain in callers())
+
+
+def _shared(guards: Sequence[Guard]) -> Iterator[Formula]:
+    return (formula for formula in guards[0] if formula in guards[-1])
+
+
+def _counts(formulas: Iterable[Formula], start: int) -> Iterator[Term]:
+    for symbol in symbols_in(formulas, start):
+        if isinstance(symbol.definition, Counter) and (last := symbol.definition.last) and last.born < start:
+            yield last + 1
+
+
+def _at_least(least: int, counts: Iterable[Term]) -> list[Formula]:
+    """As far as the range of each count allows."""
+    return [algebra.not_negative(count - min(least, count.high)) for count in counts]
+
+
+def _in_call(formulas: list[Formula], chain: CallChain) -> list[Formula]:
+    for arguments in chain:
+        values = {
+            symbol: arguments[symbol.definition.variable]
+            for symbol in symbols_in(formulas)
+            if isinstance(symbol.definition, Parameter) and symbol.definition.variable in arguments
+        }
+        formulas = list(map(Substitution(values, 0).formula, formulas))
+    return formulas

@@ -1,0 +1,58 @@
+"""What an `abort` or an `assert` in a loop asks of the iterations that follow it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from oscarpy_frontend.dependence.checks import extreme
+from oscarpy_frontend.dependence.conditions import Callers, Check, can_pass
+from oscarpy_frontend.symbolic import algebra
+from oscarpy_frontend.symbolic.speculation.failures import Clash
+from oscarpy_frontend.symbolic.terms import ONE, TRUE, ZERO, Formula, Junction, Term
+from oscarpy_frontend.symbolic.trace import Event, LoopTrace
+
+_MOST_CHECKS = 12
+"""More would take longer to read than they are worth to the user."""
+
+_AVOIDED = {
+    "failure": "cannot fail",
+    "access": "is valid in every iteration",
+    "division": "cannot trap",
+    "loop": "ends",
+}
+
+
+def failure_checks(
+    clashes: Sequence[Clash], failures: Sequence[Event], loop: LoopTrace, callers: Callers
+) -> list[Check] | None:
+    """Tests that no failure happens, or else that nothing beside one does harm; None if there are none."""
+    for events in (failures, [clash.harm for clash in clashes]):
+        checks = _ruling_out(events, loop)
+        if checks and can_pass(checks, [loop.running], loop, callers):
+            return checks
+    return None
+
+
+def _ruling_out(events: Iterable[Event], loop: LoopTrace) -> list[Check] | None:
+    checks: dict[Formula, Check] = {}
+    for event in events:
+        own = (_in_some_iteration(formula, loop) for formula in event.guard if formula not in loop.running)
+        never = algebra.negation(algebra.all_of(own))
+        expression = loop.reach.express(algebra.choice(never, ONE, ZERO))
+        if not expression or event.kind not in _AVOIDED or len(checks) > _MOST_CHECKS:
+            return None
+        what = f"`{event.span.text}`" if event.kind in ("access", "division") else f"line {event.span.line}"
+        what = f"the loop at {what}" if event.kind == "loop" else what
+        wording = Junction(True, (never,)), f", so that {what} {_AVOIDED[event.kind]}"
+        checks.setdefault(never, Check(never, expression, wording, limits_count=True))
+    return list(checks.values())
+
+
+def _in_some_iteration(formula: Formula, loop: LoopTrace) -> Formula:
+    """A formula that can be tested before the loop, and holds if this one ever does within it."""
+    if not isinstance(formula, Term):
+        return algebra.junction(
+            formula.conjunction, (_in_some_iteration(part, loop) for part in formula.parts)
+        )
+    greatest = extreme(formula, True, loop.start)
+    return algebra.not_negative(greatest) if greatest and loop.reach.express(greatest) else TRUE
