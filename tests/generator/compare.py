@@ -1,5 +1,9 @@
-"""Runs one generated program under gcc and under oscarpy. The seed picks the threads, layout and chip."""
+"""Runs one generated program under gcc, and under oscarpy on the host, on the chip and as emitted C.
 
+The seed picks the threads, the layout and the chip.
+"""
+
+import subprocess
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,6 +11,10 @@ from pathlib import Path
 import numpy as np
 
 import oscarpy
+from oscarpy import stages
+from oscarpy.jobs import Job
+from oscarpy.targets import host_request
+from tests.generator.native import call_in_child, failure, fenced
 from tests.generator.programs import generate
 from tests.support import gcc
 from tests.support.chips import perturbed_chip
@@ -36,12 +44,10 @@ def compare(seed):
     target = {**_TARGETS[seed % len(_TARGETS)], "eager": seed % 2 != 0}
     chip = {**target, "chip": perturbed_chip(seed) if perturbed else None}
 
-    # The second call finds what the first left in globals.
-    oracle = gcc.build_function(program.source, "kernel", returns=None)
-    first, second = (_after(oracle, program) for _ in range(2))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"seed{seed}.c")
         path.write_text(program.source)
+        expected = _natively(path, program)
         compiled, parallel = oscarpy.compile(path, entry="kernel"), {}
 
         def note_parallelism(name, options):
@@ -49,15 +55,20 @@ def compare(seed):
                 loops = compiled.explain(*program.arguments(), **options)
                 parallel[name + ", eager" * options["eager"]] = any(loop.parallel for loop in loops)
 
-        runs = [
-            (f"host, {host}", first, _after(compiled.run, program, **host)),
-            (f"host again, {host}", second, _after(compiled.run, program, **host)),
-        ]
+        # The second call finds what the first left in globals.
+        runs = {f"host, {host}": [_after(compiled.run, program, **host) for _ in expected]}
         note_parallelism("host", host)
+        threads = max(host["threads"], 2)
+        runs[f"emitted C, {threads} threads"] = _emitted(compiled, program, threads, Path(folder))
         simulated = _after(compiled.simulate, program, cycle_limit=_CYCLE_LIMIT, **chip)
-        runs.append((f"{'perturbed ' * perturbed}chip, {target}", first, simulated))
+        runs[f"{'perturbed ' * perturbed}chip, {target}"] = [simulated]
         note_parallelism("chip", chip)
-    faults = (f"{where}: {fault}" for where, *arrays in runs if (fault := _difference(*arrays)))
+    faults = (
+        f"{where}, call {number}: {fault}"
+        for where, results in runs.items()
+        for number, pair in enumerate(zip(expected, results, strict=False), 1)
+        if (fault := _difference(*pair))
+    )
     return Outcome(tuple(faults), parallel)
 
 
@@ -78,16 +89,49 @@ def sanitise(seed):
     source = f"{program.source}\nint main(void) {{ {' '.join(declarations)} {call} {call} return 0; }}"
     flags = ("-fsanitize=undefined,address,float-cast-overflow", "-fno-sanitize-recover=all", "-O0")
     done = gcc.run_program(source, flags=flags)
-    return Outcome((done.stderr.decode()[:600],) if done.returncode else ())
+    report = done.stderr.decode()
+    return Outcome((report[:600],) if done.returncode and not failure(report).startswith("claim") else ())
 
 
-def _after(function, program, **options):
-    arguments = program.arguments()
-    function(*arguments, **options)
+def _arguments(program):
+    return [fenced(each) if isinstance(each, np.ndarray) else each for each in program.arguments()]
+
+
+def _arrays(arguments):
     return [each for each in arguments if isinstance(each, np.ndarray)]
 
 
+def _after(function, program, **options):
+    """The arrays after a call, or the assertion that it fails."""
+    arguments = _arguments(program)
+    try:
+        function(*arguments, **options)
+    except oscarpy.Error as error:
+        return failure(str(error))
+    return _arrays(arguments)
+
+
+def _natively(path, program, *flags, **environment):
+    """What each of two calls of gcc's build leaves; or just the assertion that fails."""
+    library, calls = path.with_suffix(".so"), [_arguments(program) for _ in range(2)]
+    command = ["gcc", *gcc.FLAGS, *flags, "-shared", "-fPIC", "-Wl,-Bsymbolic", path, "-o", library]
+    if (built := subprocess.run(command, capture_output=True, text=True, check=False)).returncode:
+        return [f"gcc refuses it: {built.stderr[:300]}"]
+    ending = call_in_child(library, calls, environment)
+    return list(map(_arrays, calls)) if ending is None else [ending]
+
+
+def _emitted(compiled, program, threads, folder):
+    shapes = compiled.signature.shapes(program.arguments(), {})
+    job = Job(shapes, host_request(threads, eager=True), compiled.options)
+    (path := folder / "emitted.c").write_text(stages.c_code(compiled.kernel, job).source)
+    return _natively(path, program, "-fopenmp", OMP_NUM_THREADS=str(threads), OMP_WAIT_POLICY="passive")
+
+
 def _difference(expected, actual):
+    if isinstance(expected, str) or isinstance(actual, str):
+        want, have = (each if isinstance(each, str) else "a return" for each in (expected, actual))
+        return None if want == have and want.startswith("claim") else f"it ends with {have}, not {want}"
     for name, want, have in zip(("a", "b", "c", "out"), expected, actual, strict=True):
         if len(wrong := np.argwhere(want != have)):
             at = tuple(wrong[0])

@@ -1,5 +1,6 @@
 """The kinds of stage. Untwisted, each has a loop that may run in parallel; a twist is a near miss."""
 
+from tests.generator.hazards import HAZARDS
 from tests.generator.stage import MARGIN, shifted
 
 
@@ -307,4 +308,5 @@ PATTERNS = (
     *(elementwise, neighbours, reduction) * 2,
     *(best_position, histogram, private_scalar, private_array, induction, clamped, early_exit),
     *(serial_stage, overlap, strided, blocks, consecutive, statements),
+    *HAZARDS,
 )

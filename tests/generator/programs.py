@@ -7,9 +7,17 @@ from textwrap import indent
 import numpy as np
 
 from tests.generator.patterns import PATTERNS
-from tests.generator.stage import ELEMENT_TYPES, HELPERS, RESULTS_PER_STAGE, Plane, Stage
+from tests.generator.stage import (
+    ELEMENT_TYPES,
+    HELPERS,
+    MOST_COLUMNS,
+    MOST_ROWS,
+    RESULTS_PER_STAGE,
+    Plane,
+    Stage,
+)
 
-_HEADERS = "#include <stdint.h>\n#include <stdlib.h>\n#include <string.h>\n"
+_HEADERS = "#include <assert.h>\n#include <stdint.h>\n#include <stdlib.h>\n#include <string.h>\n"
 
 
 @dataclass(frozen=True)
@@ -22,6 +30,8 @@ class Program:
     planes: tuple[Plane, ...]
     stages: tuple[str, ...]
     """Each stage's pattern, and whether it is twisted."""
+    sizes_are_data: bool
+    """Whether it reads `h` and `w` from the end of `out`, so that the compiler does not know them."""
 
     def arguments(self):
         """Fresh arrays, with the same contents each time."""
@@ -30,13 +40,14 @@ class Program:
         for plane in self.planes:
             dtype = np.dtype(plane.type.removesuffix("_t"))
             arrays.append(rng.integers(0, rng.choice([4, 256, 1 << 62]), (h, w)).astype(dtype))
-        return [*self.numbers, *arrays, np.arange(len(self.stages) * RESULTS_PER_STAGE, dtype=np.uint64)]
+        results = np.array([*range(len(self.stages) * RESULTS_PER_STAGE), h, w], np.uint64)
+        return [*self.numbers, *arrays, results]
 
 
 def generate(seed):
     rng = random.Random(seed)
-    h = rng.randint(12, 44)
-    w = rng.randint(max(h, 24), 72)
+    h = rng.randint(12, MOST_ROWS)
+    w = rng.randint(max(h, 24), MOST_COLUMNS)
     types = rng.sample(ELEMENT_TYPES, 2)
     arguments = tuple(Plane(name, rng.choice(types), rng.random() < 0.5) for name in "abc")
     top, before, after, planes = [], [], [], list(arguments)
@@ -49,9 +60,13 @@ def generate(seed):
         stages.append(pattern.__name__ + " (twisted)" * twisted)
         body += [f"/* {stages[-1]} */", _stage(rng, number, pattern, twisted, planes, top)]
 
-    kernel = _function("void kernel", arguments, "\n".join([*before, *body, *after]))
-    source = "\n".join([_HEADERS, HELPERS, *top, kernel])
-    return Program(seed, source, (h, w, rng.randrange(8)), arguments, tuple(stages))
+    text, sizes_are_data = "\n".join([*before, *body, *after]), rng.random() < 0.35
+    if sizes_are_data:
+        top.append(_function("static void work", arguments, text))
+        end = len(stages) * RESULTS_PER_STAGE
+        text = f"work(out[{end}], out[{end + 1}], k, (void *)a, (void *)b, (void *)c, out);"
+    source = "\n".join([_HEADERS, HELPERS, *top, _function("void kernel", arguments, text)])
+    return Program(seed, source, (h, w, rng.randrange(8)), arguments, tuple(stages), sizes_are_data)
 
 
 def _copy_of(argument, rng, h, w, top, before, after):
@@ -79,7 +94,7 @@ def _stage(rng, number, pattern, twisted, planes, top):
         target, *sources = (replace(plane, name=name) for plane, name in zip(passed, "tsu", strict=True))
     # Another way to twist a stage is to call it with one plane twice.
     aliased = twisted and outlined and target.type == sources[0].type and rng.random() < 0.4
-    stage = Stage(rng, number, target, sources, twisted and not aliased)
+    stage = Stage(rng, number, target, sources, twisted and not aliased, may_return=outlined)
     pattern(stage)
     text = "\n".join(line for line in stage.finish() if line.strip())
     top += stage.globals

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 MARGIN = 2
 ELEMENT_TYPES = ("uint8_t", "int8_t", "int16_t", "uint16_t", "int32_t", "uint32_t", "uint64_t")
 RESULTS_PER_STAGE = 8
+MOST_ROWS, MOST_COLUMNS = 44, 72
+LARGEST_PLANE = MOST_ROWS * MOST_COLUMNS
 
 HELPERS = """\
 static int imin(int a, int b) { return a < b ? a : b; }
@@ -24,6 +26,8 @@ typedef struct { unsigned cost; int x, y; } Best;
 static Best better(Best old, Best new) { return new.cost < old.cost ? new : old; }
 static unsigned twice(unsigned v) { return 2 * v; }
 static unsigned (*const operations[2])(unsigned) = {twice, depth};
+static int check_sample(int v) { if (v < 0 || v > 255) return -1; return 0; }
+static int check_at_length(int v) { for (int n = 0; n < 2; n++) churn(v, n); return v > 255 ? -2 : v; }
 static const uint8_t weights[8] = {3, 1, 4, 1, 5, 9, 2, 6};
 """
 
@@ -54,8 +58,8 @@ def shifted(index, distance):
 class Stage:
     """Writes `target`, and reads `sources`. If `twisted`, it has a dependence that is easy to miss."""
 
-    def __init__(self, rng, number, target, sources, twisted):
-        self.rng, self.number, self.twisted = rng, number, twisted
+    def __init__(self, rng, number, target, sources, twisted, may_return):
+        self.rng, self.number, self.twisted, self.may_return = rng, number, twisted, may_return
         self.target, self.sources = target, sources
         self.globals = []
         self._lines, self._depth, self._names, self._results = [], 0, 0, []
@@ -91,6 +95,15 @@ class Stage:
         yield
         self._depth -= 1
         self.line(footer)
+
+    def require(self, condition):
+        """An assertion with a name of its own, in place or in a helper."""
+        claim = self.name("claim")
+        if self.chance(0.6):
+            self.line(f'assert(({condition}) && "{claim}");')
+        else:
+            self.globals.append(f'static void {claim}(int holds) {{ assert(holds && "{claim}"); }}')
+            self.line(f"{claim}({condition});")
 
     def report(self, value):
         self._results.append(value)

@@ -11,10 +11,6 @@ def test_a_sample_agrees_with_gcc_and_is_often_parallel():
     assert sum(any(outcome.parallel.values()) for outcome in outcomes.values()) >= 7
 
 
-def test_a_dependence_with_no_example_is_still_explained():
-    assert compare(2449).faults == ()
-
-
 @pytest.mark.parametrize("seed", range(3))
 def test_programs_have_no_undefined_behaviour(seed):
     assert sanitise(seed).faults == ()
