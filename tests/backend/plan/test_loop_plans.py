@@ -22,7 +22,8 @@ WAVE = "for (int y = 1; y < 40; y++) for (int x = 1; x < 38; x++) a[y][x] = work
 PIPE = "int n = 0; for (int y = 0; y < 40; y++) { int v = work(y); n = n * v % 7; a[0][n] = v; }"
 SCRATCH = "static int t[2]; for (int y = 0; y < 40; y++) { t[0] = t[1] = work(y); a[y][0] = t[y & 1]; }"
 SUM = "int s = 0; for (int y = 0; y < 40; y++) s += work(a[y][0]); a[0][0] = s;"
-TWO_ROWS = """int *p = a[a[0][0] & 15], *q = a[a[0][1] & 15], *r = a[a[0][2] & 15];
+TWO_ROWS = """static int *rows[3]; for (int y = 0; y < 3; y++) rows[y] = a[a[0][y] & 15];
+    int *p = rows[0], *q = rows[1], *r = rows[2];
     for (int x = 0; x < 40; x++) p[x] = work(q[x] + r[x]);"""
 ASSERTED = """void abort(void); int mode = a[0][0];
     for (int y = 1; y < 40; y++) { if (mode == 3) abort(); a[y][0] = work(y) / a[y][1]; }"""
