@@ -13,17 +13,17 @@ from itertools import pairwise
 from pathlib import Path
 from string import Template
 
-from oscarpy.cli.output import print_table
+from oscarpy.terminal.output import print_table
+from oscarpy_backend.explain.describe import remarks
 from oscarpy_backend.machine.chip import load_chip
-from oscarpy_backend.plan.checker import check_plan
-from oscarpy_backend.plan.describe import remarks
-from oscarpy_backend.plan.localisation import localised
-from oscarpy_backend.plan.planner import make_plan
+from oscarpy_backend.placement.localisation import localised
 from oscarpy_backend.plan.request import Request
-from oscarpy_frontend.analysis.program import analyse
+from oscarpy_backend.planner.check import check_plan
+from oscarpy_backend.planner.choose import make_plan
+from oscarpy_frontend.analysis import analyse
+from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.garbage import rare_collections
-from oscarpy_frontend.specialise.program import specialise
-from oscarpy_frontend.translate import translate
+from oscarpy_frontend.transform.specialise.rounds import specialise
 
 SIZES = {"width": 352, "height": 288}
 PARAMETERS = "int width, int height, uint8_t *to, const uint8_t *from"

@@ -4,8 +4,8 @@ import re
 import tempfile
 from pathlib import Path
 
-from oscarpy.cli.output import print_table
 from oscarpy.simulator import simulate
+from oscarpy.terminal.output import print_table
 from oscarpy_backend.machine.chip import load_chip
 from tests.support.chips import build_source
 

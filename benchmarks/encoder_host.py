@@ -11,9 +11,9 @@ import time
 from pathlib import Path
 
 from benchmarks.host import ROUND_SECONDS, peer_commands
-from oscarpy.cli.output import print_table
-from oscarpy.encoding.reader import FRAME_MARKER, frame_bytes, y4m_header
-from oscarpy.h264 import DECOMPOSITIONS, Encoder, Settings
+from oscarpy.codecs.encoding.reader import FRAME_MARKER, frame_bytes, y4m_header
+from oscarpy.codecs.h264 import DECOMPOSITIONS, Encoder, Settings
+from oscarpy.terminal.output import print_table
 from oscarpy.video import Frame
 from tests.support.h264 import GccEncoder, encode_all, header_of, real_frames
 

@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from oscarpy.h264 import DECISIONS, DECOMPOSITIONS, SEARCHES, Encoder, Settings
-from oscarpy.h264.buffers import Buffers
+from oscarpy.codecs.h264 import DECISIONS, DECOMPOSITIONS, SEARCHES, Encoder, Settings
+from oscarpy.codecs.h264.buffers import Buffers
 from oscarpy.video import Frame
 from tests.support.h264 import (
     GccEncoder,

@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 
 import oscarpy
-from oscarpy.cli.bindings import bind_call
-from oscarpy.cli.output import print_table
+from oscarpy.running.bindings import bind_call
+from oscarpy.terminal.output import print_table
 from oscarpy.video import read_luma
 from oscarpy_backend.codegen.target import host_target
 from oscarpy_kernels import KERNELS

@@ -7,11 +7,11 @@ import argparse
 from pathlib import Path
 
 import oscarpy
-from oscarpy.cli.bindings import bind_call
-from oscarpy.cli.output import print_table
-from oscarpy.cli.trials import run_on_chip
-from oscarpy.cli.verification import verify
-from oscarpy.sweep.grid import layouts_of
+from oscarpy.experiments.sweep.grid import layouts_of
+from oscarpy.running.bindings import bind_call
+from oscarpy.running.trials import run_on_chip
+from oscarpy.running.verification import verify
+from oscarpy.terminal.output import print_table
 from oscarpy_backend.machine.chip import load_chip
 from oscarpy_backend.plan.request import Layout, Request
 from oscarpy_kernels import KERNELS

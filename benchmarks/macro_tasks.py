@@ -15,12 +15,12 @@ from unittest import mock
 import numpy as np
 
 import oscarpy
-from oscarpy.cli.output import print_table
+from oscarpy.terminal.output import print_table
 from oscarpy.video import generate_luma
-from oscarpy_backend.plan.layers_planner import LayerPlanner
-from oscarpy_backend.plan.streams_planner import StreamPlanner
+from oscarpy_backend.grains.dataflow.choose import StreamPlanner
+from oscarpy_backend.grains.macro_tasks.choose import LayerPlanner
 from oscarpy_kernels import KERNELS
-from tests.backend.layers import kernels, programs
+from tests.backend.macro_tasks import kernels, programs
 from tests.support import gcc
 
 PROGRAMS = {

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 import oscarpy
-from oscarpy.cli.output import print_table
-from oscarpy.studies.multigrain import PAPER_SPEEDUPS
+from oscarpy.experiments.studies.multigrain import PAPER_SPEEDUPS
+from oscarpy.terminal.output import print_table
 from oscarpy.video import generate_luma
 from tests.support import gcc
 from tests.support.clips import SHARED, paper_arguments, paper_vectors, search_arguments

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from oscarpy.cli.output import print_table
+from oscarpy.terminal.output import print_table
 from oscarpy.video import generate_luma
 from oscarpy_kernels import KERNELS
 from tests.backend.placement.harness import Kernel

@@ -12,8 +12,8 @@ from pathlib import Path
 from playwright.sync_api import Page
 
 import oscarpy
-from oscarpy.cli.bindings import bind_call
-from oscarpy.cli.output import print_table
+from oscarpy.running.bindings import bind_call
+from oscarpy.terminal.output import print_table
 from tests.support.browser import chromium, opened
 
 RUNS = 5

@@ -8,8 +8,8 @@ from functools import partial
 from pathlib import Path
 
 import oscarpy
-from oscarpy.cli.output import print_table
 from oscarpy.simulator import Run, simulate
+from oscarpy.terminal.output import print_table
 from oscarpy.video import generate_luma
 from oscarpy_backend.machine.chip import load_chip
 from tests.support.chips import RUNTIME, build_source

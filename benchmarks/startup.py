@@ -11,7 +11,7 @@ import timeit
 import numpy as np
 
 import oscarpy
-from oscarpy.cli.output import print_table
+from oscarpy.terminal.output import print_table
 
 COLD_RUNS, CACHED_RUNS, CALLS = 3, 7, 5000
 COMMANDS = ("run fullsearch", "run fullsearch --on host", "explain fullsearch", "--help")

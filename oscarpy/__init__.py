@@ -2,8 +2,8 @@
 
 TYPE_CHECKING = False  # Importing `typing` would delay the moment from which the command takes Ctrl-C.
 if TYPE_CHECKING:
-    from oscarpy.graphs import TaskGraph
     from oscarpy.program import OverlapWarning, Program, Result, compile
+    from oscarpy.views.graphs import TaskGraph
     from oscarpy_frontend.errors import Error
 
 __version__ = "0.1.0"
@@ -19,7 +19,7 @@ def __getattr__(name: str) -> object:
 
         return Error
     if name == "TaskGraph":
-        from oscarpy.graphs import TaskGraph
+        from oscarpy.views.graphs import TaskGraph
 
         return TaskGraph
     from oscarpy import program

@@ -14,20 +14,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from oscarpy import __version__, stages
-from oscarpy.deep_stack import walk_deeply
-from oscarpy.jobs import Compiled, Job, Kernel, Options, Shapes, Sources
-from oscarpy.parameters import ArgumentError, Array, Signature
-from oscarpy.targets import ChipName, checked_count, chip_request, host_request, thread_count
-from oscarpy_backend.host.load import Globals, KernelExit, load
+from oscarpy import __version__
+from oscarpy.compiler import cached
+from oscarpy.compiler.deep_stack import walk_deeply
+from oscarpy.compiler.jobs import Compiled, Job, Kernel, Options, Shapes, Sources
+from oscarpy.compiler.parameters import ArgumentError, Array, Signature
+from oscarpy.compiler.requests import ChipName, checked_count, chip_request, host_request, thread_count
+from oscarpy_backend.targets.host.load import Globals, KernelExit, load
 from oscarpy_frontend.errors import Error
 from oscarpy_kernels import KERNELS
 
 if TYPE_CHECKING:
-    from oscarpy.graphs import Kind, TaskGraph
     from oscarpy.simulator import Breakdown, Trace
-    from oscarpy_backend.graphs.records import CriticalPath
-    from oscarpy_backend.plan.remarks import Remark
+    from oscarpy.views.graphs import Kind, TaskGraph
+    from oscarpy_backend.explain.critical_path.records import CriticalPath
+    from oscarpy_backend.explain.remarks import Remark
     from oscarpy_backend.plan.request import Grain, Request
 
 PathName = str | os.PathLike[str]
@@ -88,7 +89,7 @@ def compile(
     macros = {str(name): _macro_text(value) for name, value in (defines or {}).items()}
     paths, usual_entry = _source_paths(source)
     sources = Sources(paths, entry or usual_entry, macros, _paths("include_dirs", include_dirs))
-    return Program(stages.kernel(sources), Options(bool(check_bounds), bool(reassociate), cpu, parallelize))
+    return Program(cached.kernel(sources), Options(bool(check_bounds), bool(reassociate), cpu, parallelize))
 
 
 class Program:
@@ -167,9 +168,9 @@ class Program:
         values, shapes = self.signature.bind(arguments, named)
         limit = DEFAULT_CYCLE_LIMIT if cycle_limit is None else checked_count("cycle_limit", cycle_limit)
         job = Job(shapes, chip_request(layout, pes, chip, grain, eager), self.options)
-        compiled = stages.chip_code(self.kernel, job)
+        compiled = cached.chip_code(self.kernel, job)
         if self._warn_of_overlap(values, self._addresses(values, compiled.written), compiled.written):
-            compiled = stages.chip_code(
+            compiled = cached.chip_code(
                 self.kernel, replace(job, options=replace(self.options, as_written=True))
             )
         assert job.request.chip
@@ -209,7 +210,7 @@ class Program:
         """
         shapes = self.signature.shapes(arguments, named)
         request = _either_request(layout, pes, chip, grain, threads, eager)
-        return stages.remarks(self.kernel, Job(shapes, request, self.options))
+        return cached.remarks(self.kernel, Job(shapes, request, self.options))
 
     def critical_path(self, /, *arguments: Any, chip: ChipName | None = None, **named: Any) -> CriticalPath:
         """The longest chain of dependent work, its tasks, and the buffers between them; all estimated.
@@ -218,7 +219,7 @@ class Program:
         """
         shapes = self.signature.shapes(arguments, named)
         request = chip_request(None, None, chip, "all", False)
-        return stages.critical_path(self.kernel, Job(shapes, request, self.options))
+        return cached.critical_path(self.kernel, Job(shapes, request, self.options))
 
     def graph(
         self, /, *arguments: Any, kind: Kind = "macrotask", layer: str | int | None = None, **others: Any
@@ -227,7 +228,7 @@ class Program:
 
         `layer` is a name such as "L3", a line, "FILE:LINE", a function's name or a loop's C label.
         """
-        from oscarpy.graphs import choose_layer
+        from oscarpy.views.graphs import choose_layer
 
         return choose_layer(self.graphs(*arguments, kind=kind, **others), layer)
 
@@ -248,7 +249,7 @@ class Program:
 
         They are networkx graphs, which a notebook draws. The other arguments are those of `explain`.
         """
-        from oscarpy.graphs import kernel_graphs
+        from oscarpy.views.graphs import kernel_graphs
 
         shapes = self.signature.shapes(arguments, named)
         request = _either_request(layout, pes, chip, grain, threads, eager)
@@ -262,7 +263,7 @@ class Program:
         key = (shapes, threads, eager, as_written)
         if key not in self._loaded:
             options = replace(self.options, as_written=True) if as_written else self.options
-            code = stages.host_code(self.kernel, Job(shapes, host_request(threads, eager), options))
+            code = cached.host_code(self.kernel, Job(shapes, host_request(threads, eager), options))
             self._loaded[key] = Compiled(load(code.build, self._globals), code.layout, code.written)
         return self._loaded[key]
 

@@ -14,9 +14,9 @@ from functools import partial
 from typing import NoReturn
 
 from oscarpy.cli.interrupts import was_interrupted, watch_interrupts
-from oscarpy.cli.output import print_error, print_warning
-from oscarpy.cli.streams import open_standard_streams
-from oscarpy.cluster.launch import find_launch
+from oscarpy.experiments.cluster.launch import find_launch
+from oscarpy.terminal.output import print_error, print_warning
+from oscarpy.terminal.streams import open_standard_streams
 from oscarpy_frontend.errors import Error
 
 INPUT_FAULT = 1
@@ -33,7 +33,7 @@ def main() -> NoReturn:
     watch_interrupts()
     words = sys.argv[1:]
     if words[:1] in (["encode"], ["sweep"]) and (launch := find_launch()):
-        from oscarpy.cluster.world import run_on_ranks
+        from oscarpy.experiments.cluster.world import run_on_ranks
 
         run_on_ranks(launch, words, partial(_dispatch, words), _reported)
     # An encode explains its own wait.

@@ -11,7 +11,7 @@ import typer
 from oscarpy_frontend.errors import Error
 
 if TYPE_CHECKING:
-    from oscarpy.h264 import Settings
+    from oscarpy.codecs.h264 import Settings
 
 _SMALLEST, _LARGEST = Fraction(1, 10**12), 10**12
 
@@ -62,7 +62,7 @@ Fps = Annotated[
 
 def make_settings(**given: int | StrEnum | None) -> Settings:
     """Each that is None has the encoder's default."""
-    from oscarpy.h264 import Settings
+    from oscarpy.codecs.h264 import Settings
 
     values: dict[str, Any] = {
         name: str(value) if isinstance(value, StrEnum) else value

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from oscarpy.cli import options
-from oscarpy.cli.output import check_outputs, make_folder, print_json, write_files
+from oscarpy.terminal.output import check_outputs, make_folder, print_json, write_files
 from oscarpy_frontend.errors import Error
 
 if TYPE_CHECKING:
-    from oscarpy.jobs import Job, Kernel
+    from oscarpy.compiler.jobs import Job, Kernel
 
 
 class Language(StrEnum):
@@ -60,8 +60,8 @@ def compile(
       oscarpy compile fullsearch --on host --set width=1280 --set height=720 -o build
       oscarpy compile fullsearch --emit c --threads 4 -o build
     """
-    from oscarpy.cli.bindings import bind_shapes
-    from oscarpy.jobs import Job
+    from oscarpy.compiler.jobs import Job
+    from oscarpy.running.bindings import bind_shapes
 
     if emit:
         of_chip = {
@@ -122,18 +122,18 @@ def _spare_own_code(paths: Iterable[Path]) -> None:
 
 
 def _products(kernel: Kernel, job: Job, emit: Language | None) -> dict[str, bytes]:
-    from oscarpy import stages
+    from oscarpy.compiler import cached
 
     products: dict[str, str | bytes | None]
     if emit:
         job = replace(job, request=replace(job.request, openmp=True))
-        code = stages.c_code(kernel, job)
+        code = cached.c_code(kernel, job)
         products = {".c": code.source, ".h": code.header}
     elif job.request.chip:
-        chip = stages.chip_code(kernel, job).build
+        chip = cached.chip_code(kernel, job).build
         products = {".ll": chip.llvm_ir, ".s": chip.assembly, ".elf": chip.executable}
     else:
-        host = stages.host_code(kernel, job).build
+        host = cached.host_code(kernel, job).build
         sizes = ", ".join(f"{name} = {value}" for name, value in job.shapes.sizes if job.options.planned)
         products = {
             ".ll": host.llvm_ir(),
@@ -142,7 +142,7 @@ def _products(kernel: Kernel, job: Job, emit: Language | None) -> dict[str, byte
             ".so": host.shared_library(),
             ".h": f"/* Compiled for {sizes or 'any sizes'}. */\n{host.header}",
         }
-    products[".schedule.json"] = dumps(stages.schedule(kernel, job), indent=2) + "\n"
+    products[".schedule.json"] = dumps(cached.schedule(kernel, job), indent=2) + "\n"
     return {
         suffix: data.encode(errors="backslashreplace") if isinstance(data, str) else data
         for suffix, data in products.items()

@@ -10,9 +10,9 @@ from typing import Annotated, Any
 import typer
 
 from oscarpy.cli import coding, options
-from oscarpy.cli.output import print_fields, print_json
-from oscarpy.cluster.launch import INSTALL_ADVICE, warn_of_binding_alone
-from oscarpy.text import counted
+from oscarpy.experiments.cluster.launch import INSTALL_ADVICE, warn_of_binding_alone
+from oscarpy.terminal.output import print_fields, print_json
+from oscarpy.terminal.text import counted
 from oscarpy_frontend.errors import Error
 
 _CONTAINERS = (".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".flv", ".ts", ".mpg", ".y4m", ".yuv")
@@ -80,11 +80,11 @@ def encode(
       oscarpy encode clip.y4m -o clip.264 --qp 28 --recon decoded.y4m
       mpiexec -n 8 oscarpy encode clip.y4m -o clip.264 --groups 4 --slices 2
     """
-    from oscarpy.cluster.encode import encode_on_ranks
-    from oscarpy.cluster.world import joined
-    from oscarpy.encoding.alone import encode_alone
-    from oscarpy.encoding.job import Job
-    from oscarpy.encoding.reader import Input
+    from oscarpy.codecs.encoding.alone import encode_alone
+    from oscarpy.codecs.encoding.job import Job
+    from oscarpy.codecs.encoding.reader import Input
+    from oscarpy.experiments.cluster.encode import encode_on_ranks
+    from oscarpy.experiments.cluster.world import joined
 
     _check_names(output, recon)
     world = joined()

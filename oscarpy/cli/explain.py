@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from oscarpy.cli import options
-from oscarpy.cli.output import print_error, print_json
+from oscarpy.terminal.output import print_error, print_json
 from oscarpy_frontend.errors import Error, SourceError
 
 if TYPE_CHECKING:
-    from oscarpy_backend.plan.remarks import Remark
+    from oscarpy_backend.explain.remarks import Remark
 
 _NOT_PARALLEL = ("sequential", "unknown")
 
@@ -53,11 +53,11 @@ def explain(
     Example:
       oscarpy explain blur.c --video clip.y4m --require-parallel blur.c:13
     """
-    from oscarpy import stages
-    from oscarpy.cli.bindings import bind_shapes
-    from oscarpy.critical_path import critical_path_json, format_critical_path
-    from oscarpy.jobs import Job
-    from oscarpy.remarks import format_remark, remark_json
+    from oscarpy.compiler import cached
+    from oscarpy.compiler.jobs import Job
+    from oscarpy.running.bindings import bind_shapes
+    from oscarpy.views.critical_path import critical_path_json, format_critical_path
+    from oscarpy.views.remarks import format_remark, remark_json
 
     request = options.make_request(on, layout, pes, chip, grain, threads, eager)
     program = options.open_program(
@@ -65,9 +65,9 @@ def explain(
     )
     shapes = bind_shapes(program, settings, video, size=size, pixel_format=pixel_format)
     job = Job(shapes, request, program.options)
-    remarks = stages.remarks(program.kernel, job)
+    remarks = cached.remarks(program.kernel, job)
     named = [remark for loop in required or () for remark in _find_loops(loop, remarks)]
-    path = stages.critical_path(program.kernel, job)
+    path = cached.critical_path(program.kernel, job)
     if json:
         print_json({"loops": list(map(remark_json, remarks)), "critical_path": critical_path_json(path)})
     else:

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from oscarpy.cli import options
-from oscarpy.cli.output import check_outputs, print_json, write_files
+from oscarpy.terminal.output import check_outputs, print_json, write_files
 
 if TYPE_CHECKING:
-    from oscarpy.graphs import TaskGraph
+    from oscarpy.views.graphs import TaskGraph
 
 _SUFFIXES = (".svg", ".dot", ".gv", ".json")
 _DEEPEST_INDENT = 16
@@ -83,9 +83,9 @@ def graph(
     if listing and (outputs or layer is not None):
         raise typer.BadParameter(f"--list draws nothing, so it takes no {'-o' if outputs else '--layer'}")
 
-    from oscarpy.cli.bindings import bind_shapes
-    from oscarpy.graphs import choose_layer, kernel_graphs
-    from oscarpy.jobs import Job
+    from oscarpy.compiler.jobs import Job
+    from oscarpy.running.bindings import bind_shapes
+    from oscarpy.views.graphs import choose_layer, kernel_graphs
 
     request = options.make_request(on, layout, pes, chip, grain, threads, eager)
     program = options.open_program(
@@ -114,7 +114,7 @@ def _content(graph: TaskGraph, suffix: str, collapse: bool) -> str:
 
 
 def _list_layers(graphs: Sequence[TaskGraph], json: bool) -> None:
-    from oscarpy.text import percent, printable
+    from oscarpy.terminal.text import percent, printable
 
     if json:
         print_json({"layers": [each.graph for each in graphs]})
@@ -133,9 +133,9 @@ def _list_layers(graphs: Sequence[TaskGraph], json: bool) -> None:
 
 
 def _describe(graph: TaskGraph, layers: int, with_tasks: bool) -> None:
-    from oscarpy.graphs.boxes import workers
-    from oscarpy.graphs.summary import heading, summary
-    from oscarpy.text import amount, printable, shortened
+    from oscarpy.terminal.text import amount, printable, shortened
+    from oscarpy.views.graphs.boxes import workers
+    from oscarpy.views.graphs.summary import heading, summary
 
     print(heading(graph), *summary(graph), sep="\n")
     if with_tasks and len(graph):

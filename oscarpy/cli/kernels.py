@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from oscarpy.cli import options
-from oscarpy.cli.output import make_folder, print_fields, print_json, write_files
+from oscarpy.terminal.output import make_folder, print_fields, print_json, write_files
 from oscarpy_frontend.errors import Error
 from oscarpy_kernels import FOLDER, KERNELS, ShippedKernel
 

@@ -113,7 +113,7 @@ def make_request(
     cycle_limit: int | None = None,
 ) -> Request:
     """The target that the options name. Without `--on`, an option of the host selects the host."""
-    from oscarpy.targets import chip_request, host_request
+    from oscarpy.compiler.requests import chip_request, host_request
     from oscarpy_backend.plan import request
 
     of_chip = {

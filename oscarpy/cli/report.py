@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from oscarpy.cli import options
-from oscarpy.cli.output import check_outputs, print_fields, print_json, print_warning, write_files
+from oscarpy.terminal.output import check_outputs, print_fields, print_json, print_warning, write_files
 
 _MOST_PES = 16
 
@@ -52,10 +52,10 @@ def report(
       oscarpy report fullsearch -o search.html
       oscarpy report search.c --video clip.y4m --set range=16 --layout 2PG2PE --up-to 8 -o search.html
     """
-    from oscarpy.cli.bindings import bind_call
     from oscarpy.report.limits import advice
     from oscarpy.report.measurements import measure
     from oscarpy.report.render import render
+    from oscarpy.running.bindings import bind_call
 
     if on is options.Target.host:
         raise typer.BadParameter("a report is of a run on the simulated chip", param_hint="--on")

@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from oscarpy.cli import options
-from oscarpy.cli.output import check_outputs, print_fields, print_json, print_table, write_files
+from oscarpy.terminal.output import check_outputs, print_fields, print_json, print_table, write_files
 from oscarpy_frontend.errors import Error
 
 if TYPE_CHECKING:
     from oscarpy import Program
-    from oscarpy.cli.bindings import Call
-    from oscarpy.cli.trials import Trial
+    from oscarpy.running.bindings import Call
+    from oscarpy.running.trials import Trial
     from oscarpy_backend.plan.request import Request
 
 
@@ -69,9 +69,9 @@ def run(
       oscarpy run search.c --on host --video clip.y4m --set range=16 --save out=vectors.npy
       oscarpy run encoder.c bits.c --on host -- input.yuv output.m2v
     """
-    from oscarpy.cli.bindings import bind_call
-    from oscarpy.cli.trials import run_on_chip, run_on_host
-    from oscarpy.cli.verification import verify
+    from oscarpy.running.bindings import bind_call
+    from oscarpy.running.trials import run_on_chip, run_on_host
+    from oscarpy.running.verification import verify
 
     request = options.make_request(on, layout, pes, chip, grain, threads, eager, cpu, cycle_limit)
     if trace and not request.chip:
@@ -137,7 +137,7 @@ def _check_saves(program: Program, words: list[str] | None) -> dict[Path, str]:
 
 def _run_baseline(program: Program, call: Call, request: Request, cycle_limit: int | None) -> Trial | None:
     """The best code for one PE or thread, unless that is what was asked for."""
-    from oscarpy.cli.trials import one_pe_limit, run_on_chip, run_on_host
+    from oscarpy.running.trials import one_pe_limit, run_on_chip, run_on_host
     from oscarpy_backend.plan.request import Layout, Request
 
     if not program.options.planned or (request.pes, request.grain, request.eager) == (1, "all", False):
@@ -204,7 +204,7 @@ def _print_record(record: dict[str, Any], call: Call, rounded: bool) -> None:
 
 
 def _trace_file(path: Path, program: Program, request: Request, trial: Trial) -> bytes:
-    from oscarpy.traces import perfetto_json, timeline_svg
+    from oscarpy.views.traces import perfetto_json, timeline_svg
 
     assert request.chip and trial.simulation
     title = f"{program.signature.name}, {trial.simulation.layout} on {request.chip.name}"

@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from oscarpy.cli import options
-from oscarpy.cli.output import print_error, print_fields, print_json, print_table
-from oscarpy.text import counted
+from oscarpy.terminal.output import print_error, print_fields, print_json, print_table
+from oscarpy.terminal.text import counted
 from oscarpy_frontend.errors import Error
 
 if TYPE_CHECKING:
     import networkx as nx
 
     from oscarpy import Program
-    from oscarpy.jobs import Shapes
+    from oscarpy.compiler.jobs import Shapes
     from oscarpy.scheduling import Schedule
 
 _MAX_LISTED = 40
@@ -100,7 +100,7 @@ def schedule(
             _print_report(outcome, window)
 
     if not any(Path(name).suffix.lower() in PARSERS for name in inputs):
-        from oscarpy.cli.bindings import bind_shapes
+        from oscarpy.running.bindings import bind_shapes
 
         program = options.open_program(inputs, entry, defines, include_dirs)
         shapes = bind_shapes(program, settings, video, size=size, pixel_format=pixel_format)
@@ -124,13 +124,13 @@ def schedule(
 
 
 def _macro_task_graph(program: Program, shapes: Shapes, pes: int) -> nx.DiGraph[str]:
-    from oscarpy import stages
-    from oscarpy.jobs import Job
-    from oscarpy.targets import MAXIMUM_THREADS, checked_count, host_request
+    from oscarpy.compiler import cached
+    from oscarpy.compiler.jobs import Job
+    from oscarpy.compiler.requests import MAXIMUM_THREADS, checked_count, host_request
 
     request = host_request(checked_count("--pes for a kernel", pes, MAXIMUM_THREADS))
     job = Job(shapes, request, program.options)
-    return stages.task_graph(program.kernel, job)
+    return cached.task_graph(program.kernel, job)
 
 
 def _parse_window(text: str) -> Window:
@@ -163,7 +163,7 @@ def _print_record(outcome: _Outcome) -> None:
 
 
 def _print_report(outcome: _Outcome, window: Window) -> None:
-    from oscarpy.cli.gantt import ASCII, UNICODE, gantt_chart
+    from oscarpy.views.gantt import ASCII, UNICODE, gantt_chart
 
     print_fields(_summary(outcome))
     start, end = window[0], min(window[1], outcome.schedule.length)
@@ -176,7 +176,7 @@ def _print_report(outcome: _Outcome, window: Window) -> None:
 
 
 def _summary(outcome: _Outcome) -> dict[str, str]:
-    from oscarpy.cli.gantt import format_time
+    from oscarpy.views.gantt import format_time
 
     graph, length, bound = outcome.graph, outcome.schedule.length, outcome.lower_bound
     work = sum(node["cost"] for node in graph.nodes.values())
@@ -205,7 +205,7 @@ def _layer_fields(graph: nx.DiGraph[str]) -> dict[str, str]:
 
 
 def _print_tasks(outcome: _Outcome, window: Window) -> None:
-    from oscarpy.cli.gantt import format_time, printable
+    from oscarpy.views.gantt import format_time, printable
 
     lines = outcome.lines
     rows = [

@@ -14,13 +14,13 @@ import typer
 
 from oscarpy.cli import coding, options
 from oscarpy.cli.coding import number_option
-from oscarpy.cli.output import print_fields, print_json
-from oscarpy.cluster import model
+from oscarpy.experiments.cluster import model
+from oscarpy.terminal.output import print_fields, print_json
 from oscarpy_frontend.errors import Error
 
 if TYPE_CHECKING:
-    from oscarpy.encoding.reader import Input
-    from oscarpy.h264 import Settings
+    from oscarpy.codecs.encoding.reader import Input
+    from oscarpy.codecs.h264 import Settings
 
 _CALIBRATION_FRAMES = 15
 _USUAL_SIZES = ((352, 288), (1280, 720), (1920, 1080))
@@ -109,7 +109,7 @@ def size_cluster(
         "--pixel-format": pixel_format,
     }
     if video:
-        from oscarpy.encoding.reader import Input
+        from oscarpy.codecs.encoding.reader import Input
 
         _refuse(
             {"--gop-seconds": gop_seconds, "--efficiency": efficiency, **of_times}, "is measured on --video"
@@ -167,8 +167,8 @@ def _sides(size: str | None) -> tuple[int, int] | None:
 def _from_clip(
     source: Input, settings: Settings, threads: int, latency: Fraction | None, link: model.Link
 ) -> _Answer:
-    from oscarpy.cluster.calibration import Calibration, calibrate, size_by_calibration
-    from oscarpy.encoding.reader import GopReader
+    from oscarpy.codecs.encoding.reader import GopReader
+    from oscarpy.experiments.cluster.calibration import Calibration, calibrate, size_by_calibration
 
     assert source.frames
     with closing(GopReader(source, source.frames)) as reader:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from oscarpy.cli import INPUT_FAULT, INTERNAL_ERROR, options
-from oscarpy.cli.output import (
+from oscarpy.terminal.output import (
     JSON_FORMAT,
     check_outputs,
     print_error,
@@ -26,8 +26,8 @@ from oscarpy.cli.output import (
 from oscarpy_frontend.errors import Error
 
 if TYPE_CHECKING:
-    from oscarpy.sweep.grid import Point, Value
-    from oscarpy.sweep.results import Row
+    from oscarpy.experiments.sweep.grid import Point, Value
+    from oscarpy.experiments.sweep.results import Row
     from oscarpy_backend.machine.chip import Chip
     from oscarpy_backend.plan.request import Layout
 
@@ -99,17 +99,17 @@ def sweep(
       oscarpy sweep fullsearch --pes 1..16x2 -o speedup.svg
       oscarpy sweep dct --layout 4PG1PE,2PG2PE --vary csm.latency=20,80 --vary network.buses=1..3 --csv
     """
-    from oscarpy.cli.bindings import bind_call
-    from oscarpy.cluster.sweep import serve, spread_over_ranks
-    from oscarpy.cluster.world import joined
-    from oscarpy.sweep import results
-    from oscarpy.sweep.driver import run_sweep
-    from oscarpy.sweep.evaluation import evaluate
-    from oscarpy.sweep.grid import make_points
-    from oscarpy.sweep.plot import plot
-    from oscarpy.sweep.processes import spread
-    from oscarpy.sweep.store import Store
-    from oscarpy.targets import thread_count
+    from oscarpy.compiler.requests import thread_count
+    from oscarpy.experiments.cluster.sweep import serve, spread_over_ranks
+    from oscarpy.experiments.cluster.world import joined
+    from oscarpy.experiments.sweep import results
+    from oscarpy.experiments.sweep.driver import run_sweep
+    from oscarpy.experiments.sweep.evaluation import evaluate
+    from oscarpy.experiments.sweep.grid import make_points
+    from oscarpy.experiments.sweep.plot import plot
+    from oscarpy.experiments.sweep.processes import spread
+    from oscarpy.experiments.sweep.store import Store
+    from oscarpy.running.bindings import bind_call
 
     if csv and json:
         raise typer.BadParameter("give --csv or --json; -o writes the other to a file")
@@ -180,7 +180,7 @@ def _checked_outputs(outputs: list[Path]) -> list[Path]:
 
 
 def _checked_axis(name: str | None, points: Sequence[Point]) -> str:
-    from oscarpy.sweep.plot import default_axis
+    from oscarpy.experiments.sweep.plot import default_axis
 
     axes = ["pes", "layout", "chip", *dict(points[0].parameters)]
     if name is not None and name not in axes:
@@ -202,8 +202,8 @@ def _parse_layouts(
     pes: list[str] | None, layouts: list[str] | None, chips: Sequence[Chip]
 ) -> tuple[list[int], list[Layout]]:
     """The PE counts that the compiler lays out, and the layouts that are given."""
-    from oscarpy.sweep.grid import DEFAULT_PES, layouts_of, parse_values
-    from oscarpy.targets import checked_count
+    from oscarpy.compiler.requests import checked_count
+    from oscarpy.experiments.sweep.grid import DEFAULT_PES, layouts_of, parse_values
     from oscarpy_backend.plan.request import Layout
 
     words = [word.strip() for text in layouts or () for word in text.split(",")]
@@ -218,7 +218,7 @@ def _parse_layouts(
 
 
 def _parse_varied(words: list[str] | None) -> dict[str, list[Value]]:
-    from oscarpy.sweep.grid import parse_values
+    from oscarpy.experiments.sweep.grid import parse_values
 
     varied: dict[str, list[Value]] = {}
     for key, text in options.assignments("--vary", words):
@@ -232,7 +232,7 @@ def _parse_varied(words: list[str] | None) -> dict[str, list[Value]]:
 
 
 def _print_table(call: str, rows: Sequence[Row]) -> None:
-    from oscarpy.sweep.results import table
+    from oscarpy.experiments.sweep.results import table
 
     checks = [row.verified for row in rows if row.measurement]
     fields = {"call": call, "chip": ", ".join(dict.fromkeys(row.point.chip.name for row in rows))}

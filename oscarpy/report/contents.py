@@ -9,15 +9,15 @@ from typing import Any, get_args
 
 import numpy as np
 
-from oscarpy.charts import Series, line_chart
-from oscarpy.graphs import Kind, TaskGraph, kernel_graphs
-from oscarpy.jobs import Job, Kernel
+from oscarpy.compiler.jobs import Job, Kernel
 from oscarpy.report.measurements import Measurements
 from oscarpy.report.profile import Line, Loops, Profile, busy, start_of
 from oscarpy.simulator.tracing.trace import Part, Trace
-from oscarpy.text import printable
-from oscarpy.traces.lanes import Timeline, short_place
-from oscarpy_backend.plan.remarks import Remark
+from oscarpy.terminal.text import printable
+from oscarpy.views.charts import Series, line_chart
+from oscarpy.views.graphs import Kind, TaskGraph, kernel_graphs
+from oscarpy.views.traces.lanes import Timeline, short_place
+from oscarpy_backend.explain.remarks import Remark
 from oscarpy_frontend.ir import walk
 
 _GRAPH_NAMES = {"macrotask": "Macro-task", "macroflow": "Macro-flow", "statements": "Statements"}

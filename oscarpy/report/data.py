@@ -11,8 +11,8 @@ import numpy as np
 
 from oscarpy.report.profile import Line, Loops
 from oscarpy.simulator.tracing.trace import MIXED, Trace
-from oscarpy.text import printable
-from oscarpy.traces.lanes import PART_NAMES, TRANSFER_NAMES, WAIT_NAMES, Lane, Timeline, short_place
+from oscarpy.terminal.text import printable
+from oscarpy.views.traces.lanes import PART_NAMES, TRANSFER_NAMES, WAIT_NAMES, Lane, Timeline, short_place
 
 _SPECIFIC_COLUMNS = {
     "sections": ("label",),

@@ -13,9 +13,9 @@ import numpy as np
 from oscarpy.report.measurements import Measurements, Point
 from oscarpy.report.profile import Line, Profile, busy, rows, start_of
 from oscarpy.simulator.tracing.trace import Counts, Part, Site, Trace, Wait
-from oscarpy.text import counted, percent, printable
-from oscarpy.traces.lanes import short_place
-from oscarpy_backend.plan.remarks import Remark
+from oscarpy.terminal.text import counted, percent, printable
+from oscarpy.views.traces.lanes import short_place
+from oscarpy_backend.explain.remarks import Remark
 
 _LEAST_LIMIT, _EFFICIENT = 0.1, 0.85
 """No loss holds a run back if each takes less than the one share of all cycles, and work takes the other."""

@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from oscarpy import Program, Result
-from oscarpy.cli.bindings import Call
-from oscarpy.cli.trials import Trial, one_pe_limit, run_on_chip
-from oscarpy.cli.verification import verify
+from oscarpy.running.bindings import Call
+from oscarpy.running.trials import Trial, one_pe_limit, run_on_chip
+from oscarpy.running.verification import verify
 from oscarpy.simulator import Trace
 from oscarpy_backend.plan.request import Layout, Request
 from oscarpy_frontend.errors import Error

@@ -6,16 +6,18 @@ from importlib.resources import files
 
 import jinja2
 
-from oscarpy import Program, __version__, critical_path, stages
-from oscarpy.cli.bindings import Call
-from oscarpy.jobs import Job
+from oscarpy import Program, __version__
+from oscarpy.compiler import cached
+from oscarpy.compiler.jobs import Job
 from oscarpy.report import contents
 from oscarpy.report.data import packed_timeline
 from oscarpy.report.limits import MEANINGS, Diagnosis, advice
 from oscarpy.report.measurements import Measurements
 from oscarpy.report.profile import Loops, Profile, busy
-from oscarpy.text import counted, printable
-from oscarpy.traces.lanes import PART_NAMES, merging, short_place, timeline
+from oscarpy.running.bindings import Call
+from oscarpy.terminal.text import counted, printable
+from oscarpy.views import critical_path
+from oscarpy.views.traces.lanes import PART_NAMES, merging, short_place, timeline
 
 _PAGE = files("oscarpy.report") / "page"
 _SCRIPTS = ("selection.js", "source.js", "graphs.js", "lanes.js", "drawing.js", "timeline.js", "start.js")
@@ -25,9 +27,9 @@ _LEAST_SHARE, _MOST_LOOPS = 0.001, 25
 def render(program: Program, call: Call, runs: Measurements) -> tuple[str, Diagnosis]:
     kernel, trace = program.kernel, runs.trace
     job = Job(call.shapes, runs.request, program.options)
-    schedule = stages.schedule(kernel, job)
+    schedule = cached.schedule(kernel, job)
     loops, rows = Loops(kernel.module, schedule), timeline(trace)
-    profile, remarks = Profile(trace, loops), stages.remarks(kernel, job)
+    profile, remarks = Profile(trace, loops), cached.remarks(kernel, job)
     diagnosis = Diagnosis(runs, profile, remarks)
     one_pe = Profile(runs.one_pe_trace, loops)
     loop_rows = contents.loop_rows(remarks, loops, profile, one_pe)
@@ -50,7 +52,7 @@ def render(program: Program, call: Call, runs: Measurements) -> tuple[str, Diagn
         outside=[busy(each.outside) / each.total for each in (profile, one_pe)],
         outside_parts=profile.outside.tolist(),
         one_pe=one_pe,
-        path=stages.critical_path(kernel, job),
+        path=cached.critical_path(kernel, job),
         path_words=critical_path,
         sources=sources,
         file_titles=contents.file_titles(list(sources)),

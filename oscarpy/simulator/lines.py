@@ -11,8 +11,8 @@ from functools import cached_property
 from operator import itemgetter
 from typing import Any, NamedTuple
 
-from oscarpy_backend.chip import elf
-from oscarpy_backend.chip.executable import Executable
+from oscarpy_backend.targets.chip import elf
+from oscarpy_backend.targets.chip.executable import Executable
 from oscarpy_frontend.source import SourceFile, Span
 
 _WORD = re.compile(r"\w+")

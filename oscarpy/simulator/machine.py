@@ -13,10 +13,10 @@ from oscarpy.simulator import native
 from oscarpy.simulator.decode import decode
 from oscarpy.simulator.hazards import mark_hazards, result_latencies
 from oscarpy.simulator.memory import Argument, CentralMemory, zeros
-from oscarpy_backend.chip.executable import Executable
-from oscarpy_backend.chip.library.functions import MATH_FUNCTIONS
 from oscarpy_backend.machine.chip import Chip, ChipError
 from oscarpy_backend.machine.memory_map import Map
+from oscarpy_backend.targets.chip.executable import Executable
+from oscarpy_backend.targets.chip.library.functions import MATH_FUNCTIONS
 
 STACK_POINTER = 2
 _INSTRUCTION = np.dtype("u1, u1, u1, u1, i4")

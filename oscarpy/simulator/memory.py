@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from oscarpy_backend.chip.executable import Executable
 from oscarpy_backend.machine.chip import Chip, ChipError
 from oscarpy_backend.machine.memory_map import Boot, Map
+from oscarpy_backend.targets.chip.executable import Executable
 from oscarpy_frontend.errors import Error
 
 Bytes = NDArray[np.uint8]

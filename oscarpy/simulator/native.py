@@ -110,7 +110,7 @@ def _compile(
 ) -> bytes:
     from oscarpy_backend.codegen.emit import emit_module
     from oscarpy_backend.codegen.symbols import Entity, Symbol
-    from oscarpy_frontend.translate import translate
+    from oscarpy_frontend.c.translate import translate
 
     numbers = {"STATE_BYTES": _STATE_BYTES, "HAZARD": HAZARD, **more_defines}
     for prefix, members in {"OP": Operation, "STATE": State, "OUTCOME": Outcome, "FAULT": Fault}.items():

@@ -13,8 +13,8 @@ from oscarpy.simulator.memory import Argument
 from oscarpy.simulator.native import Fault, Outcome, State
 from oscarpy.simulator.tracing import recorder
 from oscarpy.simulator.tracing.trace import Trace
-from oscarpy_backend.chip.executable import read_executable
 from oscarpy_backend.machine.chip import Chip
+from oscarpy_backend.targets.chip.executable import read_executable
 
 DEFAULT_CYCLE_LIMIT = 10_000_000_000
 

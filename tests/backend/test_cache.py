@@ -6,7 +6,7 @@ import pytest
 
 from oscarpy_backend import cache
 from oscarpy_frontend import cache_files
-from oscarpy_frontend.parse.tables import grammar
+from oscarpy_frontend.c.parse.tables import grammar
 
 
 @pytest.fixture(autouse=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import oscarpy
-from tests.backend.emit_c.harness import STRICT, emitted
+from tests.backend.openmp.harness import STRICT, emitted
 from tests.support import gcc
 
 PROGRAM = Path(__file__).parent / "emit_c" / "system.c"

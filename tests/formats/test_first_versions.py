@@ -10,9 +10,9 @@ import pytest
 
 import oscarpy
 from oscarpy import scheduling
-from oscarpy.cli.bindings import bind_call
-from oscarpy.encoding import job
-from oscarpy.parameters import ArgumentError
+from oscarpy.codecs.encoding import job
+from oscarpy.compiler.parameters import ArgumentError
+from oscarpy.running.bindings import bind_call
 from oscarpy.shape_coding import moving_mask
 from oscarpy_backend.machine.chip import load_chip
 from oscarpy_kernels import KERNELS

@@ -3,8 +3,8 @@ import os
 
 import pytest
 
+from oscarpy_frontend.c.preprocess.preprocessor import preprocess
 from oscarpy_frontend.errors import Error
-from oscarpy_frontend.preprocess.preprocessor import preprocess
 from oscarpy_frontend.reading import decode, read_source
 
 SOURCE = """\

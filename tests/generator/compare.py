@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 import oscarpy
-from oscarpy import stages
-from oscarpy.jobs import Job
-from oscarpy.targets import host_request
+from oscarpy.compiler import cached
+from oscarpy.compiler.jobs import Job
+from oscarpy.compiler.requests import host_request
 from tests.generator.native import call_in_child, failure, fenced
 from tests.generator.programs import generate
 from tests.support import gcc
@@ -124,7 +124,7 @@ def _natively(path, program, *flags, **environment):
 def _emitted(compiled, program, threads, folder):
     shapes = compiled.signature.shapes(program.arguments(), {})
     job = Job(shapes, host_request(threads, eager=True), compiled.options)
-    (path := folder / "emitted.c").write_text(stages.c_code(compiled.kernel, job).source)
+    (path := folder / "emitted.c").write_text(cached.c_code(compiled.kernel, job).source)
     return _natively(path, program, "-fopenmp", OMP_NUM_THREADS=str(threads), OMP_WAIT_POLICY="passive")
 
 

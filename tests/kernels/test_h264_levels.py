@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from oscarpy.h264 import Settings, levels
+from oscarpy.codecs.h264 import Settings, levels
 from oscarpy.video.clip import CHROMA_SITINGS
 from tests.support.clips import ffmpeg, probed
 from tests.support.h264 import (

@@ -4,11 +4,11 @@ import hashlib
 
 import pytest
 
-from oscarpy import stages
-from oscarpy.h264 import DECOMPOSITIONS, Encoder, Settings
-from oscarpy.jobs import Job
-from oscarpy.studies import wavefront
-from oscarpy.targets import host_request
+from oscarpy.codecs.h264 import DECOMPOSITIONS, Encoder, Settings
+from oscarpy.compiler import cached
+from oscarpy.compiler.jobs import Job
+from oscarpy.compiler.requests import host_request
+from oscarpy.experiments.studies import wavefront
 from oscarpy.video.footage import Footage
 from tests.support.h264 import GccEncoder, encode_all, header_of, real_frames, same_frames
 
@@ -34,7 +34,7 @@ def test_each_decomposition_on_the_host(frames, recwarn):
         assert stream == expected and same_frames(decoded, reconstruction)
         program = encoder.prepare()
         job = Job(program.signature.shapes((), encoder.buffers.arguments), host_request(3), program.options)
-        layer = min(stages.schedule(program.kernel, job)["layers"], key=lambda each: each["line"])
+        layer = min(cached.schedule(program.kernel, job)["layers"], key=lambda each: each["line"])
         assert (layer["assignment"], len(layer["loops"]), layer.get("lag")) == plans[decomposition]
     assert not recwarn
 

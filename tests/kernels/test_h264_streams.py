@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import oscarpy
-from oscarpy.h264 import DECISIONS, SEARCHES, Settings
+from oscarpy.codecs.h264 import DECISIONS, SEARCHES, Settings
 from tests.support.h264 import (
     GccEncoder,
     decode,

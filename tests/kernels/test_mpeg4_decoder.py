@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import oscarpy
-from oscarpy.cli.bindings import bind_call
+from oscarpy.experiments.studies.shape_decoder import FORMS
+from oscarpy.running.bindings import bind_call
 from oscarpy.shape_coding import encode_object, moving_mask
 from oscarpy.shape_coding.encoder import coded_vops
-from oscarpy.studies.shape_decoder import FORMS
 from oscarpy.video import generate_luma
 from oscarpy_kernels import KERNELS
 from tests.kernels.object_models import awkward_masks, filtered, padded
@@ -137,7 +137,7 @@ def test_the_host_equals_gcc(form):
 
 
 def test_the_study_reaches_the_papers_figures_and_the_chip_equals_gcc(command, tmp_path, monkeypatch):
-    monkeypatch.setattr("oscarpy.studies.shape_decoder.FORMS", FORMS[:2])
+    monkeypatch.setattr("oscarpy.experiments.studies.shape_decoder.FORMS", FORMS[:2])
     record = command("study", "shape-decoder", "--json", "-o", tmp_path).json
     figures, (before, after) = record["figures"], record["forms"]
     assert record["verified"]

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import oscarpy
-from oscarpy.cli.output import write_files
+from oscarpy.terminal.output import write_files
 from oscarpy_frontend.errors import Error
 from oscarpy_kernels import KERNELS
 from tests.support import gcc

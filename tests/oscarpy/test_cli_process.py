@@ -40,7 +40,7 @@ def test_a_cached_run_does_not_import_the_compiler(command):
     command("run", "fullsearch")
     modules = imported_by("run", "fullsearch")
     assert "numpy" in modules
-    assert not modules & {"oscarpy.pipeline", "networkx", "islpy", "lark"}
+    assert not modules & {"oscarpy.compiler.passes", "networkx", "islpy", "lark"}
 
 
 def test_only_a_terminal_is_told_of_a_long_compilation(c_file):

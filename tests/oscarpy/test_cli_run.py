@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from oscarpy.cli import trials
+from oscarpy.running import trials
 from oscarpy.video import generate_luma
 from oscarpy_kernels import KERNELS
 from tests.support.clips import paper_vectors, write_y4m

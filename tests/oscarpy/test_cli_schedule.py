@@ -8,8 +8,8 @@ import pytest
 from rich.cells import cell_len
 
 from oscarpy import scheduling
-from oscarpy.cli.gantt import ASCII, UNICODE, gantt_chart
 from oscarpy.scheduling import Slot
+from oscarpy.views.gantt import ASCII, UNICODE, gantt_chart
 
 DOT = "digraph { a [Weight=2]; b [Weight=6]; c [Weight=4]; a -> b [Weight=9]; a -> c [Weight=1] }"
 STG = "5\n0 0 0\n1 3 1 0\n2 3 1 0\n3 2 1 0\n4 2 1 0\n5 2 1 0\n6 0 5 1 2 3 4 5\n"

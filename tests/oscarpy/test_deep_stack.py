@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import oscarpy
-from oscarpy.deep_stack import start_on_deep_stack, walk_deeply
+from oscarpy.compiler.deep_stack import start_on_deep_stack, walk_deeply
 from oscarpy_frontend import limits
 
 

@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from oscarpy.studies import mode_decision, wavefront
-from oscarpy.sweep.evaluation import Failure
+from oscarpy.experiments.studies import mode_decision, wavefront
+from oscarpy.experiments.sweep.evaluation import Failure
 from tests.support.encodes import write_clip
 from tests.support.h264 import GccEncoder
 

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from oscarpy.cli.output import write_files
+from oscarpy.terminal.output import write_files
 from oscarpy_frontend.errors import Error
 
 
@@ -25,7 +25,7 @@ def test_a_full_disk_leaves_every_file_as_it_was(tmp_path):
     for name in "ab":
         (tmp_path / name).write_text("old")
     script = (
-        "from pathlib import Path; from oscarpy.cli.output import write_files\n"
+        "from pathlib import Path; from oscarpy.terminal.output import write_files\n"
         "write_files({Path('a'): b'new', Path('b'): bytes(2000)})"
     )
     words = [sys.executable, "-B", "-c", script]

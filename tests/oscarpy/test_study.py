@@ -2,7 +2,7 @@
 
 import pytest
 
-from oscarpy.studies.multigrain import PAPER_SPEEDUPS
+from oscarpy.experiments.studies.multigrain import PAPER_SPEEDUPS
 
 SMALL = ["study", "multigrain", "--set", "width=48", "--set", "height=32", "--set", "range=3"]
 

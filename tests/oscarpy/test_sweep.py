@@ -13,8 +13,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from oscarpy.sweep import evaluation
-from oscarpy.sweep.grid import parse_values
+from oscarpy.experiments.sweep import evaluation
+from oscarpy.experiments.sweep.grid import parse_values
 
 SQUARES = """\
 #ifndef BIAS
@@ -30,7 +30,7 @@ void squares(int scale, const int in[2048], int out[2048])
 STALLING = """\
 import os, signal, time
 from oscarpy.cli import main
-from oscarpy.sweep import evaluation
+from oscarpy.experiments.sweep import evaluation
 
 def stalling(program, call, task, evaluate=evaluation.evaluate):
     if task.request.pes == 3:
@@ -185,7 +185,7 @@ def test_nothing_is_resumed_from_other_source_inputs_or_options(command, squares
 
 
 def test_a_cache_that_cannot_keep_results_is_warned_of(command, squares, monkeypatch):
-    monkeypatch.setattr("oscarpy.sweep.store.write_entry", lambda *_: False)
+    monkeypatch.setattr("oscarpy.experiments.sweep.store.write_entry", lambda *_: False)
     done = command("sweep", *squares, "--pes", 2, "--json")
     assert (done.json["verified"], done.err.count("could not resume")) == (True, 1)
 

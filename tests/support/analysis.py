@@ -1,8 +1,8 @@
 """The analysis of a piece of C."""
 
-from oscarpy_frontend.analysis.program import analyse
-from oscarpy_frontend.specialise.program import specialise
-from oscarpy_frontend.translate import translate
+from oscarpy_frontend.analysis import analyse
+from oscarpy_frontend.c.translate import translate
+from oscarpy_frontend.transform.specialise.rounds import specialise
 
 
 def analyse_text(folder, text, array_bytes=None, entry="f", **options):

@@ -2,11 +2,11 @@
 
 import random
 
-from oscarpy_backend.chip.build import build_chip
 from oscarpy_backend.codegen.unit import Unit
 from oscarpy_backend.machine.chip import load_chip
+from oscarpy_backend.targets.chip.build import build_chip
+from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.ir import walk
-from oscarpy_frontend.translate import translate
 
 RUNTIME = """
 void __oscar_fork(void (*task)(void *, void *, int), void *frame, int count, int stride, int channels);

@@ -6,7 +6,7 @@ import itertools
 import av
 import numpy as np
 
-from oscarpy.h264 import Encoder
+from oscarpy.codecs.h264 import Encoder
 from oscarpy.video import Header, open_video
 from oscarpy_kernels import KERNELS
 from tests.support.clips import scikit_video_path

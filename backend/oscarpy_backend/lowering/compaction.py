@@ -13,10 +13,10 @@ from functools import reduce
 from typing import NamedTuple
 
 from oscarpy_backend.lowering.addresses import linear_terms
-from oscarpy_frontend.analysis.ranges import Range, range_of
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import POINTER, U64
+from oscarpy_frontend.tasks.ranges import Range, range_of
 
 _ROWS_ABOVE = 1 << 32
 """Added before a division, so that a place above the window has a row too."""

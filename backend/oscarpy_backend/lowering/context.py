@@ -8,18 +8,18 @@ from dataclasses import dataclass, replace
 import networkx as nx
 
 from oscarpy_backend.lowering.addresses import steady_first
+from oscarpy_backend.lowering.hot_loops import hot_loops
 from oscarpy_backend.lowering.relocation import Relocation, relocated
 from oscarpy_backend.lowering.separation import separations, with_inputs_as_parameters
 from oscarpy_backend.lowering.team import Team
 from oscarpy_backend.plan.copies import WORD, local_bytes
-from oscarpy_backend.plan.hot_loops import hot_loops
 from oscarpy_backend.plan.plan import Decision, Plan, Scope
-from oscarpy_frontend.analysis.memory import MemoryObject, Regions, overlap
-from oscarpy_frontend.analysis.program import Analysis
+from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import clone_body, clone_function
 from oscarpy_frontend.ir.types import POINTER
 from oscarpy_frontend.ir.walk import map_bodies, rewrite_body, variables_assigned
+from oscarpy_frontend.memory.regions import MemoryObject, Regions, overlap
 
 
 class Program:

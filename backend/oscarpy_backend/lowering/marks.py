@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from oscarpy_backend.codegen.marks import TaskKind
+from oscarpy_backend.cost.estimates import Costs
 from oscarpy_backend.lowering.context import Context
-from oscarpy_backend.plan.costs import Costs
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.source import Span
 

@@ -10,16 +10,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from oscarpy_backend.lowering.compaction import Compaction
-from oscarpy_frontend.analysis.accumulation import without_overflow
-from oscarpy_frontend.analysis.memory import Regions, overlap
-from oscarpy_frontend.analysis.points_to import PointsTo
 from oscarpy_frontend.dependence.parts import Site, site_of
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value
 from oscarpy_frontend.ir.types import POINTER, U64
 from oscarpy_frontend.ir.walk import map_expressions, map_operands
+from oscarpy_frontend.memory.points_to import PointsTo
+from oscarpy_frontend.memory.regions import Regions, overlap
 from oscarpy_frontend.source import Span
+from oscarpy_frontend.symbolic.accumulation import without_overflow
 
 
 @dataclass(frozen=True)

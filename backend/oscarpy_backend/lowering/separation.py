@@ -6,12 +6,12 @@ from collections.abc import Collection
 from dataclasses import replace
 from itertools import combinations, islice, takewhile
 
-from oscarpy_frontend.analysis.memory import MemoryObject
-from oscarpy_frontend.analysis.points_to import PointsTo
 from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import clone_function
 from oscarpy_frontend.ir.types import POINTER
+from oscarpy_frontend.memory.points_to import PointsTo
+from oscarpy_frontend.memory.regions import MemoryObject
 
 _MOST_PAIRS = 64
 _OWN_KINDS = ("static", "automatic", "argument", "heap")

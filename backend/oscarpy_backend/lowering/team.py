@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from oscarpy_frontend.analysis.liveness import Liveness
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import Cloner
+from oscarpy_frontend.ir.liveness import Liveness
 from oscarpy_frontend.ir.types import I32, I64, POINTER, Signature
 from oscarpy_frontend.ir.walk import all_expressions, storage_declared
 from oscarpy_frontend.source import Span

@@ -1,104 +1,120 @@
-"""Finds the stretches of a group's code whose statements are worth sharing among its PEs."""
+"""A near-fine grain plan, as plain data.
+
+Every rank runs the task's control flow on variables of its own, and all agree on those that are live.
+They act differently only in regions, where each has its own program of statements and messages.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from itertools import groupby
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from oscarpy_backend.nearfine.planner import plan_near_fine
-from oscarpy_backend.nearfine.task import Estimates, Task, is_closed, prepare_task
-from oscarpy_backend.plan.costs import Costs, iterations, overheads
-from oscarpy_backend.plan.plan import NearFinePlan
-from oscarpy_backend.plan.request import Layout, Request
-from oscarpy_frontend.analysis.program import Analysis, FunctionAnalysis
+from oscarpy_backend.codegen.unit import MAXIMUM_CHANNELS
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.walk import all_expressions, statements
+from oscarpy_frontend.source import Span
+from oscarpy_frontend.tasks.statements import StatementBlock
 
-Offer = tuple[NearFinePlan, float]
-"""A decision, and the time that it saves."""
+if TYPE_CHECKING:
+    import networkx as nx
 
-_LEAST_FORKS = 3
-"""A stretch takes at least as long as this many forks, or it is not looked at."""
-_LEAST_SHARE = 0.02
-"""Nor is one that takes less than this of the program's time, which bounds the work of planning."""
+    from oscarpy_backend.schedule.model import Schedule
 
+LEADER = 0
+"""The one rank that calls functions and touches the memory that the task writes."""
 
-class NearFineOffers:
-    def __init__(self, analysis: Analysis, request: Request, costs: Costs) -> None:
-        self._analysis, self._request, self._costs = analysis, request, costs
-        self._overheads = overheads(request)
-        self._tasks: dict[ir.Body, Task | None] = {}
+BANKS = 2
+SLOTS = MAXIMUM_CHANNELS // BANKS
+"""Words that a rank can receive in one region. Each slot has a channel in each bank."""
 
-    def within(
-        self,
-        body: ir.Body,
-        owner: FunctionAnalysis,
-        pes: int,
-        rival: Callable[[ir.Statement], float] = lambda _: 0,
-    ) -> Iterator[Offer]:
-        """`rival` is what other grains save in a statement. Each stretch is taken whole, or round those."""
-        for movable, group in groupby(body, _is_movable):
-            if not movable:
-                continue
-            stretch = self._trimmed(tuple(group), body)
-            gaps = [tuple(gap) for taken, gap in groupby(stretch, lambda each: rival(each) > 0) if not taken]
-            apart = [offer for gap in gaps if (offer := self._offer(self._trimmed(gap, body), owner, pes))]
-            whole = None if gaps == [stretch] else self._offer(stretch, owner, pes)
-            if whole and whole[1] > sum(map(rival, stretch)) + sum(saving for _, saving in apart):
-                yield whole
-            else:
-                yield from apart
-
-    def _trimmed(self, stretch: ir.Body, body: ir.Body) -> ir.Body:
-        """Starts after each declaration of storage that the rest of the body may still use."""
-        effects, rest = self._analysis.effects, body[body.index(stretch[-1]) + 1 :]
-        used = {region.object for each in map(effects.of, rest) for region in each.reads | each.writes}
-        named = (node.storage for node in all_expressions(rest) if isinstance(node, ir.Address))
-        used.update(map(effects.points_to.object_of, named))
-        needed = (isinstance(each, ir.Declare) and bool(effects.declared([each]) & used) for each in stretch)
-        return stretch[max((after for after, stays in enumerate(needed, 1) if stays), default=0) :]
-
-    def _offer(self, stretch: ir.Body, owner: FunctionAnalysis, pes: int) -> Offer | None:
-        chip, eager = self._request.chip, self._request.eager
-        time = self._costs.of_body(stretch, owner).compute
-        fork = self._overheads.fork + pes * self._overheads.worker
-        if not chip or time <= _LEAST_FORKS * fork:
-            return None
-        if not eager and sum(self._costs.share(each, owner) for each in stretch) < _LEAST_SHARE:
-            return None
-        liveness = owner.liveness
-        results = tuple(
-            each for each in liveness.assigned(stretch) if liveness.is_live_after(each, stretch[-1])
-        )
-        if stretch not in self._tasks:
-            estimates = self._estimates(stretch, owner)
-            self._tasks[stretch] = prepare_task(stretch, results, self._analysis.effects, estimates)
-        task = self._tasks[stretch]
-        plan = task and plan_near_fine(task, pes, chip, eager)
-        if not plan:
-            return None
-        taken = time / (plan.pes if eager else plan.speedup) + fork
-        decision = NearFinePlan(
-            owner.function.name, stretch, Layout(1, plan.pes), results, plan, time / taken
-        )
-        return (decision, time - taken) if taken < time else None
-
-    def _estimates(self, stretch: ir.Body, owner: FunctionAnalysis) -> Estimates:
-        inner, loops = list(statements(stretch)), owner.trace.loops
-        return Estimates(
-            {
-                each.label: iterations(loops[each])
-                for each in inner
-                if isinstance(each, ir.Loop) and each in loops
-            },
-            {each.span: self._costs.of(each, owner).compute for each in inner if isinstance(each, ir.Call)},
-        )
+PAYLOAD_BYTES = 4
+"""What a word has room for beside its flag."""
 
 
-def _is_movable(statement: ir.Statement) -> bool:
-    """Whether it can go into a function of its own. The builtins work on their caller's frame."""
-    callees = (each.callee for each in statements([statement]) if isinstance(each, ir.Call))
-    builtins = (
-        isinstance(each, ir.FunctionAddress) and each.name.startswith("__builtin") for each in callees
-    )
-    return is_closed((statement,)) and not any(builtins)
+def words(value: ir.Variable | None) -> int:
+    return 2 if value and value.type.size > PAYLOAD_BYTES else 1
+
+
+@dataclass(frozen=True)
+class Message:
+    """Takes the receiver's slots from `slot` on. Without a value it is a bare flag."""
+
+    sender: int
+    receiver: int
+    slot: int
+    value: ir.Variable | None
+
+
+@dataclass(frozen=True)
+class Post:
+    message: Message
+
+
+@dataclass(frozen=True)
+class Wait:
+    message: Message
+
+
+Step = ir.Statement | Post | Wait
+Programs = tuple[tuple[Step, ...], ...]
+"""One for each rank."""
+
+
+def messages(programs: Programs) -> Iterator[Message]:
+    return (step.message for program in programs for step in program if isinstance(step, Post))
+
+
+def slots_used(programs: Programs) -> int:
+    return max((message.slot + words(message.value) for message in messages(programs)), default=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Solo:
+    """Statements that the leader runs alone, after which it sends round the variables that they set."""
+
+    statements: ir.Body
+    outputs: tuple[ir.Variable, ...]
+    programs: Programs
+    cycles: float
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """A block of statements shared among the ranks. After its program, each rank takes the results."""
+
+    span: Span
+    block: StatementBlock
+    private_stores: frozenset[ir.Store]
+    """Every rank does these, on its own copy of the storage. The other stores are the leader's."""
+    tasks: nx.DiGraph[ir.Statement]
+    """What was scheduled. A node stands for the definitions in its `members`, of which it is the last."""
+    scheduler: str
+    schedule: Schedule[ir.Statement]
+    programs: Programs
+    cycles: float
+    sequential_cycles: float
+
+
+Region = Solo | Split
+
+
+@dataclass(frozen=True, eq=False)
+class NearFine:
+    body: ir.Body
+    """The restructured task, still a sequential program."""
+    regions: Mapping[ir.Label, Region]
+    """For the blocks of `body` that have these labels."""
+    peeled: Mapping[ir.Label, int]
+    """The loops that are to be written out, and how often their bodies are entered at most."""
+    pes: int
+    cycles: float
+    sequential_cycles: float
+    """Both are estimates for one run of the task, with all its data in LDM."""
+
+    @property
+    def speedup(self) -> float:
+        return self.sequential_cycles / self.cycles
+
+    @property
+    def splits(self) -> list[Split]:
+        return [region for region in self.regions.values() if isinstance(region, Split)]

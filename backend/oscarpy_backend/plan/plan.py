@@ -6,17 +6,17 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from oscarpy_backend.nearfine.plan import NearFine
 from oscarpy_backend.plan.copies import LocalCopy
-from oscarpy_backend.plan.layers import LayerPlan
+from oscarpy_backend.plan.dataflow import StreamPlan
+from oscarpy_backend.plan.macro_tasks import LayerPlan
+from oscarpy_backend.plan.near_fine import NearFine
 from oscarpy_backend.plan.request import Layout, Request
-from oscarpy_backend.plan.streams import StreamPlan
-from oscarpy_frontend.analysis.memory import MemoryObject
 from oscarpy_frontend.dependence.arrays import Private
 from oscarpy_frontend.dependence.conditions import Check
-from oscarpy_frontend.dependence.ordering import Stage
+from oscarpy_frontend.dependence.pipelines import Stage
 from oscarpy_frontend.dependence.scalars import Scalars
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.memory.regions import MemoryObject
 
 
 @dataclass(frozen=True)

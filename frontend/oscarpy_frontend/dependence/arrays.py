@@ -5,9 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Literal
 
-from oscarpy_frontend.analysis.accumulation import Accumulation
-from oscarpy_frontend.analysis.effects import ProgramEffects
-from oscarpy_frontend.analysis.memory import MemoryObject, Regions, overlap
 from oscarpy_frontend.dependence.checks import overlap_checks
 from oscarpy_frontend.dependence.conditions import Callers, Check
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts, Group, written_groups
@@ -15,6 +12,9 @@ from oscarpy_frontend.dependence.coverage import reads_are_covered, writes_are_r
 from oscarpy_frontend.dependence.extents import Extent, fixed_extent
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Int
+from oscarpy_frontend.memory.effects import ProgramEffects
+from oscarpy_frontend.memory.regions import MemoryObject, Regions, overlap
+from oscarpy_frontend.symbolic.accumulation import Accumulation
 from oscarpy_frontend.symbolic.summaries import coalesced, without
 from oscarpy_frontend.symbolic.terms import Term
 from oscarpy_frontend.symbolic.trace import Access, Trace

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import ceil, floor
 
-from oscarpy_frontend.analysis.memory import Regions, overlap
+from oscarpy_frontend.memory.regions import Regions, overlap
 from oscarpy_frontend.symbolic import solver, terms
 from oscarpy_frontend.symbolic.rotation import in_different_objects
 from oscarpy_frontend.symbolic.solver import Allowance

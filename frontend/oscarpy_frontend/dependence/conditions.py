@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from oscarpy_frontend.analysis.memory import Regions
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.memory.regions import Regions
 from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.examples import can_hold
 from oscarpy_frontend.symbolic.solver import is_data

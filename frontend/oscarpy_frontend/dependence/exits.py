@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from oscarpy_frontend.analysis.memory import overlap
 from oscarpy_frontend.dependence.conflicts import may_conflict
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import all_expressions, statements, variables_assigned, variables_read
+from oscarpy_frontend.memory.regions import overlap
 from oscarpy_frontend.symbolic.terms import Loaded, symbols_in
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace, Trace
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Literal
 
-from oscarpy_frontend.analysis.memory import overlap
 from oscarpy_frontend.dependence.arrays import LARGEST_PRIVATE, Hindrance
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts, Group, may_conflict, same_base
 from oscarpy_frontend.dependence.exits import changing_bound, ends_by_counters
@@ -17,6 +16,7 @@ from oscarpy_frontend.dependence.wording import Wording
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Int
 from oscarpy_frontend.ir.walk import all_expressions, statements, target, variables_assigned, variables_read
+from oscarpy_frontend.memory.regions import overlap
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.symbolic.examples import TYPICAL_SIZE, leaves
 from oscarpy_frontend.symbolic.solver import System, TooComplexError, is_data

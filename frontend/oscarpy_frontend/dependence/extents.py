@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from oscarpy_frontend.analysis.memory import Regions
-from oscarpy_frontend.analysis.points_to import PointsTo
 from oscarpy_frontend.dependence.conflicts import Group, same_base
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.memory.points_to import PointsTo
+from oscarpy_frontend.memory.regions import Regions
 from oscarpy_frontend.symbolic import solver
 from oscarpy_frontend.symbolic.terms import Loaded, Location, Parameter, Term
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from oscarpy_frontend.analysis.accumulation import Accumulation, accumulation
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import OPPOSITE
 from oscarpy_frontend.ir.types import Float, Int
 from oscarpy_frontend.ir.walk import all_expressions, operands, statements, target, variables_read
+from oscarpy_frontend.symbolic.accumulation import Accumulation, accumulation
 from oscarpy_frontend.symbolic.speculation.expressions import faulting_part
 
 _MIRRORED: Mapping[ir.Comparison, ir.Comparison] = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}

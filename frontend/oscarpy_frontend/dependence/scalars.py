@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from oscarpy_frontend.analysis.accumulation import Accumulation
-from oscarpy_frontend.analysis.liveness import Liveness
-from oscarpy_frontend.analysis.points_to import PointsTo
 from oscarpy_frontend.dependence.coverage import reads_are_covered
 from oscarpy_frontend.dependence.extrema import Extremum, Search, Updates, assignments, faulting_in
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.liveness import Liveness
 from oscarpy_frontend.ir.types import Int
 from oscarpy_frontend.ir.walk import subexpressions
+from oscarpy_frontend.memory.points_to import PointsTo
+from oscarpy_frontend.symbolic.accumulation import Accumulation
 from oscarpy_frontend.symbolic.speculation.failures import straying
 from oscarpy_frontend.symbolic.trace import LoopTrace, Trace
 

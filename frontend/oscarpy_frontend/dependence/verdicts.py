@@ -6,17 +6,17 @@ from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Literal
 
-from oscarpy_frontend.analysis.effects import Obstacle, ProgramEffects
-from oscarpy_frontend.analysis.liveness import Liveness
 from oscarpy_frontend.dependence import arrays, scalars
 from oscarpy_frontend.dependence.arrays import Arrays
 from oscarpy_frontend.dependence.conditions import Callers, Check
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts
 from oscarpy_frontend.dependence.failing import failure_checks
-from oscarpy_frontend.dependence.ordering import Stage, find_stages
+from oscarpy_frontend.dependence.pipelines import Stage, find_stages
 from oscarpy_frontend.dependence.scalars import Scalars
 from oscarpy_frontend.dependence.wavefronts import Wavefront, find_wavefronts
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.liveness import Liveness
+from oscarpy_frontend.memory.effects import Obstacle, ProgramEffects
 from oscarpy_frontend.symbolic.speculation.failures import Clash, Failures
 from oscarpy_frontend.symbolic.trace import Count, LoopTrace, Trace
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass
 
-from oscarpy_frontend.analysis.accumulation import Accumulation, accumulation
-from oscarpy_frontend.analysis.memory import MemoryObject, Region, Regions
-from oscarpy_frontend.analysis.points_to import PointsTo
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import POINTER, Float, Int, Type
+from oscarpy_frontend.memory.points_to import PointsTo
+from oscarpy_frontend.memory.regions import MemoryObject, Region, Regions
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.symbolic import algebra
+from oscarpy_frontend.symbolic.accumulation import Accumulation, accumulation
 from oscarpy_frontend.symbolic.express import Stored
 from oscarpy_frontend.symbolic.substitution import new_counter
 from oscarpy_frontend.symbolic.tables import table_limits

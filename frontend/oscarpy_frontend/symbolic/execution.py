@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import reduce
 
-from oscarpy_frontend.analysis.effects import Effects, ProgramEffects
-from oscarpy_frontend.analysis.liveness import Liveness
-from oscarpy_frontend.analysis.memory import MemoryObject
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.liveness import Liveness
 from oscarpy_frontend.ir.types import I32, POINTER, Float
+from oscarpy_frontend.memory.effects import Effects, ProgramEffects
+from oscarpy_frontend.memory.regions import MemoryObject
 from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.evaluation import Evaluator, Jump, State
 from oscarpy_frontend.symbolic.loops import SolvedLoop, Test

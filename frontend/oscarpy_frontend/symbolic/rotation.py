@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from oscarpy_frontend.analysis.memory import MemoryObject
+from oscarpy_frontend.memory.regions import MemoryObject
 from oscarpy_frontend.symbolic.terms import Symbol, Term, Unknown, new_symbol
 
 

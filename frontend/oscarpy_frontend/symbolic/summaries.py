@@ -6,10 +6,10 @@ from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from oscarpy_frontend.analysis.effects import Effects
-from oscarpy_frontend.analysis.memory import MemoryObject, Regions, merged
-from oscarpy_frontend.analysis.points_to import PointsTo
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.memory.effects import Effects
+from oscarpy_frontend.memory.points_to import PointsTo
+from oscarpy_frontend.memory.regions import MemoryObject, Regions, merged
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.evaluation import Evaluator, State

@@ -5,9 +5,9 @@ from __future__ import annotations
 from functools import lru_cache
 from math import gcd
 
-from oscarpy_frontend.analysis.memory import Regions
-from oscarpy_frontend.analysis.points_to import PointsTo
 from oscarpy_frontend.ir.types import Int
+from oscarpy_frontend.memory.points_to import PointsTo
+from oscarpy_frontend.memory.regions import Regions
 from oscarpy_frontend.symbolic.terms import Location, Term
 
 _LARGEST_TABLE = 1 << 12

@@ -12,9 +12,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from weakref import WeakValueDictionary
 
-from oscarpy_frontend.analysis.memory import Regions
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Int, Type
+from oscarpy_frontend.memory.regions import Regions
 
 ADDRESS_LIMIT = 1 << 62
 

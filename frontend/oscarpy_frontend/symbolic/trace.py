@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Literal
 
-from oscarpy_frontend.analysis.accumulation import Accumulation
-from oscarpy_frontend.analysis.memory import Regions
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.memory.regions import Regions
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.symbolic import algebra
+from oscarpy_frontend.symbolic.accumulation import Accumulation
 from oscarpy_frontend.symbolic.express import Reach
 from oscarpy_frontend.symbolic.substitution import Substitution
 from oscarpy_frontend.symbolic.terms import TRUE, Guard, Symbol, Term

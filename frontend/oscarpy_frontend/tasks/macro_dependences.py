@@ -6,12 +6,12 @@ from collections import defaultdict
 from dataclasses import dataclass
 from math import inf
 
-from oscarpy_frontend.analysis.effects import ProgramEffects
-from oscarpy_frontend.analysis.memory import MemoryObject, overlap
 from oscarpy_frontend.dependence.conflicts import may_conflict, plainly_apart
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import is_volatile
 from oscarpy_frontend.ir.walk import bodies, expressions, has_variable_size, statements
+from oscarpy_frontend.memory.effects import ProgramEffects
+from oscarpy_frontend.memory.regions import MemoryObject, overlap
 from oscarpy_frontend.symbolic.speculation.failures import Failures
 from oscarpy_frontend.symbolic.summaries import coalesced, without
 from oscarpy_frontend.symbolic.trace import Access, Trace

@@ -14,10 +14,10 @@ from typing import Literal
 
 import networkx as nx
 
-from oscarpy_frontend.analysis.effects import ProgramEffects
-from oscarpy_frontend.analysis.program import FunctionAnalysis
+from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import statements
+from oscarpy_frontend.memory.effects import ProgramEffects
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.tasks.conditions import Condition, earliest_executable_conditions, macro_task_graph
 from oscarpy_frontend.tasks.macro_dependences import MemoryConflicts, find_dependences

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 
 from networkx.utils import UnionFind
 
-from oscarpy_frontend.analysis.liveness import Liveness
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.liveness import Liveness
 from oscarpy_frontend.ir.walk import expressions, statements, subexpressions
 from oscarpy_frontend.tasks.macro_steps import Flow, Step
 

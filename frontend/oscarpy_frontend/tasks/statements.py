@@ -15,10 +15,10 @@ from itertools import islice
 
 import networkx as nx
 
-from oscarpy_frontend.analysis.liveness import Liveness
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import is_volatile
+from oscarpy_frontend.ir.liveness import Liveness
 from oscarpy_frontend.ir.types import POINTER, Int
 from oscarpy_frontend.ir.walk import expressions, map_operands, operands, subexpressions
 from oscarpy_frontend.tasks.sums import addends, term_type, total

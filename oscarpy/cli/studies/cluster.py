@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from oscarpy.cli import coding, options
-from oscarpy.cli.output import print_fields, print_json, print_table, print_warning
-from oscarpy.cluster.launch import INSTALL_ADVICE
+from oscarpy.experiments.cluster.launch import INSTALL_ADVICE
+from oscarpy.terminal.output import print_fields, print_json, print_table, print_warning
 
 if TYPE_CHECKING:
-    from oscarpy.cluster.calibration import Calibration
-    from oscarpy.h264 import Settings
+    from oscarpy.codecs.h264 import Settings
+    from oscarpy.experiments.cluster.calibration import Calibration
 
 _PAPER_GOP, _PAPER_GOPS = 15, 16
 _TOLERANCE = 0.15
@@ -58,11 +58,11 @@ def study(
       oscarpy study cluster
       oscarpy study cluster --video clip.y4m --slices 1,2,4
     """
-    from oscarpy.cluster.calibration import calibrate
-    from oscarpy.cluster.model import macroblocks
-    from oscarpy.encoding.reader import GopReader, Input
-    from oscarpy.studies import cluster
-    from oscarpy.targets import thread_count
+    from oscarpy.codecs.encoding.reader import GopReader, Input
+    from oscarpy.compiler.requests import thread_count
+    from oscarpy.experiments.cluster.calibration import calibrate
+    from oscarpy.experiments.cluster.model import macroblocks
+    from oscarpy.experiments.studies import cluster
     from oscarpy.video.generated import generate_frame
 
     counts, most = _slice_counts(slices), frames or _PAPER_GOPS * gop
@@ -107,7 +107,7 @@ def study(
 
 
 def _slice_counts(text: str) -> list[int]:
-    from oscarpy.cluster.calibration import MOST_SLICES
+    from oscarpy.experiments.cluster.calibration import MOST_SLICES
 
     words = [word.strip() for word in text.split(",")]
     if not all(word.isdecimal() and 1 <= int(word) <= MOST_SLICES for word in words):
@@ -120,7 +120,7 @@ def _slice_counts(text: str) -> list[int]:
 def _measure(
     clip: Path, settings: Settings, calibrations: Mapping[int, Calibration], ranks: int, repeats: int
 ) -> list[dict[str, Any]]:
-    from oscarpy.studies import cluster
+    from oscarpy.experiments.studies import cluster
 
     mpiexec = cluster.find_mpiexec() if ranks > 1 else []
     if mpiexec is None:

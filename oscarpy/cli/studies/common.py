@@ -36,7 +36,7 @@ def numbers(flag: str, text: str, least: int, most: int) -> list[int]:
 
 
 def check_plot(path: Path) -> None:
-    from oscarpy.cli.output import check_outputs
+    from oscarpy.terminal.output import check_outputs
 
     if path.suffix.lower() != ".svg":
         raise typer.BadParameter("the plot is an SVG file, so its name must end in .svg", param_hint="-o")

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from oscarpy.cli import coding, options
-from oscarpy.cli.output import print_fields, print_json, print_table, write_files
 from oscarpy.cli.studies import common
+from oscarpy.terminal.output import print_fields, print_json, print_table, write_files
 from oscarpy_frontend.errors import Error
 
 if TYPE_CHECKING:
-    from oscarpy.studies.mode_decision import Change
+    from oscarpy.experiments.studies.mode_decision import Change
 
 # The picture and the frames. The paper codes 150, of which only the first is intra.
 _SMALL = (640, 360), 100
@@ -47,8 +47,8 @@ def study(
       oscarpy study mode-decision
       oscarpy study mode-decision --full --video a.y4m --video b.y4m --me crcs
     """
-    from oscarpy.studies.clips import packaged_clips, read_clip
-    from oscarpy.studies.mode_decision import PAPER, change, compare, mean
+    from oscarpy.experiments.studies.clips import packaged_clips, read_clip
+    from oscarpy.experiments.studies.mode_decision import PAPER, change, compare, mean
 
     common.check_plot(plot)
     size, count = _FULL if full else _SMALL
@@ -105,8 +105,8 @@ def _cells(change: Change | None) -> list[str]:
 
 
 def _plot(changes: Mapping[str, Mapping[int, Change]]) -> str:
-    from oscarpy.charts import Series, line_chart, panels
-    from oscarpy.studies.mode_decision import PAPER
+    from oscarpy.experiments.studies.mode_decision import PAPER
+    from oscarpy.views.charts import Series, line_chart, panels
 
     curves = {**changes, "the paper's mean": PAPER}
     charts = [

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from oscarpy.cli import options
-from oscarpy.cli.output import print_fields, print_json, print_table
+from oscarpy.terminal.output import print_fields, print_json, print_table
 
 if TYPE_CHECKING:
-    from oscarpy.studies.multigrain import Point
+    from oscarpy.experiments.studies.multigrain import Point
 
 _TEXT_WIDTH = 100
 
@@ -33,11 +33,11 @@ def study(
       oscarpy study multigrain
       oscarpy study multigrain --video clip.y4m --set rec=decoded.y4m:0
     """
-    from oscarpy.cli.bindings import bind_call
-    from oscarpy.cli.trials import run_on_chip
-    from oscarpy.cli.verification import verify
-    from oscarpy.studies import multigrain
-    from oscarpy.targets import chip_request
+    from oscarpy.compiler.requests import chip_request
+    from oscarpy.experiments.studies import multigrain
+    from oscarpy.running.bindings import bind_call
+    from oscarpy.running.trials import run_on_chip
+    from oscarpy.running.verification import verify
 
     machine = chip_request(None, multigrain.FREE_PES, chip, "all").chip
     assert machine

@@ -11,14 +11,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from oscarpy.cli import options
-from oscarpy.cli.output import check_outputs, make_folder, print_fields, print_json, print_table, write_files
+from oscarpy.terminal.output import (
+    check_outputs,
+    make_folder,
+    print_fields,
+    print_json,
+    print_table,
+    write_files,
+)
 from oscarpy_frontend.errors import Error
 from oscarpy_kernels import FOLDER
 
 if TYPE_CHECKING:
-    from oscarpy.cli.trials import Trial
-    from oscarpy.graphs import TaskGraph
-    from oscarpy.studies.shape_decoder import Figure, Measured
+    from oscarpy.experiments.studies.shape_decoder import Figure, Measured
+    from oscarpy.running.trials import Trial
+    from oscarpy.views.graphs import TaskGraph
 
 _KERNEL = "mpeg4_decoder"
 _DRAWN = ("before", "after")
@@ -48,11 +55,11 @@ def study(
       oscarpy study shape-decoder --video clip.y4m --set frames=8
     """
     import oscarpy
-    from oscarpy.cli.bindings import bind_call
-    from oscarpy.cli.trials import run_on_chip
-    from oscarpy.cli.verification import verify
-    from oscarpy.studies import shape_decoder
-    from oscarpy.targets import chip_request
+    from oscarpy.compiler.requests import chip_request
+    from oscarpy.experiments.studies import shape_decoder
+    from oscarpy.running.bindings import bind_call
+    from oscarpy.running.trials import run_on_chip
+    from oscarpy.running.verification import verify
 
     shared, alone = (chip_request(None, count, chip, "all") for count in (pes, 1))
     assert shared.chip

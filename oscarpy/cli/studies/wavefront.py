@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from oscarpy.cli import coding, options
-from oscarpy.cli.output import print_fields, print_json, print_table, print_warning, write_files
 from oscarpy.cli.studies import common
+from oscarpy.terminal.output import print_fields, print_json, print_table, print_warning, write_files
 from oscarpy_frontend.errors import Error, InternalError
 
 if TYPE_CHECKING:
-    from oscarpy.studies.wavefront import Experiment, Measurement, Point
+    from oscarpy.experiments.studies.wavefront import Experiment, Measurement, Point
     from oscarpy.video.footage import Footage
 
 # The picture, the frames and the PEs.
@@ -65,8 +65,8 @@ def study(
       oscarpy study wavefront
       oscarpy study wavefront --full --video clip.y4m
     """
-    from oscarpy.h264 import Settings
-    from oscarpy.studies import wavefront
+    from oscarpy.codecs.h264 import Settings
+    from oscarpy.experiments.studies import wavefront
     from oscarpy_backend.machine.chip import load_chip
 
     common.check_plot(plot)
@@ -89,7 +89,7 @@ def study(
 
 
 def _clip(video: Path | None, frames: int, size: tuple[int, int]) -> Footage:
-    from oscarpy.studies.clips import packaged_clips, read_clip
+    from oscarpy.experiments.studies.clips import packaged_clips, read_clip
     from oscarpy.video import Header
     from oscarpy.video.footage import Footage
     from oscarpy.video.generated import generate_frame
@@ -101,9 +101,9 @@ def _clip(video: Path | None, frames: int, size: tuple[int, int]) -> Footage:
 
 
 def _measure(experiment: Experiment, points: Sequence[Point], jobs: int | None) -> dict[Point, Measurement]:
-    from oscarpy.sweep.evaluation import Failure
-    from oscarpy.sweep.processes import spread
-    from oscarpy.targets import thread_count
+    from oscarpy.compiler.requests import thread_count
+    from oscarpy.experiments.sweep.evaluation import Failure
+    from oscarpy.experiments.sweep.processes import spread
 
     runs = list(dict.fromkeys(point.run for point in points))
     done: dict[Point, Measurement] = {}
@@ -127,7 +127,7 @@ def _speedup(point: Point, results: Mapping[Point, Measurement]) -> float:
 
 
 def _record(experiment: Experiment, results: Mapping[Point, Measurement]) -> dict[str, Any]:
-    from oscarpy.studies.wavefront import CLAIMS, ratio
+    from oscarpy.experiments.studies.wavefront import CLAIMS, ratio
 
     clip = experiment.clip
     return {
@@ -190,8 +190,8 @@ def _shown(value: float | None) -> str:
 
 
 def _plot(results: Mapping[Point, Measurement]) -> str:
-    from oscarpy.charts import Series, line_chart, panels
-    from oscarpy.studies.wavefront import METHODS
+    from oscarpy.experiments.studies.wavefront import METHODS
+    from oscarpy.views.charts import Series, line_chart, panels
 
     counts = sorted({point.pes for point in results})
 

@@ -30,8 +30,8 @@ from oscarpy.simulator.tracing.trace import (
     Trace,
     Wait,
 )
-from oscarpy_backend.chip.executable import Executable
 from oscarpy_backend.machine.memory_map import Map
+from oscarpy_backend.targets.chip.executable import Executable
 
 CAPACITIES = {"tasks": 200_000, "waits": 40_000, "activity": 20_000, "transfers": 40_000, "network": 40_000}
 """The most spans in each log."""

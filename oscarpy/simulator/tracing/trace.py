@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oscarpy.simulator.lines import Place
-from oscarpy_backend.chip.executable import Task
+from oscarpy_backend.targets.chip.executable import Task
 
 Counts = NDArray[np.int64]
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from oscarpy_backend.codegen.target import CPUS, host_target
 from oscarpy_backend.codegen.unit import Unit
-from oscarpy_backend.host.build import build_host
-from oscarpy_backend.host.load import Globals, load
-from oscarpy_frontend.specialise.program import specialise
-from oscarpy_frontend.translate import translate
+from oscarpy_backend.targets.host.build import build_host
+from oscarpy_backend.targets.host.load import Globals, load
+from oscarpy_frontend.c.translate import translate
+from oscarpy_frontend.transform.specialise.rounds import specialise
 
 RUNNABLE = [name for name, target in CPUS.items() if host_target().runs(target)]
 

@@ -3,9 +3,9 @@
 import pytest
 
 from oscarpy_backend.codegen.unit import Unit
-from oscarpy_backend.host import pieces
-from oscarpy_backend.host.build import build_host
-from oscarpy_backend.host.load import Globals, load
+from oscarpy_backend.targets.host import pieces
+from oscarpy_backend.targets.host.build import build_host
+from oscarpy_backend.targets.host.load import Globals, load
 from oscarpy_frontend.errors import SourceError
 from tests.backend.host.native import build, function, module_of
 from tests.support import gcc

@@ -13,8 +13,8 @@ import pytest
 from oscarpy_backend.codegen import llvm
 from oscarpy_backend.codegen.target import CPUS, host_target
 from oscarpy_backend.codegen.unit import Unit
-from oscarpy_backend.host.build import build_host
-from oscarpy_backend.host.load import Globals, KernelExit, KernelFailure, load
+from oscarpy_backend.targets.host.build import build_host
+from oscarpy_backend.targets.host.load import Globals, KernelExit, KernelFailure, load
 from oscarpy_frontend.errors import Error, SourceError
 from tests.backend.host.native import build, callable_of, function, module_of
 from tests.support import gcc
@@ -140,7 +140,7 @@ def test_a_pickled_build_loads_with_no_compiler_and_no_path(tmp_path):
     (tmp_path / "build").write_bytes(pickle.dumps(build("int f(int x) { return x * x; }")))
     script = """
 import pickle, sys
-from oscarpy_backend.host.load import Globals, load
+from oscarpy_backend.targets.host.load import Globals, load
 square = load(pickle.load(open("build", "rb")), Globals(None))
 print(square(12), {"lark", "numpy", "islpy"} & set(sys.modules))"""
     done = subprocess.run(

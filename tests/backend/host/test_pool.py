@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from oscarpy_backend.host.load import KernelExit
+from oscarpy_backend.targets.host.load import KernelExit
 from tests.backend.host.native import function
 
 SOURCE = """

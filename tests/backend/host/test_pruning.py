@@ -8,10 +8,10 @@ import pytest
 
 from oscarpy_backend.codegen import llvm
 from oscarpy_backend.codegen.unit import Unit
-from oscarpy_backend.host.build import build_host
-from oscarpy_backend.host.vector.sites import place_routines
-from oscarpy_frontend.specialise.program import specialise
-from oscarpy_frontend.translate import translate
+from oscarpy_backend.targets.host.build import build_host
+from oscarpy_backend.targets.host.vector.sites import place_routines
+from oscarpy_frontend.c.translate import translate
+from oscarpy_frontend.transform.specialise.rounds import specialise
 from oscarpy_kernels import KERNELS
 from tests.backend.host.native import RUNNABLE, build, callable_of, edgy, guarded
 from tests.support import gcc

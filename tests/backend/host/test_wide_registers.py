@@ -3,7 +3,7 @@
 import pytest
 
 from oscarpy_backend.codegen import llvm
-from oscarpy_backend.host.vector import rows, sites
+from oscarpy_backend.targets.host.vector import rows, sites
 from tests.backend.host import test_blocks, test_pruning
 from tests.backend.host.native import RUNNABLE
 
@@ -48,7 +48,7 @@ def emulated(monkeypatch):
         monkeypatch.setattr(module, "register_bytes", lambda target: 64)
     monkeypatch.setattr(llvm, "optimise", with_emulation)
     # Routines are written after a piece's key is made.
-    monkeypatch.setattr("oscarpy_backend.host.build.cache.cached", lambda key, compute: compute())
+    monkeypatch.setattr("oscarpy_backend.targets.host.build.cache.cached", lambda key, compute: compute())
     return seen
 
 

@@ -8,18 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from oscarpy.simulator import simulate
-from oscarpy_backend.chip.build import build_chip
-from oscarpy_backend.lowering.program import lower_plan
 from oscarpy_backend.machine.chip import load_chip
-from oscarpy_backend.plan.checker import check_plan
-from oscarpy_backend.plan.localisation import localised
+from oscarpy_backend.placement.localisation import localised
 from oscarpy_backend.plan.plan import LoopPlan, Plan
-from oscarpy_backend.plan.planner import make_plan
 from oscarpy_backend.plan.request import Layout, Request
-from oscarpy_frontend.analysis.program import Analysis, analyse
+from oscarpy_backend.planner.check import check_plan
+from oscarpy_backend.planner.choose import make_plan
+from oscarpy_backend.planner.lower import lower_plan
+from oscarpy_backend.targets.chip.build import build_chip
+from oscarpy_frontend.analysis import Analysis, analyse
+from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.ir.verifier import verify
-from oscarpy_frontend.specialise.program import size_parameters, specialise
-from oscarpy_frontend.translate import translate
+from oscarpy_frontend.transform.specialise.rounds import size_parameters, specialise
 from tests.support import gcc
 
 HEADERS = "#include <stdint.h>\n#include <stdlib.h>\n"

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from oscarpy_backend.plan.checker import check_plan
 from oscarpy_backend.plan.request import Layout
+from oscarpy_backend.planner.check import check_plan
 from oscarpy_frontend.errors import InternalError
 from tests.backend.placement.harness import Kernel, noise, with_ldm
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from oscarpy_backend.plan.describe import remarks
+from oscarpy_backend.explain.describe import remarks
 from tests.backend.placement.harness import Kernel, noise, with_ldm
 from tests.support.chips import perturbed_chip
 

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 from oscarpy.simulator import simulate
-from oscarpy_backend.chip.build import build_chip
 from oscarpy_backend.codegen.unit import Unit
-from oscarpy_backend.host.build import build_host
-from oscarpy_backend.host.load import Globals, load
 from oscarpy_backend.machine.chip import load_chip
-from oscarpy_frontend.bounds.instrument import check_bounds
+from oscarpy_backend.targets.chip.build import build_chip
+from oscarpy_backend.targets.host.build import build_host
+from oscarpy_backend.targets.host.load import Globals, load
+from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.errors import Error
 from oscarpy_frontend.ir.verifier import verify
-from oscarpy_frontend.translate import translate
+from oscarpy_frontend.transform.bounds.instrument import check_bounds
 from tests.support import gcc
 
 HERE = Path(__file__).parent

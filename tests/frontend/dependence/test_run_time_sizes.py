@@ -12,7 +12,7 @@ from itertools import product
 
 import pytest
 
-from oscarpy_backend.plan.condition_checker import is_excluded
+from oscarpy_backend.grains.loops.check_conditions import is_excluded
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts
 from oscarpy_frontend.dependence.explanation import explain
 from oscarpy_frontend.ir import build

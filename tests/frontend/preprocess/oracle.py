@@ -2,8 +2,8 @@
 
 import subprocess
 
-from oscarpy_frontend.preprocess.lexer import DIGRAPHS, split
-from oscarpy_frontend.preprocess.preprocessor import preprocess
+from oscarpy_frontend.c.preprocess.lexer import DIGRAPHS, split
+from oscarpy_frontend.c.preprocess.preprocessor import preprocess
 from oscarpy_frontend.source import SourceFile
 
 

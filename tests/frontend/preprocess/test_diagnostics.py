@@ -5,9 +5,9 @@ import warnings
 
 import pytest
 
+from oscarpy_frontend.c.preprocess import limits
+from oscarpy_frontend.c.preprocess.preprocessor import SourceWarning, preprocess
 from oscarpy_frontend.errors import Error, SourceError
-from oscarpy_frontend.preprocess import limits
-from oscarpy_frontend.preprocess.preprocessor import SourceWarning, preprocess
 from tests.frontend.preprocess.oracle import ours, write
 from tests.frontend.preprocess.test_against_gcc import CASES
 

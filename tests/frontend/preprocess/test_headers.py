@@ -10,14 +10,14 @@ from pathlib import Path
 
 import pytest
 
-from oscarpy_frontend.lower.builtins import PREFIXED
-from oscarpy_frontend.lower.overflow import OPERATORS
-from oscarpy_frontend.preprocess.features import BUILTINS
-from oscarpy_frontend.preprocess.headers import STANDARD_HEADERS
-from oscarpy_frontend.preprocess.lexer import spell
-from oscarpy_frontend.preprocess.preprocessor import preprocess
-from oscarpy_frontend.system import System
-from oscarpy_frontend.translate import translate
+from oscarpy_frontend.c.preprocess.features import BUILTINS
+from oscarpy_frontend.c.preprocess.headers import STANDARD_HEADERS
+from oscarpy_frontend.c.preprocess.lexer import spell
+from oscarpy_frontend.c.preprocess.preprocessor import preprocess
+from oscarpy_frontend.c.system import System
+from oscarpy_frontend.c.to_ir.builtins import PREFIXED
+from oscarpy_frontend.c.to_ir.overflow import OPERATORS
+from oscarpy_frontend.c.translate import translate
 from tests.frontend.preprocess.oracle import write
 from tests.support import gcc
 

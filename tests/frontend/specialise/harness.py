@@ -3,13 +3,13 @@
 import numpy as np
 
 from oscarpy_backend.codegen.unit import Unit
-from oscarpy_backend.host.build import build_host
-from oscarpy_backend.host.load import Globals, load
+from oscarpy_backend.targets.host.build import build_host
+from oscarpy_backend.targets.host.load import Globals, load
+from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
 from oscarpy_frontend.ir.verifier import verify
-from oscarpy_frontend.specialise.program import size_parameters, specialise
-from oscarpy_frontend.translate import translate
+from oscarpy_frontend.transform.specialise.rounds import size_parameters, specialise
 from tests.support import gcc
 
 

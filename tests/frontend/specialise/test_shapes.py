@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
-from oscarpy_frontend.specialise.program import specialise
-from oscarpy_frontend.translate import translate
+from oscarpy_frontend.transform.specialise.rounds import specialise
 from tests.frontend.specialise.harness import agreeing, find, variable_products, variants
 from tests.support.clips import search_arguments
 from tests.support.searches import SEARCHES

@@ -1,7 +1,7 @@
 import pytest
 
-from oscarpy_frontend.specialise.program import size_parameters
-from oscarpy_frontend.translate import translate
+from oscarpy_frontend.c.translate import translate
+from oscarpy_frontend.transform.specialise.rounds import size_parameters
 from tests.support.searches import SEARCHES
 
 PRELUDE = """

@@ -1,13 +1,13 @@
 import networkx as nx
 import pytest
 
-from oscarpy_frontend.analysis.liveness import Liveness
-from oscarpy_frontend.analysis.points_to import PointsTo
+from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.liveness import Liveness
 from oscarpy_frontend.ir.printer import print_expression
 from oscarpy_frontend.ir.walk import all_expressions
+from oscarpy_frontend.memory.points_to import PointsTo
 from oscarpy_frontend.tasks.statements import leading_block
-from oscarpy_frontend.translate import translate
 
 
 @pytest.fixture

@@ -1,13 +1,13 @@
 """Runs a whole program, as it is written, on each target."""
 
 from oscarpy.simulator import simulate
-from oscarpy_backend.chip.build import build_chip
 from oscarpy_backend.codegen.unit import Unit
-from oscarpy_backend.host.build import build_host
-from oscarpy_backend.host.load import Globals, load
 from oscarpy_backend.machine.chip import load_chip
+from oscarpy_backend.targets.chip.build import build_chip
+from oscarpy_backend.targets.host.build import build_host
+from oscarpy_backend.targets.host.load import Globals, load
+from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.ir.verifier import verify
-from oscarpy_frontend.translate import translate
 from tests.support.gcc import run_program
 
 

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pytest
 
+from oscarpy_frontend.c.parse.parser import parse
+from oscarpy_frontend.c.preprocess.preprocessor import preprocess
+from oscarpy_frontend.c.to_ir.units import lower
 from oscarpy_frontend.errors import SourceError
 from oscarpy_frontend.ir.printer import print_module
 from oscarpy_frontend.ir.verifier import verify
 from oscarpy_frontend.limits import allow_deep_recursion
-from oscarpy_frontend.lower.units import lower
-from oscarpy_frontend.parse.parser import parse
-from oscarpy_frontend.preprocess.preprocessor import preprocess
 from tests.frontend.translate import generators
 from tests.frontend.translate.targets import by_gcc, on_host, translated
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
 from oscarpy_frontend.ir.printer import print_module
-from oscarpy_frontend.translate import translate
 from tests.frontend.translate.targets import translated
 
 GOLDEN = Path(__file__).parent / "golden"

@@ -17,7 +17,7 @@ FILES = ["-o", "out.264", "--recon", "out.y4m"]
 # The rank that comes to frame 1 waits until the other has done all it can, and then does as it is told.
 AT_FRAME_ONE = """\
 import pathlib, signal, time
-from oscarpy.h264 import Encoder
+from oscarpy.codecs.h264 import Encoder
 
 def encode(self, first, *rest, usual=Encoder.encode):
     if first == 1:
@@ -31,7 +31,7 @@ Encoder.encode = encode
 # MPI needs large files while it starts.
 SMALL_DISK = """\
 import resource
-from oscarpy.encoding.job import Session
+from oscarpy.codecs.encoding.job import Session
 
 def start(self, usual=Session.start):
     resource.setrlimit(resource.RLIMIT_FSIZE, (80_000, 80_000))
@@ -128,8 +128,8 @@ def test_more_groups_than_gops_and_one_warning(alone, command):
 def test_a_rank_that_hangs_is_given_up(alone):
     prelude = """\
 import signal
-from oscarpy.cluster import world
-from oscarpy.h264 import Encoder
+from oscarpy.experiments.cluster import world
+from oscarpy.codecs.h264 import Encoder
 
 def encode(self, *arguments, usual=Encoder.encode):
     if rank:

@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from oscarpy import Error
-from oscarpy.cluster.calibration import Calibration, size_by_calibration
-from oscarpy.cluster.model import Cluster, Link, size_cluster, slices_of
-from oscarpy.h264 import Settings
-from oscarpy.studies.cluster import GENERATED, arrangements
+from oscarpy.codecs.h264 import Settings
+from oscarpy.experiments.cluster.calibration import Calibration, size_by_calibration
+from oscarpy.experiments.cluster.model import Cluster, Link, size_cluster, slices_of
+from oscarpy.experiments.studies.cluster import GENERATED, arrangements
 from tests.support.encodes import write_clip
 from tests.support.mpi import needs_mpi
 

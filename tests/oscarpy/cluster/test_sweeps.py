@@ -16,7 +16,7 @@ void scale(int factor, int samples[512])
 }
 """
 SIGNING = """\
-from oscarpy.sweep import evaluation
+from oscarpy.experiments.sweep import evaluation
 
 def signing(*arguments, evaluate=evaluation.evaluate):
     open(f"ran-on-{rank}", "w").close()

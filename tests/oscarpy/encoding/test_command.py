@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from oscarpy.encoding.ordered import OrderedFile
-from oscarpy.h264 import Encoder
+from oscarpy.codecs.encoding.ordered import OrderedFile
+from oscarpy.codecs.h264 import Encoder
 from tests.support.clips import ffmpeg, planes_of, probed
 from tests.support.encodes import HEIGHT, WIDTH, colour_frame, write_clip, y4m_bytes
 

@@ -7,10 +7,10 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from oscarpy.encoding.journal import Gop
-from oscarpy.encoding.ordered import OrderedFile
-from oscarpy.encoding.output import Output
-from oscarpy.encoding.reader import GopReader, Input, frame_bytes
+from oscarpy.codecs.encoding.journal import Gop
+from oscarpy.codecs.encoding.ordered import OrderedFile
+from oscarpy.codecs.encoding.output import Output
+from oscarpy.codecs.encoding.reader import GopReader, Input, frame_bytes
 from oscarpy.video import Header, VideoError, open_video
 from oscarpy.video.conversion import convert
 from tests.support.clips import ffmpeg, planes_of, probed

@@ -8,7 +8,7 @@ import networkx as nx
 import pygraphviz
 import pytest
 
-from tests.backend.layers import kernels
+from tests.backend.macro_tasks import kernels
 
 
 @pytest.mark.parametrize("kind", ["macroflow", "macrotask", "statements"])

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import oscarpy
-from tests.backend.layers import kernels as unlike
-from tests.backend.streams import kernels
-from tests.backend.streams.kernels import FIRST_LINE, HEIGHT, PARSE, WIDTH, kernel, smooth
+from tests.backend.dataflow import kernels
+from tests.backend.dataflow.kernels import FIRST_LINE, HEIGHT, PARSE, WIDTH, kernel, smooth
+from tests.backend.macro_tasks import kernels as unlike
 
 
 @pytest.fixture

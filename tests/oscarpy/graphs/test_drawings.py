@@ -12,10 +12,10 @@ import pygraphviz
 import pytest
 
 import oscarpy
-from oscarpy.graphs.diagram import make_diagram
 from oscarpy.scheduling import read_graph
-from oscarpy.text import columns, printable, wrapped
-from tests.backend.layers import kernels
+from oscarpy.terminal.text import columns, printable, wrapped
+from oscarpy.views.graphs.diagram import make_diagram
+from tests.backend.macro_tasks import kernels
 
 FILTER = "static void filter(int *x) { for (int i = 1; i < 8; i++) x[i] += x[i - 1]; }\n"
 

@@ -9,7 +9,7 @@ import pytest
 
 import oscarpy
 from oscarpy.scheduling import schedule
-from tests.backend.layers import kernels, programs
+from tests.backend.macro_tasks import kernels, programs
 
 PLANES = Path(__file__).parents[3] / "examples" / "planes.c"
 SEARCH = {"width": 64, "height": 48, "range": 4}

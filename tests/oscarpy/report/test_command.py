@@ -8,7 +8,7 @@ import pytest
 
 from oscarpy import Error
 from oscarpy.report import measurements
-from tests.backend.streams import kernels
+from tests.backend.dataflow import kernels
 
 KERNELS = """#define CHURN(s, n) for (int k = 0; k < (n); k++) s = s * 5 + (s >> 3)
 void even(unsigned out[64]) {

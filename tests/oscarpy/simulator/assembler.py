@@ -2,9 +2,9 @@
 
 import struct
 
-from oscarpy_backend.chip.elf import Section
-from oscarpy_backend.chip.executable import Description, write_executable
 from oscarpy_backend.machine.memory_map import Boot, Control, Map
+from oscarpy_backend.targets.chip.elf import Section
+from oscarpy_backend.targets.chip.executable import Description, write_executable
 
 DATA = 8
 """The register that `PROLOGUE` points at the argument."""

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 import oscarpy
-from oscarpy.cli.bindings import bind_call
+from oscarpy.running.bindings import bind_call
 from oscarpy.simulator import simulate
 from oscarpy.simulator.tracing import recorder
 from oscarpy.simulator.tracing.trace import LEVELS, Part, Wait
 from oscarpy_backend.machine.chip import load_chip
 from oscarpy_backend.machine.memory_map import Map
-from tests.backend.layers.kernels import FIRST_LINE, WITH_PARALLEL_LOOP
+from tests.backend.macro_tasks.kernels import FIRST_LINE, WITH_PARALLEL_LOOP
 from tests.oscarpy.simulator.assembler import HALT, PROLOGUE, constant, executable
 from tests.oscarpy.simulator.test_timing import DATA_BYTES, random_programs
 from tests.support.chips import RUNTIME, build_source, perturbed_chip

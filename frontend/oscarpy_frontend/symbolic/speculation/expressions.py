@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.addresses import split
 from oscarpy_frontend.ir.fold import integer_value
 from oscarpy_frontend.ir.types import Float, Int
 from oscarpy_frontend.ir.walk import operands, rewrite
-from oscarpy_frontend.specialise.addresses import split
 
 
 def is_inside(storage: ir.Storage, offset: int, size: int) -> bool:

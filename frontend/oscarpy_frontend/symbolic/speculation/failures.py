@@ -13,9 +13,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from oscarpy_frontend.analysis.memory import Regions
-from oscarpy_frontend.analysis.points_to import PointsTo
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.memory.points_to import PointsTo
+from oscarpy_frontend.memory.regions import Regions
 from oscarpy_frontend.symbolic import algebra, solver
 from oscarpy_frontend.symbolic.terms import FALSE, TRUE, ZERO, Formula, Loaded, Location, Parameter, Term
 from oscarpy_frontend.symbolic.trace import Access, Event, Trace

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from oscarpy_frontend.analysis.memory import Regions
+from oscarpy_frontend.memory.regions import Regions
 from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.speculation.expressions import is_inside
 from oscarpy_frontend.symbolic.substitution import Substitution

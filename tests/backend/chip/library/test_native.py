@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from oscarpy_backend.chip.library.index import DEFINES, MEMBER_OF, SOURCES
-from oscarpy_frontend.preprocess.headers import STANDARD_HEADERS
+from oscarpy_backend.targets.chip.library.index import DEFINES, MEMBER_OF, SOURCES
+from oscarpy_frontend.c.preprocess.headers import STANDARD_HEADERS
 from tests.backend.chip.library.builds import PROGRAMS, assert_equals_glibc, defines, options
 from tests.support import gcc
 

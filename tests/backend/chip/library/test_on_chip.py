@@ -3,13 +3,13 @@
 import pytest
 
 from oscarpy.simulator import SimulationError, simulate
-from oscarpy_backend.chip.build import build_chip
-from oscarpy_backend.chip.library.archive import members_for
-from oscarpy_backend.chip.library.index import MEMBER_OF
 from oscarpy_backend.codegen.unit import Unit
 from oscarpy_backend.machine.chip import load_chip
+from oscarpy_backend.targets.chip.build import build_chip
+from oscarpy_backend.targets.chip.library.archive import members_for
+from oscarpy_backend.targets.chip.library.index import MEMBER_OF
+from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.errors import SourceError
-from oscarpy_frontend.translate import translate
 from tests.backend.chip.library.builds import PROGRAMS, assert_equals_glibc, defines
 from tests.support.chips import build_source
 

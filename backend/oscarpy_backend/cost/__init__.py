@@ -1,0 +1,1 @@
+"""Estimates of how often code runs and how long it takes."""

@@ -1,0 +1,264 @@
+"""Static estimates of running time, in clocks of the chip or in scalar operations of the host."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from oscarpy_backend.plan.request import Request
+from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.fold import integer_value
+from oscarpy_frontend.ir.types import Float
+from oscarpy_frontend.ir.walk import bodies, expressions, subexpressions, variables_read
+from oscarpy_frontend.memory.effects import sites
+from oscarpy_frontend.memory.regions import MemoryObject
+from oscarpy_frontend.symbolic import terms
+from oscarpy_frontend.symbolic.trace import LoopTrace
+from oscarpy_frontend.tasks.macro_tasks import repeats_or_calls
+
+UNKNOWN_ITERATIONS = 128
+"""Taken for a loop whose count is fixed at run time."""
+_DATA_ITERATIONS = 2
+"""Taken for one whose count follows the data, as when a bit buffer is flushed."""
+_UNCOUNTED_ITERATIONS = 16
+_BEFORE_EXIT = 0.5
+"""The share of its count that a loop with an early exit is taken to run."""
+_LIBRARY_CALL, _STATEFUL_CALL, _RECURSIVE_CALL, _CALL = 60, 300, 1000, 6
+_UNKNOWN_BYTES = 256
+_NOTICEABLE = 50
+"""A branch whose sides differ by more than this makes a task's time unpredictable."""
+
+
+@dataclass(frozen=True)
+class Overheads:
+    fork: float
+    worker: float
+    """Added to a fork by each worker."""
+    signal: float
+    """From a post to the end of the wait for it."""
+    claim: float
+    grain: float
+    """The least work that is worth a claim or a signal."""
+    central: float = 0
+    """What an access of central memory takes beyond one of local memory."""
+    ports: int = 1 << 10
+    """How many such accesses can be under way at once."""
+
+
+def overheads(request: Request) -> Overheads:
+    chip = request.chip
+    if request.eager:
+        return Overheads(0, 0, 0, 0, 1, max(chip.csm.latency - chip.ldm.latency, 0) if chip else 0)
+    if not chip:
+        # A core does several operations in a clock, and a sleeping thread takes microseconds to wake.
+        return Overheads(fork=120_000, worker=5_000, signal=6_000, claim=1_500, grain=40_000)
+    central = max(chip.csm.latency - chip.ldm.latency, 0)
+    ports = chip.network.buses if chip.network.kind == "bus" else chip.csm.banks
+    remote = chip.dsm.remote_latency
+    return Overheads(
+        80 + 16 * chip.csm.latency,
+        8 * remote + chip.csm.latency,
+        12 + 3 * remote,
+        12 + 3 * remote,
+        100 * remote,
+        central,
+        ports,
+    )
+
+
+@dataclass(frozen=True)
+class Cost:
+    compute: float = 0
+    """With all data in local memory."""
+    traffic: Counter[MemoryObject] = field(default_factory=Counter)
+    """The accesses of each object."""
+    regular: bool = True
+    """Whether it takes about the same time on every run."""
+
+    def times(self, factor: float) -> Cost:
+        traffic = Counter({target: round(count * factor) or 1 for target, count in self.traffic.items()})
+        return Cost(self.compute * factor, traffic, self.regular)
+
+
+def total(costs: Iterable[Cost]) -> Cost:
+    costs = list(costs)
+    traffic: Counter[MemoryObject] = Counter()
+    for cost in costs:
+        traffic.update(cost.traffic)
+    return Cost(sum(cost.compute for cost in costs), traffic, all(cost.regular for cost in costs))
+
+
+def iterations(trace: LoopTrace) -> float:
+    """How many iterations the loop is taken to run."""
+    if not trace.iterations:
+        return _DATA_ITERATIONS if _normalises(trace) else _UNCOUNTED_ITERATIONS
+    unclamped = _unclamped(trace.iterations).constant
+    typical = min(unclamped, trace.iterations.high) if unclamped else _typical(trace.iterations)
+    guess = _DATA_ITERATIONS if _follows_data(trace.iterations, trace.nest) else UNKNOWN_ITERATIONS
+    count = min(guess, trace.iterations.high) if typical is None else max(typical, 0)
+    return max(count * _BEFORE_EXIT, min(count, 1)) if trace.exits else count
+
+
+def _normalises(trace: LoopTrace) -> bool:
+    """Whether it shifts a value from the data until that passes a test, as an arithmetic coder does."""
+    body = trace.loop.body
+    tests = (each.condition for each in body if isinstance(each, ir.If) and any(map(_leaves, bodies(each))))
+    tested = {variable for test in tests for variable in variables_read(test)}
+    for statement in body:
+        match statement:
+            case ir.Assign(variable, ir.Binary("<<" | ">>", ir.Read(old), ir.Constant())) if old is variable:
+                start = trace.reach.values.get(variable)
+                if variable in tested and start and _follows_data(start, trace.nest):
+                    return True
+    return False
+
+
+def _leaves(body: ir.Body) -> bool:
+    return any(isinstance(each, ir.Exit) for each in body)
+
+
+def _follows_data(count: terms.Term, nest: tuple[int, ...]) -> bool:
+    """Whether it comes from a value that the nearest enclosing loop loads or carries, and not from a size."""
+    changing = terms.symbols_in([count], nest[-1]) if nest else ()
+    return any(
+        isinstance(each.definition, terms.Unknown | terms.Selected | terms.Loaded) for each in changing
+    )
+
+
+def _unclamped(term: terms.Term) -> terms.Term:
+    """The term where no constant limit applies: `min(x + 1, 9) - max(x - 1, 0)` is 2."""
+    value = terms.Term(term.offset)
+    for symbol, coefficient in term.parts:
+        choice = symbol.definition
+        sides = (choice.then, choice.otherwise) if isinstance(choice, terms.Choice) else ()
+        free = [side for side in sides if side.constant is None]
+        value += (_unclamped(free[0]) if len(free) == 1 else terms.Term(0, ((symbol, 1),))) * coefficient
+    return value
+
+
+def _typical(term: terms.Term) -> float | None:
+    if term.high - term.low < 1 << 16 and not any(
+        isinstance(s.definition, terms.Counter) for s, _ in term.parts
+    ):
+        return (term.low + term.high) / 2
+    value: float = term.offset
+    for symbol, coefficient in term.parts:
+        last = symbol.definition.last if isinstance(symbol.definition, terms.Counter) else None
+        middle = _typical(last) if last else None
+        if middle is None and symbol.high - symbol.low >= 1 << 16:
+            return None
+        value += coefficient * ((symbol.low + symbol.high) / 2 if middle is None else middle / 2)
+    return value
+
+
+class Costs:
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis = analysis
+        self._statements: dict[ir.Statement, Cost] = {}
+        self._functions: dict[str, Cost] = {}
+
+    def of_body(self, body: Iterable[ir.Statement], owner: FunctionAnalysis) -> Cost:
+        return total(self.of(statement, owner) for statement in body)
+
+    def of(self, statement: ir.Statement, owner: FunctionAnalysis) -> Cost:
+        if statement not in self._statements:
+            reached = statement in owner.trace.ranges
+            self._statements[statement] = (
+                total([self._own(statement), self._inner(statement, owner)]) if reached else Cost()
+            )
+        return self._statements[statement]
+
+    def of_function(self, name: str) -> Cost:
+        if name not in self._functions:
+            self._functions[name] = Cost(_RECURSIVE_CALL, regular=False)
+            owner = self._analysis.function(name)
+            self._functions[name] = self.of_body(owner.function.body, owner)
+        return self._functions[name]
+
+    def share(self, statement: ir.Statement, owner: FunctionAnalysis) -> float:
+        """The part of the whole program's time that all runs of the statement take."""
+        whole = self.of_function(self._analysis.entry).compute
+        return self.runs(statement) * self.of(statement, owner).compute / max(whole, 1)
+
+    def heavy(self, least: float) -> Callable[[ir.Statement, FunctionAnalysis], bool]:
+        """Tells whether a statement takes that long, and holds more than one operation of the source."""
+        return lambda statement, owner: (
+            self.of(statement, owner).compute >= least
+            and (
+                isinstance(statement, ir.Copy | ir.Fill)
+                or repeats_or_calls(statement, self._analysis.effects)
+            )
+        )
+
+    def runs(self, statement: ir.Statement) -> float:
+        return self._runs.get(statement, 0)
+
+    @cached_property
+    def _runs(self) -> dict[ir.Statement, float]:
+        effects = self._analysis.effects
+        calls: dict[str, float] = defaultdict(float, {self._analysis.entry: 1})
+        runs: dict[ir.Statement, float] = {}
+        for name in reversed(effects.callees_first):
+            owner = self._analysis.function(name)
+            pending = [(each, calls[name]) for each in owner.function.body]
+            for statement, count in pending:
+                if statement in owner.trace.ranges:
+                    runs[statement] = count
+                    inner = count * self.weight(statement, owner)
+                    pending += ((each, inner) for body in bodies(statement) for each in body)
+                    for callee in effects.entered(statement) if isinstance(statement, ir.Call) else ():
+                        calls[callee] += count
+        return runs
+
+    def weight(self, statement: ir.Statement, owner: FunctionAnalysis) -> float:
+        """How often each of the statement's bodies runs when it does."""
+        if isinstance(statement, ir.Loop):
+            return iterations(owner.trace.loops[statement])
+        return 1 / max(len(bodies(statement)), 1)
+
+    def _inner(self, statement: ir.Statement, owner: FunctionAnalysis) -> Cost:
+        if isinstance(statement, ir.Call):
+            callees = self._analysis.effects.entered(statement)
+            if callees:
+                return total(
+                    [Cost(_CALL), *(self.of_function(name).times(1 / len(callees)) for name in callees)]
+                )
+            return Cost(
+                _STATEFUL_CALL if self._analysis.effects.of_library_call(statement).writes else _LIBRARY_CALL
+            )
+        parts = [self.of_body(body, owner) for body in bodies(statement)]
+        if not parts:
+            return Cost()
+        times = [part.compute for part in parts]
+        even = max(times) - min(times) < _NOTICEABLE
+        if isinstance(statement, ir.Loop):
+            trace = owner.trace.loops[statement]
+            even = not trace.exits and trace.iterations is not None and trace.iterations.born == 0
+        return total([*parts, Cost(regular=even)]).times(self.weight(statement, owner))
+
+    def _own(self, statement: ir.Statement) -> Cost:
+        compute = sum(map(_operation, subexpressions(*expressions(statement))))
+        traffic: Counter[MemoryObject] = Counter()
+        for site in sites(statement):
+            words = ((site.size or _UNKNOWN_BYTES) + 7) // 8
+            compute += words
+            traffic[self._analysis.points_to.regions(site.address, site.size)[0].object] += words
+        return Cost(compute, traffic)
+
+
+def _operation(node: ir.Expression) -> float:
+    match node:
+        case ir.Binary("/" | "%", _, divisor):
+            return 4 if integer_value(divisor) else 20
+        case ir.Binary(operator, _, _, type):
+            return 2 if operator == "*" or isinstance(type, Float) else 1
+        case ir.Select() | ir.Intrinsic():
+            return 2
+        case ir.Compare() | ir.Unary():
+            return 1
+        case ir.Offset(_, index) if not isinstance(index, ir.Constant):
+            return 0.5
+    return 0

@@ -1,0 +1,314 @@
+"""How often each statement runs, without running the program.
+
+The planner's estimates need only rank plans. Shares of the whole need more care, since errors multiply down
+a nest. So each function is gone through once, for many iterations at a time: a test or a count that follows
+from counters and sizes is worked out, and only those that follow the data are guessed.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+
+import networkx as nx
+import numpy as np
+
+from oscarpy_backend.cost.estimates import UNKNOWN_ITERATIONS, Cost, Costs, iterations
+from oscarpy_backend.cost.samples import Samples, Weights, joined, pooled
+from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.walk import bodies, operands, statements, target
+from oscarpy_frontend.symbolic.trace import LoopTrace
+
+_BIT_ITERATIONS = 2
+"""Of a loop that one bit of the data can end. A good code makes each bit even."""
+_LONG_ITERATION = 40_000
+"""Clocks. The early exits of a loop with such iterations are taken to be for failures."""
+_DEEP_RUNS, _DEEP_ITERATIONS, _DEEP_UNCOUNTED = 256, 8, 4
+"""A loop that runs so often is taken to be over a block and not a picture, if only a run tells its count."""
+_LARGEST_TABLE = 4096
+_MOST_RUNS = 1e100
+_DEEPEST_RECURSION = 32
+
+
+class Estimates(Costs):
+    """The planner's times of operations, with these frequencies."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        super().__init__(analysis)
+        self._found = _Sampler(analysis)
+        self._peaks: dict[ir.Statement, float] = {}
+
+    def often(self, statement: ir.Statement) -> float:
+        """Its runs in one of the statement or function that holds it."""
+        return self._found.often.get(statement, 0)
+
+    def count(self, loop: ir.Loop) -> float:
+        """The mean of its iterations."""
+        return self._found.counts.get(loop, (0, 0))[0]
+
+    def longest(self, loop: ir.Loop) -> float:
+        return self._found.counts.get(loop, (0, 0))[1]
+
+    def peak(self, statement: ir.Statement, owner: FunctionAnalysis) -> float:
+        """The time of one run of it, or of something inside that runs seldom and takes longer."""
+        if statement not in self._peaks:
+            own = self._peaks[statement] = self.of(statement, owner).compute
+            names = self._analysis.effects.entered(statement) if isinstance(statement, ir.Call) else ()
+            inside = [(body, owner) for body in bodies(statement)]
+            inside += ((each.function.body, each) for each in map(self._analysis.function, names))
+            peaks = (self.peak(each, home) for body, home in inside for each in body if self.often(each))
+            self._peaks[statement] = max(own, max(peaks, default=0))
+        return self._peaks[statement]
+
+    def of_function(self, name: str) -> Cost:
+        if name in self._found.calls_in_all and name not in self._functions:
+            self._functions[name] = Cost()
+            owner = self._analysis.function(name)
+            self._functions[name] = self.of_body(owner.function.body, owner).times(
+                self._found.calls_in_all[name]
+            )
+        return super().of_function(name)
+
+    def of_body(self, body: Iterable[ir.Statement], owner: FunctionAnalysis) -> Cost:
+        """Of one run that starts at its first statement."""
+        body = tuple(body)
+        first = self.often(body[0]) if body else 0
+        return Cost(self._time(body, owner) / first if first else 0)
+
+    def _inner(self, statement: ir.Statement, owner: FunctionAnalysis) -> Cost:
+        if isinstance(statement, ir.Call):
+            return super()._inner(statement, owner)
+        return Cost(sum(self._time(body, owner) for body in bodies(statement)))
+
+    def _time(self, body: ir.Body, owner: FunctionAnalysis) -> float:
+        return sum(self.of(each, owner).compute * often for each in body if (often := self.often(each)))
+
+
+@dataclass(frozen=True)
+class _Scope:
+    """One iteration of the innermost loop, or else a call."""
+
+    owner: FunctionAnalysis
+    runs: float
+    """In the whole program, for a weight of 1."""
+    count: float | None = None
+    jumps: dict[ir.Label, list[Samples]] = field(default_factory=dict)
+    """To the end of each block that is open within it."""
+
+
+class _Sampler:
+    def __init__(self, analysis: Analysis) -> None:
+        self.often: dict[ir.Statement, float] = {}
+        self.counts: dict[ir.Loop, tuple[float, float]] = {}
+        """The mean and the greatest."""
+        self.calls_in_all: dict[str, float] = {}
+        """That one call of a recursive function from outside comes to, where that is known."""
+        self._analysis, self._rough = analysis, Costs(analysis)
+        self._calls: dict[str, list[Samples]] = defaultdict(list)
+        for name in reversed(analysis.effects.callees_first):
+            samples = pooled(self._calls.pop(name, []) or [Samples(np.ones(1), {}, self._table)])
+            self._function(
+                name, self._all_levels(name, samples) if name in analysis.effects.recursive else samples
+            )
+
+    def _table(self, storage: ir.Storage) -> bytes | None:
+        content = self._analysis.module.globals.get(storage) if storage.constant else None
+        return content.data if content and len(content.data) <= _LARGEST_TABLE else None
+
+    def _function(self, name: str, samples: Samples) -> None:
+        owner, runs = self._analysis.function(name), float(samples.weights.sum())
+        with np.errstate(all="ignore"):
+            self._body(owner.function.body, samples.times(1 / runs), _Scope(owner, runs), 1)
+
+    def _all_levels(self, name: str, first: Samples) -> Samples:
+        """The calls of a function with those that it makes of itself, if its arguments end them."""
+        others, levels = self._calls, [first]
+        effects = self._analysis.effects
+        alone = not any(
+            name in nx.descendants(effects.graph, each) for each in effects.graph[name] if each != name
+        )
+        while alone and levels[-1].values and len(levels) <= _DEEPEST_RECURSION:
+            self._calls = defaultdict(list)
+            self._function(name, levels[-1])
+            deeper, self._calls = self._calls[name], others
+            if not deeper:
+                whole = pooled(levels)
+                self.calls_in_all[name] = float(whole.weights.sum() / first.weights.sum())
+                return whole
+            levels.append(pooled(deeper))
+        return replace(first, values={})
+
+    def _body(self, body: ir.Body, samples: Samples, scope: _Scope, whole: float) -> Samples:
+        """`whole` is the weight of one run of what holds it."""
+        may_skip = True
+        for statement in body:
+            weight = float(samples.weights.sum())
+            if not weight or statement not in scope.owner.trace.ranges:
+                return samples.times(0)
+            self.often[statement] = weight / whole
+            match statement:
+                case ir.Assign(variable, value):
+                    samples.assign(variable, samples.value(value))
+                case ir.Call():
+                    self._call(statement, samples, scope)
+                case ir.If():
+                    samples = self._branch(statement, samples, scope, may_skip)
+                    # A row of tests that each skip the rest would leave next to nothing of it.
+                    may_skip &= not any(map(self._only_leaves, bodies(statement)))
+                case ir.Switch():
+                    samples = self._switch(statement, samples, scope)
+                case ir.Block(label, inner):
+                    jumps = scope.jumps[label] = []
+                    samples = joined([self._body(inner, samples, scope, weight), *jumps])
+                    del scope.jumps[label]
+                case ir.Loop():
+                    self._loop(statement, samples, scope)
+                case ir.Exit(label) if label in scope.jumps:
+                    scope.jumps[label].append(samples)
+                    return samples.times(0)
+                case ir.Exit() | ir.Return():
+                    return samples.times(0)
+        return samples
+
+    def _call(self, call: ir.Call, samples: Samples, scope: _Scope) -> None:
+        names = self._analysis.effects.entered(call)
+        for name in names:
+            entering = Samples(samples.weights * scope.runs / len(names), {}, self._table)
+            parameters = self._analysis.module.functions[name].parameters
+            for parameter, argument in zip(parameters, call.arguments, strict=False):
+                entering.assign(parameter, samples.value(argument))
+            if entering.weights.any():
+                self._calls[name].append(entering)
+        if call.result:
+            samples.assign(call.result, None)
+
+    def _branch(self, branch: ir.If, samples: Samples, scope: _Scope, may_skip: bool) -> Samples:
+        chance, known = samples.chance(branch.condition)
+        if not known:
+            then, otherwise = (self._limit(side, scope, may_skip) for side in bodies(branch))
+            if then != otherwise:
+                chance = chance * then if then < otherwise else 1 - (1 - chance) * otherwise
+        whole, sides = float(samples.weights.sum()), ((branch.then, chance), (branch.otherwise, 1 - chance))
+        return joined([self._body(body, samples.times(share), scope, whole) for body, share in sides])
+
+    def _limit(self, side: ir.Body, scope: _Scope, may_skip: bool) -> float:
+        """A factor on the chance that the data takes this side of a branch."""
+        last = side[-1] if side else None
+        if not isinstance(last, ir.Exit | ir.Return):
+            return 1
+        if scope.count and not (isinstance(last, ir.Exit) and last.label in scope.jumps):
+            # The loop's count has allowed for it, and it is taken once at most.
+            return 0 if self._only_leaves(side) else min(1 / scope.count, 1)
+        if not self._only_leaves(side):
+            return 1
+        # One that gives a value, or ends what runs only once, is taken to be for a failure.
+        is_bare = len(side) == 1 and not (isinstance(last, ir.Return) and last.value)
+        return float(is_bare and may_skip and scope.runs > 1)
+
+    def _only_leaves(self, side: ir.Body) -> bool:
+        return (
+            bool(side)
+            and isinstance(side[-1], ir.Exit | ir.Return)
+            and not any(
+                self._analysis.effects.entered(each)
+                if isinstance(each, ir.Call)
+                else isinstance(each, ir.Loop | ir.Copy | ir.Fill)
+                for each in statements(side)
+            )
+        )
+
+    def _switch(self, switch: ir.Switch, samples: Samples, scope: _Scope) -> Samples:
+        value, whole = samples.value(switch.value), float(samples.weights.sum())
+        chances: list[Weights | float] = [1 / max(len(switch.cases), 1)] * len(switch.cases)
+        missed: Weights | float = float(not switch.cases)
+        if value is not None:
+            matches = [np.isin(value, case.values) * 1.0 for case in switch.cases]
+            missed = 1 - sum(matches)
+            chances = [each + missed * case.default for each, case in zip(matches, switch.cases, strict=True)]
+            missed = missed * (not any(case.default for case in switch.cases))
+        falling = samples.times(0)
+        for case, chance in zip(switch.cases, chances, strict=True):
+            falling = self._body(case.body, joined([samples.times(chance), falling]), scope, whole)
+        return joined([falling, samples.times(missed)])
+
+    def _loop(self, loop: ir.Loop, samples: Samples, scope: _Scope) -> None:
+        trace, liveness = scope.owner.trace.loops[loop], scope.owner.liveness
+        counts = np.broadcast_to(self._counts(trace, samples, scope), samples.weights.shape)
+        whole, runs = float(samples.weights.sum()), float(samples.weights @ counts)
+        self.counts[loop] = runs / whole, float(counts[samples.weights > 0].max())
+        changing = liveness.assigned([loop])
+        if runs:
+            inner, numbers = samples.iterations(counts)
+            steps = {variable: inner.value(step) for variable, step in trace.steps.items()}
+            for variable in changing:
+                first, step = inner.values.get(variable), steps.get(variable)
+                inner.assign(variable, None if first is None or step is None else first + step * numbers)
+            within = _Scope(scope.owner, min(scope.runs * runs, _MOST_RUNS), runs / whole)
+            self._body(loop.body, inner.times(1 / runs), within, whole / runs)
+        for variable in changing:
+            samples.assign(variable, None)
+
+    def _counts(self, trace: LoopTrace, samples: Samples, scope: _Scope) -> Weights:
+        bound = trace.count.iterations if trace.count else None
+        if not bound and trace.iterations:
+            bound = trace.reach.express(trace.iterations)
+        known = samples.value(bound) if bound else None
+        counts: Weights = np.asarray(
+            _guess(trace, scope.runs * samples.weights.sum()) if known is None else np.maximum(known, 0) * 1.0
+        )
+        if trace.iterations and not trace.exits:
+            return counts
+        if self._ends_on_a_bit(trace.loop):
+            return np.minimum(counts, _BIT_ITERATIONS)
+        if (
+            not trace.iterations
+            or self._rough.of_body(trace.loop.body, scope.owner).compute >= _LONG_ITERATION
+        ):
+            return counts
+        return np.maximum(counts / 2, np.minimum(counts, 1))
+
+    def _ends_on_a_bit(self, loop: ir.Loop) -> bool:
+        """Whether one of its tests is of a single bit of a value that it works out anew."""
+        sources: dict[ir.Variable | None, list[ir.Statement]] = defaultdict(list)
+        for each in statements(loop.body):
+            sources[target(each)].append(each)
+        pending = list(_tests(loop))
+        for expression in pending:
+            match expression:
+                case ir.Binary("&", _, ir.Constant(int(mask))) if mask.bit_count() == 1:
+                    return True
+                case ir.Compare("==" | "!=") | ir.Convert() | ir.Select():
+                    pending += operands(expression)
+                case ir.Read(variable):
+                    for source in sources.pop(variable, ()):
+                        if isinstance(source, ir.Assign):
+                            pending.append(source.value)
+                        elif isinstance(source, ir.Call):
+                            pending += self._results(source)
+        return False
+
+    def _results(self, call: ir.Call) -> Iterator[ir.Expression]:
+        for name in self._analysis.effects.entered(call):
+            for each in statements(self._analysis.module.functions[name].body):
+                if isinstance(each, ir.Return) and each.value:
+                    yield each.value
+
+
+def _guess(trace: LoopTrace, runs: float) -> float:
+    count = iterations(replace(trace, exits=()))
+    if runs <= _DEEP_RUNS:
+        return count
+    if not trace.iterations:
+        return min(count, _DEEP_UNCOUNTED)
+    # That is the planner's guess, or the middle of a byte's range.
+    return _DEEP_ITERATIONS if trace.iterations.parts and abs(count - UNKNOWN_ITERATIONS) <= 1 else count
+
+
+def _tests(loop: ir.Loop) -> Iterator[ir.Expression]:
+    """Of the branches that do nothing but end it."""
+    for each in loop.body:
+        match each:
+            case ir.If(test, (ir.Exit(loop.label),), ()) | ir.If(test, (), (ir.Exit(loop.label),)):
+                yield test

@@ -1,0 +1,234 @@
+"""How much of each array is in flight between the steps of a body, when each follows as closely as it may.
+
+Bytes are counted one by one where that can be done, and else taken to fill the bands that hold them.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from oscarpy_backend.cost.samples import Integers
+from oscarpy_backend.explain.critical_path.outline import Order, Outline, Part
+from oscarpy_backend.explain.critical_path.touches import NEVER, Census, Touches, common
+from oscarpy_frontend.dependence.bands import Band, bands, distance
+from oscarpy_frontend.memory.regions import FAR, MemoryObject, overlap
+from oscarpy_frontend.symbolic.solver import Allowance, is_data
+from oscarpy_frontend.symbolic.summaries import coalesced, without
+from oscarpy_frontend.symbolic.terms import symbols_in
+from oscarpy_frontend.symbolic.trace import Access, LoopTrace
+
+_SAMPLES, _COUNTED_SAMPLES = 16, 2048
+"""Of the consumer's iterations, for bands and for counted bytes."""
+_QUESTIONS = 200
+_LARGEST = 1 << 40
+
+
+class Flow(NamedTuple):
+    producer: Part
+    consumer: Part
+    array: MemoryObject
+    size: int | None
+    passed: int | None
+
+
+@dataclass(frozen=True)
+class _Stage:
+    accesses: Sequence[Access]
+    start: int
+    loop: LoopTrace | None
+    count: int
+    bands: Sequence[Band]
+
+
+class Buffers:
+    """Works within one budget for a whole program."""
+
+    def __init__(self, outline: Outline) -> None:
+        self._outline, self._allowance, self._census = outline, Allowance(_QUESTIONS), Census()
+
+    def flows(self, order: Order, parent: Part, matters: Callable[[Part], bool]) -> Iterator[Flow]:
+        """Between the parts that matter. What is read is taken to come from the nearest that writes it."""
+        places = [(n, part) for n, step in enumerate(order.steps) for part in step if matters(part)]
+        if stream := order.stream:
+            stages = []
+            for each in stream.stages:
+                loop, first = stream.trace(each), stream.owner.trace.ranges.get(each.statements[0], (0,))[0]
+                start = loop.start if loop else first
+                stages.append(_Stage(stream.accesses(each), start, loop, each.head.count, stream.bands(each)))
+        else:
+            places = list(enumerate(parts := [part for _, part in places]))
+            stages = [self._in_step(each, parts, parent) for each in parts]
+        between = _Between(order, stages, self._census)
+        for later, (sink, consumer) in enumerate(places):
+            pairs: dict[tuple[int, MemoryObject], list[tuple[Band, Band]]] = defaultdict(list)
+            for read in (each for each in stages[sink].bands if not each.write):
+                for earlier in reversed(range(later)):
+                    stage = stages[places[earlier][0]]
+                    writes = [each for each in stage.bands if each.write and distance(each, read)]
+                    for write in writes:
+                        array = next(each.object for each in read.regions if overlap(write.regions, (each,)))
+                        pairs[earlier, array].append((write, read))
+                    if any(_covers(each, read) for each in writes) and _surely_writes(stage, read):
+                        break
+            for (earlier, array), found in pairs.items():
+                source, producer = places[earlier]
+                sizes = between.counted(source, sink, array) or between.banded(source, sink, array, found)
+                yield Flow(producer, consumer, array, *sizes)
+
+    def _in_step(self, part: Part, parts: Sequence[Part], parent: Part) -> _Stage:
+        """In the body of a loop, the parts go through its iterations in step."""
+        effects = self._outline.analysis.effects
+        trace, loop = part.owner.trace, parent.verdict.trace if parent.verdict else None
+        others = [effects.of(each.statement) for each in parts if each is not part]
+        read, written = (tuple(r for each in others for r in getattr(each, w)) for w in ("reads", "writes"))
+        own = without(trace.accesses_of(part.statement), effects.declared([part.statement]))
+        shared = coalesced(each for each in own if overlap(each.regions, read if each.write else written))
+        start = loop.start if loop else trace.ranges[parts[0].statement][0]
+        count = max(round(self._outline.costs.longest(loop.loop)), 1) if loop else 1
+        return _Stage(shared, start, loop, count, bands(shared, start, loop, self._allowance))
+
+
+def _surely_writes(stage: _Stage, read: Band) -> bool:
+    """Unless the data decides on each of its writes there, so that what it leaves alone comes from before."""
+    writes = (each for each in stage.accesses if each.write and overlap(each.regions, read.regions))
+    return any(not any(map(is_data, symbols_in(each.guard, stage.start))) for each in writes)
+
+
+def _covers(write: Band, read: Band) -> bool:
+    """Unless it plainly writes the lesser part of what is read, as of a picture's two halves."""
+    if write.origin is None or write.origin != read.origin or read.most - read.least > _LARGEST:
+        return True
+    return 4 * (min(write.most, read.most) - max(write.least, read.least)) >= 3 * (read.most - read.least)
+
+
+class _Between:
+    def __init__(self, order: Order, stages: Sequence[_Stage], census: Census) -> None:
+        self._order, self._stages, self._census = order, stages, census
+        self._touched: dict[tuple[int, MemoryObject, bool], list[Touches] | None] = {}
+        self._needs: dict[tuple[int, int], Integers | None] = {}
+
+    def counted(self, source: int, sink: int, array: MemoryObject) -> tuple[int, int] | None:
+        """The most bytes that are live, and all that ever are."""
+        if (pairs := self._pairs((source, array, True), (sink, array, False))) is None:
+            return None
+        steps = self._steps(sink, _COUNTED_SAMPLES)
+        ahead, live, passed = self._ahead(source, sink, steps), np.zeros(len(steps) + 1, np.int64), 0
+        for written, read in pairs:
+            both = (written.first < NEVER) & (read.last >= 0)
+            born = np.searchsorted(ahead, written.first[both])
+            dead = np.searchsorted(steps, read.last[both], "right")
+            for ends, sign in ((born, 1), (dead, -1)):
+                live += sign * np.bincount(ends[born < dead], minlength=len(live))
+            passed += int(np.sum(both if self._order.stream else written.first[both] <= read.last[both]))
+        return int(live.cumsum().max()), passed
+
+    def banded(
+        self, source: int, sink: int, array: MemoryObject, pairs: Sequence[tuple[Band, Band]]
+    ) -> tuple[int | None, int | None]:
+        steps, count = self._steps(sink, _SAMPLES), self._stages[sink].count
+        times = zip(self._ahead(source, sink, steps).tolist(), steps.tolist(), strict=True)
+        sizes = [_live(pairs, array, *each, count) for each in times]
+        size = None if None in sizes else max(filter(None, sizes), default=0)
+        return size, _live(pairs, array, self._stages[source].count - 1, 0, count)
+
+    def _steps(self, number: int, samples: int) -> Integers:
+        count = min(self._stages[number].count, _LARGEST)
+        return np.arange(0, count, max(count // samples, 1))
+
+    def _ahead(self, source: int, sink: int, steps: Integers) -> Integers:
+        """The last iteration of the source that each step needs, also through the stages between."""
+        if not self._order.stream:
+            return steps
+        needed = {sink: steps}
+        for earlier in reversed(range(source, sink)):
+            links = [(later, each) for later, each in needed.items() if (earlier, later) in self._order.links]
+            if links:
+                needed[earlier] = np.max([self._lead(earlier, *each) for each in links], axis=0)
+        return needed.get(source, np.full_like(steps, min(self._stages[source].count, _LARGEST) - 1))
+
+    def _lead(self, earlier: int, later: int, steps: Integers) -> Integers:
+        if (earlier, later) not in self._needs:
+            self._needs[earlier, later] = self._counted_needs(earlier, later)
+        if (needs := self._needs[earlier, later]) is not None:
+            return np.where(steps < 0, -1, needs[steps])
+        leads, last = self._order.links[earlier, later], min(self._stages[earlier].count, _LARGEST) - 1
+        lasts = [min(max(-1, *(each.last(step) for each in leads)), last) for step in steps.tolist()]
+        return np.where(steps < 0, -1, lasts)
+
+    def _counted_needs(self, earlier: int, later: int) -> Integers | None:
+        """For each iteration of the later stage, the last of the earlier one that it must follow."""
+        stream, stages = self._order.stream, self._stages
+        assert stream
+        if earlier in stream.givers(stream.stages[later]) or stages[later].count > NEVER >> 10:
+            return None
+        first, second = (
+            {(region.object, each.write) for each in stages[n].accesses for region in each.regions}
+            for n in (earlier, later)
+        )
+        needs = np.full(stages[later].count + 1, -1)
+        for one, other in product(sorted(first), sorted(second)):
+            if one[0] is other[0] and (one[1] or other[1]):
+                if (pairs := self._pairs((earlier, *one), (later, *other))) is None:
+                    return None
+                for before, after in pairs:
+                    np.maximum.at(
+                        needs, np.minimum(after.first, len(needs) - 1), before.last.astype(np.int64)
+                    )
+        return np.maximum.accumulate(needs[:-1])
+
+    def _pairs(self, *keys: tuple[int, MemoryObject, bool]) -> list[tuple[Touches, Touches]] | None:
+        """Where the reads or writes of an array by two stages meet; None if that cannot be counted."""
+        for number, array, write in (key for key in keys if key not in self._touched):
+            stage = self._stages[number]
+            accesses = (
+                each
+                for each in stage.accesses
+                if each.write == write and any(region.object is array for region in each.regions)
+            )
+            self._touched[number, array, write] = self._census.touches(accesses, stage.start, stage.loop)
+        first, second = (self._touched[key] for key in keys)
+        if first is None or second is None:
+            return None
+        pairs = []
+        for one, other in product(first, second):
+            if one.origin == other.origin:
+                pairs.append(common(one, other))
+            elif distance(_band(one, keys[0][1]), _band(other, keys[0][1])):
+                return None
+        return pairs
+
+
+def _band(touches: Touches, array: MemoryObject) -> Band:
+    return Band(True, (array.whole,), touches.origin, least=touches.low, most=touches.end - 1)
+
+
+def _live(
+    pairs: Iterable[tuple[Band, Band]], array: MemoryObject, produced: int, consuming: int, count: int
+) -> int | None:
+    """The bytes that the iterations up to `produced` write, and those from `consuming` on read."""
+    runs: dict[object, list[tuple[int, int]]] = defaultdict(list)
+    for write, read in pairs if produced >= 0 else ():
+        gap = distance(write, read)
+        assert gap
+        (low, high), (first, last) = write.bytes_of(0, produced), read.bytes_of(consuming, count - 1)
+        low, high = max(low, first + gap[0]), min(high, last + gap[1])
+        if high - low > (array.size or _LARGEST):
+            region = next(each for each in write.regions if each.object is array)
+            end = min(region.high, array.size or FAR)
+            return None if end == FAR else end - region.low
+        runs[write.origin].append((low, high + 1))
+    return sum(map(_covered, runs.values()))
+
+
+def _covered(runs: list[tuple[int, int]]) -> int:
+    total, reached = 0, -_LARGEST
+    for low, end in sorted(runs):
+        total += max(end - max(low, reached), 0)
+        reached = max(reached, end) if end > low else reached
+    return total

@@ -1,0 +1,195 @@
+"""Tells a program's critical path by its tasks: the loops and calls among which path or work divides."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import takewhile
+
+from oscarpy_backend.cost.estimates import overheads
+from oscarpy_backend.explain.critical_path.buffers import Buffers
+from oscarpy_backend.explain.critical_path.chains import Chains, length
+from oscarpy_backend.explain.critical_path.outline import Outline, Part, is_named
+from oscarpy_backend.explain.critical_path.records import Buffer, CriticalPath, Task
+from oscarpy_backend.explain.paths import fraction, whole_cost
+from oscarpy_backend.explain.places import Places, spelling
+from oscarpy_backend.machine.chip import DEFAULT_CHIP, load_chip
+from oscarpy_backend.plan.request import Request
+from oscarpy_frontend.analysis import Analysis
+from oscarpy_frontend.dependence.explanation import explain
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.walk import statements
+from oscarpy_frontend.memory.regions import MemoryObject
+from oscarpy_frontend.source import Span
+
+_MINOR = 0.01
+"""A part with less than this share, of the path and of the work, is no task."""
+_MINOR_STAGE = 0.002
+"""Of the work. A lighter part of a pipeline has no buffers of its own."""
+_PATH_WORTH_DETAIL, _WORK_WORTH_DETAIL = 0.3, 0.6
+"""A task with such a share is replaced by those inside it."""
+_MOST_TASKS = 16
+_SPLITS_TRIED = 4
+_ASSIGNED = re.compile(r"(\w(?:[\w.]|->|\[[^]]*\])*)\s*=\s*(?:\([^()]*\)\s*)?$")
+_LONGEST_NAME = 200
+
+
+def critical_path(analysis: Analysis, source: ir.Module, request: Request) -> CriticalPath:
+    """The chip's cost of a signal sets the finest grain. For the host, that of the default chip does."""
+    grain = overheads(Request(request.chip or load_chip(DEFAULT_CHIP), 1)).grain
+    return _Teller(Outline(analysis, grain), Places(source)).tell()
+
+
+class _Teller:
+    def __init__(self, outline: Outline, places: Places) -> None:
+        self._outline, self._places, self._root = outline, places, outline.root
+        self._chains = Chains(outline)
+        chain = self._chains.of(outline.root)
+        self._length = length(chain)
+        self._on_path: dict[Part, float] = defaultdict(float)
+        for part, time in chain.items():
+            around: Part | None = part
+            while around:
+                self._on_path[around] += time
+                around = around.parent
+
+    def tell(self) -> CriticalPath:
+        parts, forks = self._choose()
+        groups = _by_place(parts)
+        divisible = (group for group in groups if any(map(self._can_be_split, group)))
+        likely = sorted(divisible, key=lambda group: -sum(self._on_path[p] for p in group))[:_SPLITS_TRIED]
+        trials = [(length(Chains(self._outline, each).of(self._root)), each) for each in likely]
+        shortest, split = min(trials, key=lambda trial: trial[0], default=(self._length, None))
+        return CriticalPath(
+            whole_cost(self._root.work),
+            whole_cost(self._length),
+            tuple(map(self._task, groups)),
+            tuple(self._buffers(forks)),
+            self._task(split) if split and shortest < self._length else None,
+            whole_cost(shortest),
+        )
+
+    def _can_be_split(self, part: Part) -> bool:
+        """A parallel loop may be cut as finely as is worth while already."""
+        return not (part.verdict and part.verdict.independent) or (
+            length(self._chains.of(part)) >= 2 * self._outline.grain
+        )
+
+    def _shares(self, part: Part) -> tuple[float, float]:
+        """Of the path, and of the work."""
+        return self._on_path[part] / max(self._length, 1), part.work * part.runs / max(self._root.work, 1)
+
+    def _matters(self, part: Part) -> bool:
+        peak = self._outline.costs.peak(part.statement, part.owner) if part.orders else part.work
+        return peak >= self._outline.grain and max(self._shares(part)) >= _MINOR
+
+    def _choose(self) -> tuple[list[Part], list[Part]]:
+        """The tasks, and the parts that were divided into them."""
+        tasks, forks = list(self._tasks_in(self._root)), [self._root]
+        while True:
+            for task in sorted(tasks, key=self._shares, reverse=True):
+                path, work = self._shares(task)
+                way, inside = [task], list(self._tasks_in(task))
+                while len(inside) == 1:
+                    way, inside = [*way, inside[0]], list(self._tasks_in(inside[0]))
+                if not inside and path >= _PATH_WORTH_DETAIL:
+                    way, inside = self._within_parallel_loops(way)
+                place = tasks.index(task)
+                finer = tasks[:place] + inside + tasks[place + 1 :]
+                worth = path >= _PATH_WORTH_DETAIL or work >= _WORK_WORTH_DETAIL
+                if worth and inside and len(_by_place(finer)) <= _MOST_TASKS:
+                    tasks, forks = finer, forks + way
+                    break
+            else:
+                return tasks, forks
+
+    def _within_parallel_loops(self, way: list[Part]) -> tuple[list[Part], list[Part]]:
+        """Cuts a way into a task before what its parallel loops repeat, if that is most of their path."""
+        outer = takewhile(lambda each: _overlaps(each) or not isinstance(each.statement, ir.Loop), way[:-1])
+        depth = max((depth for depth, each in enumerate(outer, 1) if _overlaps(each)), default=0)
+        if depth and 2 * self._on_path[way[depth]] > self._on_path[way[0]]:
+            return way[:depth], [way[depth]]
+        return way, []
+
+    def _tasks_in(self, part: Part) -> Iterator[Part]:
+        """Branches and plain blocks are looked through."""
+        for each in filter(self._matters, part.children):
+            inside = [] if is_named(each.statement) else list(self._tasks_in(each))
+            yield from inside or [each]
+
+    def _task(self, parts: Sequence[Part]) -> Task:
+        first, on_path = parts[0], sum(self._on_path[each] for each in parts)
+        span, owner = first.span, first.owner
+        shown = first.call or first.statement
+        verdict = owner.verdicts[shown] if isinstance(shown, ir.Loop) else None
+        return Task(
+            span.file.name,
+            span.line,
+            self._places.function(span) or owner.function.source_name,
+            spelling(span),
+            explain(verdict, owner.trace).verdict if verdict else None,
+            whole_cost(sum(each.work * each.runs for each in parts)),
+            whole_cost(on_path),
+            fraction(on_path / max(self._length, 1)),
+        )
+
+    def _buffers(self, forks: Sequence[Part]) -> Iterator[Buffer]:
+        buffers = Buffers(self._outline)
+
+        def is_stage(part: Part) -> bool:
+            in_pipeline = fork.verdict and fork.verdict.stages and self._shares(part)[1] >= _MINOR_STAGE
+            is_long = part.work >= self._outline.grain
+            return bool(in_pipeline) or (is_long and (self._matters(part) or part.statement in staged))
+
+        def named(part: Part) -> Task:
+            while not is_named(part.statement) and any(each.runs for each in part.children):
+                if (inner := max(part.children, key=lambda each: each.work * each.runs)).work < part.work / 2:
+                    break
+                part = inner
+            return self._task([part])
+
+        pending, seen = list(forks), set[tuple[Span, Span, object]]()
+        for fork in pending:
+            pending += (
+                each for each in fork.children if not is_named(each.statement) and self._matters(each)
+            )
+            for order in fork.orders:
+                staged = (
+                    {each.statement for each in order.stream.run.passes if each.loop} if order.stream else ()
+                )
+                for flow in buffers.flows(order, fork, is_stage):
+                    key = flow.producer.span, flow.consumer.span, flow.array
+                    if flow.size != 0 and key not in seen:
+                        seen.add(key)
+                        ends = named(flow.producer), named(flow.consumer)
+                        yield Buffer(self._name(flow.array), *ends, flow.size, flow.passed)
+
+    def _name(self, array: MemoryObject) -> str:
+        """Allocated memory goes by the pointer that first holds it."""
+        analysis = self._outline.analysis
+        functions = analysis.module.functions.values() if array.kind == "heap" else ()
+        for call in (each for function in functions for each in statements(function.body)):
+            if isinstance(call, ir.Call) and analysis.points_to.object_made_by(call) is array:
+                before = call.span.file.line(call.span.line)[: call.span.column - 1]
+                if assigned := _ASSIGNED.search(before[-_LONGEST_NAME:]):
+                    return assigned[1]
+        return array.source_name.strip("`")
+
+
+def _overlaps(part: Part) -> bool:
+    """Whether it is a loop whose iterations overlap, or the steps of a wavefront."""
+    around = part.parent
+    while around and not around.verdict:
+        around = around.parent
+    wavefronts = around.verdict.wavefronts if around and around.verdict else ()
+    is_steps = any(tier.loop is part.statement for each in wavefronts for tier in each.steps)
+    return is_steps or bool(part.verdict and part.verdict.kind != "ordered")
+
+
+def _by_place(parts: Sequence[Part]) -> list[list[Part]]:
+    """The runs of one statement of the source, from different calls, are one task."""
+    groups: dict[Span, list[Part]] = defaultdict(list)
+    for part in parts:
+        groups[part.span].append(part)
+    return list(groups.values())

@@ -1,0 +1,247 @@
+"""Makes the remarks: for each loop of the source, what is legal and what the plan does about it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from os.path import basename, normpath
+
+from oscarpy_backend.cost.estimates import Costs, overheads
+from oscarpy_backend.explain.remarks import Remark
+from oscarpy_backend.plan.copies import LocalCopy
+from oscarpy_backend.plan.dataflow import StagePlan, StreamPlan
+from oscarpy_backend.plan.macro_tasks import LayerPlan
+from oscarpy_backend.plan.plan import (
+    Blocks,
+    Chunks,
+    Decision,
+    Diagonals,
+    LoopPlan,
+    Plan,
+    Queue,
+    Scope,
+    Stages,
+)
+from oscarpy_frontend.analysis import Analysis, Chain, FunctionAnalysis
+from oscarpy_frontend.dependence.explanation import Verdict, explain
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.walk import statements
+from oscarpy_frontend.source import Span
+
+_WEAKEST_FIRST: tuple[Verdict, ...] = ("sequential", "unknown", "pipeline", "wavefront", "reduction", "doall")
+
+
+def remarks(plan: Plan, analysis: Analysis, source: ir.Module) -> list[Remark]:
+    """One remark for each loop of `source`, however many copies of it the analysed program has."""
+    describer = _Describer(plan, analysis)
+    copies: dict[tuple[str | int, ...], list[Remark]] = defaultdict(list)
+    for name in analysis.module.functions:
+        owner = analysis.function(name)
+        for loop in owner.trace.loops:
+            copies[_position(loop)].append(describer.remark(loop, owner))
+    for chain in analysis.chains:
+        whole = max(copies[_position(chain.loops[0])], key=lambda each: (each.parallel, len(each.notes)))
+        copies.update((_position(loop), [_remark_in_chain(loop, chain, whole)]) for loop in chain.loops)
+    loops = {
+        _position(loop): (function.source_name, loop)
+        for function in source.functions.values()
+        for loop in statements(function.body)
+        if isinstance(loop, ir.Loop)
+    }
+    found = [_one_remark(loop, function, copies[place]) for place, (function, loop) in loops.items()]
+    return sorted(found, key=lambda remark: (remark.file, remark.line, remark.column))
+
+
+def _position(loop: ir.Loop) -> tuple[str | int, ...]:
+    """Each file that includes a header reads it anew, so their spans differ."""
+    return normpath(loop.span.file.name), *loop.span[1:]
+
+
+def _where(place: Span, seen_from: Span | None) -> str:
+    near = seen_from and place.file.name == seen_from.file.name
+    return f"line {place.line}" + ("" if near else f" of {basename(place.file.name)}")
+
+
+def _remark_in_chain(loop: ir.Loop, chain: Chain, whole: Remark) -> Remark:
+    """The loop keeps its own verdict, and runs as the `whole` loop over the pieces does."""
+    found = explain(chain.owner.verdicts[loop], chain.owner.trace)
+    others = " and ".join(str(each.span.line) for each in chain.loops if each is not loop)
+    aligned = f", each in one task with its match at line {others}" if others else ""
+    copied = (each for each in whole.notes if "LDM" in each and loop is chain.loops[0])
+    notes = (*found.notes, f"it is cut into {chain.pieces} pieces{aligned}", *copied)
+    return replace(
+        whole,
+        span=loop.span,
+        label=loop.name,
+        verdict=found.verdict,
+        reason=found.reason,
+        marks=found.marks,
+        notes=notes,
+        conditions=found.conditions,
+    )
+
+
+def _one_remark(loop: ir.Loop, function: str, copies: list[Remark]) -> Remark:
+    if not copies:
+        reason = "no call of the entry with these sizes repeats it"
+        notes = ("to settle it, choose an entry or sizes that do",)
+        return Remark(loop.span, function, loop.name, "unknown", reason, (), notes, False, "")
+    chosen = min(copies, key=lambda each: (not each.parallel, _WEAKEST_FIRST.index(each.verdict)))
+    others = sorted({each.verdict for each in copies} - {chosen.verdict})
+    notes_of_others = tuple(f"in another call of {function}, it is {verdict}" for verdict in others)
+    return replace(chosen, function=function, notes=chosen.notes + notes_of_others)
+
+
+class _Describer:
+    def __init__(self, plan: Plan, analysis: Analysis) -> None:
+        self._plan = plan
+        self._costs = Costs(analysis)
+        self._own: dict[ir.Statement, tuple[Scope, LoopPlan]] = {}
+        self._enclosing: dict[ir.Statement, Decision] = {}
+        self._stages: dict[ir.Statement, tuple[StreamPlan, StagePlan]] = {}
+        # Inner decisions come last, and so have the last word on what lies inside them.
+        for scope, decision in sorted(plan.all_decisions(), key=lambda pair: pair[0].in_group):
+            if isinstance(decision, LoopPlan):
+                self._own.update(dict.fromkeys(decision.nest, (scope, decision)))
+            elif isinstance(decision, StreamPlan):
+                cut = (each for each in decision.stages if each.pieces > 1)
+                self._stages.update((each.loop.nest[0], (decision, each)) for each in cut if each.loop)
+            if decision.layout.pes > 1:
+                self._enclose(decision, analysis)
+
+    def _enclose(self, decision: Decision, analysis: Analysis) -> None:
+        seen: set[str] = set()
+        pending = [decision.statements]
+        for body in pending:
+            for statement in statements(body):
+                self._enclosing[statement] = decision
+                if isinstance(statement, ir.Call):
+                    callees = [name for name in analysis.effects.entered(statement) if name not in seen]
+                    seen.update(callees)
+                    pending += (analysis.module.functions[name].body for name in callees)
+
+    def remark(self, loop: ir.Loop, owner: FunctionAnalysis) -> Remark:
+        found = explain(owner.verdicts[loop], owner.trace)
+        scope, own = self._own.get(loop, (None, None))
+        parallel = bool(own and own.sharing)
+        notes = found.notes + (
+            (*_choice(own), *map(_placement, own.copies)) if own and loop is own.nest[0] else ()
+        )
+        if loop in self._stages:
+            stream, stage = self._stages[loop]
+            parallel, execution = not stage.in_order, self._pipelining(stream, stage)
+            notes += (*_leads(stream, stage), *map(_placement, stage.loop.copies if stage.loop else ()))
+        elif own and scope and parallel:
+            execution = self._sharing(own, scope, loop)
+        else:
+            execution = self._in_order(loop, owner, found.verdict not in ("sequential", "unknown"))
+        name = owner.function.source_name
+        return Remark(
+            loop.span,
+            name,
+            loop.name,
+            found.verdict,
+            found.reason,
+            found.marks,
+            notes,
+            parallel,
+            execution,
+            found.conditions,
+        )
+
+    def _workers(self, decision: Decision, scope: Scope | None = None) -> str:
+        groups, size = decision.layout.groups, decision.layout.group_size
+        if not self._plan.request.chip:
+            return f"{decision.layout.pes} threads"
+        if groups == 1 or (scope and scope.in_group):
+            return f"the {decision.layout.pes} PEs of a group"
+        return f"{groups} groups" + (f" of {size} PEs" if size > 1 else "")
+
+    def _sharing(self, plan: LoopPlan, scope: Scope, loop: ir.Loop) -> str:
+        assert plan.sharing
+        match plan.sharing.assignment:
+            case Blocks():
+                manner = "in equal blocks"
+            case Queue():
+                manner = "each taking the next task when it is free"
+            case Chunks(count):
+                manner = f"as {count} chunks among other macro-tasks"
+            case Diagonals():
+                manner = "as a wavefront"
+            case Stages():
+                manner = "as a pipeline"
+        others = [str(each.span.line) for each in plan.nest if each is not loop]
+        joined = f", as one loop with that at line {' and '.join(others)}" if others else ""
+        text = f"runs on {self._workers(plan, scope)}, {manner}{joined}"
+        if all(isinstance(level.iterations, ir.Constant) for level in plan.sharing.levels):
+            return f"{text}; estimated at {plan.speedup:.1f}x"
+        return f"{text}, if it has at least {plan.sharing.least_tasks} iterations"
+
+    def _pipelining(self, plan: StreamPlan, stage: StagePlan) -> str:
+        size = f"{stage.size} iterations" if stage.size > 1 else "one iteration"
+        order = "in order" if stage.in_order else "overlapping" if stage.delay else "side by side"
+        return (
+            f"it is pipelined with its neighbours on {self._workers(plan)}, as {stage.pieces} pieces "
+            f"of {size} that run {order}; all {len(plan.stages)} stages are estimated at {plan.speedup:.1f}x"
+        )
+
+    def _in_order(self, loop: ir.Loop, owner: FunctionAnalysis, legal: bool) -> str:
+        if outer := self._enclosing.get(loop):
+            if isinstance(outer, LoopPlan) and loop in outer.nest:
+                return f"its iterations run in order, and {self._workers(outer)} share the inside of each"
+            where = _where(outer.statements[0].span, loop.span)
+            if isinstance(outer, LoopPlan):
+                return f"the enclosing loop at {where} runs on {self._workers(outer)}"
+            if isinstance(outer, StreamPlan):
+                return f"it is part of the pipeline from {where}, which runs on {self._workers(outer)}"
+            if isinstance(outer, LayerPlan):
+                role = "is" if any(loop in task.statements for task in outer.layer.tasks) else "is part of"
+                tasks = f"one of {len(outer.layer.tasks)} macro-tasks from {where}"
+                manner = f"by a {outer.schedule.name} schedule"
+                return f"it {role} {tasks}, which run on {self._workers(outer)} {manner}"
+            return f"it is part of the code from {where}, which runs on {self._workers(outer)}"
+        if not legal:
+            return ""
+        if self._plan.request.pes == 1:
+            return "it stays sequential, as there is one worker"
+        if owner.trace.recursive:
+            return "it stays sequential, as its function is recursive"
+        if any(each in self._own and self._own[each][1].sharing for each in statements(loop.body)):
+            return "it stays sequential, as a loop inside it gains more"
+        work = self._costs.of(loop, owner).compute
+        if work < 4 * overheads(self._plan.request).fork:
+            return f"it stays sequential: at about {work:.0f} operations it is too small to gain"
+        return "it stays sequential: it would gain too little to pay for its synchronisation"
+
+
+def _choice(plan: LoopPlan) -> tuple[str, ...]:
+    rivals = ", ".join(f"{speedup:.1f}x for {layout}" for layout, speedup in plan.rivals)
+    text = f"{plan.layout} was chosen from static costs: {plan.speedup:.1f}x, against at most {rivals}"
+    return (text,) if rivals and plan.layout.pes > 1 else ()
+
+
+def _leads(plan: StreamPlan, stage: StagePlan) -> Iterator[str]:
+    own = stage.loop.nest[0].span if stage.loop else None
+    for gate in stage.gates:
+        source, place = plan.stages[gate.source], plan.stream.stages[gate.source].statements[0].span
+        where = _where(place, own)
+        if (needed := gate.needs(0, source.pieces)) == source.pieces:
+            yield f"it starts only when the stage at {where} has ended"
+        else:
+            yield f"its first piece needs {needed * source.size} of the {source.count} iterations at {where}"
+
+
+def _placement(copy: LocalCopy) -> str:
+    rows, width, _ = copy.shape
+    size = f"{rows} rows of {width} bytes" if rows > 1 else f"{width} bytes"
+    fate = {
+        (True, False): "are copied into LDM",
+        (True, True): "are copied into LDM and back",
+        (False, True): "are written in LDM and copied out",
+        (False, False): "live in LDM alone",
+    }[copy.loads, copy.stores]
+    mover = ", by the DTU" * copy.by_dtu + " while the core computes" * copy.overlapped
+    doubt = "; the window is a guess, so accesses are checked" * copy.guessed
+    when = "for each task" if copy.per_task else "once"
+    return f"{size} of {copy.region.object.name} {fate} {when}{mover}{doubt}"

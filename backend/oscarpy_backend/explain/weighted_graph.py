@@ -1,0 +1,89 @@
+"""A kernel's macro-tasks as a weighted graph for the schedulers."""
+
+from __future__ import annotations
+
+from itertools import pairwise, product
+from math import ceil, prod
+
+import networkx as nx
+
+from oscarpy_backend.cost.estimates import Costs, iterations
+from oscarpy_backend.grains.loops.nests import parallel_nest
+from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.tasks.macro_tasks import Layer, MacroTask, find_layer
+
+_DOMINANT = 0.9
+"""A task with this share of its layer's work is looked into, unless it is a parallel loop."""
+_CHUNKS_PER_PE = 2
+
+
+def task_graph(analysis: Analysis, pes: int) -> nx.DiGraph[str]:
+    """The layer that holds the work. Nodes have `cost` and `line`; a parallel loop appears as its chunks.
+
+    A task that a branch may skip has its cost times the chance that it runs, all ways being taken as alike.
+    The graph has the layer's `function` and `file`, and the `loops` round it as (file, line, overlaps).
+    """
+    costs = Costs(analysis)
+    owner = analysis.function(analysis.entry)
+    body = owner.function.body
+    loops = []
+    while True:
+        layer = find_layer(body, owner, analysis.effects)
+        times = _expected_times(layer, owner, costs)
+        timed = zip(layer.tasks, times, strict=True)
+        dominant = next((task for task, time in timed if time > _DOMINANT * sum(times)), None)
+        if not dominant or not (inner := _inner_layer(dominant, owner, analysis)):
+            break
+        if isinstance(loop := dominant.core.statements[0], ir.Loop) and loop in owner.trace.loops:
+            loops.append((loop.span.file.name, loop.span.line, owner.verdicts[loop].kind != "ordered"))
+        body, owner = inner
+
+    function = owner.function
+    graph: nx.DiGraph[str] = nx.DiGraph()
+    graph.graph.update(function=function.source_name, file=function.span.file.name, loops=loops)
+    nodes = []
+    for number, (task, time) in enumerate(zip(layer.tasks, times, strict=True), 1):
+        count = _independent_iterations(task, owner, analysis)
+        parts = max(min(count, ceil(_CHUNKS_PER_PE * pes * time / max(sum(times), 1))), 1)
+        names = [f"{task.kind}{number}" + (f".{part + 1}" if parts > 1 else "") for part in range(parts)]
+        ends = pairwise(count * part // parts for part in range(parts + 1))
+        for name, (first, end) in zip(names, ends, strict=True):
+            graph.add_node(name, cost=max(round(time * (end - first) / count), 1), line=task.span.line)
+        nodes.append(names)
+    for source, sink in layer.macro_task_graph().edges():
+        graph.add_edges_from(product(nodes[source], nodes[sink]))
+    return graph
+
+
+def _expected_times(layer: Layer, owner: FunctionAnalysis, costs: Costs) -> list[float]:
+    chances = [1.0] + [0.0] * layer.end
+    for number in range(layer.end):
+        for following in layer.control[number]:
+            chances[following] += chances[number] / len(layer.control[number])
+    return [
+        chance * costs.of_body(task.statements, owner).compute
+        for task, chance in zip(layer.tasks, chances, strict=False)
+    ]
+
+
+def _independent_iterations(task: MacroTask, owner: FunctionAnalysis, analysis: Analysis) -> int:
+    match task.core.statements:
+        case (ir.Loop() as loop,) if loop in owner.trace.loops and owner.verdicts[loop].independent:
+            nest = parallel_nest(owner.verdicts[loop], owner, analysis.effects)
+            return max(round(prod(iterations(owner.trace.loops[level.loop]) for level in nest)), 1)
+    return 1
+
+
+def _inner_layer(
+    task: MacroTask, owner: FunctionAnalysis, analysis: Analysis
+) -> tuple[ir.Body, FunctionAnalysis] | None:
+    match task.core.statements:
+        case (ir.Loop(_, body) | ir.Block(_, body),) if _independent_iterations(task, owner, analysis) == 1:
+            return body, owner
+        case (ir.Call() as call,):
+            callees = analysis.effects.entered(call)
+            if len(callees) == 1 and callees[0] not in analysis.effects.recursive:
+                callee = analysis.function(callees[0])
+                return callee.function.body, callee
+    return None

@@ -1,0 +1,1 @@
+"""Dataflow grain: consecutive loops overlap, each a few pieces behind those that feed it."""

@@ -1,0 +1,185 @@
+"""How each stage of a stream would run: in order or side by side, with what in LDM, and for how long."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+from oscarpy_backend.codegen.unit import MAXIMUM_CHANNELS
+from oscarpy_backend.grains.dataflow.overlap import Manner
+from oscarpy_backend.grains.dataflow.timing import Work
+from oscarpy_backend.placement.choose import Placer, outer_storage, room
+from oscarpy_backend.plan.copies import LocalCopy, local_bytes, relied_on, whole_words
+from oscarpy_backend.plan.dataflow import MOST_IN_FLIGHT, StagePlan
+from oscarpy_backend.plan.options import Option, together
+from oscarpy_backend.plan.plan import Decision, Diagonals, LoopPlan, Scope, Sharing
+from oscarpy_backend.plan.request import Layout
+from oscarpy_frontend.analysis import FunctionAnalysis
+from oscarpy_frontend.dependence.bands import Band
+from oscarpy_frontend.dependence.conflicts import Group
+from oscarpy_frontend.dependence.footprints import Footprint
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.memory.regions import overlap
+from oscarpy_frontend.symbolic.solver import Allowance
+from oscarpy_frontend.tasks.dataflow import Stage, Stream
+from oscarpy_frontend.tasks.leaves import Pass
+
+if TYPE_CHECKING:
+    from oscarpy_backend.planner.choose import Planner
+
+_WINDOW_QUESTIONS = 64
+_CHANNELS = MAXIMUM_CHANNELS - 2
+"""The scheduler has the others."""
+_BYTES_PER_ACCESS = 24
+_USUAL_PIECES = 16
+"""Each makes the copies that serve all iterations again."""
+
+
+class Estimate(NamedTuple):
+    work: Work
+    within: Option
+    network: float = 0
+
+
+def written_back(stream: Stream, stage: Stage, loop: LoopPlan | None) -> tuple[Band, ...]:
+    """A window takes back bytes that its task left alone, so no other stage may write them meanwhile."""
+    trace = stream.trace(stage)
+    found: list[Band] = []
+    for copy in loop.copies if loop else ():
+        if copy.stores and not copy.exact and overlap(stream.written_by_others(stage), (copy.region,)):
+            if trace and copy.window:
+                group = Group((copy.region,), stream.owner.trace.accesses_of(trace.loop))
+                found += stream.bands_of([Footprint(copy.window, group, trace).access(write=False)], stage)
+            else:
+                found.append(Band(False, (copy.region,)))
+    return tuple(found)
+
+
+class StageEstimator:
+    def __init__(
+        self, planner: Planner, stream: Stream, scope: Scope, groups: int, manners: Mapping[Pass, Manner]
+    ) -> None:
+        self._manners = manners
+        rings = sum(each.channels for each in manners.values())
+        self._ring = min(2 * groups, _CHANNELS // max(rings, 1), MOST_IN_FLIGHT)
+        self._planner, self._stream, self._groups = planner, stream, groups
+        effects = planner.analysis.effects
+        moved = scope.moved.union(*(outer_storage(each.statements, effects) for each in stream.stages))
+        self._scope = Scope(1, in_task=True, moved=moved)
+        cost = planner.costs.of_body(stream.run.statements, stream.run.owner)
+        self._room = room(cost, planner.request) if planner.request.chip else 0
+        """One stack holds the arrays of all stages."""
+
+    def estimate(self, stage: Stage) -> Estimate:
+        found = self._loop(stage, stage.head.loop) if stage.head.loop else self._whole(stage)
+        work, likely = found.work, stage.head.chance
+        work = replace(work, per_iteration=work.per_iteration * likely, per_piece=work.per_piece * likely)
+        return Estimate(work, found.within.times(likely), found.network * likely)
+
+    def _whole(self, stage: Stage) -> Estimate:
+        planner, inside = self._planner, self._inside(stage, alone=True)
+        within = together(planner.statement(each.statement, each.owner, inside) for each in stage.passes)
+        within = self._safest(within)
+        time = sum(
+            planner.time(planner.costs.of(each.statement, each.owner), inside) for each in stage.passes
+        )
+        return Estimate(Work(StagePlan(1, 1, None, inside), time - within.saving), within)
+
+    def _loop(self, stage: Stage, loop: ir.Loop) -> Estimate:
+        planner, owner, count = self._planner, stage.head.owner, stage.head.count
+        manner = self._manners[stage.head]
+        if manner.channels and self._ring < 2:
+            manner = Manner()
+        sharing = manner.sharing
+        inside = self._inside(stage, alone=not sharing)
+        layout = Layout(self._groups if sharing else 1)
+        shared = LoopPlan(owner.function.name, (loop,), layout, sharing, None, (), 1)
+        within = self._within(loop, owner, sharing, inside).times(planner.costs.weight(loop, owner))
+        cost = planner.costs.of(loop, owner)
+        in_flight = self._ring if manner.channels else MOST_IN_FLIGHT if sharing else 1
+        plan = StagePlan(count, 1, shared, inside if within.decisions else None, in_flight, manner.throttled)
+        time = max((planner.time(cost, inside) - within.saving) / count, 1)
+        found = Estimate(
+            Work(plan, time, 0, manner.delay, bool(manner.channels)),
+            within,
+            max(time * count - cost.compute, 0),
+        )
+        traces = owner.trace.loops[loop], self._stream.trace(stage)
+        if not planner.request.chip or len({each and each.count and each.count.work for each in traces}) > 1:
+            return found
+
+        visits = max((count if manner.channels else min(count, _USUAL_PIECES)) / layout.groups, 1)
+        facts = planner.analysis, cost, planner.request, planner.overheads, Allowance(_WINDOW_QUESTIONS)
+        placer = Placer((loop,), self._stream.owner, *facts, visits)
+        placer.capacity = self._room
+        inside_loops = [Option(), within] if within.decisions else [Option()]
+        ways = [found, *(self._placed(stage, found, placer, each) for each in inside_loops)]
+        again = visits * layout.groups - 1
+        return min(filter(None, ways), key=lambda each: each.work.time + again * each.work.per_piece)
+
+    def _placed(self, stage: Stage, plain: Estimate, placer: Placer, within: Option) -> Estimate | None:
+        """With windows for its iterations, of the arrays that the loops `within` leave alone."""
+        planner, plan, others = self._planner, plain.work.plan, self._stream.written_by_others(stage)
+        assert plan.loop
+        inner = [each for _, each, _ in within.decisions if isinstance(each, LoopPlan)]
+        taken = tuple(
+            region for each in inner for region in relied_on(each.copies, planner.analysis.points_to)
+        )
+        reserved = whole_words(max((local_bytes(each.copies) for each in inner), default=0))
+
+        def permits(copy: LocalCopy) -> bool:
+            undoes = not (copy.exact or copy.per_task) and overlap(others, (copy.region,))
+            return not undoes and not overlap(taken, (copy.region,))
+
+        privates = plan.loop.sharing.privates if plan.loop.sharing else ()
+        hidden = tuple(region for each in privates for region in each.regions)
+        placement = placer.place(plan.loop.layout, hidden, self._scope, permits)
+        copies = tuple(
+            replace(each, offsets=tuple(n + reserved for n in each.offsets)) for each in placement.copies
+        )
+        if local_bytes(copies) > placer.capacity:
+            return None
+        compute = planner.costs.of(stage.head.statement, stage.head.owner).compute
+        time = max(compute + placement.access - within.saving, compute) / plan.count + placement.per_task
+        plan = replace(plan, loop=replace(plan.loop, copies=copies), inside=plan.inside if inner else None)
+        work = replace(plain.work, plan=plan, per_iteration=time, per_piece=placement.once / placer.visits)
+        return Estimate(work, within, max(placement.network - within.saving, 0))
+
+    def _within(
+        self, loop: ir.Loop, owner: FunctionAnalysis, sharing: Sharing | None, inside: Scope
+    ) -> Option:
+        """What the loops inside would keep in LDM. They would copy a private array's original."""
+        if sharing and (sharing.privates or isinstance(sharing.assignment, Diagonals)):
+            return Option()
+        return self._safest(self._planner.body(loop.body, owner, inside))
+
+    def _safest(self, within: Option) -> Option:
+        """Less copies that would push another stage's arrays out of LDM, and mostly unread windows.
+
+        Those pay only if a rare branch is as common as the costs assume.
+        """
+
+        def is_risky(decision: Decision) -> bool:
+            if not isinstance(decision, LoopPlan):
+                return False
+            if local_bytes(decision.copies) > self._room:
+                return True
+            costs, owner = self._planner.costs, self._planner.analysis.function(decision.function)
+            traffic = costs.of_body(decision.nest[-1].body, owner).traffic
+            windows = (each for each in decision.copies if each.per_task)
+            return any(each.size > _BYTES_PER_ACCESS * traffic[each.region.object] for each in windows)
+
+        dropped = [each for each in within.decisions if is_risky(each[1])]
+        kept = tuple(each for each in within.decisions if not is_risky(each[1]))
+        return Option(within.saving - sum(saving for _, _, saving in dropped), kept) if kept else Option()
+
+    def _inside(self, stage: Stage, alone: bool) -> Scope:
+        """A piece that is not `alone` in its stage has others write the stage's own arrays too."""
+        written = {*self._stream.written_by_others(stage)}
+        if not alone:
+            written |= self._stream.effects(stage).writes
+        contested = {each.object for each in written} - self._planner.analysis.effects.declared(
+            stage.statements
+        )
+        return replace(self._scope, contested=frozenset(contested))

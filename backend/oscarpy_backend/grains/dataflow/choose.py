@@ -1,0 +1,265 @@
+"""Finds the runs of consecutive loops that are quicker as a pipeline than in any other way."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from itertools import groupby, product
+from typing import TYPE_CHECKING
+
+import networkx as nx
+
+from oscarpy_backend.cost.estimates import Cost, total
+from oscarpy_backend.grains.dataflow.actors import StageEstimator, written_back
+from oscarpy_backend.grains.dataflow.overlap import Manner, manner_of
+from oscarpy_backend.grains.dataflow.timing import best_cut
+from oscarpy_backend.grains.macro_tasks.jobs import is_unbounded
+from oscarpy_backend.placement.choose import outer_storage
+from oscarpy_backend.plan.dataflow import MOST_STAGES, StreamPlan
+from oscarpy_backend.plan.options import Option, together
+from oscarpy_backend.plan.plan import Scope
+from oscarpy_backend.plan.request import Layout
+from oscarpy_frontend.analysis import FunctionAnalysis
+from oscarpy_frontend.dependence.bands import EVERYTHING
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.tasks.dataflow import Links, Stream
+from oscarpy_frontend.tasks.leaves import Pass, Run, can_be_in_run, open_run
+
+if TYPE_CHECKING:
+    from oscarpy_backend.planner.choose import Planner
+
+_LEAST_SHARE = 0.05
+"""Of the program's time. A run is analysed again with its calls opened, which a minor one is not worth."""
+_MOST_STREAMS = 8
+"""A run is analysed only if fewer have been that are about as long, or longer."""
+_MOST_GROUPS = 62
+"""The scheduler has a bit of one word for each."""
+_WORTHWHILE, _WORTHWHILE_IF_IRREGULAR = 0.9, 0.97
+"""Shares of the time without it. Where times follow the data, a pipeline gains more than estimates show."""
+_LIGHT = 0.002
+"""A statement with less than this share of its run is no stage of its own."""
+_SMALL = 1024
+"""In bytes."""
+_LEAST_FORKS = 8
+_LEAST_DISPATCHES = 20
+"""Two loops at least must take as long as these."""
+_SIGNALS_PER_DISPATCH, _ACCESSES_PER_DISPATCH, _OPERATIONS_PER_STAGE = 3, 16, 25
+
+
+class StreamPlanner:
+    def __init__(self, planner: Planner, otherwise: Callable[[ir.Body, FunctionAnalysis, Scope], Option]):
+        """`otherwise` gives the best for some statements that are no stream."""
+        self._planner, self._otherwise = planner, otherwise
+        self._analysed: dict[ir.Body, float] = {}
+        """With the work of each."""
+        self._runs: dict[tuple[ir.Body, Scope], Option] = {}
+
+    def body(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
+        """The best for the whole body, with or without streams."""
+        planner, best = self._planner, self._otherwise(body, owner, scope)
+        if self._groups(scope) < 2 or not self._matters(body, owner):
+            return best
+        parts = [
+            (self._stretch if fits else self._otherwise)(tuple(group), owner, scope)
+            for fits, group in groupby(body, lambda each: can_be_in_run(each, planner.analysis))
+        ]
+        return self._better(together(parts), best)
+
+    def _better(self, streaming: Option, other: Option) -> Option:
+        """With `eager`, whatever can be pipelined is."""
+        if not _has_stream(streaming):
+            return other
+        forced = self._planner.request.eager and not _has_stream(other)
+        return streaming if forced or streaming.saving > other.saving else other
+
+    def _groups(self, scope: Scope) -> int:
+        request = self._planner.request
+        if scope.in_group or scope.in_task or request.grain == "paper" or request.openmp:
+            return 0
+        return 0 if request.layout and request.layout.group_size > 1 else min(scope.pes, _MOST_GROUPS)
+
+    def _matters(self, body: ir.Body, owner: FunctionAnalysis) -> bool:
+        costs = self._planner.costs
+        return (
+            sum(costs.share(each, owner) for each in body) >= _LEAST_SHARE
+            and costs.of_body(body, owner).compute >= _LEAST_FORKS * self._planner.overheads.fork
+        )
+
+    def _stretch(self, stretch: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
+        """As one run, or as those between the statements that would hold a pipeline up."""
+        if not self._matters(stretch, owner):
+            return self._otherwise(stretch, owner, scope)
+        whole = self._trimmed(stretch, owner, scope)
+        held = {each for each in stretch if self._holds_up(each, stretch, owner, scope)}
+        if not held:
+            return whole
+        apart = together(
+            (self._otherwise if alone else self._trimmed)(tuple(group), owner, scope)
+            for alone, group in groupby(stretch, held.__contains__)
+        )
+        return self._better(apart, whole)
+
+    def _holds_up(
+        self, statement: ir.Statement, body: ir.Body, owner: FunctionAnalysis, scope: Scope
+    ) -> bool:
+        """Whether it has a heavy pass that several PEs could share, but not as a stage."""
+        planner = self._planner
+        least = planner.costs.of_body(body, owner).compute / (2 * scope.pes)
+        if planner.costs.of(statement, owner).compute < least:
+            return False
+        return any(
+            self._compute(each) >= least
+            and not manner_of(each, planner, least).sharing
+            and self._is_shared(each, scope)
+            for each in self._open((statement,), owner).passes
+        )
+
+    def _is_shared(self, each: Pass, scope: Scope) -> bool:
+        alone = self._planner.statement(each.statement, each.owner, scope)
+        return any(decision.layout.pes > 1 for _, decision, _ in alone.decisions)
+
+    def _trimmed(self, stretch: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
+        """Light statements at either end stay outside."""
+        least = self._least(stretch, owner)
+        places = [n for n, each in enumerate(stretch) if self._planner.costs.of(each, owner).compute >= least]
+        if not places or not self._matters(stretch, owner):
+            return self._otherwise(stretch, owner, scope)
+        first, end = places[0], places[-1] + 1
+        run = stretch[first:end]
+        if (run, scope) not in self._runs:
+            self._runs[run, scope] = self._run(run, owner, scope)
+        ends = (self._otherwise(each, owner, scope) for each in (stretch[:first], stretch[end:]))
+        return together([self._runs[run, scope], *ends])
+
+    def _least(self, body: ir.Body, owner: FunctionAnalysis) -> float:
+        return max(self._planner.overheads.grain, _LIGHT * self._planner.costs.of_body(body, owner).compute)
+
+    def _open(self, body: ir.Body, owner: FunctionAnalysis) -> Run:
+        return open_run(
+            body, owner, self._planner.analysis, self._planner.costs.heavy(self._least(body, owner))
+        )
+
+    def _compute(self, each: Pass) -> float:
+        return self._planner.costs.of(each.statement, each.owner).compute * each.chance
+
+    def _run(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
+        planner, groups, best = self._planner, self._groups(scope), self._otherwise(body, owner, scope)
+        cost = planner.costs.of_body(body, owner)
+        if len(body) == 1 and not self._lends_storage(body[0], cost):
+            return best
+        run = self._open(body, owner)
+        heavy = [each for each in run.passes if each.heavy]
+        long = (each.loop and self._compute(each) >= _LEAST_DISPATCHES * self._dispatch(2) for each in heavy)
+        if sum(map(bool, long)) < 2 or len(heavy) > MOST_STAGES:
+            return best
+        if any(is_unbounded(planner.statement(each.statement, each.owner, scope)) for each in heavy):
+            return best
+        time = planner.time(cost, scope)
+        # What is found inside the statements has kept to the margin already.
+        margin = 1 if _has_stream(best) else _WORTHWHILE if cost.regular else _WORTHWHILE_IF_IRREGULAR
+        forced = planner.request.eager and not _has_stream(best)
+        manners = {each: manner_of(each, planner, cost.compute / (2 * groups)) for each in heavy}
+        if forced and not _adds_parallelism(manners):
+            return best
+        limit = float("inf") if forced else (time - best.saving) * margin
+        ways = [each for each in self._ways(manners) if self._least_time(each, cost, groups) < limit]
+        if not ways:
+            return best
+        if sum(2 * each >= cost.compute for each in self._analysed.values()) >= _MOST_STREAMS:
+            return best
+        self._analysed[body] = cost.compute
+        stream = Stream(run, planner.analysis)
+        planned = filter(None, (self._planned(stream, each, scope) for each in ways))
+        found = min(planned, key=lambda each: each[0], default=None)
+        if not found or found[0] >= limit:
+            return best
+        taken, plan, within = found
+        return Option(time - taken, ((scope, plan, time - taken), *within.decisions))
+
+    def _ways(self, manners: Mapping[Pass, Manner]) -> Iterator[Mapping[Pass, Manner]]:
+        """What a wavefront's rows pass on stays in CSM, so it may be quicker in order, with windows."""
+        yield manners
+        request = self._planner.request
+        if request.chip and not request.eager and any(each.channels for each in manners.values()):
+            yield {each: Manner() if manner.channels else manner for each, manner in manners.items()}
+
+    def _least_time(self, manners: Mapping[Pass, Manner], cost: Cost, groups: int) -> float:
+        serial = (self._compute(each) * manner.delay for each, manner in manners.items())
+        return max([cost.compute / groups, *serial])
+
+    def _lends_storage(self, call: ir.Statement, cost: Cost) -> bool:
+        """A lone statement has been looked into already, but a callee cannot copy its caller's arrays."""
+        if not isinstance(call, ir.Call):
+            return False
+        effects = self._planner.analysis.effects
+        written = {each.object for each in effects.of(call).writes}
+        lent = (
+            each for each in outer_storage((call,), effects) if each in written or (each.size or 0) > _SMALL
+        )
+        accesses = sum(cost.traffic[each] for each in lent)
+        return accesses * self._planner.overheads.central > _LEAST_SHARE * cost.compute
+
+    def _dispatch(self, stages: int) -> float:
+        """What it costs to end a piece and to start the next."""
+        if self._planner.request.eager:
+            return 0
+        overheads = self._planner.overheads
+        looking = stages * (_OPERATIONS_PER_STAGE + overheads.central)
+        return _SIGNALS_PER_DISPATCH * overheads.signal + _ACCESSES_PER_DISPATCH * overheads.central + looking
+
+    def _planned(
+        self, stream: Stream, manners: Mapping[Pass, Manner], scope: Scope
+    ) -> tuple[float, StreamPlan, Option] | None:
+        """None unless some stage can start before one that it needs has ended, or has one alongside."""
+        planner, overheads, groups = self._planner, self._planner.overheads, self._groups(scope)
+        stages, run = stream.stages, stream.run
+        if len(stages) > MOST_STAGES:
+            return None
+        links = stream.links(list(map(stream.bands, stages)))
+        alongside = not planner.request.eager and self._gains_on_a_layer(stream, links, manners)
+        if not alongside and all(each == (EVERYTHING,) for each in links.values()):
+            return None
+        estimates = list(map(StageEstimator(planner, stream, scope, groups, manners).estimate, stages))
+        works = [each.work for each in estimates]
+        touched = [
+            stream.bands(stage) + written_back(stream, stage, work.plan.loop)
+            for stage, work in zip(stages, works, strict=True)
+        ]
+        dispatch = self._dispatch(len(stages))
+        regular = planner.costs.of_body(run.statements, run.owner).regular
+        plans, length = best_cut(works, stream.links(touched), groups, dispatch, regular)
+        sources = ((gate, plans[gate.source].pieces) for each in plans for gate in each.gates)
+        if not alongside and all(gate.needs(0, pieces) == pieces for gate, pieces in sources):
+            return None
+        first = (each for each in run.passes if each not in stream.stage_of)
+        before = planner.time(total(planner.costs.of(each.statement, each.owner) for each in first), scope)
+        taken = max(length, sum(each.network for each in estimates) / overheads.ports)
+        taken += before + overheads.fork + groups * overheads.worker
+        speedup = (before + sum(each.time for each in works)) / max(taken, 1)
+        name = run.owner.function.name
+        plan = StreamPlan(name, run.statements, Layout(groups), stream, plans, speedup, dispatch)
+        return taken, plan, together(each.within for each in estimates)
+
+    def _gains_on_a_layer(self, stream: Stream, links: Links, manners: Mapping[Pass, Manner]) -> bool:
+        """Whether a sequential loop can run beside a parallel one in a call, which a layer cannot cut."""
+        order = nx.transitive_closure_dag(nx.DiGraph(list(links)))
+        least = _LEAST_SHARE * sum(map(self._compute, manners))
+        heads = enumerate(each.head for each in stream.stages)
+        loops = [(number, each) for number, each in heads if each.loop and self._compute(each) >= least]
+        return any(
+            not manners[serial].sharing
+            and not manners[parallel].delay
+            and parallel.owner is not stream.run.owner
+            and not order.has_edge(*sorted((one, other)))
+            for (one, serial), (other, parallel) in product(loops, loops)
+        )
+
+
+def _adds_parallelism(manners: Mapping[Pass, Manner]) -> bool:
+    """Whether some loop with dependences gets neighbours, and none that need not run in order is made to."""
+    kinds = [(each.owner.verdicts[each.loop].kind, manner) for each, manner in manners.items() if each.loop]
+    dependent = [kind == "ordered" or bool(manner.sharing) for kind, manner in kinds if manner.delay]
+    return bool(dependent) and all(dependent)
+
+
+def _has_stream(option: Option) -> bool:
+    return any(isinstance(decision, StreamPlan) for _, decision, _ in option.decisions)

@@ -1,0 +1,226 @@
+"""Lowers a stream's plan: what can run first, and one fork in which each PE runs the pieces that it is given.
+
+A worker goes from one stage's piece to another's, so every piece starts by fetching its variables: from a
+copy made before the fork, or from the slot in which an earlier stage, or piece, left them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+
+from oscarpy_backend.codegen.marks import TaskKind, begin_task, end_task
+from oscarpy_backend.grains.dataflow.relay import Relay
+from oscarpy_backend.grains.dataflow.scheduler import Ending, StreamScheduler
+from oscarpy_backend.grains.loops.lower import advance, if_below
+from oscarpy_backend.grains.loops.partials import Partials
+from oscarpy_backend.grains.loops.rows import Rows
+from oscarpy_backend.grains.loops.stages import staged_iteration
+from oscarpy_backend.lowering.context import Context
+from oscarpy_backend.lowering.marks import on_chip
+from oscarpy_backend.lowering.team import Team
+from oscarpy_backend.placement.lower import NO_TASK, Staging
+from oscarpy_backend.plan.dataflow import StagePlan, StreamPlan
+from oscarpy_backend.plan.plan import Diagonals, LoopPlan, Sharing, Stages
+from oscarpy_frontend.ir import build
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.clone import clone_body
+from oscarpy_frontend.tasks.dataflow import Stage
+from oscarpy_frontend.tasks.leaves import Pass
+
+
+def lower_stream(plan: StreamPlan, context: Context) -> ir.Body:
+    return _Lowering(plan, context).lowered()
+
+
+def _if_it_runs(each: Pass, body: Iterable[ir.Statement]) -> ir.Body:
+    tests = (flag if holds else build.negation(flag) for flag, holds in each.tests)
+    return (
+        (ir.If(build.all_of(*tests), tuple(body), span=each.statement.span),) if each.tests else tuple(body)
+    )
+
+
+class _Values:
+    """How variables get into and out of stages."""
+
+    def __init__(self, plan: StreamPlan, team: Team) -> None:
+        self._stream, self._team = plan.stream, team
+        self._slots: dict[tuple[Pass, ir.Variable], ir.Variable] = {}
+        self._copies: dict[tuple[Pass, ir.Variable], ir.Variable] = {}
+        stream, liveness = plan.stream, plan.stream.owner.liveness
+        changing = set(liveness.assigned(each.statement for each in stream.stage_of))
+        for each in reversed(stream.run.passes):
+            if each in stream.stage_of:
+                early = (one for one, source in stream.inputs[each].items() if source not in stream.stage_of)
+                self._copies.update(((each, one), replace(one)) for one in early if one in changing)
+            else:
+                changing.update(liveness.assigned([each.statement]))
+
+    def slot(self, each: Pass, variable: ir.Variable) -> ir.Variable:
+        return self._slots.setdefault((each, variable), replace(variable))
+
+    def copy(self, each: Pass) -> ir.Body:
+        """At the place of a stage's pass among those that run first."""
+        return tuple(build.assign(copy, one) for (its, one), copy in self._copies.items() if its is each)
+
+    def fetch(self, each: Pass) -> Iterator[ir.Statement]:
+        for variable, source in self._stream.inputs[each].items():
+            if source and source in self._stream.stage_of:
+                yield from self.load(source, [variable])
+            elif copy := self._copies.get((each, variable)):
+                yield build.assign(variable, copy)
+
+    def load(self, each: Pass, variables: Iterable[ir.Variable]) -> ir.Body:
+        return tuple(ir.Assign(one, self._team.load(self.slot(each, one))) for one in variables)
+
+    def store(self, each: Pass, variables: Iterable[ir.Variable]) -> ir.Body:
+        return tuple(self._team.store(self.slot(each, one), one) for one in variables)
+
+    def results(self) -> Iterator[ir.Statement]:
+        for variable, source in self._stream.results.items():
+            if source and source in self._stream.stage_of:
+                yield build.assign(variable, self.slot(source, variable))
+
+
+class _Lowering:
+    def __init__(self, plan: StreamPlan, context: Context) -> None:
+        self._plan, self._stream, self._context = plan, plan.stream, context
+        # At the place of the first loop, a profile would count all stages as part of that.
+        self._team = Team(plan.layout.groups, plan.stream.owner.function.span)
+        self._values = _Values(plan, self._team)
+        self._scheduler = StreamScheduler(plan.stages, self._team)
+        self._piece = self._scheduler.piece
+        self._before_fork: list[ir.Statement] = []
+
+    def lowered(self) -> ir.Body:
+        plan, stream, context, team = self._plan, self._stream, self._context, self._team
+        pieces = {number: self._stage(number, stage) for number, stage in enumerate(stream.stages)}
+        work = self._scheduler.working(pieces, on_chip(context, end_task()))
+        first: list[ir.Statement] = []
+        for each in stream.run.passes:
+            if each in stream.stage_of:
+                first += self._values.copy(each)
+            else:
+                first += _if_it_runs(each, context.within(None).body([each.statement]))
+        source = tuple(each.statement for each in stream.stage_of)
+        fork = context.fork(team, plan.function, work, source)
+        # A callee's storage is renewed, as another stream of this function may hold it too.
+        own = tuple(each for each in stream.run.declarations if each in plan.statements)
+        others = (each for each in stream.run.declarations if each not in own)
+        start = *others, *first, *self._before_fork, *self._scheduler.before_fork()
+        return *own, *clone_body((*start, *fork, *self._values.results()))
+
+    def _stage(self, number: int, stage: Stage) -> ir.Body:
+        plan, head = self._plan.stages[number], stage.head
+        after = [gate.source for gate in plan.gates] + [number] * plan.in_order
+        mark = begin_task(TaskKind.STAGE, head.statement.span, self._piece, 1, number, after)
+        if not plan.loop:
+            code = [each for one in stage.passes for each in self._whole(one, plan)]
+        elif plan.loop.sharing:
+            code = list(self._side_by_side(number, head, plan.loop, plan.loop.sharing))
+        else:
+            code = list(self._in_order(head, plan, plan.loop))
+        return *on_chip(self._context, mark), *code
+
+    def _whole(self, each: Pass, plan: StagePlan) -> Iterator[ir.Statement]:
+        yield from self._values.fetch(each)
+        yield from _if_it_runs(each, self._context.within(plan.inside).copy([each.statement]))
+        yield from self._values.store(each, self._stream.outputs[each])
+
+    def _in_order(self, each: Pass, plan: StagePlan, loop_plan: LoopPlan) -> Iterator[ir.Statement]:
+        """The loop keeps its own exits, and gets one more at the end of each piece but the last."""
+        loop, liveness, values = loop_plan.nest[0], self._stream.owner.liveness, self._values
+        iteration, end, ended = map(build.temporary, ("iteration", "end", "ended"))
+        staging, paused = Staging(loop_plan, self._context), ir.Label("paused")
+        inside = self._context.within(plan.inside, staging.relocations)
+        count = each.owner.trace.loops[loop].count
+        if count and count.work and any(copy.per_task for copy in loop_plan.copies):
+            first, last = loop.body.index(count.work[0]), loop.body.index(count.work[-1]) + 1
+            following = if_below(build.add(iteration, 1), build.minimum(end, plan.count), NO_TASK)
+            work = staging.task(iteration, following, inside.body(loop.body[first:last]))
+            body = *inside.body(loop.body[:first]), *work, *inside.body(loop.body[last:])
+        else:
+            body = inside.body(loop.body)
+        pause = ir.If(build.compare("==", iteration, end), (ir.Exit(paused),))
+        again = replace(loop, body=(pause, *body, build.assign(iteration, build.add(iteration, 1))))
+        kept = {*liveness.exposed([loop]), *self._stream.outputs[each]}
+        state = [*(one for one in liveness.assigned([loop]) if one in kept), ended]
+        is_last = build.compare("==", self._piece, plan.pieces - 1)
+        piece = (
+            *staging.before_tasks(),
+            build.assign(ended, 0),
+            ir.If(build.truth(self._piece), values.load(each, state)),
+            build.assign(iteration, build.multiply(self._piece, plan.size)),
+            build.assign(end, build.select(is_last, plan.count + 1, build.add(iteration, plan.size))),
+            ir.If(build.negation(ended), (ir.Block(paused, (again, build.assign(ended, 1))),)),
+            *staging.after_tasks(),
+        )
+        yield from values.fetch(each)
+        yield from _if_it_runs(each, clone_body(piece))
+        yield from values.store(each, state)
+
+    def _side_by_side(
+        self, number: int, each: Pass, loop_plan: LoopPlan, sharing: Sharing
+    ) -> Iterator[ir.Statement]:
+        plan, loop, values = self._plan.stages[number], loop_plan.nest[0], self._values
+        iteration, first, end = map(build.temporary, ("iteration", "first", "end"))
+        staging, partials = Staging(loop_plan, self._context), Partials(sharing, self._team, iteration)
+        inside = self._context.within(plan.inside, [*staging.relocations, *partials.relocations])
+        work = self._iteration(number, each, sharing, lambda body: partials.instrumented(inside.body(body)))
+        following = if_below(build.add(iteration, 1), end, NO_TASK)
+        task = *partials.before_task(plan.count), *staging.task(iteration, following, work)
+        piece = (
+            build.assign(first, build.multiply(self._piece, plan.size)),
+            build.assign(end, build.minimum(build.add(first, plan.size), plan.count)),
+            *staging.before_tasks(),
+            *partials.before_fork(),
+            *advance(sharing.scalars.inductions, first),
+            *partials.before_tasks(),
+            *build.counted_loop(iteration, first, end, task, span=loop.span),
+            *staging.after_tasks(),
+        )
+        yield from values.fetch(each)
+        if handed := _handed_on(sharing):
+            yield ir.If(build.negation(self._piece), values.store(each, handed))
+        yield from _if_it_runs(each, clone_body(piece))
+        if outputs := self._stream.outputs[each]:
+            self._scheduler.endings[number] = self._ending(each, sharing, outputs)
+
+    def _iteration(
+        self, number: int, each: Pass, sharing: Sharing, lower: Callable[[ir.Body], ir.Body]
+    ) -> ir.Body:
+        plan, work = self._plan.stages[number], each.owner.verdicts[sharing.levels[0].loop].count.work
+        release = partial(self._scheduler.release, number) if plan.throttled else tuple
+        relay = Relay(self._team, self._piece, plan.in_flight, partial(self._values.slot, each), release)
+        if isinstance(sharing.assignment, Stages):
+            return staged_iteration(sharing.assignment, relay, self._piece, work, lower)
+        if isinstance(sharing.assignment, Diagonals):
+            verdicts = each.owner.verdicts
+            return Rows(sharing.assignment, relay, self._piece, verdicts, lambda _, fixed: fixed, lower).row(
+                work
+            )
+        return lower(work)
+
+    def _ending(self, each: Pass, sharing: Sharing, outputs: Iterable[ir.Variable]) -> Ending:
+        """Pieces add their sums up, and the last to end works out what the loop leaves."""
+        team, updates = self._team, sharing.scalars.accumulations
+        sums = {one: replace(one) for one in outputs if one in updates}
+        self._before_fork += (build.assign(total, updates[one].identity) for one, total in sums.items())
+        added = {one: updates[one].combine(team.load(total), ir.Read(one)) for one, total in sums.items()}
+        last = (
+            *self._values.load(each, _handed_on(sharing)),
+            *advance(sharing.scalars.inductions, each.count),
+            *(build.assign(*pair) for pair in added.items()),
+            *clone_body(each.owner.verdicts[sharing.levels[0].loop].count.epilogue),
+        )
+        return Ending(
+            _if_it_runs(each, (team.store(sums[one], value) for one, value in added.items())),
+            (*self._values.fetch(each), *_if_it_runs(each, last), *self._values.store(each, outputs)),
+        )
+
+
+def _handed_on(sharing: Sharing) -> list[ir.Variable]:
+    """The variables that go from each iteration of a pipeline to the next."""
+    stages = sharing.assignment.stages if isinstance(sharing.assignment, Stages) else ()
+    return [each for stage in stages for each in stage.variables]

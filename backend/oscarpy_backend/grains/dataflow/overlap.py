@@ -1,0 +1,101 @@
+"""How far the pieces of one stage can overlap each other, by its loop's own verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from math import prod
+from typing import TYPE_CHECKING, NamedTuple
+
+from oscarpy_backend.cost.estimates import Costs, iterations
+from oscarpy_backend.grains.loops.diagonals import diagonals
+from oscarpy_backend.plan.dataflow import MOST_PIECES
+from oscarpy_backend.plan.plan import Assignment, Chunks, Level, Sharing, Stages
+from oscarpy_frontend.analysis import FunctionAnalysis
+from oscarpy_frontend.dependence.verdicts import LoopVerdict
+from oscarpy_frontend.dependence.wavefronts import Tier
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.types import Int
+from oscarpy_frontend.memory.effects import sites
+from oscarpy_frontend.tasks.leaves import Pass
+
+if TYPE_CHECKING:
+    from oscarpy_backend.planner.choose import Planner
+
+_MOST_CHANNELS = 8
+"""Of one loop, before each becomes a ring."""
+_LONGEST_DELAY = 0.8
+_LEAST_GRAINS = 4
+"""In an iteration that is a piece by itself."""
+
+
+class Manner(NamedTuple):
+    sharing: Sharing | None = None
+    """None if the pieces run in order."""
+    delay: float = 1
+    """The share of a piece's time by which the next must follow it."""
+    throttled: bool = False
+    """Whether a piece starts with what must be done in turn, so that it has no use for a PE before then."""
+
+    @property
+    def channels(self) -> int:
+        return channels(self.sharing)
+
+
+def channels(sharing: Sharing | None) -> int:
+    """On which its iterations wait for each other."""
+    if not sharing or isinstance(sharing.assignment, Chunks):
+        return 0
+    return len(sharing.assignment.stages) if isinstance(sharing.assignment, Stages) else 1
+
+
+def manner_of(each: Pass, planner: Planner, least: float) -> Manner:
+    """A wavefront or a pipeline with less than the `least` work holds nothing up, and so runs in order."""
+    verdict = each.owner.verdicts[each.loop] if each.loop else None
+    if not (each.loop and verdict) or verdict.kind == "ordered" or not _hands_on_little(verdict):
+        return Manner()
+    levels = (Level(each.loop, verdict.count.iterations),)
+
+    def shared(assignment: Assignment) -> Sharing:
+        return Sharing(levels, assignment, verdict.scalars, tuple(verdict.arrays.privates), (), 0)
+
+    if verdict.independent:
+        return Manner(shared(Chunks(1)), 0)
+    costs, delay = planner.costs, delay_share(verdict, each.owner, planner.costs)
+    work = costs.of(each.loop, each.owner).compute
+    pays = work >= max(least, _LEAST_GRAINS * planner.overheads.grain * each.count) and delay < _LONGEST_DELAY
+    if each.count > MOST_PIECES or not (pays or planner.request.eager):
+        return Manner()
+    if verdict.stages and len(verdict.stages) <= _MOST_CHANNELS:
+        before = costs.of_body(verdict.count.work[: verdict.stages[0].first], each.owner).compute
+        return Manner(shared(Stages(verdict.stages)), delay, 10 * before * each.count <= delay * work)
+    for wavefront in (one for one in verdict.wavefronts if len(one.rows) == 1):
+        found = diagonals(wavefront, each.owner, work, planner.request.pes, planner.overheads)
+        if found and all(isinstance(level.iterations, ir.Constant) for level in found[0].steps):
+            steps = _count(wavefront.steps, each.owner)
+            return Manner(shared(found[0]), min((wavefront.lag + found[0].block) / steps, 1))
+    return Manner()
+
+
+def delay_share(verdict: LoopVerdict, owner: FunctionAnalysis, costs: Costs) -> float:
+    """How much of an iteration must be done before the next can be as far, if they are not independent."""
+    if verdict.stages:
+        work = verdict.count.work
+        serial = max(costs.of_body(work[each.first : each.end], owner).compute for each in verdict.stages)
+        return serial / max(costs.of_body(work, owner).compute, 1)
+    shares = ((each.lag + 1) / _count(each.steps, owner) for each in verdict.wavefronts)
+    return min([*shares, 1])
+
+
+def _count(tiers: Iterable[Tier], owner: FunctionAnalysis) -> float:
+    return max(prod(iterations(owner.trace.loops[each.loop]) for each in tiers), 1)
+
+
+def _hands_on_little(verdict: LoopVerdict) -> bool:
+    """Pieces that run side by side can leave nothing but counters, and integer sums and the like."""
+    scalars, arrays = verdict.scalars, verdict.arrays
+    return (
+        not (scalars.extrema or scalars.last_values or verdict.checks)
+        and not any(each.accumulation for each in arrays.privates)
+        and all(isinstance(each.type, Int) for each in scalars.accumulations.values())
+        and all(isinstance(each, ir.Assign) and not any(sites(each)) for each in verdict.count.epilogue)
+    )

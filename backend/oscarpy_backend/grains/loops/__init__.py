@@ -1,0 +1,1 @@
+"""Loop grain: the iterations of one loop nest are shared among processor groups."""

@@ -1,0 +1,101 @@
+"""Confirms that a plan's run-time checks rule out what they are meant to.
+
+It takes each check as a formula, and knows nothing of the hulls and strides that it was made from.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from oscarpy_frontend.dependence.conditions import Check
+from oscarpy_frontend.dependence.conflicts import CarriedConflicts, same_base
+from oscarpy_frontend.memory.regions import overlap
+from oscarpy_frontend.symbolic import algebra, solver
+from oscarpy_frontend.symbolic.examples import find_example, leaves
+from oscarpy_frontend.symbolic.substitution import LaterIteration
+from oscarpy_frontend.symbolic.terms import ZERO, Counter, Formula, Selected, Term, symbols_in
+from oscarpy_frontend.symbolic.trace import Access, Event
+
+_MODEST = 1 << 20
+"""isl is not told the ends of the widest ranges, so only a solution within these bounds is sure to be one."""
+
+
+def is_excluded(earlier: Access, later: Access, checks: Sequence[Check], conflicts: CarriedConflicts) -> bool:
+    """Whether the two accesses, in different iterations, share no byte once the checks have passed."""
+    loop = conflicts.loop
+    passed = [check.formula for check in checks if overlap(check.regions, earlier.regions)]
+    if not (passed and earlier.address and later.address):
+        return False
+    if same_base(earlier, later, loop.start) and _is_infeasible(conflicts.system(earlier, later), passed):
+        return True
+    second = LaterIteration(loop.start)
+    addresses = earlier.address, second.term(later.address)
+    order = second.symbol(loop.counter) - loop.counter.term - 1
+    distance = addresses[0] - addresses[1]
+    meeting = [order, distance + earlier.size - 1, -distance + later.size - 1]
+    guards = [*earlier.guard, *second.guard(later.guard)]
+    return _cannot_hold(guards, [*passed, *meeting], addresses, loop.start)
+
+
+def is_avoided(event: Event, checks: Sequence[Check]) -> bool:
+    """Whether it cannot happen once the checks have passed."""
+    passed = [check.formula for check in checks if not check.regions]
+    start = max((formula.born for formula in passed), default=0) + 1
+    values = [formula for formula in event.guard if isinstance(formula, Term)]
+    return bool(passed) and _cannot_hold([], [*event.guard, *passed], values, start)
+
+
+def _is_infeasible(system: solver.System, formulas: Sequence[Formula]) -> bool:
+    for formula in formulas:
+        system.require(system.formula(formula))
+    try:
+        return not system.is_feasible()
+    except solver.TooComplexError:
+        return False
+
+
+def _cannot_hold(
+    guards: Sequence[Formula], core: Sequence[Formula], values: Sequence[Term], start: int
+) -> bool:
+    """By proof where isl can give one. Where the question is beyond it, a search must find no example."""
+    counters = [each for each in symbols_in([*core, *guards], start) if isinstance(each.definition, Counter)]
+    ranges = [each.term for each in counters]
+    ranges += (
+        last - each.term
+        for each in counters
+        if isinstance(each.definition, Counter) and (last := each.definition.last)
+    )
+    core = [*ranges, *core]
+    strides = {step for value in values for each in counters if (step := algebra.step_of(value, each)).parts}
+    linear = [
+        each for each in core if isinstance(each, Term) and each.parts and _is_over_counters(each, start)
+    ]
+    question = [*guards, *_scaled(linear, sorted(strides, key=_age)), *core]
+    if solver.decide(question) is False:
+        return True
+    # A value that a loop selects is known by more than its range, which is all that an example respects.
+    if any(isinstance(each.definition, Selected) for each in symbols_in(question, start)):
+        return True
+    numbers = (each.term for each in leaves(question) if not each.pointer)
+    modest = [algebra.not_negative(side + _MODEST) for number in numbers for side in (number, -number)]
+    return not solver.decide([*modest, *question]) and find_example([*guards, *core]) is None
+
+
+def _is_over_counters(term: Term, start: int) -> bool:
+    moving = [symbol for symbol, _ in term.parts if symbol.born >= start]
+    return (
+        bool(moving) and not term.base.parts and all(isinstance(each.definition, Counter) for each in moving)
+    )
+
+
+def _age(term: Term) -> list[tuple[tuple[int, int], int]]:
+    return [(symbol.order, factor) for symbol, factor in term.parts]
+
+
+def _scaled(inequalities: Sequence[Term], strides: Sequence[Term]) -> Iterator[Formula]:
+    """Each inequality times each stride, which relates the products that isl takes to be free."""
+    for stride in strides:
+        products = [algebra.product(stride, inequality) for inequality in inequalities]
+        forwards = algebra.all_of(map(algebra.not_negative, [stride, *products]))
+        backwards = algebra.all_of(algebra.comparison("<=", each, ZERO) for each in [stride + 1, *products])
+        yield algebra.any_of([forwards, backwards])

@@ -1,0 +1,70 @@
+"""How to run a wavefront on processor groups, and how long that should take."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import ceil, prod
+
+from oscarpy_backend.cost.estimates import Overheads, iterations
+from oscarpy_backend.grains.loops.nests import can_join, level_within
+from oscarpy_backend.plan.plan import Diagonals, Level
+from oscarpy_frontend.analysis import FunctionAnalysis
+from oscarpy_frontend.dependence.wavefronts import Tier, Wavefront
+from oscarpy_frontend.ir import build
+from oscarpy_frontend.ir.types import I64
+from oscarpy_frontend.ir.walk import has_load
+from oscarpy_frontend.memory.effects import ProgramEffects
+
+
+def row_levels(wavefront: Wavefront, owner: FunctionAnalysis, effects: ProgramEffects) -> list[Level] | None:
+    """The loops whose iterations are its rows; None if they cannot be run as one."""
+    verdicts = [owner.verdicts[each.loop] for each in wavefront.rows]
+    if len(verdicts) > 1 and not can_join(verdicts, effects):
+        return None
+    # A task works these out for itself, in terms of the original memory and not of its own copies.
+    counted = (*wavefront.rows[1:], *(wavefront.steps if len(wavefront.steps) > 1 else ()))
+    counts = (owner.verdicts[each.loop].count.iterations for each in counted)
+    if has_load(*counts):
+        return None
+    return [Level(wavefront.rows[0].loop, verdicts[0].count.iterations), *map(_bounded, wavefront.rows[1:])]
+
+
+def _bounded(tier: Tier) -> Level:
+    assert tier.most
+    return Level(tier.loop, build.constant(tier.most, I64), padded=tier.least < tier.most)
+
+
+def _places(tiers: Sequence[Tier], owner: FunctionAnalysis) -> tuple[float, float]:
+    """How many iterations are numbered, and about how many of them there are."""
+    counts = [
+        (each.most, (each.least + each.most) / 2)
+        if each.most
+        else (max(iterations(owner.trace.loops[each.loop]), 1),) * 2
+        for each in tiers
+    ]
+    return prod(most for most, _ in counts), prod(mean for _, mean in counts)
+
+
+def diagonals(
+    wavefront: Wavefront, owner: FunctionAnalysis, work: float, groups: int, overheads: Overheads
+) -> tuple[Diagonals, float] | None:
+    """`work` is the time of all rows on one group."""
+    lag, (rows, real_rows), (steps, _) = (
+        wavefront.lag,
+        *(_places(each, owner) for each in (wavefront.rows, wavefront.steps)),
+    )
+    task = work / real_rows
+    if len(wavefront.steps) > 1:
+        levels, block = tuple(map(_bounded, wavefront.steps)), 1
+    elif inner := level_within(wavefront.steps[0].loop, owner.verdicts[wavefront.rows[0].loop], owner):
+        step = max(task / steps, 1)
+        levels, block = (
+            (inner,),
+            max(1, min(ceil(overheads.grain / 4 / step), int(steps / (2 * groups)) - lag)),
+        )
+    else:
+        return None
+    row = task + overheads.signal * steps / block
+    delay = min((lag + block) / steps, 1) * row + overheads.signal
+    time = max(ceil(rows / groups) * row + (groups - 1) * delay, (rows - 1) * delay + row)
+    return Diagonals(levels, lag, block), time

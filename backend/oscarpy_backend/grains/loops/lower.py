@@ -1,0 +1,238 @@
+"""Lowers a loop's plan: its tasks on one group in order, or shared among several."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import reduce
+
+from oscarpy_backend.codegen.marks import TaskKind, begin_task, end_task
+from oscarpy_backend.grains.loops.partials import Partials
+from oscarpy_backend.grains.loops.rows import Rows
+from oscarpy_backend.grains.loops.stages import staged_iteration
+from oscarpy_backend.lowering.context import Context
+from oscarpy_backend.lowering.marks import is_marked_alone, on_chip, unless_cut
+from oscarpy_backend.lowering.team import Team
+from oscarpy_backend.placement.lower import NO_TASK, Staging
+from oscarpy_backend.plan.plan import Blocks, Diagonals, LoopPlan, Queue, Sharing, Stages
+from oscarpy_frontend.ir import build
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.types import I64, POINTER, U64
+from oscarpy_frontend.source import GENERATED, Span
+
+CHUNKS_PER_GROUP = 4
+"""A chunk shrinks until each group can expect this many."""
+
+
+def lower_loop(plan: LoopPlan, context: Context) -> ir.Body:
+    if plan.sharing:
+        return _SharedLoop(plan, plan.sharing, context).lowered()
+    staging = Staging(plan, context)
+    inside = context.within(plan.inside, staging.relocations)
+    if plan.whole:
+        return *staging.before_tasks(), *inside.body(plan.statements), *staging.after_tasks()
+    count = context.program.analysis.function(plan.function).trace.loops[plan.nest[-1]].count
+    task = build.temporary("task")
+
+    def rebuilt(depth: int) -> ir.Loop:
+        loop = plan.nest[depth]
+        if depth + 1 < len(plan.nest):
+            place = loop.body.index(plan.nest[depth + 1])
+            middle: ir.Body = (rebuilt(depth + 1),)
+            return replace(
+                loop, body=inside.body(loop.body[:place]) + middle + inside.body(loop.body[place + 1 :])
+            )
+        if not (count and count.work):
+            return replace(loop, body=inside.body(loop.body))
+        first, end = loop.body.index(count.work[0]), loop.body.index(count.work[-1]) + 1
+        # To fetch a window for a task after the last does no harm: it is cut to its array, and only read.
+        work = staging.task(task, build.add(task, 1), inside.body(loop.body[first:end]))
+        step = build.assign(task, build.add(task, 1))
+        return replace(
+            loop, body=(*inside.body(loop.body[:first]), *work, step, *inside.body(loop.body[end:]))
+        )
+
+    return *staging.before_tasks(), build.assign(task, 0), rebuilt(0), *staging.after_tasks()
+
+
+def advanced(start: ir.Variable, step: build.Operand, count: build.Operand) -> ir.Expression:
+    distance = build.multiply(build.convert(count, U64), step)
+    if start.type == POINTER:
+        return build.offset(start, distance)
+    return build.convert(build.add(build.convert(start, U64), distance), start.type)
+
+
+def advance(
+    inductions: Mapping[ir.Variable, ir.Expression], count: build.Operand, span: Span = GENERATED
+) -> Iterator[ir.Statement]:
+    """All steps are worked out first, as they are in terms of the variables before the loop."""
+    steps = {each: build.temporary("step") for each in inductions}
+    yield from (build.assign(steps[each], step, span) for each, step in inductions.items())
+    yield from (ir.Assign(each, advanced(each, step, count)) for each, step in steps.items())
+
+
+def if_below(value: build.Operand, limit: build.Operand, otherwise: build.Operand) -> ir.Expression:
+    return build.select(build.compare("<", value, limit), value, otherwise)
+
+
+class _SharedLoop:
+    def __init__(self, plan: LoopPlan, sharing: Sharing, context: Context) -> None:
+        self._plan, self._sharing, self._context = plan, sharing, context
+        self._verdicts = context.program.analysis.function(plan.function).verdicts
+        self._count = self._verdicts[plan.nest[0]].count
+        self._span = plan.nest[0].span
+        self._team = Team(plan.layout.groups, self._span)
+        self._task = build.temporary("task")
+        self._setup: list[ir.Statement] = []
+        self._counts = [self._fixed("count", level.iterations) for level in sharing.levels]
+        self._tasks = self._fixed("tasks", reduce(build.multiply, self._counts))
+        self._counting, self._setup = self._setup, []
+        self._starts = {each: build.temporary(each.name, each.type) for each in sharing.scalars.inductions}
+        self._steps = {each: self._fixed("step", step) for each, step in sharing.scalars.inductions.items()}
+        self._staging = Staging(plan, context)
+        self._partials = Partials(sharing, self._team, self._task)
+        self._inside = context.within(plan.inside, [*self._staging.relocations, *self._partials.relocations])
+
+    def _fixed(self, name: str, value: ir.Expression) -> ir.Expression:
+        """The value, worked out once before the fork."""
+        if isinstance(value, ir.Constant):
+            return value
+        variable = build.temporary(name)
+        self._setup.append(build.assign(variable, value, self._span))
+        return ir.Read(variable)
+
+    def lowered(self) -> ir.Body:
+        plan, context, partials = self._plan, self._context, self._partials
+        tasks = self._all_tasks()
+        work = (
+            *self._staging.before_tasks(),
+            *partials.before_tasks(),
+            *tasks,
+            *on_chip(context, end_task()),
+            *self._staging.after_tasks(),
+            *partials.after_tasks(),
+        )
+        scratch = (each for each in self._sharing.privates if not (each.accumulation or each.keeps_last))
+        unshared = tuple(region for each in scratch for region in each.regions)
+        in_order = context.within(None)
+        parallel = (
+            *self._setup,
+            *(build.assign(start, each) for each, start in self._starts.items()),
+            *partials.before_fork(),
+            *context.fork(self._team, plan.function, work, plan.statements, plan.layout.group_size, unshared),
+            *self._seek(self._counts[0]),
+            *in_order.copy(self._count.epilogue),
+        )
+        allowed = build.all_of(
+            build.compare(">=", self._tasks, self._sharing.least_tasks),
+            *(check.expression for check in self._sharing.checks),
+        )
+        if allowed == build.truth(1):
+            return *self._counting, *parallel
+        return *self._counting, ir.If(allowed, parallel, in_order.copy(plan.statements), span=self._span)
+
+    def _seek(self, iteration: build.Operand) -> Iterator[ir.Statement]:
+        """Sets the induction variables for an iteration of the outermost loop."""
+        for variable, start in self._starts.items():
+            yield ir.Assign(variable, advanced(start, self._steps[variable], iteration), span=self._span)
+
+    def _work(self, body: ir.Body) -> ir.Body:
+        return self._partials.instrumented(self._inside.body(body))
+
+    def _one_task(self, following: ir.Expression, work: ir.Body) -> ir.Body:
+        return *self._partials.before_task(self._tasks), *self._staging.task(self._task, following, work)
+
+    def _all_tasks(self) -> ir.Body:
+        team, tasks = self._team, self._tasks
+        rank = build.convert(team.rank, I64)
+        first = build.temporary("first")
+        following = if_below(build.add(self._task, team.size), tasks, NO_TASK)
+        match self._sharing.assignment:
+            case Blocks():
+                ends = [
+                    build.divide(build.multiply(tasks, each), team.size)
+                    for each in (rank, build.add(rank, 1))
+                ]
+                return build.assign(first, ends[0]), *self._run_of_tasks(first, ends[1], NO_TASK)
+            case Queue(chunk):
+                return self._queue(first, chunk)
+            case Diagonals() as diagonals:
+                rows = Rows(diagonals, team, self._task, self._verdicts, self._fixed, self._work)
+                row = rows.row(self._verdicts[self._plan.nest[-1]].count.work)
+                kind, body = TaskKind.WAVEFRONT, self._in_nest(self._one_task(following, row), rows.empty_row)
+            case Stages() as stages:
+                kind, body = (
+                    TaskKind.PIPELINE,
+                    self._in_nest(self._one_task(following, self._staged_iteration(stages))),
+                )
+        task = (*on_chip(self._context, begin_task(kind, self._span, self._task)), *body)
+        return build.counted_loop(self._task, rank, tasks, task, team.size, self._span)
+
+    def _queue(self, first: ir.Variable, chunk: int) -> ir.Body:
+        """For the DTU's sake a group claims one chunk ahead, but not near the end, where balance is won."""
+        team, tasks, label = self._team, self._tasks, ir.Label("queue")
+        share = build.maximum(build.divide(tasks, CHUNKS_PER_GROUP * team.size), 1)
+        size = self._fixed("chunk", build.minimum(share, chunk))
+        finished = ir.If(build.compare(">=", first, tasks), (ir.Exit(label),))
+        end = build.minimum(build.add(first, size), tasks)
+        if not self._staging.looks_ahead:
+            body = team.claim(first, size), finished, *self._run_of_tasks(first, end, NO_TASK)
+            return (ir.Loop(label, body, span=self._span),)
+        ahead = build.temporary("ahead")
+        early = build.compare(
+            "<", build.add(first, build.multiply(size, CHUNKS_PER_GROUP * team.size)), tasks
+        )
+        body = (
+            ir.If(
+                build.compare("==", ahead, NO_TASK), (team.claim(first, size),), (build.assign(first, ahead),)
+            ),
+            finished,
+            ir.If(early, (team.claim(ahead, size),), (build.assign(ahead, NO_TASK),)),
+            *self._run_of_tasks(first, end, if_below(ahead, tasks, NO_TASK)),
+        )
+        return build.assign(ahead, NO_TASK), ir.Loop(label, body, span=self._span)
+
+    def _run_of_tasks(self, first: ir.Variable, end: ir.Expression, afterwards: build.Operand) -> ir.Body:
+        last = build.temporary("end")
+        following = if_below(build.add(self._task, 1), last, afterwards)
+        if len(self._plan.nest) == 1:
+            # Within a run, the loop's own statements move its induction variables on.
+            before, task = tuple(self._seek(first)), self._one_task(following, self._work(self._count.work))
+        else:
+            work = self._work(self._verdicts[self._plan.nest[-1]].count.work)
+            before, task = (), self._in_nest(self._one_task(following, work))
+        kind = unless_cut(TaskKind.LOOP, self._span, self._context)
+        if is_marked_alone(
+            self._verdicts[self._plan.nest[-1]].count.work, self._plan.function, self._context
+        ):
+            task = *on_chip(self._context, begin_task(kind, self._span, self._task)), *task
+        else:
+            count = build.subtract(last, first)
+            before = *on_chip(self._context, begin_task(kind, self._span, first, count)), *before
+        return (
+            build.assign(last, end),
+            *before,
+            *build.counted_loop(self._task, first, last, task, span=self._span),
+        )
+
+    def _in_nest(self, body: ir.Body, otherwise: Callable[[], ir.Body] = tuple, depth: int = 0) -> ir.Body:
+        """Brings the variables to the task's iteration and runs the body, or `otherwise` if it is empty."""
+        nest, counts = self._plan.nest, self._counts
+        if depth == len(nest):
+            return body
+        below = reduce(build.multiply, counts[depth + 1 :], build.expression(1))
+        number = build.divide(build.convert(self._task, U64), below)
+        rest = self._in_nest(body, otherwise, depth + 1)
+        if depth == 0:
+            return *self._seek(number), *rest
+        work, verdict = self._verdicts[nest[depth - 1]].count.work, self._verdicts[nest[depth]]
+        before = self._inside.within(None).body(work[: work.index(nest[depth])])
+        iteration = build.remainder(number, counts[depth])
+        inner = *advance(verdict.scalars.inductions, iteration), *rest
+        if not self._sharing.levels[depth].padded:
+            return *before, *inner
+        exists = build.compare("<", build.convert(iteration, I64), verdict.count.iterations)
+        return *before, ir.If(exists, inner, otherwise(), span=self._span)
+
+    def _staged_iteration(self, pipeline: Stages) -> ir.Body:
+        return staged_iteration(pipeline, self._team, self._task, self._count.work, self._work)

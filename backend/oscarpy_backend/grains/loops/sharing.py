@@ -1,0 +1,107 @@
+"""How to share one loop's iterations among processor groups, and how long that should take."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import ceil, prod
+
+from oscarpy_backend.cost.estimates import Costs, Overheads, iterations
+from oscarpy_backend.grains.loops.diagonals import diagonals
+from oscarpy_backend.plan.plan import Assignment, Blocks, Level, Queue, Scope, Sharing, Stages
+from oscarpy_backend.plan.request import Request
+from oscarpy_frontend.analysis import FunctionAnalysis
+from oscarpy_frontend.dependence.verdicts import LoopVerdict
+from oscarpy_frontend.dependence.wavefronts import Wavefront
+from oscarpy_frontend.ir.types import Float
+from oscarpy_frontend.ir.walk import has_load
+
+_MOST_STAGES = 64
+_LONG_RUN = 50
+"""In grains. On the host, a loop longer than this is worth balancing against other processes."""
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A loop nest, and the time of one of its tasks on one group."""
+
+    verdict: LoopVerdict
+    owner: FunctionAnalysis
+    levels: Sequence[Level]
+    task: float
+    wavefront: Wavefront | None = None
+
+    @property
+    def tasks(self) -> float:
+        return prod(iterations(self.owner.trace.loops[level.loop]) for level in self.levels)
+
+
+def may_share(verdict: LoopVerdict, scope: Scope) -> bool:
+    if verdict.kind == "ordered":
+        return False
+    # What a plan works out for itself is in terms of the original memory, not of a private copy.
+    tests = (check.expression for check in verdict.checks)
+    ahead = [verdict.count.iterations, *verdict.scalars.inductions.values(), *tests]
+    loads = has_load(*ahead)
+    return not (scope.redirected and (loads or verdict.arrays.privates or verdict.wavefronts))
+
+
+def share(
+    shape: Shape, groups: int, request: Request, costs: Costs, overheads: Overheads
+) -> tuple[Sharing, float] | None:
+    verdict = shape.verdict
+    found: tuple[Assignment, float] | None
+    if verdict.independent:
+        found = _independent(shape, groups, request, costs, overheads)
+    elif shape.wavefront:
+        found = diagonals(shape.wavefront, shape.owner, shape.task * shape.tasks, groups, overheads)
+    else:
+        found = _pipeline(shape, groups, costs, overheads) if verdict.stages else None
+    if not found:
+        return None
+    assignment, time = found
+    privates = tuple(verdict.arrays.privates)
+    merging = sum(each.extent.size // each.accumulation.type.size for each in privates if each.accumulation)
+    start = overheads.fork + groups * (
+        overheads.worker + merging * (4 + overheads.central) * (not request.eager)
+    )
+    least_tasks = max(2, ceil(2 * start / max(shape.task, 1)))
+    return Sharing(
+        tuple(shape.levels), assignment, verdict.scalars, privates, verdict.checks, least_tasks
+    ), time + start
+
+
+def _independent(
+    shape: Shape, groups: int, request: Request, costs: Costs, overheads: Overheads
+) -> tuple[Assignment, float]:
+    verdict, tasks = shape.verdict, shape.tasks
+    regular = costs.of_body(verdict.count.work, shape.owner).regular
+    updates = [
+        *verdict.scalars.accumulations.values(),
+        *(each.accumulation for each in verdict.arrays.privates),
+    ]
+    # Floating-point sums that may be reordered should still come out the same on every run.
+    repeatable = any(each and isinstance(each.type, Float) for each in updates)
+    long_run = not request.chip and tasks * shape.task > _LONG_RUN * overheads.grain
+    rounds = ceil(tasks / groups)
+    if request.grain == "paper" or repeatable or (regular and not long_run):
+        return Blocks(), rounds * shape.task * (1 if regular or rounds == 1 else 1.1)
+    chunk = ceil(overheads.grain / max(shape.task, 1))
+    claims = overheads.claim * rounds / chunk
+    return Queue(chunk), min(tasks / groups + 0.5, rounds) * shape.task + claims
+
+
+def _pipeline(
+    shape: Shape, groups: int, costs: Costs, overheads: Overheads
+) -> tuple[Assignment, float] | None:
+    stages, work = shape.verdict.stages, shape.verdict.count.work
+    if len(stages) > _MOST_STAGES:
+        return None
+    whole = max(costs.of_body(work, shape.owner).compute, 1)
+    handing = [overheads.signal + 2 * overheads.central * len(stage.variables) for stage in stages]
+    serial = max(
+        costs.of_body(work[stage.first : stage.end], shape.owner).compute / whole * shape.task + extra
+        for stage, extra in zip(stages, handing, strict=True)
+    )
+    iteration = shape.task + sum(handing)
+    return Stages(stages), max(iteration / groups, serial) * (shape.tasks - 1) + iteration

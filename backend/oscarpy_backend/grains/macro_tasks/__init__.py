@@ -1,0 +1,1 @@
+"""Coarse grain: the macro-tasks of one layer run side by side."""

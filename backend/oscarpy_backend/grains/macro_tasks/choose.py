@@ -1,0 +1,175 @@
+"""Finds the runs of statements that are quicker as macro-tasks side by side than one after the other."""
+
+from __future__ import annotations
+
+from functools import partial
+from itertools import groupby, islice, pairwise
+from math import ceil
+from typing import TYPE_CHECKING
+
+from oscarpy_backend.cost.estimates import Costs
+from oscarpy_backend.grains.macro_tasks.jobs import contested, is_unbounded
+from oscarpy_backend.grains.macro_tasks.timing import Comparison
+from oscarpy_backend.plan.options import Option, together
+from oscarpy_backend.plan.plan import Scope
+from oscarpy_backend.plan.request import Layout
+from oscarpy_frontend.analysis import FunctionAnalysis
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.tasks.macro_dependences import stays_in_order
+from oscarpy_frontend.tasks.macro_tasks import Layer, find_layer, repeats_or_calls
+
+if TYPE_CHECKING:
+    from oscarpy_backend.planner.choose import Planner
+
+_WORTHWHILE = 0.9
+"""A layer must bring the time below this share, as estimates are rough."""
+_EFFICIENT = 0.8
+"""A statement that keeps its PEs this busy may do better without neighbours."""
+_MOST_HEAVY_STATEMENTS, _MOST_TASKS, _MOST_PATHS = 32, 64, 128
+"""A run with more is cut."""
+_MOST_GROUPS = 62
+"""The dynamic scheduler has a bit of one word for each."""
+_LEAST_FORKS = 2
+"""A layer forks however small its loops turn out, so it must be sure of work that takes as long as these."""
+_FEW_ITERATIONS = 4
+
+
+class _SureCosts(Costs):
+    """Takes a loop to be short unless its count is sure to be larger."""
+
+    def weight(self, statement: ir.Statement, owner: FunctionAnalysis) -> float:
+        weight = super().weight(statement, owner)
+        if not isinstance(statement, ir.Loop):
+            return weight
+        count = owner.trace.loops[statement].iterations
+        return min(weight, max(count.low if count else 0, _FEW_ITERATIONS))
+
+
+class LayerPlanner:
+    def __init__(self, planner: Planner) -> None:
+        self._planner = planner
+        self._effects = planner.analysis.effects
+        self._sure = _SureCosts(planner.analysis)
+        self._layers: dict[tuple[ir.Body, bool], Layer] = {}
+        self._runs: dict[tuple[ir.Body, Scope], Option] = {}
+
+    def body(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
+        """The best for the whole body, with or without layers."""
+        if (
+            not self._layouts(scope)
+            or self._planner.request.grain == "paper"
+            or len(self._heavy_places(body, owner)) < 2
+        ):
+            return self._one_by_one(body, owner, scope)
+        options = []
+        for fixed, group in groupby(body, lambda each: stays_in_order(each, self._effects)):
+            stretch = tuple(group)
+            if fixed:
+                options.append(self._one_by_one(stretch, owner, scope))
+                continue
+            count = ceil(len(self._heavy_places(stretch, owner)) / _MOST_HEAVY_STATEMENTS)
+            options += (self._stretch(each, owner, scope) for each in self._cut(stretch, owner, count))
+        return together(options)
+
+    def _stretch(self, stretch: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
+        """As one run, or as those between the statements that do well on their own."""
+
+        def does_well(statement: ir.Statement) -> bool:
+            option = self._planner.statement(statement, owner, scope)
+            time = self._time((statement,), owner, scope)
+            return is_unbounded(option) or (time - option.saving) * scope.pes * _EFFICIENT < time
+
+        apart = together(
+            (self._one_by_one if alone else self._trimmed)(tuple(group), owner, scope)
+            for alone, group in groupby(stretch, does_well)
+        )
+        return max(apart, self._trimmed(stretch, owner, scope), key=lambda option: option.saving)
+
+    def _trimmed(self, stretch: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
+        """Light statements at either end stay outside, but for the constants from which loops start."""
+        places = self._heavy_places(stretch, owner)
+        if len(places) < 2:
+            return self._one_by_one(stretch, owner, scope)
+        first, end = places[0], places[-1] + 1
+        while first and _sets_a_constant(stretch[first - 1]):
+            first -= 1
+        run = stretch[first:end]
+        if (run, scope) not in self._runs:
+            self._runs[run, scope] = self._run(run, owner, scope)
+        return together(
+            [self._runs[run, scope], self._one_by_one(stretch[:first] + stretch[end:], owner, scope)]
+        )
+
+    def _run(self, run: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
+        planner, best = self._planner, self._one_by_one(run, owner, scope)
+        time, margin = self._time(run, owner, scope), 1 if planner.request.eager else _WORTHWHILE
+        limit = (time - best.saving) * margin
+        if planner.costs.of_body(run, owner).compute / scope.pes + planner.overheads.fork >= limit:
+            return best
+        if self._sure.of_body(run, owner).compute < _LEAST_FORKS * planner.overheads.fork:
+            return best
+        layer = self._layer(run, owner, exact=True)
+        paths = sum(1 for _ in islice(layer.paths(), _MOST_PATHS + 1))
+        if paths > _MOST_PATHS or layer.end > _MOST_TASKS or any(task.in_order for task in layer.tasks):
+            return together(self._trimmed(half, owner, scope) for half in self._cut(run, owner, 2))
+        layers = [layer]
+        if planner.request.chip and not scope.in_group and contested(layer, self._effects):
+            # Tasks that write one array at once cannot each keep it in LDM, so they may do better in turn.
+            layers.append(self._layer(run, owner, exact=False))
+        groups_help = planner.request.layout or any(each.layout.pes > 1 for _, each, _ in best.decisions)
+        layouts = [each for each in self._layouts(scope) if each.group_size == 1 or groups_help]
+        for layer in filter(_has_independent_work, layers):
+            comparison = Comparison(planner, run, owner, scope, layer)
+            for taken, plan, within in (each for layout in layouts for each in comparison.plans(layout)):
+                if taken < limit:
+                    best = Option(time - taken, ((scope, plan, time - taken), *within.decisions))
+                    limit = taken
+        return best
+
+    def _layer(self, run: ir.Body, owner: FunctionAnalysis, exact: bool) -> Layer:
+        if (run, exact) not in self._layers:
+            heavy = partial(self._is_heavy, owner=owner)
+            self._layers[run, exact] = find_layer(run, owner, self._effects, heavy, exact)
+        return self._layers[run, exact]
+
+    def _layouts(self, scope: Scope) -> list[Layout]:
+        if scope.in_group or scope.in_task:
+            layouts = [Layout(scope.pes)]
+        elif given := self._planner.request.layout:
+            layouts = [given]
+        else:
+            layouts = [
+                Layout(scope.pes // size, size) for size in range(1, scope.pes) if scope.pes % size == 0
+            ]
+        return [
+            Layout(min(each.groups, _MOST_GROUPS), each.group_size) for each in layouts if each.groups > 1
+        ]
+
+    def _cut(self, body: ir.Body, owner: FunctionAnalysis, count: int) -> list[ir.Body]:
+        """Pieces with about equal numbers of heavy statements."""
+        places = self._heavy_places(body, owner)
+        ends = (places[len(places) * piece // count - 1] + 1 for piece in range(1, count))
+        return [body[first:end] for first, end in pairwise([0, *ends, len(body)])]
+
+    def _heavy_places(self, body: ir.Body, owner: FunctionAnalysis) -> list[int]:
+        return [place for place, statement in enumerate(body) if self._is_heavy(statement, owner)]
+
+    def _is_heavy(self, statement: ir.Statement, owner: FunctionAnalysis) -> bool:
+        planner = self._planner
+        return planner.costs.of(statement, owner).compute >= planner.overheads.grain and repeats_or_calls(
+            statement, self._effects
+        )
+
+    def _one_by_one(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
+        return together(self._planner.statement(each, owner, scope) for each in body)
+
+    def _time(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> float:
+        return self._planner.time(self._planner.costs.of_body(body, owner), scope)
+
+
+def _sets_a_constant(statement: ir.Statement) -> bool:
+    return isinstance(statement, ir.Assign) and isinstance(statement.value, ir.Constant)
+
+
+def _has_independent_work(layer: Layer) -> bool:
+    return any(all(layer.tasks[each].core.heavy for each in pair) for pair in layer.unordered)

@@ -1,0 +1,193 @@
+"""Turns macro-tasks into jobs for groups of one size, and estimates how long each takes there."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from math import ceil
+from typing import TYPE_CHECKING
+
+from oscarpy_backend.cost.estimates import iterations
+from oscarpy_backend.grains.loops.sharing import may_share
+from oscarpy_backend.placement.choose import outer_storage
+from oscarpy_backend.plan.macro_tasks import Job
+from oscarpy_backend.plan.options import Option, together
+from oscarpy_backend.plan.plan import Chunks, Level, LoopPlan, Scope, Sharing
+from oscarpy_backend.plan.request import Layout
+from oscarpy_frontend.analysis import FunctionAnalysis
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.memory.effects import ProgramEffects
+from oscarpy_frontend.memory.regions import MemoryObject, overlap
+from oscarpy_frontend.tasks.macro_tasks import Layer, MacroTask
+
+if TYPE_CHECKING:
+    from oscarpy_backend.planner.choose import Planner
+
+_MOST_CHUNKS_PER_GROUP = 2
+
+
+@dataclass(frozen=True)
+class Division:
+    """The jobs of a layer, with the decisions for their insides."""
+
+    jobs: tuple[Job, ...]
+    splits: Mapping[int, LoopPlan]
+    within: Option
+
+
+@dataclass(frozen=True)
+class _Divisible:
+    """A parallel loop as it would run in chunks."""
+
+    plan: LoopPlan
+    within: Option
+    iterations: int
+    per_iteration: float
+    per_chunk: float
+
+
+@dataclass(frozen=True)
+class _Estimate:
+    time: float
+    within: Option
+    rest: float
+    """The part of the time that lies outside the task's core."""
+    unbounded: bool
+    """Whether it has a parallel loop that may turn out far longer than is assumed."""
+    divisible: _Divisible | None
+
+
+def is_unbounded(option: Option) -> bool:
+    """Whether it shares out a loop whose count is not known before the run."""
+    shared = (each.sharing for _, each, _ in option.decisions if isinstance(each, LoopPlan) and each.sharing)
+    return any(not isinstance(level.iterations, ir.Constant) for each in shared for level in each.levels)
+
+
+def contested(layer: Layer, effects: ProgramEffects) -> frozenset[MemoryObject]:
+    """The objects of which two tasks may write different parts at the same time."""
+    written = [_written(task.statements, effects) for task in layer.tasks]
+    return frozenset(each for first, second in layer.unordered for each in written[first] & written[second])
+
+
+def _written(body: ir.Body, effects: ProgramEffects) -> set[MemoryObject]:
+    return {region.object for each in body for region in effects.of(each).writes} - effects.declared(body)
+
+
+class Divider:
+    def __init__(
+        self, planner: Planner, layer: Layer, owner: FunctionAnalysis, scope: Scope, layout: Layout
+    ) -> None:
+        self._planner, self._owner, self._scope, self._layout = planner, owner, scope, layout
+        self._layer = layer
+        effects = planner.analysis.effects
+        moved = scope.moved.union(*(outer_storage(task.statements, effects) for task in layer.tasks))
+        shared = scope.contested | contested(layer, effects)
+        self._timed = Scope(layout.group_size, scope.in_group, in_task=True, contested=shared, moved=moved)
+        # The data of a group has been placed already, and its PEs cannot fork again.
+        self.inside = None if scope.in_group else self._timed
+        self._estimates = [self._estimate(task) for task in layer.tasks]
+
+    @property
+    def times(self) -> list[float]:
+        """Of each task as a whole."""
+        return [each.time for each in self._estimates]
+
+    def divide(self, longest: float) -> Division | None:
+        """Splits parallel loops into chunks that take about `longest`; None if one must be and cannot."""
+        jobs: list[Job] = []
+        splits: dict[int, LoopPlan] = {}
+        options = []
+        for number, estimate in enumerate(self._estimates):
+            loop, count = estimate.divisible, self._chunk_count(estimate, longest)
+            if loop and loop.plan.sharing and count > 1:
+                jobs += (Job(number, chunk, time) for chunk, time in enumerate(_chunk_times(loop, count)))
+                jobs.append(Job(number, None, estimate.rest))
+                groups = min(count, self._layout.groups)
+                splits[number] = replace(
+                    loop.plan,
+                    layout=replace(self._layout, groups=groups),
+                    sharing=replace(loop.plan.sharing, assignment=Chunks(count)),
+                    speedup=count / ceil(count / groups),
+                )
+                options.append(loop.within)
+            elif estimate.unbounded:
+                return None
+            else:
+                jobs.append(Job(number, None, estimate.time))
+                options.append(estimate.within)
+        return Division(tuple(jobs), splits, together(options))
+
+    def _chunk_count(self, estimate: _Estimate, longest: float) -> int:
+        loop, groups = estimate.divisible, self._layout.groups
+        if not loop:
+            return 1
+        if estimate.unbounded:
+            return groups
+        work = loop.iterations * loop.per_iteration
+        wanted = ceil(work / max(longest, self._planner.overheads.grain))
+        count = min(wanted, loop.iterations, _MOST_CHUNKS_PER_GROUP * groups)
+        return count if count > 1 and max(_chunk_times(loop, count)) < estimate.time else 1
+
+    def _estimate(self, task: MacroTask) -> _Estimate:
+        planner, owner = self._planner, self._owner
+        body, inside = task.statements, self.inside
+        alone = together(planner.statement(each, owner, self._scope) for each in body)
+        within = together(planner.statement(each, owner, inside) for each in body) if inside else Option()
+        values = self._layer.values
+        slots = {slot for step in task.steps for slot in values.inputs[step].values()}
+        handing = len(slots) * planner.overheads.central
+        others = tuple(each for each in body if each not in task.core.statements)
+        time = max(self._time(body) - within.saving, 0) + handing
+        return _Estimate(
+            time, within, self._time(others) + handing, is_unbounded(alone), self._divisible(task)
+        )
+
+    def _time(self, body: ir.Body) -> float:
+        return self._planner.time(self._planner.costs.of_body(body, self._owner), self._timed)
+
+    def _divisible(self, task: MacroTask) -> _Divisible | None:
+        planner, owner, inside = self._planner, self._owner, self.inside
+        loop = task.core.statements[0]
+        if task.kind != "RB" or not isinstance(loop, ir.Loop) or not self._can_split(task, loop):
+            return None
+        verdict, count = owner.verdicts[loop], max(round(iterations(owner.trace.loops[loop])), 1)
+        sharing = Sharing((Level(loop, verdict.count.iterations),), Chunks(1), verdict.scalars, (), (), 0)
+        # The chunks write the loop's arrays side by side.
+        within_chunk = inside and replace(
+            inside, contested=inside.contested | _written((loop,), planner.analysis.effects)
+        )
+        plan = LoopPlan(owner.function.name, (loop,), self._layout, sharing, within_chunk, (), 1)
+        within = planner.body(verdict.count.work, owner, within_chunk) if within_chunk else Option()
+        found = _Divisible(plan, within, count, max(self._time((loop,)) / count - within.saving, 0), 0)
+        if not (planner.request.chip and inside):
+            return found
+        cost, groups = planner.costs.of(loop, owner), self._layout.groups
+        placement = planner.placer((loop,), owner).place(Layout(groups), (), inside)
+        time = (cost.compute + placement.access) / count + placement.per_task
+        copying = replace(plan, inside=None, copies=placement.copies)
+        staged = _Divisible(copying, Option(), count, time, placement.once)
+        return min(found, staged, key=lambda each: max(_chunk_times(each, groups)))
+
+    def _can_split(self, task: MacroTask, loop: ir.Loop) -> bool:
+        """Chunks can hand on nothing but sums and the like, and each repeats what precedes the loop."""
+        if not task.core.heavy or loop not in self._owner.trace.loops:
+            return False
+        verdict, effects = self._owner.verdicts[loop], self._planner.analysis.effects
+        scalars, arrays = verdict.scalars, verdict.arrays
+        ahead = task.statements[: task.statements.index(loop)]
+        return (
+            verdict.independent
+            and may_share(verdict, self._scope)
+            and not (scalars.extrema or scalars.last_values or arrays.privates or verdict.checks)
+            and all(
+                isinstance(each, ir.Assign)
+                and not overlap(effects.of(loop).writes, tuple(effects.of(each).reads))
+                for each in ahead
+            )
+        )
+
+
+def _chunk_times(loop: _Divisible, count: int) -> Iterator[float]:
+    for chunk in range(count):
+        length = loop.iterations * (chunk + 1) // count - loop.iterations * chunk // count
+        yield length * loop.per_iteration + loop.per_chunk

@@ -1,0 +1,90 @@
+"""Makes the plans that one layer could have, and estimates the time of each."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from math import ceil, prod
+from typing import TYPE_CHECKING
+
+from oscarpy_backend.grains.macro_tasks.jobs import Divider, Division
+from oscarpy_backend.grains.macro_tasks.schedule import JobGraph
+from oscarpy_backend.plan.macro_tasks import LayerPlan
+from oscarpy_backend.plan.options import Option
+from oscarpy_backend.plan.plan import Scope
+from oscarpy_backend.plan.request import Layout
+from oscarpy_frontend.analysis import FunctionAnalysis
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.tasks.macro_tasks import Layer
+
+if TYPE_CHECKING:
+    from oscarpy_backend.planner.choose import Planner
+
+_PATHS_TIMED = 8
+_CHUNKS_PER_GROUP = (1, 2, 4)
+"""The divisions that are tried."""
+_SIGNALS_PER_DISPATCH, _ACCESSES_PER_DISPATCH = 3, 6
+
+
+class Comparison:
+    """Times the plans for one layer, over a sample of its paths."""
+
+    def __init__(
+        self, planner: Planner, run: ir.Body, owner: FunctionAnalysis, scope: Scope, layer: Layer
+    ) -> None:
+        self._planner, self._run, self._owner, self._scope, self._layer = planner, run, owner, scope, layer
+        paths = list(layer.paths())
+        self._paths = paths[:: ceil(len(paths) / _PATHS_TIMED)]
+        self._chances = [1 / prod(len(layer.control[task]) for task in path[:-1]) for path in self._paths]
+        costs = [planner.costs.of_body(task.statements, owner) for task in layer.tasks]
+        self._is_static = not layer.has_branches and all(cost.regular for cost in costs)
+        # The rest of the planner weighs branches in its own way, so times are scaled to agree with its total.
+        sampled = self._mean_total([planner.time(cost, scope) for cost in costs])
+        self._scale = planner.time(planner.costs.of_body(run, owner), scope) / max(sampled, 1)
+        self._compute = self._mean_total([cost.compute for cost in costs])
+
+    def plans(self, layout: Layout) -> Iterator[tuple[float, LayerPlan, Option]]:
+        """Each with its time, and the decisions inside its tasks."""
+        divider = Divider(self._planner, self._layer, self._owner, self._scope, layout)
+        alone = self._mean_total(divider.times)
+        divisions = (divider.divide(alone / (layout.groups * each)) for each in _CHUNKS_PER_GROUP)
+        for division in {each.jobs: each for each in divisions if each}.values():
+            graph = JobGraph(self._layer, division.jobs, self._job_overhead())
+            groups = min(layout.groups, len(division.jobs))
+            static = graph.static(groups) if self._is_static else None
+            groups = len(static.orders) if static else groups
+            taken = self._taken(graph, division, groups)
+            plan = LayerPlan(
+                self._owner.function.name,
+                self._run,
+                Layout(groups, layout.group_size),
+                self._layer,
+                divider.inside,
+                division.jobs,
+                division.splits,
+                static or graph.dynamic(),
+                alone / max(taken, 1),
+            )
+            if groups > 1:
+                yield taken * self._scale, plan, division.within
+
+    def _job_overhead(self) -> float:
+        overheads = self._planner.overheads
+        if self._is_static:
+            return overheads.signal
+        return _SIGNALS_PER_DISPATCH * overheads.signal + _ACCESSES_PER_DISPATCH * overheads.central
+
+    def _taken(self, graph: JobGraph, division: Division, groups: int) -> float:
+        overheads = self._planner.overheads
+        work = [sum(job.time for job in division.jobs if job.task == task) for task in range(self._layer.end)]
+        on_network = (self._mean_total(work) - self._compute) / overheads.ports
+        length = self._mean([graph.length(path, groups) for path in self._paths])
+        handed_over = len(self._owner.liveness.exposed(self._run)) + len(self._layer.values.at_end)
+        start = overheads.fork + groups * overheads.worker + 2 * handed_over * overheads.central
+        return max(length, on_network) + start
+
+    def _mean_total(self, of_tasks: Sequence[float]) -> float:
+        return self._mean([sum(of_tasks[task] for task in path[:-1]) for path in self._paths])
+
+    def _mean(self, of_paths: Sequence[float]) -> float:
+        weighted = (value * chance for value, chance in zip(of_paths, self._chances, strict=True))
+        return sum(weighted) / sum(self._chances)

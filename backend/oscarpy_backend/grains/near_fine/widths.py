@@ -1,0 +1,30 @@
+"""Plans near-fine grain for a task: tries each likely number of PEs, and keeps the fastest plan."""
+
+from __future__ import annotations
+
+from oscarpy_backend.grains.near_fine.costs import Costs
+from oscarpy_backend.grains.near_fine.regions import UnsendableError, choose_regions
+from oscarpy_backend.grains.near_fine.task import Task
+from oscarpy_backend.machine.chip import Chip
+from oscarpy_backend.plan.near_fine import NearFine
+
+BEST_EFFICIENCY = 0.85
+"""The most that near-fine grain is expected to get out of its PEs."""
+_LEAST_SPEEDUP = 1.05
+_LIKELIEST_SIZE = 4
+
+
+def plan_near_fine(task: Task, pes: int, chip: Chip, eager: bool = False) -> NearFine | None:
+    """A plan for at most `pes` PEs; None if none pays. If `eager`, all that can be split is, on all PEs."""
+    sizes = {pes} if eager else {pes, *(1 << power for power in range(1, pes.bit_length()))}
+    best = None
+    for size in sorted(sizes, key=lambda size: (size < _LIKELIEST_SIZE, size)):
+        if best and (size * BEST_EFFICIENCY <= best.speedup or size > 2 * best.pes):
+            continue
+        try:
+            plan = choose_regions(task, Costs(chip, size), eager)
+        except UnsendableError:
+            return None
+        if not best or plan.cycles < best.cycles:
+            best = plan
+    return best if best and best.splits and (eager or best.speedup >= _LEAST_SPEEDUP) else None

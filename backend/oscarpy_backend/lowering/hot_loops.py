@@ -1,0 +1,41 @@
+"""Finds the short loops that the chip's code writes out pass by pass, on one PE as on several."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from oscarpy_backend.cost.estimates import Costs
+from oscarpy_backend.grains.near_fine.regions import LEAST_PEELED_SHARE
+from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.walk import bodies, statements
+
+_MOST_PASSES = 64
+_MOST_CYCLES = 10_000
+"""As much as near-fine grain writes out for a group of four."""
+
+
+def hot_loops(analysis: Analysis) -> dict[ir.Statement, int]:
+    """With the count of each. They are those with an early exit, which LLVM leaves as loops."""
+    costs = Costs(analysis)
+
+    def search(body: ir.Body, owner: FunctionAnalysis) -> Iterator[tuple[ir.Statement, int]]:
+        for statement in body:
+            if costs.share(statement, owner) < LEAST_PEELED_SHARE:
+                continue
+            if isinstance(statement, ir.Loop) and (count := _short_count(statement, owner, costs)):
+                yield statement, count
+            else:
+                for inner in bodies(statement):
+                    yield from search(inner, owner)
+
+    owners = map(analysis.function, analysis.effects.callees_first)
+    return dict(found for owner in owners for found in search(owner.function.body, owner))
+
+
+def _short_count(loop: ir.Loop, owner: FunctionAnalysis, costs: Costs) -> int | None:
+    trace = owner.trace.loops[loop]
+    count = trace.iterations.constant if trace.iterations and trace.exits else None
+    if not count or count > _MOST_PASSES or any(isinstance(each, ir.Call) for each in statements(loop.body)):
+        return None
+    return count if count * costs.of_body(loop.body, owner).compute <= _MOST_CYCLES else None

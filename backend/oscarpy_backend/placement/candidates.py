@@ -1,0 +1,230 @@
+"""Finds the copies in LDM that would be right for a loop nest, whether or not they pay."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property, reduce
+from math import gcd
+
+from oscarpy_backend.plan.copies import MARGIN, TASK, LocalCopy
+from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
+from oscarpy_frontend.dependence.arrays import is_dead_after
+from oscarpy_frontend.dependence.conflicts import Group, same_base
+from oscarpy_frontend.dependence.coverage import reads_are_covered
+from oscarpy_frontend.dependence.extents import block_start, fixed_extent
+from oscarpy_frontend.dependence.footprints import Footprint
+from oscarpy_frontend.dependence.parts import Part, accesses_by_site, distant_parts
+from oscarpy_frontend.dependence.windows import Allowance, Window, proven_windows, strides
+from oscarpy_frontend.ir import build
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.clone import Cloner
+from oscarpy_frontend.ir.types import I64, U64
+from oscarpy_frontend.ir.walk import escapes
+from oscarpy_frontend.memory.regions import MemoryObject, Region, merged, overlap
+from oscarpy_frontend.symbolic.express import Reach
+from oscarpy_frontend.symbolic.summaries import coalesced
+from oscarpy_frontend.symbolic.trace import Access
+
+_RADII = (20, 36, 68)
+"""How far, in rows and in elements, a guessed window reaches beyond the proven one that it follows."""
+_MOST_PARTS = 8
+_SLACK = 16
+"""Bytes at either side that its checks may give away."""
+
+
+class Candidates:
+    """The tasks are the iterations of the nest's innermost loop."""
+
+    def __init__(
+        self,
+        nest: Sequence[ir.Loop],
+        owner: FunctionAnalysis,
+        analysis: Analysis,
+        largest: int,
+        allowance: Allowance,
+    ) -> None:
+        self._allowance = allowance
+        self._nest, self._owner, self._analysis, self._largest = nest, owner, analysis, largest
+        self._traces = [owner.trace.loops[loop] for loop in nest]
+        self._effects = analysis.effects.of(nest[0])
+        self._accesses = coalesced(owner.trace.accesses_of(nest[0]))
+
+    def regions(self) -> list[Region]:
+        """What the nest touches and can keep elsewhere. An object that it only reads is one region."""
+        effects, declared = self._effects, self._analysis.effects.declared(self._nest[:1])
+        by_object: dict[MemoryObject, list[Region]] = {}
+        for region in merged(effects.reads | effects.writes):
+            if region.object not in declared and self._is_at_hand(region.object):
+                by_object.setdefault(region.object, []).append(region)
+        found = []
+        for regions in by_object.values():
+            hull = regions[0]._replace(high=regions[-1].high)
+            found += regions if self.is_written(hull) else [hull]
+        sure_to_end = not effects.obstacle and not escapes(self._nest[:1])
+        return [each for each in found if sure_to_end or not self.is_written(each)]
+
+    def is_written(self, region: Region) -> bool:
+        return overlap(self._effects.writes, (region,))
+
+    def parts(self, region: Region) -> list[Part]:
+        """Its places that lie far apart, if it is only read and has a few."""
+        if self.is_written(region):
+            return []
+        parts = distant_parts(self._work, region, self._traces[-1], self._owner.trace)
+        return parts if 1 < len(parts) <= _MOST_PARTS else []
+
+    def share_of(self, part: Part) -> float:
+        """How many of its object's accesses, in the text, are the part's."""
+        of_object = sum(each.regions[0].object is part.region.object for each in self._accesses)
+        own = self._accesses_in_task(part) if part.sites else _within(self._accesses, part.region)
+        return len(own) / max(of_object, len(own), 1)
+
+    def for_nest(self, region: Region) -> Iterator[LocalCopy]:
+        """The copies that serve all tasks."""
+        accesses, written = _within(self._accesses, region), self.is_written(region)
+        if not accesses:
+            return
+        whole = LocalCopy(Part(region), stores=written, exclusive=not written, exact=not written)
+        if region.object.kind != "heap":
+            yield whole
+        group = Group((region,), accesses)
+        if not written and (extent := fixed_extent(group, self._traces[0], self._analysis.points_to)):
+            yield replace(
+                whole, window=Window(extent.start, 0, 0, 1, extent.size, 0), start=extent.expression
+            )
+
+    def for_tasks(self, part: Part) -> Iterator[LocalCopy]:
+        """A task's proven window, with its array's stride and compact."""
+        region, accesses = part.region, self._accesses_in_task(part)
+        windows = (
+            proven_windows(accesses, self._in_task, self._traces[-1], self._largest, self._allowance)
+            if accesses
+            else ()
+        )
+        copy = next(filter(None, (self._copy_of(part, window) for window in windows)), None)
+        if copy and self.is_written(region):
+            copy = self._written(copy, Group((region,), accesses))
+        if copy:
+            yield copy
+            if _has_gaps(copy):
+                yield replace(copy, compact=True)
+
+    def guesses(self, part: Part, proven: Sequence[LocalCopy]) -> Iterator[LocalCopy]:
+        """A task that walks two arrays with one stride is likely to be at about the same place in both."""
+        accesses, inner = self._accesses_in_task(part), self._traces[-1]
+        if not accesses or not accesses[0].address or self.is_written(part.region):
+            return
+        if not all(same_base(accesses[0], each, inner.start + 1) for each in accesses):
+            return
+        steps = strides(accesses, inner)
+        models = (each.window for each in proven if each.window and each.shape[2] in steps)
+        if model := min(models, key=lambda window: window.size, default=None):
+            centre = replace(model, anchor=model.anchor - model.anchor.base + accesses[0].address.base)
+            moves = (
+                step
+                for each in accesses
+                if each.address
+                for _, step in (each.address - each.address.base).parts
+            )
+            element = gcd(*moves, *(each.size for each in accesses))
+            for radius in _RADII:
+                copy = self._copy_of(part, centre.grown(radius, radius * element + _SLACK))
+                if copy and copy.shape[0] > 1:
+                    yield replace(copy, compact=True, guessed=True)
+
+    def _written(self, copy: LocalCopy, group: Group) -> LocalCopy | None:
+        """A byte that the task may not write must go back as it came, and so must be the region's own."""
+        assert copy.window
+        inner, effects = self._traces[-1], self._analysis.effects
+        fresh = reads_are_covered(group.accesses, inner)
+        if fresh and is_dead_after(group, self._nest[0], self._owner.trace, effects):
+            return replace(copy, loads=False)
+        footprint = Footprint(copy.window, group, inner)
+        filled = footprint.is_filled()
+        block = None
+        if not filled and copy.region.object.kind == "heap":
+            block = block_start(group, copy.window.start.base, self._traces[0], effects.points_to)
+            if not block:
+                return None
+        loads, exclusive = not (filled and fresh), footprint.is_exclusive(self._traces)
+        return replace(copy, loads=loads, stores=True, exclusive=exclusive, exact=filled, block=block)
+
+    def _copy_of(self, part: Part, window: Window) -> LocalCopy | None:
+        if self._indices and (start := self._reach_ahead.express(window.start)):
+            start = Cloner(self._indices, renews=False).expression(start)
+            return LocalCopy(part, window, start, per_task=True)
+        start = self._reach_in_task.express(window.start)
+        return LocalCopy(part, window, start, per_task=True, foreseen=False) if start else None
+
+    def _is_at_hand(self, target: MemoryObject) -> bool:
+        """Whether it lies in memory that can be written, and its limits are known wherever the nest is."""
+        if target.kind == "automatic":
+            own = self._analysis.effects.declared(self._owner.function.body)
+            return target in own and not self._owner.trace.recursive and bool(target.size)
+        if isinstance(target.origin, ir.Storage) and target.origin.constant:
+            return False
+        return target.kind == "heap" or (target.kind in ("static", "argument") and bool(target.size))
+
+    @cached_property
+    def _work(self) -> ir.Body:
+        count = self._traces[-1].count
+        return count.work if count and not count.epilogue else ()
+
+    @cached_property
+    def _in_task(self) -> list[Access]:
+        return coalesced(
+            each for statement in self._work for each in self._owner.trace.accesses_of(statement)
+        )
+
+    def _accesses_in_task(self, part: Part) -> tuple[Access, ...]:
+        """None at all if the nest also touches the region between its tasks."""
+        region = part.region
+        if part.sites:
+            by_site = accesses_by_site(self._work, region, self._owner.trace)
+            return tuple(coalesced(each for site in by_site if site in part.sites for each in by_site[site]))
+        inside = {*self._nest, *self._work}
+        between = (
+            self._analysis.effects.of(each) for loop in self._nest for each in loop.body if each not in inside
+        )
+        shared = any(overlap(each.reads | each.writes, (region,)) for each in between)
+        return () if shared else _within(self._in_task, region)
+
+    @cached_property
+    def _indices(self) -> dict[ir.Variable, ir.Expression]:
+        """A stand-in for each loop's counter, with its value in the task `TASK`."""
+        reach = self._traces[0].reach
+        found = (reach.express(each.iterations) for each in self._traces[1:] if each.iterations)
+        counts = list(filter(None, found))
+        if len(counts) + 1 < len(self._traces):
+            return {}
+        indices = {}
+        for depth in range(len(self._traces)):
+            below = reduce(build.multiply, counts[depth:], build.expression(1))
+            index = build.divide(build.convert(TASK, U64), below)
+            index = build.remainder(index, counts[depth - 1]) if depth else index
+            indices[build.temporary("index")] = build.convert(index, I64)
+        return indices
+
+    @cached_property
+    def _reach_ahead(self) -> Reach:
+        reach = self._traces[0].reach
+        counters = {index: each.counter.term for index, each in zip(self._indices, self._traces, strict=True)}
+        return replace(reach, values={**reach.values, **counters})
+
+    @cached_property
+    def _reach_in_task(self) -> Reach:
+        loop, trace, liveness = self._nest[-1], self._traces[-1], self._owner.liveness
+        changing, exposed = set(liveness.assigned([loop])), set(liveness.exposed(loop.body))
+        values = {each: value for each, value in trace.reach.values.items() if each not in changing}
+        values |= {each: trace.inductions[each] for each in trace.steps if each in exposed}
+        return replace(trace.reach, values=values)
+
+
+def _within(accesses: Sequence[Access], region: Region) -> tuple[Access, ...]:
+    return tuple(each for each in accesses if overlap(each.regions, (region,)))
+
+
+def _has_gaps(copy: LocalCopy) -> bool:
+    _, width, stride = copy.shape
+    return 2 * (width + MARGIN) <= stride

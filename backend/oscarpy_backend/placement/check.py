@@ -1,0 +1,109 @@
+"""Holds a loop's copies in LDM against its accesses. It trusts nothing that a copy says of itself."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import combinations, pairwise
+
+from oscarpy_backend.plan.copies import MARGIN, LocalCopy
+from oscarpy_backend.plan.plan import LoopPlan
+from oscarpy_backend.plan.request import Request
+from oscarpy_frontend.analysis import Analysis
+from oscarpy_frontend.dependence.arrays import is_dead_after
+from oscarpy_frontend.dependence.conflicts import Group
+from oscarpy_frontend.dependence.coverage import reads_are_covered
+from oscarpy_frontend.dependence.extents import fixed_extent
+from oscarpy_frontend.dependence.footprints import Footprint
+from oscarpy_frontend.dependence.parts import accesses_by_site
+from oscarpy_frontend.dependence.windows import enclosing
+from oscarpy_frontend.ir.walk import escapes
+from oscarpy_frontend.memory.regions import Regions, overlap
+from oscarpy_frontend.symbolic.summaries import coalesced
+
+
+def copy_faults(loop: LoopPlan, request: Request, analysis: Analysis) -> Iterator[str]:
+    yield from _layout_faults(loop, request)
+    for copy in loop.copies:
+        name = copy.region.object.name
+        yield from (f"its copy of {name} {fault}" for fault in _faults(copy, loop, request, analysis))
+
+
+def _layout_faults(loop: LoopPlan, request: Request) -> Iterator[str]:
+    chip = request.chip
+    room = chip.ldm_bytes(request.pes) - chip.stack_bytes(request.pes) if chip else 0
+    buffers = [(copy, offset) for copy in loop.copies for offset in copy.offsets]
+    taken = sorted(
+        (offset + row * copy.pitch, offset + row * copy.pitch + copy.shape[1] + MARGIN, number)
+        for number, (copy, offset) in enumerate(buffers)
+        for row in range(copy.shape[0])
+    )
+    if any(start < 0 or end > room for start, end, _ in taken):
+        yield "its copies do not fit in LDM"
+    if any(one[1] > other[0] and one[2] != other[2] for one, other in pairwise(taken)):
+        yield "two of its copies share LDM"
+    regions: list[Regions] = [(copy.region,) for copy in loop.copies if not copy.part.sites]
+    regions += (each.regions for each in (loop.sharing.privates if loop.sharing else ()))
+    regions += {(copy.region,) for copy in loop.copies if copy.part.sites}
+    if any(overlap(one, other) for one, other in combinations(regions, 2)):
+        yield "it keeps some memory in two places"
+
+
+def _faults(copy: LocalCopy, loop: LoopPlan, request: Request, analysis: Analysis) -> Iterator[str]:
+    owner, outer = analysis.function(loop.function), loop.nest[0]
+    written = overlap(analysis.effects.of(outer).writes, (copy.region,))
+    sites, accesses = copy.part.sites, owner.trace.accesses_of(outer)
+    if sites:
+        by_site = accesses_by_site(loop.nest[-1].body, copy.region, owner.trace)
+        accesses = tuple(each for site in by_site if site in sites for each in by_site[site])
+    touching = (each for each in accesses if overlap(each.regions, (copy.region,)))
+    group = Group((copy.region,), tuple(coalesced(touching)))
+    if not analysis.effects.can_redirect(outer.body, group.regions):
+        yield "is bypassed"
+    if copy.by_dtu and request.grain == "paper":
+        yield "uses the DTU"
+    if copy.overlapped and not (copy.per_task and copy.foreseen and copy.by_dtu and not loop.inside):
+        yield "cannot be made ahead"
+    if not (copy.guessed or _holds(copy, group, loop, analysis)):
+        yield "does not hold all that is touched"
+    elif written:
+        yield from _write_faults(copy, group, loop, analysis)
+    elif not copy.loads or copy.stores:
+        yield "is only read, and so must be loaded and never stored"
+
+
+def _holds(copy: LocalCopy, group: Group, loop: LoopPlan, analysis: Analysis) -> bool:
+    window = copy.window
+    if not window:
+        return bool(copy.region.object.size) and not copy.per_task
+    traces = analysis.function(loop.function).trace.loops
+    if copy.per_task:
+        needed = enclosing(group.accesses, window.anchor, window.stride, window.size)
+        return window.anchor.born <= traces[loop.nest[-1]].start and bool(needed and window.contains(needed))
+    extent = fixed_extent(group, traces[loop.nest[0]], analysis.points_to)
+    return bool(extent and extent.start == window.start and extent.size <= window.shape[1])
+
+
+def _write_faults(copy: LocalCopy, group: Group, loop: LoopPlan, analysis: Analysis) -> Iterator[str]:
+    trace, outer = analysis.function(loop.function).trace, loop.nest[0]
+    if loop.inside or copy.guessed or copy.part.sites:
+        yield "is written, but not every access sees it"
+    if analysis.effects.of(outer).obstacle or escapes([outer]):
+        yield "may be left behind"
+    if not (copy.per_task and copy.window):
+        if copy.window or loop.layout.groups > 1 or not (copy.loads and copy.stores):
+            yield "is written, and so must be one PE's, whole, loaded and stored"
+        return
+    nest = [trace.loops[each] for each in loop.nest]
+    fresh, footprint = reads_are_covered(group.accesses, nest[-1]), Footprint(copy.window, group, nest[-1])
+    if not copy.loads and not fresh:
+        yield "is read before it is written"
+    if not copy.stores:
+        if not (fresh and is_dead_after(group, outer, trace, analysis.effects)):
+            yield "is not written back"
+        return
+    target = copy.region.object
+    limited = target.size and (copy.block or target.kind != "heap")
+    if not footprint.is_filled() and not (copy.loads and copy.clipped and limited):
+        yield "writes back bytes that it does not own"
+    if (copy.overlapped or loop.layout.groups > 1) and not footprint.is_exclusive(nest):
+        yield "writes back bytes that another task in flight has too"

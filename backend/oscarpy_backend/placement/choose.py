@@ -1,0 +1,270 @@
+"""Chooses what a loop nest keeps in LDM and what moves it there, by estimated clocks. CSM has the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from math import ceil, prod
+from typing import Literal
+
+from oscarpy_backend.cost.estimates import Cost, Overheads, iterations
+from oscarpy_backend.machine.chip import Chip
+from oscarpy_backend.placement.candidates import Candidates
+from oscarpy_backend.plan.copies import MARGIN, WORD, LocalCopy, local_bytes, packed
+from oscarpy_backend.plan.plan import Scope
+from oscarpy_backend.plan.request import Layout, Request
+from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
+from oscarpy_frontend.dependence.parts import Part
+from oscarpy_frontend.dependence.windows import Allowance
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.memory.effects import ProgramEffects, combined
+from oscarpy_frontend.memory.regions import MemoryObject, Region, Regions, overlap
+
+_Mover = Literal["core", "dtu", "overlapped"]
+
+_CALL, _ROW, _WORD = 30, 8, 4
+"""Clocks that the core spends on a copy, on each row and on each word, apart from waiting for memory."""
+_COMPACT, _GUESSED = 0.3, 0.6
+"""Clocks that an access loses to such a window. Those of a row mostly share one address."""
+_USUAL_ROWS = 24
+"""A guessed window is taken to hold nothing at this height, and to miss ever less above it."""
+_MOST_REGIONS = 24
+_LEAST_ROOM = 32
+"""Copies may always have one part in this many of LDM."""
+
+
+@dataclass(frozen=True)
+class Placement:
+    copies: tuple[LocalCopy, ...] = ()
+    once: float = 0
+    """The clocks that each PE spends on copies before its first task and after its last."""
+    per_task: float = 0
+    """Those that it spends on each task's windows."""
+    access: float = 0
+    """The clocks that the nest's own loads and stores take, beyond what they would in plain LDM."""
+    network: float = 0
+    """The clocks for which the whole nest holds a bus, or a port of CSM."""
+
+
+def is_central(target: MemoryObject, request: Request) -> bool:
+    """Whether the object lies in CSM even for code that runs on one PE."""
+    if target.kind == "automatic":
+        return not target.size or bool(request.chip and 4 * target.size > request.chip.ldm_bytes(request.pes))
+    constant = isinstance(target.origin, ir.Storage) and target.origin.constant
+    return target.kind in ("static", "argument", "heap") and not constant
+
+
+def unplaced(
+    loop: ir.Loop, cost: Cost, privates: Regions, analysis: Analysis, overheads: Overheads
+) -> Placement:
+    """What it costs to share a loop inside a group, whose data has been placed already."""
+    moved = outer_storage((loop,), analysis.effects) - {each.object for each in privates}
+    clocks = sum(cost.traffic[each] for each in moved) * overheads.central
+    return Placement(access=clocks, network=clocks)
+
+
+def outer_storage(body: Sequence[ir.Statement], effects: ProgramEffects) -> set[MemoryObject]:
+    """The automatic storage that goes to CSM if other PEs take part in the statements."""
+    total = combined(map(effects.of, body))
+    touched = {each.object for each in total.reads | total.writes if each.object.kind == "automatic"}
+    return touched - effects.declared(body)
+
+
+def busier_arrays(part: Cost, whole: Cost, request: Request) -> int:
+    """The bytes of other code's stack arrays that each gain more from LDM than all copies of `part` could."""
+    assert request.chip
+    most = sum(count for each, count in part.traffic.items() if is_central(each, request))
+    others = (each for each in whole.traffic if each.kind == "automatic" and each not in part.traffic)
+    sizes = (each.size or 0 for each in others if whole.traffic[each] > most)
+    return sum(size for size in sizes if 2 * size <= request.chip.ldm_bytes(request.pes))
+
+
+def room(cost: Cost, request: Request, spared: int = 0) -> int:
+    """For the copies of some code. Its arrays stay on the LDM stack only while they take at most half.
+
+    Copies hold their part of LDM for the whole run, so they also leave a stack for the `spared` bytes.
+    """
+    chip, pes = request.chip, request.pes
+    assert chip
+    stacked = (each for each in cost.traffic if each.kind == "automatic")
+    frames = sum(each.size or 0 for each in stacked if not is_central(each, request))
+    ldm = chip.ldm_bytes(pes)
+    stack = max(chip.stack_bytes(pes), min(2 * frames, ldm // 2), min(2 * spared, ldm - ldm // _LEAST_ROOM))
+    return ldm - stack
+
+
+class Placer:
+    """The ways to place the data of one loop nest."""
+
+    def __init__(
+        self,
+        nest: Sequence[ir.Loop],
+        owner: FunctionAnalysis,
+        analysis: Analysis,
+        cost: Cost,
+        request: Request,
+        overheads: Overheads,
+        allowance: Allowance,
+        visits: float = 1,
+        spared: int = 0,
+    ) -> None:
+        """`visits` is how often each PE comes to the nest for some of its tasks."""
+        assert request.chip
+        self.visits = visits
+        self._chip, self._request, self._overheads, self._cost = request.chip, request, overheads, cost
+        self._tasks = max(prod(iterations(owner.trace.loops[loop]) for loop in nest), 1)
+        self._outer = outer_storage(nest[:1], analysis.effects)
+        self.capacity = room(cost, request, spared)
+        self._candidates = Candidates(nest, owner, analysis, self.capacity - MARGIN, allowance)
+        busiest = sorted(self._candidates.regions(), key=lambda region: -cost.traffic[region.object])
+        self._accesses: dict[Part, float] = {}
+        self._proven: dict[Part, list[LocalCopy]] = {}
+        self._regions = [
+            region
+            for region in busiest[:_MOST_REGIONS]
+            if analysis.effects.can_redirect(nest[0].body, (region,))
+        ]
+        self._parts: dict[Region, list[Part]] = {}
+
+    def place(
+        self,
+        layout: Layout,
+        privates: Regions,
+        scope: Scope,
+        permits: Callable[[LocalCopy], bool] = lambda _: True,
+    ) -> Placement:
+        """Each group has its own `privates`. What others write meanwhile is written back only exactly."""
+        hidden = {each.object for each in privates}
+        central = {
+            each for each in self._cost.traffic if each in scope.moved or self._is_remote(each, layout)
+        }
+        options = {
+            part: [each for each in self._proven[part] if _is_allowed(each, layout, scope) and permits(each)]
+            for region in self._regions
+            if region.object in central and not overlap(privates, (region,))
+            if layout.group_size == 1 or not self._candidates.is_written(region)
+            for part in self._parts_of(region, layout)
+        }
+        proven = [copy for copies in options.values() for copy in copies if copy.per_task]
+        for part, copies in options.items():
+            if not any(map(self._is_small_window, copies)):
+                copies += filter(permits, self._candidates.guesses(part, proven))
+        accesses: float = sum(self._cost.traffic[each] for each in central - hidden)
+        accesses += sum(self._accesses[each] for each in options if each.region.object in hidden)
+        movers: list[_Mover] = ["core"] if self._request.grain == "paper" else ["core", "dtu"]
+        if "dtu" in movers and layout.group_size == 1:
+            movers.append("overlapped")
+        found = (self._placement(self._choose(options, mover, layout), accesses, layout) for mover in movers)
+        return min(found, key=lambda each: self._time(each, layout))
+
+    def _is_remote(self, target: MemoryObject, layout: Layout) -> bool:
+        return (layout.pes > 1 and target in self._outer) or is_central(target, self._request)
+
+    def _parts_of(self, region: Region, layout: Layout) -> list[Part]:
+        """The region as one, unless that is too large and its distant places have smaller windows.
+
+        A place is known by its statements, which near-fine grain replaces, so larger groups have none.
+        """
+        if region not in self._parts:
+            whole = Part(region)
+            fitting = [each for each in self._study(whole) if 2 * each.span <= self.capacity]
+            size = min((each.size for each in fitting), default=self.capacity)
+            dense = size * self._tasks <= 2 * self._accesses[whole] or any(
+                not each.per_task for each in fitting
+            )
+            apart = [] if fitting and dense else self._candidates.parts(region)
+            sizes = [copies[0].size for part in apart if (copies := self._study(part))]
+            self._parts[region] = apart if 0 < 2 * sum(sizes) < size else [whole]
+        return self._parts[region] if layout.group_size == 1 else [Part(region)]
+
+    def _study(self, part: Part) -> list[LocalCopy]:
+        self._accesses[part] = self._cost.traffic[part.region.object] * self._candidates.share_of(part)
+        self._proven[part] = [] if part.sites else list(self._candidates.for_nest(part.region))
+        if self._accesses[part] * self._overheads.central > _CALL * self._tasks:
+            self._proven[part] += self._candidates.for_tasks(part)
+        return self._proven[part]
+
+    def _is_small_window(self, copy: LocalCopy) -> bool:
+        return copy.per_task and 4 * copy.span < self.capacity
+
+    def _choose(
+        self, options: dict[Part, list[LocalCopy]], mover: _Mover, layout: Layout
+    ) -> tuple[LocalCopy, ...]:
+        """Everything that pays gets its smallest copy first; then, while there is room, its quickest."""
+        times = {
+            copy: self._time(self._placement((copy,), self._accesses[part], layout), layout)
+            for part, copies in options.items()
+            for copy in (_moved_by(each, mover) for each in copies)
+        }
+        chosen: dict[Part, LocalCopy] = {}
+        for measure in (lambda copy: copy.span, times.__getitem__):
+            for part in options:
+                in_csm = self._time(self._placement((), self._accesses[part], layout), layout)
+                paying = (each for each in times if each.part == part and times[each] < in_csm)
+                for option in sorted(paying, key=measure):
+                    if local_bytes(packed(list((chosen | {part: option}).values()))) <= self.capacity:
+                        chosen[part] = option
+                        break
+        return packed(list(chosen.values()))
+
+    def _time(self, placement: Placement, layout: Layout) -> float:
+        spread = (placement.per_task * self._tasks + placement.access) / layout.groups
+        # Long before the network is full, PEs wait for it.
+        return placement.once + spread + placement.network / self._overheads.ports * (1 - 1 / layout.pes) / 2
+
+    def _placement(self, copies: tuple[LocalCopy, ...], accesses: float, layout: Layout) -> Placement:
+        """Of the `accesses`, those that no copy serves go to CSM."""
+        once = per_task = indirect = network = 0.0
+        hidden = self._cost.compute / self._tasks
+        for copy in copies:
+            served = self._accesses[copy.part] * _hits(copy)
+            accesses -= served
+            indirect += self._accesses[copy.part] * (_GUESSED if copy.guessed else _COMPACT * copy.compact)
+            issuing, moving = _transfer_clocks(copy, self._chip)
+            if copy.overlapped:
+                waiting, hidden = max(moving - hidden, 0), max(hidden - moving, 0)
+            else:
+                waiting = moving
+            if copy.per_task:
+                per_task += issuing + waiting
+                network += moving * self._tasks * layout.group_size
+            else:
+                once += (issuing + waiting) * self.visits
+                network += moving * layout.pes * self.visits
+        if per_task and layout.group_size > 1:
+            per_task += self._overheads.fork
+        central = max(accesses, 0) * self._overheads.central
+        return Placement(copies, once, per_task, central + indirect, central + network)
+
+
+def _is_allowed(copy: LocalCopy, layout: Layout, scope: Scope) -> bool:
+    """Neither other groups nor other macro-tasks see what a PE writes in its LDM."""
+    return (copy.exclusive or layout.groups == 1) and (
+        copy.exact or copy.region.object not in scope.contested
+    )
+
+
+def _moved_by(copy: LocalCopy, mover: _Mover) -> LocalCopy:
+    doubled = (
+        mover == "overlapped" and copy.per_task and copy.foreseen and copy.exclusive and not copy.compact
+    )
+    moves = copy.loads or copy.stores
+    return replace(copy, by_dtu=mover != "core" and moves, offsets=(0, 0) if doubled and moves else (0,))
+
+
+def _hits(copy: LocalCopy) -> float:
+    return 1 - (_USUAL_ROWS / copy.shape[0]) ** 4 if copy.guessed else 1
+
+
+def _transfer_clocks(copy: LocalCopy, chip: Chip) -> tuple[float, float]:
+    """Those of the core's own instructions, and those on the network, for all of the copy's journeys."""
+    rows, width, _ = copy.shape
+    calls, journeys = rows if copy.compact else 1, copy.loads + copy.stores
+    if copy.by_dtu:
+        bursts = ceil(width / chip.dtu.burst)
+        issuing = calls * (_CALL + chip.dtu.setup)
+        moving = rows * (bursts * chip.csm.latency + width // chip.dtu.width)
+    else:
+        words = rows * ceil((width + WORD // 2) / WORD)
+        issuing, moving = calls * _CALL + rows * _ROW + words * _WORD, words * chip.csm.latency
+    return journeys * issuing, journeys * moving

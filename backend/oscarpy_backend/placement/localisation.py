@@ -1,0 +1,206 @@
+"""Cuts consecutive parallel loops into pieces, so that a piece's data can stay in one PE's LDM.
+
+Loops that produce and consume the same data are cut in alignment, and their matching pieces are one task.
+A long loop whose iterations are too small to have windows is cut by itself.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from math import ceil, gcd, isqrt
+
+from oscarpy_backend.cost.estimates import Costs, total
+from oscarpy_backend.placement.choose import is_central
+from oscarpy_backend.plan.request import Request
+from oscarpy_frontend.analysis import Analysis, Chain, FunctionAnalysis
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.control import simplify_control
+from oscarpy_frontend.ir.walk import exits, map_bodies, statements
+from oscarpy_frontend.memory.calls import CallGraph, direct_callee
+from oscarpy_frontend.memory.regions import overlap
+from oscarpy_frontend.transform.alignment import Link, are_aligned, in_pieces, link_at, strip
+from oscarpy_frontend.transform.specialise.inline import inlined
+
+_PIECE = 2000
+"""The clocks of work that hide the cost of starting a piece's transfers."""
+_LEAST_WORK = 8 * _PIECE
+_FEWEST_PER_PIECE = 16
+"""Iterations, for a loop that is cut by itself."""
+_IMBALANCE = 1.05
+_CLOCKS_PER_ACCESS = 200
+"""Where the data that is passed on is touched more rarely than this, moving it costs next to nothing."""
+_LARGEST_PASS = 200
+"""In statements, for a function that is inlined to bring its loop beside the others."""
+
+
+def localised(analysis: Analysis, request: Request) -> Analysis:
+    """The analysis of the program with its loops cut, or the same one if there is nothing to cut."""
+    if not request.chip or request.grain == "paper":
+        return analysis
+    opener = _Opener(analysis, request)
+    opened = opener.rewritten()
+    cutter = _Cutter(analysis.of_rewritten(opened) if opened else analysis, request)
+    cut = cutter.rewritten()
+    return analysis.of_rewritten(cut, tuple(cutter.chains)) if cut else analysis
+
+
+class _Pass(ABC):
+    """Visits the bodies that take time and lie in no parallel loop. Those in one are a task's own affair."""
+
+    def __init__(self, analysis: Analysis, request: Request) -> None:
+        self.analysis, self.request, self.costs = analysis, request, Costs(analysis)
+        self._functions: dict[str, ir.Function] = {}
+        self.changed = False
+
+    @abstractmethod
+    def change(self, body: ir.Body, owner: FunctionAnalysis) -> Iterator[ir.Statement]:
+        """The new body. It passes the statements that it keeps through `visit`."""
+
+    def rewritten(self) -> ir.Module | None:
+        module, entry = self.analysis.module, self.analysis.entry
+        self._function(entry)
+        if not self.changed:
+            return None
+        return CallGraph(replace(module, functions={**module.functions, **self._functions}), entry).module
+
+    def visit(self, statement: ir.Statement, owner: FunctionAnalysis) -> ir.Statement:
+        if self.costs.of(statement, owner).compute < _LEAST_WORK:
+            return statement
+        if isinstance(statement, ir.Loop) and owner.verdicts[statement].independent:
+            return statement
+        if isinstance(statement, ir.Call) and (
+            callee := direct_callee(statement, self.analysis.module.functions)
+        ):
+            self._function(callee.name)
+        return map_bodies(statement, lambda body: tuple(self.change(body, owner)))
+
+    def _function(self, name: str) -> None:
+        if name not in self._functions and name not in self.analysis.effects.recursive:
+            owner = self.analysis.function(name)
+            self._functions[name] = replace(
+                owner.function, body=tuple(self.change(owner.function.body, owner))
+            )
+
+
+class _Opener(_Pass):
+    """Opens a function or block that is one loop, where the pass beside it gives it data or takes some."""
+
+    def change(self, body: ir.Body, owner: FunctionAnalysis) -> Iterator[ir.Statement]:
+        effects = self.analysis.effects
+        passes = [each for each in body if self._is_pass(each, owner)]
+        linked = {
+            each
+            for first, second in pairwise(passes)
+            if overlap(effects.of(first).writes, tuple(effects.of(second).reads))
+            for each in (first, second)
+        }
+        for statement in body:
+            if statement in linked and not isinstance(statement, ir.Loop):
+                self.changed = True
+                yield from self._opened(statement)
+            else:
+                yield self.visit(statement, owner)
+
+    def _opened(self, statement: ir.Statement) -> ir.Body:
+        if isinstance(statement, ir.Call):
+            callee = direct_callee(statement, self.analysis.module.functions)
+            assert callee
+            return tuple(
+                new for each in simplify_control((inlined(statement, callee),)) for new in self._opened(each)
+            )
+        if isinstance(statement, ir.Block) and statement.label not in exits(statement.body):
+            return statement.body
+        return (statement,)
+
+    def _is_pass(self, statement: ir.Statement, owner: FunctionAnalysis) -> bool:
+        if self.costs.of(statement, owner).compute < _LEAST_WORK:
+            return False
+        if isinstance(statement, ir.Loop):
+            return owner.verdicts[statement].independent
+        if isinstance(statement, ir.Block):
+            return self._is_one_loop(statement.body, owner)
+        callee = isinstance(statement, ir.Call) and direct_callee(statement, self.analysis.module.functions)
+        if not callee or callee.signature.variadic or callee.name in self.analysis.effects.recursive:
+            return False
+        small = len(list(statements(callee.body))) <= _LARGEST_PASS
+        return small and self._is_one_loop(callee.body, self.analysis.function(callee.name))
+
+    def _is_one_loop(self, body: ir.Body, owner: FunctionAnalysis) -> bool:
+        heavy = [each for each in body if not isinstance(each, ir.Assign | ir.Declare | ir.Return)]
+        return len(heavy) == 1 and isinstance(heavy[0], ir.Loop) and self._is_pass(heavy[0], owner)
+
+
+class _Cutter(_Pass):
+    def __init__(self, analysis: Analysis, request: Request) -> None:
+        super().__init__(analysis, request)
+        self.chains: list[Chain] = []
+
+    def change(self, body: ir.Body, owner: FunctionAnalysis) -> Iterator[ir.Statement]:
+        place = 0
+        while place < len(body):
+            chain, pieces = self._chain_at(body, place, owner)
+            if pieces:
+                self.changed = True
+                self.chains.append(Chain(owner, tuple(each.loop for each in chain), pieces))
+                yield from in_pieces(chain, pieces, owner)
+                place += sum(len(each.statements) for each in chain)
+            else:
+                yield self.visit(body[place], owner)
+                place += 1
+
+    def _chain_at(self, body: ir.Body, place: int, owner: FunctionAnalysis) -> tuple[list[Link], int]:
+        """The longest chain that starts here, and its number of pieces, which is 0 if it stays as it is."""
+        chain: list[Link] = []
+        pieces = 0
+        if not isinstance(body[place], ir.Loop) or self.costs.of(body[place], owner).compute < _LEAST_WORK:
+            return chain, pieces
+        if isinstance(loop := body[place], ir.Loop) and (alone := strip(loop, owner)):
+            return [alone], 0 if self._fits(loop, owner) else self._pieces([alone], owner)
+        while link := link_at(body, place, chain, owner, self.analysis.effects):
+            longer = [*chain, link]
+            count = self._pieces(longer, owner) if not chain or self._consumes(link, chain, owner) else 0
+            if chain and not (count and are_aligned(longer, count, owner, self.analysis.effects)):
+                break
+            chain, pieces, place = longer, count, place + len(link.statements)
+        return chain, pieces
+
+    def _fits(self, loop: ir.Loop, owner: FunctionAnalysis) -> bool:
+        """Whether its arrays can be copied whole."""
+        chip, pes = self.request.chip, self.request.pes
+        assert chip
+        room = chip.ldm_bytes(pes) - chip.stack_bytes(pes)
+        central = (each for each in self.costs.of(loop, owner).traffic if is_central(each, self.request))
+        return sum(each.size or room for each in central) < room
+
+    def _consumes(self, link: Link, chain: Sequence[Link], owner: FunctionAnalysis) -> bool:
+        effects = self.analysis.effects
+        written = {region.object for each in chain for region in effects.of(each.loop).writes}
+        passed = written & {region.object for region in effects.of(link.loop).reads}
+        cost = total(self.costs.of(each.loop, owner) for each in (*chain, link))
+        return sum(cost.traffic[each] for each in passed) * _CLOCKS_PER_ACCESS > cost.compute
+
+    def _pieces(self, chain: Sequence[Link], owner: FunctionAnalysis) -> int:
+        """The most that are worth their transfers, if they fit in LDM and keep every PE busy."""
+        assert self.request.chip
+        pes, cost = self.request.pes, total(self.costs.of(each.loop, owner) for each in chain)
+        most = max(int(cost.compute // _PIECE), pes)
+        central = (each for each in cost.traffic if is_central(each, self.request))
+        data = sum(min(each.size or _LEAST_WORK * _PIECE, 4 * cost.traffic[each]) for each in central)
+        common = gcd(*(each.count for each in chain))
+        if len(chain) > 1:
+            options = [
+                n for low in range(1, isqrt(common) + 1) if common % low == 0 for n in (low, common // low)
+            ]
+        elif data and common >= _FEWEST_PER_PIECE * most:
+            # What is left over after the last whole piece runs on one PE.
+            options = [
+                n for n in range(pes, most + 1, pes) if common % n * pes <= common * (_IMBALANCE - 1) / 4
+            ]
+        else:
+            return 0
+        fitting = (each for each in options if 2 * data <= each * self.request.chip.ldm_bytes(pes))
+        balanced = (each for each in fitting if ceil(each / pes) * pes <= each * _IMBALANCE)
+        return max((each for each in balanced if each <= most), default=0)

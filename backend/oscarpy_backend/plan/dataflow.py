@@ -1,0 +1,76 @@
+"""The plan for consecutive loops that run as a pipeline, piece by piece, as plain data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from oscarpy_backend.plan.request import Layout
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.tasks.dataflow import Stream
+
+if TYPE_CHECKING:
+    from oscarpy_backend.plan.plan import LoopPlan, Scope
+
+MOST_STAGES, MOST_PIECES = 63, 1023
+"""An order of the scheduler has 16 bits for both."""
+MOST_IN_FLIGHT = 40
+"""The scheduler has a bit for each of these pieces of a stage."""
+
+
+@dataclass(frozen=True)
+class Gate:
+    """Piece q may start once the first `(step * q + start) // divisor` of `source` have ended, or all."""
+
+    source: int
+    step: int
+    start: int
+    divisor: int
+
+    def needs(self, piece: int, pieces: int) -> int:
+        """Given how many pieces the source has."""
+        return max(min((self.step * piece + self.start) // self.divisor, pieces), 0)
+
+
+@dataclass(frozen=True)
+class StagePlan:
+    count: int
+    """Iterations; 1 for a stage that is not a loop, or is not cut."""
+    size: int
+    """Iterations in a piece."""
+    loop: LoopPlan | None
+    """With a `sharing`, pieces can run side by side. Its copies are in the terms of the stream's `owner`."""
+    inside: Scope | None
+    in_flight: int = 1
+    """A piece starts only when that so many before it has ended, and all before that."""
+    throttled: bool = False
+    """Whether a piece also waits until the one before has passed the first ordered stage of its loop."""
+    gates: tuple[Gate, ...] = ()
+    urgency: tuple[int, int] = (0, 0)
+    """That of its first piece, and what each further one has less. The most urgent piece starts first."""
+    time: float = 0
+    """Of a piece, estimated."""
+    delay: float = 0
+    """The least time from the start of a piece to that of the next, estimated."""
+
+    @property
+    def pieces(self) -> int:
+        return -(-self.count // self.size)
+
+    @property
+    def in_order(self) -> bool:
+        return self.in_flight == 1
+
+
+@dataclass(frozen=True)
+class StreamPlan:
+    function: str
+    statements: ir.Body
+    layout: Layout
+    stream: Stream
+    stages: tuple[StagePlan, ...]
+    """One for each of the stream's."""
+    speedup: float
+    """Estimated, over the same stages one after the other on one PE."""
+    dispatch: float
+    """The estimated cost of starting a piece, from which the sizes were chosen."""

@@ -1,0 +1,1 @@
+"""Chooses among the grains, and hands each decision to its grain to be checked, lowered or exported."""

@@ -1,0 +1,72 @@
+"""Spells a plan out as a program with run-time calls, the same for the chip and the host."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from oscarpy_backend.codegen.unit import Unit
+from oscarpy_backend.grains.dataflow.lower import lower_stream
+from oscarpy_backend.grains.loops.lower import lower_loop
+from oscarpy_backend.grains.loops.partials import PRIVATE
+from oscarpy_backend.grains.macro_tasks.lower import lower_layer
+from oscarpy_backend.grains.near_fine.channels import GLOBALS
+from oscarpy_backend.grains.near_fine.lower import lower_statements
+from oscarpy_backend.lowering.context import Context, Program
+from oscarpy_backend.lowering.team import FRAME
+from oscarpy_backend.plan.dataflow import StreamPlan
+from oscarpy_backend.plan.macro_tasks import LayerPlan
+from oscarpy_backend.plan.plan import Decision, LoopPlan, NearFinePlan, Plan
+from oscarpy_frontend.analysis import Analysis
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.clone import clone_body
+from oscarpy_frontend.ir.walk import statements, storage_declared
+from oscarpy_frontend.memory.calls import CallGraph
+from oscarpy_frontend.source import GENERATED
+
+
+def lower_plan(plan: Plan, analysis: Analysis) -> Unit:
+    program = Program(plan, analysis, _lower)
+    for name, function in analysis.module.functions.items():
+        if name != analysis.entry and any(each in program.hot_loops for each in statements(function.body)):
+            program.functions[name] = replace(function, body=Context(program, None).body(function.body))
+    entry = analysis.module.functions[analysis.entry]
+    body = Context(program, plan.top).body(entry.body)
+    saves = (
+        ir.Store(ir.Address(cell), ir.Read(each), span=entry.span)
+        for each, cell in program.argument_cells.items()
+    )
+    program.functions[entry.name] = replace(entry, body=clone_body((*saves, *body)))
+    local = [program.local_memory] if program.local_memory.size else []
+    added = dict.fromkeys([*program.argument_cells.values(), *local], ir.Initializer())
+    if any(isinstance(each, NearFinePlan) for _, each in plan.all_decisions()):
+        added |= GLOBALS
+    functions = CallGraph(
+        ir.Module(program.functions, {**analysis.module.globals, **added}), entry.name
+    ).module.functions
+    module = ir.Module(functions, {**analysis.module.globals, **added})
+    shared, out_of_line = _shared_storage(program, module), frozenset(program.out_of_line)
+    return Unit(module, entry.name, plan.request.pes, shared, frozenset(local), out_of_line)
+
+
+def _lower(decision: Decision, context: Context) -> ir.Body:
+    match decision:
+        case NearFinePlan():
+            return lower_statements(decision, context)
+        case LayerPlan():
+            return lower_layer(decision, context)
+        case StreamPlan():
+            return lower_stream(decision, context)
+        case LoopPlan():
+            return lower_loop(decision, context)
+
+
+def _shared_storage(program: Program, module: ir.Module) -> frozenset[ir.Storage]:
+    """Copies of code have storage of their own, which is known by its name and its place in the source."""
+    shared = {
+        (each.origin.name, each.origin.span) for each in program.shared if isinstance(each.origin, ir.Storage)
+    }
+    if any(scope.redirected for scope in program.plan.decisions):
+        shared.add((PRIVATE, GENERATED))
+    shared.add((FRAME, GENERATED))
+    declared = (each for function in module.functions.values() for each in storage_declared(function.body))
+    return frozenset(each for each in declared if (each.name, each.span) in shared)

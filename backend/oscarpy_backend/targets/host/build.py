@@ -1,0 +1,157 @@
+"""Compiles a unit for the host.
+
+The builds of one program share its static storage. Where a build has any that is mutable, pointers can
+pass from one build to the next through it, so all static storage and every function whose address is
+taken become weak symbols, and the loader makes the first definition of each the only one.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+from oscarpy_backend import cache
+from oscarpy_backend.codegen import llvm
+from oscarpy_backend.codegen.emit import emit_module
+from oscarpy_backend.codegen.symbols import Entity, Symbol, entity_name, is_defined, reachable, references
+from oscarpy_backend.codegen.syntax import quoted
+from oscarpy_backend.codegen.target import host_target
+from oscarpy_backend.codegen.thunk import THUNK, thunk
+from oscarpy_backend.codegen.unit import Unit
+from oscarpy_backend.targets.host import large
+from oscarpy_backend.targets.host.arrays import with_arrays
+from oscarpy_backend.targets.host.artefact import HostBuild, symbol_name
+from oscarpy_backend.targets.host.header import c_header
+from oscarpy_backend.targets.host.pieces import Piece, split
+from oscarpy_backend.targets.host.runtime import REPLACED, SERVICES, build_runtime
+from oscarpy_backend.targets.host.source import Source
+from oscarpy_backend.targets.host.vector.regions import vectorise
+from oscarpy_backend.targets.host.vector.variants import supplied_text
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir import walk
+from oscarpy_frontend.ir.types import POINTER
+from oscarpy_frontend.source import Span
+from oscarpy_frontend.transform.bounds.support import PREFIX
+
+__all__ = ["HostBuild", "build_host"]
+
+_DECLARED = re.compile(r'^(?:declare [^@\n]*)?@("[^"]*"|[\w.$-]+)(?:\(| = external)', re.MULTILINE)
+
+
+def build_host(
+    unit: Unit, cpu: str | None = None, distinct: bool = False, array_bytes: Mapping[str, int] | None = None
+) -> HostBuild:
+    """Native code for `cpu`.
+
+    With `distinct`, no array that the entry writes overlaps another argument. `array_bytes` gives, by
+    parameter, sizes that the arrays are sure to have.
+    """
+    target = host_target(cpu)
+    module = reachable(unit.module, [unit.entry])
+    used, taken = _first_uses(module), _addresses_taken(module)
+    library = {
+        entity_name(entity): span
+        for entity, span in used.items()
+        if not is_defined(entity, module) and entity not in SERVICES
+    }
+    has_state = any(not storage.constant for storage in module.globals)
+    weak: list[Entity] = [*module.globals, *(name for name in taken if name != unit.entry)] * has_state
+
+    module, routines = vectorise(module)
+    declared = entry = module.functions[unit.entry]
+    # The promise is about the call from outside, and says nothing of calls that the program makes.
+    unaliased = [p for p in entry.parameters if p.type == POINTER and distinct and entry.name not in used]
+    promised: Mapping[str, int] = {}
+    if any(routine.placed for routine in routines.values()) and not entry.signature.variadic:
+        promised = array_bytes or {}
+        module, entry = with_arrays(module, entry, promised)
+    supplied = supplied_text(routines.values(), target)
+    module, images = large.with_images(module)
+    obstacle = large.obstacle(module, target)
+
+    def source(part: ir.Module, symbols: Mapping[Entity, Symbol], more: str = "") -> Source:
+        symbols = {
+            each: replace(symbol, attributes="noinline") if each in unit.out_of_line else symbol
+            for each, symbol in symbols.items()
+        }
+        text = emit_module(part, target, (), symbols=symbols, distinct=unaliased, supplied=supplied)
+        return Source(text + more, routines, target)
+
+    names: dict[Entity, Symbol] = {name: Symbol(symbol_name(name)) for name in module.functions}
+    names |= {storage: Symbol(symbol_name(storage), large=True) for storage in images}
+    names |= {image: Symbol(symbol_name(image)) for image in images.values() if image}
+    names[entry.name] = Symbol(entry.source_name, "external")
+    standalone = source(module, names, large.constructor(images, names))
+    near = {storage: content for storage, content in module.globals.items() if storage not in images}
+    module = ir.Module({**module.functions, THUNK: thunk(entry)}, near)
+    pieces = split(module, [THUNK, *taken])
+    compiled = [
+        _compile(source(piece.module, _symbols(module, piece, set(weak), images, whole=len(pieces) == 1)))
+        for piece in pieces
+    ]
+    needed = {name for _, externals in compiled for name in externals}
+    return HostBuild(
+        target=target,
+        signature=entry.signature,
+        runtime=build_runtime(target.architecture),
+        objects=tuple(code for code, _ in compiled),
+        shareable=tuple(map(symbol_name, weak)),
+        helper_state=frozenset(
+            symbol_name(each) for each in module.globals if each.name.startswith(PREFIX) and not each.constant
+        ),
+        imports={name: span for name, span in library.items() if {name, quoted(name)} & needed},
+        large=images,
+        uses_library=bool(library),
+        standalone=standalone,
+        header=c_header(declared, promised),
+        obstacle=obstacle,
+    )
+
+
+def _compile(source: Source) -> tuple[bytes, list[str]]:
+    """Object code, and the external names that optimisation has left in it."""
+
+    def compute() -> tuple[bytes, list[str]]:
+        optimised = source.optimised()
+        return llvm.object_code(optimised, source.target), _DECLARED.findall(optimised)
+
+    return cache.cached(cache.key("host piece", source.text, source.target), compute)
+
+
+def _symbols(
+    module: ir.Module, piece: Piece, weak: Collection[Entity], images: large.Images, whole: bool
+) -> Mapping[Entity, Symbol]:
+    def linkage(entity: Entity) -> str:
+        if entity not in piece.owned:
+            return "internal" if isinstance(entity, str) else "available_externally"
+        is_private = whole and entity not in images.values()
+        return "weak_odr" if entity in weak else "internal" if is_private else "external"
+
+    symbols: dict[Entity, Symbol] = {name: Symbol(replacement) for name, replacement in REPLACED.items()}
+    entities: list[Entity] = [*module.functions, *module.globals, *images]
+    symbols |= {entity: Symbol(symbol_name(entity), linkage(entity)) for entity in entities}
+    return symbols | {THUNK: Symbol(THUNK, "external")}
+
+
+def _first_uses(module: ir.Module) -> dict[Entity, Span]:
+    uses: dict[Entity, Span] = {}
+    entities: list[Entity] = [*module.functions, *module.globals]
+    for user in entities:
+        for entity, span in references(user, module):
+            uses.setdefault(entity, span)
+    return uses
+
+
+def _addresses_taken(module: ir.Module) -> list[str]:
+    """The module's functions that are used other than by calling them."""
+    names = [each.target for initializer in module.globals.values() for each in initializer.relocations]
+    for function in module.functions.values():
+        for statement in walk.statements(function.body):
+            roots = walk.expressions(statement)
+            if isinstance(statement, ir.Call) and isinstance(statement.callee, ir.FunctionAddress):
+                roots = statement.arguments
+            names += [
+                each.name for each in walk.subexpressions(*roots) if isinstance(each, ir.FunctionAddress)
+            ]
+    return [name for name in dict.fromkeys(names) if isinstance(name, str) and name in module.functions]

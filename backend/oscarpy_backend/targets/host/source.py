@@ -1,0 +1,26 @@
+"""Unoptimised LLVM text for the host, and the steps that optimise it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from oscarpy_backend.codegen import llvm
+from oscarpy_backend.codegen.target import Target
+from oscarpy_backend.targets.host.vector.routines import STAMP, Routine
+from oscarpy_backend.targets.host.vector.sites import place_routines
+
+
+@dataclass(frozen=True)
+class Source:
+    text: str
+    routines: Mapping[str, Routine]
+    """By name. A name is a digest of its routine, so the text alone decides the result."""
+    target: Target
+
+    def optimised(self) -> str:
+        text = self.text
+        if f'@"{STAMP}"' in text:
+            simplified = llvm.optimise(text, self.target, unroll=False, vectorise=False)
+            text = place_routines(simplified, self.routines, self.target)
+        return llvm.optimise(text, self.target)

@@ -1,0 +1,215 @@
+"""Finds the regions of a program that are small blocks, and replaces them by calls of routines.
+
+A region is a loop nest with the assignments that lead up to it, or a run of statements with no loop. An outer
+region is tried before those inside it.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import takewhile
+
+from oscarpy_backend.targets.host.vector import terms
+from oscarpy_backend.targets.host.vector.division import divide_as_doubles
+from oscarpy_backend.targets.host.vector.evaluate import State, evaluate
+from oscarpy_backend.targets.host.vector.execute import Executor, Leaf, Paths
+from oscarpy_backend.targets.host.vector.replace import Replacer
+from oscarpy_backend.targets.host.vector.routines import Routine
+from oscarpy_backend.targets.host.vector.splitting import split_loops
+from oscarpy_backend.targets.host.vector.terms import Unsupported
+from oscarpy_frontend.ir import build, walk
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.liveness import Liveness
+from oscarpy_frontend.ir.types import I32, U32, Float, Int
+
+Constants = dict[ir.Variable, int]
+
+_DEEPEST_NEST = 2
+_FEWEST_UNROLLED_LOADS = 8
+_LONGEST_LEAD = 8
+_LARGEST_START = 1 << 30
+_LONGEST_TAIL = 4
+"""Statements after a region's last load that it may take in, to finish its last lane or join its paths."""
+
+
+def vectorise(module: ir.Module) -> tuple[ir.Module, dict[str, Routine]]:
+    """The module, and the routines that it now calls."""
+    routines: dict[str, Routine] = {}
+    functions = dict(module.functions)
+    for name, function in functions.items():
+        body = function.body
+        if _count_samples(body):
+            body = _Vectoriser(function, routines).body(body, {})
+        functions[name] = replace(function, body=divide_as_doubles(body))
+    return split_loops(ir.Module(functions, module.globals), routines), routines
+
+
+class _Vectoriser:
+    def __init__(self, function: ir.Function, routines: dict[str, Routine]) -> None:
+        self._routines = routines
+        self._liveness = Liveness(function)
+        self._labelled = {
+            each.label: each
+            for each in walk.statements(function.body)
+            if isinstance(each, ir.Block | ir.Loop)
+        }
+        self._private = _private_storage(function.body)
+        self._returns = function.signature.result is not None
+        self._result = build.temporary("result", function.signature.result or Int(32, True))
+
+    def body(self, body: ir.Body, constants: Constants) -> ir.Body:
+        constants, done = constants.copy(), list[ir.Statement]()
+        index = tried = 0
+        while index < len(body):
+            found = None
+            if index >= tried and (length := _region_length(body[index:])):
+                tried = index + length
+                found = self._region(body[index:], length, constants)
+            sums = _open_sums(body[index], constants) if not found and _is_nest(body[index]) else []
+            if sums and _region_length(body[index:]):
+                found = self._region(body[index:], 1, constants, sums)
+            new, count = found or ((self._inside(body[index], constants),), 1)
+            done += new
+            for statement in body[index : index + count]:
+                _update(constants, statement)
+            index += count
+        return tuple(done)
+
+    def _inside(self, statement: ir.Statement, constants: Constants) -> ir.Statement:
+        if not _count_samples((statement,)):
+            return statement
+        if isinstance(statement, ir.Loop | ir.Switch):
+            changed = set(walk.variables_assigned((statement,)))
+            constants = {variable: value for variable, value in constants.items() if variable not in changed}
+        return walk.map_bodies(statement, lambda body: self.body(body, constants))
+
+    def _region(
+        self, body: ir.Body, length: int, constants: Constants, sums: Sequence[ir.Variable] = ()
+    ) -> tuple[ir.Body, int] | None:
+        """What replaces the first `length` statements or a few more, and how many that is.
+
+        It runs only if the `sums` start far from overflow, and otherwise the statements do.
+        """
+        executor = Executor(self._result)
+        state = State({variable: terms.number(value) for variable, value in constants.items()})
+        for each in sums:
+            state.values[each] = terms.make("input", (), (0, _LARGEST_START), each.type, ir.Read(each))
+        tail = len(list(takewhile(_is_straight, body[length : length + _LONGEST_TAIL])))
+        with suppress(Unsupported):
+            paths = executor.extend(Leaf(state), body[: length - 1])
+            for end in range(length, length + tail + 1):
+                paths = executor.extend(paths, body[end - 1 : end])
+                if replacement := self._replacement(paths, body[:end], sums):
+                    return replacement, end
+        return None
+
+    def _replacement(self, paths: Paths, region: ir.Body, sums: Sequence[ir.Variable]) -> ir.Body | None:
+        def is_live(variable: ir.Variable, exit: ir.Label | None) -> bool:
+            return self._liveness.is_live_after(variable, self._labelled[exit] if exit else region[-1])
+
+        result = self._result if self._returns else None
+        replacer = Replacer(is_live, result, self._private)
+        try:
+            statements = replacer.statements(paths)
+        except Unsupported:
+            return None
+        if not replacer.routines:
+            return None
+        self._routines.update({routine.name: routine for routine in replacer.routines})
+        if sums:
+            tests = (build.compare("<=", build.convert(each, U32), _LARGEST_START) for each in sums)
+            statements = (ir.If(build.all_of(*tests), statements),)
+        original = region if replacer.may_overlap or sums else ()
+        return (ir.Block(replacer.done, statements + original),)
+
+
+def _private_storage(body: ir.Body) -> set[ir.Storage]:
+    """The automatic storage whose address is used only to load and store."""
+    nodes = list(walk.all_expressions(body))
+    uses = Counter(node.storage for node in nodes if isinstance(node, ir.Address) and not node.storage.static)
+    for access in (*nodes, *walk.statements(body)):
+        if isinstance(access, ir.Load | ir.Store):
+            base = access.address
+            while isinstance(base, ir.Offset | ir.Member):
+                base = base.base
+            if isinstance(base, ir.Address):
+                uses[base.storage] -= 1
+    return {storage for storage, count in uses.items() if not count}
+
+
+def _region_length(body: ir.Body) -> int:
+    """How many statements make the region that starts here; 0 if none does."""
+    lead = len(list(takewhile(lambda each: isinstance(each, ir.Assign), body[:_LONGEST_LEAD])))
+    nest = body[lead : lead + 1]
+    if nest and _is_nest(nest[0]) and all(map(_sets_up, body[:lead])):
+        return lead + 1 if _count_samples(nest) and all(map(_is_plain, walk.statements(nest))) else 0
+    if not _count_samples(body[:1]):
+        return 0
+    counts = [_count_samples((each,)) for each in takewhile(_stays_in_line, body)]
+    if sum(counts) < _FEWEST_UNROLLED_LOADS:
+        return 0
+    return max(index for index, count in enumerate(counts) if count) + 1
+
+
+def _open_sums(nest: ir.Statement, constants: Constants) -> list[ir.Variable]:
+    """The variables, of unknown start, that the nest both adds to and tests."""
+    inside = list(walk.statements((nest,)))
+    tested = set(walk.variables_read(*(each.condition for each in inside if isinstance(each, ir.If))))
+    grown = (
+        each.variable
+        for each in inside
+        if isinstance(each, ir.Assign) and each.variable in walk.variables_read(each.value)
+    )
+    return [
+        each for each in dict.fromkeys(grown) if each in tested - constants.keys() and each.type in (I32, U32)
+    ]
+
+
+def _sets_up(statement: ir.Statement) -> bool:
+    """Whether it is an assignment that the executor can follow, and uses no sample."""
+    with suppress(Unsupported):
+        return isinstance(statement, ir.Assign) and not evaluate(statement.value, State()).samples
+    return False
+
+
+def _update(constants: Constants, statement: ir.Statement) -> None:
+    for variable in walk.variables_assigned((statement,)):
+        constants.pop(variable, None)
+    match statement:
+        case ir.Assign(variable, ir.Constant(int(value), Int())):
+            constants[variable] = value
+
+
+def _count_samples(body: Iterable[ir.Statement]) -> int:
+    return sum(isinstance(node, ir.Load) and node.type.size <= 2 for node in walk.all_expressions(body))
+
+
+def _is_nest(statement: ir.Statement) -> bool:
+    """A shallow loop, or a block round one that the loop may leave: only there do its paths meet again."""
+    if isinstance(statement, ir.Block):
+        leaves = statement.label in walk.exits(each for each in statement.body if isinstance(each, ir.Loop))
+        return leaves and _depth(statement) <= _DEEPEST_NEST
+    return isinstance(statement, ir.Loop) and _depth(statement) <= _DEEPEST_NEST
+
+
+def _depth(statement: ir.Statement) -> int:
+    inner = max((_depth(each) for body in walk.bodies(statement) for each in body), default=0)
+    return inner + isinstance(statement, ir.Loop)
+
+
+def _is_plain(statement: ir.Statement) -> bool:
+    """Whether the executor may know the statement itself."""
+    return not isinstance(statement, ir.Call | ir.Copy | ir.Fill | ir.Declare) and not any(
+        isinstance(node.type, Float) for node in walk.subexpressions(*walk.expressions(statement))
+    )
+
+
+def _is_straight(statement: ir.Statement) -> bool:
+    return all(_is_plain(each) and not isinstance(each, ir.Loop) for each in walk.statements((statement,)))
+
+
+def _stays_in_line(statement: ir.Statement) -> bool:
+    return _is_straight(statement) and not walk.exits([statement])

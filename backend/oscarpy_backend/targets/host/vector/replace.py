@@ -1,0 +1,258 @@
+"""Turns the paths of a region into statements that call routines."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from oscarpy_backend.targets.host.vector import terms
+from oscarpy_backend.targets.host.vector.blocks import Block, Lane, Tile, block, lane
+from oscarpy_backend.targets.host.vector.evaluate import Place, State, scalar
+from oscarpy_backend.targets.host.vector.execute import RETURN, Fork, Leaf, Paths, is_long_sum
+from oscarpy_backend.targets.host.vector.routines import STAMP, EarlyExit, Routine
+from oscarpy_backend.targets.host.vector.terms import Sum, Unsupported
+from oscarpy_frontend.ir import build
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.types import I32, I64, POINTER, U64, Int, Type
+
+_FEWEST_LANES = 8
+_FEWEST_PRODUCTS = 16
+"""A shorter dot product is usually one of many, which LLVM does better side by side."""
+_LARGEST_SCALAR = 60
+_MOST_OVERLAP_TESTS = 6
+
+
+@dataclass
+class Replacer:
+    is_live: Callable[[ir.Variable, ir.Label | None], bool]
+    """Whether a variable matters after an exit to a label, or at the end for None."""
+    result: ir.Variable | None
+    private: Collection[ir.Storage]
+    """Storage that no pointer reaches but its own address."""
+    done: ir.Label = field(default_factory=lambda: ir.Label("done"))
+    """Where the statements exit to. They run to their end only if a store may overlap a load."""
+    may_overlap: bool = False
+    routines: list[Routine] = field(default_factory=list)
+
+    def statements(self, paths: Paths, after_loads: bool = False) -> ir.Body:
+        if isinstance(paths, Leaf):
+            if paths.state.stores and after_loads:
+                raise Unsupported  # A store may have changed what the condition loaded.
+            return self._leaf(paths, {})
+        if is_long_sum(paths.condition):
+            return self._stopping_sum(paths)
+        if paths.condition.samples > 1:
+            raise Unsupported
+        after_loads |= paths.condition.reads_memory
+        holds = build.compare(">=", _scalar(paths.condition, I64), 0)
+        return (
+            ir.If(
+                holds, self.statements(paths.then, after_loads), self.statements(paths.otherwise, after_loads)
+            ),
+        )
+
+    def _outputs(self, leaf: Leaf) -> dict[ir.Variable, Sum]:
+        return {
+            variable: value
+            for variable, value in leaf.state.values.items()
+            if (variable is self.result if leaf.exit is RETURN else self.is_live(variable, leaf.exit))
+        }
+
+    def _leaf(self, leaf: Leaf, known: dict[Sum, ir.Variable]) -> ir.Body:
+        """Every output is computed from the state at the start, before any is assigned or stored."""
+        body: list[ir.Statement] = []
+        assignments = []
+        for variable, value in self._outputs(leaf).items():
+            if value not in known:
+                rest = self._without_sums(value, variable.type, body)
+                known[value] = build.temporary(
+                    variable.name, I64 if isinstance(variable.type, Int) else POINTER
+                )
+                body.append(build.assign(known[value], _scalar(rest, variable.type)))
+            assignments.append(build.assign(variable, known[value]))
+        if leaf.state.stores:
+            body += self._store(leaf.state)
+        body += assignments
+        if leaf.exit is RETURN:
+            body.append(ir.Return(ir.Read(self.result) if self.result else None))
+        else:
+            body.append(ir.Exit(leaf.exit or self.done))
+        if leaf.state.stores and (tests := _overlap_tests(leaf.state, self.private)):
+            self.may_overlap = True
+            return (ir.If(build.all_of(*tests), tuple(body)),)
+        return tuple(body)
+
+    def _without_sums(self, value: Sum, type: Type, body: list[ir.Statement]) -> Sum:
+        """Adds a call to `body` for each block of lanes that the value sums, and gives what then remains."""
+        if value.samples < _FEWEST_LANES:
+            return value
+        value = terms.with_differences(terms.unwrap(value, type))
+        groups: dict[tuple[Sum, int], list[Lane]] = {}
+        for atom, k in value.terms:
+            if atom.samples:
+                each = lane(terms.of(atom))
+                groups.setdefault((each.shape, k), []).append(each)
+        rest = Sum(tuple(term for term in value.terms if not term[0].samples), value.constant)
+        for (shape, k), lanes in groups.items():
+            if len(lanes) < (
+                _FEWEST_LANES if shape.atom and shape.atom.operator == "abs" else _FEWEST_PRODUCTS
+            ):
+                raise Unsupported
+            total = build.temporary("sum", I32 if type.size <= 4 or (shape * len(lanes)).fits(I32) else I64)
+            body += self._call(block([lanes]), total)
+            rest += terms.given(ir.Read(total)) * k
+        return rest
+
+    def _stopping_sum(self, paths: Paths) -> ir.Body:
+        """A chain of exits, which differ from one another in nothing but one sum of lanes."""
+        conditions, stops, last = _chain(paths)
+        lanes = _lanes_in(conditions[-1])
+        holders = [each for each, value in stops[-1].state.values.items() if _lanes_in(value) == lanes]
+        variable = max(holders, key=lambda each: last.state.read(each).samples, default=None)
+        if not variable or not isinstance(type := variable.type, Int) or type.bits < 32:
+            raise Unsupported
+        start, bound = (stops[-1].state.read(variable) - each for each in (lanes, conditions[-1]))
+        partials = [condition + bound for condition in conditions]
+        total = last.state.read(variable)
+        endings = [self._ending(leaf, value) for leaf, value in zip(stops, partials, strict=True)]
+        # An exit that does more than end the loop can be told from the sum only if the last row has it too.
+        alike = self._ending(last, total) == endings[0]
+        if any(each != endings[0] for each in endings) or not (alike or total == partials[-1]):
+            raise Unsupported
+        segments = [after - before for before, after in pairwise([start, *partials, total])]
+        found = block([_growing_lanes(segment) for segment in segments if segment != terms.ZERO])
+        period = len(_growing_lanes(segments[0])) // found.form.width
+        # `sum > limit` is kept apart from `sum >= limit + 1`, so that the limit is the program's own value.
+        margin = int(bool(bound.terms) and bound.constant == 1)
+        limit = bound - margin
+        if not (total.fits(type) and limit.fits(type)) or limit.samples:
+            raise Unsupported
+        result, ends = build.temporary("sum", type), (_scalar(start, type), _scalar(limit, type))
+        body = self._leaf(last, {total: result})
+        if not alike:
+            stopped = build.compare(">" if margin else ">=", result, ends[1])
+            body = (ir.If(stopped, self._leaf(stops[-1], {total: result}), body),)
+        return *self._call(found, result, EarlyExit(margin, period), *ends), *body
+
+    def _ending(self, leaf: Leaf, total: Sum) -> tuple[ir.Label | None, dict[ir.Variable, Sum | None]]:
+        """Where a path goes, and with what. None stands for its sum."""
+        if leaf.state.stores:
+            raise Unsupported
+        return leaf.exit, {
+            each: None if value == total else value for each, value in self._outputs(leaf).items()
+        }
+
+    def _store(self, state: State) -> list[ir.Statement]:
+        lanes = [
+            lane(terms.unwrap(value, place[1]), _atom_at(place)) for place, value in state.stores.items()
+        ]
+        found = block([lanes])
+        target, *sources = found.operands
+        form = found.form
+        if not isinstance(target, Tile) or not sources or form.width < _FEWEST_LANES:
+            raise Unsupported
+        # Rows are stored one by one, so no lane may read another's place.
+        first, end = _extent(list(state.stores))
+        own = set(state.stores)
+        for each in lanes:
+            if any(
+                atom.operator == "load" and (atom.operands[0], atom.type) in own for atom in each.operands[1:]
+            ):
+                raise Unsupported
+        for place in state.loads.keys() - own:
+            low, high = _extent([place])
+            if low.terms == first.terms and low.constant < end.constant and first.constant < high.constant:
+                raise Unsupported
+        return self._call(found, None)
+
+    def _call(
+        self, found: Block, result: ir.Variable | None, exit: EarlyExit | None = None, *ends: ir.Expression
+    ) -> list[ir.Statement]:
+        routine = Routine(found.form, result.type if result and isinstance(result.type, Int) else None, exit)
+        self.routines.append(routine)
+        arguments: list[ir.Expression] = []
+        stamps: list[ir.Call] = []
+        for operand in found.operands:
+            if isinstance(operand, Tile):
+                arguments += [_scalar(operand.address, POINTER), _scalar(operand.stride, I64)]
+                if routine.placed:
+                    stamps.append(build.call(STAMP, *arguments[-2:], result=build.temporary("stamp")))
+            else:
+                arguments.append(_scalar(operand, I64))
+        stamped = [stamp.result for stamp in stamps if stamp.result]
+        return [*stamps, build.call(routine.name, *arguments, *ends, *stamped, result=result)]
+
+
+def _scalar(value: Sum, type: Type) -> ir.Expression:
+    if value.size > _LARGEST_SCALAR:
+        raise Unsupported
+    return scalar(value, type)
+
+
+def _chain(paths: Paths) -> tuple[list[Sum], list[Leaf], Leaf]:
+    """The conditions on which a sum stops, the path of each, and the path on which it does not."""
+    conditions, stops = [], []
+    while isinstance(paths, Fork):
+        # The path that stops is the one on which the sum is large.
+        if not is_long_sum(paths.condition):
+            raise Unsupported
+        if _lanes_in(paths.condition).low < 0:
+            paths = Fork(terms.negation(paths.condition), paths.otherwise, paths.then)
+        if not isinstance(paths.then, Leaf):
+            raise Unsupported
+        conditions.append(paths.condition)
+        stops.append(paths.then)
+        paths = paths.otherwise
+    return conditions, stops, paths
+
+
+def _lanes_in(value: Sum) -> Sum:
+    return Sum(tuple(term for term in value.terms if term[0].samples))
+
+
+def _growing_lanes(segment: Sum) -> list[Lane]:
+    segment = terms.with_differences(segment)
+    if segment.constant or any(k != 1 or atom.low < 0 for atom, k in segment.terms):
+        raise Unsupported
+    return [lane(terms.of(atom)) for atom, _ in segment.terms]
+
+
+def _atom_at(place: Place) -> terms.Atom:
+    return terms.load(*place).terms[0][0]
+
+
+def _extent(places: Sequence[Place]) -> tuple[Sum, Sum]:
+    """The first address and the end of places that lie at constant distances."""
+    base = places[0][0]
+    if any(address.terms != base.terms for address, _ in places):
+        raise Unsupported
+    first = min(address.constant for address, _ in places)
+    end = max(address.constant + type.size for address, type in places)
+    return Sum(base.terms, first), Sum(base.terms, end)
+
+
+def _storage(address: Sum) -> ir.Storage | None:
+    return next(
+        (atom.detail.storage for atom, _ in address.terms if isinstance(atom.detail, ir.Address)), None
+    )
+
+
+def _overlap_tests(state: State, private: Collection[ir.Storage]) -> list[ir.Expression]:
+    """That no load meets a store. In the order of the loads, since one may give the address of the next."""
+    stored = _extent(list(state.stores))
+    groups: dict[object, list[Place]] = {}
+    for place in state.loads:
+        first, second = _storage(stored[0]), _storage(place[0])
+        apart = first is not second and (bool(first and second) or first in private or second in private)
+        if place[0].terms != stored[0].terms and not apart:
+            groups.setdefault(place[0].terms, []).append(place)
+    if len(groups) > _MOST_OVERLAP_TESTS:
+        raise Unsupported
+    tests = []
+    for start, end in map(_extent, groups.values()):
+        distance = build.subtract(
+            *(build.convert(_scalar(each, POINTER), U64) for each in (stored[1] - 1, start))
+        )
+        tests.append(build.compare(">=", distance, (stored[1] - stored[0] + (end - start) - 1).constant))
+    return tests

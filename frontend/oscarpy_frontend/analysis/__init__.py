@@ -1,1 +1,0 @@
-"""What a program reads and writes, and which of its loops may run in parallel."""

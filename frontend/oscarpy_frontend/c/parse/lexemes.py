@@ -1,0 +1,122 @@
+"""Gives each token its terminal, and deals with the GNU syntax that the grammar need not see."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from oscarpy_frontend.c.parse.syntax import Lexeme
+from oscarpy_frontend.c.preprocess.tokens import Token
+from oscarpy_frontend.errors import SourceError
+
+_CLASSES = {
+    "TYPE_WORD": "void char short int long float double signed unsigned _Bool __builtin_va_list",
+    "QUALIFIER": "const volatile restrict",
+    "STORAGE": "typedef extern auto register inline",
+    "ASSIGNMENT": "+= -= *= /= %= &= |= ^= <<= >>=",
+    "OPERATOR": "/ % << >> < > <= >= == != ^ | ||",
+}
+_TERMINALS = {text: terminal for terminal, texts in _CLASSES.items() for text in texts.split()}
+_LITERALS = {"name": "NAME", "number": "NUMBER", "character": "CHARACTER", "string": "STRING"}
+
+_SPELLINGS = {
+    **{
+        f"__{word}{end}": word
+        for word in ("const", "volatile", "restrict", "inline", "signed", "typeof")
+        for end in ("", "__")
+    },
+    "__alignof": "_Alignof",
+    "__alignof__": "_Alignof",
+    "__attribute": "__attribute__",
+}
+_WITHOUT_EFFECT = {"__extension__", "_Noreturn"}
+
+_UNSUPPORTED = {
+    "inline assembly is": "__asm __asm__",
+    "complex numbers are": "_Complex _Imaginary __complex__ __real__ __imag__",
+    "128-bit integers are": "__int128 __int128_t __uint128_t",
+    "_BitInt is": "_BitInt",
+    "extended floating types are": "_Float16 _Float128 _Float64x __float128 __float80 __fp16 __bf16",
+    "decimal floating types are": "_Decimal32 _Decimal64 _Decimal128",
+    "atomics are": "_Atomic",
+    "thread-local storage is": "_Thread_local __thread",
+    "local labels (__label__) are": "__label__",
+    "__auto_type is": "__auto_type",
+    "Microsoft extensions are": "__cdecl __declspec __fastcall __forceinline __stdcall __try",
+}
+_REFUSALS = {word: what for what, words in _UNSUPPORTED.items() for word in words.split()}
+
+# Every other attribute is a hint or asks for a warning, and a correct program means the same without it.
+_UNSUPPORTED_ATTRIBUTES = {
+    *("alias", "cleanup", "constructor", "copy", "destructor", "ifunc", "interrupt", "mode", "ms_struct"),
+    *("naked", "returns_twice", "scalar_storage_order", "transparent_union", "weak", "weakref"),
+}
+_VECTOR_ATTRIBUTES = {"vector_size", "ext_vector_type", "neon_vector_type"}
+
+
+def lexemes(tokens: Sequence[Token], keywords: Mapping[str, str]) -> list[Lexeme]:
+    """`keywords` has the terminal of each word and punctuator that the grammar spells out."""
+    terminals = {**keywords, **_TERMINALS}
+    result: list[Lexeme] = []
+    stream = iter(tokens)
+    for token in stream:
+        text = _SPELLINGS.get(token.text, token.text)
+        if text == "__attribute__":
+            result.extend(_attributes(token, stream, keywords))
+        elif text == "[" and result and result[-1].text == "[":
+            result.pop()
+            _skip_standard_attribute(token, stream)
+        elif text in _REFUSALS:
+            raise SourceError(token.span, f"{_REFUSALS[text]} not supported")
+        elif text not in _WITHOUT_EFFECT:
+            terminal = terminals.get(text) or _LITERALS.get(token.kind)
+            if terminal is None:
+                raise SourceError(token.span, f"stray {text!r} in the program")
+            # `asm` is an ordinary name in ISO C, so it is assembly only by what follows it.
+            if result and result[-1].text == "asm" and text in ("(", "volatile", "goto", "inline", "{"):
+                raise SourceError(result[-1].span, "inline assembly is not supported")
+            result.append(Lexeme(terminal, text, token.span))
+    return result
+
+
+def _skip_standard_attribute(bracket: Token, stream: Iterator[Token]) -> None:
+    """The rest of a `[[fallthrough]]` or the like. Those without a vendor's prefix are all hints."""
+    depth = 2
+    for token in stream:
+        if token.text == ":":
+            raise SourceError(token.span, "[[vendor::attributes]] are not supported; use __attribute__")
+        depth += (token.text == "[") - (token.text == "]")
+        if not depth:
+            return
+    raise SourceError(bracket.span, "expected ']]' to end this attribute")
+
+
+def _attributes(keyword: Token, stream: Iterator[Token], keywords: Mapping[str, str]) -> Iterator[Lexeme]:
+    """What remains of one `__attribute__((...))`: its `packed` and `aligned`."""
+    for first, *operand in _attribute_list(keyword, stream):
+        name = first.text.removeprefix("__").removesuffix("__")
+        if name in _VECTOR_ATTRIBUTES:
+            raise SourceError(first.span, "vector types are not supported")
+        if name in _UNSUPPORTED_ATTRIBUTES:
+            raise SourceError(first.span, f"the attribute '{name}' is not supported")
+        if name in ("aligned", "packed"):
+            yield Lexeme(name.upper(), name, first.span)
+            yield from lexemes(operand, keywords)
+
+
+def _attribute_list(keyword: Token, stream: Iterator[Token]) -> list[list[Token]]:
+    items: list[list[Token]] = [[]]
+    depth = 0
+    for position, token in enumerate(stream):
+        if position < 2 and token.text != "(":
+            raise SourceError(token.span, "expected '((' after '__attribute__'")
+        depth -= token.text == ")"
+        if depth == 0 and position:
+            return [item for item in items if item]
+        if token.text == "," and depth == 2:
+            items.append([])
+        elif token.text.startswith("__attribute") or (depth == 1 and position > 1 and token.text != ")"):
+            raise SourceError(token.span, f"expected ')' before '{token.text}'")
+        elif depth >= 2:
+            items[-1].append(token)
+        depth += token.text == "("
+    raise SourceError(keyword.span, "expected '))' to end this attribute")

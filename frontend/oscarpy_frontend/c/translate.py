@@ -1,0 +1,69 @@
+"""From C source files to one linked module of IR."""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from oscarpy_frontend import limits
+from oscarpy_frontend.c.parse.parser import parse
+from oscarpy_frontend.c.preprocess.preprocessor import preprocess
+from oscarpy_frontend.c.preprocess.tokens import Token
+from oscarpy_frontend.c.system import Assumptions, Constant, System
+from oscarpy_frontend.c.to_ir.units import lower
+from oscarpy_frontend.ir import nodes as ir
+
+
+class Translation(NamedTuple):
+    module: ir.Module
+    inputs: Mapping[str, str | None]
+    """For each path that was read, its SHA-256; for each that was looked for and absent, None."""
+    assumptions: Assumptions
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Nearly all that translation allocates stays alive, so looking for cycles would only cost time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
+def translate(
+    paths: Sequence[Path],
+    defines: Mapping[str, str] | None = None,
+    include_dirs: Sequence[Path] = (),
+    system: System | None = None,
+    quiet: bool = False,
+) -> Translation:
+    """`system` is by default this machine. With `quiet`, no warning is given."""
+    limits.allow_deep_recursion()
+    inputs: dict[str, str | None] = {}
+    system, architecture = system or System(), None
+    constants: set[Constant] = set()
+    units = []
+    for path in paths:
+        preprocessed = preprocess(path, defines, include_dirs, system, quiet)
+        inputs |= preprocessed.inputs
+        constants |= preprocessed.constants
+        if _mentions_struct_stat(preprocessed.tokens):
+            architecture = system.architecture
+        units.append(parse(preprocessed.tokens))
+    module, numbers, structs = lower(units)
+    return Translation(module, inputs, Assumptions(architecture, numbers | constants, structs))
+
+
+def _mentions_struct_stat(tokens: Sequence[Token]) -> bool:
+    return any(
+        second.text == "stat" and first.text == "struct" and not first.span.file.name.endswith(".h>")
+        for first, second in pairwise(tokens)
+    )

@@ -1,0 +1,1 @@
+"""What a program's pointers point to, who calls whom, and what each statement may read and write."""

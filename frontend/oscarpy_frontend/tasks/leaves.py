@@ -1,0 +1,222 @@
+"""Looks through the calls, blocks and branches of a run of statements, to the loops that do its work.
+
+The program is not changed. A callee's statements keep their own variables, to which the arguments are
+assigned, so they can stand among the caller's as they are.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
+from oscarpy_frontend.ir import build
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.fold import integer_value
+from oscarpy_frontend.ir.types import I32
+from oscarpy_frontend.ir.walk import Escape, bodies, escapes, map_bodies, statements
+from oscarpy_frontend.memory.calls import direct_callee, library_name
+from oscarpy_frontend.memory.regions import MemoryObject
+from oscarpy_frontend.tasks.macro_dependences import stays_in_order
+
+_FEWEST_ROWS = 16
+_MOST_CASES = 32
+
+Heavy = Callable[[ir.Statement, FunctionAnalysis], bool]
+Test = tuple[ir.Variable, bool]
+"""A flag that holds the outcome of a branch, and the outcome that is meant."""
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """A statement that is not looked into. It runs to its end, if all its tests hold."""
+
+    statement: ir.Statement
+    owner: FunctionAnalysis
+    tests: tuple[Test, ...]
+    heavy: bool
+    chance: float
+    """That it runs, if both sides of a branch are alike and no function is left early."""
+
+    @property
+    def loop(self) -> ir.Loop | None:
+        """The statement, if it is a heavy loop with a known bound on its count."""
+        loop = self.statement
+        trace = self.owner.trace.loops.get(loop) if self.heavy and isinstance(loop, ir.Loop) else None
+        return trace.loop if trace and trace.iterations and (trace.iterations.constant or 0) > 1 else None
+
+    @property
+    def count(self) -> int:
+        iterations = self.owner.trace.loops[self.loop].iterations if self.loop else None
+        return iterations.offset if iterations else 1
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    statements: ir.Body
+    owner: FunctionAnalysis
+    passes: tuple[Pass, ...]
+    declarations: ir.Body
+    """Those that stand between the passes."""
+    opened: ir.Body
+    """What does the same as the statements, and holds the passes."""
+
+    @property
+    def function(self) -> ir.Function:
+        """The owner's, with the run opened."""
+        return replace(self.owner.function, body=self._within(self.owner.function.body))
+
+    def _within(self, body: ir.Body) -> ir.Body:
+        first = self.statements[0]
+        if first in body:
+            place = body.index(first)
+            return body[:place] + self.opened + body[place + len(self.statements) :]
+        return tuple(map_bodies(each, self._within) if first in statements([each]) else each for each in body)
+
+
+def can_be_in_run(statement: ir.Statement, analysis: Analysis) -> bool:
+    if isinstance(statement, ir.Declare):
+        return statement.size is None or integer_value(statement.size) is not None
+    return not stays_in_order(statement, analysis.effects) and not escapes((statement,))
+
+
+def open_run(body: ir.Body, owner: FunctionAnalysis, analysis: Analysis, heavy: Heavy) -> Run:
+    """All statements of `body` can be in a run."""
+    opener = _Opener(analysis, heavy)
+    opened = opener.body(body, owner, ())
+    return Run(body, owner, tuple(opener.passes), tuple(opener.declarations), opened)
+
+
+class _Opener:
+    def __init__(self, analysis: Analysis, heavy: Heavy) -> None:
+        self.passes: list[Pass] = []
+        self.declarations: list[ir.Statement] = []
+        self._analysis, self._heavy = analysis, heavy
+        self._even: set[ir.Variable] = set()
+        """The flags of branches whose sides are taken to be alike."""
+        self._entered: set[str] = set()
+        """A statement stands in one place, so a second call of a function stays a call."""
+        self._written: set[MemoryObject] = set()
+        """By the heavy passes so far."""
+        self._with_rows: dict[str, bool] = {}
+
+    def body(self, body: ir.Body, owner: FunctionAnalysis, tests: tuple[Test, ...]) -> ir.Body:
+        return tuple(new for each in body for new in self._statement(each, owner, tests))
+
+    def _statement(
+        self, statement: ir.Statement, owner: FunctionAnalysis, tests: tuple[Test, ...]
+    ) -> ir.Body:
+        # What `_to_its_end` has rebuilt is known only by its parts.
+        rebuilt = statement not in owner.trace.ranges and isinstance(statement, ir.If)
+        heavy = rebuilt or self._heavy(statement, owner) or self._follows_rows(statement, owner)
+        match statement:
+            case ir.Declare():
+                self.declarations.append(statement)
+                return (statement,)
+            case ir.If(condition, then, otherwise) if heavy and self._are_plain(then + otherwise):
+                flag = build.temporary("flag", I32)
+                if not rebuilt or all(self._holds_work(side, owner) for side in (then, otherwise)):
+                    self._even.add(flag)
+                test = self.body((build.assign(flag, build.truth(condition), statement.span),), owner, tests)
+                yes, no = (
+                    self.body(side, owner, (*tests, (flag, holds)))
+                    for side, holds in ((then, True), (otherwise, False))
+                )
+                return *test, ir.If(ir.Read(flag), yes, no, span=statement.span)
+            case ir.Block(label, inner) if heavy and self._are_plain(inner := _to_its_end(inner, label)):
+                return self.body(inner, owner, tests)
+            case ir.Call() if heavy and (opened := self._call(statement, owner, tests)):
+                return opened
+        chance = 0.5 ** sum(flag in self._even for flag, _ in tests)
+        self.passes.append(Pass(statement, owner, tests, heavy and not rebuilt, chance))
+        if heavy:
+            self._written.update(each.object for each in self._analysis.effects.of(statement).writes)
+        return (statement,)
+
+    def _holds_work(self, body: ir.Body, owner: FunctionAnalysis) -> bool:
+        return any(self._heavy(each, owner) for each in statements(body) if each in owner.trace.ranges)
+
+    def _follows_rows(self, statement: ir.Statement, owner: FunctionAnalysis) -> bool:
+        """However light, a loop over what a stage writes would be a barrier if it were left whole."""
+        effects = self._analysis.effects.of(statement)
+        touched = (each.object for each in effects.reads | effects.writes)
+        return not self._written.isdisjoint(touched) and self._has_rows((statement,), owner)
+
+    def _has_rows(self, body: ir.Body, owner: FunctionAnalysis) -> bool:
+        for each in statements(body):
+            trace = owner.trace.loops.get(each) if isinstance(each, ir.Loop) else None
+            if trace and trace.iterations and (trace.iterations.constant or 0) >= _FEWEST_ROWS:
+                return True
+            callee = isinstance(each, ir.Call) and direct_callee(each, self._analysis.module.functions)
+            if callee and callee.name not in self._with_rows:
+                self._with_rows[callee.name] = False
+                self._with_rows[callee.name] = self._has_rows(
+                    callee.body, self._analysis.function(callee.name)
+                )
+            if callee and self._with_rows[callee.name]:
+                return True
+        return False
+
+    def _call(self, call: ir.Call, caller: FunctionAnalysis, tests: tuple[Test, ...]) -> ir.Body:
+        functions = self._analysis.module.functions
+        callee = direct_callee(call, functions)
+        if not callee or callee.name in self._entered or callee.name in self._analysis.effects.recursive:
+            return ()
+        owner = self._analysis.function(callee.name)
+        body = _to_its_end(callee.body, "return", call.result)
+        calls = (each for each in statements(body) if isinstance(each, ir.Call))
+        if not self._are_plain(body) or any(
+            (library_name(each, functions) or "").startswith("__builtin") for each in calls
+        ):
+            return ()
+        self._entered.add(callee.name)
+        values: dict[ir.Variable, build.Operand] = dict.fromkeys(owner.liveness.exposed(callee.body), 0)
+        values.update(zip(callee.parameters, call.arguments, strict=True))
+        start = tuple(build.assign(each, value, call.span) for each, value in values.items())
+        return self.body(start, caller, tests) + self.body(body, owner, tests)
+
+    def _are_plain(self, body: ir.Body) -> bool:
+        return all(can_be_in_run(each, self._analysis) for each in body)
+
+
+def _to_its_end(body: ir.Body, way: Escape, result: ir.Variable | None = None) -> ir.Body:
+    """The body with no jump by that way out, where an `else` can take the place of each."""
+    for place, statement in enumerate(body):
+        if way not in escapes((statement,)):
+            continue
+        before, rest = body[:place], body[place + 1 :]
+        match statement:
+            case ir.Return(value) if value:
+                return *before, build.assign(
+                    result or build.temporary("unused", value.type), value, statement.span
+                )
+            case ir.Return() | ir.Exit():
+                return before
+            case ir.If() if not rest or any(_jumps(side) for side in bodies(statement)):
+                sides = (side if _jumps(side) else side + rest for side in bodies(statement))
+                then, otherwise = (_to_its_end(side, way, result) for side in sides)
+                return *before, replace(statement, then=then, otherwise=otherwise)
+            case ir.Switch() if _is_a_choice(statement):
+                return *before, *_to_its_end(_as_branches(statement) + rest, way, result)
+        break
+    return body
+
+
+def _is_a_choice(switch: ir.Switch) -> bool:
+    """Whether it has few values, and no case falls through to another."""
+    few = sum(len(each.values) for each in switch.cases) <= _MOST_CASES
+    return few and all(_jumps(each.body) for each in switch.cases[:-1])
+
+
+def _as_branches(switch: ir.Switch) -> ir.Body:
+    body = next((each.body for each in switch.cases if each.default), ())
+    for case in reversed(switch.cases):
+        if not case.default:
+            values = (build.constant(each, switch.value.type) for each in case.values)
+            chosen = build.any_of(*(build.compare("==", switch.value, each) for each in values))
+            body = (ir.If(chosen, case.body, body, span=switch.span),)
+    return body
+
+
+def _jumps(body: ir.Body) -> bool:
+    return bool(body) and isinstance(body[-1], ir.Return | ir.Exit)

@@ -1,0 +1,1 @@
+"""Passes from IR to IR. Each keeps every result of the program."""

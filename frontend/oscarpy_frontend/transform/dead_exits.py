@@ -1,0 +1,77 @@
+"""Removes the ways out of a loop that no run takes, such as `if (sample > 255) return -1` on bytes.
+
+Defensive code then leaves its loop as parallel as it would be without.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.control import simplify_control
+from oscarpy_frontend.ir.dead_code import remove_dead_code
+from oscarpy_frontend.ir.fold import is_volatile
+from oscarpy_frontend.ir.walk import bodies, map_bodies, statements, ways_out
+from oscarpy_frontend.memory.effects import ProgramEffects
+from oscarpy_frontend.symbolic.solver import may_hold
+from oscarpy_frontend.symbolic.trace import Trace
+
+
+def further_exits(function: ir.Function, effects: ProgramEffects) -> Iterator[ir.Statement]:
+    """The exits of each loop that has several, and the calls in loops that may not return."""
+    for loop in (each for each in statements(function.body) if isinstance(each, ir.Loop)):
+        if len(ways := list(ways_out(loop.body))) > 1:
+            yield from ways
+        if effects.of(loop).may_stop:
+            calls = (each for each in statements(loop.body) if isinstance(each, ir.Call))
+            yield from (call for call in calls if effects.of(call).may_stop)
+
+
+def without_dead_exits(function: ir.Function, trace: Trace, effects: ProgramEffects) -> ir.Function:
+    """The same function, if it has none."""
+    # The test that gives a loop's count is the reason why others are never taken.
+    exits = set(further_exits(function, effects)).difference(loop.test for loop in trace.loops.values())
+    dead = {statement for statement in exits if statement not in trace.ranges}
+    for event in trace.events:
+        if event.statement and event.statement in exits and not may_hold(event.guard):
+            dead.add(event.statement)
+    if not dead:
+        return function
+    return replace(
+        function, body=remove_dead_code(simplify_control(_Pruner(dead, trace).body(function.body)))
+    )
+
+
+class _Pruner:
+    def __init__(self, dead: set[ir.Statement], trace: Trace) -> None:
+        self._dead = dead
+        self._reached = trace.ranges
+
+    def body(self, body: ir.Body) -> ir.Body:
+        """Outside loops, all stays: a function must still end with its `return`."""
+        return tuple(
+            map_bodies(
+                each, self._in_loop if isinstance(each, ir.Loop) and each in self._reached else self.body
+            )
+            for each in body
+        )
+
+    def _in_loop(self, body: ir.Body) -> ir.Body:
+        return tuple(new for old in self._live_part(body) for new in self._statement(old))
+
+    def _statement(self, statement: ir.Statement) -> ir.Body:
+        if isinstance(statement, ir.If) and not is_volatile(statement.condition):
+            for side, other in ((statement.then, statement.otherwise), (statement.otherwise, statement.then)):
+                if side and not self._live_part(side):
+                    return self._in_loop(other)
+        return (map_bodies(statement, self._in_loop),)
+
+    def _live_part(self, body: ir.Body) -> ir.Body:
+        for place, statement in enumerate(body):
+            if statement not in self._reached:
+                return body[:place]
+            if statement in self._dead:
+                # The plain statements that lead to it, such as a message, are on the same path.
+                return body[: max((end for end in range(1, place + 1) if bodies(body[end - 1])), default=0)]
+        return body

@@ -1,0 +1,222 @@
+"""Keeps a scalar that lives in memory in a variable while a loop runs.
+
+A global counter, or a best cost behind a pointer, can then be an induction variable, an extreme or a last
+value like any other. Plain accumulators and scratch stay in memory, where callers can see what they are.
+A counter that callees read, such as `s->mb_x`, is stored for them as well, which makes its memory scratch.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from oscarpy_frontend.ir import build
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.types import I32
+from oscarpy_frontend.ir.walk import (
+    all_expressions,
+    escapes,
+    expressions,
+    map_expressions,
+    replace_loops,
+    rewrite,
+    statements,
+    storage_declared,
+    subexpressions,
+    transform,
+    variables_assigned,
+)
+from oscarpy_frontend.memory.effects import ProgramEffects, sites
+from oscarpy_frontend.memory.regions import overlap
+from oscarpy_frontend.source import Span
+from oscarpy_frontend.symbolic.accumulation import accumulation
+from oscarpy_frontend.symbolic.speculation.expressions import is_in_named_object
+
+_MOST_CELLS = 16
+
+Use = Literal["read", "write"]
+
+
+@dataclass(frozen=True)
+class _Cell:
+    address: ir.Expression
+    variable: ir.Variable
+    changed: ir.Variable | None
+    """For a cell that the loop only writes: whether it has."""
+    published: bool = False
+    """Whether callees or other pointers read it, so that memory must be kept up to date."""
+
+    def store(self, span: Span) -> ir.Store:
+        return ir.Store(self.address, ir.Read(self.variable, span=span), span=span)
+
+
+def promote_scalars(effects: ProgramEffects) -> ir.Module:
+    """The same module, if there is nothing to promote."""
+
+    def promoted(loop: ir.Loop, before: ir.Body) -> ir.Body:
+        cells = _cells(loop, before, effects)
+        return tuple(_promoted(loop, cells)) if cells else ()
+
+    return replace_loops(effects.module, promoted)
+
+
+def _cells(loop: ir.Loop, before: ir.Body, effects: ProgramEffects) -> list[_Cell]:
+    inside = list(statements(loop.body))
+    stores = [each for each in inside if isinstance(each, ir.Store) and _root(each.address)]
+    if not stores or effects.of(loop).obstacle or escapes([loop]):
+        return []
+    changing = {*variables_assigned(loop.body), *storage_declared(loop.body)}
+    cells = []
+    for address, type in list(dict.fromkeys((each.address, each.value.type) for each in stores))[
+        :_MOST_CELLS
+    ]:
+        root, load = _root(address), ir.Load(address, type)
+        if root in changing or "write" in (others := _other_accesses(load, inside, effects)):
+            continue
+        own = [each for each in stores if each.address == address]
+        reads = sum(node == load for node in all_expressions(loop.body))
+        variable = ir.Variable(own[0].span.text, type, own[0].span)
+        if others:
+            if any(_is_step(load, each, loop) for each in own) and _is_valid(load, before):
+                cells.append(_Cell(address, variable, None, published=True))
+        elif not reads and not any(each in loop.body for each in own):
+            cells.append(_Cell(address, variable, build.temporary("changed", I32)))
+        elif (
+            _is_read_first(load, own, loop)
+            and not _only_accumulates(load, own, reads)
+            and _is_valid(load, before)
+        ):
+            cells.append(_Cell(address, variable, None))
+    return cells
+
+
+def _root(address: ir.Expression) -> ir.Storage | ir.Variable | None:
+    """What the address is a constant distance from."""
+    match address:
+        case ir.Address(storage):
+            return storage
+        case ir.Read(variable):
+            return variable
+        case ir.Member(base) | ir.Offset(base, ir.Constant()):
+            return _root(base)
+    return None
+
+
+def _reads(statement: ir.Statement, load: ir.Load) -> bool:
+    return any(node == load for node in subexpressions(*expressions(statement)))
+
+
+def _is_read_first(load: ir.Load, stores: Sequence[ir.Store], nest: ir.Loop) -> bool:
+    """Whether some loop that writes the cell seems to read it before that."""
+    for loop in (each for each in statements([nest]) if isinstance(each, ir.Loop)):
+        touching = [each for each in statements(loop.body) if each in stores or _reads(each, load)]
+        if touching and _reads(touching[0], load) and any(each in stores for each in touching):
+            return True
+    return False
+
+
+def _only_accumulates(load: ir.Load, stores: Sequence[ir.Store], reads: int) -> bool:
+    return reads == len(stores) and all(accumulation(load, each.value) for each in stores)
+
+
+def _is_step(load: ir.Load, store: ir.Store, nest: ir.Loop) -> bool:
+    """Whether it adds to the cell in every iteration of some loop."""
+    update = accumulation(load, store.value)
+    loops = (each for each in statements([nest]) if isinstance(each, ir.Loop))
+    return bool(update and update.operator == "+") and any(store in each.body for each in loops)
+
+
+def _is_valid(load: ir.Load, before: ir.Body) -> bool:
+    """Whether the cell may be read and written even if the loop would touch it not once."""
+    root = _root(load.address)
+    if isinstance(root, ir.Storage):
+        return not root.constant and is_in_named_object(load)
+    for statement in reversed(before):
+        if isinstance(statement, ir.Store) and (statement.address, statement.value.type) == (
+            load.address,
+            load.type,
+        ):
+            return True
+        if root in variables_assigned([statement]) or not isinstance(statement, ir.Assign | ir.Store):
+            return False
+    return False
+
+
+def _other_accesses(load: ir.Load, inside: Sequence[ir.Statement], effects: ProgramEffects) -> set[Use]:
+    """How the statements may touch the cell, other than by its own address and type."""
+    regions = effects.points_to.regions(load.address, load.type.size)
+    found: set[Use] = set()
+    for statement in inside:
+        if isinstance(statement, ir.Call):
+            called = effects.of_callees(statement)
+            if overlap(called.writes, regions):
+                found.add("write")
+            if overlap(called.reads, regions):
+                found.add("read")
+        if _is_punned(statement, load):
+            found.add("write")
+        for site in sites(statement):
+            is_own = site.address == load.address and not isinstance(statement, ir.Copy | ir.Fill)
+            if not is_own and overlap(effects.points_to.regions(site.address, site.size), regions):
+                found.add("write" if site.write else "read")
+    return found
+
+
+def _is_punned(statement: ir.Statement, load: ir.Load) -> bool:
+    """Whether it uses the cell's address with another type."""
+    if (
+        isinstance(statement, ir.Store)
+        and statement.address == load.address
+        and statement.value.type != load.type
+    ):
+        return True
+    return any(
+        isinstance(node, ir.Load) and node.address == load.address and node.type != load.type
+        for node in subexpressions(*expressions(statement))
+    )
+
+
+def _refreshed(loop: ir.Loop, cells: Sequence[_Cell]) -> ir.Loop:
+    """Each iteration first stores again what the loop changes, so that it reads nothing of an earlier one."""
+    changing = set(variables_assigned(loop.body))
+    stores = [cell.store(cell.variable.span) for cell in cells if cell.variable in changing]
+    match loop.body:
+        case (ir.If(_, (), (ir.Exit(),)) as test, *work):
+            return replace(loop, body=(test, *stores, *work))
+    return replace(loop, body=(*stores, *loop.body))
+
+
+def _promoted(loop: ir.Statement, cells: Sequence[_Cell]) -> Iterator[ir.Statement]:
+    by_address = {cell.address: cell for cell in cells}
+
+    def read(node: ir.Expression) -> ir.Expression:
+        cell = by_address.get(node.address) if isinstance(node, ir.Load) else None
+        return ir.Read(cell.variable, span=node.span) if cell else node
+
+    def change(statement: ir.Statement) -> Iterator[ir.Statement]:
+        new = map_expressions(statement, lambda expression: rewrite(expression, read))
+        if isinstance(new, ir.Store) and (cell := by_address.get(new.address)):
+            yield ir.Assign(cell.variable, new.value, span=new.span)
+            if cell.changed:
+                yield build.assign(cell.changed, 1, new.span)
+            if cell.published:
+                yield cell.store(new.span)
+        elif isinstance(new, ir.Loop):
+            yield _refreshed(new, [each for each in cells if each.published])
+        else:
+            yield new
+
+    for cell in cells:
+        variable = cell.variable
+        yield build.assign(
+            variable,
+            0 if cell.changed else ir.Load(cell.address, variable.type, span=variable.span),
+            variable.span,
+        )
+        if cell.changed:
+            yield build.assign(cell.changed, 0, variable.span)
+    yield from transform((loop,), change)
+    for cell in cells:
+        store = cell.store(cell.variable.span)
+        yield ir.If(ir.Read(cell.changed), (store,), span=store.span) if cell.changed else store

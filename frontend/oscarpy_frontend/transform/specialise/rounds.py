@@ -1,0 +1,110 @@
+"""Specialises a program on the sizes that its entry is called with. Every step keeps every result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import lru_cache
+
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.control import simplify_control
+from oscarpy_frontend.ir.dead_code import remove_dead_code
+from oscarpy_frontend.ir.rename import redirect_to_copy
+from oscarpy_frontend.ir.types import Int
+from oscarpy_frontend.limits import allow_deep_recursion
+from oscarpy_frontend.memory.calls import CallGraph, Names
+from oscarpy_frontend.transform.specialise.constants import freeze_unwritten
+from oscarpy_frontend.transform.specialise.copies import forward_copies
+from oscarpy_frontend.transform.specialise.effects import Effects
+from oscarpy_frontend.transform.specialise.helpers import as_expression, inline_helpers
+from oscarpy_frontend.transform.specialise.inline import Inliner
+from oscarpy_frontend.transform.specialise.scalars import replace_with_scalars
+from oscarpy_frontend.transform.specialise.sizes import sizes
+from oscarpy_frontend.transform.specialise.temporaries import merge_temporaries
+from oscarpy_frontend.transform.specialise.variants import make_variants
+
+_ROUNDS = 3
+"""Propagation finds calls to inline and objects to replace, and those give it more to propagate."""
+_GROWTH = 3000
+"""Statements that inlining may add to a small program, and cloning too."""
+
+
+def size_parameters(module: ir.Module, entry: str) -> tuple[str, ...]:
+    """The entry's integer parameters that reach an array extent, a stride or a loop bound."""
+    graph = _prepare(module, entry)
+    wanted, parameters = sizes(graph), graph.module.functions[entry].parameters
+    return tuple(each.name for each in parameters if each in wanted and isinstance(each.type, Int))
+
+
+def specialise(module: ir.Module, entry: str, values: Mapping[str, int]) -> ir.Module:
+    """The program for calls of `entry` whose parameters have `values`.
+
+    The entry keeps its name and signature. Globals that any call may write keep their storage, and nothing is
+    assumed of their contents at the start, since they persist from call to call.
+    """
+    graph = _prepare(module, entry)
+    effects = general = Effects(graph)
+    limit = _size(graph) + _allowance(graph)
+    for remaining in reversed(range(_ROUNDS)):
+        variants = make_variants(graph, effects, values, limit - _size(graph))
+        graph = CallGraph(_map_bodies(variants, remove_dead_code), entry)
+        absorbed = _absorb(graph, limit - _size(graph)) if remaining else graph
+        if absorbed is graph:
+            break
+        graph, effects, values = absorbed, Effects(absorbed, general), {}
+    return _map_bodies(graph.module, _tidy)
+
+
+# Both public functions start here, one after the other.
+@lru_cache(maxsize=1)
+def _prepare(module: ir.Module, entry: str) -> CallGraph:
+    """The part of the work that holds for all sizes."""
+    allow_deep_recursion()
+    graph = CallGraph(module, entry)
+    if graph.call_sites[entry] or entry in graph.indirect:
+        # The program's own calls of the entry may pass other sizes.
+        graph = CallGraph(
+            redirect_to_copy(graph.module, entry, Names(module).fresh(module.functions[entry])), entry
+        )
+    graph = freeze_unwritten(graph)
+    return _absorb(graph, _allowance(graph))
+
+
+def _absorb(graph: CallGraph, allowance: int) -> CallGraph:
+    """Inlines calls and turns small objects into variables, callees first; the same graph if none."""
+    functions = dict(graph.module.functions)
+    inliner = Inliner(functions, graph.recursive, allowance)
+    helpers: dict[str, ir.Expression] = {}
+    changed = {}
+    for name in (name for component in graph.components for name in component):
+        function = functions[name]
+        body = function.body
+        if not helpers.keys().isdisjoint(graph.callees[name]):
+            body = inline_helpers(body, functions, helpers)
+        # Callers inline this form, as the types of a copied object's fields may be known only there.
+        functions[name] = replace(function, body=inliner.inline_into(body))
+        body = replace_with_scalars(functions[name].body)
+        if body is not function.body:
+            changed[name] = replace(function, body=remove_dead_code(body))
+        if expression := as_expression(changed.get(name, function)):
+            helpers[name] = expression
+    return graph.with_functions(changed)
+
+
+def _tidy(body: ir.Body) -> ir.Body:
+    body = merge_temporaries(simplify_control(body))
+    forwarded = forward_copies(body)
+    return body if forwarded is body else merge_temporaries(remove_dead_code(forwarded))
+
+
+def _map_bodies(module: ir.Module, change: Callable[[ir.Body], ir.Body]) -> ir.Module:
+    functions = {name: replace(each, body=change(each.body)) for name, each in module.functions.items()}
+    return ir.Module(functions, module.globals)
+
+
+def _size(graph: CallGraph) -> int:
+    return sum(len(found.statements) for found in graph.surveys.values())
+
+
+def _allowance(graph: CallGraph) -> int:
+    return _GROWTH + _size(graph) // 2

@@ -1,0 +1,195 @@
+"""Which variables reach an array extent, a stride or a loop bound.
+
+The answer only decides what is worth specialising on, so it may err either way without changing a result.
+Order is ignored: each variable, result and scalar in memory depends on all that is ever assigned to it.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir import walk
+from oscarpy_frontend.ir.addresses import split
+from oscarpy_frontend.memory.calls import ALLOCATORS, CallGraph, direct_callee, library_name
+from oscarpy_frontend.transform.specialise.origins import ESCAPED, Origins
+
+_Node = object
+"""A variable, a function for its result, a member's name and offset, or a site and an offset."""
+
+_DATA = object()
+"""Stands for every array element."""
+
+
+class _Definition(NamedTuple):
+    node: _Node
+    value: ir.Expression | None
+    inputs: frozenset[_Node]
+
+
+def sizes(graph: CallGraph) -> set[ir.Variable]:
+    return {node for node in _Flows(graph).sizes() if isinstance(node, ir.Variable)}
+
+
+class _Flows:
+    def __init__(self, graph: CallGraph) -> None:
+        self._graph = graph
+        self._origins = Origins(graph)
+        self._defined = {
+            statement: list(self._definitions(statement, found.function))
+            for found in graph.surveys.values()
+            for statement in found.statements
+        }
+        self._of: defaultdict[_Node, list[_Definition]] = defaultdict(list)
+        for definition in self._within(self._defined):
+            self._of[definition.node].append(definition)
+
+    def sizes(self) -> set[_Node]:
+        pointees = self._graph.module.functions[self._graph.entry].pointees.values()
+        wanted = [extent for pointee in pointees for extent in pointee.extents if extent]
+        wanted += [size for statement in self._defined for size in self._byte_counts(statement)]
+        counters: set[_Node] = set()
+        for loop in self._defined:
+            if isinstance(loop, ir.Loop):
+                own, irregular = self._loop_variables(loop)
+                counters |= own
+                wanted += [
+                    t for t in _tests(loop) if own & (read := self._inputs(t)) and not irregular & read
+                ]
+        wanted += self._strides(counters)
+        return self._behind(wanted, lambda definition: _DATA not in definition.inputs)
+
+    def _byte_counts(self, statement: ir.Statement) -> Iterable[ir.Expression]:
+        match statement:
+            case ir.Declare(_, size) | ir.Copy(_, _, size) | ir.Fill(_, _, size) if size:
+                return [size]
+            case ir.Call() if library_name(statement, self._graph.module.functions) in ALLOCATORS:
+                return statement.arguments
+        return []
+
+    def _loop_variables(self, loop: ir.Loop) -> tuple[set[_Node], set[_Node]]:
+        """Of what the loop assigns, that which is computed without data or calls, and the rest."""
+        definitions = list(self._within(walk.statements(loop.body)))
+        results = [each.node for each in definitions if each.value is None]
+        irregular = _ahead([_DATA, *results], definitions)
+        return {each.node for each in definitions} - irregular, irregular
+
+    def _strides(self, counters: set[_Node]) -> Iterator[ir.Expression]:
+        """In what makes up an address: a counter's step, and what a counter is multiplied or divided by."""
+        roots = (root for statement in self._defined for root in walk.expressions(statement))
+        offsets = [node for node in walk.subexpressions(*roots) if isinstance(node, ir.Offset)]
+        parts = [each for node in self._behind(offsets, lambda _: True) for each in self._of[node]]
+        stepped = {each.node for each in parts if each.node in counters and each.node in each.inputs}
+        moving = _ahead(stepped, self._within(self._defined))
+
+        for node, value, _ in parts:
+            if node in stepped and isinstance(value, ir.Binary | ir.Offset):
+                start, step = walk.operands(value)
+                if node in self._inputs(start) or node in self._inputs(step):
+                    yield step if node in self._inputs(start) else start
+        values = [each.value for each in parts if each.value]
+        for term in _arithmetic(*(offset.index for offset in offsets), *values):
+            if term.operator in ("*", "/", "%", "<<", ">>") and moving & self._inputs(term.left):
+                yield term.right
+            if term.operator == "*" and moving & self._inputs(term.right):
+                yield term.left
+
+    def _behind(self, values: Iterable[ir.Expression], follow: Callable[[_Definition], bool]) -> set[_Node]:
+        return _closure(
+            (node for value in values for node in self._inputs(value)),
+            lambda node: (source for each in self._of[node] if follow(each) for source in each.inputs),
+        )
+
+    def _within(self, statements: Iterable[ir.Statement]) -> Iterator[_Definition]:
+        return (definition for statement in statements for definition in self._defined[statement])
+
+    def _definitions(self, statement: ir.Statement, function: ir.Function) -> Iterator[_Definition]:
+        assigned: Iterable[tuple[_Node, ir.Expression]] = ()
+        match statement:
+            case ir.Assign(variable, value):
+                assigned = [(variable, value)]
+            case ir.Store(address, value):
+                assigned = [(cell, value) for cell in self._cells(address)]
+            case ir.Return(result) if result:
+                assigned = [(function, result)]
+            case ir.Call(result, _, arguments):
+                callees = self._callees(statement)
+                assigned = [pair for each in callees for pair in zip(each.parameters, arguments, strict=True)]
+                if result:
+                    yield _Definition(result, None, frozenset(callees))
+        for node, expression in assigned:
+            yield _Definition(node, expression, self._inputs(expression))
+
+    def _callees(self, call: ir.Call) -> list[ir.Function]:
+        functions = self._graph.module.functions
+        if isinstance(call.callee, ir.FunctionAddress):
+            return list(filter(None, [direct_callee(call, functions)]))
+        candidates = (functions[name] for name in self._graph.indirect)
+        return [
+            each for each in candidates if each.signature == call.signature and not each.signature.variadic
+        ]
+
+    def _inputs(self, value: ir.Expression) -> frozenset[_Node]:
+        found: set[_Node] = set()
+        pending = [value]
+        while pending:
+            node = pending.pop()
+            if isinstance(node, ir.Read):
+                found.add(node.variable)
+            elif not isinstance(node, ir.Load):
+                pending += walk.operands(node)
+            elif not _is_table(node.address):
+                found.update(self._cells(node.address) or [_DATA])
+        return frozenset(found)
+
+    def _cells(self, address: ir.Expression) -> list[_Node]:
+        sites = self._origins.sites(address)
+        cells: list[_Node] = [(site, at) for site, at in sites if site is not ESCAPED and at is not None]
+        return [*cells, (address.name, address.offset)] if isinstance(address, ir.Member) else cells
+
+
+def _is_table(address: ir.Expression) -> bool:
+    base, _ = split(address)
+    return isinstance(base, ir.Address) and base.storage.constant
+
+
+def _tests(loop: ir.Loop) -> Iterator[ir.Expression]:
+    """The conditions that end the loop, with `&&` and `||` taken apart."""
+    pending = [
+        branch.condition
+        for branch in walk.statements(loop.body)
+        if isinstance(branch, ir.If)
+        and any(
+            isinstance(each, ir.Exit) and each.label is loop.label for each in branch.then + branch.otherwise
+        )
+    ]
+    while pending:
+        test = pending.pop()
+        if isinstance(test, ir.Select):
+            pending += walk.operands(test)
+        else:
+            yield test
+
+
+def _arithmetic(*values: ir.Expression) -> Iterator[ir.Binary]:
+    return (node for node in walk.subexpressions(*values) if isinstance(node, ir.Binary))
+
+
+def _ahead(start: Iterable[_Node], definitions: Iterable[_Definition]) -> set[_Node]:
+    users = defaultdict(list)
+    for definition in definitions:
+        for source in definition.inputs:
+            users[source].append(definition.node)
+    return _closure(start, users.__getitem__)
+
+
+def _closure(start: Iterable[_Node], neighbours: Callable[[_Node], Iterable[_Node]]) -> set[_Node]:
+    found = set(start)
+    pending = list(found)
+    while pending:
+        new = set(neighbours(pending.pop())) - found
+        found |= new
+        pending += new
+    return found

@@ -1,0 +1,60 @@
+"""How many copies of each function are worth their compile time, and on which parameters."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.memory.calls import ALLOCATORS, CallGraph, direct_callee
+
+_VARIANTS_WITH_LOOPS = 16
+_VARIANTS_WITHOUT_LOOPS = 4
+_LITERALS = 8
+_STATEMENTS_FOR_LITERALS = 1500
+_WRAPPER_STATEMENTS = 60
+
+
+class Worth:
+    def __init__(self, graph: CallGraph) -> None:
+        surveys, allocators = graph.surveys.items(), {*ALLOCATORS, "posix_memalign"}
+        looping = graph.callers_of(
+            {name for name, found in surveys if any(isinstance(each, ir.Loop) for each in found.statements)}
+        )
+        self.size = {name: len(found.statements) for name, found in surveys}
+        self.variants = {
+            name: _VARIANTS_WITH_LOOPS if name in looping else _VARIANTS_WITHOUT_LOOPS for name in self.size
+        }
+        self.allocating = graph.callers_of(
+            {n for n, found in surveys if not allocators.isdisjoint(found.named)}
+        )
+        self.wrappers = {name for name in self.allocating if self.size[name] <= _WRAPPER_STATEMENTS}
+        """Each call of one of these deserves an allocation site of its own."""
+        self._data = self._data_parameters(graph)
+
+    def is_data(self, parameter: ir.Variable, argument: ir.Expression) -> bool:
+        """Whether this is one of too many literals, for the function's size, to be a size or a flag."""
+        return parameter in self._data and _is_literal(argument)
+
+    def _data_parameters(self, graph: CallGraph) -> set[ir.Variable]:
+        functions = graph.module.functions
+        passed: defaultdict[ir.Variable, set[ir.Expression | None]] = defaultdict(set)
+        for call in (call for found in graph.surveys.values() for call in found.calls):
+            if callee := direct_callee(call, functions):
+                for parameter, argument in zip(callee.parameters, call.arguments, strict=True):
+                    passed[parameter].add(argument if _is_literal(argument) else None)
+
+        data = set()
+        copied: dict[str, int] = {}
+        for name in (name for component in graph.components for name in component):
+            # A callee that is called from nowhere else is copied along with its caller.
+            private = (callee for callee in graph.callees[name] if graph.call_sites[callee] == 1)
+            copied[name] = self.size[name] + sum(copied.get(callee, 0) for callee in private)
+            affordable = min(_LITERALS, 1 + _STATEMENTS_FOR_LITERALS // (1 + 2 * copied[name]))
+            data |= {each for each in functions[name].parameters if len(passed[each]) > affordable}
+        return data
+
+
+def _is_literal(argument: ir.Expression) -> bool:
+    return isinstance(argument, ir.Constant) or (
+        isinstance(argument, ir.Address) and argument.storage.constant
+    )

@@ -1,6 +1,0 @@
-"""Charts as SVG text, which stands alone or inside a page and follows the reader's light or dark scheme."""
-
-from oscarpy.charts.lines import Series, line_chart
-from oscarpy.charts.svg import panels
-
-__all__ = ["Series", "line_chart", "panels"]

@@ -1,0 +1,1 @@
+"""Drives the shipped encoder: on a few frames, and from a clip to a file."""

@@ -1,0 +1,77 @@
+"""What goes into the pipeline and what comes out. These records are the cache's keys and entries."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Generic, NamedTuple, TypeVar
+
+from oscarpy_backend.plan.request import Layout, Request
+from oscarpy_frontend.c.system import Assumptions
+from oscarpy_frontend.ir import nodes as ir
+
+Build = TypeVar("Build")
+
+
+@dataclass(frozen=True)
+class Sources:
+    paths: tuple[Path, ...]
+    entry: str | None
+    defines: Mapping[str, str]
+    include_dirs: tuple[Path, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """Translated sources, for any arguments, and for any target of which `assumptions` hold."""
+
+    sources: Sources
+    inputs: Mapping[str, str | None]
+    """For each path that was read, its SHA-256; for each that was looked for and absent, None."""
+    module: ir.Module
+    entry: str
+    size_parameters: tuple[str, ...]
+    sizes_interfere: bool
+    """Whether a call can leave in a global a pointer of which the code for other sizes knows nothing."""
+    assumptions: Assumptions
+
+
+class Shapes(NamedTuple):
+    """All that the compiler knows of a call's arguments. What is left out is a run-time value."""
+
+    sizes: tuple[tuple[str, int], ...]
+    """The value of each size parameter."""
+    array_bytes: tuple[tuple[str, int], ...]
+
+
+@dataclass(frozen=True)
+class Options:
+    check_bounds: bool = False
+    reassociate: bool = False
+    cpu: str | None = None
+    parallelize: str | None = None
+    """The C label of the loop whose iterations are to be the coarse tasks."""
+    as_written: bool = False
+    """Keep the source's own order and data placement, which is right even for arrays that overlap."""
+
+    @property
+    def planned(self) -> bool:
+        return not (self.as_written or self.check_bounds)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One compilation of a kernel."""
+
+    shapes: Shapes
+    request: Request
+    options: Options
+
+
+@dataclass(frozen=True)
+class Compiled(Generic[Build]):
+    build: Build
+    layout: Layout
+    written: frozenset[str]
+    """The array parameters that a run may write."""

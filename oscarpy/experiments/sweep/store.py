@@ -1,0 +1,44 @@
+"""Finished runs, kept in the cache under a digest of everything that decides them."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import asdict
+
+import numpy as np
+
+from oscarpy import Program
+from oscarpy.experiments.sweep.evaluation import Measurement, Task
+from oscarpy.running.bindings import Call
+from oscarpy_backend import cache
+from oscarpy_frontend.cache_files import read_entry, write_entry
+
+FORMAT = 1
+_FOLDER = "sweeps"
+
+
+class Store:
+    def __init__(self, program: Program, call: Call) -> None:
+        kernel, arguments = program.kernel, list(map(_digest, call.arguments))
+        self._call = cache.key(kernel.sources, sorted(kernel.inputs.items()), program.options, arguments)
+
+    def load(self, task: Task) -> Measurement | None:
+        """A run that ended within the task's cycle limit is the same under any other."""
+        kept = read_entry(self._name(task), _FOLDER)
+        measurement = Measurement(**json.loads(kept)["measurement"]) if kept else None
+        return measurement if measurement and measurement.cycles < task.cycle_limit else None
+
+    def save(self, task: Task, measurement: Measurement) -> bool:
+        """Whether it could be kept."""
+        record = {"format": FORMAT, "measurement": asdict(measurement)}
+        return write_entry(self._name(task), json.dumps(record).encode(), _FOLDER)
+
+    def _name(self, task: Task) -> str:
+        return cache.key("sweep", FORMAT, self._call, task.request)
+
+
+def _digest(argument: object) -> object:
+    if isinstance(argument, np.ndarray):
+        return str(argument.dtype), argument.shape, hashlib.sha256(argument.tobytes()).hexdigest()
+    return argument

@@ -1,0 +1,1 @@
+"""Text on the standard streams, and the files that commands write."""

@@ -1,0 +1,65 @@
+"""Pipelines whose stages step at different rates, work in place, or leave values for those after them."""
+
+import pytest
+
+import oscarpy
+from tests.backend.dataflow.kernels import PARSE, arguments, kernel, smooth
+from tests.backend.dataflow.test_results import pipelined
+from tests.backend.macro_tasks.test_results import oracle, outcome
+
+ACROSS = "for (int x = 0; x < W; x++)"
+
+KERNELS = {
+    "subsampled planes in one array": kernel(
+        PARSE,
+        "uint8_t *cb = (uint8_t *)b, *cr = cb + W * H / 4;",
+        "for (int y = 0; y < H / 2; y++) for (int x = 0; x < W / 2; x++) {",
+        "  cb[y * (W / 2) + x] = mix(a[2 * y][2 * x], a[2 * y + 1][2 * x], x);",
+        "  cr[y * (W / 2) + x] = mix(a[2 * y + 1][2 * x + 1], y, x); }",
+        f"for (int y = 0; y < H; y++) {ACROSS}",
+        "  c[y][x] = mix(a[y][x], cb[y / 2 * (W / 2) + x / 2], cr[DOWN(y) / 2 * (W / 2) + x / 2]);",
+    ),
+    "deblocking in place, on a height that is no multiple of the step": kernel(
+        PARSE,
+        f"for (int y = 6; y < H - 1; y += 6) {ACROSS} {{",
+        "  int d = mix(a[y - 2][x], a[y - 1][x], a[y + 1][x]);",
+        "  if (d > 40) a[y - 1][x] += d, a[y][x] -= d; }",
+        smooth("c", "a"),
+    ),
+    "error diffusion, which writes the row below and counts": kernel(
+        PARSE,
+        "int count = 0;",
+        "for (int y = 0; y < H - 1; y++) for (int x = 1; x < W - 1; x++) {",
+        "  int level = mix(a[y][x], 1, 2) > 127 ? 255 : 0, error = a[y][x] - level;",
+        "  b[y][x] = level, count += level & 1;",
+        "  a[y][x + 1] += error / 2, a[y + 1][x - 1] += error / 4, a[y + 1][x + 1] += error / 8; }",
+        smooth("c", "a"),
+        "s += count;",
+    ),
+    "scaling by fractions": kernel(
+        PARSE,
+        "int place = 0;",
+        f"for (int y = 0; y < H; y++, place += 49152) {ACROSS}",
+        "  b[y][x] = mix(a[place >> 16][x], a[(place >> 16) + 1][x], place >> 8 & 255);",
+        f"for (int y = 0; y < H * 3 / 5 - 1; y++) {ACROSS}",
+        "  a[y][x] = mix(b[y * 5 / 3][x], b[y * 5 / 3 + 1][x], 1);",
+        "s += place;",
+    ),
+    "a loop's test reads the row that the stage before is yet to write": kernel(
+        PARSE,
+        "int y;",
+        f"for (y = 0; y < H - 2 && a[y + 2][0] != flags; y++) {ACROSS} b[y][x] = mix(a[y][x], x, 1);",
+        f"for (int j = 0; j < H; j++) {ACROSS} a[j][x] = mix(b[j][x], j, x);",
+        "s += y;",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_it_is_pipelined_and_right(c_file, name):
+    program, reference = oscarpy.compile(c_file(KERNELS[name])), oracle(KERNELS[name])
+    assert any(each.verdict == "doall" for each in pipelined(program, pes=3, eager=True))
+    for flags in (0, 22, 255):
+        expected = outcome(reference, arguments(flags))
+        assert outcome(program.simulate, arguments(flags), pes=3, eager=True) == expected
+        assert outcome(program.run, arguments(flags), threads=2, eager=True) == expected
