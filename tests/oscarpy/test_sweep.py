@@ -89,7 +89,7 @@ def test_each_point_is_what_run_gives_on_that_chip(command, squares):
 
 def test_the_manuals_examples_work(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page = (Path(__file__).parents[2] / "docs" / "sweep.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/sweep.md").read_text()
     for line in re.findall(r"^oscarpy (.*)", page, re.MULTILINE):
         command(*shlex.split(line), "--set", "width=32", "--set", "height=16")
     assert sorted(os.listdir()) == ["ldm.csv", "speedup.svg"]

@@ -1,4 +1,4 @@
-"""The timing rules of docs/chip.md, one clock at a time, for the instructions of assembler.py.
+"""The timing rules of docs/reference/chip.md, one clock at a time, for the instructions of assembler.py.
 
 Each core and DTU is a generator that yields once a clock; a core yields what the clock was spent on.
 Floating-point instructions take their time but compute nothing.

@@ -126,7 +126,7 @@ def test_a_quick_exit_skips_the_handlers(objects, name):
 
 
 def test_the_manual_lists_every_function():
-    manual = (Path(__file__).parents[4] / "docs/chip-library.md").read_text()
+    manual = (Path(__file__).parents[4] / "docs/reference/chip-library.md").read_text()
     listed = set(re.findall(r"`(\w+)`", manual[manual.index("## Functions") : manual.index("Each math")]))
     public = {name for name in MEMBER_OF if not name.startswith("__")}
     assert listed <= public <= listed | {name + "f" for name in listed}
