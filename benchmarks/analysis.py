@@ -20,10 +20,10 @@ from oscarpy_backend.placement.localisation import localised
 from oscarpy_backend.plan.request import Request
 from oscarpy_backend.planner.check import check_plan
 from oscarpy_backend.planner.choose import make_plan
-from oscarpy_frontend.analysis import analyse
 from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.garbage import rare_collections
 from oscarpy_frontend.transform.specialise.rounds import specialise
+from tests.support.analysis import analyse
 
 SIZES = {"width": 352, "height": 288}
 PARAMETERS = "int width, int height, uint8_t *to, const uint8_t *from"

@@ -7,7 +7,7 @@ import os
 import pickle
 import sys
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +20,7 @@ from oscarpy.compiler.deep_stack import walk_deeply
 from oscarpy.compiler.jobs import Compiled, Job, Kernel, Options, Shapes, Sources
 from oscarpy.compiler.parameters import ArgumentError, Array, Signature
 from oscarpy.compiler.requests import ChipName, checked_count, chip_request, host_request, thread_count
+from oscarpy.compiler.watch import COMMAND_LINE, Watch
 from oscarpy_backend.targets.host.load import Globals, KernelExit, load
 from oscarpy_frontend.errors import Error
 from oscarpy_kernels import KERNELS
@@ -73,6 +74,8 @@ def compile(
     reassociate: bool = False,
     cpu: str | None = None,
     parallelize: str | None = None,
+    time_passes: bool = False,
+    dump_after: str | Sequence[str] = (),
 ) -> Program:
     """Reads a C file, a list of them, or the shipped kernel of that name.
 
@@ -80,6 +83,7 @@ def compile(
     access outside its array into an error, and runs sequentially. `reassociate` lets floating-point sums be
     reordered. `cpu` names the processor that host code is for, if not this one. `parallelize` is the C
     label of a loop whose iterations are to be the coarse tasks, in place of the compiler's choice.
+    `time_passes` and `dump_after` write each pass's time, and the IR after some, to standard error.
     """
     if not isinstance(defines, Mapping | None):
         raise Error(f"defines must map macro names to values, not be {defines!r}")
@@ -89,7 +93,9 @@ def compile(
     macros = {str(name): _macro_text(value) for name, value in (defines or {}).items()}
     paths, usual_entry = _source_paths(source)
     sources = Sources(paths, entry or usual_entry, macros, _paths("include_dirs", include_dirs))
-    return Program(cached.kernel(sources), Options(bool(check_bounds), bool(reassociate), cpu, parallelize))
+    watch = Watch(bool(time_passes), _pass_names(dump_after)) or COMMAND_LINE.get() or Watch()
+    options = Options(bool(check_bounds), bool(reassociate), cpu, parallelize, watch=watch)
+    return Program(cached.kernel(sources, watch), options)
 
 
 class Program:
@@ -372,6 +378,13 @@ def _paths(name: str, given: PathName | Sequence[PathName] | None) -> tuple[Path
     if any("\0" in str(path) for path in paths):
         raise Error(f"{name} has a path with a null character")
     return paths
+
+
+def _pass_names(given: str | Sequence[str] | None) -> tuple[str, ...]:
+    names = (given,) if isinstance(given, str) else given or ()
+    if not isinstance(names, Collection) or not all(isinstance(name, str) for name in names):
+        raise Error(f"dump_after must be the name of a pass or a list of names, not {given!r}")
+    return tuple(names)
 
 
 def _macro_text(value: object) -> str:

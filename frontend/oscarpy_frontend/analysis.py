@@ -1,11 +1,11 @@
-"""All that is known of a specialised program, each part worked out when it is first asked for."""
+"""All that is known of a program, each part worked out when it is first asked for."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from copy import copy
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import networkx as nx
 
@@ -13,23 +13,14 @@ from oscarpy_frontend.dependence.conditions import CallChain
 from oscarpy_frontend.dependence.verdicts import Verdicts
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.liveness import Liveness
-from oscarpy_frontend.memory.calls import CallGraph
 from oscarpy_frontend.memory.effects import ProgramEffects
 from oscarpy_frontend.memory.points_to import PointsTo
 from oscarpy_frontend.symbolic.execution import execute
 from oscarpy_frontend.symbolic.summaries import Summary, summarise
 from oscarpy_frontend.symbolic.trace import Trace
-from oscarpy_frontend.transform.companions import defer_companions
-from oscarpy_frontend.transform.dead_exits import further_exits, without_dead_exits
-from oscarpy_frontend.transform.inlining import inline_for_planning
-from oscarpy_frontend.transform.promotion import promote_scalars
 
-_PROMOTION_ROUNDS = 2
-"""A round leaves alone the loops inside one that it changes."""
 _MOST_CALL_CHAINS = 8
 """To one function. With more, its arguments are taken to be anything."""
-_PRUNING_ROUNDS = 2
-"""An exit that is gone may give its loop a count, and so show that an exit of the loop round it is dead."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,17 +41,31 @@ class Chain:
 
 
 class Analysis:
-    def __init__(self, entry: str, effects: ProgramEffects, reassociate: bool) -> None:
-        self.module = effects.module
+    """Of one call of `entry`. `array_bytes` gives the sizes of its arrays, as far as they are known."""
+
+    def __init__(
+        self, module: ir.Module, entry: str, array_bytes: Mapping[str, int], reassociate: bool = False
+    ) -> None:
+        self.module = module
         self.entry = entry
-        self.points_to = effects.points_to
-        self.effects = effects
+        self.array_bytes = array_bytes
         self.chains: tuple[Chain, ...] = ()
         self._reassociate = reassociate
         self._functions: dict[str, FunctionAnalysis] = {}
         self._summaries: dict[str, Summary] = {}
         self._chains_to: dict[str, list[CallChain]] = {}
-        self._order = {name: number for number, name in enumerate(self.effects.callees_first)}
+
+    @cached_property
+    def points_to(self) -> PointsTo:
+        return PointsTo(self.module, self.entry, self.array_bytes)
+
+    @cached_property
+    def effects(self) -> ProgramEffects:
+        return ProgramEffects(self.module, self.points_to)
+
+    @cached_property
+    def _order(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.effects.callees_first)}
 
     @property
     def written_arguments(self) -> frozenset[str]:
@@ -69,14 +74,15 @@ class Analysis:
         return frozenset(each.name for each in written if each.kind == "argument")
 
     def of_rewritten(self, module: ir.Module, chains: tuple[Chain, ...] = ()) -> Analysis:
-        """The analysis of another form of the same call."""
-        points_to = PointsTo(module, self.entry, self.points_to.array_bytes)
-        analysis = Analysis(self.entry, ProgramEffects(module, points_to), self._reassociate)
+        """The analysis of another form of the same call; this one, if the module is its own."""
+        if module is self.module:
+            return self
+        analysis = Analysis(module, self.entry, self.array_bytes, self._reassociate)
         analysis.chains = chains
         return analysis
 
     def with_function(self, other_form: FunctionAnalysis) -> Analysis:
-        """The same analysis, in which that stands for the function of its name."""
+        """A copy of this analysis that uses `other_form` in place of the function of the same name."""
         analysis = copy(self)
         analysis._functions = {**self._functions, other_form.function.name: other_form}
         return analysis
@@ -119,51 +125,6 @@ class Analysis:
             own = self.effects.declared(function.body)
             self._summaries[function.name] = summarise(found.trace, own, self.points_to)
         return found
-
-
-def analyse(
-    module: ir.Module,
-    entry: str,
-    array_bytes: Mapping[str, int],
-    reassociate: bool = False,
-    flatten: bool = False,
-) -> Analysis:
-    """`array_bytes` gives the sizes of the entry's arrays, as far as they are known."""
-    module = inline_for_planning(module, entry, flatten)
-    analysis = _prepared(module, entry, array_bytes, reassociate)
-    for _ in range(_PRUNING_ROUNDS):
-        if (module := _pruned(analysis)) is analysis.module:
-            break
-        analysis = _prepared(module, entry, array_bytes, reassociate)
-    return analysis
-
-
-def _prepared(module: ir.Module, entry: str, array_bytes: Mapping[str, int], reassociate: bool) -> Analysis:
-    """The analysis, after the rewrites that let loops show their reductions."""
-
-    def effects_of(module: ir.Module) -> ProgramEffects:
-        return ProgramEffects(module, PointsTo(module, entry, array_bytes))
-
-    effects = effects_of(module)
-    for _ in range(_PROMOTION_ROUNDS):
-        if (promoted := promote_scalars(effects)) is effects.module:
-            break
-        effects = effects_of(promoted)
-    if (deferred := defer_companions(effects)) is not effects.module:
-        effects = effects_of(deferred)
-    return Analysis(entry, effects, reassociate)
-
-
-def _pruned(analysis: Analysis) -> ir.Module:
-    """The same module, if no loop has a dead exit."""
-    module, effects = analysis.module, analysis.effects
-    functions = dict(module.functions)
-    for name, function in module.functions.items():
-        if any(further_exits(function, effects)):
-            functions[name] = without_dead_exits(function, analysis.function(name).trace, effects)
-    if functions == module.functions:
-        return module
-    return CallGraph(replace(module, functions=functions), analysis.entry).module
 
 
 def keeps_pointers(module: ir.Module, entry: str) -> bool:

@@ -20,6 +20,7 @@ from oscarpy.cli import (
     studies,
     sweep,
 )
+from oscarpy.cli.options import watching_passes
 
 app = typer.Typer(
     add_completion=False,
@@ -38,9 +39,9 @@ for command in (
     sweep.sweep,
     encode.encode,
     size_cluster.size_cluster,
-    kernels.kernels,
 ):
-    app.command()(command)
+    app.command()(watching_passes(command))
+app.command()(kernels.kernels)
 app.add_typer(studies.study, name="study")
 
 

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import inspect
+from collections.abc import Callable
 from enum import StrEnum
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from oscarpy.compiler.watch import COMMAND_LINE, Watch
 from oscarpy_frontend.errors import Error
 
 if TYPE_CHECKING:
@@ -99,6 +103,11 @@ Eager = Annotated[
     bool, typer.Option("--eager", help="Run in parallel whatever may, however little it gains.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+_TimePasses = Annotated[bool, typer.Option("--time-passes", help="Write each pass's time to standard error.")]
+_DumpAfter = Annotated[
+    list[str] | None,
+    typer.Option("--dump-after", metavar="PASS", help="Write the IR after this pass to standard error."),
+]
 
 
 def make_request(
@@ -168,11 +177,23 @@ def open_program(
     )
 
 
-def assignments(flag: str, words: list[str] | None) -> list[tuple[str, str]]:
-    pairs = []
-    for word in words or ():
-        name, _, value = word.partition("=")
-        if not name.strip() or not value:
-            raise typer.BadParameter(f"{word!r} is not of the form NAME=VALUE", param_hint=flag)
-        pairs.append((name.strip(), value))
-    return pairs
+def watching_passes(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with `--time-passes` and `--dump-after` after its own options."""
+
+    @wraps(command)
+    def watched(*, time_passes: bool, dump_after: list[str] | None, **own: object) -> None:
+        token = COMMAND_LINE.set(Watch(time_passes, tuple(dump_after or ())))
+        try:
+            command(**own)
+        finally:
+            COMMAND_LINE.reset(token)
+
+    signature, keyword = inspect.signature(command, eval_str=True), inspect.Parameter.KEYWORD_ONLY
+    added = (
+        inspect.Parameter("time_passes", keyword, default=False, annotation=_TimePasses),
+        inspect.Parameter("dump_after", keyword, default=None, annotation=_DumpAfter),
+    )
+    parameters = [*signature.parameters.values(), *added]
+    watched.__annotations__ = {each.name: each.annotation for each in parameters}
+    vars(watched)["__signature__"] = signature.replace(parameters=parameters)
+    return watched

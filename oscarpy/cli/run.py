@@ -120,9 +120,11 @@ def run(
 
 def _check_saves(program: Program, words: list[str] | None) -> dict[Path, str]:
     """Finds what would lose a result before the time is spent on it."""
+    from oscarpy.running.bindings import assignments
+
     arrays = [array.name for array in program.signature.arrays.values()]
     saves: dict[Path, str] = {}
-    for name, file in options.assignments("--save", words):
+    for name, file in assignments("--save", words):
         path, option = Path(file).expanduser(), f"--save {name}={file}"
         if path.suffix.lower() != ".npy":
             raise typer.BadParameter(f"{file!r} must end in .npy", param_hint="--save")

@@ -219,9 +219,10 @@ def _parse_layouts(
 
 def _parse_varied(words: list[str] | None) -> dict[str, list[Value]]:
     from oscarpy.experiments.sweep.grid import parse_values
+    from oscarpy.running.bindings import assignments
 
     varied: dict[str, list[Value]] = {}
-    for key, text in options.assignments("--vary", words):
+    for key, text in assignments("--vary", words):
         with _option("--vary"):
             if key in ("pes", "layout", "chip"):
                 raise Error(f"that has an option of its own, --{key}")

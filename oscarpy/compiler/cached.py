@@ -1,6 +1,6 @@
-"""The pipeline's stages, behind the disk cache and on a stack deep enough for any accepted source.
+"""The compiler's products, behind the disk cache and on a stack deep enough for any accepted source.
 
-Each stage imports the pipeline, and with it every pass, only when the cache has no answer.
+The driver, and with it every pass, is imported only when the cache has no answer.
 """
 
 from __future__ import annotations
@@ -10,12 +10,14 @@ import logging
 import os
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from oscarpy.compiler.deep_stack import lift_c_recursion_limit, start_on_deep_stack
 from oscarpy.compiler.jobs import Compiled, Job, Kernel, Sources
+from oscarpy.compiler.watch import Watch
 from oscarpy_backend import cache
 from oscarpy_backend.codegen.target import host_target
 
@@ -33,47 +35,41 @@ T = TypeVar("T")
 _PATIENCE_SECONDS = 10.0
 
 
-def kernel(sources: Sources) -> Kernel:
+def kernel(sources: Sources, watch: Watch) -> Kernel:
     def compute() -> Kernel:
-        from oscarpy.compiler.passes import translate_kernel
+        from oscarpy.compiler.driver import read_kernel
 
-        return translate_kernel(sources)
+        return read_kernel(sources, watch)
 
     places = [os.path.abspath(path) for path in (*sources.paths, *sources.include_dirs)]
-    return _start(cache.key("kernel", sources, places), compute, _is_current).result()
+    key = cache.key("kernel", sources, places)
+    return _start(key, compute, lambda found: not watch and _is_current(found)).result()
 
 
 def host_code(kernel: Kernel, job: Job) -> Compiled[HostBuild]:
-    def compute() -> Compiled[HostBuild]:
-        from oscarpy.compiler.passes import compile_for_host
-
-        return compile_for_host(kernel, job)
-
-    return _cached(compute, "host", kernel, job, host_target(job.options.cpu))
+    return _cached(partial(_compile, kernel, job), "host code", kernel, job, host_target(job.options.cpu))
 
 
 @lru_cache(maxsize=16)
 def chip_code(kernel: Kernel, job: Job) -> Compiled[ChipBuild]:
-    def compute() -> Compiled[ChipBuild]:
-        from oscarpy.compiler.passes import compile_for_chip
-
-        return compile_for_chip(kernel, job)
-
-    return _cached(compute, "chip", kernel, job)
+    return _cached(partial(_compile, kernel, job), "chip code", kernel, job)
 
 
 def c_code(kernel: Kernel, job: Job) -> Emitted:
-    def compute() -> Emitted:
-        from oscarpy.compiler.passes import compile_to_c
+    job = replace(job, request=replace(job.request, openmp=True))
+    compiled: Compiled[Emitted] = _cached(partial(_compile, kernel, job), "C", kernel, job)
+    return compiled.build
 
-        return compile_to_c(kernel, job)
 
-    return _cached(compute, "c", kernel, job)
+def _compile(kernel: Kernel, job: Job) -> Compiled[Any]:
+    from oscarpy.compiler.driver import compile_kernel
+
+    return compile_kernel(kernel, job)
 
 
 def schedule(kernel: Kernel, job: Job) -> dict[str, Any]:
     def compute() -> dict[str, Any]:
-        from oscarpy.compiler.passes import export_schedule
+        from oscarpy.compiler.driver import export_schedule
 
         return export_schedule(kernel, job)
 
@@ -82,7 +78,7 @@ def schedule(kernel: Kernel, job: Job) -> dict[str, Any]:
 
 def task_graph(kernel: Kernel, job: Job) -> DiGraph[str]:
     def compute() -> DiGraph[str]:
-        from oscarpy.compiler.passes import export_task_graph
+        from oscarpy.compiler.driver import export_task_graph
 
         return export_task_graph(kernel, job)
 
@@ -91,7 +87,7 @@ def task_graph(kernel: Kernel, job: Job) -> DiGraph[str]:
 
 def graphs(kernel: Kernel, job: Job) -> dict[str, list[MultiDiGraph[str]]]:
     def compute() -> dict[str, list[MultiDiGraph[str]]]:
-        from oscarpy.compiler.passes import export_graphs
+        from oscarpy.compiler.driver import export_graphs
 
         return export_graphs(kernel, job)
 
@@ -100,7 +96,7 @@ def graphs(kernel: Kernel, job: Job) -> dict[str, list[MultiDiGraph[str]]]:
 
 def remarks(kernel: Kernel, job: Job) -> list[Remark]:
     def compute() -> list[Remark]:
-        from oscarpy.compiler.passes import explain_loops
+        from oscarpy.compiler.driver import explain_loops
 
         return explain_loops(kernel, job)
 
@@ -109,23 +105,23 @@ def remarks(kernel: Kernel, job: Job) -> list[Remark]:
 
 def critical_path(kernel: Kernel, job: Job) -> CriticalPath:
     def compute() -> CriticalPath:
-        from oscarpy.compiler.passes import find_critical_path
+        from oscarpy.compiler.driver import find_critical_path
 
         return find_critical_path(kernel, job)
 
     return _cached(compute, "critical path", kernel, job)
 
 
-def _cached(compute: Callable[[], T], stage: str, kernel: Kernel, *parts: object) -> T:
-    key = cache.key(stage, kernel.sources, sorted(kernel.inputs.items()), *parts)
-    outcome = _start(key, compute)
+def _cached(compute: Callable[[], T], product: str, kernel: Kernel, job: Job, *parts: object) -> T:
+    key = cache.key(product, kernel.sources, sorted(kernel.inputs.items()), job, *parts)
+    outcome = _start(key, compute, lambda _: not job.options.watch)
     if not wait([outcome], _PATIENCE_SECONDS).done:
-        waiting = f"still working on {kernel.entry} ({stage} stage); the result is kept for the next time"
+        waiting = f"still working on {kernel.entry} ({product}); the result is kept for the next time"
         logging.getLogger("oscarpy").info(waiting)
     return outcome.result()
 
 
-def _start(key: str, compute: Callable[[], T], valid: Callable[[T], bool] = lambda _: True) -> Future[T]:
+def _start(key: str, compute: Callable[[], T], valid: Callable[[T], bool]) -> Future[T]:
     def compute_deeply() -> T:
         lift_c_recursion_limit()
         return compute()

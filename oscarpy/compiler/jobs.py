@@ -1,12 +1,13 @@
-"""What goes into the pipeline and what comes out. These records are the cache's keys and entries."""
+"""What goes into the compiler and what comes out. These records are the cache's keys and entries."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 
+from oscarpy.compiler.watch import Watch
 from oscarpy_backend.plan.request import Layout, Request
 from oscarpy_frontend.c.system import Assumptions
 from oscarpy_frontend.ir import nodes as ir
@@ -54,6 +55,7 @@ class Options:
     """The C label of the loop whose iterations are to be the coarse tasks."""
     as_written: bool = False
     """Keep the source's own order and data placement, which is right even for arrays that overlap."""
+    watch: Watch = field(default_factory=Watch)
 
     @property
     def planned(self) -> bool:
@@ -67,6 +69,13 @@ class Job:
     shapes: Shapes
     request: Request
     options: Options
+
+    @property
+    def plan_request(self) -> Request:
+        """What the planner is asked for, given the options."""
+        request = self.request if self.options.planned else replace(self.request, pes=1, layout=Layout(1))
+        groups = request.layout.groups if request.layout else request.pes
+        return replace(request, loop=self.options.parallelize) if groups > 1 else request
 
 
 @dataclass(frozen=True)

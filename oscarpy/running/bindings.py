@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import typer
 
 from oscarpy import Program
-from oscarpy.cli.options import assignments
 from oscarpy.compiler.jobs import Shapes
 from oscarpy.compiler.parameters import (
     ArgumentError,
@@ -289,3 +289,14 @@ def _zeros(parameter: ArrayParameter, shape: list[int]) -> Array:
         return np.zeros(shape, dtype)
     except (MemoryError, ValueError):
         raise ArgumentError(f"no memory for '{parameter.name}', of {math.prod(shape):,} elements") from None
+
+
+def assignments(flag: str, words: list[str] | None) -> list[tuple[str, str]]:
+    """The `NAME=VALUE` words of a flag."""
+    pairs = []
+    for word in words or ():
+        name, _, value = word.partition("=")
+        if not name.strip() or not value:
+            raise typer.BadParameter(f"{word!r} is not of the form NAME=VALUE", param_hint=flag)
+        pairs.append((name.strip(), value))
+    return pairs

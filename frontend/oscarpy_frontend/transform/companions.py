@@ -7,6 +7,7 @@ is made once, for the true winner.
 
 from __future__ import annotations
 
+from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.dependence.extrema import Search, Updates, assignments, faulting_in
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
@@ -26,9 +27,9 @@ from oscarpy_frontend.memory.effects import ProgramEffects
 from oscarpy_frontend.memory.regions import overlap
 
 
-def defer_companions(effects: ProgramEffects) -> ir.Module:
-    """The same module, if there is nothing to move."""
-    return replace_loops(effects.module, lambda loop, _: _Deferral(loop, effects).statements())
+def defer_companions(analysis: Analysis) -> Analysis:
+    module = replace_loops(analysis.module, lambda loop, _: _Deferral(loop, analysis.effects).statements())
+    return analysis.of_rewritten(module)
 
 
 class _Deferral:

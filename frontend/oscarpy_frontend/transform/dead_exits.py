@@ -8,17 +8,38 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.control import simplify_control
 from oscarpy_frontend.ir.dead_code import remove_dead_code
 from oscarpy_frontend.ir.fold import is_volatile
 from oscarpy_frontend.ir.walk import bodies, map_bodies, statements, ways_out
+from oscarpy_frontend.memory.calls import CallGraph
 from oscarpy_frontend.memory.effects import ProgramEffects
 from oscarpy_frontend.symbolic.solver import may_hold
 from oscarpy_frontend.symbolic.trace import Trace
+from oscarpy_frontend.transform.promotion import promote_scalars
+
+_ROUNDS = 2
+"""An exit that is gone may give its loop a count, and so show that an exit of the loop round it is dead."""
 
 
-def further_exits(function: ir.Function, effects: ProgramEffects) -> Iterator[ir.Statement]:
+def remove_dead_exits(analysis: Analysis) -> Analysis:
+    for _ in range(_ROUNDS):
+        module, effects = analysis.module, analysis.effects
+        functions = dict(module.functions)
+        for name, function in module.functions.items():
+            if any(_further_exits(function, effects)):
+                functions[name] = _without_dead_exits(function, analysis.function(name).trace, effects)
+        if functions == module.functions:
+            break
+        reached = CallGraph(replace(module, functions=functions), analysis.entry).module
+        # A loop that could return, or end the program, had to keep its scalars in memory.
+        analysis = promote_scalars(analysis.of_rewritten(reached))
+    return analysis
+
+
+def _further_exits(function: ir.Function, effects: ProgramEffects) -> Iterator[ir.Statement]:
     """The exits of each loop that has several, and the calls in loops that may not return."""
     for loop in (each for each in statements(function.body) if isinstance(each, ir.Loop)):
         if len(ways := list(ways_out(loop.body))) > 1:
@@ -28,10 +49,10 @@ def further_exits(function: ir.Function, effects: ProgramEffects) -> Iterator[ir
             yield from (call for call in calls if effects.of(call).may_stop)
 
 
-def without_dead_exits(function: ir.Function, trace: Trace, effects: ProgramEffects) -> ir.Function:
+def _without_dead_exits(function: ir.Function, trace: Trace, effects: ProgramEffects) -> ir.Function:
     """The same function, if it has none."""
     # The test that gives a loop's count is the reason why others are never taken.
-    exits = set(further_exits(function, effects)).difference(loop.test for loop in trace.loops.values())
+    exits = set(_further_exits(function, effects)).difference(loop.test for loop in trace.loops.values())
     dead = {statement for statement in exits if statement not in trace.ranges}
     for event in trace.events:
         if event.statement and event.statement in exits and not may_hold(event.guard):

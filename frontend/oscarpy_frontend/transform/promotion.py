@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import I32
@@ -34,6 +35,9 @@ from oscarpy_frontend.symbolic.accumulation import accumulation
 from oscarpy_frontend.symbolic.speculation.expressions import is_in_named_object
 
 _MOST_CELLS = 16
+"""Tried in one loop, since each is compared with all of the loop's accesses."""
+_ROUNDS = 2
+"""A round leaves alone the loops inside one that it changes."""
 
 Use = Literal["read", "write"]
 
@@ -51,9 +55,15 @@ class _Cell:
         return ir.Store(self.address, ir.Read(self.variable, span=span), span=span)
 
 
-def promote_scalars(effects: ProgramEffects) -> ir.Module:
-    """The same module, if there is nothing to promote."""
+def promote_scalars(analysis: Analysis) -> Analysis:
+    for _ in range(_ROUNDS):
+        before, analysis = analysis, analysis.of_rewritten(_outermost_promoted(analysis.effects))
+        if analysis is before:
+            break
+    return analysis
 
+
+def _outermost_promoted(effects: ProgramEffects) -> ir.Module:
     def promoted(loop: ir.Loop, before: ir.Body) -> ir.Body:
         cells = _cells(loop, before, effects)
         return tuple(_promoted(loop, cells)) if cells else ()

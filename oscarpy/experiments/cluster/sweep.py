@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 from oscarpy import Program
 from oscarpy.experiments.cluster.world import World
 from oscarpy.experiments.sweep.driver import Spread
-from oscarpy.experiments.sweep.evaluation import Outcome, Task, evaluate
+from oscarpy.experiments.sweep.evaluation import Outcome, RunRequest, evaluate
 from oscarpy.experiments.sweep.processes import Pool
 from oscarpy.running.bindings import Call
 from oscarpy_frontend.errors import Error
@@ -27,7 +27,7 @@ def spread_over_ranks(world: World, program: Program, call: Call, jobs: int | No
     # A few tasks go to as many ranks as can be.
     places = [rank for turn in range(max(room)) for rank in range(world.size) if turn < room[rank]]
 
-    def spread(tasks: Sequence[Task]) -> Generator[tuple[Task, Outcome], None, None]:
+    def spread(tasks: Sequence[RunRequest]) -> Generator[tuple[RunRequest, Outcome], None, None]:
         waiting, free = deque(tasks), deque(places)
         with closing(Pool(partial(evaluate, program, call))) as pool:
             while waiting or len(free) < len(places):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 
-from oscarpy.experiments.sweep.evaluation import Failure, Measurement, Outcome, Task
+from oscarpy.experiments.sweep.evaluation import Failure, Measurement, Outcome, RunRequest
 from oscarpy.experiments.sweep.grid import Point
 from oscarpy.experiments.sweep.results import Row
 from oscarpy.experiments.sweep.store import Store
@@ -16,7 +16,7 @@ from oscarpy.simulator import DEFAULT_CYCLE_LIMIT
 from oscarpy.terminal.output import print_warning
 from oscarpy_backend.plan.request import Request
 
-Spread = Callable[[Sequence[Task]], Generator[tuple[Task, Outcome], None, None]]
+Spread = Callable[[Sequence[RunRequest]], Generator[tuple[RunRequest, Outcome], None, None]]
 """Evaluates tasks somewhere, and gives their outcomes in any order. Closing it abandons the rest."""
 
 _HIGHEST_LIMIT = 1 << 62
@@ -47,9 +47,11 @@ class _Runner:
     start: float = field(default_factory=time.monotonic)
 
     def run(self, points: Sequence[Point], cycle_limit: int) -> dict[Request, Outcome]:
-        names = {Task(point.run, cycle_limit): str(point) for point in points}
+        names = {RunRequest(point.run, cycle_limit): str(point) for point in points}
         kept = {task: self.store.load(task) for task in names if not self.fresh}
-        done: dict[Task, Outcome] = {task: measurement for task, measurement in kept.items() if measurement}
+        done: dict[RunRequest, Outcome] = {
+            task: measurement for task, measurement in kept.items() if measurement
+        }
         if done:
             _say(f"resuming: {len(done)} of {len(names)} runs are already done")
         try:
@@ -68,7 +70,7 @@ class _Runner:
             raise
         return {task.request: outcome for task, outcome in done.items()}
 
-    def _keep(self, task: Task, outcome: Outcome) -> None:
+    def _keep(self, task: RunRequest, outcome: Outcome) -> None:
         """Only a verified run: the others may have a cause that passes."""
         if not (isinstance(outcome, Measurement) and outcome.verified):
             return

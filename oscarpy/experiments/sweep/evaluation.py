@@ -15,7 +15,7 @@ from oscarpy_frontend.errors import Error
 
 
 @dataclass(frozen=True)
-class Task:
+class RunRequest:
     request: Request
     cycle_limit: int
 
@@ -40,7 +40,7 @@ class Failure:
 Outcome = Measurement | Failure
 
 
-def evaluate(program: Program, call: Call, task: Task) -> Outcome:
+def evaluate(program: Program, call: Call, task: RunRequest) -> Outcome:
     try:
         trial = run_on_chip(program, call, task.request, task.cycle_limit)
         verified = verify(program, call, [trial])

@@ -18,14 +18,14 @@ from typing import Generic, TypeVar
 from oscarpy.experiments.sweep.evaluation import Failure
 from oscarpy.running.isolation import end_with_parent
 
-Task = TypeVar("Task")
+RunRequest = TypeVar("RunRequest")
 Outcome = TypeVar("Outcome")
-Work = Callable[[Task], Outcome | Failure]
+Work = Callable[[RunRequest], Outcome | Failure]
 
 
 def spread(
-    work: Work[Task, Outcome], jobs: int, tasks: Sequence[Task]
-) -> Generator[tuple[Task, Outcome | Failure], None, None]:
+    work: Work[RunRequest, Outcome], jobs: int, tasks: Sequence[RunRequest]
+) -> Generator[tuple[RunRequest, Outcome | Failure], None, None]:
     """Each task's outcome, as it ends."""
     waiting = deque(tasks)
     with closing(Pool(work)) as pool:
@@ -35,25 +35,25 @@ def spread(
             yield from pool.outcomes()
 
 
-class Pool(Generic[Task, Outcome]):
+class Pool(Generic[RunRequest, Outcome]):
     """A worker for each task that is running. One serves many tasks, since it keeps the kernel's analysis."""
 
-    def __init__(self, work: Work[Task, Outcome]) -> None:
+    def __init__(self, work: Work[RunRequest, Outcome]) -> None:
         self._work = work
-        self._busy: list[_Worker[Task, Outcome]] = []
-        self._idle: list[_Worker[Task, Outcome]] = []
+        self._busy: list[_Worker[RunRequest, Outcome]] = []
+        self._idle: list[_Worker[RunRequest, Outcome]] = []
 
     @property
     def running(self) -> int:
         return len(self._busy)
 
-    def give(self, task: Task) -> None:
+    def give(self, task: RunRequest) -> None:
         while self._idle and not self._idle[-1].process.is_alive():
             self._idle.pop().end()
         self._busy.append(self._idle.pop() if self._idle else _Worker(self._work))
         self._busy[-1].give(task)
 
-    def outcomes(self, timeout: float | None = None) -> Iterator[tuple[Task, Outcome | Failure]]:
+    def outcomes(self, timeout: float | None = None) -> Iterator[tuple[RunRequest, Outcome | Failure]]:
         """Those of the tasks that have ended, after waiting for one."""
         ready = wait([worker.connection for worker in self._busy], timeout)
         for worker in [worker for worker in self._busy if worker.connection in ready]:
@@ -66,8 +66,8 @@ class Pool(Generic[Task, Outcome]):
             worker.end()
 
 
-class _Worker(Generic[Task, Outcome]):
-    def __init__(self, work: Work[Task, Outcome]) -> None:
+class _Worker(Generic[RunRequest, Outcome]):
+    def __init__(self, work: Work[RunRequest, Outcome]) -> None:
         context = multiprocessing.get_context("fork")
         self.connection, theirs = context.Pipe()
         self.process = context.Process(target=_serve, args=(work, theirs))
@@ -80,7 +80,7 @@ class _Worker(Generic[Task, Outcome]):
             signal.pthread_sigmask(signal.SIG_SETMASK, usual)
         theirs.close()
 
-    def give(self, task: Task) -> None:
+    def give(self, task: RunRequest) -> None:
         self.task = task
         # If the worker has just died, `outcome` says so.
         with suppress(OSError):
@@ -103,7 +103,7 @@ class _Worker(Generic[Task, Outcome]):
         self.connection.close()
 
 
-def _serve(work: Work[Task, Outcome], connection: Connection) -> None:
+def _serve(work: Work[RunRequest, Outcome], connection: Connection) -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):
         while True:

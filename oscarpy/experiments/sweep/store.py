@@ -9,7 +9,7 @@ from dataclasses import asdict
 import numpy as np
 
 from oscarpy import Program
-from oscarpy.experiments.sweep.evaluation import Measurement, Task
+from oscarpy.experiments.sweep.evaluation import Measurement, RunRequest
 from oscarpy.running.bindings import Call
 from oscarpy_backend import cache
 from oscarpy_frontend.cache_files import read_entry, write_entry
@@ -23,18 +23,18 @@ class Store:
         kernel, arguments = program.kernel, list(map(_digest, call.arguments))
         self._call = cache.key(kernel.sources, sorted(kernel.inputs.items()), program.options, arguments)
 
-    def load(self, task: Task) -> Measurement | None:
+    def load(self, task: RunRequest) -> Measurement | None:
         """A run that ended within the task's cycle limit is the same under any other."""
         kept = read_entry(self._name(task), _FOLDER)
         measurement = Measurement(**json.loads(kept)["measurement"]) if kept else None
         return measurement if measurement and measurement.cycles < task.cycle_limit else None
 
-    def save(self, task: Task, measurement: Measurement) -> bool:
+    def save(self, task: RunRequest, measurement: Measurement) -> bool:
         """Whether it could be kept."""
         record = {"format": FORMAT, "measurement": asdict(measurement)}
         return write_entry(self._name(task), json.dumps(record).encode(), _FOLDER)
 
-    def _name(self, task: Task) -> str:
+    def _name(self, task: RunRequest) -> str:
         return cache.key("sweep", FORMAT, self._call, task.request)
 
 

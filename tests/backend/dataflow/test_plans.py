@@ -11,7 +11,6 @@ from oscarpy_backend.plan.dataflow import StreamPlan
 from oscarpy_backend.plan.request import Request
 from oscarpy_backend.planner.check import check_plan
 from oscarpy_backend.planner.choose import make_plan
-from oscarpy_frontend.analysis import analyse
 from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.errors import InternalError
 from oscarpy_frontend.transform.specialise.rounds import specialise
@@ -25,6 +24,7 @@ from tests.backend.dataflow.kernels import (
     kernel,
     smooth,
 )
+from tests.support.analysis import analyse
 
 FINEST = Request(None, 4, eager=True)
 

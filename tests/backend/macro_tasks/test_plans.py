@@ -11,11 +11,11 @@ from oscarpy_backend.plan.macro_tasks import LayerPlan
 from oscarpy_backend.plan.request import Layout, Request
 from oscarpy_backend.planner.check import check_plan
 from oscarpy_backend.planner.choose import make_plan
-from oscarpy_frontend.analysis import analyse
 from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.errors import InternalError
 from oscarpy_frontend.transform.specialise.rounds import specialise
 from tests.backend.macro_tasks import kernels, programs
+from tests.support.analysis import analyse
 
 ON_CHIP, ON_HOST = Request(load_chip(), 4), Request(None, 3, eager=True)
 LINE = kernels.FIRST_LINE

@@ -11,12 +11,12 @@ from oscarpy_backend.plan.plan import NearFinePlan, Plan, Scope
 from oscarpy_backend.plan.request import Layout, Request
 from oscarpy_backend.planner.lower import lower_plan
 from oscarpy_backend.targets.chip.build import build_chip
-from oscarpy_frontend.analysis import analyse
 from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.verifier import verify
 from oscarpy_frontend.ir.walk import statements
 from oscarpy_frontend.transform.specialise.rounds import specialise
+from tests.support.analysis import analyse
 
 CHIP = load_chip("oscar-2002")
 ENTRY = "kernel"

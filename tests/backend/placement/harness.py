@@ -16,11 +16,12 @@ from oscarpy_backend.planner.check import check_plan
 from oscarpy_backend.planner.choose import make_plan
 from oscarpy_backend.planner.lower import lower_plan
 from oscarpy_backend.targets.chip.build import build_chip
-from oscarpy_frontend.analysis import Analysis, analyse
+from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.ir.verifier import verify
 from oscarpy_frontend.transform.specialise.rounds import size_parameters, specialise
 from tests.support import gcc
+from tests.support.analysis import analyse
 
 HEADERS = "#include <stdint.h>\n#include <stdlib.h>\n"
 

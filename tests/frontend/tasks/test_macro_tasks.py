@@ -3,12 +3,12 @@ from dataclasses import replace
 import networkx as nx
 import pytest
 
-from oscarpy_frontend.analysis import analyse
 from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.ir.dead_code import remove_dead_code
 from oscarpy_frontend.tasks import macro_dependences
 from oscarpy_frontend.tasks.conditions import format_condition
 from oscarpy_frontend.tasks.macro_tasks import find_layer
+from tests.support.analysis import analyse
 
 HEAD = (
     "void outside(void); void abort(void); "

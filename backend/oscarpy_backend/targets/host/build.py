@@ -31,6 +31,7 @@ from oscarpy_backend.targets.host.vector.variants import supplied_text
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
 from oscarpy_frontend.ir.types import POINTER
+from oscarpy_frontend.ir.verifier import verify
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.transform.bounds.support import PREFIX
 
@@ -59,6 +60,7 @@ def build_host(
     weak: list[Entity] = [*module.globals, *(name for name in taken if name != unit.entry)] * has_state
 
     module, routines = vectorise(module)
+    verify(module)
     declared = entry = module.functions[unit.entry]
     # The promise is about the call from outside, and says nothing of calls that the program makes.
     unaliased = [p for p in entry.parameters if p.type == POINTER and distinct and entry.name not in used]

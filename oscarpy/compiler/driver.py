@@ -1,0 +1,150 @@
+"""Runs as many of the passes as each product needs, and verifies the IR after each that changes it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+from oscarpy.compiler.jobs import Compiled, Job, Kernel, Sources
+from oscarpy.compiler.passes import PASSES, State
+from oscarpy.compiler.translation import for_target, translate_kernel
+from oscarpy.compiler.watch import Watch
+from oscarpy_backend.explain.describe import remarks
+from oscarpy_backend.explain.remarks import Remark
+from oscarpy_backend.plan.plan import Plan
+from oscarpy_backend.plan.request import Layout, Request
+from oscarpy_backend.planner.export import plan_json
+from oscarpy_backend.targets.chip.build import ChipBuild
+from oscarpy_backend.targets.host.build import HostBuild
+from oscarpy_backend.targets.openmp.file import Emitted
+from oscarpy_frontend.analysis import Analysis
+from oscarpy_frontend.errors import Error
+from oscarpy_frontend.ir.printer import print_module
+from oscarpy_frontend.ir.verifier import verify
+
+if TYPE_CHECKING:
+    from networkx import DiGraph, MultiDiGraph
+
+    from oscarpy_backend.explain.critical_path.records import CriticalPath
+
+_TRANSLATE = "translate"
+
+
+def run_passes(state: State, first: str, last: str) -> State:
+    names = list(PASSES)
+    watch, subject = state.job.options.watch, f"{state.kernel.entry}, {_target(state.job)}"
+    for name in names[names.index(first) : names.index(last) + 1]:
+        with watch.timing(name, subject):
+            before, state = state, PASSES[name](state)
+            if state.module is not before.module:
+                verify(state.module)
+        if name in watch.dump_after:
+            watch.dump(name, subject, _text(state))
+    return state
+
+
+def read_kernel(sources: Sources, watch: Watch) -> Kernel:
+    if unknown := [name for name in watch.dump_after if name not in (_TRANSLATE, *PASSES)]:
+        raise Error(f"no pass is named '{unknown[0]}'; there are {', '.join((_TRANSLATE, *PASSES))}")
+    subject = ", ".join(path.name for path in sources.paths[:2]) + ", ..." * (len(sources.paths) > 2)
+    with watch.timing(_TRANSLATE, subject):
+        kernel = translate_kernel(sources)
+    if _TRANSLATE in watch.dump_after:
+        watch.dump(_TRANSLATE, subject, print_module(kernel.module))
+    return kernel
+
+
+def _target(job: Job) -> str:
+    request = job.request
+    workers = f"{request.pes} {'PE' if request.chip else 'thread'}{'s' * (request.pes != 1)}"
+    return workers + ", as written" * job.options.as_written
+
+
+def _text(state: State) -> str:
+    match state.build:
+        case Emitted(source):
+            return source
+        case ChipBuild():
+            return state.build.llvm_ir
+        case HostBuild():
+            return state.build.standalone.optimised()
+    return print_module(state.module)
+
+
+def _start(kernel: Kernel, job: Job) -> State:
+    kernel, array_bytes = for_target(kernel, job), dict(job.shapes.array_bytes)
+    return State(kernel, job, Analysis(kernel.module, kernel.entry, array_bytes, job.options.reassociate))
+
+
+@dataclass(frozen=True)
+class _Call:
+    """A state at the start, equal to any other of which the passes as far as `analyse` make the same."""
+
+    key: tuple[object, ...]
+    state: State = field(compare=False)
+
+
+def _analysed(kernel: Kernel, job: Job) -> State:
+    state, options = _start(kernel, job), job.options
+    key = state.kernel, job.shapes, bool(job.request.chip), options.reassociate, options.watch
+    return replace(_analysed_once(_Call(key, state)), job=job)
+
+
+# A command plans the same call more than once: as asked, and for one PE.
+@lru_cache(maxsize=1)
+def _analysed_once(call: _Call) -> State:
+    return run_passes(call.state, "specialise", "analyse")
+
+
+# A report or a study wants both the code and the graphs of one plan.
+@lru_cache(maxsize=1)
+def _planned(kernel: Kernel, job: Job) -> State:
+    return run_passes(_analysed(kernel, job), "localise", "check")
+
+
+def _plan(kernel: Kernel, job: Job) -> tuple[Plan, Analysis]:
+    state = _planned(kernel, job)
+    assert state.plan
+    return state.plan, state.analysis
+
+
+def compile_kernel(kernel: Kernel, job: Job) -> Compiled[Any]:
+    """Its build is a `HostBuild`, a `ChipBuild` or `Emitted` C, as the job's request says."""
+    if job.options.planned or job.request.openmp:
+        state = run_passes(_planned(kernel, job), "lower", "build")
+        assert state.plan
+        return Compiled(state.build, state.plan.layout, state.analysis.written_arguments)
+    state = run_passes(_start(kernel, job), "check-bounds", "build")
+    if job.options.check_bounds:
+        return Compiled(state.build, Layout(1), _analysed(kernel, job).analysis.written_arguments)
+    return Compiled(state.build, Layout(1), frozenset(state.analysis.array_bytes))
+
+
+def export_schedule(kernel: Kernel, job: Job) -> dict[str, Any]:
+    return plan_json(*_plan(kernel, job))
+
+
+def export_task_graph(kernel: Kernel, job: Job) -> DiGraph[str]:
+    from oscarpy_backend.explain.weighted_graph import task_graph
+
+    return task_graph(_analysed(kernel, job).analysis, job.request.pes)
+
+
+def export_graphs(kernel: Kernel, job: Job) -> dict[str, list[MultiDiGraph[str]]]:
+    """Layers come from the host's form, which has the fewest calls inlined, so all targets show the same."""
+    from oscarpy_backend.explain.task_graphs.collect import program_graphs
+
+    plan, planned = _plan(kernel, job)
+    shown = _analysed(kernel, replace(job, request=Request(None, job.request.pes))).analysis
+    return program_graphs(plan, planned, shown, kernel.module)
+
+
+def explain_loops(kernel: Kernel, job: Job) -> list[Remark]:
+    return remarks(*_plan(kernel, job), kernel.module)
+
+
+def find_critical_path(kernel: Kernel, job: Job) -> CriticalPath:
+    from oscarpy_backend.explain.critical_path.find import critical_path
+
+    return critical_path(_analysed(kernel, job).analysis, kernel.module, job.request)

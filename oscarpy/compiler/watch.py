@@ -1,0 +1,33 @@
+"""Shows the passes at work, on standard error: `--time-passes` and `--dump-after`."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Watch:
+    time_passes: bool = False
+    dump_after: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return self.time_passes or bool(self.dump_after)
+
+    @contextmanager
+    def timing(self, name: str, subject: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        if self.time_passes:
+            print(f"{time.perf_counter() - start:8.3f} s  {name:<17} {subject}", file=sys.stderr, flush=True)
+
+    def dump(self, name: str, subject: str, text: str) -> None:
+        print(f"// after {name}: {subject}\n{text.rstrip()}\n", file=sys.stderr, flush=True)
+
+
+COMMAND_LINE: ContextVar[Watch | None] = ContextVar("watch", default=None)
+"""What a command's options ask of every program that it compiles, however deep in a study or an encoder."""
