@@ -3,7 +3,7 @@ from xml.etree import ElementTree
 import pytest
 
 from oscarpy.views.charts import Series, line_chart
-from oscarpy.views.charts.svg import round_ticks
+from oscarpy.views.svg import round_ticks
 
 SVG = "{http://www.w3.org/2000/svg}"
 

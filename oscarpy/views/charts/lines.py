@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from oscarpy.views.charts import svg
+from oscarpy.views import svg
 
 _WIDTH, _HEIGHT = 520, 280
 _LEFT, _TOP, _RIGHT, _BELOW, _LEGEND_ROW = 68, 18, 28, 62, 20

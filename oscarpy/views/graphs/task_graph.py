@@ -8,7 +8,7 @@ import networkx as nx
 
 from oscarpy.views.graphs.diagram import make_diagram
 from oscarpy.views.graphs.dot import write_dot
-from oscarpy.views.graphs.svg import write_svg
+from oscarpy.views.graphs.picture import write_svg
 
 if TYPE_CHECKING:
     _Base = nx.MultiDiGraph[str]

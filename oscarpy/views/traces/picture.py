@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from oscarpy.simulator.tracing.trace import MIXED, Part, Trace
-from oscarpy.views.charts import svg
+from oscarpy.views import svg
 from oscarpy.views.traces.lanes import Label, Lane, busy_shares, merging, timeline
 
 _LEFT, _TOP, _WIDTH, _RIGHT = 112, 54, 720, 24
