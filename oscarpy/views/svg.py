@@ -1,4 +1,4 @@
-"""What all charts share: elements, colours and axis ticks."""
+"""Writes the SVG of every chart, timeline and graph: elements, colours and axis ticks."""
 
 from __future__ import annotations
 
@@ -21,10 +21,11 @@ _HUES = (
     ("#087a91", "#5fd0e6"),
 )
 # Each colour in the light scheme, and in the dark one.
-_COLOURS = {
+COLOURS = {
     "paper": ("#ffffff", "#14181d"),
     "ink": ("#1c2229", "#e4e8ed"),
     "faint": ("#59636e", "#9aa5b1"),
+    "fill": ("#f3f5f8", "#212830"),
     "rule": ("#dde2e7", "#333b45"),
     **{f"hue{number}": pair for number, pair in enumerate(_HUES)},
 }
@@ -39,14 +40,16 @@ def hue(number: int) -> str:
     return f"hue{number % len(_HUES)}"
 
 
-def element(tag: str, content: str = "", **attributes: object) -> str:
+def element(tag: str, content: str = "", classes: object = "", **attributes: object) -> str:
     """`content` is markup. `fill` and `stroke` may name a colour of the scheme; None leaves one out.
 
     Light colours are attributes and dark ones a style sheet, so viewers that know no CSS show the former.
     """
-    painted = {key: str(attributes[key]) for key in ("fill", "stroke") if attributes.get(key) in _COLOURS}
-    attributes |= {key: _COLOURS[name][0] for key, name in painted.items()}
-    attributes["class"] = " ".join(f"{name}-{key}" for key, name in painted.items()) or None
+    painted = {key: str(attributes[key]) for key in ("fill", "stroke") if attributes.get(key) in COLOURS}
+    attributes |= {key: COLOURS[name][0] for key, name in painted.items()}
+    attributes["class"] = (
+        " ".join([*str(classes).split(), *(f"{name}-{key}" for key, name in painted.items())]) or None
+    )
     written = "".join(
         f' {key.replace("_", "-")}="{round(value, 2) if isinstance(value, float) else escaped(str(value))}"'
         for key, value in attributes.items()
@@ -70,24 +73,33 @@ def tooltip(words: str) -> str:
     return element("title", escaped(words))
 
 
-def document(width: float, height: float, description: str, parts: Iterable[str]) -> str:
-    rules = (
-        f".{name}-{key}{{{key}:{dark}}}" for name, (_, dark) in _COLOURS.items() for key in ("fill", "stroke")
-    )
+def root(
+    width: float,
+    height: float,
+    description: str,
+    parts: Iterable[str],
+    classes: object = "",
+    **attributes: object,
+) -> str:
     width, height = math.ceil(width), math.ceil(height)
-    style = element("style", f"@media (prefers-color-scheme:dark){{{''.join(rules)}}}")
-    return element(
-        "svg",
-        "\n".join(["", style, element("rect", width=width, height=height, fill="paper"), *parts, ""]),
-        xmlns="http://www.w3.org/2000/svg",
-        viewBox=f"0 0 {width} {height}",
-        width=width,
-        height=height,
-        role="img",
-        aria_label=description,
-        font_family="system-ui, sans-serif",
-        font_size=13,
+    frame = {
+        "xmlns": "http://www.w3.org/2000/svg",
+        "viewBox": f"0 0 {width} {height}",
+        "width": width,
+        "height": height,
+    }
+    return element("svg", "\n".join(["", *parts, ""]), classes, **frame, aria_label=description, **attributes)
+
+
+def document(width: float, height: float, description: str, parts: Iterable[str]) -> str:
+    """A chart, on paper."""
+    rules = (
+        f".{name}-{key}{{{key}:{dark}}}" for name, (_, dark) in COLOURS.items() for key in ("fill", "stroke")
     )
+    style = element("style", f"@media (prefers-color-scheme:dark){{{''.join(rules)}}}")
+    paper = element("rect", width=math.ceil(width), height=math.ceil(height), fill="paper")
+    font = {"font_family": "system-ui, sans-serif", "font_size": 13}
+    return root(width, height, description, [style, paper, *parts], role="img", **font)
 
 
 def panels(documents: Sequence[str], description: str, columns: int = 2) -> str:

@@ -9,10 +9,10 @@ import cmath
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from html import escape
 from itertools import pairwise
 
 from oscarpy.terminal.text import columns, printable, wrapped
+from oscarpy.views import svg
 from oscarpy.views.graphs.boxes import CRITICAL_MARK, Box
 from oscarpy.views.graphs.diagram import Diagram
 from oscarpy.views.graphs.layout import (
@@ -36,14 +36,8 @@ _ARC = 18
 _SAMPLE = 26
 """The length of a line in the key."""
 
-# Each colour in the light scheme, and in the dark one. A page can set `--graph-NAME` instead.
-_COLOURS = {
-    "paper": ("#ffffff", "#14181d"),
-    "ink": ("#1c2229", "#e4e8ed"),
-    "faint": ("#59636e", "#9aa5b1"),
-    "fill": ("#f3f5f8", "#212830"),
-    "critical": ("#c25400", "#ffa657"),
-}
+# A page can set `--graph-NAME` in place of each.
+_COLOURS = svg.COLOURS | {"critical": svg.COLOURS[svg.hue(1)]}
 _PAINTS = (
     (".paper", "fill", "paper"),
     ("text", "fill", "ink"),
@@ -81,7 +75,6 @@ def write_svg(diagram: Diagram) -> str:
     key, key_height = _key(diagram, width)
     bottom = top + layout.size.imag + LINE
     whole = complex(width, bottom + key_height) + 2 * _MARGIN * (1 + 1j)
-    size = f'width="{whole.real:.0f}" height="{whole.imag:.0f}"'
 
     deciding = {link.source for link in diagram.links if link.decides}
     boxes = {box.name for box in diagram.boxes}
@@ -95,17 +88,13 @@ def write_svg(diagram: Diagram) -> str:
         *(_box(box, diagram.layer, layout, box.name in deciding) for box in diagram.boxes),
     ]
     parts = [
-        f"<style>{_style()}</style>",
-        f'<rect class="paper" {size}/>',
+        svg.element("style", _style()),
+        svg.element("rect", "", "paper", width=math.ceil(whole.real), height=math.ceil(whole.imag)),
         _moved(0, [_text(line, (row + 0.5) * LINE * 1j, style) for row, (line, style) in enumerate(words)]),
         _moved(complex((width - layout.size.real) / 2, top), picture),
         _moved(bottom * 1j, key),
     ]
-    opening = (
-        f'<svg xmlns="http://www.w3.org/2000/svg" class="oscarpy-graph" {size} role="group" '
-        f'viewBox="0 0 {whole.real:.0f} {whole.imag:.0f}" aria-label="{escape(diagram.heading)}">'
-    )
-    return "\n".join([opening, *parts, "</svg>"])
+    return svg.root(whole.real, whole.imag, diagram.heading, parts, "oscarpy-graph", role="group")
 
 
 def _style() -> str:
@@ -127,17 +116,18 @@ def _at(point: complex) -> str:
 
 
 def _moved(offset: complex, parts: Sequence[str]) -> str:
-    return "\n".join([f'<g transform="translate({_at(offset + _MARGIN * (1 + 1j))})">', *parts, "</g>"])
+    return svg.element(
+        "g", "\n".join(["", *parts, ""]), transform=f"translate({_at(offset + _MARGIN * (1 + 1j))})"
+    )
 
 
 def _text(words: str, left: complex, style: str = "") -> str:
     """`left` is at half the height of the line."""
-    styled = f' class="{style}"' if style else ""
-    return f'<text{styled} x="{left.real:.1f}" y="{left.imag + 4:.1f}">{escape(words)}</text>'
+    return svg.element("text", svg.escaped(words), style, x=left.real, y=left.imag + 4)
 
 
 def _path(style: str, steps: str) -> str:
-    return f'<path class="{style}" d="{steps}"/>'
+    return svg.element("path", "", style, d=steps)
 
 
 def _rectangle(corner: complex, size: complex, style: str = "shape") -> str:
@@ -164,19 +154,22 @@ def _box(box: Box, layer: str, layout: Layout, decides: bool) -> str:
         for row, (line, style) in enumerate(zip(box.lines, styles, strict=True))
     ]
     if box.is_end:
-        return f'<g class="end">{_rectangle(corner, size)}{texts[0]}</g>'
+        return svg.element("g", _rectangle(corner, size) + texts[0], "end")
     file, line, end_line = box.place
-    data = {"task": f"{layer}.{box.name}", "file": printable(file), "line": line, "end-line": end_line}
-    data |= {"layer": box.inside} if box.inside else {}
-    written = "".join(f' data-{key}="{escape(str(value))}"' for key, value in data.items())
+    data: dict[str, object] = {
+        "data_task": f"{layer}.{box.name}",
+        "data_file": printable(file),
+        "data_line": line,
+    }
+    data |= {"data_end_line": end_line, "data_layer": box.inside or None}
     behind = (depth, depth / 2) if depth else ()
     shapes = [_rectangle(corner + step * (1 - 1j), size, "behind") for step in behind]
     shapes.append(_rectangle(corner, size))
     if decides:
         edge = (size.real if layout.onward == 1 else size.imag) + depth
         shapes.append(_circle(centre + layout.onward * edge / 2, CIRCLE, "branch"))
-    content = "".join([f"<title>{escape(box.tooltip)}</title>", *shapes, *texts])
-    return f'<g class="task{" critical" * box.critical}"{written}>{content}</g>'
+    content = "".join([svg.tooltip(box.tooltip), *shapes, *texts])
+    return svg.element("g", content, "task" + " critical" * box.critical, **data)
 
 
 def _link(link: Link, route: Route, enters_box: bool) -> str:
@@ -184,13 +177,13 @@ def _link(link: Link, route: Route, enters_box: bool) -> str:
     steps = f"M{_at(start)}C{' '.join(map(_at, rest))}" + f"L{_at(route.tip)}" * (not enters_box)
     parts = [_path("line" if link.data else "line dotted", steps)]
     if link.meaning:
-        parts.insert(0, f"<title>{escape(printable(link.meaning))}</title>")
+        parts.insert(0, svg.tooltip(printable(link.meaning)))
     if enters_box:
         parts.append(_arrowhead(route.tip, rest[-1]))
     if link.message:
         parts.append(_arrowhead(_before_tip(route, 8), _before_tip(route, 16)))
     style = f"edge {'data' if link.data else 'control'}{' critical' * link.critical}"
-    return f'<g class="{style}">{"".join(parts)}</g>'
+    return svg.element("g", "".join(parts), style)
 
 
 def _label(words: str, centre: complex) -> str:
@@ -218,7 +211,7 @@ def _arcs(diagram: Diagram, layout: Layout) -> Iterator[str]:
         steps = _arc(points, layout.centres[sink], sizes.get(sink, 0), layout.onward)
         # Other edges may pass under the arc, so a dot marks each of its own.
         dots = "".join(_circle(point, 1.6, "tip") for point in points)
-        yield f'<g class="arc">{_path("or dotted" if _is_or(links) else "and", steps)}{dots}</g>'
+        yield svg.element("g", _path("or dotted" if _is_or(links) else "and", steps) + dots, "arc")
 
 
 def _is_or(links: Sequence[Link]) -> bool:
@@ -249,7 +242,9 @@ def _key(diagram: Diagram, width: float) -> tuple[list[str], float]:
         length = indent + (columns(words) + 3) * CHARACTER
         if place.real and place.real + length > width + 3 * CHARACTER:
             place = (place.imag + LINE + 3) * 1j
-        parts.append(f'<g transform="translate({_at(place)})">{sign}{_text(words, indent, "faint")}</g>')
+        parts.append(
+            svg.element("g", sign + _text(words, indent, "faint"), transform=f"translate({_at(place)})")
+        )
         place += length
     return parts, place.imag + LINE / 2
 
