@@ -1,4 +1,4 @@
-"""Speed-ups with and without pipelining consecutive loops. Every result is checked against gcc.
+"""Speed-ups with and without the dataflow grain. Every result is checked against gcc.
 
 The chip's figures are simulated clocks, the same on every machine. `--threads` times the host instead.
 """
@@ -16,21 +16,21 @@ import numpy as np
 
 import oscarpy
 from oscarpy.terminal.output import print_table
-from oscarpy_backend.grains.dataflow.choose import StreamPlanner
+from oscarpy_backend.grains.dataflow.choose import DataflowPlanner
 from tests.backend.dataflow import kernels
 from tests.support import gcc
 
 CIF, HD = (352, 288), (1920, 1088)
 
 
-def measure(source: str, size: tuple[int, int], streams: bool, workers: int, on_host: bool) -> float:
+def measure(source: str, size: tuple[int, int], with_dataflow: bool, workers: int, on_host: bool) -> float:
     width, height = size
     source = source.replace(f"W {kernels.WIDTH}", f"W {width}").replace(f"H {kernels.HEIGHT}", f"H {height}")
     planes = np.random.default_rng(0).integers(0, 256, (4, height, width), np.uint8)
     expected: list[Any] = [1 << 20 | 1, *planes.copy()]
     actual: list[Any] = [expected[0], *planes]
     gcc.build_function(source, "kernel")(*expected)
-    switch = nullcontext() if streams else mock.patch.object(StreamPlanner, "_groups", return_value=0)
+    switch = nullcontext() if with_dataflow else mock.patch.object(DataflowPlanner, "_groups", return_value=0)
     # A new path keeps the cache from answering.
     with tempfile.TemporaryDirectory() as folder, switch:
         path = Path(folder, "kernel.c")
@@ -53,11 +53,13 @@ def main() -> None:
     threads = parser.parse_args().threads
     size, workers = (HD, threads) if threads else (CIF, 4)
     rows = []
-    for name, source in kernels.PIPELINED.items():
+    for name, source in kernels.DATAFLOWS.items():
         one = measure(source, size, False, 1, bool(threads))
-        times = (measure(source, size, streams, workers, bool(threads)) for streams in (False, True))
+        times = (
+            measure(source, size, with_dataflow, workers, bool(threads)) for with_dataflow in (False, True)
+        )
         rows.append([name, *(f"{one / each:.2f}x" for each in times)])
-    print_table(["program", "loop by loop", "pipelined"], rows)
+    print_table(["program", "loop by loop", "dataflow"], rows)
 
 
 if __name__ == "__main__":

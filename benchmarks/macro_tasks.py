@@ -17,7 +17,7 @@ import numpy as np
 import oscarpy
 from oscarpy.terminal.output import print_table
 from oscarpy.video import generate_luma
-from oscarpy_backend.grains.dataflow.choose import StreamPlanner
+from oscarpy_backend.grains.dataflow.choose import DataflowPlanner
 from oscarpy_backend.grains.macro_tasks.choose import LayerPlanner
 from oscarpy_kernels import KERNELS
 from tests.backend.macro_tasks import kernels, programs
@@ -45,7 +45,7 @@ def measure(source: str, entry: str, arguments: Arguments, layers: bool, **targe
     switch = ExitStack()
     if not layers:
         switch.enter_context(mock.patch.object(LayerPlanner, "_layouts", return_value=[]))
-        switch.enter_context(mock.patch.object(StreamPlanner, "_groups", return_value=0))
+        switch.enter_context(mock.patch.object(DataflowPlanner, "_groups", return_value=0))
     # A new path keeps the cache from answering.
     with tempfile.TemporaryDirectory() as folder, switch:
         path = Path(folder, "kernel.c")

@@ -9,7 +9,7 @@ from pathlib import PurePath
 from typing import Any
 
 from oscarpy.terminal.text import amount, percent, printable, shortened
-from oscarpy_backend.explain.critical_path.records import Buffer, CriticalPath, Task
+from oscarpy_backend.explain.critical_path.records import Buffer, CriticalPath, PathTask
 
 _TEXT_WIDTH = 44
 _MOST_BUFFERS = 8
@@ -31,7 +31,7 @@ def format_critical_path(path: CriticalPath) -> str:
             rows.append((percent(others[0]), percent(others[1]), "the rest", ""))
         lines += _table(("path", "work", "task", ""), rows)
     if path.buffers:
-        lines.append("buffers, if each stage follows as closely as it may:")
+        lines.append("buffers, if each reader follows as closely as it may:")
         rows = [
             (*sizes(each), printable(each.array), f"{place(each.producer)} to {place(each.consumer)}")
             for each in largest_buffers(path)
@@ -69,11 +69,11 @@ def advice(path: CriticalPath) -> str:
     return f"{name}; in two halves side by side, it would raise the parallelism to {gained}"
 
 
-def place(task: Task) -> str:
+def place(task: PathTask) -> str:
     return printable(f"{PurePath(task.file).name}:{task.line}")
 
 
-def description(task: Task) -> str:
+def description(task: PathTask) -> str:
     what = f"{task.verdict} loop" if task.verdict else shortened(task.text, _TEXT_WIDTH)
     return f"{what}, in {printable(task.function)}"
 

@@ -35,7 +35,7 @@ class TaskKind(IntEnum):
     PIECE = 8
     """As a loop or a chunk, where the loop has been cut into pieces that fit in LDM."""
     STAGE = 9
-    """A piece of one of several consecutive loops that run as a pipeline."""
+    """A piece of an actor of a dataflow. Executables and traces store the name, so it stays."""
 
 
 def begin_task(

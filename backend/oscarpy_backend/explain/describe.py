@@ -10,7 +10,7 @@ from os.path import basename, normpath
 from oscarpy_backend.cost.estimates import Costs, overheads
 from oscarpy_backend.explain.remarks import Remark
 from oscarpy_backend.plan.copies import LocalCopy
-from oscarpy_backend.plan.dataflow import StagePlan, StreamPlan
+from oscarpy_backend.plan.dataflow import ActorPlan, DataflowPlan
 from oscarpy_backend.plan.macro_tasks import LayerPlan
 from oscarpy_backend.plan.plan import (
     Blocks,
@@ -99,14 +99,14 @@ class _Describer:
         self._costs = Costs(analysis)
         self._own: dict[ir.Statement, tuple[Scope, LoopPlan]] = {}
         self._enclosing: dict[ir.Statement, Decision] = {}
-        self._stages: dict[ir.Statement, tuple[StreamPlan, StagePlan]] = {}
+        self._actors: dict[ir.Statement, tuple[DataflowPlan, ActorPlan]] = {}
         # Inner decisions come last, and so have the last word on what lies inside them.
         for scope, decision in sorted(plan.all_decisions(), key=lambda pair: pair[0].in_group):
             if isinstance(decision, LoopPlan):
                 self._own.update(dict.fromkeys(decision.nest, (scope, decision)))
-            elif isinstance(decision, StreamPlan):
-                cut = (each for each in decision.stages if each.pieces > 1)
-                self._stages.update((each.loop.nest[0], (decision, each)) for each in cut if each.loop)
+            elif isinstance(decision, DataflowPlan):
+                cut = (each for each in decision.actors if each.pieces > 1)
+                self._actors.update((each.loop.nest[0], (decision, each)) for each in cut if each.loop)
             if decision.layout.pes > 1:
                 self._enclose(decision, analysis)
 
@@ -128,10 +128,10 @@ class _Describer:
         notes = found.notes + (
             (*_choice(own), *map(_placement, own.copies)) if own and loop is own.nest[0] else ()
         )
-        if loop in self._stages:
-            stream, stage = self._stages[loop]
-            parallel, execution = not stage.in_order, self._pipelining(stream, stage)
-            notes += (*_leads(stream, stage), *map(_placement, stage.loop.copies if stage.loop else ()))
+        if loop in self._actors:
+            dataflow, actor = self._actors[loop]
+            parallel, execution = not actor.in_order, self._as_actor(dataflow, actor)
+            notes += (*_leads(dataflow, actor), *map(_placement, actor.loop.copies if actor.loop else ()))
         elif own and scope and parallel:
             execution = self._sharing(own, scope, loop)
         else:
@@ -162,28 +162,28 @@ class _Describer:
         assert plan.sharing
         match plan.sharing.assignment:
             case Blocks():
-                manner = "in equal blocks"
+                way = "in equal blocks"
             case Queue():
-                manner = "each taking the next task when it is free"
+                way = "each taking the next task when it is free"
             case Chunks(count):
-                manner = f"as {count} chunks among other macro-tasks"
+                way = f"as {count} chunks among other macro-tasks"
             case Diagonals():
-                manner = "as a wavefront"
+                way = "as a wavefront"
             case Stages():
-                manner = "as a pipeline"
+                way = "as a pipeline"
         others = [str(each.span.line) for each in plan.nest if each is not loop]
         joined = f", as one loop with that at line {' and '.join(others)}" if others else ""
-        text = f"runs on {self._workers(plan, scope)}, {manner}{joined}"
+        text = f"runs on {self._workers(plan, scope)}, {way}{joined}"
         if all(isinstance(level.iterations, ir.Constant) for level in plan.sharing.levels):
             return f"{text}; estimated at {plan.speedup:.1f}x"
         return f"{text}, if it has at least {plan.sharing.least_tasks} iterations"
 
-    def _pipelining(self, plan: StreamPlan, stage: StagePlan) -> str:
-        size = f"{stage.size} iterations" if stage.size > 1 else "one iteration"
-        order = "in order" if stage.in_order else "overlapping" if stage.delay else "side by side"
+    def _as_actor(self, plan: DataflowPlan, actor: ActorPlan) -> str:
+        size = f"{actor.size} iterations" if actor.size > 1 else "one iteration"
+        order = "in order" if actor.in_order else "overlapping" if actor.delay else "side by side"
         return (
-            f"it is pipelined with its neighbours on {self._workers(plan)}, as {stage.pieces} pieces "
-            f"of {size} that run {order}; all {len(plan.stages)} stages are estimated at {plan.speedup:.1f}x"
+            f"it overlaps its neighbours in a dataflow on {self._workers(plan)}, as {actor.pieces} pieces "
+            f"of {size} that run {order}; all {len(plan.actors)} actors are estimated at {plan.speedup:.1f}x"
         )
 
     def _in_order(self, loop: ir.Loop, owner: FunctionAnalysis, legal: bool) -> str:
@@ -193,13 +193,13 @@ class _Describer:
             where = _where(outer.statements[0].span, loop.span)
             if isinstance(outer, LoopPlan):
                 return f"the enclosing loop at {where} runs on {self._workers(outer)}"
-            if isinstance(outer, StreamPlan):
-                return f"it is part of the pipeline from {where}, which runs on {self._workers(outer)}"
+            if isinstance(outer, DataflowPlan):
+                return f"it is part of the dataflow from {where}, which runs on {self._workers(outer)}"
             if isinstance(outer, LayerPlan):
                 role = "is" if any(loop in task.statements for task in outer.layer.tasks) else "is part of"
                 tasks = f"one of {len(outer.layer.tasks)} macro-tasks from {where}"
-                manner = f"by a {outer.schedule.name} schedule"
-                return f"it {role} {tasks}, which run on {self._workers(outer)} {manner}"
+                way = f"by a {outer.schedule.name} schedule"
+                return f"it {role} {tasks}, which run on {self._workers(outer)} {way}"
             return f"it is part of the code from {where}, which runs on {self._workers(outer)}"
         if not legal:
             return ""
@@ -221,13 +221,13 @@ def _choice(plan: LoopPlan) -> tuple[str, ...]:
     return (text,) if rivals and plan.layout.pes > 1 else ()
 
 
-def _leads(plan: StreamPlan, stage: StagePlan) -> Iterator[str]:
-    own = stage.loop.nest[0].span if stage.loop else None
-    for gate in stage.gates:
-        source, place = plan.stages[gate.source], plan.stream.stages[gate.source].statements[0].span
+def _leads(plan: DataflowPlan, actor: ActorPlan) -> Iterator[str]:
+    own = actor.loop.nest[0].span if actor.loop else None
+    for gate in actor.gates:
+        source, place = plan.actors[gate.source], plan.dataflow.actors[gate.source].statements[0].span
         where = _where(place, own)
         if (needed := gate.needs(0, source.pieces)) == source.pieces:
-            yield f"it starts only when the stage at {where} has ended"
+            yield f"it starts only when the actor at {where} has ended"
         else:
             yield f"its first piece needs {needed * source.size} of the {source.count} iterations at {where}"
 

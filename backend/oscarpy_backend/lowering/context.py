@@ -171,7 +171,7 @@ class Context:
 
 
 def _written_out(loop: ir.Loop, count: int) -> ir.Statement:
-    """The loop stays after its passes, so the result does not rest on their count."""
+    """The loop itself follows the peeled iterations, so the result does not rest on their count."""
     changing = set(variables_assigned(loop.body))
     body = rewrite_body(
         loop.body,
@@ -179,5 +179,5 @@ def _written_out(loop: ir.Loop, count: int) -> ir.Statement:
             replace(node, address=steady_first(node.address, changing)) if isinstance(node, ir.Load) else node
         ),
     )
-    passes = (each for _ in range(count) for each in clone_body(body))
-    return ir.Block(loop.label, (*passes, *clone_body((loop,))), span=loop.span)
+    iterations = (each for _ in range(count) for each in clone_body(body))
+    return ir.Block(loop.label, (*iterations, *clone_body((loop,))), span=loop.span)

@@ -1,4 +1,4 @@
-"""Finds the short loops that the chip's code writes out pass by pass, on one PE as on several."""
+"""Finds the short loops that the chip's code writes out iteration by iteration, on one PE as on several."""
 
 from __future__ import annotations
 

@@ -86,14 +86,14 @@ class _Pass(ABC):
 
 
 class _Opener(_Pass):
-    """Opens a function or block that is one loop, where the pass beside it gives it data or takes some."""
+    """Opens a function or block that is one loop, where the loop beside it gives it data or takes some."""
 
     def change(self, body: ir.Body, owner: FunctionAnalysis) -> Iterator[ir.Statement]:
         effects = self.analysis.effects
-        passes = [each for each in body if self._is_pass(each, owner)]
+        loops = [each for each in body if self._is_parallel_loop(each, owner)]
         linked = {
             each
-            for first, second in pairwise(passes)
+            for first, second in pairwise(loops)
             if overlap(effects.of(first).writes, tuple(effects.of(second).reads))
             for each in (first, second)
         }
@@ -115,7 +115,7 @@ class _Opener(_Pass):
             return statement.body
         return (statement,)
 
-    def _is_pass(self, statement: ir.Statement, owner: FunctionAnalysis) -> bool:
+    def _is_parallel_loop(self, statement: ir.Statement, owner: FunctionAnalysis) -> bool:
         if self.costs.of(statement, owner).compute < _LEAST_WORK:
             return False
         if isinstance(statement, ir.Loop):
@@ -130,7 +130,7 @@ class _Opener(_Pass):
 
     def _is_one_loop(self, body: ir.Body, owner: FunctionAnalysis) -> bool:
         heavy = [each for each in body if not isinstance(each, ir.Assign | ir.Declare | ir.Return)]
-        return len(heavy) == 1 and isinstance(heavy[0], ir.Loop) and self._is_pass(heavy[0], owner)
+        return len(heavy) == 1 and isinstance(heavy[0], ir.Loop) and self._is_parallel_loop(heavy[0], owner)
 
 
 class _Cutter(_Pass):

@@ -35,7 +35,7 @@ class _Buffer:
         self.source, self.distance = build.temporary("source", U64), build.temporary("distance")
 
 
-class Staging:
+class Copying:
     """A copy lies at the same address on every PE, so one distance serves the whole group."""
 
     def __init__(self, plan: LoopPlan, context: Context) -> None:

@@ -1,4 +1,4 @@
-"""The plan for consecutive loops that run as a pipeline, piece by piece, as plain data."""
+"""The plan for consecutive loops that overlap, piece by piece, as plain data."""
 
 from __future__ import annotations
 
@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 
 from oscarpy_backend.plan.request import Layout
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.tasks.dataflow import Stream
+from oscarpy_frontend.tasks.dataflow import Dataflow
 
 if TYPE_CHECKING:
     from oscarpy_backend.plan.plan import LoopPlan, Scope
 
-MOST_STAGES, MOST_PIECES = 63, 1023
+MOST_ACTORS, MOST_PIECES = 63, 1023
 """An order of the scheduler has 16 bits for both."""
 MOST_IN_FLIGHT = 40
-"""The scheduler has a bit for each of these pieces of a stage."""
+"""The scheduler has a bit for each of these pieces of an actor."""
 
 
 @dataclass(frozen=True)
@@ -33,13 +33,13 @@ class Gate:
 
 
 @dataclass(frozen=True)
-class StagePlan:
+class ActorPlan:
     count: int
-    """Iterations; 1 for a stage that is not a loop, or is not cut."""
+    """Iterations; 1 for an actor that is not a loop, or is not cut."""
     size: int
     """Iterations in a piece."""
     loop: LoopPlan | None
-    """With a `sharing`, pieces can run side by side. Its copies are in the terms of the stream's `owner`."""
+    """With a `sharing`, pieces can run side by side. Its copies are in the terms of the opened run."""
     inside: Scope | None
     in_flight: int = 1
     """A piece starts only when that so many before it has ended, and all before that."""
@@ -63,14 +63,14 @@ class StagePlan:
 
 
 @dataclass(frozen=True)
-class StreamPlan:
+class DataflowPlan:
     function: str
     statements: ir.Body
     layout: Layout
-    stream: Stream
-    stages: tuple[StagePlan, ...]
-    """One for each of the stream's."""
+    dataflow: Dataflow
+    actors: tuple[ActorPlan, ...]
+    """One for each of the dataflow's."""
     speedup: float
-    """Estimated, over the same stages one after the other on one PE."""
+    """Estimated, over the same actors one after the other on one PE."""
     dispatch: float
     """The estimated cost of starting a piece, from which the sizes were chosen."""

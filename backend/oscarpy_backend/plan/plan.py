@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from oscarpy_backend.plan.copies import LocalCopy
-from oscarpy_backend.plan.dataflow import StreamPlan
+from oscarpy_backend.plan.dataflow import DataflowPlan
 from oscarpy_backend.plan.macro_tasks import LayerPlan
 from oscarpy_backend.plan.near_fine import NearFine
 from oscarpy_backend.plan.request import Layout, Request
@@ -140,7 +140,7 @@ class NearFinePlan:
     speedup: float
 
 
-Decision = NearFinePlan | LayerPlan | StreamPlan | LoopPlan
+Decision = NearFinePlan | LayerPlan | DataflowPlan | LoopPlan
 """Each kind replaces its `statements`, which follow each other in one body of its `function`."""
 
 
@@ -161,9 +161,9 @@ class Plan:
                     yield from ((scope, loop) for loop in decision.splits.values())
 
     def all_loops(self) -> Iterator[tuple[Scope, LoopPlan]]:
-        """Also those that are the stages of a stream."""
+        """Also those that are the actors of a dataflow."""
         for scope, decision in self.all_decisions():
             if isinstance(decision, LoopPlan):
                 yield scope, decision
-            elif isinstance(decision, StreamPlan):
-                yield from ((scope, each.loop) for each in decision.stages if each.loop)
+            elif isinstance(decision, DataflowPlan):
+                yield from ((scope, each.loop) for each in decision.actors if each.loop)

@@ -48,4 +48,4 @@ class Request:
     loop: str | None = None
     """The C label of a loop whose iterations must be the coarse tasks."""
     openmp: bool = False
-    """OpenMP has no form for a pipeline of consecutive loops, nor for a wavefront through more than two."""
+    """OpenMP has no form for a dataflow, nor for a wavefront through more than two."""

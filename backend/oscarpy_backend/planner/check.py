@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import combinations
 
-from oscarpy_backend.grains.dataflow.check import stream_faults
+from oscarpy_backend.grains.dataflow.check import dataflow_faults
 from oscarpy_backend.grains.loops.check_conditions import is_avoided, is_excluded
 from oscarpy_backend.grains.macro_tasks.check import layer_faults, write_back_faults
 from oscarpy_backend.grains.near_fine.check import check_near_fine
 from oscarpy_backend.placement.check import copy_faults
-from oscarpy_backend.plan.dataflow import StreamPlan
+from oscarpy_backend.plan.dataflow import DataflowPlan
 from oscarpy_backend.plan.macro_tasks import LayerPlan
 from oscarpy_backend.plan.plan import (
     Decision,
@@ -53,9 +53,9 @@ def _faults(decision: Decision, scope: Scope, plan: Plan, analysis: Analysis) ->
             check_near_fine(decision.plan)
         case LayerPlan():
             yield from layer_faults(decision, scope, analysis)
-        case StreamPlan():
-            yield from stream_faults(decision, plan, analysis)
-            for loop in (each.loop for each in decision.stages):
+        case DataflowPlan():
+            yield from dataflow_faults(decision, plan, analysis)
+            for loop in (each.loop for each in decision.actors):
                 if loop and loop.sharing:
                     yield from _sharing_faults(loop, loop.sharing, analysis)
         case LoopPlan():

@@ -7,7 +7,7 @@ from itertools import groupby
 
 from oscarpy_backend.cost.estimates import Cost, Costs, iterations, overheads
 from oscarpy_backend.cost.host import HostCosts
-from oscarpy_backend.grains.dataflow.choose import StreamPlanner
+from oscarpy_backend.grains.dataflow.choose import DataflowPlanner
 from oscarpy_backend.grains.loops.choose import best_layout
 from oscarpy_backend.grains.macro_tasks.choose import LayerPlanner
 from oscarpy_backend.grains.near_fine.choose import NearFineOffers, Offer
@@ -65,7 +65,7 @@ class Planner:
         self.costs = Costs(analysis) if request.chip or request.eager else HostCosts(analysis)
         self.overheads = overheads(request)
         self._near_fine = NearFineOffers(analysis, request, self.costs)
-        self._bodies = StreamPlanner(self, LayerPlanner(self).body)
+        self._bodies = DataflowPlanner(self, LayerPlanner(self).body)
         self._functions: dict[tuple[str, Scope], Option] = {}
         self._statements: dict[tuple[ir.Statement, Scope], Option] = {}
         self._placers: dict[tuple[ir.Loop, ...], Placer] = {}

@@ -8,7 +8,7 @@ from typing import Any
 from oscarpy_backend.grains.macro_tasks.export import layer_json
 from oscarpy_backend.grains.near_fine.export import blocks_json
 from oscarpy_backend.plan.copies import LocalCopy
-from oscarpy_backend.plan.dataflow import StagePlan, StreamPlan
+from oscarpy_backend.plan.dataflow import ActorPlan, DataflowPlan
 from oscarpy_backend.plan.macro_tasks import LayerPlan
 from oscarpy_backend.plan.plan import (
     Chunks,
@@ -59,15 +59,15 @@ def _layer(scope: Scope, decision: Decision, analysis: Analysis) -> dict[str, An
             return {"kind": "near-fine", **common, "blocks": blocks_json(decision.plan)}
         case LayerPlan():
             return {"kind": "macro-tasks", **common, **layer_json(decision)}
-        case StreamPlan():
-            pairs = zip(decision.stream.stages, decision.stages, strict=True)
-            stages = [_stage(stage.statements[0].span, plan) for stage, plan in pairs]
-            return {"kind": "stream", **common, "dispatch_time": round(decision.dispatch), "stages": stages}
+        case DataflowPlan():
+            pairs = zip(decision.dataflow.actors, decision.actors, strict=True)
+            actors = [_actor(actor.statements[0].span, plan) for actor, plan in pairs]
+            return {"kind": "stream", **common, "dispatch_time": round(decision.dispatch), "stages": actors}
         case LoopPlan():
             return {"kind": "loop", **common, **_loop(decision)}
 
 
-def _stage(span: Span, plan: StagePlan) -> dict[str, Any]:
+def _actor(span: Span, plan: ActorPlan) -> dict[str, Any]:
     return {
         **place_json(span),
         "iterations": plan.count,

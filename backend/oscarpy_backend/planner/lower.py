@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from oscarpy_backend.codegen.unit import Unit
-from oscarpy_backend.grains.dataflow.lower import lower_stream
+from oscarpy_backend.grains.dataflow.lower import lower_dataflow
 from oscarpy_backend.grains.loops.lower import lower_loop
 from oscarpy_backend.grains.loops.partials import PRIVATE
 from oscarpy_backend.grains.macro_tasks.lower import lower_layer
@@ -13,7 +13,7 @@ from oscarpy_backend.grains.near_fine.channels import GLOBALS
 from oscarpy_backend.grains.near_fine.lower import lower_statements
 from oscarpy_backend.lowering.context import Context, Program
 from oscarpy_backend.lowering.team import FRAME
-from oscarpy_backend.plan.dataflow import StreamPlan
+from oscarpy_backend.plan.dataflow import DataflowPlan
 from oscarpy_backend.plan.macro_tasks import LayerPlan
 from oscarpy_backend.plan.plan import Decision, LoopPlan, NearFinePlan, Plan
 from oscarpy_frontend.analysis import Analysis
@@ -54,8 +54,8 @@ def _lower(decision: Decision, context: Context) -> ir.Body:
             return lower_statements(decision, context)
         case LayerPlan():
             return lower_layer(decision, context)
-        case StreamPlan():
-            return lower_stream(decision, context)
+        case DataflowPlan():
+            return lower_dataflow(decision, context)
         case LoopPlan():
             return lower_loop(decision, context)
 

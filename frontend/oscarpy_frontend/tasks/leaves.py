@@ -28,7 +28,7 @@ Test = tuple[ir.Variable, bool]
 
 
 @dataclass(frozen=True, eq=False)
-class Pass:
+class Leaf:
     """A statement that is not looked into. It runs to its end, if all its tests hold."""
 
     statement: ir.Statement
@@ -55,11 +55,11 @@ class Pass:
 class Run:
     statements: ir.Body
     owner: FunctionAnalysis
-    passes: tuple[Pass, ...]
+    leaves: tuple[Leaf, ...]
     declarations: ir.Body
-    """Those that stand between the passes."""
+    """Those that stand between the leaves."""
     opened: ir.Body
-    """What does the same as the statements, and holds the passes."""
+    """What does the same as the statements, and holds the leaves."""
 
     @property
     def function(self) -> ir.Function:
@@ -84,12 +84,12 @@ def open_run(body: ir.Body, owner: FunctionAnalysis, analysis: Analysis, heavy: 
     """All statements of `body` can be in a run."""
     opener = _Opener(analysis, heavy)
     opened = opener.body(body, owner, ())
-    return Run(body, owner, tuple(opener.passes), tuple(opener.declarations), opened)
+    return Run(body, owner, tuple(opener.leaves), tuple(opener.declarations), opened)
 
 
 class _Opener:
     def __init__(self, analysis: Analysis, heavy: Heavy) -> None:
-        self.passes: list[Pass] = []
+        self.leaves: list[Leaf] = []
         self.declarations: list[ir.Statement] = []
         self._analysis, self._heavy = analysis, heavy
         self._even: set[ir.Variable] = set()
@@ -97,7 +97,7 @@ class _Opener:
         self._entered: set[str] = set()
         """A statement stands in one place, so a second call of a function stays a call."""
         self._written: set[MemoryObject] = set()
-        """By the heavy passes so far."""
+        """By the heavy leaves so far."""
         self._with_rows: dict[str, bool] = {}
 
     def body(self, body: ir.Body, owner: FunctionAnalysis, tests: tuple[Test, ...]) -> ir.Body:
@@ -128,7 +128,7 @@ class _Opener:
             case ir.Call() if heavy and (opened := self._call(statement, owner, tests)):
                 return opened
         chance = 0.5 ** sum(flag in self._even for flag, _ in tests)
-        self.passes.append(Pass(statement, owner, tests, heavy and not rebuilt, chance))
+        self.leaves.append(Leaf(statement, owner, tests, heavy and not rebuilt, chance))
         if heavy:
             self._written.update(each.object for each in self._analysis.effects.of(statement).writes)
         return (statement,)
@@ -137,7 +137,7 @@ class _Opener:
         return any(self._heavy(each, owner) for each in statements(body) if each in owner.trace.ranges)
 
     def _follows_rows(self, statement: ir.Statement, owner: FunctionAnalysis) -> bool:
-        """However light, a loop over what a stage writes would be a barrier if it were left whole."""
+        """However light, a loop over what an actor writes would be a barrier if it were left whole."""
         effects = self._analysis.effects.of(statement)
         touched = (each.object for each in effects.reads | effects.writes)
         return not self._written.isdisjoint(touched) and self._has_rows((statement,), owner)

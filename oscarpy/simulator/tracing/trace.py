@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oscarpy.simulator.lines import Place
-from oscarpy_backend.targets.chip.executable import Task
+from oscarpy_backend.targets.chip.executable import MarkedTask
 
 Counts = NDArray[np.int64]
 
@@ -109,7 +109,7 @@ class Trace:
     """The clocks of the longest chain of dependent work, with no waiting for buses, DTUs or other PEs."""
     buses: int
     """0 for a crossbar."""
-    tasks: Sequence[Task]
+    tasks: Sequence[MarkedTask]
     totals: Sequence[TaskTotal]
     executions: Log
     """The track is `LEVELS` times the PE, plus the level. The label is an index into `tasks`."""

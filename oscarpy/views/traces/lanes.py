@@ -26,7 +26,7 @@ _TASK_WORDS = {
     "pipeline": ("pipeline", "iteration"),
     "chunk": ("loop in chunks", "iteration"),
     "piece": ("loop", "piece"),
-    "stage": ("pipelined stage", "piece"),
+    "stage": ("dataflow actor", "piece"),
     "bpa": ("macro-task BPA", ""),
     "rb": ("macro-task RB", ""),
     "sb": ("macro-task SB", ""),

@@ -46,7 +46,7 @@ static unsigned parse(unsigned s, const Plane in, Plane a) {{ {PARSE} return s; 
 static void filter(Plane to, const Plane from) {{ {smooth("to", "from")} }}
 """
 
-PIPELINED = {
+DATAFLOWS = {
     "loops": kernel(PARSE, smooth("b", "a"), smooth("c", "b")),
     "calls": kernel("s = parse(s, in, a);", "filter(b, a);", "filter(c, b);", functions=_PASSES),
     "nested calls and a branch": kernel(

@@ -1,4 +1,4 @@
-"""Seeded chains of passes over four planes, with the signature of the small decoders."""
+"""Seeded chains of loops over four planes, with the signature of the small decoders."""
 
 import random
 

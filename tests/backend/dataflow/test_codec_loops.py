@@ -1,10 +1,10 @@
-"""Pipelines whose stages step at different rates, work in place, or leave values for those after them."""
+"""Dataflows whose actors step at different rates, work in place, or leave values for those after them."""
 
 import pytest
 
 import oscarpy
 from tests.backend.dataflow.kernels import PARSE, arguments, kernel, smooth
-from tests.backend.dataflow.test_results import pipelined
+from tests.backend.dataflow.test_results import actor_remarks
 from tests.backend.macro_tasks.test_results import oracle, outcome
 
 ACROSS = "for (int x = 0; x < W; x++)"
@@ -45,7 +45,7 @@ KERNELS = {
         "  a[y][x] = mix(b[y * 5 / 3][x], b[y * 5 / 3 + 1][x], 1);",
         "s += place;",
     ),
-    "a loop's test reads the row that the stage before is yet to write": kernel(
+    "a loop's test reads the row that the actor before is yet to write": kernel(
         PARSE,
         "int y;",
         f"for (y = 0; y < H - 2 && a[y + 2][0] != flags; y++) {ACROSS} b[y][x] = mix(a[y][x], x, 1);",
@@ -56,9 +56,9 @@ KERNELS = {
 
 
 @pytest.mark.parametrize("name", KERNELS)
-def test_it_is_pipelined_and_right(c_file, name):
+def test_it_is_a_dataflow_and_right(c_file, name):
     program, reference = oscarpy.compile(c_file(KERNELS[name])), oracle(KERNELS[name])
-    assert any(each.verdict == "doall" for each in pipelined(program, pes=3, eager=True))
+    assert any(each.verdict == "doall" for each in actor_remarks(program, pes=3, eager=True))
     for flags in (0, 22, 255):
         expected = outcome(reference, arguments(flags))
         assert outcome(program.simulate, arguments(flags), pes=3, eager=True) == expected

@@ -7,7 +7,7 @@ import pytest
 
 import oscarpy
 from oscarpy_backend.machine.chip import load_chip
-from oscarpy_backend.plan.dataflow import StreamPlan
+from oscarpy_backend.plan.dataflow import DataflowPlan
 from oscarpy_backend.plan.request import Request
 from oscarpy_backend.planner.check import check_plan
 from oscarpy_backend.planner.choose import make_plan
@@ -15,10 +15,10 @@ from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.errors import InternalError
 from oscarpy_frontend.transform.specialise.rounds import specialise
 from tests.backend.dataflow.kernels import (
+    DATAFLOWS,
     FIRST_LINE,
     HEIGHT,
     PARSE,
-    PIPELINED,
     WIDTH,
     arguments,
     kernel,
@@ -36,12 +36,14 @@ class Planned:
         self.analysis = analyse(module, "kernel", sizes, flatten=bool(request.chip))
         self.plan = make_plan(self.analysis, request)
         check_plan(self.plan, self.analysis)
-        (self.stream,) = (each for _, each in self.plan.all_decisions() if isinstance(each, StreamPlan))
+        (self.dataflow,) = (each for _, each in self.plan.all_decisions() if isinstance(each, DataflowPlan))
 
     def refuses(self, number, **changes):
-        stages = list(self.stream.stages)
-        stages[number] = replace(stages[number], **changes)
-        decisions = {self.plan.top: {self.stream.statements[0]: replace(self.stream, stages=tuple(stages))}}
+        actors = list(self.dataflow.actors)
+        actors[number] = replace(actors[number], **changes)
+        decisions = {
+            self.plan.top: {self.dataflow.statements[0]: replace(self.dataflow, actors=tuple(actors))}
+        }
         try:
             check_plan(replace(self.plan, decisions=decisions), self.analysis)
         except InternalError:
@@ -59,8 +61,8 @@ def planned(c_file):
     ["y", "DOWN(y)", "DOWN(DOWN(y))", "(y < H - 9 ? y + 9 : y)", "UP(y)", "y / 2", "y / 8 * 8 + 7", "5"],
 )
 def test_a_piece_waits_for_the_rows_that_it_reads_and_few_more(planned, row):
-    stream = planned(kernel(PARSE, smooth("b", "in").replace("in[y]", f"a[{row}]"))).stream
-    (parser, filter_), (gate,) = stream.stages, stream.stages[1].gates
+    dataflow = planned(kernel(PARSE, smooth("b", "in").replace("in[y]", f"a[{row}]"))).dataflow
+    (parser, filter_), (gate,) = dataflow.actors, dataflow.actors[1].gates
     python = row.replace("(y < H - 9 ? y + 9 : y)", "y + 9 * (y < H - 9)").replace("/", "//")
     names = {"H": HEIGHT, "UP": lambda y: max(y - 1, 0), "DOWN": lambda y: min(y + 1, HEIGHT - 1)}
     for piece in range(filter_.pieces):
@@ -70,19 +72,19 @@ def test_a_piece_waits_for_the_rows_that_it_reads_and_few_more(planned, row):
 
 
 def test_the_checker_refuses_a_gate_that_opens_a_piece_early_or_is_missing(planned):
-    found = planned(PIPELINED["calls"])
-    for number, stage in enumerate(found.stream.stages):
+    found = planned(DATAFLOWS["calls"])
+    for number, actor in enumerate(found.dataflow.actors):
         assert not found.refuses(number)
-        for gate in stage.gates:
-            others = tuple(each for each in stage.gates if each is not gate)
+        for gate in actor.gates:
+            others = tuple(each for each in actor.gates if each is not gate)
             assert found.refuses(number, gates=others)
             assert found.refuses(number, gates=(*others, replace(gate, start=gate.start - 2 * gate.divisor)))
-    assert sum(len(each.gates) for each in found.stream.stages) == 3
+    assert sum(len(each.gates) for each in found.dataflow.actors) == 3
 
 
 def test_the_checker_refuses_other_faults(planned):
-    found = planned(PIPELINED["loops"])
-    parser, first, _ = found.stream.stages
+    found = planned(DATAFLOWS["loops"])
+    parser, first, _ = found.dataflow.actors
     assert found.refuses(0, in_flight=2)
     assert found.refuses(0, count=HEIGHT - 1)
     assert found.refuses(0, size=1, gates=first.gates)
@@ -96,29 +98,29 @@ def test_a_window_that_takes_back_unwritten_bytes_orders_their_writers(planned):
     across = "for (int y = 1; y < H; y++) for (int x = X; x < W; x += 2) b[ROW][x] = mix(a[y][x], x, y);"
     lines = (across.replace("X", first).replace("ROW", row) for first, row in (("0", "y"), ("1", "y - 1")))
     found = planned(kernel(PARSE, *lines), Request(load_chip(), 4, eager=True))
-    assert any(copy.stores and not copy.exact for copy in found.stream.stages[1].loop.copies)
-    assert found.refuses(2, gates=tuple(each for each in found.stream.stages[2].gates if each.source != 1))
+    assert any(copy.stores and not copy.exact for copy in found.dataflow.actors[1].loop.copies)
+    assert found.refuses(2, gates=tuple(each for each in found.dataflow.actors[2].gates if each.source != 1))
 
 
 def test_dearer_synchronisation_gives_coarser_pieces(planned):
     chips = (load_chip().changed({"dsm.remote_latency": latency}) for latency in (1, 40))
-    cheap, dear = (planned(PIPELINED["loops"], Request(chip, 4)).stream for chip in chips)
+    cheap, dear = (planned(DATAFLOWS["loops"], Request(chip, 4)).dataflow for chip in chips)
     assert cheap.dispatch < dear.dispatch
-    assert sum(each.pieces for each in cheap.stages) > sum(each.pieces for each in dear.stages)
+    assert sum(each.pieces for each in cheap.actors) > sum(each.pieces for each in dear.actors)
 
 
 def test_a_small_picture_is_not_worth_it_on_the_host(c_file):
-    remarks = oscarpy.compile(c_file(PIPELINED["loops"])).explain(*arguments(), threads=4)
-    assert not any("pipelined" in each.execution for each in remarks)
+    remarks = oscarpy.compile(c_file(DATAFLOWS["loops"])).explain(*arguments(), threads=4)
+    assert not any("its neighbours in a dataflow" in each.execution for each in remarks)
 
 
 def test_the_schedule_file_and_the_remarks_describe_it(c_file, command, tmp_path):
-    source = c_file(PIPELINED["loops"])
+    source = c_file(DATAFLOWS["loops"])
     command("compile", source, "-o", tmp_path)
     (layer,) = json.loads(next(tmp_path.glob("*.json")).read_text())["layers"]
-    stages = [(each["line"] - FIRST_LINE, each["iterations"], each["in_order"]) for each in layer["stages"]]
-    assert (layer["kind"], stages) == ("stream", [(0, HEIGHT, True), (1, HEIGHT, False), (2, HEIGHT, False)])
+    actors = [(each["line"] - FIRST_LINE, each["iterations"], each["in_order"]) for each in layer["stages"]]
+    assert (layer["kind"], actors) == ("stream", [(0, HEIGHT, True), (1, HEIGHT, False), (2, HEIGHT, False)])
     assert [[gate["source"] for gate in each["gates"]] for each in layer["stages"]] == [[], [0], [1]]
     text = command("explain", source).out
-    assert text.count("it is pipelined with its neighbours on 4 groups") == 3
+    assert text.count("it overlaps its neighbours in a dataflow on 4 groups") == 3
     assert f"of the {HEIGHT} iterations at line {FIRST_LINE}" in text

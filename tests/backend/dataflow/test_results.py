@@ -13,15 +13,19 @@ from tests.support import gcc
 from tests.support.chips import perturbed_chip
 
 
-def pipelined(program, **target):
-    return [each for each in program.explain(*kernels.arguments(), **target) if "pipelined" in each.execution]
+def actor_remarks(program, **target):
+    return [
+        each
+        for each in program.explain(*kernels.arguments(), **target)
+        if "its neighbours in a dataflow" in each.execution
+    ]
 
 
-@pytest.mark.parametrize("name", kernels.PIPELINED)
-def test_each_wording_is_pipelined_and_right(c_file, name):
-    source = kernels.PIPELINED[name]
+@pytest.mark.parametrize("name", kernels.DATAFLOWS)
+def test_each_wording_is_a_dataflow_and_right(c_file, name):
+    source = kernels.DATAFLOWS[name]
     program, reference = oscarpy.compile(c_file(source)), oracle(source)
-    assert any(each.verdict != "doall" for each in pipelined(program, threads=3, eager=True))
+    assert any(each.verdict != "doall" for each in actor_remarks(program, threads=3, eager=True))
     for flags in (0, 1, 241):
         expected = outcome(reference, kernels.arguments(flags))
         assert outcome(program.run, kernels.arguments(flags), threads=3, eager=True) == expected
@@ -29,10 +33,10 @@ def test_each_wording_is_pipelined_and_right(c_file, name):
 
 
 @pytest.mark.parametrize("name", kernels.IN_TURN)
-def test_loops_that_need_all_of_the_one_before_are_not_pipelined(c_file, name):
+def test_loops_that_need_all_of_the_one_before_are_no_dataflow(c_file, name):
     source = kernels.IN_TURN[name]
     program = oscarpy.compile(c_file(source))
-    assert not pipelined(program, threads=3, eager=True)
+    assert not actor_remarks(program, threads=3, eager=True)
     expected = outcome(oracle(source), kernels.arguments())
     assert outcome(program.run, kernels.arguments(), threads=3, eager=True) == expected
 
@@ -42,7 +46,7 @@ def test_random_chains(c_file, seed):
     source = programs.generate(seed)
     program, reference = oscarpy.compile(c_file(source)), oracle(source)
     on_chip = {"chip": perturbed_chip(seed), "pes": [2, 4, 7, 16][seed % 4], "eager": True}
-    assert pipelined(program, **on_chip)
+    assert actor_remarks(program, **on_chip)
     for flags in (1, 2, 3):
         expected = outcome(reference, kernels.arguments(flags, flags))
         assert outcome(program.simulate, kernels.arguments(flags, flags), **on_chip) == expected
@@ -51,26 +55,26 @@ def test_random_chains(c_file, seed):
 @pytest.mark.parametrize("name", ["loops", "nested calls and a branch"])
 def test_the_filters_hide_behind_the_parser(c_file, name):
     """The parser is a fifth of the work, so loop by loop four PEs could not pass 2.5x."""
-    program = oscarpy.compile(c_file(kernels.PIPELINED[name]))
+    program = oscarpy.compile(c_file(kernels.DATAFLOWS[name]))
     one, four = (program.simulate(*kernels.arguments(), pes=pes).cycles for pes in (1, 4))
     assert one > 3 * four
 
 
 @pytest.mark.parametrize("name", ["a light loop that pads the rows", "a switch between filters"])
 def test_what_stands_between_heavy_loops_is_no_barrier(c_file, name):
-    source = kernels.PIPELINED[name].replace("W 96", "W 352")
+    source = kernels.DATAFLOWS[name].replace("W 96", "W 352")
     fresh = partial(kernels.arguments, size=(64, 352))
     one, four = (oscarpy.compile(c_file(source)).simulate(*fresh(), pes=pes).cycles for pes in (1, 4))
     assert one > 3 * four
 
 
 def test_a_deblocking_filter_runs_in_order_in_ldm_rather_than_as_a_wavefront_in_csm(c_file):
-    source = kernels.PIPELINED["deblocking in place"].replace("W 96", "W 352").replace("H 64", "H 96")
+    source = kernels.DATAFLOWS["deblocking in place"].replace("W 96", "W 352").replace("H 64", "H 96")
     fresh = partial(kernels.arguments, size=(96, 352))
     program = oscarpy.compile(c_file(source))
-    (stage,) = (each for each in program.explain(*fresh()) if each.verdict == "wavefront")
-    assert "run in order" in stage.execution
-    assert any("into LDM and back" in each for each in stage.notes)
+    (actor,) = (each for each in program.explain(*fresh()) if each.verdict == "wavefront")
+    assert "run in order" in actor.execution
+    assert any("into LDM and back" in each for each in actor.notes)
     assert outcome(program.simulate, fresh()) == outcome(oracle(source), fresh())
 
 
@@ -93,7 +97,7 @@ def test_a_sequential_loop_runs_beside_parallel_ones_in_calls_that_wait_for_each
 
 def test_under_contention_on_the_host(c_file):
     """More threads than cores go through a hundred pictures."""
-    source = kernels.PIPELINED["a parser with its own reconstruction"]
+    source = kernels.DATAFLOWS["a parser with its own reconstruction"]
     program, reference = oscarpy.compile(c_file(source)), oracle(source)
     for flags in range(100):
         expected = outcome(reference, kernels.arguments(flags))

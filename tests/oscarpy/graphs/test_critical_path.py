@@ -20,7 +20,7 @@ def buffers(path):
 
 @pytest.mark.parametrize("name", ["loops", "calls", "nested calls and a branch", "upwards"])
 def test_a_parser_is_the_path_and_filters_need_three_rows(path_of, name):
-    path = path_of(kernels.PIPELINED[name])
+    path = path_of(kernels.DATAFLOWS[name])
     parser, *filters = path.tasks
     assert (parser.verdict, parser.on_path, path.split) == ("sequential", parser.work, parser)
     assert parser.share > 0.98 and len(filters) == 2
@@ -88,7 +88,7 @@ def test_a_program_with_no_parallelism(c_file, command, source):
 
 
 def test_explain_and_the_report_give_it(c_file, command, tmp_path):
-    source = c_file(kernels.PIPELINED["loops"])
+    source = c_file(kernels.DATAFLOWS["loops"])
     found = command("explain", source, "--json").json["critical_path"]
     assert found["split"] == found["tasks"][0] == found["buffers"][0]["producer"]
     assert found["split"]["line"] == FIRST_LINE
@@ -96,7 +96,7 @@ def test_explain_and_the_report_give_it(c_file, command, tmp_path):
     assert f"most worth splitting: {advice}" in command("explain", source).out
     command("report", source, "--set", "flags=1", "--up-to", 2, "-o", tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text()
-    assert advice in page and f">{3 * WIDTH}</td>" in page and "pipelined stage at" in page
+    assert advice in page and f">{3 * WIDTH}</td>" in page and "dataflow actor at" in page
 
 
 SHAPES = """#define CHURN(s, n) for (int k = 0; k < (n); k++) s = s * 5 + (s >> 3)

@@ -133,9 +133,9 @@ def test_a_wrong_call_writes_nothing(command, c_file, tmp_path, monkeypatch, opt
     assert not list(tmp_path.iterdir())
 
 
-def test_the_shares_of_pipelined_loops_make_up_the_whole(command, c_file, tmp_path):
+def test_the_shares_of_a_dataflows_actors_make_up_the_whole(command, c_file, tmp_path):
     """Handing out the pieces is in no loop."""
-    page, source = tmp_path / "r.html", c_file(kernels.PIPELINED["loops"])
+    page, source = tmp_path / "r.html", c_file(kernels.DATAFLOWS["loops"])
     command("report", source, "--set", "flags=1", "--up-to", 1, "-o", page)
     table = page.read_text().partition('<table id="loops">')[2].partition("</table>")[0]
     rows = [row for row in table.split("<tr") if 'data-column="1"' in row or 'id="outside"' in row]

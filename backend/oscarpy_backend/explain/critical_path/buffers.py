@@ -38,7 +38,7 @@ class Flow(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Stage:
+class _Actor:
     accesses: Sequence[Access]
     start: int
     loop: LoopTrace | None
@@ -55,33 +55,38 @@ class Buffers:
     def flows(self, order: Order, parent: Part, matters: Callable[[Part], bool]) -> Iterator[Flow]:
         """Between the parts that matter. What is read is taken to come from the nearest that writes it."""
         places = [(n, part) for n, step in enumerate(order.steps) for part in step if matters(part)]
-        if stream := order.stream:
-            stages = []
-            for each in stream.stages:
-                loop, first = stream.trace(each), stream.owner.trace.ranges.get(each.statements[0], (0,))[0]
+        if dataflow := order.dataflow:
+            actors = []
+            for each in dataflow.actors:
+                loop, first = (
+                    dataflow.trace(each),
+                    dataflow.owner.trace.ranges.get(each.statements[0], (0,))[0],
+                )
                 start = loop.start if loop else first
-                stages.append(_Stage(stream.accesses(each), start, loop, each.head.count, stream.bands(each)))
+                actors.append(
+                    _Actor(dataflow.accesses(each), start, loop, each.head.count, dataflow.bands(each))
+                )
         else:
             places = list(enumerate(parts := [part for _, part in places]))
-            stages = [self._in_step(each, parts, parent) for each in parts]
-        between = _Between(order, stages, self._census)
+            actors = [self._in_step(each, parts, parent) for each in parts]
+        between = _Between(order, actors, self._census)
         for later, (sink, consumer) in enumerate(places):
             pairs: dict[tuple[int, MemoryObject], list[tuple[Band, Band]]] = defaultdict(list)
-            for read in (each for each in stages[sink].bands if not each.write):
+            for read in (each for each in actors[sink].bands if not each.write):
                 for earlier in reversed(range(later)):
-                    stage = stages[places[earlier][0]]
-                    writes = [each for each in stage.bands if each.write and distance(each, read)]
+                    actor = actors[places[earlier][0]]
+                    writes = [each for each in actor.bands if each.write and distance(each, read)]
                     for write in writes:
                         array = next(each.object for each in read.regions if overlap(write.regions, (each,)))
                         pairs[earlier, array].append((write, read))
-                    if any(_covers(each, read) for each in writes) and _surely_writes(stage, read):
+                    if any(_covers(each, read) for each in writes) and _surely_writes(actor, read):
                         break
             for (earlier, array), found in pairs.items():
                 source, producer = places[earlier]
                 sizes = between.counted(source, sink, array) or between.banded(source, sink, array, found)
                 yield Flow(producer, consumer, array, *sizes)
 
-    def _in_step(self, part: Part, parts: Sequence[Part], parent: Part) -> _Stage:
+    def _in_step(self, part: Part, parts: Sequence[Part], parent: Part) -> _Actor:
         """In the body of a loop, the parts go through its iterations in step."""
         effects = self._outline.analysis.effects
         trace, loop = part.owner.trace, parent.verdict.trace if parent.verdict else None
@@ -91,13 +96,13 @@ class Buffers:
         shared = coalesced(each for each in own if overlap(each.regions, read if each.write else written))
         start = loop.start if loop else trace.ranges[parts[0].statement][0]
         count = max(round(self._outline.costs.longest(loop.loop)), 1) if loop else 1
-        return _Stage(shared, start, loop, count, bands(shared, start, loop, self._allowance))
+        return _Actor(shared, start, loop, count, bands(shared, start, loop, self._allowance))
 
 
-def _surely_writes(stage: _Stage, read: Band) -> bool:
+def _surely_writes(actor: _Actor, read: Band) -> bool:
     """Unless the data decides on each of its writes there, so that what it leaves alone comes from before."""
-    writes = (each for each in stage.accesses if each.write and overlap(each.regions, read.regions))
-    return any(not any(map(is_data, symbols_in(each.guard, stage.start))) for each in writes)
+    writes = (each for each in actor.accesses if each.write and overlap(each.regions, read.regions))
+    return any(not any(map(is_data, symbols_in(each.guard, actor.start))) for each in writes)
 
 
 def _covers(write: Band, read: Band) -> bool:
@@ -108,8 +113,8 @@ def _covers(write: Band, read: Band) -> bool:
 
 
 class _Between:
-    def __init__(self, order: Order, stages: Sequence[_Stage], census: Census) -> None:
-        self._order, self._stages, self._census = order, stages, census
+    def __init__(self, order: Order, actors: Sequence[_Actor], census: Census) -> None:
+        self._order, self._actors, self._census = order, actors, census
         self._touched: dict[tuple[int, MemoryObject, bool], list[Touches] | None] = {}
         self._needs: dict[tuple[int, int], Integers | None] = {}
 
@@ -125,53 +130,53 @@ class _Between:
             dead = np.searchsorted(steps, read.last[both], "right")
             for ends, sign in ((born, 1), (dead, -1)):
                 live += sign * np.bincount(ends[born < dead], minlength=len(live))
-            passed += int(np.sum(both if self._order.stream else written.first[both] <= read.last[both]))
+            passed += int(np.sum(both if self._order.dataflow else written.first[both] <= read.last[both]))
         return int(live.cumsum().max()), passed
 
     def banded(
         self, source: int, sink: int, array: MemoryObject, pairs: Sequence[tuple[Band, Band]]
     ) -> tuple[int | None, int | None]:
-        steps, count = self._steps(sink, _SAMPLES), self._stages[sink].count
+        steps, count = self._steps(sink, _SAMPLES), self._actors[sink].count
         times = zip(self._ahead(source, sink, steps).tolist(), steps.tolist(), strict=True)
         sizes = [_live(pairs, array, *each, count) for each in times]
         size = None if None in sizes else max(filter(None, sizes), default=0)
-        return size, _live(pairs, array, self._stages[source].count - 1, 0, count)
+        return size, _live(pairs, array, self._actors[source].count - 1, 0, count)
 
     def _steps(self, number: int, samples: int) -> Integers:
-        count = min(self._stages[number].count, _LARGEST)
+        count = min(self._actors[number].count, _LARGEST)
         return np.arange(0, count, max(count // samples, 1))
 
     def _ahead(self, source: int, sink: int, steps: Integers) -> Integers:
-        """The last iteration of the source that each step needs, also through the stages between."""
-        if not self._order.stream:
+        """The last iteration of the source that each step needs, also through the actors between."""
+        if not self._order.dataflow:
             return steps
         needed = {sink: steps}
         for earlier in reversed(range(source, sink)):
             links = [(later, each) for later, each in needed.items() if (earlier, later) in self._order.links]
             if links:
                 needed[earlier] = np.max([self._lead(earlier, *each) for each in links], axis=0)
-        return needed.get(source, np.full_like(steps, min(self._stages[source].count, _LARGEST) - 1))
+        return needed.get(source, np.full_like(steps, min(self._actors[source].count, _LARGEST) - 1))
 
     def _lead(self, earlier: int, later: int, steps: Integers) -> Integers:
         if (earlier, later) not in self._needs:
             self._needs[earlier, later] = self._counted_needs(earlier, later)
         if (needs := self._needs[earlier, later]) is not None:
             return np.where(steps < 0, -1, needs[steps])
-        leads, last = self._order.links[earlier, later], min(self._stages[earlier].count, _LARGEST) - 1
+        leads, last = self._order.links[earlier, later], min(self._actors[earlier].count, _LARGEST) - 1
         lasts = [min(max(-1, *(each.last(step) for each in leads)), last) for step in steps.tolist()]
         return np.where(steps < 0, -1, lasts)
 
     def _counted_needs(self, earlier: int, later: int) -> Integers | None:
-        """For each iteration of the later stage, the last of the earlier one that it must follow."""
-        stream, stages = self._order.stream, self._stages
-        assert stream
-        if earlier in stream.givers(stream.stages[later]) or stages[later].count > NEVER >> 10:
+        """For each iteration of the later actor, the last of the earlier one that it must follow."""
+        dataflow, actors = self._order.dataflow, self._actors
+        assert dataflow
+        if earlier in dataflow.givers(dataflow.actors[later]) or actors[later].count > NEVER >> 10:
             return None
         first, second = (
-            {(region.object, each.write) for each in stages[n].accesses for region in each.regions}
+            {(region.object, each.write) for each in actors[n].accesses for region in each.regions}
             for n in (earlier, later)
         )
-        needs = np.full(stages[later].count + 1, -1)
+        needs = np.full(actors[later].count + 1, -1)
         for one, other in product(sorted(first), sorted(second)):
             if one[0] is other[0] and (one[1] or other[1]):
                 if (pairs := self._pairs((earlier, *one), (later, *other))) is None:
@@ -183,15 +188,15 @@ class _Between:
         return np.maximum.accumulate(needs[:-1])
 
     def _pairs(self, *keys: tuple[int, MemoryObject, bool]) -> list[tuple[Touches, Touches]] | None:
-        """Where the reads or writes of an array by two stages meet; None if that cannot be counted."""
+        """Where the reads or writes of an array by two actors meet; None if that cannot be counted."""
         for number, array, write in (key for key in keys if key not in self._touched):
-            stage = self._stages[number]
+            actor = self._actors[number]
             accesses = (
                 each
-                for each in stage.accesses
+                for each in actor.accesses
                 if each.write == write and any(region.object is array for region in each.regions)
             )
-            self._touched[number, array, write] = self._census.touches(accesses, stage.start, stage.loop)
+            self._touched[number, array, write] = self._census.touches(accesses, actor.start, actor.loop)
         first, second = (self._touched[key] for key in keys)
         if first is None or second is None:
             return None

@@ -122,14 +122,14 @@ class Chains:
         timings: list[_Timing] = []
         for step in order.steps:
             parts = [each for each in step if only is None or each.statement in only]
-            if order.stream and len(parts) == 1 and order.stream.stages[len(timings)].head.loop:
+            if order.dataflow and len(parts) == 1 and order.dataflow.actors[len(timings)].head.loop:
                 pieces, *chains = self._timing(parts[0])
                 often = parts[0].runs / parent.runs
                 timings.append(_in_fewer(_Timing(pieces, *(_joined([(each, often)]) for each in chains))))
             else:
                 whole = _joined((self.of(each), each.runs / parent.runs) for each in parts)
                 timings.append(_Timing(1, whole, {}))
-        counts = [each.head.count for each in order.stream.stages] if order.stream else [1] * len(timings)
+        counts = [each.head.count for each in order.dataflow.actors] if order.dataflow else [1] * len(timings)
         return _longest(timings, counts, order.links)
 
 

@@ -11,7 +11,7 @@ from oscarpy_backend.cost.estimates import overheads
 from oscarpy_backend.explain.critical_path.buffers import Buffers
 from oscarpy_backend.explain.critical_path.chains import Chains, length
 from oscarpy_backend.explain.critical_path.outline import Outline, Part, is_named
-from oscarpy_backend.explain.critical_path.records import Buffer, CriticalPath, Task
+from oscarpy_backend.explain.critical_path.records import Buffer, CriticalPath, PathTask
 from oscarpy_backend.explain.paths import fraction, whole_cost
 from oscarpy_backend.explain.places import Places, spelling
 from oscarpy_backend.machine.chip import DEFAULT_CHIP, load_chip
@@ -118,12 +118,12 @@ class _Teller:
             inside = [] if is_named(each.statement) else list(self._tasks_in(each))
             yield from inside or [each]
 
-    def _task(self, parts: Sequence[Part]) -> Task:
+    def _task(self, parts: Sequence[Part]) -> PathTask:
         first, on_path = parts[0], sum(self._on_path[each] for each in parts)
         span, owner = first.span, first.owner
         shown = first.call or first.statement
         verdict = owner.verdicts[shown] if isinstance(shown, ir.Loop) else None
-        return Task(
+        return PathTask(
             span.file.name,
             span.line,
             self._places.function(span) or owner.function.source_name,
@@ -137,12 +137,12 @@ class _Teller:
     def _buffers(self, forks: Sequence[Part]) -> Iterator[Buffer]:
         buffers = Buffers(self._outline)
 
-        def is_stage(part: Part) -> bool:
+        def has_buffers(part: Part) -> bool:
             in_pipeline = fork.verdict and fork.verdict.stages and self._shares(part)[1] >= _MINOR_STAGE
             is_long = part.work >= self._outline.grain
-            return bool(in_pipeline) or (is_long and (self._matters(part) or part.statement in staged))
+            return bool(in_pipeline) or (is_long and (self._matters(part) or part.statement in in_dataflow))
 
-        def named(part: Part) -> Task:
+        def named(part: Part) -> PathTask:
             while not is_named(part.statement) and any(each.runs for each in part.children):
                 if (inner := max(part.children, key=lambda each: each.work * each.runs)).work < part.work / 2:
                     break
@@ -155,10 +155,12 @@ class _Teller:
                 each for each in fork.children if not is_named(each.statement) and self._matters(each)
             )
             for order in fork.orders:
-                staged = (
-                    {each.statement for each in order.stream.run.passes if each.loop} if order.stream else ()
+                in_dataflow = (
+                    {each.statement for each in order.dataflow.run.leaves if each.loop}
+                    if order.dataflow
+                    else ()
                 )
-                for flow in buffers.flows(order, fork, is_stage):
+                for flow in buffers.flows(order, fork, has_buffers):
                     key = flow.producer.span, flow.consumer.span, flow.array
                     if flow.size != 0 and key not in seen:
                         seen.add(key)

@@ -18,18 +18,18 @@ from oscarpy_frontend.dependence.verdicts import LoopVerdict
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import bodies
 from oscarpy_frontend.source import Span
-from oscarpy_frontend.tasks.dataflow import Links, Stream
+from oscarpy_frontend.tasks.dataflow import Dataflow, Links
 from oscarpy_frontend.tasks.leaves import can_be_in_run, open_run
 from oscarpy_frontend.tasks.macro_dependences import find_dependences
 from oscarpy_frontend.tasks.macro_steps import lay_out
 from oscarpy_frontend.tasks.macro_values import find_values
 
-_MOST_OPENED, _MOST_LAYERS, _MOST_STREAMS = 400, 24, 2
-_MOST_STAGES = 100
-_STREAM_SHARE = 0.1
+_MOST_OPENED, _MOST_LAYERS, _MOST_DATAFLOWS = 400, 24, 2
+_MOST_ACTORS = 100
+_DATAFLOW_SHARE = 0.1
 """Of the program's work."""
 _LIGHT = 0.002
-"""Of a stream's."""
+"""Of a dataflow's."""
 
 
 @dataclass(eq=False)
@@ -49,7 +49,7 @@ class Part:
     sides: list[int] = field(default_factory=list)
     """For a branch, which of its bodies each order is in."""
     call: ir.Statement | None = None
-    """For a stage of a stream whose source is also that of another, the call that tells them apart."""
+    """For an actor of a dataflow whose source is also that of another, the call that tells them apart."""
 
     @property
     def span(self) -> Span:
@@ -72,15 +72,15 @@ class Order:
     steps: Sequence[Sequence[Part]]
     """The parts of a step run in turn."""
     links: Links
-    stream: Stream | None = None
-    """Whose stages the steps are."""
+    dataflow: Dataflow | None = None
+    """Whose actors the steps are."""
 
 
 class Outline:
     def __init__(self, analysis: Analysis, grain: float) -> None:
         """Nothing is cut into pieces shorter than `grain`."""
         self.analysis, self.grain, self.costs = analysis, grain, Estimates(analysis)
-        self._layers = self._streams = 0
+        self._layers = self._dataflows = 0
         self._layer_links: dict[ir.Body, tuple[list[ir.Body], Links]] = {}
         owner = analysis.function(analysis.entry)
         whole = ir.Block(ir.Label("entry"), owner.function.body, span=owner.function.span)
@@ -128,36 +128,36 @@ class Outline:
         for fits, group in groupby(enumerate(body), lambda pair: can_be_in_run(pair[1], self.analysis)):
             places = [place for place, each in group if self._is_heavy(each, owner)]
             if fits and len(places) > 1:
-                stream = self._stream(body[places[0] : places[-1] + 1], owner, runs, parent)
-                if stream:
-                    yield from (self._layer(body[start : places[0]], owner, runs, parent), stream)
+                dataflow = self._dataflow(body[places[0] : places[-1] + 1], owner, runs, parent)
+                if dataflow:
+                    yield from (self._layer(body[start : places[0]], owner, runs, parent), dataflow)
                     start = places[-1] + 1
         yield self._layer(body[start:], owner, runs, parent)
 
     def _is_heavy(self, statement: ir.Statement, owner: FunctionAnalysis) -> bool:
         return self.costs.heavy(self.grain)(statement, owner)
 
-    def _stream(self, body: ir.Body, owner: FunctionAnalysis, runs: float, parent: Part) -> Order | None:
+    def _dataflow(self, body: ir.Body, owner: FunctionAnalysis, runs: float, parent: Part) -> Order | None:
         """There is none in a loop whose own iterations overlap."""
         around: Part | None = parent
         while around and not (around.verdict and around.verdict.kind != "ordered"):
             around = around.parent
         work = self.costs.of_body(body, owner).compute
         entries = runs * self.costs.often(body[0])
-        if around or self._streams == _MOST_STREAMS or work * entries < _STREAM_SHARE * self.root.work:
+        if around or self._dataflows == _MOST_DATAFLOWS or work * entries < _DATAFLOW_SHARE * self.root.work:
             return None
         run = open_run(body, owner, self.analysis, self.costs.heavy(max(2 * self.grain, _LIGHT * work)))
-        if sum(bool(each.loop) for each in run.passes) < 2 or sum(p.heavy for p in run.passes) > _MOST_STAGES:
+        if sum(bool(leaf.loop) for leaf in run.leaves) < 2 or sum(p.heavy for p in run.leaves) > _MOST_ACTORS:
             return None
-        self._streams += 1
-        stream = Stream(run, self.analysis)
+        self._dataflows += 1
+        dataflow = Dataflow(run, self.analysis)
         reached = self._reach(body, runs)
         steps = [
             [
-                self._part(each.statement, each.owner, reached[each.statement][0], parent)
-                for each in stage.passes
+                self._part(leaf.statement, leaf.owner, reached[leaf.statement][0], parent)
+                for leaf in actor.leaves
             ]
-            for stage in stream.stages
+            for actor in dataflow.actors
         ]
         parts = [each for step in steps for each in step]
         ways = [[each.statement, *reversed(reached[each.statement][1])] for each in parts]
@@ -165,12 +165,12 @@ class Outline:
         for part, way in zip(parts, ways, strict=True):
             if uses[way[0].span, way[0].span] > 1:
                 part.call = next((each for each in way if uses[way[0].span, each.span] == 1), None)
-        return Order(steps, stream.links(list(map(stream.bands, stream.stages))), stream)
+        return Order(steps, dataflow.links(list(map(dataflow.bands, dataflow.actors))), dataflow)
 
     def _reach(self, body: ir.Body, runs: float) -> dict[ir.Statement, tuple[float, ir.Body]]:
         """For the statements outside loops, their runs and the calls that lead there.
 
-        As in a run of passes, a function counts at its first call.
+        As in a run of leaves, a function counts at its first call.
         """
         found: dict[ir.Statement, tuple[float, ir.Body]] = defaultdict(lambda: (0, ()))
 

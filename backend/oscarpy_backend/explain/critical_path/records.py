@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Task:
+class PathTask:
     """A loop or a call of the source, with all its runs."""
 
     file: str
@@ -24,11 +24,11 @@ class Task:
 
 @dataclass(frozen=True)
 class Buffer:
-    """What a stage has written and a later one has yet to read, if that follows as closely as it may."""
+    """What a task has written and a later one has yet to read, if that follows as closely as it may."""
 
     array: str
-    producer: Task
-    consumer: Task
+    producer: PathTask
+    consumer: PathTask
     size: int | None
     """In bytes; None where the array's own size is not known."""
     passed: int | None
@@ -39,10 +39,10 @@ class Buffer:
 class CriticalPath:
     work: int
     length: int
-    tasks: tuple[Task, ...]
+    tasks: tuple[PathTask, ...]
     """In the order in which they run. None holds another, and minor ones are left out."""
     buffers: tuple[Buffer, ...]
-    split: Task | None
+    split: PathTask | None
     """The task that would shorten the path most, if it took half as long."""
     length_if_split: int
 

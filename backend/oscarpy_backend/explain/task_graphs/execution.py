@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from oscarpy_backend.plan.dataflow import StreamPlan
+from oscarpy_backend.plan.dataflow import DataflowPlan
 from oscarpy_backend.plan.macro_tasks import LayerPlan, StaticSchedule
 from oscarpy_backend.plan.plan import Decision, LoopPlan, Plan, Scope
 from oscarpy_frontend.analysis import Analysis
@@ -55,10 +55,10 @@ class Executions:
         if isinstance(decision, LayerPlan):
             for number, task in enumerate(decision.layer.tasks):
                 yield task.core.statements[0], Execution(self._place(decision, number, workers), False)
-        elif isinstance(decision, StreamPlan):
-            for stage, plan in zip(decision.stream.stages, decision.stages, strict=True):
+        elif isinstance(decision, DataflowPlan):
+            for actor, plan in zip(decision.dataflow.actors, decision.actors, strict=True):
                 pieces = f" in {plan.pieces} pieces" * (plan.pieces > 1)
-                yield stage.statements[0], Execution(f"pipelined{pieces} on {workers}", True)
+                yield actor.statements[0], Execution(f"dataflow actor{pieces} on {workers}", True)
         elif isinstance(decision, LoopPlan):
             for loop in decision.nest if decision.sharing else ():
                 yield loop, Execution(f"shared by {workers}", True)

@@ -1,4 +1,4 @@
-"""How each stage of a stream would run: in order or side by side, with what in LDM, and for how long."""
+"""How each actor of a dataflow would run: in order or side by side, with what in LDM, and for how long."""
 
 from __future__ import annotations
 
@@ -7,11 +7,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from oscarpy_backend.codegen.unit import MAXIMUM_CHANNELS
-from oscarpy_backend.grains.dataflow.overlap import Manner
+from oscarpy_backend.grains.dataflow.overlap import Concurrency
 from oscarpy_backend.grains.dataflow.timing import Work
 from oscarpy_backend.placement.choose import Placer, outer_storage, room
 from oscarpy_backend.plan.copies import LocalCopy, local_bytes, relied_on, whole_words
-from oscarpy_backend.plan.dataflow import MOST_IN_FLIGHT, StagePlan
+from oscarpy_backend.plan.dataflow import MOST_IN_FLIGHT, ActorPlan
 from oscarpy_backend.plan.options import Option, together
 from oscarpy_backend.plan.plan import Decision, Diagonals, LoopPlan, Scope, Sharing
 from oscarpy_backend.plan.request import Layout
@@ -22,8 +22,8 @@ from oscarpy_frontend.dependence.footprints import Footprint
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.memory.regions import overlap
 from oscarpy_frontend.symbolic.solver import Allowance
-from oscarpy_frontend.tasks.dataflow import Stage, Stream
-from oscarpy_frontend.tasks.leaves import Pass
+from oscarpy_frontend.tasks.dataflow import Actor, Dataflow
+from oscarpy_frontend.tasks.leaves import Leaf
 
 if TYPE_CHECKING:
     from oscarpy_backend.planner.choose import Planner
@@ -42,85 +42,92 @@ class Estimate(NamedTuple):
     network: float = 0
 
 
-def written_back(stream: Stream, stage: Stage, loop: LoopPlan | None) -> tuple[Band, ...]:
-    """A window takes back bytes that its task left alone, so no other stage may write them meanwhile."""
-    trace = stream.trace(stage)
+def written_back(dataflow: Dataflow, actor: Actor, loop: LoopPlan | None) -> tuple[Band, ...]:
+    """A window takes back bytes that its task left alone, so no other actor may write them meanwhile."""
+    trace = dataflow.trace(actor)
     found: list[Band] = []
     for copy in loop.copies if loop else ():
-        if copy.stores and not copy.exact and overlap(stream.written_by_others(stage), (copy.region,)):
+        if copy.stores and not copy.exact and overlap(dataflow.written_by_others(actor), (copy.region,)):
             if trace and copy.window:
-                group = Group((copy.region,), stream.owner.trace.accesses_of(trace.loop))
-                found += stream.bands_of([Footprint(copy.window, group, trace).access(write=False)], stage)
+                group = Group((copy.region,), dataflow.owner.trace.accesses_of(trace.loop))
+                found += dataflow.bands_of([Footprint(copy.window, group, trace).access(write=False)], actor)
             else:
                 found.append(Band(False, (copy.region,)))
     return tuple(found)
 
 
-class StageEstimator:
+class ActorEstimator:
     def __init__(
-        self, planner: Planner, stream: Stream, scope: Scope, groups: int, manners: Mapping[Pass, Manner]
+        self,
+        planner: Planner,
+        dataflow: Dataflow,
+        scope: Scope,
+        groups: int,
+        concurrencies: Mapping[Leaf, Concurrency],
     ) -> None:
-        self._manners = manners
-        rings = sum(each.channels for each in manners.values())
+        self._concurrencies = concurrencies
+        rings = sum(each.channels for each in concurrencies.values())
         self._ring = min(2 * groups, _CHANNELS // max(rings, 1), MOST_IN_FLIGHT)
-        self._planner, self._stream, self._groups = planner, stream, groups
+        self._planner, self._dataflow, self._groups = planner, dataflow, groups
         effects = planner.analysis.effects
-        moved = scope.moved.union(*(outer_storage(each.statements, effects) for each in stream.stages))
+        moved = scope.moved.union(*(outer_storage(each.statements, effects) for each in dataflow.actors))
         self._scope = Scope(1, in_task=True, moved=moved)
-        cost = planner.costs.of_body(stream.run.statements, stream.run.owner)
+        cost = planner.costs.of_body(dataflow.run.statements, dataflow.run.owner)
         self._room = room(cost, planner.request) if planner.request.chip else 0
-        """One stack holds the arrays of all stages."""
+        """One stack holds the arrays of all actors."""
 
-    def estimate(self, stage: Stage) -> Estimate:
-        found = self._loop(stage, stage.head.loop) if stage.head.loop else self._whole(stage)
-        work, likely = found.work, stage.head.chance
+    def estimate(self, actor: Actor) -> Estimate:
+        found = self._loop(actor, actor.head.loop) if actor.head.loop else self._whole(actor)
+        work, likely = found.work, actor.head.chance
         work = replace(work, per_iteration=work.per_iteration * likely, per_piece=work.per_piece * likely)
         return Estimate(work, found.within.times(likely), found.network * likely)
 
-    def _whole(self, stage: Stage) -> Estimate:
-        planner, inside = self._planner, self._inside(stage, alone=True)
-        within = together(planner.statement(each.statement, each.owner, inside) for each in stage.passes)
+    def _whole(self, actor: Actor) -> Estimate:
+        planner, inside = self._planner, self._inside(actor, alone=True)
+        within = together(planner.statement(leaf.statement, leaf.owner, inside) for leaf in actor.leaves)
         within = self._safest(within)
         time = sum(
-            planner.time(planner.costs.of(each.statement, each.owner), inside) for each in stage.passes
+            planner.time(planner.costs.of(leaf.statement, leaf.owner), inside) for leaf in actor.leaves
         )
-        return Estimate(Work(StagePlan(1, 1, None, inside), time - within.saving), within)
+        return Estimate(Work(ActorPlan(1, 1, None, inside), time - within.saving), within)
 
-    def _loop(self, stage: Stage, loop: ir.Loop) -> Estimate:
-        planner, owner, count = self._planner, stage.head.owner, stage.head.count
-        manner = self._manners[stage.head]
-        if manner.channels and self._ring < 2:
-            manner = Manner()
-        sharing = manner.sharing
-        inside = self._inside(stage, alone=not sharing)
+    def _loop(self, actor: Actor, loop: ir.Loop) -> Estimate:
+        planner, owner, count = self._planner, actor.head.owner, actor.head.count
+        concurrency = self._concurrencies[actor.head]
+        if concurrency.channels and self._ring < 2:
+            concurrency = Concurrency()
+        sharing = concurrency.sharing
+        inside = self._inside(actor, alone=not sharing)
         layout = Layout(self._groups if sharing else 1)
         shared = LoopPlan(owner.function.name, (loop,), layout, sharing, None, (), 1)
         within = self._within(loop, owner, sharing, inside).times(planner.costs.weight(loop, owner))
         cost = planner.costs.of(loop, owner)
-        in_flight = self._ring if manner.channels else MOST_IN_FLIGHT if sharing else 1
-        plan = StagePlan(count, 1, shared, inside if within.decisions else None, in_flight, manner.throttled)
+        in_flight = self._ring if concurrency.channels else MOST_IN_FLIGHT if sharing else 1
+        plan = ActorPlan(
+            count, 1, shared, inside if within.decisions else None, in_flight, concurrency.throttled
+        )
         time = max((planner.time(cost, inside) - within.saving) / count, 1)
         found = Estimate(
-            Work(plan, time, 0, manner.delay, bool(manner.channels)),
+            Work(plan, time, 0, concurrency.delay, bool(concurrency.channels)),
             within,
             max(time * count - cost.compute, 0),
         )
-        traces = owner.trace.loops[loop], self._stream.trace(stage)
+        traces = owner.trace.loops[loop], self._dataflow.trace(actor)
         if not planner.request.chip or len({each and each.count and each.count.work for each in traces}) > 1:
             return found
 
-        visits = max((count if manner.channels else min(count, _USUAL_PIECES)) / layout.groups, 1)
+        visits = max((count if concurrency.channels else min(count, _USUAL_PIECES)) / layout.groups, 1)
         facts = planner.analysis, cost, planner.request, planner.overheads, Allowance(_WINDOW_QUESTIONS)
-        placer = Placer((loop,), self._stream.owner, *facts, visits)
+        placer = Placer((loop,), self._dataflow.owner, *facts, visits)
         placer.capacity = self._room
         inside_loops = [Option(), within] if within.decisions else [Option()]
-        ways = [found, *(self._placed(stage, found, placer, each) for each in inside_loops)]
+        ways = [found, *(self._placed(actor, found, placer, each) for each in inside_loops)]
         again = visits * layout.groups - 1
         return min(filter(None, ways), key=lambda each: each.work.time + again * each.work.per_piece)
 
-    def _placed(self, stage: Stage, plain: Estimate, placer: Placer, within: Option) -> Estimate | None:
+    def _placed(self, actor: Actor, plain: Estimate, placer: Placer, within: Option) -> Estimate | None:
         """With windows for its iterations, of the arrays that the loops `within` leave alone."""
-        planner, plan, others = self._planner, plain.work.plan, self._stream.written_by_others(stage)
+        planner, plan, others = self._planner, plain.work.plan, self._dataflow.written_by_others(actor)
         assert plan.loop
         inner = [each for _, each, _ in within.decisions if isinstance(each, LoopPlan)]
         taken = tuple(
@@ -140,7 +147,7 @@ class StageEstimator:
         )
         if local_bytes(copies) > placer.capacity:
             return None
-        compute = planner.costs.of(stage.head.statement, stage.head.owner).compute
+        compute = planner.costs.of(actor.head.statement, actor.head.owner).compute
         time = max(compute + placement.access - within.saving, compute) / plan.count + placement.per_task
         plan = replace(plan, loop=replace(plan.loop, copies=copies), inside=plan.inside if inner else None)
         work = replace(plain.work, plan=plan, per_iteration=time, per_piece=placement.once / placer.visits)
@@ -155,7 +162,7 @@ class StageEstimator:
         return self._safest(self._planner.body(loop.body, owner, inside))
 
     def _safest(self, within: Option) -> Option:
-        """Less copies that would push another stage's arrays out of LDM, and mostly unread windows.
+        """Less copies that would push another actor's arrays out of LDM, and mostly unread windows.
 
         Those pay only if a rare branch is as common as the costs assume.
         """
@@ -174,12 +181,12 @@ class StageEstimator:
         kept = tuple(each for each in within.decisions if not is_risky(each[1]))
         return Option(within.saving - sum(saving for _, _, saving in dropped), kept) if kept else Option()
 
-    def _inside(self, stage: Stage, alone: bool) -> Scope:
-        """A piece that is not `alone` in its stage has others write the stage's own arrays too."""
-        written = {*self._stream.written_by_others(stage)}
+    def _inside(self, actor: Actor, alone: bool) -> Scope:
+        """A piece that is not `alone` in its actor has others write the actor's own arrays too."""
+        written = {*self._dataflow.written_by_others(actor)}
         if not alone:
-            written |= self._stream.effects(stage).writes
+            written |= self._dataflow.effects(actor).writes
         contested = {each.object for each in written} - self._planner.analysis.effects.declared(
-            stage.statements
+            actor.statements
         )
         return replace(self._scope, contested=frozenset(contested))

@@ -1,4 +1,4 @@
-"""Finds the runs of consecutive loops that are quicker as a pipeline than in any other way."""
+"""Finds the runs of consecutive loops that are quicker as a dataflow than in any other way."""
 
 from __future__ import annotations
 
@@ -9,52 +9,52 @@ from typing import TYPE_CHECKING
 import networkx as nx
 
 from oscarpy_backend.cost.estimates import Cost, total
-from oscarpy_backend.grains.dataflow.actors import StageEstimator, written_back
-from oscarpy_backend.grains.dataflow.overlap import Manner, manner_of
+from oscarpy_backend.grains.dataflow.actors import ActorEstimator, written_back
+from oscarpy_backend.grains.dataflow.overlap import Concurrency, concurrency_of
 from oscarpy_backend.grains.dataflow.timing import best_cut
 from oscarpy_backend.grains.macro_tasks.jobs import is_unbounded
 from oscarpy_backend.placement.choose import outer_storage
-from oscarpy_backend.plan.dataflow import MOST_STAGES, StreamPlan
+from oscarpy_backend.plan.dataflow import MOST_ACTORS, DataflowPlan
 from oscarpy_backend.plan.options import Option, together
 from oscarpy_backend.plan.plan import Scope
 from oscarpy_backend.plan.request import Layout
 from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.dependence.bands import EVERYTHING
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.tasks.dataflow import Links, Stream
-from oscarpy_frontend.tasks.leaves import Pass, Run, can_be_in_run, open_run
+from oscarpy_frontend.tasks.dataflow import Dataflow, Links
+from oscarpy_frontend.tasks.leaves import Leaf, Run, can_be_in_run, open_run
 
 if TYPE_CHECKING:
     from oscarpy_backend.planner.choose import Planner
 
 _LEAST_SHARE = 0.05
 """Of the program's time. A run is analysed again with its calls opened, which a minor one is not worth."""
-_MOST_STREAMS = 8
+_MOST_DATAFLOWS = 8
 """A run is analysed only if fewer have been that are about as long, or longer."""
 _MOST_GROUPS = 62
 """The scheduler has a bit of one word for each."""
 _WORTHWHILE, _WORTHWHILE_IF_IRREGULAR = 0.9, 0.97
-"""Shares of the time without it. Where times follow the data, a pipeline gains more than estimates show."""
+"""Shares of the time without it. Where times follow the data, a dataflow gains more than estimates show."""
 _LIGHT = 0.002
-"""A statement with less than this share of its run is no stage of its own."""
+"""A statement with less than this share of its run is no actor of its own."""
 _SMALL = 1024
 """In bytes."""
 _LEAST_FORKS = 8
 _LEAST_DISPATCHES = 20
 """Two loops at least must take as long as these."""
-_SIGNALS_PER_DISPATCH, _ACCESSES_PER_DISPATCH, _OPERATIONS_PER_STAGE = 3, 16, 25
+_SIGNALS_PER_DISPATCH, _ACCESSES_PER_DISPATCH, _OPERATIONS_PER_ACTOR = 3, 16, 25
 
 
-class StreamPlanner:
+class DataflowPlanner:
     def __init__(self, planner: Planner, otherwise: Callable[[ir.Body, FunctionAnalysis, Scope], Option]):
-        """`otherwise` gives the best for some statements that are no stream."""
+        """`otherwise` gives the best for some statements that are no dataflow."""
         self._planner, self._otherwise = planner, otherwise
         self._analysed: dict[ir.Body, float] = {}
         """With the work of each."""
         self._runs: dict[tuple[ir.Body, Scope], Option] = {}
 
     def body(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
-        """The best for the whole body, with or without streams."""
+        """The best for the whole body, with or without dataflows."""
         planner, best = self._planner, self._otherwise(body, owner, scope)
         if self._groups(scope) < 2 or not self._matters(body, owner):
             return best
@@ -64,12 +64,12 @@ class StreamPlanner:
         ]
         return self._better(together(parts), best)
 
-    def _better(self, streaming: Option, other: Option) -> Option:
-        """With `eager`, whatever can be pipelined is."""
-        if not _has_stream(streaming):
+    def _better(self, overlapped: Option, other: Option) -> Option:
+        """With `eager`, whatever can be a dataflow is one."""
+        if not _has_dataflow(overlapped):
             return other
-        forced = self._planner.request.eager and not _has_stream(other)
-        return streaming if forced or streaming.saving > other.saving else other
+        forced = self._planner.request.eager and not _has_dataflow(other)
+        return overlapped if forced or overlapped.saving > other.saving else other
 
     def _groups(self, scope: Scope) -> int:
         request = self._planner.request
@@ -85,7 +85,7 @@ class StreamPlanner:
         )
 
     def _stretch(self, stretch: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
-        """As one run, or as those between the statements that would hold a pipeline up."""
+        """As one run, or as those between the statements that would hold a dataflow up."""
         if not self._matters(stretch, owner):
             return self._otherwise(stretch, owner, scope)
         whole = self._trimmed(stretch, owner, scope)
@@ -101,20 +101,20 @@ class StreamPlanner:
     def _holds_up(
         self, statement: ir.Statement, body: ir.Body, owner: FunctionAnalysis, scope: Scope
     ) -> bool:
-        """Whether it has a heavy pass that several PEs could share, but not as a stage."""
+        """Whether it has a heavy leaf that several PEs could share, but not as an actor."""
         planner = self._planner
         least = planner.costs.of_body(body, owner).compute / (2 * scope.pes)
         if planner.costs.of(statement, owner).compute < least:
             return False
         return any(
-            self._compute(each) >= least
-            and not manner_of(each, planner, least).sharing
-            and self._is_shared(each, scope)
-            for each in self._open((statement,), owner).passes
+            self._compute(leaf) >= least
+            and not concurrency_of(leaf, planner, least).sharing
+            and self._is_shared(leaf, scope)
+            for leaf in self._open((statement,), owner).leaves
         )
 
-    def _is_shared(self, each: Pass, scope: Scope) -> bool:
-        alone = self._planner.statement(each.statement, each.owner, scope)
+    def _is_shared(self, leaf: Leaf, scope: Scope) -> bool:
+        alone = self._planner.statement(leaf.statement, leaf.owner, scope)
         return any(decision.layout.pes > 1 for _, decision, _ in alone.decisions)
 
     def _trimmed(self, stretch: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
@@ -138,8 +138,8 @@ class StreamPlanner:
             body, owner, self._planner.analysis, self._planner.costs.heavy(self._least(body, owner))
         )
 
-    def _compute(self, each: Pass) -> float:
-        return self._planner.costs.of(each.statement, each.owner).compute * each.chance
+    def _compute(self, leaf: Leaf) -> float:
+        return self._planner.costs.of(leaf.statement, leaf.owner).compute * leaf.chance
 
     def _run(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
         planner, groups, best = self._planner, self._groups(scope), self._otherwise(body, owner, scope)
@@ -147,43 +147,46 @@ class StreamPlanner:
         if len(body) == 1 and not self._lends_storage(body[0], cost):
             return best
         run = self._open(body, owner)
-        heavy = [each for each in run.passes if each.heavy]
-        long = (each.loop and self._compute(each) >= _LEAST_DISPATCHES * self._dispatch(2) for each in heavy)
-        if sum(map(bool, long)) < 2 or len(heavy) > MOST_STAGES:
+        heavy = [leaf for leaf in run.leaves if leaf.heavy]
+        long = (leaf.loop and self._compute(leaf) >= _LEAST_DISPATCHES * self._dispatch(2) for leaf in heavy)
+        if sum(map(bool, long)) < 2 or len(heavy) > MOST_ACTORS:
             return best
-        if any(is_unbounded(planner.statement(each.statement, each.owner, scope)) for each in heavy):
+        if any(is_unbounded(planner.statement(leaf.statement, leaf.owner, scope)) for leaf in heavy):
             return best
         time = planner.time(cost, scope)
         # What is found inside the statements has kept to the margin already.
-        margin = 1 if _has_stream(best) else _WORTHWHILE if cost.regular else _WORTHWHILE_IF_IRREGULAR
-        forced = planner.request.eager and not _has_stream(best)
-        manners = {each: manner_of(each, planner, cost.compute / (2 * groups)) for each in heavy}
-        if forced and not _adds_parallelism(manners):
+        margin = 1 if _has_dataflow(best) else _WORTHWHILE if cost.regular else _WORTHWHILE_IF_IRREGULAR
+        forced = planner.request.eager and not _has_dataflow(best)
+        concurrencies = {leaf: concurrency_of(leaf, planner, cost.compute / (2 * groups)) for leaf in heavy}
+        if forced and not _adds_parallelism(concurrencies):
             return best
         limit = float("inf") if forced else (time - best.saving) * margin
-        ways = [each for each in self._ways(manners) if self._least_time(each, cost, groups) < limit]
+        ways = [each for each in self._ways(concurrencies) if self._least_time(each, cost, groups) < limit]
         if not ways:
             return best
-        if sum(2 * each >= cost.compute for each in self._analysed.values()) >= _MOST_STREAMS:
+        if sum(2 * each >= cost.compute for each in self._analysed.values()) >= _MOST_DATAFLOWS:
             return best
         self._analysed[body] = cost.compute
-        stream = Stream(run, planner.analysis)
-        planned = filter(None, (self._planned(stream, each, scope) for each in ways))
+        dataflow = Dataflow(run, planner.analysis)
+        planned = filter(None, (self._planned(dataflow, each, scope) for each in ways))
         found = min(planned, key=lambda each: each[0], default=None)
         if not found or found[0] >= limit:
             return best
         taken, plan, within = found
         return Option(time - taken, ((scope, plan, time - taken), *within.decisions))
 
-    def _ways(self, manners: Mapping[Pass, Manner]) -> Iterator[Mapping[Pass, Manner]]:
-        """What a wavefront's rows pass on stays in CSM, so it may be quicker in order, with windows."""
-        yield manners
+    def _ways(self, concurrencies: Mapping[Leaf, Concurrency]) -> Iterator[Mapping[Leaf, Concurrency]]:
+        """What a wavefront's rows hand on stays in CSM, so it may be quicker in order, with windows."""
+        yield concurrencies
         request = self._planner.request
-        if request.chip and not request.eager and any(each.channels for each in manners.values()):
-            yield {each: Manner() if manner.channels else manner for each, manner in manners.items()}
+        if request.chip and not request.eager and any(each.channels for each in concurrencies.values()):
+            yield {
+                each: Concurrency() if concurrency.channels else concurrency
+                for each, concurrency in concurrencies.items()
+            }
 
-    def _least_time(self, manners: Mapping[Pass, Manner], cost: Cost, groups: int) -> float:
-        serial = (self._compute(each) * manner.delay for each, manner in manners.items())
+    def _least_time(self, concurrencies: Mapping[Leaf, Concurrency], cost: Cost, groups: int) -> float:
+        serial = (self._compute(each) * concurrency.delay for each, concurrency in concurrencies.items())
         return max([cost.compute / groups, *serial])
 
     def _lends_storage(self, call: ir.Statement, cost: Cost) -> bool:
@@ -198,68 +201,78 @@ class StreamPlanner:
         accesses = sum(cost.traffic[each] for each in lent)
         return accesses * self._planner.overheads.central > _LEAST_SHARE * cost.compute
 
-    def _dispatch(self, stages: int) -> float:
+    def _dispatch(self, actors: int) -> float:
         """What it costs to end a piece and to start the next."""
         if self._planner.request.eager:
             return 0
         overheads = self._planner.overheads
-        looking = stages * (_OPERATIONS_PER_STAGE + overheads.central)
+        looking = actors * (_OPERATIONS_PER_ACTOR + overheads.central)
         return _SIGNALS_PER_DISPATCH * overheads.signal + _ACCESSES_PER_DISPATCH * overheads.central + looking
 
     def _planned(
-        self, stream: Stream, manners: Mapping[Pass, Manner], scope: Scope
-    ) -> tuple[float, StreamPlan, Option] | None:
-        """None unless some stage can start before one that it needs has ended, or has one alongside."""
+        self, dataflow: Dataflow, concurrencies: Mapping[Leaf, Concurrency], scope: Scope
+    ) -> tuple[float, DataflowPlan, Option] | None:
+        """None unless some actor can start before one that it needs has ended, or has one alongside."""
         planner, overheads, groups = self._planner, self._planner.overheads, self._groups(scope)
-        stages, run = stream.stages, stream.run
-        if len(stages) > MOST_STAGES:
+        actors, run = dataflow.actors, dataflow.run
+        if len(actors) > MOST_ACTORS:
             return None
-        links = stream.links(list(map(stream.bands, stages)))
-        alongside = not planner.request.eager and self._gains_on_a_layer(stream, links, manners)
+        links = dataflow.links(list(map(dataflow.bands, actors)))
+        alongside = not planner.request.eager and self._gains_on_a_layer(dataflow, links, concurrencies)
         if not alongside and all(each == (EVERYTHING,) for each in links.values()):
             return None
-        estimates = list(map(StageEstimator(planner, stream, scope, groups, manners).estimate, stages))
+        estimates = list(
+            map(ActorEstimator(planner, dataflow, scope, groups, concurrencies).estimate, actors)
+        )
         works = [each.work for each in estimates]
         touched = [
-            stream.bands(stage) + written_back(stream, stage, work.plan.loop)
-            for stage, work in zip(stages, works, strict=True)
+            dataflow.bands(actor) + written_back(dataflow, actor, work.plan.loop)
+            for actor, work in zip(actors, works, strict=True)
         ]
-        dispatch = self._dispatch(len(stages))
+        dispatch = self._dispatch(len(actors))
         regular = planner.costs.of_body(run.statements, run.owner).regular
-        plans, length = best_cut(works, stream.links(touched), groups, dispatch, regular)
+        plans, length = best_cut(works, dataflow.links(touched), groups, dispatch, regular)
         sources = ((gate, plans[gate.source].pieces) for each in plans for gate in each.gates)
         if not alongside and all(gate.needs(0, pieces) == pieces for gate, pieces in sources):
             return None
-        first = (each for each in run.passes if each not in stream.stage_of)
+        first = (leaf for leaf in run.leaves if leaf not in dataflow.actor_of)
         before = planner.time(total(planner.costs.of(each.statement, each.owner) for each in first), scope)
         taken = max(length, sum(each.network for each in estimates) / overheads.ports)
         taken += before + overheads.fork + groups * overheads.worker
         speedup = (before + sum(each.time for each in works)) / max(taken, 1)
         name = run.owner.function.name
-        plan = StreamPlan(name, run.statements, Layout(groups), stream, plans, speedup, dispatch)
+        plan = DataflowPlan(name, run.statements, Layout(groups), dataflow, plans, speedup, dispatch)
         return taken, plan, together(each.within for each in estimates)
 
-    def _gains_on_a_layer(self, stream: Stream, links: Links, manners: Mapping[Pass, Manner]) -> bool:
+    def _gains_on_a_layer(
+        self, dataflow: Dataflow, links: Links, concurrencies: Mapping[Leaf, Concurrency]
+    ) -> bool:
         """Whether a sequential loop can run beside a parallel one in a call, which a layer cannot cut."""
         order = nx.transitive_closure_dag(nx.DiGraph(list(links)))
-        least = _LEAST_SHARE * sum(map(self._compute, manners))
-        heads = enumerate(each.head for each in stream.stages)
+        least = _LEAST_SHARE * sum(map(self._compute, concurrencies))
+        heads = enumerate(each.head for each in dataflow.actors)
         loops = [(number, each) for number, each in heads if each.loop and self._compute(each) >= least]
         return any(
-            not manners[serial].sharing
-            and not manners[parallel].delay
-            and parallel.owner is not stream.run.owner
+            not concurrencies[serial].sharing
+            and not concurrencies[parallel].delay
+            and parallel.owner is not dataflow.run.owner
             and not order.has_edge(*sorted((one, other)))
             for (one, serial), (other, parallel) in product(loops, loops)
         )
 
 
-def _adds_parallelism(manners: Mapping[Pass, Manner]) -> bool:
+def _adds_parallelism(concurrencies: Mapping[Leaf, Concurrency]) -> bool:
     """Whether some loop with dependences gets neighbours, and none that need not run in order is made to."""
-    kinds = [(each.owner.verdicts[each.loop].kind, manner) for each, manner in manners.items() if each.loop]
-    dependent = [kind == "ordered" or bool(manner.sharing) for kind, manner in kinds if manner.delay]
+    kinds = [
+        (each.owner.verdicts[each.loop].kind, concurrency)
+        for each, concurrency in concurrencies.items()
+        if each.loop
+    ]
+    dependent = [
+        kind == "ordered" or bool(concurrency.sharing) for kind, concurrency in kinds if concurrency.delay
+    ]
     return bool(dependent) and all(dependent)
 
 
-def _has_stream(option: Option) -> bool:
-    return any(isinstance(decision, StreamPlan) for _, decision, _ in option.decisions)
+def _has_dataflow(option: Option) -> bool:
+    return any(isinstance(decision, DataflowPlan) for _, decision, _ in option.decisions)

@@ -1,7 +1,7 @@
-"""Lowers a stream's plan: what can run first, and one fork in which each PE runs the pieces that it is given.
+"""Lowers a dataflow: what can run first, and one fork in which each PE runs the pieces that it is given.
 
-A worker goes from one stage's piece to another's, so every piece starts by fetching its variables: from a
-copy made before the fork, or from the slot in which an earlier stage, or piece, left them.
+A worker goes from one actor's piece to another's, so every piece starts by fetching its variables: from a
+copy made before the fork, or from the slot in which an earlier actor, or piece, left them.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from functools import partial
 
 from oscarpy_backend.codegen.marks import TaskKind, begin_task, end_task
 from oscarpy_backend.grains.dataflow.relay import Relay
-from oscarpy_backend.grains.dataflow.scheduler import Ending, StreamScheduler
+from oscarpy_backend.grains.dataflow.scheduler import DataflowScheduler, Ending
 from oscarpy_backend.grains.loops.lower import advance, if_below
 from oscarpy_backend.grains.loops.partials import Partials
 from oscarpy_backend.grains.loops.rows import Rows
@@ -20,203 +20,205 @@ from oscarpy_backend.grains.loops.stages import staged_iteration
 from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.lowering.marks import on_chip
 from oscarpy_backend.lowering.team import Team
-from oscarpy_backend.placement.lower import NO_TASK, Staging
-from oscarpy_backend.plan.dataflow import StagePlan, StreamPlan
+from oscarpy_backend.placement.lower import NO_TASK, Copying
+from oscarpy_backend.plan.dataflow import ActorPlan, DataflowPlan
 from oscarpy_backend.plan.plan import Diagonals, LoopPlan, Sharing, Stages
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import clone_body
-from oscarpy_frontend.tasks.dataflow import Stage
-from oscarpy_frontend.tasks.leaves import Pass
+from oscarpy_frontend.tasks.dataflow import Actor
+from oscarpy_frontend.tasks.leaves import Leaf
 
 
-def lower_stream(plan: StreamPlan, context: Context) -> ir.Body:
+def lower_dataflow(plan: DataflowPlan, context: Context) -> ir.Body:
     return _Lowering(plan, context).lowered()
 
 
-def _if_it_runs(each: Pass, body: Iterable[ir.Statement]) -> ir.Body:
-    tests = (flag if holds else build.negation(flag) for flag, holds in each.tests)
+def _if_it_runs(leaf: Leaf, body: Iterable[ir.Statement]) -> ir.Body:
+    tests = (flag if holds else build.negation(flag) for flag, holds in leaf.tests)
     return (
-        (ir.If(build.all_of(*tests), tuple(body), span=each.statement.span),) if each.tests else tuple(body)
+        (ir.If(build.all_of(*tests), tuple(body), span=leaf.statement.span),) if leaf.tests else tuple(body)
     )
 
 
 class _Values:
-    """How variables get into and out of stages."""
+    """How variables get into and out of actors."""
 
-    def __init__(self, plan: StreamPlan, team: Team) -> None:
-        self._stream, self._team = plan.stream, team
-        self._slots: dict[tuple[Pass, ir.Variable], ir.Variable] = {}
-        self._copies: dict[tuple[Pass, ir.Variable], ir.Variable] = {}
-        stream, liveness = plan.stream, plan.stream.owner.liveness
-        changing = set(liveness.assigned(each.statement for each in stream.stage_of))
-        for each in reversed(stream.run.passes):
-            if each in stream.stage_of:
-                early = (one for one, source in stream.inputs[each].items() if source not in stream.stage_of)
-                self._copies.update(((each, one), replace(one)) for one in early if one in changing)
+    def __init__(self, plan: DataflowPlan, team: Team) -> None:
+        self._dataflow, self._team = plan.dataflow, team
+        self._slots: dict[tuple[Leaf, ir.Variable], ir.Variable] = {}
+        self._copies: dict[tuple[Leaf, ir.Variable], ir.Variable] = {}
+        dataflow, liveness = plan.dataflow, plan.dataflow.owner.liveness
+        changing = set(liveness.assigned(leaf.statement for leaf in dataflow.actor_of))
+        for leaf in reversed(dataflow.run.leaves):
+            if leaf in dataflow.actor_of:
+                early = (
+                    one for one, source in dataflow.inputs[leaf].items() if source not in dataflow.actor_of
+                )
+                self._copies.update(((leaf, one), replace(one)) for one in early if one in changing)
             else:
-                changing.update(liveness.assigned([each.statement]))
+                changing.update(liveness.assigned([leaf.statement]))
 
-    def slot(self, each: Pass, variable: ir.Variable) -> ir.Variable:
-        return self._slots.setdefault((each, variable), replace(variable))
+    def slot(self, leaf: Leaf, variable: ir.Variable) -> ir.Variable:
+        return self._slots.setdefault((leaf, variable), replace(variable))
 
-    def copy(self, each: Pass) -> ir.Body:
-        """At the place of a stage's pass among those that run first."""
-        return tuple(build.assign(copy, one) for (its, one), copy in self._copies.items() if its is each)
+    def copy(self, leaf: Leaf) -> ir.Body:
+        """At the place of an actor's leaf among those that run first."""
+        return tuple(build.assign(copy, one) for (its, one), copy in self._copies.items() if its is leaf)
 
-    def fetch(self, each: Pass) -> Iterator[ir.Statement]:
-        for variable, source in self._stream.inputs[each].items():
-            if source and source in self._stream.stage_of:
+    def fetch(self, leaf: Leaf) -> Iterator[ir.Statement]:
+        for variable, source in self._dataflow.inputs[leaf].items():
+            if source and source in self._dataflow.actor_of:
                 yield from self.load(source, [variable])
-            elif copy := self._copies.get((each, variable)):
+            elif copy := self._copies.get((leaf, variable)):
                 yield build.assign(variable, copy)
 
-    def load(self, each: Pass, variables: Iterable[ir.Variable]) -> ir.Body:
-        return tuple(ir.Assign(one, self._team.load(self.slot(each, one))) for one in variables)
+    def load(self, leaf: Leaf, variables: Iterable[ir.Variable]) -> ir.Body:
+        return tuple(ir.Assign(one, self._team.load(self.slot(leaf, one))) for one in variables)
 
-    def store(self, each: Pass, variables: Iterable[ir.Variable]) -> ir.Body:
-        return tuple(self._team.store(self.slot(each, one), one) for one in variables)
+    def store(self, leaf: Leaf, variables: Iterable[ir.Variable]) -> ir.Body:
+        return tuple(self._team.store(self.slot(leaf, one), one) for one in variables)
 
     def results(self) -> Iterator[ir.Statement]:
-        for variable, source in self._stream.results.items():
-            if source and source in self._stream.stage_of:
+        for variable, source in self._dataflow.results.items():
+            if source and source in self._dataflow.actor_of:
                 yield build.assign(variable, self.slot(source, variable))
 
 
 class _Lowering:
-    def __init__(self, plan: StreamPlan, context: Context) -> None:
-        self._plan, self._stream, self._context = plan, plan.stream, context
-        # At the place of the first loop, a profile would count all stages as part of that.
-        self._team = Team(plan.layout.groups, plan.stream.owner.function.span)
+    def __init__(self, plan: DataflowPlan, context: Context) -> None:
+        self._plan, self._dataflow, self._context = plan, plan.dataflow, context
+        # At the place of the first loop, a profile would count all actors as part of that.
+        self._team = Team(plan.layout.groups, plan.dataflow.owner.function.span)
         self._values = _Values(plan, self._team)
-        self._scheduler = StreamScheduler(plan.stages, self._team)
+        self._scheduler = DataflowScheduler(plan.actors, self._team)
         self._piece = self._scheduler.piece
         self._before_fork: list[ir.Statement] = []
 
     def lowered(self) -> ir.Body:
-        plan, stream, context, team = self._plan, self._stream, self._context, self._team
-        pieces = {number: self._stage(number, stage) for number, stage in enumerate(stream.stages)}
+        plan, dataflow, context, team = self._plan, self._dataflow, self._context, self._team
+        pieces = {number: self._actor(number, actor) for number, actor in enumerate(dataflow.actors)}
         work = self._scheduler.working(pieces, on_chip(context, end_task()))
         first: list[ir.Statement] = []
-        for each in stream.run.passes:
-            if each in stream.stage_of:
-                first += self._values.copy(each)
+        for leaf in dataflow.run.leaves:
+            if leaf in dataflow.actor_of:
+                first += self._values.copy(leaf)
             else:
-                first += _if_it_runs(each, context.within(None).body([each.statement]))
-        source = tuple(each.statement for each in stream.stage_of)
+                first += _if_it_runs(leaf, context.within(None).body([leaf.statement]))
+        source = tuple(leaf.statement for leaf in dataflow.actor_of)
         fork = context.fork(team, plan.function, work, source)
-        # A callee's storage is renewed, as another stream of this function may hold it too.
-        own = tuple(each for each in stream.run.declarations if each in plan.statements)
-        others = (each for each in stream.run.declarations if each not in own)
+        # A callee's storage is renewed, as another dataflow of this function may hold it too.
+        own = tuple(each for each in dataflow.run.declarations if each in plan.statements)
+        others = (each for each in dataflow.run.declarations if each not in own)
         start = *others, *first, *self._before_fork, *self._scheduler.before_fork()
         return *own, *clone_body((*start, *fork, *self._values.results()))
 
-    def _stage(self, number: int, stage: Stage) -> ir.Body:
-        plan, head = self._plan.stages[number], stage.head
+    def _actor(self, number: int, actor: Actor) -> ir.Body:
+        plan, head = self._plan.actors[number], actor.head
         after = [gate.source for gate in plan.gates] + [number] * plan.in_order
         mark = begin_task(TaskKind.STAGE, head.statement.span, self._piece, 1, number, after)
         if not plan.loop:
-            code = [each for one in stage.passes for each in self._whole(one, plan)]
+            code = [each for one in actor.leaves for each in self._whole(one, plan)]
         elif plan.loop.sharing:
             code = list(self._side_by_side(number, head, plan.loop, plan.loop.sharing))
         else:
             code = list(self._in_order(head, plan, plan.loop))
         return *on_chip(self._context, mark), *code
 
-    def _whole(self, each: Pass, plan: StagePlan) -> Iterator[ir.Statement]:
-        yield from self._values.fetch(each)
-        yield from _if_it_runs(each, self._context.within(plan.inside).copy([each.statement]))
-        yield from self._values.store(each, self._stream.outputs[each])
+    def _whole(self, leaf: Leaf, plan: ActorPlan) -> Iterator[ir.Statement]:
+        yield from self._values.fetch(leaf)
+        yield from _if_it_runs(leaf, self._context.within(plan.inside).copy([leaf.statement]))
+        yield from self._values.store(leaf, self._dataflow.outputs[leaf])
 
-    def _in_order(self, each: Pass, plan: StagePlan, loop_plan: LoopPlan) -> Iterator[ir.Statement]:
+    def _in_order(self, leaf: Leaf, plan: ActorPlan, loop_plan: LoopPlan) -> Iterator[ir.Statement]:
         """The loop keeps its own exits, and gets one more at the end of each piece but the last."""
-        loop, liveness, values = loop_plan.nest[0], self._stream.owner.liveness, self._values
+        loop, liveness, values = loop_plan.nest[0], self._dataflow.owner.liveness, self._values
         iteration, end, ended = map(build.temporary, ("iteration", "end", "ended"))
-        staging, paused = Staging(loop_plan, self._context), ir.Label("paused")
-        inside = self._context.within(plan.inside, staging.relocations)
-        count = each.owner.trace.loops[loop].count
+        copying, paused = Copying(loop_plan, self._context), ir.Label("paused")
+        inside = self._context.within(plan.inside, copying.relocations)
+        count = leaf.owner.trace.loops[loop].count
         if count and count.work and any(copy.per_task for copy in loop_plan.copies):
             first, last = loop.body.index(count.work[0]), loop.body.index(count.work[-1]) + 1
             following = if_below(build.add(iteration, 1), build.minimum(end, plan.count), NO_TASK)
-            work = staging.task(iteration, following, inside.body(loop.body[first:last]))
+            work = copying.task(iteration, following, inside.body(loop.body[first:last]))
             body = *inside.body(loop.body[:first]), *work, *inside.body(loop.body[last:])
         else:
             body = inside.body(loop.body)
         pause = ir.If(build.compare("==", iteration, end), (ir.Exit(paused),))
         again = replace(loop, body=(pause, *body, build.assign(iteration, build.add(iteration, 1))))
-        kept = {*liveness.exposed([loop]), *self._stream.outputs[each]}
+        kept = {*liveness.exposed([loop]), *self._dataflow.outputs[leaf]}
         state = [*(one for one in liveness.assigned([loop]) if one in kept), ended]
         is_last = build.compare("==", self._piece, plan.pieces - 1)
         piece = (
-            *staging.before_tasks(),
+            *copying.before_tasks(),
             build.assign(ended, 0),
-            ir.If(build.truth(self._piece), values.load(each, state)),
+            ir.If(build.truth(self._piece), values.load(leaf, state)),
             build.assign(iteration, build.multiply(self._piece, plan.size)),
             build.assign(end, build.select(is_last, plan.count + 1, build.add(iteration, plan.size))),
             ir.If(build.negation(ended), (ir.Block(paused, (again, build.assign(ended, 1))),)),
-            *staging.after_tasks(),
+            *copying.after_tasks(),
         )
-        yield from values.fetch(each)
-        yield from _if_it_runs(each, clone_body(piece))
-        yield from values.store(each, state)
+        yield from values.fetch(leaf)
+        yield from _if_it_runs(leaf, clone_body(piece))
+        yield from values.store(leaf, state)
 
     def _side_by_side(
-        self, number: int, each: Pass, loop_plan: LoopPlan, sharing: Sharing
+        self, number: int, leaf: Leaf, loop_plan: LoopPlan, sharing: Sharing
     ) -> Iterator[ir.Statement]:
-        plan, loop, values = self._plan.stages[number], loop_plan.nest[0], self._values
+        plan, loop, values = self._plan.actors[number], loop_plan.nest[0], self._values
         iteration, first, end = map(build.temporary, ("iteration", "first", "end"))
-        staging, partials = Staging(loop_plan, self._context), Partials(sharing, self._team, iteration)
-        inside = self._context.within(plan.inside, [*staging.relocations, *partials.relocations])
-        work = self._iteration(number, each, sharing, lambda body: partials.instrumented(inside.body(body)))
+        copying, partials = Copying(loop_plan, self._context), Partials(sharing, self._team, iteration)
+        inside = self._context.within(plan.inside, [*copying.relocations, *partials.relocations])
+        work = self._iteration(number, leaf, sharing, lambda body: partials.instrumented(inside.body(body)))
         following = if_below(build.add(iteration, 1), end, NO_TASK)
-        task = *partials.before_task(plan.count), *staging.task(iteration, following, work)
+        task = *partials.before_task(plan.count), *copying.task(iteration, following, work)
         piece = (
             build.assign(first, build.multiply(self._piece, plan.size)),
             build.assign(end, build.minimum(build.add(first, plan.size), plan.count)),
-            *staging.before_tasks(),
+            *copying.before_tasks(),
             *partials.before_fork(),
             *advance(sharing.scalars.inductions, first),
             *partials.before_tasks(),
             *build.counted_loop(iteration, first, end, task, span=loop.span),
-            *staging.after_tasks(),
+            *copying.after_tasks(),
         )
-        yield from values.fetch(each)
+        yield from values.fetch(leaf)
         if handed := _handed_on(sharing):
-            yield ir.If(build.negation(self._piece), values.store(each, handed))
-        yield from _if_it_runs(each, clone_body(piece))
-        if outputs := self._stream.outputs[each]:
-            self._scheduler.endings[number] = self._ending(each, sharing, outputs)
+            yield ir.If(build.negation(self._piece), values.store(leaf, handed))
+        yield from _if_it_runs(leaf, clone_body(piece))
+        if outputs := self._dataflow.outputs[leaf]:
+            self._scheduler.endings[number] = self._ending(leaf, sharing, outputs)
 
     def _iteration(
-        self, number: int, each: Pass, sharing: Sharing, lower: Callable[[ir.Body], ir.Body]
+        self, number: int, leaf: Leaf, sharing: Sharing, lower: Callable[[ir.Body], ir.Body]
     ) -> ir.Body:
-        plan, work = self._plan.stages[number], each.owner.verdicts[sharing.levels[0].loop].count.work
+        plan, work = self._plan.actors[number], leaf.owner.verdicts[sharing.levels[0].loop].count.work
         release = partial(self._scheduler.release, number) if plan.throttled else tuple
-        relay = Relay(self._team, self._piece, plan.in_flight, partial(self._values.slot, each), release)
+        relay = Relay(self._team, self._piece, plan.in_flight, partial(self._values.slot, leaf), release)
         if isinstance(sharing.assignment, Stages):
             return staged_iteration(sharing.assignment, relay, self._piece, work, lower)
         if isinstance(sharing.assignment, Diagonals):
-            verdicts = each.owner.verdicts
+            verdicts = leaf.owner.verdicts
             return Rows(sharing.assignment, relay, self._piece, verdicts, lambda _, fixed: fixed, lower).row(
                 work
             )
         return lower(work)
 
-    def _ending(self, each: Pass, sharing: Sharing, outputs: Iterable[ir.Variable]) -> Ending:
+    def _ending(self, leaf: Leaf, sharing: Sharing, outputs: Iterable[ir.Variable]) -> Ending:
         """Pieces add their sums up, and the last to end works out what the loop leaves."""
         team, updates = self._team, sharing.scalars.accumulations
         sums = {one: replace(one) for one in outputs if one in updates}
         self._before_fork += (build.assign(total, updates[one].identity) for one, total in sums.items())
         added = {one: updates[one].combine(team.load(total), ir.Read(one)) for one, total in sums.items()}
         last = (
-            *self._values.load(each, _handed_on(sharing)),
-            *advance(sharing.scalars.inductions, each.count),
+            *self._values.load(leaf, _handed_on(sharing)),
+            *advance(sharing.scalars.inductions, leaf.count),
             *(build.assign(*pair) for pair in added.items()),
-            *clone_body(each.owner.verdicts[sharing.levels[0].loop].count.epilogue),
+            *clone_body(leaf.owner.verdicts[sharing.levels[0].loop].count.epilogue),
         )
         return Ending(
-            _if_it_runs(each, (team.store(sums[one], value) for one, value in added.items())),
-            (*self._values.fetch(each), *_if_it_runs(each, last), *self._values.store(each, outputs)),
+            _if_it_runs(leaf, (team.store(sums[one], value) for one, value in added.items())),
+            (*self._values.fetch(leaf), *_if_it_runs(leaf, last), *self._values.store(leaf, outputs)),
         )
 
 

@@ -1,4 +1,4 @@
-"""How far the pieces of one stage can overlap each other, by its loop's own verdict."""
+"""How far the pieces of one actor can overlap each other, by its loop's own verdict."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from oscarpy_frontend.dependence.wavefronts import Tier
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Int
 from oscarpy_frontend.memory.effects import sites
-from oscarpy_frontend.tasks.leaves import Pass
+from oscarpy_frontend.tasks.leaves import Leaf
 
 if TYPE_CHECKING:
     from oscarpy_backend.planner.choose import Planner
@@ -28,7 +28,7 @@ _LEAST_GRAINS = 4
 """In an iteration that is a piece by itself."""
 
 
-class Manner(NamedTuple):
+class Concurrency(NamedTuple):
     sharing: Sharing | None = None
     """None if the pieces run in order."""
     delay: float = 1
@@ -48,32 +48,32 @@ def channels(sharing: Sharing | None) -> int:
     return len(sharing.assignment.stages) if isinstance(sharing.assignment, Stages) else 1
 
 
-def manner_of(each: Pass, planner: Planner, least: float) -> Manner:
+def concurrency_of(leaf: Leaf, planner: Planner, least: float) -> Concurrency:
     """A wavefront or a pipeline with less than the `least` work holds nothing up, and so runs in order."""
-    verdict = each.owner.verdicts[each.loop] if each.loop else None
-    if not (each.loop and verdict) or verdict.kind == "ordered" or not _hands_on_little(verdict):
-        return Manner()
-    levels = (Level(each.loop, verdict.count.iterations),)
+    verdict = leaf.owner.verdicts[leaf.loop] if leaf.loop else None
+    if not (leaf.loop and verdict) or verdict.kind == "ordered" or not _hands_on_little(verdict):
+        return Concurrency()
+    levels = (Level(leaf.loop, verdict.count.iterations),)
 
     def shared(assignment: Assignment) -> Sharing:
         return Sharing(levels, assignment, verdict.scalars, tuple(verdict.arrays.privates), (), 0)
 
     if verdict.independent:
-        return Manner(shared(Chunks(1)), 0)
-    costs, delay = planner.costs, delay_share(verdict, each.owner, planner.costs)
-    work = costs.of(each.loop, each.owner).compute
-    pays = work >= max(least, _LEAST_GRAINS * planner.overheads.grain * each.count) and delay < _LONGEST_DELAY
-    if each.count > MOST_PIECES or not (pays or planner.request.eager):
-        return Manner()
+        return Concurrency(shared(Chunks(1)), 0)
+    costs, delay = planner.costs, delay_share(verdict, leaf.owner, planner.costs)
+    work = costs.of(leaf.loop, leaf.owner).compute
+    pays = work >= max(least, _LEAST_GRAINS * planner.overheads.grain * leaf.count) and delay < _LONGEST_DELAY
+    if leaf.count > MOST_PIECES or not (pays or planner.request.eager):
+        return Concurrency()
     if verdict.stages and len(verdict.stages) <= _MOST_CHANNELS:
-        before = costs.of_body(verdict.count.work[: verdict.stages[0].first], each.owner).compute
-        return Manner(shared(Stages(verdict.stages)), delay, 10 * before * each.count <= delay * work)
+        before = costs.of_body(verdict.count.work[: verdict.stages[0].first], leaf.owner).compute
+        return Concurrency(shared(Stages(verdict.stages)), delay, 10 * before * leaf.count <= delay * work)
     for wavefront in (one for one in verdict.wavefronts if len(one.rows) == 1):
-        found = diagonals(wavefront, each.owner, work, planner.request.pes, planner.overheads)
+        found = diagonals(wavefront, leaf.owner, work, planner.request.pes, planner.overheads)
         if found and all(isinstance(level.iterations, ir.Constant) for level in found[0].steps):
-            steps = _count(wavefront.steps, each.owner)
-            return Manner(shared(found[0]), min((wavefront.lag + found[0].block) / steps, 1))
-    return Manner()
+            steps = _count(wavefront.steps, leaf.owner)
+            return Concurrency(shared(found[0]), min((wavefront.lag + found[0].block) / steps, 1))
+    return Concurrency()
 
 
 def delay_share(verdict: LoopVerdict, owner: FunctionAnalysis, costs: Costs) -> float:

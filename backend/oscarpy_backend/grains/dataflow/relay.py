@@ -1,4 +1,4 @@
-"""Lets the iterations of a wavefront or a pipeline signal to each other while they are pieces of a stream."""
+"""Lets the iterations of a wavefront or a pipeline signal to each other while they are pieces of an actor."""
 
 from __future__ import annotations
 

@@ -1,6 +1,6 @@
-"""Cuts the stages of a stream into pieces, at the grain for which a trial of the scheduler ends soonest.
+"""Cuts the actors of a dataflow into pieces, at the grain for which a trial of the scheduler ends soonest.
 
-Small pieces let a stage start early and keep the PEs level; each costs a turn at the scheduler's lock.
+Small pieces let an actor start early and keep the PEs level; each costs a turn at the scheduler's lock.
 """
 
 from __future__ import annotations
@@ -11,26 +11,26 @@ from dataclasses import dataclass, replace
 from heapq import heappop, heappush
 from math import ceil, lcm
 
-from oscarpy_backend.plan.dataflow import Gate, StagePlan
+from oscarpy_backend.plan.dataflow import ActorPlan, Gate
 from oscarpy_frontend.dependence.bands import EVERYTHING, Lead
 from oscarpy_frontend.tasks.dataflow import Links
 
 _MOST_PIECES = 256
-"""Of a stage."""
+"""Of an actor."""
 _FEWEST_DISPATCHES = 4
 """A piece should take as long as these."""
 _GRAINS_TRIED = 8
 _COARSER = 4
-"""How many pieces of the finest stage may go to one of a light stage."""
+"""How many pieces of the finest actor may go to one of a light actor."""
 _AS_GOOD = 1.02
 """Where times follow the data, the finest grain that comes this close to the best is the safest."""
 
 
 @dataclass(frozen=True)
 class Work:
-    """A stage before it is cut."""
+    """An actor before it is cut."""
 
-    plan: StagePlan
+    plan: ActorPlan
     per_iteration: float
     per_piece: float = 0
     delay: float = 1
@@ -45,8 +45,8 @@ class Work:
 
 def best_cut(
     works: Sequence[Work], links: Links, groups: int, dispatch: float, regular: bool
-) -> tuple[tuple[StagePlan, ...], float]:
-    """The stages, and how long they take."""
+) -> tuple[tuple[ActorPlan, ...], float]:
+    """The actors, and how long they take."""
     total = sum(each.time for each in works)
     grains = (total / (2 * groups) / 2**step for step in reversed(range(_GRAINS_TRIED)))
     by_time = [tuple(_size(each, grain, dispatch) for each in works) for grain in grains]
@@ -68,7 +68,7 @@ def _size(work: Work, grain: float, dispatch: float) -> int:
 
 
 def _kept_up(works: Sequence[Work], sizes: Sequence[int], between: Collection[int]) -> tuple[int, ...]:
-    """A light stage between others holds them up unless it has more pieces than its time would give it."""
+    """A light actor between others holds them up unless it has more pieces than its time would give it."""
     most = max(ceil(work.plan.count / size) for work, size in zip(works, sizes, strict=True))
     return tuple(
         min(size, ceil(work.plan.count / ceil(most / _COARSER))) if number in between else size
@@ -76,25 +76,25 @@ def _kept_up(works: Sequence[Work], sizes: Sequence[int], between: Collection[in
     )
 
 
-def cut(works: Sequence[Work], links: Links, sizes: Sequence[int], dispatch: float) -> tuple[StagePlan, ...]:
-    stages: list[StagePlan] = []
+def cut(works: Sequence[Work], links: Links, sizes: Sequence[int], dispatch: float) -> tuple[ActorPlan, ...]:
+    actors: list[ActorPlan] = []
     ended: list[list[list[int]]] = []
-    """For each stage and piece, how many pieces of each earlier stage have ended when it starts."""
+    """For each actor and piece, how many pieces of each earlier actor have ended when it starts."""
     for number, (work, size) in enumerate(zip(works, sizes, strict=True)):
         time = size * work.per_iteration + work.per_piece
-        stage = replace(work.plan, size=size, time=time, delay=time * work.delay)
-        ended.append([[0] * number for _ in range(stage.pieces)])
+        actor = replace(work.plan, size=size, time=time, delay=time * work.delay)
+        ended.append([[0] * number for _ in range(actor.pieces)])
         gates = []
         for source in reversed(range(number)):
             for lead in links.get((source, number), ()):
-                gate = _gate(source, lead, stages[source], stage)
+                gate = _gate(source, lead, actors[source], actor)
                 if _adds(gate, ended[number], ended[source]):
                     gates.append(gate)
-        stages.append(replace(stage, gates=tuple(gates)))
-    return tuple(reversed(list(_with_urgencies(stages, dispatch))))
+        actors.append(replace(actor, gates=tuple(gates)))
+    return tuple(reversed(list(_with_urgencies(actors, dispatch))))
 
 
-def _gate(number: int, lead: Lead, source: StagePlan, sink: StagePlan) -> Gate:
+def _gate(number: int, lead: Lead, source: ActorPlan, sink: ActorPlan) -> Gate:
     if lead == EVERYTHING:
         return Gate(number, 0, source.pieces, 1)
     step = lead.ratio * sink.size / source.size
@@ -113,51 +113,51 @@ def _adds(gate: Gate, of_sink: list[list[int]], of_source: list[list[int]]) -> b
     return added
 
 
-def _with_urgencies(stages: Sequence[StagePlan], dispatch: float) -> Iterator[StagePlan]:
-    """The last stage first. A piece's urgency is the longest way from its start to the end."""
-    after = [[0.0] * (each.pieces + 1) for each in stages]
-    for number, stage in reversed(list(enumerate(stages))):
-        levels = [0.0] * (stage.pieces + 1)
-        for piece in reversed(range(stage.pieces)):
-            following = levels[piece + 1] + (stage.delay and stage.delay + dispatch)
-            levels[piece] = max(stage.time + dispatch + after[number][piece], following)
-        for gate in stage.gates:
-            count = stages[gate.source].pieces
-            needs = [gate.needs(piece, count) for piece in range(stage.pieces)]
+def _with_urgencies(actors: Sequence[ActorPlan], dispatch: float) -> Iterator[ActorPlan]:
+    """The last actor first. A piece's urgency is the longest way from its start to the end."""
+    after = [[0.0] * (each.pieces + 1) for each in actors]
+    for number, actor in reversed(list(enumerate(actors))):
+        levels = [0.0] * (actor.pieces + 1)
+        for piece in reversed(range(actor.pieces)):
+            following = levels[piece + 1] + (actor.delay and actor.delay + dispatch)
+            levels[piece] = max(actor.time + dispatch + after[number][piece], following)
+        for gate in actor.gates:
+            count = actors[gate.source].pieces
+            needs = [gate.needs(piece, count) for piece in range(actor.pieces)]
             for piece in range(count):
                 level = levels[bisect_right(needs, piece)]
                 after[gate.source][piece] = max(after[gate.source][piece], level)
-        fall = (levels[0] - levels[-2]) / max(stage.pieces - 1, 1)
-        yield replace(stage, urgency=(ceil(levels[0]), int(fall)))
+        fall = (levels[0] - levels[-2]) / max(actor.pieces - 1, 1)
+        yield replace(actor, urgency=(ceil(levels[0]), int(fall)))
 
 
-def length(stages: Sequence[StagePlan], groups: int, dispatch: float) -> float:
+def length(actors: Sequence[ActorPlan], groups: int, dispatch: float) -> float:
     """Plays the scheduler through. Half of a dispatch is spent holding its lock."""
-    started, ended, free_at = ([0] * len(stages), [0] * len(stages), [0.0] * len(stages))
-    pieces = [each.pieces for each in stages]
+    started, ended, free_at = ([0] * len(actors), [0] * len(actors), [0.0] * len(actors))
+    pieces = [each.pieces for each in actors]
     events: list[tuple[float, int, int]] = []
-    """The end of a piece or, as piece -1, of a stage's delay."""
+    """The end of a piece or, as piece -1, of an actor's delay."""
     finished: set[tuple[int, int]] = set()
     now = lock = 0.0
 
     def is_ready(number: int) -> bool:
-        stage, piece = stages[number], started[number]
+        actor, piece = actors[number], started[number]
         return (
-            piece < min(pieces[number], ended[number] + stage.in_flight)
-            and not (stage.throttled and free_at[number] > now)
-            and all(ended[gate.source] >= gate.needs(piece, pieces[gate.source]) for gate in stage.gates)
+            piece < min(pieces[number], ended[number] + actor.in_flight)
+            and not (actor.throttled and free_at[number] > now)
+            and all(ended[gate.source] >= gate.needs(piece, pieces[gate.source]) for gate in actor.gates)
         )
 
     while True:
-        while groups and (ready := list(filter(is_ready, range(len(stages))))):
-            number = max(ready, key=lambda n: stages[n].urgency[0] - stages[n].urgency[1] * started[n])
-            stage, piece = stages[number], started[number]
+        while groups and (ready := list(filter(is_ready, range(len(actors))))):
+            number = max(ready, key=lambda n: actors[n].urgency[0] - actors[n].urgency[1] * started[n])
+            actor, piece = actors[number], started[number]
             lock = max(lock, now) + dispatch / 2
             start = max(lock + dispatch / 2, free_at[number])
-            share = min(stage.count - piece * stage.size, stage.size) / stage.size
-            free_at[number] = start + stage.delay
-            heappush(events, (start + stage.time * share, number, piece))
-            if stage.throttled:
+            share = min(actor.count - piece * actor.size, actor.size) / actor.size
+            free_at[number] = start + actor.delay
+            heappush(events, (start + actor.time * share, number, piece))
+            if actor.throttled:
                 heappush(events, (free_at[number], number, -1))
             started[number], groups = piece + 1, groups - 1
         if not events:

@@ -110,8 +110,8 @@ class LoopLayouts:
         owner, scope = self._owner, self._scope
         task = self._planner.costs.of_body(levels[-1].loop.body, owner).compute
         larger = prod(iterations(owner.trace.loops[each.loop]) for each in levels[:-1])
-        staged = self._request.chip and not scope.in_group and larger >= _TASKS_PER_PE * scope.pes
-        return task < self._overheads.grain * (2 if staged else 0.5)
+        with_copies = self._request.chip and not scope.in_group and larger >= _TASKS_PER_PE * scope.pes
+        return task < self._overheads.grain * (2 if with_copies else 0.5)
 
     def _layouts(self) -> list[Layout]:
         pes, on_chip = self._scope.pes, self._request.chip

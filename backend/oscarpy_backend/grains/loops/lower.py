@@ -13,7 +13,7 @@ from oscarpy_backend.grains.loops.stages import staged_iteration
 from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.lowering.marks import is_marked_alone, on_chip, unless_cut
 from oscarpy_backend.lowering.team import Team
-from oscarpy_backend.placement.lower import NO_TASK, Staging
+from oscarpy_backend.placement.lower import NO_TASK, Copying
 from oscarpy_backend.plan.plan import Blocks, Diagonals, LoopPlan, Queue, Sharing, Stages
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
@@ -27,10 +27,10 @@ CHUNKS_PER_GROUP = 4
 def lower_loop(plan: LoopPlan, context: Context) -> ir.Body:
     if plan.sharing:
         return _SharedLoop(plan, plan.sharing, context).lowered()
-    staging = Staging(plan, context)
-    inside = context.within(plan.inside, staging.relocations)
+    copying = Copying(plan, context)
+    inside = context.within(plan.inside, copying.relocations)
     if plan.whole:
-        return *staging.before_tasks(), *inside.body(plan.statements), *staging.after_tasks()
+        return *copying.before_tasks(), *inside.body(plan.statements), *copying.after_tasks()
     count = context.program.analysis.function(plan.function).trace.loops[plan.nest[-1]].count
     task = build.temporary("task")
 
@@ -46,13 +46,13 @@ def lower_loop(plan: LoopPlan, context: Context) -> ir.Body:
             return replace(loop, body=inside.body(loop.body))
         first, end = loop.body.index(count.work[0]), loop.body.index(count.work[-1]) + 1
         # To fetch a window for a task after the last does no harm: it is cut to its array, and only read.
-        work = staging.task(task, build.add(task, 1), inside.body(loop.body[first:end]))
+        work = copying.task(task, build.add(task, 1), inside.body(loop.body[first:end]))
         step = build.assign(task, build.add(task, 1))
         return replace(
             loop, body=(*inside.body(loop.body[:first]), *work, step, *inside.body(loop.body[end:]))
         )
 
-    return *staging.before_tasks(), build.assign(task, 0), rebuilt(0), *staging.after_tasks()
+    return *copying.before_tasks(), build.assign(task, 0), rebuilt(0), *copying.after_tasks()
 
 
 def advanced(start: ir.Variable, step: build.Operand, count: build.Operand) -> ir.Expression:
@@ -89,9 +89,9 @@ class _SharedLoop:
         self._counting, self._setup = self._setup, []
         self._starts = {each: build.temporary(each.name, each.type) for each in sharing.scalars.inductions}
         self._steps = {each: self._fixed("step", step) for each, step in sharing.scalars.inductions.items()}
-        self._staging = Staging(plan, context)
+        self._copying = Copying(plan, context)
         self._partials = Partials(sharing, self._team, self._task)
-        self._inside = context.within(plan.inside, [*self._staging.relocations, *self._partials.relocations])
+        self._inside = context.within(plan.inside, [*self._copying.relocations, *self._partials.relocations])
 
     def _fixed(self, name: str, value: ir.Expression) -> ir.Expression:
         """The value, worked out once before the fork."""
@@ -105,11 +105,11 @@ class _SharedLoop:
         plan, context, partials = self._plan, self._context, self._partials
         tasks = self._all_tasks()
         work = (
-            *self._staging.before_tasks(),
+            *self._copying.before_tasks(),
             *partials.before_tasks(),
             *tasks,
             *on_chip(context, end_task()),
-            *self._staging.after_tasks(),
+            *self._copying.after_tasks(),
             *partials.after_tasks(),
         )
         scratch = (each for each in self._sharing.privates if not (each.accumulation or each.keeps_last))
@@ -140,7 +140,7 @@ class _SharedLoop:
         return self._partials.instrumented(self._inside.body(body))
 
     def _one_task(self, following: ir.Expression, work: ir.Body) -> ir.Body:
-        return *self._partials.before_task(self._tasks), *self._staging.task(self._task, following, work)
+        return *self._partials.before_task(self._tasks), *self._copying.task(self._task, following, work)
 
     def _all_tasks(self) -> ir.Body:
         team, tasks = self._team, self._tasks
@@ -175,7 +175,7 @@ class _SharedLoop:
         size = self._fixed("chunk", build.minimum(share, chunk))
         finished = ir.If(build.compare(">=", first, tasks), (ir.Exit(label),))
         end = build.minimum(build.add(first, size), tasks)
-        if not self._staging.looks_ahead:
+        if not self._copying.looks_ahead:
             body = team.claim(first, size), finished, *self._run_of_tasks(first, end, NO_TASK)
             return (ir.Loop(label, body, span=self._span),)
         ahead = build.temporary("ahead")

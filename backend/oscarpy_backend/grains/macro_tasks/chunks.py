@@ -11,7 +11,7 @@ from oscarpy_backend.grains.macro_tasks.schedulers import choice
 from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.lowering.marks import on_chip, unless_cut
 from oscarpy_backend.lowering.team import Team
-from oscarpy_backend.placement.lower import NO_TASK, Staging
+from oscarpy_backend.placement.lower import NO_TASK, Copying
 from oscarpy_backend.plan.plan import LoopPlan
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
@@ -34,11 +34,11 @@ class ChunkedLoop:
     def chunk(self, number: ir.Expression, job: int, after: Iterable[int]) -> ir.Body:
         """In a trace, all chunks go by the number of the first `job`, and follow the jobs `after`."""
         count, first, end, iteration = map(build.temporary, ("count", "first", "end", "iteration"))
-        staging = Staging(self._plan, self._context)
+        copying = Copying(self._plan, self._context)
         partials = Partials(self._sharing, self._team, iteration)
-        work = self._context.within(self._plan.inside, staging.relocations).body(self._count.work)
+        work = self._context.within(self._plan.inside, copying.relocations).body(self._count.work)
         following = if_below(build.add(iteration, 1), end, NO_TASK)
-        task = staging.task(iteration, following, partials.instrumented(work))
+        task = copying.task(iteration, following, partials.instrumented(work))
         stores = {
             chunk: tuple(self._team.store(slot, each) for each, slot in slots.items())
             for chunk, slots in enumerate(self._partial_results)
@@ -50,11 +50,11 @@ class ChunkedLoop:
             build.assign(first, build.divide(build.multiply(count, number), self._chunks)),
             build.assign(end, build.divide(build.multiply(count, build.add(number, 1)), self._chunks)),
             *on_chip(self._context, begin),
-            *staging.before_tasks(),
+            *copying.before_tasks(),
             *advance(self._sharing.scalars.inductions, first, self._span),
             *partials.before_tasks(),
             *build.counted_loop(iteration, first, end, task, span=self._span),
-            *staging.after_tasks(),
+            *copying.after_tasks(),
             *choice(number, stores),
         )
 

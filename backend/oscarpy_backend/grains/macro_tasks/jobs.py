@@ -165,8 +165,8 @@ class Divider:
         placement = planner.placer((loop,), owner).place(Layout(groups), (), inside)
         time = (cost.compute + placement.access) / count + placement.per_task
         copying = replace(plan, inside=None, copies=placement.copies)
-        staged = _Divisible(copying, Option(), count, time, placement.once)
-        return min(found, staged, key=lambda each: max(_chunk_times(each, groups)))
+        with_copies = _Divisible(copying, Option(), count, time, placement.once)
+        return min(found, with_copies, key=lambda each: max(_chunk_times(each, groups)))
 
     def _can_split(self, task: MacroTask, loop: ir.Loop) -> bool:
         """Chunks can hand on nothing but sums and the like, and each repeats what precedes the loop."""

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from itertools import groupby
 
 from oscarpy_backend.cost.estimates import Costs, iterations, overheads
-from oscarpy_backend.grains.near_fine.task import Estimates, Task, is_closed, prepare_task
+from oscarpy_backend.grains.near_fine.task import Estimates, NearFineTask, is_closed, prepare_task
 from oscarpy_backend.grains.near_fine.widths import plan_near_fine
 from oscarpy_backend.plan.plan import NearFinePlan
 from oscarpy_backend.plan.request import Layout, Request
@@ -27,7 +27,7 @@ class NearFineOffers:
     def __init__(self, analysis: Analysis, request: Request, costs: Costs) -> None:
         self._analysis, self._request, self._costs = analysis, request, costs
         self._overheads = overheads(request)
-        self._tasks: dict[ir.Body, Task | None] = {}
+        self._tasks: dict[ir.Body, NearFineTask | None] = {}
 
     def within(
         self,

@@ -70,8 +70,8 @@ class _RankWriter:
             return tuple(self._region(self._plan.regions[statement.label], statement.span))
         free = self._free
         if isinstance(statement, ir.Loop) and statement.label in self._plan.peeled:
-            passes = range(self._plan.peeled[statement.label])
-            copies = tuple(each for _ in passes for each in clone_body(self._sequence(statement.body)))
+            iterations = range(self._plan.peeled[statement.label])
+            copies = tuple(each for _ in iterations for each in clone_body(self._sequence(statement.body)))
             lowered: ir.Statement = ir.Block(statement.label, copies, span=statement.span)
         else:
             lowered = walk.map_bodies(statement, self._body)

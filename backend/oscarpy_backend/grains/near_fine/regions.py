@@ -9,7 +9,7 @@ from itertools import groupby
 from oscarpy_backend.grains.near_fine.costs import Costs
 from oscarpy_backend.grains.near_fine.messages import Script, duration
 from oscarpy_backend.grains.near_fine.splitting import split_block
-from oscarpy_backend.grains.near_fine.task import Task
+from oscarpy_backend.grains.near_fine.task import NearFineTask
 from oscarpy_backend.plan.near_fine import LEADER, SLOTS, NearFine, Region, Solo, Split, slots_used
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
@@ -49,19 +49,19 @@ def _joined(parts: Sequence[_Part]) -> _Part:
     )
 
 
-def choose_regions(task: Task, costs: Costs, eager: bool) -> NearFine:
+def choose_regions(task: NearFineTask, costs: Costs, eager: bool) -> NearFine:
     chooser = _Chooser(task, costs, eager)
     whole = chooser.body(task.body)
     labels = [each.label for each in walk.statements(whole.planned) if isinstance(each, ir.Block)]
     regions = {label: chooser.regions[label] for label in labels if label in chooser.regions}
     hot = (label for label, time in chooser.peelable.items() if time >= LEAST_PEELED_SHARE * whole.cycles)
-    peeled = {label: task.passes[label] for label in hot}
+    peeled = {label: task.most_iterations[label] for label in hot}
     cycles = (max(1, whole.cycles), max(1, whole.sequential_cycles))
     return NearFine(whole.planned, regions, peeled, costs.pes, *cycles)
 
 
 class _Chooser:
-    def __init__(self, task: Task, costs: Costs, eager: bool) -> None:
+    def __init__(self, task: NearFineTask, costs: Costs, eager: bool) -> None:
         self._task, self._ownership, self._costs, self._eager = task, task.ownership, costs, eager
         self.regions: dict[ir.Label, Region] = {}
         self.peelable: dict[ir.Label, float] = {}
@@ -105,8 +105,8 @@ class _Chooser:
         inner = [self.body(body) for body in walk.bodies(statement)]
         together, self._frequency = _joined(inner), outer
         if isinstance(statement, ir.Loop) and Split in together.kinds:
-            passes = self._task.passes.get(statement.label, 0)
-            if 0 < passes * together.cycles <= _MOST_PEELED_CYCLES:
+            iterations = self._task.most_iterations.get(statement.label, 0)
+            if 0 < iterations * together.cycles <= _MOST_PEELED_CYCLES:
                 self.peelable[statement.label] = outer * repeats * together.cycles
         planned = iter(inner)
         return _Part(

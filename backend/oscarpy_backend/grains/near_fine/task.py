@@ -31,9 +31,9 @@ class Estimates:
 
 
 @dataclass(frozen=True)
-class Task:
+class NearFineTask:
     body: ir.Body
-    passes: Mapping[ir.Label, int]
+    most_iterations: Mapping[ir.Label, int]
     """How often the body of a short loop is entered at most."""
     ownership: Ownership
     liveness: Liveness
@@ -68,16 +68,16 @@ def is_closed(body: ir.Body) -> bool:
 
 def prepare_task(
     body: ir.Body, live_after: Collection[ir.Variable], effects: ProgramEffects, estimates: Estimates
-) -> Task | None:
+) -> NearFineTask | None:
     """`body` is closed. None if the ranks could not be kept in step."""
-    body, passes = unroll(mirror_scalars(body, effects))
+    body, most_iterations = unroll(mirror_scalars(body, effects))
     ownership = Ownership(body, effects)
     if ownership.mixes_addresses_and_numbers(body):
         return None
     body = walk.transform(body, lambda statement: _with_shared_test(statement, ownership))
     after = build.call("after", *live_after)
     liveness = Liveness(ir.Function("task", "task", (), Signature(None, ()), (*body, after)))
-    return Task(body, passes, ownership, liveness, estimates)
+    return NearFineTask(body, most_iterations, ownership, liveness, estimates)
 
 
 def _with_shared_test(statement: ir.Statement, ownership: Ownership) -> Iterator[ir.Statement]:

@@ -16,7 +16,7 @@ _Known = dict[ir.Variable, ir.Constant]
 
 
 def unroll(body: ir.Body) -> tuple[ir.Body, dict[ir.Label, int]]:
-    """Also gives the most passes through each short innermost loop that stays: too large, or ending early."""
+    """Also gives the most iterations of each short innermost loop that stays: too large, or ending early."""
     unroller = _Unroller()
     return unroller.body(body, {}), unroller.bounds
 
@@ -74,25 +74,27 @@ class _Unroller:
         if not any(isinstance(each, ir.Loop | ir.Declare) for each in walk.statements(body)):
             control, dropped = _control_of(body)
             counters = {variable: value for variable, value in start.items() if variable not in dropped}
-            if passes := self._trace(control, loop.label, counters):
-                nodes = size(body) * len(passes)
-                if not any(map(walk.exits, passes)) and nodes <= min(self._room, _LARGEST_LOOP):
+            if iterations := self._trace(control, loop.label, counters):
+                nodes = size(body) * len(iterations)
+                if not any(map(walk.exits, iterations)) and nodes <= min(self._room, _LARGEST_LOOP):
                     self._room -= nodes
                     known.update(start)
-                    unrolled = ir.Block(loop.label, tuple(each for _ in passes for each in clone_body(body)))
+                    unrolled = ir.Block(
+                        loop.label, tuple(each for _ in iterations for each in clone_body(body))
+                    )
                     return self._statement(unrolled, known)
-                self.bounds[loop.label] = len(passes)
+                self.bounds[loop.label] = len(iterations)
         return (walk.map_bodies(loop, lambda _: body),)
 
     def _trace(self, control: ir.Body, label: ir.Label, known: _Known) -> list[ir.Body] | None:
         """What is left of each pass, up to one that is sure to end the loop, if that comes soon."""
         tests = _comparisons(control)
-        passes = []
+        iterations = []
         for _ in range(_MOST_TRIPS + 1):
             left = self.body(control, known)
-            passes.append(_without_last_exit(left, label))
-            if passes[-1] is not left:
-                return passes
+            iterations.append(_without_last_exit(left, label))
+            if iterations[-1] is not left:
+                return iterations
             if _comparisons(left) == tests:
                 break
         return None

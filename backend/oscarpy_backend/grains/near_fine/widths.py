@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from oscarpy_backend.grains.near_fine.costs import Costs
 from oscarpy_backend.grains.near_fine.regions import UnsendableError, choose_regions
-from oscarpy_backend.grains.near_fine.task import Task
+from oscarpy_backend.grains.near_fine.task import NearFineTask
 from oscarpy_backend.machine.chip import Chip
 from oscarpy_backend.plan.near_fine import NearFine
 
@@ -14,7 +14,7 @@ _LEAST_SPEEDUP = 1.05
 _LIKELIEST_SIZE = 4
 
 
-def plan_near_fine(task: Task, pes: int, chip: Chip, eager: bool = False) -> NearFine | None:
+def plan_near_fine(task: NearFineTask, pes: int, chip: Chip, eager: bool = False) -> NearFine | None:
     """A plan for at most `pes` PEs; None if none pays. If `eager`, all that can be split is, on all PEs."""
     sizes = {pes} if eager else {pes, *(1 << power for power in range(1, pes.bit_length()))}
     best = None

@@ -19,7 +19,7 @@ FORMAT = 1
 _SECTION = ".oscarpy"
 
 
-class Task(NamedTuple):
+class MarkedTask(NamedTuple):
     """A piece of the source that a PE runs as a unit, any number of times."""
 
     kind: str
@@ -58,7 +58,7 @@ class Description:
     """The name, start and end of each function that is passed to a fork."""
     sources: Mapping[str, str] = field(default_factory=dict)
     """The text of the files that `.debug_line` names."""
-    marked_tasks: Sequence[Task] = ()
+    marked_tasks: Sequence[MarkedTask] = ()
     marks: Sequence[Mark] = ()
 
 
@@ -86,6 +86,6 @@ def read_executable(file: bytes) -> Executable:
             raise ValueError(f"its format is {version}, and this oscarpy reads format {FORMAT}")
     except ValueError as error:
         raise Error(f"the file is not an executable for the chip: {error}") from None
-    fields["marked_tasks"] = list(map(Task._make, fields.get("marked_tasks", ())))
+    fields["marked_tasks"] = list(map(MarkedTask._make, fields.get("marked_tasks", ())))
     fields["marks"] = list(map(Mark._make, fields.get("marks", ())))
     return Executable(file, Description(**fields), sections)

@@ -13,7 +13,7 @@ from dataclasses import replace
 from functools import partial
 
 from oscarpy_backend.codegen.marks import BEGIN, END, TaskKind
-from oscarpy_backend.targets.chip.executable import Mark, Task
+from oscarpy_backend.targets.chip.executable import Mark, MarkedTask
 from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
 
@@ -57,10 +57,10 @@ class Marks:
         )
         return build.call(name, *values, span=mark.span)
 
-    def tasks(self) -> list[Task]:
+    def tasks(self) -> list[MarkedTask]:
         places = {key: place for place, key in enumerate(self._tasks)}
         return [
-            Task(
+            MarkedTask(
                 kind.name.lower(),
                 team,
                 call.span.file.name,
