@@ -11,18 +11,10 @@ from oscarpy_backend.cost.estimates import Costs, overheads
 from oscarpy_backend.explain.remarks import Remark
 from oscarpy_backend.plan.copies import LocalCopy
 from oscarpy_backend.plan.dataflow import ActorPlan, DataflowPlan
+from oscarpy_backend.plan.loops import Blocks, Chunks, Diagonals, LoopPlan, Queue, Stages
 from oscarpy_backend.plan.macro_tasks import LayerPlan
-from oscarpy_backend.plan.plan import (
-    Blocks,
-    Chunks,
-    Decision,
-    Diagonals,
-    LoopPlan,
-    Plan,
-    Queue,
-    Scope,
-    Stages,
-)
+from oscarpy_backend.plan.plan import Decision, Plan
+from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import Analysis, Chain, FunctionAnalysis
 from oscarpy_frontend.dependence.explanation import Verdict, explain
 from oscarpy_frontend.ir import nodes as ir

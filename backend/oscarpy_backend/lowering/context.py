@@ -13,7 +13,8 @@ from oscarpy_backend.lowering.relocation import Relocation, relocated
 from oscarpy_backend.lowering.separation import separations, with_inputs_as_parameters
 from oscarpy_backend.lowering.team import Team
 from oscarpy_backend.plan.copies import WORD, local_bytes
-from oscarpy_backend.plan.plan import Decision, Plan, Scope
+from oscarpy_backend.plan.plan import Decision, Plan
+from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import clone_body, clone_function

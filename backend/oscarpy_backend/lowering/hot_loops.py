@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from oscarpy_backend.cost.estimates import Costs
-from oscarpy_backend.grains.near_fine.regions import LEAST_PEELED_SHARE
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import bodies, statements
 
-_MOST_PASSES = 64
+LEAST_PEELED_SHARE = 0.1
+"""Of the time. Writing a loop out saves a few clocks in each iteration, but takes long to compile."""
+_MOST_ITERATIONS = 64
+"""Each iteration becomes a copy of the body, so this bounds the growth of the code."""
 _MOST_CYCLES = 10_000
 """As much as near-fine grain writes out for a group of four."""
 
@@ -36,6 +38,10 @@ def hot_loops(analysis: Analysis) -> dict[ir.Statement, int]:
 def _short_count(loop: ir.Loop, owner: FunctionAnalysis, costs: Costs) -> int | None:
     trace = owner.trace.loops[loop]
     count = trace.iterations.constant if trace.iterations and trace.exits else None
-    if not count or count > _MOST_PASSES or any(isinstance(each, ir.Call) for each in statements(loop.body)):
+    if (
+        not count
+        or count > _MOST_ITERATIONS
+        or any(isinstance(each, ir.Call) for each in statements(loop.body))
+    ):
         return None
     return count if count * costs.of_body(loop.body, owner).compute <= _MOST_CYCLES else None

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from itertools import combinations, pairwise
 
 from oscarpy_backend.plan.copies import MARGIN, LocalCopy
-from oscarpy_backend.plan.plan import LoopPlan
+from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_backend.plan.request import Request
+from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.dependence.arrays import is_dead_after
 from oscarpy_frontend.dependence.conflicts import Group
@@ -26,6 +27,12 @@ def copy_faults(loop: LoopPlan, request: Request, analysis: Analysis) -> Iterato
     for copy in loop.copies:
         name = copy.region.object.name
         yield from (f"its copy of {name} {fault}" for fault in _faults(copy, loop, request, analysis))
+
+
+def write_back_faults(loop: LoopPlan, scope: Scope) -> Iterator[str]:
+    for copy in loop.copies:
+        if copy.stores and not copy.exact and copy.region.object in scope.contested:
+            yield f"its copy of {copy.region.object.name} would undo what another macro-task writes"
 
 
 def _layout_faults(loop: LoopPlan, request: Request) -> Iterator[str]:

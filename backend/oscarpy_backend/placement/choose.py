@@ -11,8 +11,8 @@ from oscarpy_backend.cost.estimates import Cost, Overheads, iterations
 from oscarpy_backend.machine.chip import Chip
 from oscarpy_backend.placement.candidates import Candidates
 from oscarpy_backend.plan.copies import MARGIN, WORD, LocalCopy, local_bytes, packed
-from oscarpy_backend.plan.plan import Scope
 from oscarpy_backend.plan.request import Layout, Request
+from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.dependence.parts import Part
 from oscarpy_frontend.dependence.windows import Allowance
@@ -54,13 +54,10 @@ def is_central(target: MemoryObject, request: Request) -> bool:
     return target.kind in ("static", "argument", "heap") and not constant
 
 
-def unplaced(
-    loop: ir.Loop, cost: Cost, privates: Regions, analysis: Analysis, overheads: Overheads
-) -> Placement:
-    """What it costs to share a loop inside a group, whose data has been placed already."""
+def unplaced(loop: ir.Loop, cost: Cost, privates: Regions, analysis: Analysis, overheads: Overheads) -> float:
+    """The clocks that a loop with no copies loses because sharing it sends its outer storage to CSM."""
     moved = outer_storage((loop,), analysis.effects) - {each.object for each in privates}
-    clocks = sum(cost.traffic[each] for each in moved) * overheads.central
-    return Placement(access=clocks, network=clocks)
+    return sum(cost.traffic[each] for each in moved) * overheads.central
 
 
 def outer_storage(body: Sequence[ir.Statement], effects: ProgramEffects) -> set[MemoryObject]:

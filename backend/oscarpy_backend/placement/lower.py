@@ -13,7 +13,7 @@ from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.lowering.relocation import Relocation
 from oscarpy_backend.lowering.team import Team
 from oscarpy_backend.plan.copies import TASK, WORD, LocalCopy
-from oscarpy_backend.plan.plan import LoopPlan
+from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import Cloner

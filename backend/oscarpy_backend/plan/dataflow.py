@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_backend.plan.request import Layout
+from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.tasks.dataflow import Dataflow
-
-if TYPE_CHECKING:
-    from oscarpy_backend.plan.plan import LoopPlan, Scope
 
 MOST_ACTORS, MOST_PIECES = 63, 1023
 """An order of the scheduler has 16 bits for both."""

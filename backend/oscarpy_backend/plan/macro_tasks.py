@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
+from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_backend.plan.request import Layout
+from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.tasks.conditions import Condition
 from oscarpy_frontend.tasks.macro_tasks import Layer
-
-if TYPE_CHECKING:
-    from oscarpy_backend.plan.plan import LoopPlan, Scope
 
 
 @dataclass(frozen=True)

@@ -8,17 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+
+import networkx as nx
 
 from oscarpy_backend.codegen.unit import MAXIMUM_CHANNELS
+from oscarpy_backend.plan.request import Layout
+from oscarpy_backend.schedule.model import Schedule
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.tasks.statements import StatementBlock
-
-if TYPE_CHECKING:
-    import networkx as nx
-
-    from oscarpy_backend.schedule.model import Schedule
 
 LEADER = 0
 """The one rank that calls functions and touches the memory that the task writes."""
@@ -118,3 +116,16 @@ class NearFine:
     @property
     def splits(self) -> list[Split]:
         return [region for region in self.regions.values() if isinstance(region, Split)]
+
+
+@dataclass(frozen=True)
+class NearFinePlan:
+    """Statements that all PEs of one group go through together, sharing the blocks that pay."""
+
+    function: str
+    statements: ir.Body
+    layout: Layout
+    results: tuple[ir.Variable, ...]
+    """The variables that they set for later statements."""
+    plan: NearFine
+    speedup: float

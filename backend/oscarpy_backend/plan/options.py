@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from oscarpy_backend.plan.plan import Decision, Scope
+from oscarpy_backend.plan.plan import Decision
+from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.ir import nodes as ir
 
 

@@ -2,40 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from functools import partial
-from itertools import combinations
+from collections.abc import Iterator
 
-from oscarpy_backend.grains.dataflow.check import dataflow_faults
-from oscarpy_backend.grains.loops.check_conditions import is_avoided, is_excluded
-from oscarpy_backend.grains.macro_tasks.check import layer_faults, write_back_faults
-from oscarpy_backend.grains.near_fine.check import check_near_fine
-from oscarpy_backend.placement.check import copy_faults
-from oscarpy_backend.plan.dataflow import DataflowPlan
-from oscarpy_backend.plan.macro_tasks import LayerPlan
-from oscarpy_backend.plan.plan import (
-    Decision,
-    Diagonals,
-    Level,
-    LoopPlan,
-    NearFinePlan,
-    Plan,
-    Scope,
-    Sharing,
-    Stages,
-)
-from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
-from oscarpy_frontend.dependence.conflicts import CarriedConflicts, written_groups
-from oscarpy_frontend.dependence.distances import in_nest
+from oscarpy_backend.plan.plan import Decision, Plan
+from oscarpy_backend.plan.scope import Scope
+from oscarpy_backend.planner.grains import GRAINS
+from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.errors import InternalError
-from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.fold import integer_value
-from oscarpy_frontend.memory.regions import overlap
-from oscarpy_frontend.symbolic.solver import bounds
-from oscarpy_frontend.symbolic.speculation.failures import Failures
-from oscarpy_frontend.symbolic.summaries import coalesced, without
-from oscarpy_frontend.symbolic.terms import Term
-from oscarpy_frontend.symbolic.trace import Access, Event
 
 
 def check_plan(plan: Plan, analysis: Analysis) -> None:
@@ -48,127 +21,4 @@ def check_plan(plan: Plan, analysis: Analysis) -> None:
 def _faults(decision: Decision, scope: Scope, plan: Plan, analysis: Analysis) -> Iterator[str]:
     if decision.layout.pes > scope.pes:
         yield f"it takes {decision.layout.pes} PEs of {scope.pes}"
-    match decision:
-        case NearFinePlan():
-            check_near_fine(decision.plan)
-        case LayerPlan():
-            yield from layer_faults(decision, scope, analysis)
-        case DataflowPlan():
-            yield from dataflow_faults(decision, plan, analysis)
-            for loop in (each.loop for each in decision.actors):
-                if loop and loop.sharing:
-                    yield from _sharing_faults(loop, loop.sharing, analysis)
-        case LoopPlan():
-            yield from write_back_faults(decision, scope)
-            yield from copy_faults(decision, plan.request, analysis)
-            if decision.sharing:
-                yield from _sharing_faults(decision, decision.sharing, analysis)
-            elif decision.layout.groups > 1:
-                yield "several groups have no share of it"
-
-
-def _sharing_faults(plan: LoopPlan, sharing: Sharing, analysis: Analysis) -> Iterator[str]:
-    owner, effects = analysis.function(plan.function), analysis.effects
-    if effects.of(plan.nest[0]).obstacle:
-        yield "it does something that must stay on one thread"
-    scalars = sharing.scalars
-    settled = {*scalars.accumulations, *(each.variable for each in scalars.extrema)}
-    if isinstance(sharing.assignment, Stages):
-        settled.update(_handed_over(sharing.assignment, plan.nest[0], owner))
-    if isinstance(sharing.assignment, Diagonals):
-        yield from _numbering_faults(sharing, sharing.assignment.steps, owner)
-    private = tuple(region for each in sharing.privates for region in each.regions)
-    for loop in plan.nest:
-        trace = owner.trace.loops[loop]
-        if trace.exits or not trace.count:
-            yield "it can end early"
-            continue
-        inductions = scalars.inductions if loop is plan.nest[0] else trace.steps
-        exposed = set(owner.liveness.exposed(loop.body)).difference(owner.verdicts[loop].scalars.fresh)
-        for variable in exposed.intersection(owner.liveness.assigned(loop.body)):
-            if variable not in settled and variable not in inductions:
-                yield f"`{variable.name}` is passed between iterations"
-        own = set() if owner.trace.recursive else effects.declared(plan.nest[0].body)
-        conflicts, checks = (
-            CarriedConflicts(trace, thorough=True),
-            sharing.checks if loop is plan.nest[0] else (),
-        )
-        for group in written_groups(coalesced(without(owner.trace.accesses_of(loop), own))):
-            if overlap(group.regions, private):
-                continue
-            # Pairs that stages order anyway must not spend the questions that the others need.
-            staged = isinstance(sharing.assignment, Stages)
-            ordered = partial(_is_ordered, sharing=sharing, loop=loop, owner=owner)
-            for earlier, later in conflicts.among(group.accesses, ordered if staged else None):
-                if not is_excluded(earlier, later, checks, conflicts) and not ordered(earlier, later):
-                    yield f"nothing orders {earlier.span} before {later.span} of a later iteration"
-    yield from _failure_faults(plan.nest[0], sharing, owner, analysis)
-    for first, second in combinations(sharing.privates, 2):
-        if overlap(first.regions, second.regions):
-            yield "two private copies overlap"
-
-
-def _failure_faults(
-    loop: ir.Loop, sharing: Sharing, owner: FunctionAnalysis, analysis: Analysis
-) -> Iterator[str]:
-    failures = Failures(owner.trace, analysis.points_to, thorough=True)
-    possible = [each for each in failures.within([loop]) if not is_avoided(each, sharing.checks)]
-    for _, harm in failures.clashes([loop], [loop]) if possible else ():
-        for failure in possible if not is_avoided(harm, sharing.checks) else ():
-            is_same = harm.kind == "failure" and harm.span == failure.span
-            if not is_same and not _is_staged(failure, harm, sharing, loop, owner):
-                yield f"{harm.span} may run though {failure.span} has failed in an earlier iteration"
-
-
-def _is_staged(
-    earlier: Access | Event, later: Access | Event, sharing: Sharing, loop: ir.Loop, owner: FunctionAnalysis
-) -> bool:
-    if not isinstance(sharing.assignment, Stages):
-        return False
-    starts = [owner.trace.ranges.get(each, (0,))[0] for each in owner.verdicts[loop].count.work]
-    source, sink = (sum(start <= each.time for start in starts) - 1 for each in (earlier, later))
-    return any(source < stage.end and stage.first <= sink for stage in sharing.assignment.stages)
-
-
-def _handed_over(pipeline: Stages, loop: ir.Loop, owner: FunctionAnalysis) -> Iterator[ir.Variable]:
-    work, liveness = owner.verdicts[loop].count.work, owner.liveness
-    for stage in pipeline.stages:
-        before, after = work[: stage.first], work[stage.end :]
-        outside = {*liveness.exposed(before), *liveness.assigned(before), *liveness.assigned(after)}
-        yield from (each for each in stage.variables if each not in outside)
-
-
-def _is_ordered(
-    earlier: Access, later: Access, sharing: Sharing, loop: ir.Loop, owner: FunctionAnalysis
-) -> bool:
-    verdict = owner.verdicts[loop]
-    match sharing.assignment:
-        case Diagonals(steps, lag):
-            rows = sharing.levels[[each.loop for each in sharing.levels].index(loop) :]
-            traces = [owner.trace.loops[each.loop] for each in (*rows[1:], *steps)]
-            if any(trace.start not in each.nest for trace in traces for each in (earlier, later)):
-                return False
-            system = in_nest(verdict.conflicts, earlier, later, traces)
-            early, late = (
-                system.term(_number(steps, owner) + _number(rows, owner) * lag, side) for side in (0, 1)
-            )
-            system.require(f"{early} > {late}")
-            return not system.is_feasible()
-    return _is_staged(earlier, later, sharing, loop, owner)
-
-
-def _number(levels: Sequence[Level], owner: FunctionAnalysis) -> Term:
-    """Of an iteration of the innermost, among all those of the nest."""
-    number = owner.trace.loops[levels[0].loop].counter.term
-    for level in levels[1:]:
-        number = number * (integer_value(level.iterations) or 0) + owner.trace.loops[level.loop].counter.term
-    return number
-
-
-def _numbering_faults(sharing: Sharing, steps: Sequence[Level], owner: FunctionAnalysis) -> Iterator[str]:
-    for level in (*sharing.levels[1:], *(steps if len(steps) > 1 else ())):
-        trace, bound = owner.trace.loops[level.loop], integer_value(level.iterations)
-        found = bounds(trace.guard, trace.iterations) if trace.iterations else ((None, None),)
-        for least, most in found or ():
-            if bound is None or most is None or most > bound or not (level.padded or least == bound):
-                yield f"the loop at {level.loop.span} may not run {bound} times"
+    yield from GRAINS[type(decision)].check(decision, scope, plan, analysis)

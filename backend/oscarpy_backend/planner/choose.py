@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from itertools import groupby
 
-from oscarpy_backend.cost.estimates import Cost, Costs, iterations, overheads
+from oscarpy_backend.cost.estimates import Cost, Costs, overheads
 from oscarpy_backend.cost.host import HostCosts
-from oscarpy_backend.grains.dataflow.choose import DataflowPlanner
-from oscarpy_backend.grains.loops.choose import best_layout
-from oscarpy_backend.grains.macro_tasks.choose import LayerPlanner
-from oscarpy_backend.grains.near_fine.choose import NearFineOffers, Offer
+from oscarpy_backend.grains.loops.choose import LoopPlanner
+from oscarpy_backend.grains.near_fine.choose import NearFinePlanner
+from oscarpy_backend.grains.protocol import ChooseBody
 from oscarpy_backend.placement.choose import Placer, busier_arrays, is_central, outer_storage
 from oscarpy_backend.plan.macro_tasks import LayerPlan
 from oscarpy_backend.plan.options import Option, together
-from oscarpy_backend.plan.plan import Decision, Plan, Scope
+from oscarpy_backend.plan.plan import Decision, Plan
 from oscarpy_backend.plan.request import Layout, Request
+from oscarpy_backend.plan.scope import Scope
+from oscarpy_backend.planner.grains import GRAINS
 from oscarpy_backend.planner.named_loop import check_obeyed, leading_to
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.dependence.windows import Allowance
@@ -28,18 +28,10 @@ _MINOR_SHARE = 0.01
 """Of the program's time."""
 _WINDOW_QUESTIONS, _MINOR_WINDOW_QUESTIONS = 64, 256
 """For the windows of each nest, and for those of all minor nests together."""
-_OUTER_FAVOUR = 0.95
-"""Decisions in an inner layer must bring the time below this share of that with one in the outer."""
-_NEARLY_IDEAL = 1.1
-"""Inner layers are not looked at once a loop comes this close to dividing its time by the PEs."""
-
-
-def _offered(offers: Iterable[Offer], scope: Scope) -> Option:
-    return together(Option(saving, ((scope, decision, saving),)) for decision, saving in offers)
 
 
 def make_plan(analysis: Analysis, request: Request) -> Plan:
-    planner, top = Planner(analysis, request), Scope(request.pes)
+    planner, top = ProgramPlanner(analysis, request), Scope(request.pes)
     chosen = planner.function(analysis.entry, top)
     if moved := planner.moved_at_a_cost(chosen):
         top = Scope(request.pes, moved=moved)
@@ -58,18 +50,24 @@ def make_plan(analysis: Analysis, request: Request) -> Plan:
     return plan
 
 
-class Planner:
+class ProgramPlanner:
+    """The `Planner` that the grains ask. It remembers each answer, as they ask again for every rival."""
+
     def __init__(self, analysis: Analysis, request: Request) -> None:
         self.analysis = analysis
         self.request = request
         self.costs = Costs(analysis) if request.chip or request.eager else HostCosts(analysis)
         self.overheads = overheads(request)
-        self._near_fine = NearFineOffers(analysis, request, self.costs)
-        self._bodies = DataflowPlanner(self, LayerPlanner(self).body)
+        self._to_named = leading_to(request.loop, analysis)
+        self._near_fine = NearFinePlanner(self)
+        self._loop = LoopPlanner(self, self._near_fine, self._to_named)
+        self._any_grain: ChooseBody = self._one_by_one
+        for grain in GRAINS.values():
+            if grain.choose:
+                self._any_grain = grain.choose(self, self._any_grain)
         self._functions: dict[tuple[str, Scope], Option] = {}
         self._statements: dict[tuple[ir.Statement, Scope], Option] = {}
         self._placers: dict[tuple[ir.Loop, ...], Placer] = {}
-        self._to_named = leading_to(request.loop, analysis)
         self._minor_allowance = Allowance(_MINOR_WINDOW_QUESTIONS)
 
     def placer(self, nest: tuple[ir.Loop, ...], owner: FunctionAnalysis) -> Placer:
@@ -114,36 +112,21 @@ class Planner:
             self._functions[name, scope] = Option()
             if name not in self.analysis.effects.recursive:
                 owner = self.analysis.function(name)
-                choose = self.with_near_fine if scope.in_group else self.body
+                choose = self._near_fine.mixed if scope.in_group else self.body
                 self._functions[name, scope] = choose(owner.function.body, owner, scope)
         return self._functions[name, scope]
 
     def body(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
         if self._to_named.isdisjoint(body):
-            return self._bodies.body(body, owner, scope)
+            return self._any_grain(body, owner, scope)
         # The named loop gets every PE, so it runs beside nothing.
         return together(
-            together(self.statement(each, owner, scope) for each in run)
-            if leads
-            else self._bodies.body(tuple(run), owner, scope)
+            (self._one_by_one if leads else self._any_grain)(tuple(run), owner, scope)
             for leads, run in groupby(body, self._to_named.__contains__)
         )
 
-    def near_fine(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
-        return _offered(self._near_fine.within(body, owner, scope.pes), scope)
-
-    def with_near_fine(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
-        """Near-fine grain sees all that is nested in a body, so it is tried on the outermost alone."""
-        offers = list(
-            self._near_fine.within(
-                body, owner, scope.pes, lambda each: self.statement(each, owner, scope).saving
-            )
-        )
-        taken = {statement for decision, _ in offers for statement in decision.statements}
-        gaps = (tuple(gap) for is_taken, gap in groupby(body, taken.__contains__) if not is_taken)
-        rest = (self.body(gap, owner, scope) for gap in gaps)
-        mixed = together([*rest, _offered(offers, scope)])
-        return max(self.body(body, owner, scope), mixed, key=lambda option: option.saving)
+    def _one_by_one(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
+        return together(self.statement(statement, owner, scope) for statement in body)
 
     def statement(self, statement: ir.Statement, owner: FunctionAnalysis, scope: Scope) -> Option:
         if (statement, scope) not in self._statements:
@@ -160,28 +143,3 @@ class Planner:
             return self._loop(statement, owner, scope)
         inner = together(self.body(body, owner, scope) for body in bodies(statement))
         return inner.times(self.costs.weight(statement, owner))
-
-    def _loop(self, loop: ir.Loop, owner: FunctionAnalysis, scope: Scope) -> Option:
-        trace = owner.trace.loops[loop]
-        if loop in self._to_named and not scope.in_group:
-            named = best_layout(self, loop, owner, scope, self.request.loop)
-            return named if named.decisions else self.body(loop.body, owner, scope).times(iterations(trace))
-        cost = self.costs.of(loop, owner)
-        time = self.time(cost, scope)
-        open_ended = trace.count is not None and not isinstance(trace.count.iterations, ir.Constant)
-        if time < self.overheads.fork and not open_ended:
-            return self.body(loop.body, owner, scope).times(iterations(trace))
-        verdict = owner.verdicts[loop]
-        best = best_layout(self, loop, owner, scope, None)
-        # A given layout says what the coarse tasks are: the iterations of the outermost parallel nest.
-        given = self.request.layout
-        binding = given and given.pes > 1 and not scope.in_group and verdict.independent
-        if best.decisions and (binding or self.request.eager) and best.decisions[0][1].layout.pes > 1:
-            return best
-        # A wavefront through several loops leaves its data in CSM, which an inner loop might not.
-        ideal = cost.compute if any(not each.is_plain for each in verdict.wavefronts) else time
-        if time - best.saving < ideal * _NEARLY_IDEAL / scope.pes and scope.pes > 1:
-            return best
-        within = self.body(loop.body, owner, scope).times(iterations(trace))
-        inner_wins = time - within.saving < (time - best.saving) * _OUTER_FAVOUR
-        return within if inner_wins or not best.decisions else best

@@ -5,17 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 
 from oscarpy_backend.codegen.unit import Unit
-from oscarpy_backend.grains.dataflow.lower import lower_dataflow
-from oscarpy_backend.grains.loops.lower import lower_loop
 from oscarpy_backend.grains.loops.partials import PRIVATE
-from oscarpy_backend.grains.macro_tasks.lower import lower_layer
-from oscarpy_backend.grains.near_fine.channels import GLOBALS
-from oscarpy_backend.grains.near_fine.lower import lower_statements
 from oscarpy_backend.lowering.context import Context, Program
 from oscarpy_backend.lowering.team import FRAME
-from oscarpy_backend.plan.dataflow import DataflowPlan
-from oscarpy_backend.plan.macro_tasks import LayerPlan
-from oscarpy_backend.plan.plan import Decision, LoopPlan, NearFinePlan, Plan
+from oscarpy_backend.plan.plan import Decision, Plan
+from oscarpy_backend.planner.grains import GRAINS
 from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import clone_body
@@ -38,8 +32,8 @@ def lower_plan(plan: Plan, analysis: Analysis) -> Unit:
     program.functions[entry.name] = replace(entry, body=clone_body((*saves, *body)))
     local = [program.local_memory] if program.local_memory.size else []
     added = dict.fromkeys([*program.argument_cells.values(), *local], ir.Initializer())
-    if any(isinstance(each, NearFinePlan) for _, each in plan.all_decisions()):
-        added |= GLOBALS
+    for _, decision in plan.all_decisions():
+        added |= GRAINS[type(decision)].globals
     functions = CallGraph(
         ir.Module(program.functions, {**analysis.module.globals, **added}), entry.name
     ).module.functions
@@ -49,15 +43,7 @@ def lower_plan(plan: Plan, analysis: Analysis) -> Unit:
 
 
 def _lower(decision: Decision, context: Context) -> ir.Body:
-    match decision:
-        case NearFinePlan():
-            return lower_statements(decision, context)
-        case LayerPlan():
-            return lower_layer(decision, context)
-        case DataflowPlan():
-            return lower_dataflow(decision, context)
-        case LoopPlan():
-            return lower_loop(decision, context)
+    return GRAINS[type(decision)].lower(decision, context)
 
 
 def _shared_storage(program: Program, module: ir.Module) -> frozenset[ir.Storage]:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from oscarpy_backend.plan.plan import LoopPlan, Plan
+from oscarpy_backend.plan.loops import LoopPlan
+from oscarpy_backend.plan.plan import Plan
 from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.dependence.explanation import explain
 from oscarpy_frontend.errors import Error, SequentialLoopError

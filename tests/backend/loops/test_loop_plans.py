@@ -7,7 +7,7 @@ import pytest
 from oscarpy_backend.cost.estimates import iterations
 from oscarpy_backend.explain.describe import remarks
 from oscarpy_backend.machine.chip import load_chip
-from oscarpy_backend.plan.plan import Blocks, Queue
+from oscarpy_backend.plan.loops import Blocks, Queue
 from oscarpy_backend.plan.request import Layout, Request
 from oscarpy_backend.planner.check import check_plan
 from oscarpy_backend.planner.choose import make_plan

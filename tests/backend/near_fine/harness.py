@@ -3,12 +3,14 @@
 from dataclasses import replace
 
 from oscarpy.simulator import simulate
-from oscarpy_backend.grains.near_fine.check import check_near_fine
+from oscarpy_backend.grains.near_fine.check import region_faults
 from oscarpy_backend.grains.near_fine.task import Estimates, prepare_task
 from oscarpy_backend.grains.near_fine.widths import plan_near_fine
 from oscarpy_backend.machine.chip import load_chip
-from oscarpy_backend.plan.plan import NearFinePlan, Plan, Scope
+from oscarpy_backend.plan.near_fine import NearFinePlan
+from oscarpy_backend.plan.plan import Plan
 from oscarpy_backend.plan.request import Layout, Request
+from oscarpy_backend.plan.scope import Scope
 from oscarpy_backend.planner.lower import lower_plan
 from oscarpy_backend.targets.chip.build import build_chip
 from oscarpy_frontend.c.translate import translate
@@ -45,7 +47,7 @@ def plan(analysis, pes, chip=CHIP, eager=False):
     task = prepare_task(body, (), analysis.effects, Estimates(iterations, calls))
     found = task and plan_near_fine(task, pes, chip, eager)
     if found:
-        check_near_fine(found)
+        assert not list(region_faults(found))
     return found
 
 

@@ -1,16 +1,16 @@
 """What is planned, what is declined, and what the checker catches."""
 
 import json
+import re
 from dataclasses import replace
 
 import pytest
 
-from oscarpy_backend.grains.near_fine.check import check_near_fine
+from oscarpy_backend.grains.near_fine.check import region_faults
 from oscarpy_backend.grains.near_fine.costs import Costs
 from oscarpy_backend.grains.near_fine.export import blocks_json
 from oscarpy_backend.plan.near_fine import Post, Wait, messages
 from oscarpy_backend.schedule.schedulers import TRANSFER_AWARE
-from oscarpy_frontend.errors import InternalError
 from tests.backend.near_fine import harness
 
 PIXEL = "a[x] - b[x]"
@@ -92,8 +92,7 @@ def test_the_checker_misses_no_removed_message_or_statement(row, tmp_path):
     for label, region in plan.regions.items():
         pairs = [(Post(each), Wait(each)) for each in messages(region.programs)]
         for steps in [*pairs, *((step,) for program in region.programs for step in program)]:
-            with pytest.raises(InternalError, match="near-fine grain plan is wrong"):
-                check_near_fine(without(plan, label, *steps))
+            assert list(region_faults(without(plan, label, *steps)))
 
 
 @pytest.mark.parametrize(
@@ -113,8 +112,7 @@ def test_the_checker_misses_no_removed_message_or_statement(row, tmp_path):
 def test_the_checker_names_a_wrong_order_or_slot(change, fault, tmp_path):
     plan = planned(SPELLINGS[0], tmp_path)
     label = next(label for label, region in plan.regions.items() if region in plan.splits)
-    with pytest.raises(InternalError, match=fault):
-        check_near_fine(with_programs(plan, label, change))
+    assert re.search(fault, next(region_faults(with_programs(plan, label, change))))
 
 
 def test_json(tmp_path):

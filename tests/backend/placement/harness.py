@@ -10,7 +10,8 @@ import numpy as np
 from oscarpy.simulator import simulate
 from oscarpy_backend.machine.chip import load_chip
 from oscarpy_backend.placement.localisation import localised
-from oscarpy_backend.plan.plan import LoopPlan, Plan
+from oscarpy_backend.plan.loops import LoopPlan
+from oscarpy_backend.plan.plan import Plan
 from oscarpy_backend.plan.request import Layout, Request
 from oscarpy_backend.planner.check import check_plan
 from oscarpy_backend.planner.choose import make_plan

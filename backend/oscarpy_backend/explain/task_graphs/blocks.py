@@ -18,8 +18,8 @@ from oscarpy_backend.grains.near_fine.costs import Costs as StatementCosts
 from oscarpy_backend.grains.near_fine.granularity import form_tasks
 from oscarpy_backend.grains.near_fine.unrolling import unroll
 from oscarpy_backend.machine.chip import Chip
-from oscarpy_backend.plan.near_fine import Post, Region, Split, Wait
-from oscarpy_backend.plan.plan import NearFinePlan, Plan
+from oscarpy_backend.plan.near_fine import NearFinePlan, Post, Region, Split, Wait
+from oscarpy_backend.plan.plan import Plan
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.liveness import Liveness

@@ -12,8 +12,10 @@ from typing import NamedTuple
 import networkx as nx
 
 from oscarpy_backend.plan.dataflow import DataflowPlan
+from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_backend.plan.macro_tasks import LayerPlan, StaticSchedule
-from oscarpy_backend.plan.plan import Decision, LoopPlan, Plan, Scope
+from oscarpy_backend.plan.plan import Decision, Plan
+from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.source import Span

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from oscarpy_backend.codegen.unit import MAXIMUM_CHANNELS
 from oscarpy_backend.grains.dataflow.overlap import Concurrency
 from oscarpy_backend.grains.dataflow.timing import Work
+from oscarpy_backend.grains.protocol import Planner
 from oscarpy_backend.placement.choose import Placer, outer_storage, room
 from oscarpy_backend.plan.copies import LocalCopy, local_bytes, relied_on, whole_words
 from oscarpy_backend.plan.dataflow import MOST_IN_FLIGHT, ActorPlan
+from oscarpy_backend.plan.loops import Diagonals, LoopPlan, Sharing
 from oscarpy_backend.plan.options import Option, together
-from oscarpy_backend.plan.plan import Decision, Diagonals, LoopPlan, Scope, Sharing
+from oscarpy_backend.plan.plan import Decision
 from oscarpy_backend.plan.request import Layout
+from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.dependence.bands import Band
 from oscarpy_frontend.dependence.conflicts import Group
@@ -24,9 +27,6 @@ from oscarpy_frontend.memory.regions import overlap
 from oscarpy_frontend.symbolic.solver import Allowance
 from oscarpy_frontend.tasks.dataflow import Actor, Dataflow
 from oscarpy_frontend.tasks.leaves import Leaf
-
-if TYPE_CHECKING:
-    from oscarpy_backend.planner.choose import Planner
 
 _WINDOW_QUESTIONS = 64
 _CHANNELS = MAXIMUM_CHANNELS - 2

@@ -11,10 +11,13 @@ from dataclasses import replace
 
 from oscarpy_backend.codegen.unit import MAXIMUM_CHANNELS
 from oscarpy_backend.grains.dataflow.overlap import channels
+from oscarpy_backend.grains.loops.check import sharing_faults
 from oscarpy_backend.placement.check import copy_faults
 from oscarpy_backend.plan.copies import local_bytes, relied_on
 from oscarpy_backend.plan.dataflow import MOST_ACTORS, MOST_IN_FLIGHT, MOST_PIECES, ActorPlan, DataflowPlan
-from oscarpy_backend.plan.plan import Decision, LoopPlan, Plan
+from oscarpy_backend.plan.loops import LoopPlan
+from oscarpy_backend.plan.plan import Decision, Plan
+from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.dependence.bands import Band, distance
 from oscarpy_frontend.dependence.conflicts import Group
@@ -32,7 +35,7 @@ _Ended = list[list[list[int]]]
 """For each actor and piece, how many pieces of each actor are sure to have ended when it starts."""
 
 
-def dataflow_faults(plan: DataflowPlan, whole: Plan, analysis: Analysis) -> Iterator[str]:
+def dataflow_faults(plan: DataflowPlan, _scope: Scope, whole: Plan, analysis: Analysis) -> Iterator[str]:
     dataflow, actors = plan.dataflow, plan.actors
     leaves = tuple(leaf.statement for leaf in dataflow.run.leaves)
     if escapes(leaves) or any(stays_in_order(leaf, analysis.effects) for leaf in leaves):
@@ -66,6 +69,9 @@ def dataflow_faults(plan: DataflowPlan, whole: Plan, analysis: Analysis) -> Iter
                 yield f"nothing orders a piece of {first.span} before one of {actor.statements[0].span}"
     yield from _first_faults(dataflow, failures, analysis)
     yield from _value_faults(plan, ended)
+    for loop in (actor.loop for actor in actors):
+        if loop and loop.sharing:
+            yield from sharing_faults(loop, loop.sharing, analysis)
 
 
 def _ended(actors: Sequence[ActorPlan]) -> _Ended:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import groupby, product
-from typing import TYPE_CHECKING
 
 import networkx as nx
 
@@ -13,19 +12,17 @@ from oscarpy_backend.grains.dataflow.actors import ActorEstimator, written_back
 from oscarpy_backend.grains.dataflow.overlap import Concurrency, concurrency_of
 from oscarpy_backend.grains.dataflow.timing import best_cut
 from oscarpy_backend.grains.macro_tasks.jobs import is_unbounded
+from oscarpy_backend.grains.protocol import ChooseBody, Planner
 from oscarpy_backend.placement.choose import outer_storage
 from oscarpy_backend.plan.dataflow import MOST_ACTORS, DataflowPlan
 from oscarpy_backend.plan.options import Option, together
-from oscarpy_backend.plan.plan import Scope
 from oscarpy_backend.plan.request import Layout
+from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.dependence.bands import EVERYTHING
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.tasks.dataflow import Dataflow, Links
 from oscarpy_frontend.tasks.leaves import Leaf, Run, can_be_in_run, open_run
-
-if TYPE_CHECKING:
-    from oscarpy_backend.planner.choose import Planner
 
 _LEAST_SHARE = 0.05
 """Of the program's time. A run is analysed again with its calls opened, which a minor one is not worth."""
@@ -46,14 +43,14 @@ _SIGNALS_PER_DISPATCH, _ACCESSES_PER_DISPATCH, _OPERATIONS_PER_ACTOR = 3, 16, 25
 
 
 class DataflowPlanner:
-    def __init__(self, planner: Planner, otherwise: Callable[[ir.Body, FunctionAnalysis, Scope], Option]):
+    def __init__(self, planner: Planner, otherwise: ChooseBody) -> None:
         """`otherwise` gives the best for some statements that are no dataflow."""
         self._planner, self._otherwise = planner, otherwise
         self._analysed: dict[ir.Body, float] = {}
         """With the work of each."""
         self._runs: dict[tuple[ir.Body, Scope], Option] = {}
 
-    def body(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
+    def __call__(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
         """The best for the whole body, with or without dataflows."""
         planner, best = self._planner, self._otherwise(body, owner, scope)
         if self._groups(scope) < 2 or not self._matters(body, owner):

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from math import prod
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from oscarpy_backend.cost.estimates import Costs, iterations
 from oscarpy_backend.grains.loops.diagonals import diagonals
+from oscarpy_backend.grains.protocol import Planner
 from oscarpy_backend.plan.dataflow import MOST_PIECES
-from oscarpy_backend.plan.plan import Assignment, Chunks, Level, Sharing, Stages
+from oscarpy_backend.plan.loops import Assignment, Chunks, Level, Sharing, Stages
 from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.dependence.verdicts import LoopVerdict
 from oscarpy_frontend.dependence.wavefronts import Tier
@@ -17,9 +18,6 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Int
 from oscarpy_frontend.memory.effects import sites
 from oscarpy_frontend.tasks.leaves import Leaf
-
-if TYPE_CHECKING:
-    from oscarpy_backend.planner.choose import Planner
 
 _MOST_CHANNELS = 8
 """Of one loop, before each becomes a ring."""

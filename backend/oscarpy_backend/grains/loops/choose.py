@@ -1,235 +1,80 @@
-"""Estimates each layout of groups for one loop nest, with its data placed and its inside planned."""
+"""Chooses between a loop and the code inside it, and which loops of a nest make the tasks."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from math import prod
-from typing import TYPE_CHECKING
+from collections.abc import Collection
 
 from oscarpy_backend.cost.estimates import iterations
 from oscarpy_backend.grains.loops.diagonals import row_levels
+from oscarpy_backend.grains.loops.layouts import LoopLayouts, Tasks
 from oscarpy_backend.grains.loops.nests import parallel_nest
-from oscarpy_backend.grains.loops.sharing import Shape, may_share, share
-from oscarpy_backend.grains.near_fine.task import is_closed
-from oscarpy_backend.grains.near_fine.widths import BEST_EFFICIENCY
-from oscarpy_backend.placement.choose import Placement, unplaced
-from oscarpy_backend.plan.options import Option, together
-from oscarpy_backend.plan.plan import Level, LoopPlan, Scope, Sharing
-from oscarpy_backend.plan.request import Layout
+from oscarpy_backend.grains.near_fine.choose import NearFinePlanner
+from oscarpy_backend.grains.protocol import Planner
+from oscarpy_backend.plan.options import Option
+from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import FunctionAnalysis
-from oscarpy_frontend.dependence.wavefronts import Wavefront
 from oscarpy_frontend.ir import nodes as ir
 
-if TYPE_CHECKING:
-    from oscarpy_backend.planner.choose import Planner
-
-_WORTHWHILE = 0.9
-"""A decision must bring its part's time below this share, as estimates are rough."""
-_TASKS_PER_PE = 8
+_OUTER_FAVOUR = 0.95
+"""Decisions in an inner layer must bring the time below this share of that with one in the outer."""
+_NEARLY_IDEAL = 1.1
+"""Inner layers are not looked at once a loop comes this close to dividing its time by the PEs."""
 
 
-def best_layout(
-    planner: Planner, loop: ir.Loop, owner: FunctionAnalysis, scope: Scope, label: str | None
-) -> Option:
-    """With a `label`, only the ways whose coarse tasks are the iterations of the loop that has it."""
-    verdict, effects, request = owner.verdicts[loop], planner.analysis.effects, planner.request
-    ways: list[tuple[list[Level], Wavefront | None]] = [
-        (levels, each)
-        for each in verdict.wavefronts
-        if (each.is_plain or not request.openmp) and (levels := row_levels(each, owner, effects))
-    ]
-    if not any(len(levels) == 1 for levels, _ in ways):
-        nest = parallel_nest(verdict, owner, effects) if verdict.trace.count else []
-        named = (depth + 1 for depth, level in enumerate(nest) if label and level.loop.name == label)
-        ways.append((nest[: next(named, None)], None))
-    options = [
-        LoopLayouts(planner, loop, owner, scope, levels, wavefront, bool(label)).best()
-        for levels, wavefront in ways
-        if not label or (levels and levels[-1].loop.name == label)
-    ]
-    found = [each for each in options if each.decisions]
-    if request.eager:
-        found = [each for each in found if each.decisions[0][1].layout.pes > 1][:1] or found
-    return max(found, key=lambda option: option.saving, default=Option())
-
-
-class LoopLayouts:
-    """For one way to make tasks of the loop. A `named` one is shared whatever it gains."""
-
+class LoopPlanner:
     def __init__(
-        self,
-        planner: Planner,
-        loop: ir.Loop,
-        owner: FunctionAnalysis,
-        scope: Scope,
-        levels: list[Level],
-        wavefront: Wavefront | None,
-        named: bool,
+        self, planner: Planner, near_fine: NearFinePlanner, to_named: Collection[ir.Statement]
     ) -> None:
-        self._planner, self._loop, self._owner, self._scope = planner, loop, owner, scope
-        self._request, self._overheads = planner.request, planner.overheads
-        self._verdict, self._wavefront, self._named = owner.verdicts[loop], wavefront, named
-        self._cost = planner.costs.of(loop, owner)
-        self._time = planner.time(self._cost, scope)
-        self._all_levels, self._levels = levels, list(levels)
-        while len(self._levels) > 1 and not (wavefront or named) and self._is_too_fine(self._levels):
-            self._levels.pop()
-        self._runs_on = bool(wavefront) and len(levels) > 1
-        """Windows are not made for the rows of such a wavefront."""
-        self._nest = tuple(level.loop for level in self._levels) or (loop,)
-        self._tasks = max(prod(iterations(owner.trace.loops[each]) for each in self._nest), 1)
-        self._placer = None
-        if self._request.chip and not (scope.in_group or self._runs_on):
-            self._placer = planner.placer(self._nest, owner)
-        self._saving = 0.0
-        self._speedups: dict[Layout, float] = {}
-        """The most that each layout was thought able to give."""
+        """`to_named` has the loop that the user has named, and the statements that lead to it."""
+        self._planner, self._near_fine, self._to_named = planner, near_fine, to_named
 
-    def best(self) -> Option:
-        found: list[tuple[float, LoopPlan, Option]] = []
-        for layout in self._layouts():
-            if layout.groups == 1 and (self._named or self._runs_on):
-                continue
-            if (layout.groups == 1 or may_share(self._verdict, self._scope)) and (
-                estimate := self._estimate(layout)
-            ):
-                found.append(estimate)
-                self._saving = max(self._saving, estimate[0])
-                if layout == self._request.layout and self._request.eager:
-                    break
-        if not found:
-            return Option()
-        saving, plan, within = max(found, key=lambda estimate: estimate[0])
-        if not self._request.layout:
-            rivals = (each for each in self._speedups.items() if each[0] != plan.layout and each[0].pes > 1)
-            plan = replace(plan, rivals=tuple(rivals))
-        return Option(saving, ((self._scope, plan, saving), *within.decisions))
+    def __call__(self, loop: ir.Loop, owner: FunctionAnalysis, scope: Scope) -> Option:
+        planner, trace = self._planner, owner.trace.loops[loop]
+        if loop in self._to_named and not scope.in_group:
+            named = self._best_layout(loop, owner, scope, planner.request.loop)
+            return (
+                named if named.decisions else planner.body(loop.body, owner, scope).times(iterations(trace))
+            )
+        cost = planner.costs.of(loop, owner)
+        time = planner.time(cost, scope)
+        open_ended = trace.count is not None and not isinstance(trace.count.iterations, ir.Constant)
+        if time < planner.overheads.fork and not open_ended:
+            return planner.body(loop.body, owner, scope).times(iterations(trace))
+        verdict = owner.verdicts[loop]
+        best = self._best_layout(loop, owner, scope, None)
+        # A given layout says what the coarse tasks are: the iterations of the outermost parallel nest.
+        given = planner.request.layout
+        binding = given and given.pes > 1 and not scope.in_group and verdict.independent
+        if best.decisions and (binding or planner.request.eager) and best.decisions[0][1].layout.pes > 1:
+            return best
+        # A wavefront through several loops leaves its data in CSM, which an inner loop might not.
+        ideal = cost.compute if any(not each.is_plain for each in verdict.wavefronts) else time
+        if time - best.saving < ideal * _NEARLY_IDEAL / scope.pes and scope.pes > 1:
+            return best
+        within = planner.body(loop.body, owner, scope).times(iterations(trace))
+        inner_wins = time - within.saving < (time - best.saving) * _OUTER_FAVOUR
+        return within if inner_wins or not best.decisions else best
 
-    def _is_too_fine(self, levels: list[Level]) -> bool:
-        """A task with windows must also pay for their transfers, as long as enough larger ones are left."""
-        owner, scope = self._owner, self._scope
-        task = self._planner.costs.of_body(levels[-1].loop.body, owner).compute
-        larger = prod(iterations(owner.trace.loops[each.loop]) for each in levels[:-1])
-        with_copies = self._request.chip and not scope.in_group and larger >= _TASKS_PER_PE * scope.pes
-        return task < self._overheads.grain * (2 if with_copies else 0.5)
-
-    def _layouts(self) -> list[Layout]:
-        pes, on_chip = self._scope.pes, self._request.chip
-        if self._scope.in_group:
-            return [Layout(pes)]
-        if self._scope.in_task:
-            layouts = [Layout(pes), Layout(1, pes if on_chip else 1)]
-        elif self._named and not self._request.layout:
-            layouts = [Layout(pes)]
-        elif given := self._request.layout:
-            # PEs that would only slow their group down stay idle.
-            layouts = [given, Layout(given.groups), Layout(1, given.group_size)]
-        else:
-            sizes = range(1, pes + 1 if on_chip else 2)
-            layouts = [Layout(pes // size, size) for size in sizes if pes % size == 0]
-        return list(dict.fromkeys([*layouts, Layout(1)]))
-
-    def _estimate(self, layout: Layout) -> tuple[float, LoopPlan, Option] | None:
-        """The time saved, the plan, and the decisions inside its tasks; None if it is not worth having."""
-        placement = self._place(layout)
-        work = self._cost.compute + placement.access + placement.per_task * self._tasks
-        alone = min(work + placement.once, self._time)
-        inside = self._inside_scope(layout)
-        within, whole = self._within(layout, inside, placement, alone) if inside else (Option(), False)
-        if layout.group_size > 1 and not within.decisions:
-            self._speedups.setdefault(layout, layout.groups)
-            return None
-        timed = self._shared(layout, (work - within.saving) / self._tasks, placement, alone)
-        if not timed:
-            return None
-        sharing, taken = timed
-        speedup = alone / max(taken, 1)
-        self._speedups[layout] = max(speedup, self._speedups.get(layout, 0))
-        if taken >= (alone if layout.pes > 1 else self._time) * _WORTHWHILE and not (
-            self._named or (inside and self._request.eager)
-        ):
-            return None
-        plan = LoopPlan(
-            self._owner.function.name, self._nest, layout, sharing, inside, placement.copies, speedup, whole
-        )
-        return self._time - taken, plan, within
-
-    def _shared(
-        self, layout: Layout, task: float, placement: Placement, alone: float
-    ) -> tuple[Sharing | None, float] | None:
-        if layout.groups == 1:
-            return None, task * self._tasks + placement.once
-        shape = Shape(self._verdict, self._owner, self._levels, task, self._wavefront)
-        shared = share(shape, layout.groups, self._request, self._planner.costs, self._overheads)
-        if not shared:
-            return None
-        taken = max(shared[1], placement.network / self._overheads.ports) + placement.once
-        if self._request.eager or not all(isinstance(each.iterations, ir.Constant) for each in self._levels):
-            # The count is checked at run time, so a loop that turns out small loses nothing.
-            taken = min(taken, alone * _WORTHWHILE**2)
-        return replace(shared[0], least_tasks=2) if self._named else shared[0], taken
-
-    def _place(self, layout: Layout) -> Placement:
-        privates = self._verdict.arrays.privates if layout.groups > 1 else []
-        regions = tuple(region for each in privates for region in each.regions)
-        if self._placer:
-            return self._placer.place(layout, regions, self._scope)
-        moved = unplaced(self._loop, self._cost, regions, self._planner.analysis, self._overheads)
-        clocks = moved.access + self._time - self._cost.compute
-        return Placement(access=clocks, network=clocks) if self._runs_on else moved
-
-    def _round_task(self, layout: Layout) -> tuple[list[ir.Loop], ir.Body]:
-        """The loops whose iterations a group takes one at a time, and the body of the innermost."""
-        loops = [level.loop for level in self._all_levels] or [self._loop]
-        if layout.groups > 1 and self._wavefront:
-            loops += (each.loop for each in self._wavefront.steps)
-        count = self._owner.trace.loops[loops[-1]].count
-        return loops, count.work if count else loops[-1].body
-
-    def _inside_scope(self, layout: Layout) -> Scope | None:
-        scalars, shared = self._verdict.scalars, layout.groups > 1
-        # Which iteration set a variable last can be followed only on one PE, unless all of them set it.
-        always = self._owner.liveness.always_assigned(self._round_task(layout)[1])
-        stamped = set(scalars.last_values).difference(always) or any(
-            each.ties_matter for each in scalars.extrema
-        )
-        if layout.group_size == 1 or (shared and stamped):
-            return None
-        return Scope(
-            layout.group_size, in_group=True, redirected=shared and bool(self._verdict.arrays.privates)
-        )
-
-    def _within(
-        self, layout: Layout, inside: Scope, placement: Placement, alone: float
-    ) -> tuple[Option, bool]:
-        """The best that a group can do with the inside of all tasks, and whether it takes the nest whole."""
-        planner, owner = self._planner, self._owner
-        loops, work = self._round_task(layout)
-        tasks = prod(iterations(owner.trace.loops[loop]) for loop in loops)
-        if layout.groups > 1 and self._verdict.stages:
-            return together(planner.statement(each, owner, inside) for each in work).times(tasks), False
-        coarser = planner.body(work, owner, inside).times(tasks)
-        if not self._near_fine_may_win(layout, placement, alone):
-            return coarser, False
-        if (
-            layout.groups == 1
-            and not placement.per_task
-            and not coarser.decisions
-            and is_closed((self._loop,))
-        ):
-            whole = planner.near_fine((self._loop,), owner, inside)
-            return whole, bool(whole.decisions)
-        return planner.with_near_fine(work, owner, inside).times(tasks), False
-
-    def _near_fine_may_win(self, layout: Layout, placement: Placement, alone: float) -> bool:
-        """It is slow to plan, so it is not tried where a coarser grain already does better than it can."""
-        if self._request.layout or self._request.eager:
-            return True
-        compute = self._cost.compute / (layout.group_size * BEST_EFFICIENCY)
-        least = (compute + placement.access) / layout.groups + placement.once
-        if self._saving < self._time - least:
-            inner_loops = self._planner.body(self._loop.body, self._owner, self._scope)
-            if inner_loops.saving * iterations(self._verdict.trace) < self._time - least:
-                return True
-        self._speedups[layout] = alone / max(least, 1)
-        return False
+    def _best_layout(self, loop: ir.Loop, owner: FunctionAnalysis, scope: Scope, label: str | None) -> Option:
+        """With a `label`, only the ways whose coarse tasks are the iterations of the loop that has it."""
+        planner, verdict = self._planner, owner.verdicts[loop]
+        effects, request = planner.analysis.effects, planner.request
+        ways = [
+            Tasks(levels, wavefront, bool(label))
+            for wavefront in verdict.wavefronts
+            if (wavefront.is_plain or not request.openmp)
+            and (levels := row_levels(wavefront, owner, effects))
+        ]
+        if not any(len(way.levels) == 1 for way in ways):
+            nest = parallel_nest(verdict, owner, effects) if verdict.trace.count else []
+            named = (depth + 1 for depth, level in enumerate(nest) if label and level.loop.name == label)
+            ways.append(Tasks(nest[: next(named, None)], None, bool(label)))
+        options = [
+            LoopLayouts(planner, self._near_fine, loop, owner, scope, way).best()
+            for way in ways
+            if not label or (way.levels and way.levels[-1].loop.name == label)
+        ]
+        found = [option for option in options if option.decisions]
+        if request.eager:
+            found = [option for option in found if option.decisions[0][1].layout.pes > 1][:1] or found
+        return max(found, key=lambda option: option.saving, default=Option())

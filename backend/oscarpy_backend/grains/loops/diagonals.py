@@ -7,7 +7,7 @@ from math import ceil, prod
 
 from oscarpy_backend.cost.estimates import Overheads, iterations
 from oscarpy_backend.grains.loops.nests import can_join, level_within
-from oscarpy_backend.plan.plan import Diagonals, Level
+from oscarpy_backend.plan.loops import Diagonals, Level
 from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.dependence.wavefronts import Tier, Wavefront
 from oscarpy_frontend.ir import build

@@ -14,7 +14,7 @@ from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.lowering.marks import is_marked_alone, on_chip, unless_cut
 from oscarpy_backend.lowering.team import Team
 from oscarpy_backend.placement.lower import NO_TASK, Copying
-from oscarpy_backend.plan.plan import Blocks, Diagonals, LoopPlan, Queue, Sharing, Stages
+from oscarpy_backend.plan.loops import Blocks, Diagonals, LoopPlan, Queue, Sharing, Stages
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import I64, POINTER, U64

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import pairwise
 
-from oscarpy_backend.plan.plan import Level
+from oscarpy_backend.plan.loops import Level
 from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.dependence.scalars import Scalars
 from oscarpy_frontend.dependence.verdicts import LoopVerdict

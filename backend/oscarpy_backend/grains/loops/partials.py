@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from oscarpy_backend.lowering.relocation import Relocation, moved
 from oscarpy_backend.lowering.team import Team
-from oscarpy_backend.plan.plan import Sharing
+from oscarpy_backend.plan.loops import Sharing
 from oscarpy_frontend.dependence.arrays import Private
 from oscarpy_frontend.dependence.extrema import Extremum
 from oscarpy_frontend.ir import build

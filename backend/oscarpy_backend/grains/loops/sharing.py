@@ -8,8 +8,9 @@ from math import ceil, prod
 
 from oscarpy_backend.cost.estimates import Costs, Overheads, iterations
 from oscarpy_backend.grains.loops.diagonals import diagonals
-from oscarpy_backend.plan.plan import Assignment, Blocks, Level, Queue, Scope, Sharing, Stages
+from oscarpy_backend.plan.loops import Assignment, Blocks, Level, Queue, Sharing, Stages
 from oscarpy_backend.plan.request import Request
+from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.dependence.verdicts import LoopVerdict
 from oscarpy_frontend.dependence.wavefronts import Wavefront

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from oscarpy_backend.lowering.team import Team
-from oscarpy_backend.plan.plan import Stages
+from oscarpy_backend.plan.loops import Stages
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 

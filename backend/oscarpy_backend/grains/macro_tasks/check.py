@@ -11,8 +11,10 @@ from itertools import combinations, pairwise
 
 import networkx as nx
 
+from oscarpy_backend.placement.check import write_back_faults
 from oscarpy_backend.plan.macro_tasks import DynamicSchedule, LayerPlan, StaticSchedule
-from oscarpy_backend.plan.plan import LoopPlan, Scope
+from oscarpy_backend.plan.plan import Plan
+from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.liveness import Liveness
@@ -25,7 +27,7 @@ _Order = Mapping[int, set[int]]
 """For each job that runs, the jobs that are sure to have ended when it starts."""
 
 
-def layer_faults(plan: LayerPlan, scope: Scope, analysis: Analysis) -> Iterator[str]:
+def layer_faults(plan: LayerPlan, scope: Scope, _whole: Plan, analysis: Analysis) -> Iterator[str]:
     owner, layer, schedule = analysis.function(plan.function), plan.layer, plan.schedule
     memory, steps = MemoryConflicts(owner.trace, analysis.effects), layer.flow.steps
     task_of = {step: number for number, task in enumerate(layer.tasks) for step in task.steps}
@@ -57,12 +59,6 @@ def layer_faults(plan: LayerPlan, scope: Scope, analysis: Analysis) -> Iterator[
         ):
             yield f"nothing orders {earlier.statements[0].span} before {later.statements[0].span}"
     yield from _contest_faults(plan, scope, unordered, analysis)
-
-
-def write_back_faults(loop: LoopPlan, scope: Scope) -> Iterator[str]:
-    for copy in loop.copies:
-        if copy.stores and not copy.exact and copy.region.object in scope.contested:
-            yield f"its copy of {copy.region.object.name} would undo what another macro-task writes"
 
 
 def _contest_faults(

@@ -5,21 +5,18 @@ from __future__ import annotations
 from functools import partial
 from itertools import groupby, islice, pairwise
 from math import ceil
-from typing import TYPE_CHECKING
 
 from oscarpy_backend.cost.estimates import Costs
 from oscarpy_backend.grains.macro_tasks.jobs import contested, is_unbounded
 from oscarpy_backend.grains.macro_tasks.timing import Comparison
+from oscarpy_backend.grains.protocol import ChooseBody, Planner
 from oscarpy_backend.plan.options import Option, together
-from oscarpy_backend.plan.plan import Scope
 from oscarpy_backend.plan.request import Layout
+from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.tasks.macro_dependences import stays_in_order
 from oscarpy_frontend.tasks.macro_tasks import Layer, find_layer, repeats_or_calls
-
-if TYPE_CHECKING:
-    from oscarpy_backend.planner.choose import Planner
 
 _WORTHWHILE = 0.9
 """A layer must bring the time below this share, as estimates are rough."""
@@ -46,26 +43,27 @@ class _SureCosts(Costs):
 
 
 class LayerPlanner:
-    def __init__(self, planner: Planner) -> None:
-        self._planner = planner
+    def __init__(self, planner: Planner, otherwise: ChooseBody) -> None:
+        """`otherwise` gives the best for some statements that are no layer."""
+        self._planner, self._otherwise = planner, otherwise
         self._effects = planner.analysis.effects
         self._sure = _SureCosts(planner.analysis)
         self._layers: dict[tuple[ir.Body, bool], Layer] = {}
         self._runs: dict[tuple[ir.Body, Scope], Option] = {}
 
-    def body(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
+    def __call__(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
         """The best for the whole body, with or without layers."""
         if (
             not self._layouts(scope)
             or self._planner.request.grain == "paper"
             or len(self._heavy_places(body, owner)) < 2
         ):
-            return self._one_by_one(body, owner, scope)
+            return self._otherwise(body, owner, scope)
         options = []
         for fixed, group in groupby(body, lambda each: stays_in_order(each, self._effects)):
             stretch = tuple(group)
             if fixed:
-                options.append(self._one_by_one(stretch, owner, scope))
+                options.append(self._otherwise(stretch, owner, scope))
                 continue
             count = ceil(len(self._heavy_places(stretch, owner)) / _MOST_HEAVY_STATEMENTS)
             options += (self._stretch(each, owner, scope) for each in self._cut(stretch, owner, count))
@@ -80,7 +78,7 @@ class LayerPlanner:
             return is_unbounded(option) or (time - option.saving) * scope.pes * _EFFICIENT < time
 
         apart = together(
-            (self._one_by_one if alone else self._trimmed)(tuple(group), owner, scope)
+            (self._otherwise if alone else self._trimmed)(tuple(group), owner, scope)
             for alone, group in groupby(stretch, does_well)
         )
         return max(apart, self._trimmed(stretch, owner, scope), key=lambda option: option.saving)
@@ -89,7 +87,7 @@ class LayerPlanner:
         """Light statements at either end stay outside, but for the constants from which loops start."""
         places = self._heavy_places(stretch, owner)
         if len(places) < 2:
-            return self._one_by_one(stretch, owner, scope)
+            return self._otherwise(stretch, owner, scope)
         first, end = places[0], places[-1] + 1
         while first and _sets_a_constant(stretch[first - 1]):
             first -= 1
@@ -97,11 +95,11 @@ class LayerPlanner:
         if (run, scope) not in self._runs:
             self._runs[run, scope] = self._run(run, owner, scope)
         return together(
-            [self._runs[run, scope], self._one_by_one(stretch[:first] + stretch[end:], owner, scope)]
+            [self._runs[run, scope], self._otherwise(stretch[:first] + stretch[end:], owner, scope)]
         )
 
     def _run(self, run: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
-        planner, best = self._planner, self._one_by_one(run, owner, scope)
+        planner, best = self._planner, self._otherwise(run, owner, scope)
         time, margin = self._time(run, owner, scope), 1 if planner.request.eager else _WORTHWHILE
         limit = (time - best.saving) * margin
         if planner.costs.of_body(run, owner).compute / scope.pes + planner.overheads.fork >= limit:
@@ -159,9 +157,6 @@ class LayerPlanner:
         return planner.costs.of(statement, owner).compute >= planner.overheads.grain and repeats_or_calls(
             statement, self._effects
         )
-
-    def _one_by_one(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
-        return together(self._planner.statement(each, owner, scope) for each in body)
 
     def _time(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> float:
         return self._planner.time(self._planner.costs.of_body(body, owner), scope)

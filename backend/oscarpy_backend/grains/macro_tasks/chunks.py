@@ -12,7 +12,7 @@ from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.lowering.marks import on_chip, unless_cut
 from oscarpy_backend.lowering.team import Team
 from oscarpy_backend.placement.lower import NO_TASK, Copying
-from oscarpy_backend.plan.plan import LoopPlan
+from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 

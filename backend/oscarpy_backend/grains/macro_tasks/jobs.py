@@ -5,23 +5,21 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from math import ceil
-from typing import TYPE_CHECKING
 
 from oscarpy_backend.cost.estimates import iterations
 from oscarpy_backend.grains.loops.sharing import may_share
+from oscarpy_backend.grains.protocol import Planner
 from oscarpy_backend.placement.choose import outer_storage
+from oscarpy_backend.plan.loops import Chunks, Level, LoopPlan, Sharing
 from oscarpy_backend.plan.macro_tasks import Job
 from oscarpy_backend.plan.options import Option, together
-from oscarpy_backend.plan.plan import Chunks, Level, LoopPlan, Scope, Sharing
 from oscarpy_backend.plan.request import Layout
+from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.memory.effects import ProgramEffects
 from oscarpy_frontend.memory.regions import MemoryObject, overlap
 from oscarpy_frontend.tasks.macro_tasks import Layer, MacroTask
-
-if TYPE_CHECKING:
-    from oscarpy_backend.planner.choose import Planner
 
 _MOST_CHUNKS_PER_GROUP = 2
 

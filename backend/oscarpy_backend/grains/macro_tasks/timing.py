@@ -4,20 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from math import ceil, prod
-from typing import TYPE_CHECKING
 
 from oscarpy_backend.grains.macro_tasks.jobs import Divider, Division
 from oscarpy_backend.grains.macro_tasks.schedule import JobGraph
+from oscarpy_backend.grains.protocol import Planner
 from oscarpy_backend.plan.macro_tasks import LayerPlan
 from oscarpy_backend.plan.options import Option
-from oscarpy_backend.plan.plan import Scope
 from oscarpy_backend.plan.request import Layout
+from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.tasks.macro_tasks import Layer
-
-if TYPE_CHECKING:
-    from oscarpy_backend.planner.choose import Planner
 
 _PATHS_TIMED = 8
 _CHUNKS_PER_GROUP = (1, 2, 4)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import networkx as nx
@@ -13,6 +13,7 @@ from oscarpy_backend.plan.near_fine import (
     SLOTS,
     Message,
     NearFine,
+    NearFinePlan,
     Post,
     Programs,
     Solo,
@@ -20,7 +21,9 @@ from oscarpy_backend.plan.near_fine import (
     Wait,
     words,
 )
-from oscarpy_frontend.errors import InternalError
+from oscarpy_backend.plan.plan import Plan
+from oscarpy_backend.plan.scope import Scope
+from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import expressions, statements, variables_read
 
@@ -33,8 +36,14 @@ class _Fault(Exception):
     pass
 
 
-def check_near_fine(plan: NearFine) -> None:
-    """Raises if a rank could read a missing or overwritten value, wait for ever, or leave work undone."""
+def near_fine_faults(
+    decision: NearFinePlan, _scope: Scope, _whole: Plan, _analysis: Analysis
+) -> Iterator[str]:
+    return region_faults(decision.plan)
+
+
+def region_faults(plan: NearFine) -> Iterator[str]:
+    """Where a rank could read a missing or overwritten value, wait for ever, or leave work undone."""
     for block in statements(plan.body):
         if isinstance(block, ir.Block) and (region := plan.regions.get(block.label)):
             try:
@@ -45,7 +54,7 @@ def check_near_fine(plan: NearFine) -> None:
                 else:
                     _check_split(region, order)
             except _Fault as fault:
-                raise InternalError(f"{block.span}: the near-fine grain plan is wrong: {fault}") from None
+                yield f"in the region at {block.span}, {fault}"
 
 
 def _require(holds: object, fault: str) -> None:

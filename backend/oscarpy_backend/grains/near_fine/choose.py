@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
 
-from oscarpy_backend.cost.estimates import Costs, iterations, overheads
+from oscarpy_backend.cost.estimates import iterations
 from oscarpy_backend.grains.near_fine.task import Estimates, NearFineTask, is_closed, prepare_task
 from oscarpy_backend.grains.near_fine.widths import plan_near_fine
-from oscarpy_backend.plan.plan import NearFinePlan
-from oscarpy_backend.plan.request import Layout, Request
-from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
+from oscarpy_backend.grains.protocol import Planner
+from oscarpy_backend.plan.near_fine import NearFinePlan
+from oscarpy_backend.plan.options import Option, together
+from oscarpy_backend.plan.request import Layout
+from oscarpy_backend.plan.scope import Scope
+from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import all_expressions, statements
 
@@ -23,13 +26,29 @@ _LEAST_SHARE = 0.02
 """Nor is one that takes less than this of the program's time, which bounds the work of planning."""
 
 
-class NearFineOffers:
-    def __init__(self, analysis: Analysis, request: Request, costs: Costs) -> None:
-        self._analysis, self._request, self._costs = analysis, request, costs
-        self._overheads = overheads(request)
+class NearFinePlanner:
+    def __init__(self, planner: Planner) -> None:
+        self._planner, self._analysis, self._request = planner, planner.analysis, planner.request
+        self._costs, self._overheads = planner.costs, planner.overheads
         self._tasks: dict[ir.Body, NearFineTask | None] = {}
 
-    def within(
+    def alone(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
+        """The best that near-fine grain can do with the body, with no other grain."""
+        return _offered(self._within(body, owner, scope.pes), scope)
+
+    def mixed(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
+        """The best with all grains, for an outermost body: near-fine grain sees all that is nested in it."""
+        planner = self._planner
+        offers = list(
+            self._within(body, owner, scope.pes, lambda each: planner.statement(each, owner, scope).saving)
+        )
+        taken = {statement for decision, _ in offers for statement in decision.statements}
+        gaps = (tuple(gap) for is_taken, gap in groupby(body, taken.__contains__) if not is_taken)
+        rest = (planner.body(gap, owner, scope) for gap in gaps)
+        mixed = together([*rest, _offered(offers, scope)])
+        return max(planner.body(body, owner, scope), mixed, key=lambda option: option.saving)
+
+    def _within(
         self,
         body: ir.Body,
         owner: FunctionAnalysis,
@@ -93,6 +112,10 @@ class NearFineOffers:
             },
             {each.span: self._costs.of(each, owner).compute for each in inner if isinstance(each, ir.Call)},
         )
+
+
+def _offered(offers: Iterable[Offer], scope: Scope) -> Option:
+    return together(Option(saving, ((scope, decision, saving),)) for decision, saving in offers)
 
 
 def _is_movable(statement: ir.Statement) -> bool:

@@ -4,7 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from oscarpy_backend.plan.near_fine import NearFine, Split, messages
+from oscarpy_backend.plan.near_fine import NearFine, NearFinePlan, Split, messages
+
+
+def near_fine_json(decision: NearFinePlan) -> dict[str, Any]:
+    return {"blocks": blocks_json(decision.plan)}
 
 
 def blocks_json(plan: NearFine) -> list[dict[str, Any]]:

@@ -7,8 +7,7 @@ from oscarpy_backend.grains.near_fine.ranks import lower_near_fine
 from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.lowering.marks import on_chip
 from oscarpy_backend.lowering.team import Team
-from oscarpy_backend.plan.near_fine import LEADER
-from oscarpy_backend.plan.plan import NearFinePlan
+from oscarpy_backend.plan.near_fine import LEADER, NearFinePlan
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 

@@ -10,6 +10,7 @@ from oscarpy_backend.grains.near_fine.costs import Costs
 from oscarpy_backend.grains.near_fine.messages import Script, duration
 from oscarpy_backend.grains.near_fine.splitting import split_block
 from oscarpy_backend.grains.near_fine.task import NearFineTask
+from oscarpy_backend.lowering.hot_loops import LEAST_PEELED_SHARE
 from oscarpy_backend.plan.near_fine import LEADER, SLOTS, NearFine, Region, Solo, Split, slots_used
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
@@ -17,8 +18,6 @@ from oscarpy_frontend.ir.types import POINTER
 from oscarpy_frontend.tasks.statements import StatementBlock
 
 _MOST_PEELED_CYCLES = 2_500
-LEAST_PEELED_SHARE = 0.1
-"""Of the task's time. Writing a loop out saves a few clocks in each pass, but takes long to compile."""
 _LEAST_GAIN = 0.1
 """The share of a block's time that splitting it must save."""
 

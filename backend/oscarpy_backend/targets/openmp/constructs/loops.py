@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from oscarpy_backend.grains.loops.lower import CHUNKS_PER_GROUP
 from oscarpy_backend.lowering.context import Context
-from oscarpy_backend.plan.plan import Chunks, Diagonals, LoopPlan, Queue, Sharing, Stages
+from oscarpy_backend.plan.loops import Chunks, Diagonals, LoopPlan, Queue, Sharing, Stages
 from oscarpy_backend.targets.openmp.constructs import ordered
 from oscarpy_backend.targets.openmp.constructs.nests import Header, Nest
 from oscarpy_backend.targets.openmp.constructs.results import Results, rounds

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 from oscarpy_backend.codegen.symbols import reachable
 from oscarpy_backend.lowering.context import Context, Program
+from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_backend.plan.macro_tasks import LayerPlan
-from oscarpy_backend.plan.plan import Decision, LoopPlan, Plan
+from oscarpy_backend.plan.plan import Decision, Plan
 from oscarpy_backend.targets.openmp.constructs.layers import lower_layer
 from oscarpy_backend.targets.openmp.constructs.loops import lower_loop
 from oscarpy_frontend.analysis import Analysis

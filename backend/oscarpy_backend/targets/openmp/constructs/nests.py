@@ -8,7 +8,7 @@ from functools import reduce
 from itertools import pairwise
 
 from oscarpy_backend.grains.loops.lower import advanced
-from oscarpy_backend.plan.plan import Level
+from oscarpy_backend.plan.loops import Level
 from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from math import ceil
 
-from oscarpy_backend.plan.plan import Diagonals, Stages
+from oscarpy_backend.plan.loops import Diagonals, Stages
 from oscarpy_backend.targets.openmp.constructs.nests import Nest
 from oscarpy_backend.targets.openmp.constructs.variables import SharedSlots
 from oscarpy_backend.targets.openmp.copies import mentions

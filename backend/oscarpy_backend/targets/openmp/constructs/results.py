@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from oscarpy_backend.grains.loops.partials import Partials
-from oscarpy_backend.plan.plan import Diagonals, LoopPlan, Sharing, Stages
+from oscarpy_backend.plan.loops import Diagonals, LoopPlan, Sharing, Stages
 from oscarpy_backend.targets.openmp.constructs.variables import SharedSlots, privatised
 from oscarpy_backend.targets.openmp.copies import renamed
 from oscarpy_backend.targets.openmp.directives import Clause, comment

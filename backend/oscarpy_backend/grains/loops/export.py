@@ -1,0 +1,41 @@
+"""A loop's plan as JSON."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from oscarpy_backend.grains.export import copy_json, place_json
+from oscarpy_backend.plan.loops import Chunks, Diagonals, LoopPlan, Queue, Sharing, Stages
+from oscarpy_frontend.ir.fold import integer_value
+
+
+def loop_json(plan: LoopPlan) -> dict[str, Any]:
+    copies = [copy_json(each) for each in plan.copies]
+    sharing = _sharing(plan.sharing) if plan.sharing else {"assignment": "in order"}
+    return {"loops": [place_json(loop.span) for loop in plan.nest], **sharing, "local_memory": copies}
+
+
+def _sharing(sharing: Sharing) -> dict[str, Any]:
+    scalars, assignment = sharing.scalars, sharing.assignment
+    found: dict[str, Any] = {
+        "assignment": assignment.name,
+        "iterations": [integer_value(level.iterations) for level in sharing.levels],
+        "least_tasks": sharing.least_tasks,
+        "overlap_checks": len(sharing.checks),
+        "reductions": [
+            *(each.name for each in scalars.accumulations),
+            *(each.variable.name for each in scalars.extrema),
+            *(each.name.strip("`") for each in sharing.privates if each.accumulation),
+        ],
+        "private": [each.name.strip("`") for each in sharing.privates if not each.accumulation],
+    }
+    match assignment:
+        case Chunks(count):
+            found["chunks"] = count
+        case Queue(chunk):
+            found["chunk"] = chunk
+        case Diagonals(steps, lag, block):
+            found |= {"inner_loop": place_json(steps[-1].loop.span), "lag": lag, "block": block}
+        case Stages(stages):
+            found["ordered_stages"] = [[stage.first, stage.end] for stage in stages]
+    return found
