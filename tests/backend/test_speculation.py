@@ -41,6 +41,7 @@ BODIES = {
             require(count != 0);
             for (int j = 0; j < *count; j++) out[i * *count + j] = slow(j);
         }""",
+    "empty overrun": "for (int i = 0; i != -end; i++) { require(end < 0); out[i] = slow(i); }",
     "end overrun": "for (int i = 0; i != -end; i++) { require(i < end); out[i] = slow(i); }",
 }
 
@@ -55,3 +56,19 @@ def test_the_first_failure_is_the_one_reported(name, tmp_path, capfd):
     with pytest.raises(oscarpy.Error, match='"first"'):
         program.simulate(0, pes=4, eager=True, cycle_limit=50_000_000)
     assert "seen" not in capfd.readouterr().out
+
+
+def test_an_exit_that_a_stream_brings_about_stays(tmp_path):
+    path = tmp_path / "kernel.c"
+    path.write_text("""#include <stdio.h>
+        FILE *fmemopen(void *, size_t, const char *);
+        static char text[64];
+        int kernel(void) {
+            FILE *stream = fmemopen(text, 64, "w");
+            for (int i = 0; i < 9; i++) {
+                text[0] = 0, fputc('a', stream), fflush(stream);
+                if (text[0]) return i;
+            }
+            return -1;
+        }""")
+    assert oscarpy.compile(path).run() == 0

@@ -74,6 +74,33 @@ done:
     }
 }
 
+static void *slots[N];
+
+static int has_tag(intptr_t word) { return word < 0; }
+
+/* A pointer's bits may be any. */
+static void sentinels(void)
+{
+    int i;
+    slots[hash % 7 + 20] = (void *)-1;
+    for (i = 0; i < N; i++) // sequential
+        if (slots[i] == (void *)-1)
+            break;
+    keep(i);
+    for (i = 0; i < N; i++) // sequential
+        if ((intptr_t)slots[i] < 0)
+            break;
+    keep(i);
+    for (i = 0; i < N; i++) // sequential
+        if ((uintptr_t)slots[i] >> 63)
+            break;
+    keep(i);
+    for (i = 0; i < N; i++) // sequential
+        if (has_tag((intptr_t)slots[i]))
+            break;
+    keep(i);
+}
+
 struct mode { int bits; };
 static struct mode skip = {7}, *modes[N];
 static int divisors[N];
@@ -142,6 +169,7 @@ static void assertions(int limit)
 uint64_t check(void)
 {
     dead_exits();
+    sentinels();
     winners();
     assertions(hash % 7 + 1);
     next_case();

@@ -111,7 +111,7 @@ uint64_t check(void)
             for (int x = 0; x < width; x++) // doall
                 p[x] = p[x] * 3 % 1000 + y;
     }
-    for (int y = 1; y < 7; y++) // sequential
+    for (int y = 1; y < 7; y++) // unknown
         for (int x = 0; x < width; x++)
             a[y * width + x] -= a[(y - 1) * width + x];
     for (k = 0; k < N; k++) { // sequential

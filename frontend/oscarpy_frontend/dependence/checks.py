@@ -42,8 +42,7 @@ def overlap_checks(
         return []
     checks: list[Check] = []
     for pair, options in _doubts(parts, conflicts, offsets):
-        guards = [access.guard for access in pair]
-        hopeful = (each for each in options if each and can_pass([*checks, each], guards, loop, callers))
+        hopeful = (each for each in options if each and can_pass([*checks, each], pair, loop, callers))
         if not (check := next(hopeful, None)):
             return []
         checks.append(replace(check, regions=group.regions))

@@ -11,8 +11,17 @@ from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.examples import can_hold
 from oscarpy_frontend.symbolic.solver import is_data
 from oscarpy_frontend.symbolic.substitution import LaterIteration, Substitution
-from oscarpy_frontend.symbolic.terms import Counter, Formula, Guard, Parameter, Term, symbols_in
-from oscarpy_frontend.symbolic.trace import LoopTrace
+from oscarpy_frontend.symbolic.terms import (
+    ZERO,
+    Counter,
+    Formula,
+    Parameter,
+    Product,
+    Symbol,
+    Term,
+    symbols_in,
+)
+from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 
 _LONG_COUNT = 64
 """A test that fails once a loop is this long holds only for pictures too small to share."""
@@ -35,16 +44,17 @@ class Check:
     """Whether its purpose is to show that a loop is short."""
 
 
-def can_pass(checks: Sequence[Check], guards: Sequence[Guard], loop: LoopTrace, callers: Callers) -> bool:
-    """Whether some call passes all the checks, and then does what each of one or two guards leads to.
+def can_pass(checks: Sequence[Check], work: Sequence[Access], loop: LoopTrace, callers: Callers) -> bool:
+    """Whether some call passes all the checks, and then makes each of one or two accesses.
 
-    A check that passes only where the work is not done, or only for tiny counts, hides a real dependence.
+    A check that passes only where the work is not done, for tiny counts or for a stride of 0 hides a real
+    dependence.
     """
     sides = (Substitution({}, loop.start), LaterIteration(loop.start))
     inner = [
         side.formula(formula)
-        for side, guard in zip(sides, guards, strict=False)
-        for formula in guard
+        for side, access in zip(sides, work, strict=False)
+        for formula in access.guard
         if formula.born >= loop.start and not any(map(is_data, symbols_in([formula], loop.start)))
     ]
     counts = [loop.iterations or Term(0), *_counts(inner, loop.start)]
@@ -53,13 +63,19 @@ def can_pass(checks: Sequence[Check], guards: Sequence[Guard], loop: LoopTrace, 
         return False
     question = [*(check.formula for check in checks), *inner, *_at_least(2, counts)]
     named = set(symbols_in(question))
-    fixed = dict.fromkeys(formula for formula in (*loop.guard, *_shared(guards)) if formula.born < loop.start)
+    question += (
+        algebra.comparison("!=", each.term, ZERO) for each in _strides(work, loop.start) if each in named
+    )
+    shared = (formula for access in work[:1] for formula in access.guard if formula in work[-1].guard)
+    fixed = dict.fromkeys(formula for formula in (*loop.guard, *shared) if formula.born < loop.start)
     question += (formula for formula in fixed if named.issuperset(symbols_in([formula])))
     return any(can_hold(_in_call(question, chain)) for chain in callers())
 
 
-def _shared(guards: Sequence[Guard]) -> Iterator[Formula]:
-    return (formula for formula in guards[0] if formula in guards[-1])
+def _strides(accesses: Iterable[Access], start: int) -> Iterator[Symbol]:
+    for symbol in symbols_in((access.address for access in accesses if access.address), start):
+        if isinstance(symbol.definition, Product) and symbol.definition.older.born < start:
+            yield symbol.definition.older
 
 
 def _counts(formulas: Iterable[Formula], start: int) -> Iterator[Term]:

@@ -213,7 +213,7 @@ class CarriedConflicts:
         return self._bands[access]
 
     def among(
-        self, accesses: Iterable[Access], settled: Callable[[Access, Access], bool] | None = None
+        self, accesses: Iterable[Access], *settled: Callable[[Access, Access], bool]
     ) -> Iterator[tuple[Access, Access]]:
         """Each pair that is not proved apart, the earlier iteration's access first. Flow comes first."""
         accesses = list(accesses)
@@ -221,5 +221,5 @@ class CarriedConflicts:
         reads = [access for access in accesses if not access.write]
         for firsts, seconds in ((writes, reads), (reads, writes), (writes, writes)):
             for pair in product(firsts, seconds):
-                if not (settled and settled(*pair)) and self.exists(*pair) is not False:
+                if not any(test(*pair) for test in settled) and self.exists(*pair) is not False:
                     yield pair

@@ -18,7 +18,7 @@ from oscarpy_frontend.ir.types import Int
 from oscarpy_frontend.ir.walk import all_expressions, statements, target, variables_assigned, variables_read
 from oscarpy_frontend.memory.regions import overlap
 from oscarpy_frontend.source import Span
-from oscarpy_frontend.symbolic.examples import TYPICAL_SIZE, leaves
+from oscarpy_frontend.symbolic.examples import leaves
 from oscarpy_frontend.symbolic.solver import System, TooComplexError, is_data
 from oscarpy_frontend.symbolic.substitution import Substitution
 from oscarpy_frontend.symbolic.terms import (
@@ -39,6 +39,8 @@ Mark = tuple[Span, str]
 _PAIRS_TRIED = 12
 _FEW = 1 << 16
 """A variable that starts from one of more values than this would make an odd example."""
+_LONG_ROW, _SHORT_COUNT = 1000, 10
+"""For run-time strides and bounds in an example. Rows that meet at these do not meet for want of room."""
 _HARMS = {
     "failure": "report another failure first",
     "ending": "end the program first",
@@ -172,6 +174,11 @@ def _uncounted(loop: LoopTrace, function: Trace) -> Explanation:
                 "its count cannot be worked out before it starts", "put the count in a variable first"
             )
         return Explanation("sequential", "it never ends by itself")
+    if loop.stop_in_overrun:
+        cause = "its counter could pass the end that it is tested against, in a run that this failure ends"
+        return _unknown(
+            cause, "test a signed counter with `<`, or define NDEBUG", (loop.stop_in_overrun, "may fail")
+        )
     if bound := changing_bound(loop, function):
         cause, caption = "a store in the loop may change its bound", "may write it"
         if not may_conflict(bound.store, bound.read, loop.start):
@@ -303,7 +310,9 @@ def _conflict(
             *marks,
         )
     if not same_base(earlier, later, loop.start):
-        cause = f"two pointers into {group.name} may overlap, and how far they reach is not known beforehand"
+        cause = (
+            f"two pointers into {group.name} may overlap, and no test before the loop would show them apart"
+        )
         return _unknown(cause, "give each pointer an array of its own", *marks)
     distance = (earlier.address - later.address).older_than(loop.start)
     moving = symbols_in([earlier.address, later.address], loop.start)
@@ -343,21 +352,28 @@ def _with_typical_sizes(
 ) -> tuple[tuple[str, str] | None, tuple[str, ...]]:
     """Two iterations that conflict once the run-time sizes have plain values, and a note that gives those."""
     loop = conflicts.loop
-    symbols = leaves([access.address for access in (earlier, later) if access.address])
-    fixed = [each for each in symbols if each.born < loop.start and not each.pointer]
-    sizes = {each: wording.name(each) for each in fixed if not isinstance(each.definition, Counter)}
-    if not sizes or not all(name and each.low <= TYPICAL_SIZE <= each.high for each, name in sizes.items()):
+    addresses = [access.address for access in (earlier, later) if access.address]
+    bounds = [
+        formula for access in (earlier, later) for formula in access.guard if formula.born >= loop.start
+    ]
+    values = dict.fromkeys(leaves(bounds), _SHORT_COUNT) | dict.fromkeys(leaves(addresses), _LONG_ROW)
+    counters = {each: each.term for each in (loop.counter, *values) if isinstance(each.definition, Counter)}
+    sizes = {
+        each: value
+        for each, value in values.items()
+        if each.born < loop.start and not each.pointer and each not in counters
+    }
+    if not sizes or not all(
+        wording.name(each) and each.low <= value <= each.high for each, value in sizes.items()
+    ):
         return None, ()
-    counters = {each: each.term for each in symbols if isinstance(each.definition, Counter)}
-    pinned = Substitution(
-        {**counters, loop.counter: loop.counter.term} | dict.fromkeys(sizes, Term(TYPICAL_SIZE)), 0
-    )
+    pinned = Substitution(counters | {each: Term(value) for each, value in sizes.items()}, 0)
     system = conflicts.system(earlier.substituted(pinned), later.substituted(pinned))
-    for size in sizes:
-        system.require(f"{system.name(size)} = {TYPICAL_SIZE}")
+    for size, value in sizes.items():
+        system.require(f"{system.name(size)} = {value}")
     pair = _iterations(system, loop)
-    values = _listed([f"{name} = {TYPICAL_SIZE}" for name in sizes.values()])
-    return pair if system.complete else None, (f"the example is for {values}",)
+    given = _listed([f"{wording.name(size)} = {value}" for size, value in sizes.items()])
+    return pair if system.complete else None, (f"the example is for {given}",)
 
 
 def _describe(symbol: Symbol) -> str:

@@ -9,7 +9,7 @@ from oscarpy_frontend.dependence.conditions import Callers, Check, can_pass
 from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.speculation.failures import Clash
 from oscarpy_frontend.symbolic.terms import ONE, TRUE, ZERO, Formula, Junction, Term
-from oscarpy_frontend.symbolic.trace import Event, LoopTrace
+from oscarpy_frontend.symbolic.trace import Event, LoopTrace, Trace
 
 _MOST_CHECKS = 12
 """More would take longer to read than they are worth to the user."""
@@ -23,12 +23,14 @@ _AVOIDED = {
 
 
 def failure_checks(
-    clashes: Sequence[Clash], failures: Sequence[Event], loop: LoopTrace, callers: Callers
+    clashes: Sequence[Clash], failures: Sequence[Event], loop: LoopTrace, function: Trace, callers: Callers
 ) -> list[Check] | None:
     """Tests that no failure happens, or else that nothing beside one does harm; None if there are none."""
+    # A test that passes only where the innermost loop does nothing would be of no use.
+    work = sorted(function.accesses_of(loop.loop), key=lambda access: (len(access.nest), access.write))[-1:]
     for events in (failures, [clash.harm for clash in clashes]):
         checks = _ruling_out(events, loop)
-        if checks and can_pass(checks, [loop.running], loop, callers):
+        if checks and can_pass(checks, work, loop, callers):
             return checks
     return None
 

@@ -106,7 +106,9 @@ class Verdicts:
         clashes = tuple(self._failures.clashes(whole, whole))
         if not clashes:
             return verdict
-        checks = failure_checks(clashes, self._failures.within(whole), verdict.trace, self._callers)
+        checks = failure_checks(
+            clashes, self._failures.within(whole), verdict.trace, self._trace, self._callers
+        )
         return replace(verdict, failure_checks=tuple(checks)) if checks else replace(verdict, clashes=clashes)
 
     def _waits(self, verdict: LoopVerdict) -> list[tuple[int, int]]:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from oscarpy_frontend.symbolic import algebra, terms
-from oscarpy_frontend.symbolic.terms import ZERO, Formula, Symbol, Term
+from oscarpy_frontend.symbolic.substitution import Substitution
+from oscarpy_frontend.symbolic.terms import ZERO, Formula, Symbol, Term, symbols_in
 from oscarpy_frontend.symbolic.trace import LoopTrace, Trace
 
 _DEEPEST = 5
@@ -17,19 +18,27 @@ class Wording:
         self._places = {
             each.address: each.span.text for each in reversed(function.accesses) if each.span.line
         }
-        self._names: dict[Symbol, str] = {}
+        self._names = dict(function.names)
+        for outer in function.loops.values():
+            for variable, value in outer.inductions.items():
+                if value.parts == ((outer.counter, 1),) and not variable.temporary:
+                    start = f"{'+' if value.offset < 0 else '-'} {abs(value.offset)}"
+                    self._names[outer.counter] = (
+                        f"({variable.name} {start})" if value.offset else variable.name
+                    )
         known = [(variable, value) for variable, value in loop.reach.values.items() if not variable.temporary]
         for variable, value in reversed(known):
             if symbol := value.symbol:
                 self._names[symbol] = variable.name
 
     def sentence(self, parts: Iterable[str | Formula]) -> str:
-        return "".join(
-            part
-            if isinstance(part, str)
-            else f"`{self.term(part) if isinstance(part, Term) else self.formula(part)}`"
-            for part in parts
-        )
+        return "".join(part if isinstance(part, str) else f"`{self._quoted(part)}`" for part in parts)
+
+    def _quoted(self, part: Formula) -> str:
+        """A count is the greater of a bound and 0, but matters only where it is positive."""
+        counts = {each: bound for each in symbols_in([part]) if (bound := _if_positive(each))}
+        plain = Substitution(counts, 0)
+        return self.term(plain.term(part)) if isinstance(part, Term) else self.formula(plain.formula(part))
 
     def name(self, symbol: Symbol) -> str | None:
         match symbol.definition:
@@ -52,8 +61,13 @@ class Wording:
 
     def formula(self, formula: Formula, depth: int = 0) -> str:
         if isinstance(formula, Term):
+            for sign, pointer in (("!=", formula + 1), ("==", -formula)):
+                if pointer.symbol and pointer.symbol.pointer:
+                    return f"{self.term(pointer, depth)} {sign} NULL"
             return self._compared(formula, ">=", "<=", depth)
         match formula.parts:
+            case ():
+                return str(int(formula.conjunction))
             case (only,):
                 return self.formula(only, depth)
             case (Term() as one, Term() as other) if one + other == Term(0 if formula.conjunction else -2):
@@ -100,8 +114,17 @@ class Wording:
     def _choice(self, condition: Formula, then: Term, otherwise: Term, depth: int) -> str:
         first, second = self.term(then, depth), self.term(otherwise, depth)
         if condition == algebra.not_negative(then - otherwise):
-            # As for a count, which matters only where it is positive.
-            return self._operand(then, depth) if otherwise == ZERO else f"max({first}, {second})"
+            return f"max({first}, {second})"
         if condition == algebra.not_negative(otherwise - then):
             return f"min({first}, {second})"
         return f"({self.formula(condition, depth)} ? {first} : {second})"
+
+
+def _if_positive(symbol: Symbol) -> Term | None:
+    """The `n` of `max(n, 0)`."""
+    match symbol.definition:
+        case terms.Choice(condition, then, otherwise) if (
+            otherwise == ZERO and condition == algebra.not_negative(then)
+        ):
+            return then
+    return None

@@ -247,7 +247,9 @@ class ProgramEffects:
         elif behaviour.control == "unknown":
             writes += [each.whole for each in self._escaped if each.kind != "function"]
             cause = f"the effects of {name or 'a function called through a pointer'} are not known"
-            if name == library.ERRNO or behaviour is not library.UNKNOWN:
+            if name == library.ERRNO or (
+                behaviour is not library.UNKNOWN and self.points_to.names(library.ERRNO)
+            ):
                 cause = "it calls the C library in a program that uses errno, which each thread has apart"
             obstacle = Obstacle(
                 call.span, cause, "give the function's source, or move the call out of the loop"

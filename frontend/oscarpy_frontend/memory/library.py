@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 
@@ -57,6 +57,7 @@ _GROUPS = {
 _BEHAVIOURS = {name: behaviour for names, behaviour in _GROUPS.items() for name in names.split()}
 
 ERRNO = "__errno_location"
+_STREAM_MAKERS = ("fmemopen", "open_memstream")
 
 
 def behaviour(name: str, named: Collection[str]) -> Behaviour:
@@ -65,6 +66,9 @@ def behaviour(name: str, named: Collection[str]) -> Behaviour:
     # Each thread has its own `errno`, so a program that looks at it must make its calls on one.
     if known.control == "returns" and ERRNO in named:
         return Behaviour(known.writes, True, known.result, known.copies, "unknown")
+    # A stream may then keep its bytes in the program's own memory.
+    if known.stateful and known.control == "returns" and any(each in named for each in _STREAM_MAKERS):
+        return replace(known, control="unknown")
     # A handler of SIGABRT could look at what the program has left in memory.
     if known.control == "fails" and ("signal" in named or "sigaction" in named):
         return Behaviour(stateful=True, control="leaves")

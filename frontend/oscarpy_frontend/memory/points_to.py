@@ -102,6 +102,10 @@ class PointsTo:
     def behaviour(self, name: str) -> library.Behaviour:
         return library.behaviour(name, self._named)
 
+    def names(self, function: str) -> bool:
+        """Whether the program mentions this function of the library."""
+        return function in self._named
+
     def escaped(self) -> list[MemoryObject]:
         return sorted({target for target, _ in self._get(self.outside.whole)})
 

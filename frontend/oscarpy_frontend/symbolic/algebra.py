@@ -19,6 +19,7 @@ from oscarpy_frontend.symbolic.terms import (
     Choice,
     Formula,
     Junction,
+    Location,
     Opaque,
     Product,
     Quotient,
@@ -201,12 +202,36 @@ def step_of(term: Term, counter: Symbol) -> Term:
 def binary(operator: ir.BinaryOperator, left: Term, right: Term, type: Int) -> Term:
     if operator in "&|^" and not left.parts:
         left, right = right, left
+    if _sees_top_bits(operator, left, right):
+        return defined(
+            Opaque(operator, left, right, type), type.minimum, type.maximum, max(left.born, right.born)
+        )
     exact = _exact(operator, left, right, type)
     if exact is None:
         low, high = _opaque_range(operator, left, right, type)
         return defined(Opaque(operator, left, right, type), low, high, max(left.born, right.born))
     overflows = operator == "<<" or (not type.signed and operator in "+-*")
     return converted(exact, type) if overflows else exact
+
+
+def as_number(value: Term, type: Int) -> Term:
+    """The value, with no promise about its range if it is made of a pointer's bits.
+
+    A pointer's range is that of addresses, which `(void *)-1` or a pointer with a tag does not keep to.
+    """
+    return binary("|", value, ZERO, type) if _has_pointer_bits(value) else value
+
+
+def _has_pointer_bits(value: Term) -> bool:
+    """The difference of two pointers has none, and the address of a variable has no unusual ones."""
+    pointers = [part for part in value.parts if part[0].pointer]
+    is_named = all(isinstance(symbol.definition, Location) for symbol, _ in pointers)
+    return not is_named and sum(coefficient for _, coefficient in pointers) != 0
+
+
+def _sees_top_bits(operator: ir.BinaryOperator, left: Term, right: Term) -> bool:
+    is_low_mask = operator == "&" and not right.parts and 0 <= right.offset < ADDRESS_LIMIT
+    return operator not in "+-*" and not is_low_mask and (_has_pointer_bits(left) or _has_pointer_bits(right))
 
 
 def _exact(operator: ir.BinaryOperator, left: Term, right: Term, type: Int) -> Term | None:

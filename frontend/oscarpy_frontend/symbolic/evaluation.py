@@ -6,7 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.types import POINTER, Float, Int, Type
+from oscarpy_frontend.ir.types import POINTER, U64, Float, Int, Type
 from oscarpy_frontend.memory.points_to import PointsTo
 from oscarpy_frontend.memory.regions import MemoryObject, Region, Regions
 from oscarpy_frontend.source import Span
@@ -24,6 +24,7 @@ from oscarpy_frontend.symbolic.terms import (
     Guard,
     Loaded,
     Location,
+    Symbol,
     Term,
     Unknown,
     any_value,
@@ -64,6 +65,8 @@ class Evaluator:
         self.clock = 0
         self.nest: tuple[int, ...] = ()
         self.accesses: list[Access] = []
+        self.names: dict[Symbol, str] = {}
+        """For a value that only a run tells, the first variable or place in the source that held it."""
         self.constant_reads: list[Access] = []
         self.uses: dict[ir.Variable, list[Access]] = {}
         """The reads and assignments, as accesses of one byte, of the variables that are put in here."""
@@ -142,7 +145,9 @@ class Evaluator:
         update = accumulation(old, store.value)
         address = self.address(store.address, state)
         self._updates = {old: update} if update else {}
-        value = self.value(store.value, state)
+        value = self.kept(store.value, state)
+        if value.symbol:
+            self.names.setdefault(value.symbol, store.span.text)
         self._updates = {}
         regions = self.points_to.regions(store.address, type.size)
         time = self.overwrite(regions)
@@ -181,6 +186,11 @@ class Evaluator:
 
     def address(self, expression: ir.Expression, state: State) -> Term:
         return algebra.address(self.value(expression, state))
+
+    def kept(self, expression: ir.Expression, state: State) -> Term:
+        """A value that is assigned, stored, passed or switched on, and so may meet any comparison later."""
+        value, type = self.value(expression, state), expression.type
+        return algebra.as_number(value, type) if isinstance(type, Int) else value
 
     def value(self, expression: ir.Expression, state: State) -> Term:
         match expression:
@@ -243,7 +253,7 @@ class Evaluator:
                 first, second = self.value(left, state), self.value(right, state)
                 if isinstance(left.type, Float):
                     return defined(Unknown("a floating-point comparison"), -1, 0, self.tick())
-                return algebra.comparison(operator, first, second)
+                return _compared(operator, first, second, left.type)
             case ir.Select(condition, then, otherwise) if ir.Constant in (type(then), type(otherwise)):
                 test = self.condition(condition, state)
                 opposite = algebra.negation(test)
@@ -254,7 +264,17 @@ class Evaluator:
                 if isinstance(then, ir.Constant):
                     return algebra.all_of([opposite, no]) if yes == FALSE else algebra.any_of([test, no])
                 return algebra.all_of([test, yes]) if no == FALSE else algebra.any_of([opposite, yes])
-        return algebra.comparison("!=", self.value(expression, state), ZERO)
+        return _compared("!=", self.value(expression, state), ZERO, expression.type)
+
+
+def _compared(operator: ir.Comparison, first: Term, second: Term, type: Type) -> Formula:
+    """A pointer may be a sentinel such as `(void *)-1`, so its range is not held against a constant."""
+    if isinstance(type, Int):
+        if algebra.as_number(first - second, type) != first - second:
+            first, second = algebra.as_number(first, type), algebra.as_number(second, type)
+    elif first.constant or second.constant:
+        first, second = (algebra.converted(algebra.as_number(each, U64), U64) for each in (first, second))
+    return algebra.comparison(operator, first, second)
 
 
 def _traps(dividend: Term, divisor: Term, type: Int) -> tuple[Formula, Formula]:

@@ -14,7 +14,7 @@ from oscarpy_frontend.symbolic.terms import Formula, Symbol, Term, symbols_in
 
 Example = dict[Symbol, int]
 
-TYPICAL_SIZE = 100
+_TYPICAL_SIZE = 100
 """The first guess at a run-time value: longer than any short loop, and within every integer type."""
 _TRIALS = 800
 """Sets of values tried in one search, which then takes about a tenth of a second."""
@@ -50,7 +50,7 @@ class _Search:
     def first_guess(self) -> Example:
         guess = {}
         for number, leaf in enumerate(self._leaves, 1):
-            plain = 0 if isinstance(leaf.definition, terms.Counter) else TYPICAL_SIZE
+            plain = 0 if isinstance(leaf.definition, terms.Counter) else _TYPICAL_SIZE
             guess[leaf] = _clamped(number * _FAR_APART if leaf.pointer else plain, leaf)
         return guess
 
@@ -64,7 +64,7 @@ class _Search:
                     distance = self._move(leaf, values, distance)
             if not distance:
                 return values
-            largest = generator.choice([4, 16, 4 * TYPICAL_SIZE])
+            largest = generator.choice([4, 16, 4 * _TYPICAL_SIZE])
             values = {
                 leaf: guess if leaf.pointer else _clamped(generator.randint(-1, largest), leaf)
                 for leaf, guess in self.first_guess().items()

@@ -88,6 +88,7 @@ class _Executor:
             self._ends,
             self._block_sizes,
             self._arguments,
+            self._evaluator.names,
         )
 
     def _body(self, body: Sequence[ir.Statement], state: State | None) -> State | None:
@@ -104,7 +105,7 @@ class _Executor:
         evaluator = self._evaluator
         match statement:
             case ir.Assign(variable, value):
-                self._assign(variable, evaluator.value(value, state), state)
+                self._assign(variable, evaluator.kept(value, state), state)
             case ir.Store():
                 evaluator.store(statement, state)
             case ir.Copy(target, source, size):
@@ -133,7 +134,7 @@ class _Executor:
                 self._jump(label, state, statement)
                 return None
             case ir.Return(value):
-                self._assign(self._result, evaluator.value(value, state) if value else ZERO, state)
+                self._assign(self._result, evaluator.kept(value, state) if value else ZERO, state)
                 self._jump(self._end, state, statement)
                 return None
         return state
@@ -147,12 +148,14 @@ class _Executor:
         if len(value.parts) > _LONGEST_TERM:
             value = self._evaluator.unknown(_describe(variable), variable.type)
         state.values[variable] = value
+        if not variable.temporary and variable is not self._result and value.symbol:
+            self._evaluator.names.setdefault(value.symbol, variable.name)
         self._evaluator.use(variable, True, state, variable.span)
 
     def _call(self, call: ir.Call, state: State) -> State | None:
         evaluator, effects = self._evaluator, self._effects
         evaluator.value(call.callee, state)
-        values = [evaluator.value(argument, state) for argument in call.arguments]
+        values = [evaluator.kept(argument, state) for argument in call.arguments]
         self._arguments[call] = tuple(values)
         names = effects.points_to.callees(call)
         entered = effects.entered(call)
@@ -213,7 +216,7 @@ class _Executor:
         return self._join(state.guard, ends, variables, len(self._jumps) == first_jump)
 
     def _cases(self, switch: ir.Switch, state: State, variables: list[ir.Variable]) -> list[State | None]:
-        value = self._evaluator.value(switch.value, state)
+        value = self._evaluator.kept(switch.value, state)
         if sum(len(case.values) for case in switch.cases) > _MOST_CASES:
             value = self._evaluator.unknown("the value of a switch", switch.value.type)
             choices = [algebra.comparison("==", value, Term(number)) for number, _ in enumerate(switch.cases)]
@@ -276,7 +279,7 @@ class _Executor:
             for each in variables
         ]
         jumps = self._jumps[first_jump:]
-        must_end = not effects.may_stop and evaluator.points_to.library.whole not in effects.writes
+        must_end = not effects.obstacle and evaluator.points_to.library.whole not in effects.writes
         pointers = [
             (each.placeholder, each.initial, each.next) for each in carried if each.placeholder.pointer
         ]

@@ -9,13 +9,14 @@ from typing import TypeVar
 
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import ways_out
+from oscarpy_frontend.source import Span
 from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.evaluation import Evaluator, Jump, State
 from oscarpy_frontend.symbolic.express import Reach, Stored
-from oscarpy_frontend.symbolic.recurrences import Recurrences
+from oscarpy_frontend.symbolic.recurrences import Bound, Recurrences
 from oscarpy_frontend.symbolic.speculation.hoisting import fixed_accesses
 from oscarpy_frontend.symbolic.substitution import Substitution, new_counter
-from oscarpy_frontend.symbolic.terms import FALSE, TRUE, Formula, Guard, Term
+from oscarpy_frontend.symbolic.terms import FALSE, ONE, TRUE, ZERO, Formula, Guard, Term
 from oscarpy_frontend.symbolic.trace import Access, Count, Event, LoopTrace
 
 _LONGEST_RUN = 1 << 32
@@ -48,10 +49,9 @@ class SolvedLoop:
         self._jumps = jumps
         self._evaluator = evaluator
         self._stops = [each for each in self._own(evaluator.events) if each.kind in ("failure", "ending")]
-        bounds = ((test, recurrences.bound(test.stay, len(jumps) == 1)) for test in tests)
-        # To overrun is undefined, unless the program stops first.
-        usable = (pair for pair in bounds if pair[1] and not (self._stops and pair[1].overrun != FALSE))
-        test, bound = next(usable, (None, None))
+        self._stop_in_overrun: Span | None = None
+        bounds = ((test, self._bound(test, len(jumps) == 1)) for test in tests)
+        test, bound = next(((test, bound) for test, bound in bounds if bound), (None, None))
         long = bound and algebra.comparison(">", bound.trips, Term(_LONGEST_RUN))
         self.runs_on = algebra.any_of([bound.overrun, long]) if bound and long else TRUE
         """Holds if the loop may hang."""
@@ -74,6 +74,22 @@ class SolvedLoop:
             Substitution(recurrences.values_at(earlier, self._steady), start)
         )
         self.inside = self._at(self._counter.term)
+
+    def _bound(self, test: Test, only_exit: bool) -> Bound | None:
+        """A count that takes the counter not to overrun is right only if no call can end such a run first."""
+        bound = self._recurrences.bound(test.stay, only_exit)
+        if not bound or not self._stops or bound.overrun == FALSE:
+            return bound
+        staying = algebra.conjuncts(test.stay)
+        for stop in self._stops:
+            if any(formula.born >= self._start and formula not in staying for formula in stop.guard):
+                self._stop_in_overrun = stop.span
+                return None
+        # A call that depends on nothing that the loop changes ends the first iteration, if it ends any.
+        first = Substitution(self._recurrences.values_at(ZERO, frozenset()), self._start).formula(test.stay)
+        if first.born >= self._start:
+            return None
+        return replace(bound, trips=algebra.choice(first, algebra.maximum(bound.trips, ONE), ZERO))
 
     def _at(self, iteration: Term) -> Substitution:
         """Replaces the placeholders by the values at the start of an iteration."""
@@ -147,6 +163,7 @@ class SolvedLoop:
             iterations,
             count,
             self._test.jump.statement if self._test else None,
+            None if self._test else self._stop_in_overrun,
             exits,
             {variable: step for variable, step in steps.items() if step},
             reach,

@@ -94,6 +94,8 @@ class LoopTrace:
     """None if the loop has another exit, or no test that can be foreseen."""
     test: ir.Statement | None
     """The exit that is taken after `iterations`, at the latest."""
+    stop_in_overrun: Span | None
+    """A failure that denies the loop a count, since it could end a run in which the test is passed over."""
     exits: tuple[Span, ...]
     """The places, other than that test, at which it can end."""
     steps: Mapping[ir.Variable, ir.Expression]
@@ -142,6 +144,8 @@ class Trace:
     """The bytes at each pointer that the function gets from `malloc` or `calloc`."""
     arguments: Mapping[ir.Call, tuple[Term, ...]]
     """Of each call that can be reached."""
+    names: Mapping[Symbol, str]
+    """For a value that only a run tells, the first variable or place in the source that held it."""
 
     def place_of(self, event: Event, work: ir.Body) -> int:
         """Which statement of a loop's work it is part of. What the loop itself does counts with the first."""

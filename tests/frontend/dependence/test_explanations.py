@@ -160,7 +160,7 @@ def test_a_check_that_no_picture_passes_gives_no_verdict(tmp_path):
         for (int y = 1; y < h; y++)
             for (int x = 1; x < w - 1; x++) d[y * w + x] += d[(y - 1) * w + x + 1]; }"""
     found = first_loop(tmp_path, text)
-    assert (found.verdict, found.notes) == ("sequential", ("the example is for w = 100",))
+    assert (found.verdict, found.notes) == ("sequential", ("the example is for h = 10 and w = 1000",))
     assert [caption for _, caption in found.marks] == ["written when y = 1", "read when y = 2"]
 
 
@@ -256,3 +256,41 @@ def test_a_dependence_with_no_example_is_still_explained(tmp_path):
             int step = (unsigned)clip((short)y, -20, (unsigned char)k) % 16;
             a[y * 45 + imin(imax(x + step - 8, 0), 44)] = i; } }"""
     assert "too involved to compare" in first_loop(tmp_path, text).reason
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        # Its check would pass only where the inner loop is empty.
+        "for (int y = 0; y < h; y++) for (int x = 0; x < w; x++) { if (b[x] > 9) abort(); a[y] += b[b[x]]; }",
+        # Its check would pass only for a stride of 0.
+        "for (int x = 0; x < w; x++) for (int j = 0; j < 8; j++) "
+        "for (int i = 0; i < 8; i++) a[j * s + 8 * x + i]++;",
+        # Its strips meet only where a row is longer than the stride.
+        "for (int y = 0; y < 99; y += h) for (int j = 0; j < h; j++) "
+        "for (int x = 0; x < w; x++) a[(y + j) * s + x]++;",
+    ],
+)
+def test_no_verdict_rests_on_an_absurd_case(tmp_path, body):
+    found = first_loop(tmp_path, f"void f(int *a, int *b, int h, int w, int s) {{ {body} }}")
+    assert (found.verdict, found.conditions) == ("unknown", ())
+
+
+@pytest.mark.parametrize(
+    "head", ["for (int i = 0; i != n; i++, a++)", "for (int *end = a + n; a != end; a++)", "for (; n--; a++)"]
+)
+def test_an_assertion_takes_a_count_away_only_if_it_could_end_an_overrun(tmp_path, head):
+    text = f"void f(int *a, int n, int gain) {{ {head} {{ if (TEST) abort(); *a = gain; }} }}"
+    assert first_loop(tmp_path, text.replace("TEST", "gain < 0")).verdict == "doall"
+    found = first_loop(tmp_path, text.replace("TEST", "*a < 0"))
+    assert (found.verdict, [caption for _, caption in found.marks]) == ("unknown", ["may fail"])
+
+
+def test_a_condition_names_what_the_source_keeps_in_a_struct(tmp_path):
+    text = """static struct { int w, stride; } picture;
+        void f(char *a, char *text) {
+            picture.w = atoi(text), picture.stride = atoi(text + 9);
+            for (int y = 0; y < 9; y++) for (int x = 0; x < picture.w; x++)
+                a[y * picture.stride + x] = 1; }"""
+    (condition,) = first_loop(tmp_path, text).conditions
+    assert "`picture.stride` bytes" in condition and "`picture.w` bytes" in condition

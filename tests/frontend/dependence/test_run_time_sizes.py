@@ -12,7 +12,7 @@ from itertools import product
 
 import pytest
 
-from oscarpy_backend.grains.loops.check_conditions import is_excluded
+from oscarpy_backend.grains.loops.check_conditions import Exclusions
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts
 from oscarpy_frontend.dependence.explanation import explain
 from oscarpy_frontend.ir import build
@@ -120,7 +120,7 @@ def test_verdicts_agree_with_brute_force_and_each_check_can_pass(tmp_path):
             assert (sizes := next(witness, None)) and not nest.conflicts(sizes), nest
             conflicts = CarriedConflicts(verdict.trace)
             pairs = conflicts.among(owner.trace.accesses)
-            assert all(is_excluded(*pair, verdict.checks, conflicts) for pair in pairs), nest
+            assert all(Exclusions([], verdict.checks, conflicts).covers(*pair) for pair in pairs), nest
         elif found.verdict == "sequential":
             named = {
                 name: int(value) for note in found.notes for name, value in re.findall(r"(\w) = (\d+)", note)
@@ -147,7 +147,9 @@ def test_the_checker_refuses_a_check_that_is_too_weak_or_on_other_memory(tmp_pat
     conflicts = CarriedConflicts(verdict.trace)
 
     def covers(checks):
-        return all(is_excluded(*pair, checks, conflicts) for pair in conflicts.among(owner.trace.accesses))
+        excluded = Exclusions(owner.trace.accesses, checks, conflicts)
+        pairs = conflicts.among(owner.trace.accesses, excluded.covers_all_like)
+        return all(excluded.covers(*pair) for pair in pairs)
 
     def loosened(formula):
         if isinstance(formula, Junction):

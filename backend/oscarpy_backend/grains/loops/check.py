@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import combinations
 
-from oscarpy_backend.grains.loops.check_conditions import is_avoided, is_excluded
+from oscarpy_backend.grains.loops.check_conditions import Exclusions, is_avoided
 from oscarpy_backend.placement.check import copy_faults, write_back_faults
 from oscarpy_backend.plan.loops import Diagonals, Level, LoopPlan, Sharing, Stages
 from oscarpy_backend.plan.plan import Plan
@@ -62,11 +62,12 @@ def sharing_faults(plan: LoopPlan, sharing: Sharing, analysis: Analysis) -> Iter
         for group in written_groups(coalesced(without(owner.trace.accesses_of(loop), own))):
             if overlap(group.regions, private):
                 continue
-            # Pairs that stages order anyway must not spend the questions that the others need.
-            staged = isinstance(sharing.assignment, Stages)
+            excluded = Exclusions(group.accesses, checks, conflicts)
             ordered = partial(_is_ordered, sharing=sharing, loop=loop, owner=owner)
-            for earlier, later in conflicts.among(group.accesses, ordered if staged else None):
-                if not is_excluded(earlier, later, checks, conflicts) and not ordered(earlier, later):
+            # These two are quicker to ask than whether a pair conflicts.
+            staged = partial(_is_staged, sharing=sharing, loop=loop, owner=owner)
+            for earlier, later in conflicts.among(group.accesses, staged, excluded.covers_all_like):
+                if not excluded.covers(earlier, later) and not ordered(earlier, later):
                     yield f"nothing orders {earlier.span} before {later.span} of a later iteration"
     yield from _failure_faults(plan.nest[0], sharing, owner, analysis)
     for first, second in combinations(sharing.privates, 2):

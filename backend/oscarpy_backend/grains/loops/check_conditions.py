@@ -5,7 +5,10 @@ It takes each check as a formula, and knows nothing of the hulls and strides tha
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache, partial
 
 from oscarpy_frontend.dependence.conditions import Check
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts, same_base
@@ -13,15 +16,49 @@ from oscarpy_frontend.memory.regions import overlap
 from oscarpy_frontend.symbolic import algebra, solver
 from oscarpy_frontend.symbolic.examples import find_example, leaves
 from oscarpy_frontend.symbolic.substitution import LaterIteration
-from oscarpy_frontend.symbolic.terms import ZERO, Counter, Formula, Selected, Term, symbols_in
+from oscarpy_frontend.symbolic.terms import ZERO, Counter, Formula, Term, symbols_in
 from oscarpy_frontend.symbolic.trace import Access, Event
 
 _MODEST = 1 << 20
 """isl is not told the ends of the widest ranges, so only a solution within these bounds is sure to be one."""
 
 
-def is_excluded(earlier: Access, later: Access, checks: Sequence[Check], conflicts: CarriedConflicts) -> bool:
-    """Whether the two accesses, in different iterations, share no byte once the checks have passed."""
+class Exclusions:
+    """Which pairs of accesses share no byte, in different iterations, once a loop's checks have passed."""
+
+    def __init__(
+        self, accesses: Sequence[Access], checks: Sequence[Check], conflicts: CarriedConflicts
+    ) -> None:
+        self._excludes = cache(partial(_is_excluded, checks=checks, conflicts=conflicts))
+        self._spanning = _spanning(accesses) if checks else {}
+
+    def covers_all_like(self, earlier: Access, later: Access) -> bool:
+        """One proof then serves for all the statements of an unrolled row, whose pairs grow as the square."""
+        return bool(self._spanning) and self._excludes(self._spanning[earlier], self._spanning[later])
+
+    def covers(self, earlier: Access, later: Access) -> bool:
+        return self._excludes(earlier, later)
+
+
+def _spanning(accesses: Sequence[Access]) -> dict[Access, Access]:
+    """For each access, one that spans all which differ from it only by a constant offset."""
+    alike: dict[Hashable, list[Access]] = defaultdict(list)
+    for access in accesses:
+        alike[access.address and access.address.parts, access.guard, access.regions].append(access)
+    found: dict[Access, Access] = {}
+    for group in alike.values():
+        places = [(each.address, each.address.offset + each.size) for each in group if each.address]
+        whole = group[0]
+        if places:
+            first = min((address for address, _ in places), key=lambda address: address.offset)
+            whole = replace(whole, address=first, size=max(end for _, end in places) - first.offset)
+        found |= dict.fromkeys(group, whole)
+    return found
+
+
+def _is_excluded(
+    earlier: Access, later: Access, checks: Sequence[Check], conflicts: CarriedConflicts
+) -> bool:
     loop = conflicts.loop
     passed = [check.formula for check in checks if overlap(check.regions, earlier.regions)]
     if not (passed and earlier.address and later.address):
@@ -72,9 +109,6 @@ def _cannot_hold(
     ]
     question = [*guards, *_scaled(linear, sorted(strides, key=_age)), *core]
     if solver.decide(question) is False:
-        return True
-    # A value that a loop selects is known by more than its range, which is all that an example respects.
-    if any(isinstance(each.definition, Selected) for each in symbols_in(question, start)):
         return True
     numbers = (each.term for each in leaves(question) if not each.pointer)
     modest = [algebra.not_negative(side + _MODEST) for number in numbers for side in (number, -number)]
