@@ -39,6 +39,11 @@ def test_links_lead_somewhere(page):
     assert broken_links(page) == []
 
 
+def test_the_index_lists_every_page():
+    index = ROOT / "docs/README.md"
+    assert {file for file, _ in links(index)} == {page.resolve() for page in ROOT.glob("docs/*/*.md")}
+
+
 def test_a_missing_file_or_heading_is_found(tmp_path):
     page = tmp_path / "page.md"
     page.write_text(

@@ -46,7 +46,7 @@ def test_the_report(command):
 
 
 def test_the_examples_in_the_manual(command, tmp_path, monkeypatch):
-    manual = (Path(__file__).parents[2] / "docs/reference/scheduling.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/guide/scheduling.md").read_text(encoding="utf-8")
     [dot], [session], python = (
         re.findall(f"```{language}\n(.*?)```", manual, re.DOTALL) for language in ("dot", "console", "python")
     )

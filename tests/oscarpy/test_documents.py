@@ -103,17 +103,14 @@ def test_the_tutorial_quotes_its_sources():
     assert "\n".join(line[1:] for line in change if line[0] != "-") in after
 
 
-@pytest.mark.parametrize(
-    ("page", "printed"),
-    [
-        ("docs/reference/python.md", " doall "),
-        ("docs/reference/graphs.md", "['BPA2', 'SB3', 'RB4', 'SB6'] 4 or (2)5 {'SB1'}"),
-    ],
-)
-def test_the_python_example_works(capsys, monkeypatch, page, printed):
-    monkeypatch.chdir(ROOT)
-    exec("".join(blocks(page, "python")), {})
-    assert printed in capsys.readouterr().out
+@pytest.mark.usefixtures("shell")
+def test_the_python_examples_work(capsys):
+    Path("clip.yuv").write_bytes(bytes([7]) * (176 * 128 * 3 // 2))
+    exec("".join(blocks("docs/guide/python.md", "python")), {})
+    printed = capsys.readouterr().out
+    assert " doall " in printed
+    assert "['BPA2', 'SB3', 'RB4', 'SB6'] 4 or (2)5 {'SB1'}" in printed
+    assert "420 [np.float64(7.0)]" in printed
 
 
 @pytest.mark.parametrize("name", [each.name or each.callback.__name__ for each in app.registered_commands])
