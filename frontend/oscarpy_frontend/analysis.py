@@ -52,6 +52,7 @@ class Analysis:
         self.chains: tuple[Chain, ...] = ()
         self._reassociate = reassociate
         self._functions: dict[str, FunctionAnalysis] = {}
+        self._forms: dict[ir.Function, FunctionAnalysis] = {}
         self._summaries: dict[str, Summary] = {}
         self._chains_to: dict[str, list[CallChain]] = {}
 
@@ -95,12 +96,17 @@ class Analysis:
         return self._functions[name]
 
     def of_function(self, function: ir.Function) -> FunctionAnalysis:
-        """Also for another form of one that has been analysed, made of the program's own statements."""
-        liveness = Liveness(function)
-        trace = execute(function, liveness, self.effects, self._summaries)
-        callers = partial(self._call_chains, function.name)
-        verdicts = Verdicts(trace, liveness, self.effects, callers, self._reassociate)
-        return FunctionAnalysis(function, liveness, trace, verdicts)
+        """Also for another form of one that has been analysed, made of the program's own statements.
+
+        Each form is analysed once, so a plan's terms have the same symbols for whoever asks next.
+        """
+        if function not in self._forms:
+            liveness = Liveness(function)
+            trace = execute(function, liveness, self.effects, self._summaries)
+            callers = partial(self._call_chains, function.name)
+            verdicts = Verdicts(trace, liveness, self.effects, callers, self._reassociate)
+            self._forms[function] = FunctionAnalysis(function, liveness, trace, verdicts)
+        return self._forms[function]
 
     def _call_chains(self, name: str) -> list[CallChain]:
         """The arguments with which the function can be called. An empty chain allows any."""

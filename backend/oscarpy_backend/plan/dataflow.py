@@ -11,9 +11,9 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.tasks.dataflow import Dataflow
 
 MOST_ACTORS, MOST_PIECES = 63, 1023
-"""An order of the scheduler has 16 bits for both."""
+"""The scheduler's message to a worker has 16 bits for an actor's number and a piece's together."""
 MOST_IN_FLIGHT = 40
-"""The scheduler has a bit for each of these pieces of an actor."""
+"""The scheduler has a bit in an actor's word for each of its pieces that is in flight."""
 
 
 @dataclass(frozen=True)
@@ -40,12 +40,12 @@ class ActorPlan:
     """With a `sharing`, pieces can run side by side. Its copies are in the terms of the opened run."""
     inside: Scope | None
     in_flight: int = 1
-    """A piece starts only when that so many before it has ended, and all before that."""
+    """Piece n starts only when piece n - `in_flight`, and all before it, have ended."""
     throttled: bool = False
     """Whether a piece also waits until the one before has passed the first ordered stage of its loop."""
     gates: tuple[Gate, ...] = ()
     urgency: tuple[int, int] = (0, 0)
-    """That of its first piece, and what each further one has less. The most urgent piece starts first."""
+    """The first piece's urgency, and its fall from each piece to the next. The most urgent starts first."""
     time: float = 0
     """Of a piece, estimated."""
     delay: float = 0

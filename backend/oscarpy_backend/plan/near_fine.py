@@ -9,8 +9,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-import networkx as nx
-
 from oscarpy_backend.codegen.unit import MAXIMUM_CHANNELS
 from oscarpy_backend.plan.request import Layout
 from oscarpy_backend.schedule.model import Schedule
@@ -84,8 +82,8 @@ class Split:
     block: StatementBlock
     private_stores: frozenset[ir.Store]
     """Every rank does these, on its own copy of the storage. The other stores are the leader's."""
-    tasks: nx.DiGraph[ir.Statement]
-    """What was scheduled. A node stands for the definitions in its `members`, of which it is the last."""
+    predecessors: Mapping[ir.Statement, tuple[ir.Statement, ...]]
+    """Of each task that was scheduled. A task is known by the last of its definitions."""
     scheduler: str
     schedule: Schedule[ir.Statement]
     programs: Programs

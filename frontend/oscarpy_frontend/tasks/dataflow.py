@@ -16,7 +16,8 @@ from itertools import product
 from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.dependence.bands import EVERYTHING, Band, Lead, bands, lead
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.memory.effects import Effects, combined
+from oscarpy_frontend.ir.liveness import Liveness
+from oscarpy_frontend.memory.effects import Effects, ProgramEffects, combined
 from oscarpy_frontend.memory.regions import Regions, merged, overlap
 from oscarpy_frontend.symbolic.solver import Allowance
 from oscarpy_frontend.symbolic.speculation.failures import Failures
@@ -28,8 +29,8 @@ from oscarpy_frontend.tasks.leaves import Leaf, Run
 _QUESTIONS = 400
 """For the bands of one dataflow. Past these, intervals must do."""
 
-Sources = dict[ir.Variable, Leaf | None]
-"""For each of some variables, the leaf that leaves its value; None for one from before the run."""
+Sources = Mapping[ir.Variable, Leaf | None]
+"""For each of some variables, the leaf that sets its value; None for one from before the run."""
 Links = Mapping[tuple[int, int], tuple[Lead, ...]]
 """For an actor and a later one, by their numbers, what the second needs of the first."""
 
@@ -48,37 +49,125 @@ class Actor:
         return self.leaves[0]
 
 
+@dataclass(frozen=True, eq=False)
 class Dataflow:
-    def __init__(self, run: Run, analysis: Analysis) -> None:
-        self.run = run
+    run: Run
+    function: ir.Function
+    """The run's function with the run opened, in which all leaves can be compared."""
+    actors: tuple[Actor, ...]
+    actor_of: Mapping[Leaf, int]
+    """The number of each leaf's actor. The leaves that run first have none."""
+    inputs: Mapping[Leaf, Sources]
+    """A leaf that may not set a variable, and so hands the old value on, has that variable as an input."""
+    outputs: Mapping[Leaf, tuple[ir.Variable, ...]]
+    results: Sources
+    """The variables that are needed after the run."""
+
+    def givers(self, actor: Actor) -> Iterator[int]:
+        """The other actors that set a variable which this one needs."""
+        sources = (source for leaf in actor.leaves for source in self.inputs[leaf].values())
+        others = (leaf for leaf in sources if leaf and leaf not in actor.leaves)
+        return (self.actor_of[leaf] for leaf in others if leaf in self.actor_of)
+
+
+def find_dataflow(run: Run, analysis: Analysis) -> Dataflow:
+    opened = analysis.of_function(run.opened_function())
+    inputs, outputs, results = _follow_values(run, opened.liveness, analysis)
+    actors = _find_actors(run, inputs, Failures(opened.trace, analysis.points_to), analysis.effects)
+    actor_of = {leaf: number for number, actor in enumerate(actors) for leaf in actor.leaves}
+    return Dataflow(run, opened.function, actors, actor_of, inputs, outputs, results)
+
+
+def variables_needed(leaf: Leaf, liveness: Liveness, analysis: Analysis) -> list[ir.Variable]:
+    """What a plan works out for a loop may also read the parameters that its function never sets."""
+    owner, needed = analysis.function(leaf.function), liveness.exposed([leaf.statement])
+    if leaf.loop:
+        needed = [one for one in needed if one not in owner.verdicts[leaf.loop].scalars.fresh]
+    if leaf.heavy:
+        changing = owner.liveness.assigned(owner.function.body)
+        needed += (one for one in owner.function.parameters if one not in changing)
+    return [*(flag for flag, _ in leaf.tests), *needed]
+
+
+def _follow_values(
+    run: Run, liveness: Liveness, analysis: Analysis
+) -> tuple[Mapping[Leaf, Sources], Mapping[Leaf, tuple[ir.Variable, ...]], Sources]:
+    """Gives the inputs, outputs and results of a `Dataflow`."""
+    inputs: dict[Leaf, dict[ir.Variable, Leaf | None]] = {leaf: {} for leaf in run.leaves}
+    outputs: dict[Leaf, dict[ir.Variable, None]] = {leaf: {} for leaf in run.leaves}
+    latest: dict[ir.Variable, Leaf | None] = {}
+    before: dict[Leaf, Sources] = {}
+
+    def demand(variable: ir.Variable, source: Leaf | None, reader: Leaf | None) -> None:
+        tests = reader.tests if reader else ()
+        while source:
+            outputs[source][variable] = None
+            runs = tests[: len(source.tests)] == source.tests
+            if runs and variable in liveness.always_assigned([source.statement]):
+                break
+            inputs[source][variable] = before[source][variable]
+            source = before[source][variable]
+
+    for leaf in run.leaves:
+        for variable in variables_needed(leaf, liveness, analysis):
+            inputs[leaf][variable] = latest.get(variable)
+            demand(variable, latest.get(variable), leaf)
+        before[leaf] = {one: latest.get(one) for one in liveness.assigned([leaf.statement])}
+        latest |= dict.fromkeys(before[leaf], leaf)
+    last, own = run.statements[-1], analysis.function(run.function.name).liveness
+    results = {variable: source for variable, source in latest.items() if own.is_live_after(variable, last)}
+    for variable, source in results.items():
+        demand(variable, source, None)
+    return inputs, {leaf: tuple(variables) for leaf, variables in outputs.items()}, results
+
+
+def _find_actors(
+    run: Run, inputs: Mapping[Leaf, Sources], failures: Failures, effects: ProgramEffects
+) -> tuple[Actor, ...]:
+    actors: list[Actor] = []
+    in_actors: set[Leaf | None] = set()
+    so_far = Effects()
+    for place, leaf in enumerate(run.leaves):
+        own = effects.of(leaf.statement)
+        if not (
+            leaf.heavy
+            or not in_actors.isdisjoint(inputs[leaf].values())
+            or overlap(so_far.writes, tuple(own.reads | own.writes))
+            or overlap(so_far.reads, tuple(own.writes))
+            or failures.clash([one for actor in actors for one in actor.statements], [leaf.statement])
+        ):
+            continue
+        last = actors[-1].leaves[-1] if actors else None
+        follows = last and last is run.leaves[place - 1] and last.tests == leaf.tests
+        if last and follows and not (leaf.heavy or last.heavy):
+            actors[-1] = Actor((*actors[-1].leaves, leaf))
+        else:
+            actors.append(Actor((leaf,)))
+        in_actors.add(leaf)
+        so_far = combined([so_far, own])
+    return tuple(actors)
+
+
+class DataflowAnalysis:
+    """What the actors of a dataflow touch, worked out within one budget of questions for the solver."""
+
+    def __init__(self, dataflow: Dataflow, analysis: Analysis) -> None:
+        self.dataflow, self.actors = dataflow, dataflow.actors
+        self.owner = analysis.of_function(dataflow.function)
         self._effects = analysis.effects
-        self.owner = analysis.of_function(run.function)
-        """The run's function, in which all leaves can be compared."""
         self._allowance = Allowance(_QUESTIONS)
         self._failures = Failures(self.owner.trace, analysis.points_to)
-        self._bands: dict[Actor, tuple[Band, ...]] = {}
-        self.inputs: dict[Leaf, Sources] = {leaf: {} for leaf in run.leaves}
-        """A leaf that may leave a variable as it is, and so hands it on, has it as an input."""
-        self.outputs: dict[Leaf, dict[ir.Variable, None]] = {leaf: {} for leaf in run.leaves}
-        self.results = self._follow_values()
-        self.actors = self._find_actors()
-        self.actor_of = {leaf: number for number, actor in enumerate(self.actors) for leaf in actor.leaves}
-
-    def needs(self, leaf: Leaf) -> list[ir.Variable]:
-        """What a plan works out for a loop may also read the parameters that its function never sets."""
-        owner, needed = leaf.owner, self.owner.liveness.exposed([leaf.statement])
-        if leaf.loop:
-            needed = [one for one in needed if one not in owner.verdicts[leaf.loop].scalars.fresh]
-        if leaf.heavy:
-            changing = owner.liveness.assigned(owner.function.body)
-            needed += (one for one in owner.function.parameters if one not in changing)
-        return [*(flag for flag, _ in leaf.tests), *needed]
 
     def effects(self, actor: Actor) -> Effects:
         return combined(map(self._effects.of, actor.statements))
 
     def trace(self, actor: Actor) -> LoopTrace | None:
         return self.owner.trace.loops.get(actor.head.loop) if actor.head.loop else None
+
+    def start(self, actor: Actor) -> int:
+        """The time in the trace at which the actor begins."""
+        loop = self.trace(actor)
+        return loop.start if loop else self.owner.trace.ranges.get(actor.statements[0], (0,))[0]
 
     def accesses(self, actor: Actor) -> list[Access]:
         """Those that may conflict with another actor's."""
@@ -104,14 +193,10 @@ class Dataflow:
         return replace(access, regions=regions or access.regions)
 
     def bands(self, actor: Actor) -> tuple[Band, ...]:
-        if actor not in self._bands:
-            self._bands[actor] = self.bands_of(self.accesses(actor), actor)
         return self._bands[actor]
 
     def bands_of(self, accesses: Iterable[Access], actor: Actor) -> tuple[Band, ...]:
-        loop = self.trace(actor)
-        start = loop.start if loop else self.owner.trace.ranges.get(actor.statements[0], (0,))[0]
-        return bands(accesses, start, loop, self._allowance)
+        return bands(accesses, self.start(actor), self.trace(actor), self._allowance)
 
     def written_by_others(self, actor: Actor) -> Regions:
         return self._by_others[actor][0]
@@ -120,7 +205,7 @@ class Dataflow:
         """Given the bands of each actor. There is one lead for each ratio."""
         found: dict[tuple[int, int], tuple[Lead, ...]] = {}
         for later, actor in enumerate(self.actors):
-            givers = set(self.givers(actor))
+            givers = set(self.dataflow.givers(actor))
             for earlier in range(later):
                 count, pairs = self.actors[earlier].head.count, product(touched[earlier], touched[later])
                 may_fail = self._failures.clash(self.actors[earlier].statements, actor.statements)
@@ -135,10 +220,10 @@ class Dataflow:
                     found[earlier, later] = tuple(Lead(*each) for each in offsets.items())
         return found
 
-    def givers(self, actor: Actor) -> Iterator[int]:
-        """The other actors that leave a variable which this one needs."""
-        sources = (source for leaf in actor.leaves for source in self.inputs[leaf].values())
-        return (self.actor_of[each] for each in sources if each in self.actor_of and each not in actor.leaves)
+    @cached_property
+    def _bands(self) -> dict[Actor, tuple[Band, ...]]:
+        """Of all actors at once, so that the budget is spent alike whichever is asked for first."""
+        return {actor: self.bands_of(self.accesses(actor), actor) for actor in self.actors}
 
     @cached_property
     def _by_others(self) -> dict[Actor, tuple[Regions, Regions]]:
@@ -146,57 +231,3 @@ class Dataflow:
         effects = {each: self.effects(each) for each in self.actors}
         others = {one: combined(effects[each] for each in effects if each is not one) for one in effects}
         return {one: (merged(each.writes), merged(each.reads | each.writes)) for one, each in others.items()}
-
-    def _follow_values(self) -> Sources:
-        """Gives the sources of the variables that are needed after the run."""
-        leaves, liveness = self.run.leaves, self.owner.liveness
-        latest: Sources = {}
-        before: dict[Leaf, Sources] = {}
-
-        def demand(variable: ir.Variable, source: Leaf | None, reader: Leaf | None) -> None:
-            tests = reader.tests if reader else ()
-            while source:
-                self.outputs[source][variable] = None
-                runs = tests[: len(source.tests)] == source.tests
-                if runs and variable in liveness.always_assigned([source.statement]):
-                    break
-                self.inputs[source][variable] = before[source][variable]
-                source = before[source][variable]
-
-        for leaf in leaves:
-            for variable in self.needs(leaf):
-                self.inputs[leaf][variable] = latest.get(variable)
-                demand(variable, latest.get(variable), leaf)
-            before[leaf] = {one: latest.get(one) for one in liveness.assigned([leaf.statement])}
-            latest |= dict.fromkeys(before[leaf], leaf)
-        last, own = self.run.statements[-1], self.run.owner.liveness
-        results = {each: source for each, source in latest.items() if own.is_live_after(each, last)}
-        for variable, source in results.items():
-            demand(variable, source, None)
-        return results
-
-    def _find_actors(self) -> tuple[Actor, ...]:
-        actors: list[Actor] = []
-        in_actors: set[Leaf | None] = set()
-        so_far = Effects()
-        for place, leaf in enumerate(self.run.leaves):
-            own = self._effects.of(leaf.statement)
-            if not (
-                leaf.heavy
-                or not in_actors.isdisjoint(self.inputs[leaf].values())
-                or overlap(so_far.writes, tuple(own.reads | own.writes))
-                or overlap(so_far.reads, tuple(own.writes))
-                or self._failures.clash(
-                    [one for actor in actors for one in actor.statements], [leaf.statement]
-                )
-            ):
-                continue
-            last = actors[-1].leaves[-1] if actors else None
-            follows = last and last is self.run.leaves[place - 1] and last.tests == leaf.tests
-            if last and follows and not (leaf.heavy or last.heavy):
-                actors[-1] = Actor((*actors[-1].leaves, leaf))
-            else:
-                actors.append(Actor((leaf,)))
-            in_actors.add(leaf)
-            so_far = combined([so_far, own])
-        return tuple(actors)

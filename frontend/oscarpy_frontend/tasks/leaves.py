@@ -20,7 +20,9 @@ from oscarpy_frontend.memory.regions import MemoryObject
 from oscarpy_frontend.tasks.macro_dependences import stays_in_order
 
 _FEWEST_ROWS = 16
+"""A light loop with this many iterations is worth cutting, as it would otherwise be a barrier."""
 _MOST_CASES = 32
+"""Of a switch that is opened. Each case adds a branch, and a test to every leaf after it."""
 
 Heavy = Callable[[ir.Statement, FunctionAnalysis], bool]
 Test = tuple[ir.Variable, bool]
@@ -32,39 +34,36 @@ class Leaf:
     """A statement that is not looked into. It runs to its end, if all its tests hold."""
 
     statement: ir.Statement
-    owner: FunctionAnalysis
+    function: str
+    """The function whose statement it is."""
     tests: tuple[Test, ...]
     heavy: bool
     chance: float
-    """That it runs, if both sides of a branch are alike and no function is left early."""
+    """The chance that it runs, if both sides of a branch are alike and no function is left early."""
+    count: int
+    """The most iterations that it has, if it is a heavy loop and that is known; otherwise 1."""
 
     @property
     def loop(self) -> ir.Loop | None:
-        """The statement, if it is a heavy loop with a known bound on its count."""
-        loop = self.statement
-        trace = self.owner.trace.loops.get(loop) if self.heavy and isinstance(loop, ir.Loop) else None
-        return trace.loop if trace and trace.iterations and (trace.iterations.constant or 0) > 1 else None
-
-    @property
-    def count(self) -> int:
-        iterations = self.owner.trace.loops[self.loop].iterations if self.loop else None
-        return iterations.offset if iterations else 1
+        """The statement, if it is a loop that can be cut into pieces."""
+        return self.statement if self.count > 1 and isinstance(self.statement, ir.Loop) else None
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """Consecutive statements of a function, and the leaves that they come to."""
+
     statements: ir.Body
-    owner: FunctionAnalysis
+    function: ir.Function
     leaves: tuple[Leaf, ...]
     declarations: ir.Body
-    """Those that stand between the leaves."""
+    """The declarations that stand between the leaves."""
     opened: ir.Body
-    """What does the same as the statements, and holds the leaves."""
+    """Code that does the same as the statements, and holds the leaves themselves."""
 
-    @property
-    def function(self) -> ir.Function:
-        """The owner's, with the run opened."""
-        return replace(self.owner.function, body=self._within(self.owner.function.body))
+    def opened_function(self) -> ir.Function:
+        """A new form of the function, with `opened` in place of the statements."""
+        return replace(self.function, body=self._within(self.function.body))
 
     def _within(self, body: ir.Body) -> ir.Body:
         first = self.statements[0]
@@ -84,7 +83,7 @@ def open_run(body: ir.Body, owner: FunctionAnalysis, analysis: Analysis, heavy: 
     """All statements of `body` can be in a run."""
     opener = _Opener(analysis, heavy)
     opened = opener.body(body, owner, ())
-    return Run(body, owner, tuple(opener.leaves), tuple(opener.declarations), opened)
+    return Run(body, owner.function, tuple(opener.leaves), tuple(opener.declarations), opened)
 
 
 class _Opener:
@@ -128,7 +127,8 @@ class _Opener:
             case ir.Call() if heavy and (opened := self._call(statement, owner, tests)):
                 return opened
         chance = 0.5 ** sum(flag in self._even for flag, _ in tests)
-        self.leaves.append(Leaf(statement, owner, tests, heavy and not rebuilt, chance))
+        count = _most_iterations(statement, owner) if heavy else 1
+        self.leaves.append(Leaf(statement, owner.function.name, tests, heavy and not rebuilt, chance, count))
         if heavy:
             self._written.update(each.object for each in self._analysis.effects.of(statement).writes)
         return (statement,)
@@ -144,8 +144,7 @@ class _Opener:
 
     def _has_rows(self, body: ir.Body, owner: FunctionAnalysis) -> bool:
         for each in statements(body):
-            trace = owner.trace.loops.get(each) if isinstance(each, ir.Loop) else None
-            if trace and trace.iterations and (trace.iterations.constant or 0) >= _FEWEST_ROWS:
+            if _most_iterations(each, owner) >= _FEWEST_ROWS:
                 return True
             callee = isinstance(each, ir.Call) and direct_callee(each, self._analysis.module.functions)
             if callee and callee.name not in self._with_rows:
@@ -177,6 +176,11 @@ class _Opener:
 
     def _are_plain(self, body: ir.Body) -> bool:
         return all(can_be_in_run(each, self._analysis) for each in body)
+
+
+def _most_iterations(statement: ir.Statement, owner: FunctionAnalysis) -> int:
+    trace = owner.trace.loops.get(statement) if isinstance(statement, ir.Loop) else None
+    return max(trace.iterations.constant or 1, 1) if trace and trace.iterations else 1
 
 
 def _to_its_end(body: ir.Body, way: Escape, result: ir.Variable | None = None) -> ir.Body:

@@ -167,7 +167,7 @@ def find_layer(
     data.add_edges_from(
         (numbers[first], numbers[second]) for first, second in sorted(edges) if first != second
     )
-    return Layer(tuple(tasks), control, data, flow, values, exact)
+    return Layer(tuple(tasks), nx.freeze(control), nx.freeze(data), flow, values, exact)
 
 
 class _Fusion:

@@ -50,7 +50,8 @@ def without(plan, label, *steps):
 def test_a_row_of_differences_is_shared_evenly_however_it_is_spelled(row, tmp_path):
     (split,) = planned(row, tmp_path).splits
     tasks = [
-        sum(split.tasks.nodes[task]["cost"] > 0 for task in split.schedule.tasks_on(pe)) for pe in range(4)
+        sum(slot.pe == pe and slot.finish > slot.start for slot in split.schedule.slots.values())
+        for pe in range(4)
     ]
     assert tasks == [4, 4, 4, 4]
     sent = list(messages(split.programs))

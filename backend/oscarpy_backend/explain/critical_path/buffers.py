@@ -55,17 +55,13 @@ class Buffers:
     def flows(self, order: Order, parent: Part, matters: Callable[[Part], bool]) -> Iterator[Flow]:
         """Between the parts that matter. What is read is taken to come from the nearest that writes it."""
         places = [(n, part) for n, step in enumerate(order.steps) for part in step if matters(part)]
-        if dataflow := order.dataflow:
-            actors = []
-            for each in dataflow.actors:
-                loop, first = (
-                    dataflow.trace(each),
-                    dataflow.owner.trace.ranges.get(each.statements[0], (0,))[0],
+        if facts := order.dataflow:
+            actors = [
+                _Actor(
+                    facts.accesses(one), facts.start(one), facts.trace(one), one.head.count, facts.bands(one)
                 )
-                start = loop.start if loop else first
-                actors.append(
-                    _Actor(dataflow.accesses(each), start, loop, each.head.count, dataflow.bands(each))
-                )
+                for one in facts.actors
+            ]
         else:
             places = list(enumerate(parts := [part for _, part in places]))
             actors = [self._in_step(each, parts, parent) for each in parts]
@@ -168,9 +164,9 @@ class _Between:
 
     def _counted_needs(self, earlier: int, later: int) -> Integers | None:
         """For each iteration of the later actor, the last of the earlier one that it must follow."""
-        dataflow, actors = self._order.dataflow, self._actors
-        assert dataflow
-        if earlier in dataflow.givers(dataflow.actors[later]) or actors[later].count > NEVER >> 10:
+        facts, actors = self._order.dataflow, self._actors
+        assert facts
+        if earlier in facts.dataflow.givers(facts.actors[later]) or actors[later].count > NEVER >> 10:
             return None
         first, second = (
             {(region.object, each.write) for each in actors[n].accesses for region in each.regions}

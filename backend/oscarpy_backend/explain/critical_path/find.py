@@ -155,11 +155,8 @@ class _Teller:
                 each for each in fork.children if not is_named(each.statement) and self._matters(each)
             )
             for order in fork.orders:
-                in_dataflow = (
-                    {each.statement for each in order.dataflow.run.leaves if each.loop}
-                    if order.dataflow
-                    else ()
-                )
+                actors = order.dataflow.actors if order.dataflow else ()
+                in_dataflow = {actor.head.loop for actor in actors}
                 for flow in buffers.flows(order, fork, has_buffers):
                     key = flow.producer.span, flow.consumer.span, flow.array
                     if flow.size != 0 and key not in seen:

@@ -18,7 +18,7 @@ from oscarpy_frontend.dependence.verdicts import LoopVerdict
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import bodies
 from oscarpy_frontend.source import Span
-from oscarpy_frontend.tasks.dataflow import Dataflow, Links
+from oscarpy_frontend.tasks.dataflow import DataflowAnalysis, Links, find_dataflow
 from oscarpy_frontend.tasks.leaves import can_be_in_run, open_run
 from oscarpy_frontend.tasks.macro_dependences import find_dependences
 from oscarpy_frontend.tasks.macro_steps import lay_out
@@ -72,7 +72,7 @@ class Order:
     steps: Sequence[Sequence[Part]]
     """The parts of a step run in turn."""
     links: Links
-    dataflow: Dataflow | None = None
+    dataflow: DataflowAnalysis | None = None
     """Whose actors the steps are."""
 
 
@@ -150,11 +150,13 @@ class Outline:
         if sum(bool(leaf.loop) for leaf in run.leaves) < 2 or sum(p.heavy for p in run.leaves) > _MOST_ACTORS:
             return None
         self._dataflows += 1
-        dataflow = Dataflow(run, self.analysis)
+        dataflow = DataflowAnalysis(find_dataflow(run, self.analysis), self.analysis)
         reached = self._reach(body, runs)
         steps = [
             [
-                self._part(leaf.statement, leaf.owner, reached[leaf.statement][0], parent)
+                self._part(
+                    leaf.statement, self.analysis.function(leaf.function), reached[leaf.statement][0], parent
+                )
                 for leaf in actor.leaves
             ]
             for actor in dataflow.actors

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from oscarpy_backend.codegen.unit import MAXIMUM_CHANNELS
+from oscarpy_backend.cost.estimates import Cost
 from oscarpy_backend.grains.dataflow.overlap import Concurrency
 from oscarpy_backend.grains.dataflow.timing import Work
 from oscarpy_backend.grains.protocol import Planner
@@ -25,7 +26,7 @@ from oscarpy_frontend.dependence.footprints import Footprint
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.memory.regions import overlap
 from oscarpy_frontend.symbolic.solver import Allowance
-from oscarpy_frontend.tasks.dataflow import Actor, Dataflow
+from oscarpy_frontend.tasks.dataflow import Actor, DataflowAnalysis
 from oscarpy_frontend.tasks.leaves import Leaf
 
 _WINDOW_QUESTIONS = 64
@@ -42,15 +43,23 @@ class Estimate(NamedTuple):
     network: float = 0
 
 
-def written_back(dataflow: Dataflow, actor: Actor, loop: LoopPlan | None) -> tuple[Band, ...]:
+def cost_of(leaf: Leaf, planner: Planner) -> Cost:
+    return planner.costs.of(leaf.statement, planner.analysis.function(leaf.function))
+
+
+def best_for(leaf: Leaf, planner: Planner, scope: Scope) -> Option:
+    return planner.statement(leaf.statement, planner.analysis.function(leaf.function), scope)
+
+
+def written_back(facts: DataflowAnalysis, actor: Actor, loop: LoopPlan | None) -> tuple[Band, ...]:
     """A window takes back bytes that its task left alone, so no other actor may write them meanwhile."""
-    trace = dataflow.trace(actor)
+    trace = facts.trace(actor)
     found: list[Band] = []
     for copy in loop.copies if loop else ():
-        if copy.stores and not copy.exact and overlap(dataflow.written_by_others(actor), (copy.region,)):
+        if copy.stores and not copy.exact and overlap(facts.written_by_others(actor), (copy.region,)):
             if trace and copy.window:
-                group = Group((copy.region,), dataflow.owner.trace.accesses_of(trace.loop))
-                found += dataflow.bands_of([Footprint(copy.window, group, trace).access(write=False)], actor)
+                group = Group((copy.region,), facts.owner.trace.accesses_of(trace.loop))
+                found += facts.bands_of([Footprint(copy.window, group, trace).access(write=False)], actor)
             else:
                 found.append(Band(False, (copy.region,)))
     return tuple(found)
@@ -60,7 +69,7 @@ class ActorEstimator:
     def __init__(
         self,
         planner: Planner,
-        dataflow: Dataflow,
+        facts: DataflowAnalysis,
         scope: Scope,
         groups: int,
         concurrencies: Mapping[Leaf, Concurrency],
@@ -68,11 +77,11 @@ class ActorEstimator:
         self._concurrencies = concurrencies
         rings = sum(each.channels for each in concurrencies.values())
         self._ring = min(2 * groups, _CHANNELS // max(rings, 1), MOST_IN_FLIGHT)
-        self._planner, self._dataflow, self._groups = planner, dataflow, groups
-        effects = planner.analysis.effects
-        moved = scope.moved.union(*(outer_storage(each.statements, effects) for each in dataflow.actors))
+        self._planner, self._facts, self._groups = planner, facts, groups
+        effects, run = planner.analysis.effects, facts.dataflow.run
+        moved = scope.moved.union(*(outer_storage(each.statements, effects) for each in facts.actors))
         self._scope = Scope(1, in_task=True, moved=moved)
-        cost = planner.costs.of_body(dataflow.run.statements, dataflow.run.owner)
+        cost = planner.costs.of_body(run.statements, planner.analysis.function(run.function.name))
         self._room = room(cost, planner.request) if planner.request.chip else 0
         """One stack holds the arrays of all actors."""
 
@@ -84,15 +93,17 @@ class ActorEstimator:
 
     def _whole(self, actor: Actor) -> Estimate:
         planner, inside = self._planner, self._inside(actor, alone=True)
-        within = together(planner.statement(leaf.statement, leaf.owner, inside) for leaf in actor.leaves)
+        within = together(best_for(leaf, planner, inside) for leaf in actor.leaves)
         within = self._safest(within)
-        time = sum(
-            planner.time(planner.costs.of(leaf.statement, leaf.owner), inside) for leaf in actor.leaves
-        )
+        time = sum(planner.time(cost_of(leaf, planner), inside) for leaf in actor.leaves)
         return Estimate(Work(ActorPlan(1, 1, None, inside), time - within.saving), within)
 
     def _loop(self, actor: Actor, loop: ir.Loop) -> Estimate:
-        planner, owner, count = self._planner, actor.head.owner, actor.head.count
+        planner, owner, count = (
+            self._planner,
+            self._planner.analysis.function(actor.head.function),
+            actor.head.count,
+        )
         concurrency = self._concurrencies[actor.head]
         if concurrency.channels and self._ring < 2:
             concurrency = Concurrency()
@@ -112,13 +123,13 @@ class ActorEstimator:
             within,
             max(time * count - cost.compute, 0),
         )
-        traces = owner.trace.loops[loop], self._dataflow.trace(actor)
+        traces = owner.trace.loops[loop], self._facts.trace(actor)
         if not planner.request.chip or len({each and each.count and each.count.work for each in traces}) > 1:
             return found
 
         visits = max((count if concurrency.channels else min(count, _USUAL_PIECES)) / layout.groups, 1)
-        facts = planner.analysis, cost, planner.request, planner.overheads, Allowance(_WINDOW_QUESTIONS)
-        placer = Placer((loop,), self._dataflow.owner, *facts, visits)
+        given = planner.analysis, cost, planner.request, planner.overheads, Allowance(_WINDOW_QUESTIONS)
+        placer = Placer((loop,), self._facts.owner, *given, visits)
         placer.capacity = self._room
         inside_loops = [Option(), within] if within.decisions else [Option()]
         ways = [found, *(self._placed(actor, found, placer, each) for each in inside_loops)]
@@ -127,7 +138,7 @@ class ActorEstimator:
 
     def _placed(self, actor: Actor, plain: Estimate, placer: Placer, within: Option) -> Estimate | None:
         """With windows for its iterations, of the arrays that the loops `within` leave alone."""
-        planner, plan, others = self._planner, plain.work.plan, self._dataflow.written_by_others(actor)
+        planner, plan, others = self._planner, plain.work.plan, self._facts.written_by_others(actor)
         assert plan.loop
         inner = [each for _, each, _ in within.decisions if isinstance(each, LoopPlan)]
         taken = tuple(
@@ -147,7 +158,7 @@ class ActorEstimator:
         )
         if local_bytes(copies) > placer.capacity:
             return None
-        compute = planner.costs.of(actor.head.statement, actor.head.owner).compute
+        compute = cost_of(actor.head, planner).compute
         time = max(compute + placement.access - within.saving, compute) / plan.count + placement.per_task
         plan = replace(plan, loop=replace(plan.loop, copies=copies), inside=plan.inside if inner else None)
         work = replace(plain.work, plan=plan, per_iteration=time, per_piece=placement.once / placer.visits)
@@ -183,9 +194,9 @@ class ActorEstimator:
 
     def _inside(self, actor: Actor, alone: bool) -> Scope:
         """A piece that is not `alone` in its actor has others write the actor's own arrays too."""
-        written = {*self._dataflow.written_by_others(actor)}
+        written = {*self._facts.written_by_others(actor)}
         if not alone:
-            written |= self._dataflow.effects(actor).writes
+            written |= self._facts.effects(actor).writes
         contested = {each.object for each in written} - self._planner.analysis.effects.declared(
             actor.statements
         )

@@ -27,7 +27,13 @@ from oscarpy_frontend.ir.walk import bodies, escapes
 from oscarpy_frontend.memory.effects import combined
 from oscarpy_frontend.memory.regions import overlap
 from oscarpy_frontend.symbolic.speculation.failures import Failures
-from oscarpy_frontend.tasks.dataflow import Actor, Dataflow, Sources
+from oscarpy_frontend.tasks.dataflow import (
+    Actor,
+    Dataflow,
+    DataflowAnalysis,
+    Sources,
+    variables_needed,
+)
 from oscarpy_frontend.tasks.leaves import Leaf
 from oscarpy_frontend.tasks.macro_dependences import stays_in_order
 
@@ -55,10 +61,11 @@ def dataflow_faults(plan: DataflowPlan, _scope: Scope, whole: Plan, analysis: An
     if any(gate.source >= number for number, actor in enumerate(actors) for gate in actor.gates):
         yield "its actors would wait for each other"
         return
-    ended, failures = _ended(actors), Failures(dataflow.owner.trace, analysis.points_to, thorough=True)
-    touched = [_touched(dataflow, *pair) for pair in zip(dataflow.actors, actors, strict=True)]
+    facts = DataflowAnalysis(dataflow, analysis)
+    ended, failures = _ended(actors), Failures(facts.owner.trace, analysis.points_to, thorough=True)
+    touched = [_touched(facts, *pair) for pair in zip(dataflow.actors, actors, strict=True)]
     for later, (actor, own) in enumerate(zip(dataflow.actors, actors, strict=True)):
-        yield from _placement_faults(dataflow, actor, own, whole, analysis)
+        yield from _placement_faults(facts, actor, own, whole, analysis)
         for earlier in range(later):
             waits = [each[earlier] for each in ended[later]]
             pairs = ((one, other) for one in touched[earlier] for other in touched[later])
@@ -68,7 +75,7 @@ def dataflow_faults(plan: DataflowPlan, _scope: Scope, whole: Plan, analysis: An
                 first = dataflow.actors[earlier].statements[0]
                 yield f"nothing orders a piece of {first.span} before one of {actor.statements[0].span}"
     yield from _first_faults(dataflow, failures, analysis)
-    yield from _value_faults(plan, ended)
+    yield from _value_faults(plan, ended, analysis)
     for loop in (actor.loop for actor in actors):
         if loop and loop.sharing:
             yield from sharing_faults(loop, loop.sharing, analysis)
@@ -90,17 +97,17 @@ def _ended(actors: Sequence[ActorPlan]) -> _Ended:
     return ended
 
 
-def _touched(dataflow: Dataflow, actor: Actor, plan: ActorPlan) -> list[Band]:
+def _touched(facts: DataflowAnalysis, actor: Actor, plan: ActorPlan) -> list[Band]:
     """A copy that is written back whole counts as a read of all that its task may not write."""
-    found, trace = list(dataflow.bands(actor)), dataflow.trace(actor)
+    found, trace = list(facts.bands(actor)), facts.trace(actor)
     for copy in plan.loop.copies if plan.loop and trace else ():
-        if trace and copy.stores and overlap(dataflow.written_by_others(actor), (copy.region,)):
-            accesses = dataflow.owner.trace.accesses_of(trace.loop)
+        if trace and copy.stores and overlap(facts.written_by_others(actor), (copy.region,)):
+            accesses = facts.owner.trace.accesses_of(trace.loop)
             if not (copy.window and copy.per_task):
                 found.append(Band(False, (copy.region,)))
             elif not copy.exact:
                 footprint = Footprint(copy.window, Group((copy.region,), accesses), trace)
-                found += dataflow.bands_of([footprint.access(write=False)], actor)
+                found += facts.bands_of([footprint.access(write=False)], actor)
     return found
 
 
@@ -117,13 +124,11 @@ def _can_meet(one: Band, other: Band, source: ActorPlan, sink: ActorPlan, waits:
 
 
 def _placement_faults(
-    dataflow: Dataflow, actor: Actor, plan: ActorPlan, whole: Plan, analysis: Analysis
+    facts: DataflowAnalysis, actor: Actor, plan: ActorPlan, whole: Plan, analysis: Analysis
 ) -> Iterator[str]:
     if plan.loop:
-        opened = analysis.with_function(dataflow.owner)
-        yield from copy_faults(
-            replace(plan.loop, function=dataflow.owner.function.name), whole.request, opened
-        )
+        opened = analysis.with_function(facts.owner)
+        yield from copy_faults(replace(plan.loop, function=facts.owner.function.name), whole.request, opened)
     if plan.loop and plan.inside:
         decisions, own = whole.decisions.get(plan.inside, {}), plan.loop.copies
         inner = [each for loop in _loops_in(actor.statements[0], decisions, analysis) for each in loop.copies]
@@ -131,7 +136,7 @@ def _placement_faults(
             yield "it keeps some memory in two places"
         if any(min(each.offsets) < local_bytes(inner) for each in own):
             yield "its copies share LDM with those of a loop inside it"
-    others = (each for each in dataflow.actors if each is not actor or not plan.in_order)
+    others = (each for each in facts.actors if each is not actor or not plan.in_order)
     written = combined(analysis.effects.of(one) for each in others for one in each.statements).writes
     contested = {each.object for each in written} - analysis.effects.declared(actor.statements)
     if plan.inside and not plan.inside.contested >= contested:
@@ -168,9 +173,9 @@ def _first_faults(dataflow: Dataflow, failures: Failures, analysis: Analysis) ->
             yield f"{leaf.statement.span} would run before an assertion that guards it"
 
 
-def _value_faults(plan: DataflowPlan, ended: _Ended) -> Iterator[str]:
+def _value_faults(plan: DataflowPlan, ended: _Ended, analysis: Analysis) -> Iterator[str]:
     """Each variable must come from the leaf that last set it, and that must have ended."""
-    dataflow, liveness = plan.dataflow, plan.dataflow.owner.liveness
+    dataflow, liveness = plan.dataflow, analysis.of_function(plan.dataflow.function).liveness
     actor_of = {leaf: number for number, actor in enumerate(dataflow.actors) for leaf in actor.leaves}
     setters: dict[ir.Variable, list[Leaf]] = {}
 
@@ -193,11 +198,12 @@ def _value_faults(plan: DataflowPlan, ended: _Ended) -> Iterator[str]:
         return variable in sources and sources[variable] is None
 
     for leaf in dataflow.run.leaves:
-        lost = (one for one in dataflow.needs(leaf) if not arrives(one, dataflow.inputs[leaf], leaf))
+        needs = variables_needed(leaf, liveness, analysis)
+        lost = (one for one in needs if not arrives(one, dataflow.inputs[leaf], leaf))
         yield from (f"the value of `{one.name}` is lost" for one in lost)
         for variable in liveness.assigned([leaf.statement]):
             setters.setdefault(variable, []).append(leaf)
     for variable in setters:
-        needed = dataflow.run.owner.liveness.is_live_after(variable, plan.statements[-1])
+        needed = analysis.function(plan.function).liveness.is_live_after(variable, plan.statements[-1])
         if needed and not arrives(variable, dataflow.results, None):
             yield f"the value of `{variable.name}` is lost"

@@ -8,7 +8,7 @@ from itertools import groupby, product
 import networkx as nx
 
 from oscarpy_backend.cost.estimates import Cost, total
-from oscarpy_backend.grains.dataflow.actors import ActorEstimator, written_back
+from oscarpy_backend.grains.dataflow.actors import ActorEstimator, best_for, cost_of, written_back
 from oscarpy_backend.grains.dataflow.overlap import Concurrency, concurrency_of
 from oscarpy_backend.grains.dataflow.timing import best_cut
 from oscarpy_backend.grains.macro_tasks.jobs import is_unbounded
@@ -18,10 +18,10 @@ from oscarpy_backend.plan.dataflow import MOST_ACTORS, DataflowPlan
 from oscarpy_backend.plan.options import Option, together
 from oscarpy_backend.plan.request import Layout
 from oscarpy_backend.plan.scope import Scope
-from oscarpy_frontend.analysis import FunctionAnalysis
+from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.dependence.bands import EVERYTHING
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.tasks.dataflow import Dataflow, Links
+from oscarpy_frontend.tasks.dataflow import Dataflow, DataflowAnalysis, Links, find_dataflow
 from oscarpy_frontend.tasks.leaves import Leaf, Run, can_be_in_run, open_run
 
 _LEAST_SHARE = 0.05
@@ -111,7 +111,7 @@ class DataflowPlanner:
         )
 
     def _is_shared(self, leaf: Leaf, scope: Scope) -> bool:
-        alone = self._planner.statement(leaf.statement, leaf.owner, scope)
+        alone = best_for(leaf, self._planner, scope)
         return any(decision.layout.pes > 1 for _, decision, _ in alone.decisions)
 
     def _trimmed(self, stretch: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
@@ -136,7 +136,7 @@ class DataflowPlanner:
         )
 
     def _compute(self, leaf: Leaf) -> float:
-        return self._planner.costs.of(leaf.statement, leaf.owner).compute * leaf.chance
+        return cost_of(leaf, self._planner).compute * leaf.chance
 
     def _run(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
         planner, groups, best = self._planner, self._groups(scope), self._otherwise(body, owner, scope)
@@ -148,14 +148,14 @@ class DataflowPlanner:
         long = (leaf.loop and self._compute(leaf) >= _LEAST_DISPATCHES * self._dispatch(2) for leaf in heavy)
         if sum(map(bool, long)) < 2 or len(heavy) > MOST_ACTORS:
             return best
-        if any(is_unbounded(planner.statement(leaf.statement, leaf.owner, scope)) for leaf in heavy):
+        if any(is_unbounded(best_for(leaf, planner, scope)) for leaf in heavy):
             return best
         time = planner.time(cost, scope)
         # What is found inside the statements has kept to the margin already.
         margin = 1 if _has_dataflow(best) else _WORTHWHILE if cost.regular else _WORTHWHILE_IF_IRREGULAR
         forced = planner.request.eager and not _has_dataflow(best)
         concurrencies = {leaf: concurrency_of(leaf, planner, cost.compute / (2 * groups)) for leaf in heavy}
-        if forced and not _adds_parallelism(concurrencies):
+        if forced and not _adds_parallelism(concurrencies, planner.analysis):
             return best
         limit = float("inf") if forced else (time - best.saving) * margin
         ways = [each for each in self._ways(concurrencies) if self._least_time(each, cost, groups) < limit]
@@ -164,8 +164,8 @@ class DataflowPlanner:
         if sum(2 * each >= cost.compute for each in self._analysed.values()) >= _MOST_DATAFLOWS:
             return best
         self._analysed[body] = cost.compute
-        dataflow = Dataflow(run, planner.analysis)
-        planned = filter(None, (self._planned(dataflow, each, scope) for each in ways))
+        facts = DataflowAnalysis(find_dataflow(run, planner.analysis), planner.analysis)
+        planned = filter(None, (self._planned(facts, each, scope) for each in ways))
         found = min(planned, key=lambda each: each[0], default=None)
         if not found or found[0] >= limit:
             return best
@@ -207,37 +207,34 @@ class DataflowPlanner:
         return _SIGNALS_PER_DISPATCH * overheads.signal + _ACCESSES_PER_DISPATCH * overheads.central + looking
 
     def _planned(
-        self, dataflow: Dataflow, concurrencies: Mapping[Leaf, Concurrency], scope: Scope
+        self, facts: DataflowAnalysis, concurrencies: Mapping[Leaf, Concurrency], scope: Scope
     ) -> tuple[float, DataflowPlan, Option] | None:
         """None unless some actor can start before one that it needs has ended, or has one alongside."""
         planner, overheads, groups = self._planner, self._planner.overheads, self._groups(scope)
-        actors, run = dataflow.actors, dataflow.run
+        dataflow, actors, run = facts.dataflow, facts.actors, facts.dataflow.run
         if len(actors) > MOST_ACTORS:
             return None
-        links = dataflow.links(list(map(dataflow.bands, actors)))
+        links = facts.links(list(map(facts.bands, actors)))
         alongside = not planner.request.eager and self._gains_on_a_layer(dataflow, links, concurrencies)
         if not alongside and all(each == (EVERYTHING,) for each in links.values()):
             return None
-        estimates = list(
-            map(ActorEstimator(planner, dataflow, scope, groups, concurrencies).estimate, actors)
-        )
+        estimates = list(map(ActorEstimator(planner, facts, scope, groups, concurrencies).estimate, actors))
         works = [each.work for each in estimates]
         touched = [
-            dataflow.bands(actor) + written_back(dataflow, actor, work.plan.loop)
+            facts.bands(actor) + written_back(facts, actor, work.plan.loop)
             for actor, work in zip(actors, works, strict=True)
         ]
-        dispatch = self._dispatch(len(actors))
-        regular = planner.costs.of_body(run.statements, run.owner).regular
-        plans, length = best_cut(works, dataflow.links(touched), groups, dispatch, regular)
+        dispatch, name = self._dispatch(len(actors)), run.function.name
+        regular = planner.costs.of_body(run.statements, planner.analysis.function(name)).regular
+        plans, length = best_cut(works, facts.links(touched), groups, dispatch, regular)
         sources = ((gate, plans[gate.source].pieces) for each in plans for gate in each.gates)
         if not alongside and all(gate.needs(0, pieces) == pieces for gate, pieces in sources):
             return None
         first = (leaf for leaf in run.leaves if leaf not in dataflow.actor_of)
-        before = planner.time(total(planner.costs.of(each.statement, each.owner) for each in first), scope)
+        before = planner.time(total(cost_of(leaf, planner) for leaf in first), scope)
         taken = max(length, sum(each.network for each in estimates) / overheads.ports)
         taken += before + overheads.fork + groups * overheads.worker
         speedup = (before + sum(each.time for each in works)) / max(taken, 1)
-        name = run.owner.function.name
         plan = DataflowPlan(name, run.statements, Layout(groups), dataflow, plans, speedup, dispatch)
         return taken, plan, together(each.within for each in estimates)
 
@@ -252,18 +249,18 @@ class DataflowPlanner:
         return any(
             not concurrencies[serial].sharing
             and not concurrencies[parallel].delay
-            and parallel.owner is not dataflow.run.owner
+            and parallel.function != dataflow.run.function.name
             and not order.has_edge(*sorted((one, other)))
             for (one, serial), (other, parallel) in product(loops, loops)
         )
 
 
-def _adds_parallelism(concurrencies: Mapping[Leaf, Concurrency]) -> bool:
+def _adds_parallelism(concurrencies: Mapping[Leaf, Concurrency], analysis: Analysis) -> bool:
     """Whether some loop with dependences gets neighbours, and none that need not run in order is made to."""
     kinds = [
-        (each.owner.verdicts[each.loop].kind, concurrency)
-        for each, concurrency in concurrencies.items()
-        if each.loop
+        (analysis.function(leaf.function).verdicts[leaf.loop].kind, concurrency)
+        for leaf, concurrency in concurrencies.items()
+        if leaf.loop
     ]
     dependent = [
         kind == "ordered" or bool(concurrency.sharing) for kind, concurrency in kinds if concurrency.delay

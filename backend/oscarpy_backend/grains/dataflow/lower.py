@@ -23,10 +23,12 @@ from oscarpy_backend.lowering.team import Team
 from oscarpy_backend.placement.lower import NO_TASK, Copying
 from oscarpy_backend.plan.dataflow import ActorPlan, DataflowPlan
 from oscarpy_backend.plan.loops import Diagonals, LoopPlan, Sharing, Stages
+from oscarpy_frontend.dependence.verdicts import Verdicts
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import clone_body
-from oscarpy_frontend.tasks.dataflow import Actor
+from oscarpy_frontend.ir.liveness import Liveness
+from oscarpy_frontend.tasks.dataflow import Actor, Dataflow
 from oscarpy_frontend.tasks.leaves import Leaf
 
 
@@ -44,11 +46,10 @@ def _if_it_runs(leaf: Leaf, body: Iterable[ir.Statement]) -> ir.Body:
 class _Values:
     """How variables get into and out of actors."""
 
-    def __init__(self, plan: DataflowPlan, team: Team) -> None:
-        self._dataflow, self._team = plan.dataflow, team
+    def __init__(self, dataflow: Dataflow, liveness: Liveness, team: Team) -> None:
+        self._dataflow, self._team = dataflow, team
         self._slots: dict[tuple[Leaf, ir.Variable], ir.Variable] = {}
         self._copies: dict[tuple[Leaf, ir.Variable], ir.Variable] = {}
-        dataflow, liveness = plan.dataflow, plan.dataflow.owner.liveness
         changing = set(liveness.assigned(leaf.statement for leaf in dataflow.actor_of))
         for leaf in reversed(dataflow.run.leaves):
             if leaf in dataflow.actor_of:
@@ -89,8 +90,10 @@ class _Lowering:
     def __init__(self, plan: DataflowPlan, context: Context) -> None:
         self._plan, self._dataflow, self._context = plan, plan.dataflow, context
         # At the place of the first loop, a profile would count all actors as part of that.
-        self._team = Team(plan.layout.groups, plan.dataflow.owner.function.span)
-        self._values = _Values(plan, self._team)
+        self._team = Team(plan.layout.groups, plan.dataflow.function.span)
+        self._analysis = context.program.analysis
+        self._liveness = self._analysis.of_function(plan.dataflow.function).liveness
+        self._values = _Values(plan.dataflow, self._liveness, self._team)
         self._scheduler = DataflowScheduler(plan.actors, self._team)
         self._piece = self._scheduler.piece
         self._before_fork: list[ir.Statement] = []
@@ -132,11 +135,11 @@ class _Lowering:
 
     def _in_order(self, leaf: Leaf, plan: ActorPlan, loop_plan: LoopPlan) -> Iterator[ir.Statement]:
         """The loop keeps its own exits, and gets one more at the end of each piece but the last."""
-        loop, liveness, values = loop_plan.nest[0], self._dataflow.owner.liveness, self._values
+        loop, liveness, values = loop_plan.nest[0], self._liveness, self._values
         iteration, end, ended = map(build.temporary, ("iteration", "end", "ended"))
         copying, paused = Copying(loop_plan, self._context), ir.Label("paused")
         inside = self._context.within(plan.inside, copying.relocations)
-        count = leaf.owner.trace.loops[loop].count
+        count = self._analysis.function(leaf.function).trace.loops[loop].count
         if count and count.work and any(copy.per_task for copy in loop_plan.copies):
             first, last = loop.body.index(count.work[0]), loop.body.index(count.work[-1]) + 1
             following = if_below(build.add(iteration, 1), build.minimum(end, plan.count), NO_TASK)
@@ -192,17 +195,20 @@ class _Lowering:
     def _iteration(
         self, number: int, leaf: Leaf, sharing: Sharing, lower: Callable[[ir.Body], ir.Body]
     ) -> ir.Body:
-        plan, work = self._plan.actors[number], leaf.owner.verdicts[sharing.levels[0].loop].count.work
+        plan, work = self._plan.actors[number], self._verdicts(leaf)[sharing.levels[0].loop].count.work
         release = partial(self._scheduler.release, number) if plan.throttled else tuple
         relay = Relay(self._team, self._piece, plan.in_flight, partial(self._values.slot, leaf), release)
         if isinstance(sharing.assignment, Stages):
             return staged_iteration(sharing.assignment, relay, self._piece, work, lower)
         if isinstance(sharing.assignment, Diagonals):
-            verdicts = leaf.owner.verdicts
+            verdicts = self._verdicts(leaf)
             return Rows(sharing.assignment, relay, self._piece, verdicts, lambda _, fixed: fixed, lower).row(
                 work
             )
         return lower(work)
+
+    def _verdicts(self, leaf: Leaf) -> Verdicts:
+        return self._analysis.function(leaf.function).verdicts
 
     def _ending(self, leaf: Leaf, sharing: Sharing, outputs: Iterable[ir.Variable]) -> Ending:
         """Pieces add their sums up, and the last to end works out what the loop leaves."""
@@ -214,7 +220,7 @@ class _Lowering:
             *self._values.load(leaf, _handed_on(sharing)),
             *advance(sharing.scalars.inductions, leaf.count),
             *(build.assign(*pair) for pair in added.items()),
-            *clone_body(leaf.owner.verdicts[sharing.levels[0].loop].count.epilogue),
+            *clone_body(self._verdicts(leaf)[sharing.levels[0].loop].count.epilogue),
         )
         return Ending(
             _if_it_runs(leaf, (team.store(sums[one], value) for one, value in added.items())),

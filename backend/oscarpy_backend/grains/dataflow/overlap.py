@@ -48,7 +48,8 @@ def channels(sharing: Sharing | None) -> int:
 
 def concurrency_of(leaf: Leaf, planner: Planner, least: float) -> Concurrency:
     """A wavefront or a pipeline with less than the `least` work holds nothing up, and so runs in order."""
-    verdict = leaf.owner.verdicts[leaf.loop] if leaf.loop else None
+    owner = planner.analysis.function(leaf.function)
+    verdict = owner.verdicts[leaf.loop] if leaf.loop else None
     if not (leaf.loop and verdict) or verdict.kind == "ordered" or not _hands_on_little(verdict):
         return Concurrency()
     levels = (Level(leaf.loop, verdict.count.iterations),)
@@ -58,18 +59,18 @@ def concurrency_of(leaf: Leaf, planner: Planner, least: float) -> Concurrency:
 
     if verdict.independent:
         return Concurrency(shared(Chunks(1)), 0)
-    costs, delay = planner.costs, delay_share(verdict, leaf.owner, planner.costs)
-    work = costs.of(leaf.loop, leaf.owner).compute
+    costs, delay = planner.costs, delay_share(verdict, owner, planner.costs)
+    work = costs.of(leaf.loop, owner).compute
     pays = work >= max(least, _LEAST_GRAINS * planner.overheads.grain * leaf.count) and delay < _LONGEST_DELAY
     if leaf.count > MOST_PIECES or not (pays or planner.request.eager):
         return Concurrency()
     if verdict.stages and len(verdict.stages) <= _MOST_CHANNELS:
-        before = costs.of_body(verdict.count.work[: verdict.stages[0].first], leaf.owner).compute
+        before = costs.of_body(verdict.count.work[: verdict.stages[0].first], owner).compute
         return Concurrency(shared(Stages(verdict.stages)), delay, 10 * before * leaf.count <= delay * work)
     for wavefront in (one for one in verdict.wavefronts if len(one.rows) == 1):
-        found = diagonals(wavefront, leaf.owner, work, planner.request.pes, planner.overheads)
+        found = diagonals(wavefront, owner, work, planner.request.pes, planner.overheads)
         if found and all(isinstance(level.iterations, ir.Constant) for level in found[0].steps):
-            steps = _count(wavefront.steps, leaf.owner)
+            steps = _count(wavefront.steps, owner)
             return Concurrency(shared(found[0]), min((wavefront.lag + found[0].block) / steps, 1))
     return Concurrency()
 

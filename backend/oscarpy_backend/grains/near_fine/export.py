@@ -31,7 +31,7 @@ def _block(split: Split) -> dict[str, Any]:
                 "pe": slot.pe,
                 "start": round(slot.start, 2),
                 "finish": round(slot.finish, 2),
-                "after": [ids[before] for before in split.tasks.pred[task]],
+                "after": [ids[before] for before in split.predecessors[task]],
             }
             for task, slot in slots.items()
         ],

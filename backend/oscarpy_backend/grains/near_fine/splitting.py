@@ -28,6 +28,7 @@ def split_block(
         return None
     tasks = form_tasks(block, costs)
     results = sum(map(cycles, block.results))
+    before = {task: tuple(sources) for task, sources in tasks.graph.pred.items()}
     splits = []
     for scheduler in TRANSFER_AWARE if len(tasks.graph) > 1 else ():
         placed = schedule(tasks.graph, costs.pes, scheduler)
@@ -35,7 +36,7 @@ def split_block(
         if slots_used(programs) <= SLOTS:
             time = duration(programs, costs, cycles) + results
             splits.append(
-                Split(span, block, private_stores, tasks.graph, scheduler, placed, programs, time, sequential)
+                Split(span, block, private_stores, before, scheduler, placed, programs, time, sequential)
             )
     return min(splits, key=lambda split: split.cycles, default=None)
 
