@@ -15,10 +15,11 @@ from oscarpy_backend.codegen.target import Target
 from oscarpy_backend.codegen.writer import Context
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Signature
+from oscarpy_frontend.memory.library import NEVER_RETURN
 
 _LIBRARY_ATTRIBUTES = {
     "__oscar_setjmp": "returns_twice",
-    **dict.fromkeys(("abort", "exit", "_Exit", "__assert_fail", "__oscar_fail"), "cold noreturn"),
+    **dict.fromkeys(NEVER_RETURN, "cold noreturn"),
 }
 
 

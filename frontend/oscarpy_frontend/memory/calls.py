@@ -1,10 +1,11 @@
-"""The call graph of what an entry function can reach."""
+"""The call graph, and the part of a module that its entry can reach."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import networkx as nx
 
@@ -12,8 +13,8 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
 from oscarpy_frontend.ir.types import Pointer
 
-ALLOCATORS = frozenset({"malloc", "calloc", "realloc", "aligned_alloc", "memalign", "valloc"})
-"""Library functions whose result is a new object."""
+_SURVEYS_KEPT = 2048
+"""Most functions outlive a pass, so their surveys are kept. A larger program is only surveyed more often."""
 
 
 @dataclass
@@ -31,6 +32,7 @@ class Survey:
     statics: list[ir.Storage] = field(default_factory=list)
 
 
+@lru_cache(maxsize=_SURVEYS_KEPT)
 def survey(function: ir.Function) -> Survey:
     statements = list(walk.statements(function.body))
     found = Survey(function, statements, [each for each in statements if isinstance(each, ir.Call)])
@@ -62,37 +64,54 @@ def library_name(call: ir.Call, functions: Mapping[str, ir.Function]) -> str | N
 
 
 class CallGraph:
-    """`module` holds only the functions and static storage that the entry can reach."""
+    """Who calls whom. `module` holds only the functions and static storage that the roots can reach.
 
-    def __init__(self, module: ir.Module, entry: str, earlier: CallGraph | None = None) -> None:
+    The roots are the entry and the `kept` functions and storage, which code outside the module may use.
+    The edges are the direct calls, unless `entered` names the functions that each call may enter: with
+    the answer of the points-to analysis, they include calls through pointers and from the library.
+    """
+
+    def __init__(
+        self,
+        module: ir.Module,
+        entry: str,
+        kept: Collection[str | ir.Storage] = (),
+        entered: Callable[[ir.Call], Iterable[str]] | None = None,
+    ) -> None:
         self.entry = entry
+        self.kept = kept
+        self._entered = entered
         self.surveys: dict[str, Survey] = {}
-        self.module = self._reach(module, earlier.surveys if earlier else {})
+        self.module = self._reach(module)
+        functions = self.module.functions
 
-        graph: nx.DiGraph[str] = nx.DiGraph()
-        graph.add_nodes_from(self.module.functions)
+        self.edges: nx.DiGraph[str] = nx.DiGraph()
+        self.edges.add_nodes_from(functions)
         self.call_sites: Counter[str] = Counter()
-        for name, found in self.surveys.items():
-            for call in found.calls:
-                if callee := direct_callee(call, self.module.functions):
-                    graph.add_edge(name, callee.name)
-                    self.call_sites[callee.name] += 1
-        self.callees = {name: list(graph[name]) for name in graph}
+        """How many direct calls each function has."""
+        for name in functions:
+            for call in self.surveys[name].calls:
+                direct = [callee.name] if (callee := direct_callee(call, functions)) else []
+                self.call_sites.update(direct)
+                self.edges.add_edges_from((name, other) for other in (entered(call) if entered else direct))
         # Tarjan's algorithm yields a component after all those that it calls.
-        self.components = [sorted(component) for component in nx.strongly_connected_components(graph)]
+        self.components = [sorted(component) for component in nx.strongly_connected_components(self.edges)]
+        """Groups of functions that call each other, callees first."""
+        self.callees_first = [name for names in self.components for name in names]
         self.recursive = {
-            name for names in self.components for name in names if len(names) > 1 or name in graph[name]
+            name for names in self.components for name in names if len(names) > 1 or name in self.edges[name]
         }
 
         mentions = Counter(name for found in self.surveys.values() for name in found.named)
         relocations = (each for data in self.module.globals.values() for each in data.relocations)
-        mentions.update(each.target for each in relocations if isinstance(each.target, str))
-        self.indirect = [name for name in self.module.functions if mentions[name] > self.call_sites[name]]
+        targets = (*kept, *(relocation.target for relocation in relocations))
+        mentions.update(target for target in targets if isinstance(target, str))
+        self.indirect = [name for name in functions if mentions[name] > self.call_sites[name]]
         """Functions that may be entered other than by a direct call."""
 
-    def _reach(self, module: ir.Module, surveyed: Mapping[str, Survey]) -> ir.Module:
+    def _reach(self, module: ir.Module) -> ir.Module:
         reached: set[str | ir.Storage] = set()
-        pending: list[str | ir.Storage] = [self.entry]
+        pending: list[str | ir.Storage] = [*self.kept, self.entry]
         while pending:
             item = pending.pop()
             if item in reached:
@@ -101,9 +120,8 @@ class CallGraph:
             if isinstance(item, ir.Storage):
                 pending += [each.target for each in module.globals.get(item, ir.Initializer()).relocations]
             elif function := module.functions.get(item):
-                found = surveyed.get(item)
-                self.surveys[item] = found if found and found.function is function else survey(function)
-                pending += [*self.surveys[item].named, *self.surveys[item].statics]
+                found = self.surveys[item] = survey(function)
+                pending += [*found.named, *found.statics]
         return ir.Module(
             {name: function for name, function in module.functions.items() if name in reached},
             {storage: data for storage, data in module.globals.items() if storage in reached},
@@ -114,13 +132,13 @@ class CallGraph:
         if not changed:
             return self
         module = ir.Module({**self.module.functions, **changed}, self.module.globals)
-        return CallGraph(module, self.entry, self)
+        return CallGraph(module, self.entry, self.kept, self._entered)
 
     def callers_of(self, names: set[str]) -> set[str]:
-        """These functions, and all that call one of them through any number of direct calls."""
+        """These functions, and all that call one of them through any number of calls."""
         found = set(names)
         for component in self.components:
-            if any(name in found or not found.isdisjoint(self.callees[name]) for name in component):
+            if any(name in found or not found.isdisjoint(self.edges[name]) for name in component):
                 found.update(component)
         return found
 

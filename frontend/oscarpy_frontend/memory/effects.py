@@ -1,10 +1,11 @@
-"""The call graph, and all that a statement may touch or do, with no regard to which iteration does it."""
+"""All that a statement or a function may touch or do, with no regard to which iteration does it."""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import networkx as nx
@@ -14,6 +15,7 @@ from oscarpy_frontend.ir.fold import integer_value, is_volatile
 from oscarpy_frontend.ir.types import POINTER
 from oscarpy_frontend.ir.walk import bodies, expressions, statements, storage_declared, subexpressions
 from oscarpy_frontend.memory import library
+from oscarpy_frontend.memory.calls import CallGraph
 from oscarpy_frontend.memory.points_to import PointsTo
 from oscarpy_frontend.memory.regions import MemoryObject, Region, Regions, overlap
 from oscarpy_frontend.source import Span
@@ -40,9 +42,35 @@ class Effects:
         """Whether the program may end in it, for all that is known."""
         return self.fails or self.obstacle is not None
 
+    def may_read(self, region: Region) -> bool:
+        return any(map(region.overlaps, self._reads_of.get(region.object, ())))
+
+    def may_write(self, region: Region) -> bool:
+        return any(map(region.overlaps, self._writes_of.get(region.object, ())))
+
+    @cached_property
+    def _reads_of(self) -> dict[MemoryObject, list[Region]]:
+        return _by_object(self.reads)
+
+    @cached_property
+    def _writes_of(self) -> dict[MemoryObject, list[Region]]:
+        return _by_object(self.writes)
+
+
+_NOTHING = Effects()
+
+
+def _by_object(regions: Iterable[Region]) -> dict[MemoryObject, list[Region]]:
+    grouped = defaultdict(list)
+    for region in regions:
+        grouped[region.object].append(region)
+    return grouped
+
 
 def combined(parts: Iterable[Effects]) -> Effects:
-    parts = list(parts)
+    parts = [part for part in parts if part is not _NOTHING]
+    if len(parts) <= 1:
+        return parts[0] if parts else _NOTHING
     return Effects(
         frozenset().union(*(part.reads for part in parts)),
         frozenset().union(*(part.writes for part in parts)),
@@ -91,23 +119,22 @@ class ProgramEffects:
         self._functions: dict[str, Effects] = {}
         self._recursing: dict[ir.Call, Effects] = {}
         """A call that may come back to its own function can reach that function's storage too."""
-        self.graph: nx.DiGraph[str] = nx.DiGraph()
-        self.graph.add_nodes_from(module.functions)
+        calls = CallGraph(module, points_to.entry, (*module.functions, *module.globals), self.entered)
+        self.graph = calls.edges
+        """From each function to all that it may enter, also through a pointer or the library."""
+        self.recursive = calls.recursive
+        self.callees_first = calls.callees_first
         self._homes: dict[ir.Call | ir.Storage, set[str]] = defaultdict(set)
         """The functions in which each call and each declaration stands."""
-        for name, function in module.functions.items():
-            for statement in statements(function.body):
+        for name, found in calls.surveys.items():
+            for statement in found.statements:
                 if isinstance(statement, ir.Call):
-                    self.graph.add_edges_from((name, callee) for callee in self.entered(statement))
                     self._homes[statement].add(name)
                 elif isinstance(statement, ir.Declare):
                     self._homes[statement.storage].add(name)
         self._stacks: dict[str, set[str]] = {}
-        self.recursive: set[str] = set()
-        self.callees_first: list[str] = []
-        components = nx.condensation(self.graph)
-        for component in reversed(list(nx.topological_sort(components))):
-            self._summarise(sorted(components.nodes[component]["members"]))
+        for names in calls.components:
+            self._summarise(names)
         self.can_fail = any(effects.fails for effects in self._functions.values())
 
     def entered(self, call: ir.Call) -> list[str]:
@@ -130,7 +157,7 @@ class ProgramEffects:
     def of_callees(self, call: ir.Call) -> Effects:
         """A call's effects, without those of working out its arguments."""
         entered = map(self.of_function, self.entered(call))
-        total = combined([self.of_library_call(call), *entered, self._recursing.get(call, Effects())])
+        total = combined([self.of_library_call(call), *entered, self._recursing.get(call, _NOTHING)])
         return _only(total, lambda target: self._may_exist(target, call))
 
     def of_library_call(self, call: ir.Call) -> Effects:
@@ -197,9 +224,6 @@ class ProgramEffects:
 
     def _summarise(self, names: list[str]) -> None:
         """Functions that call each other share one answer. Their frames all end with a call from outside."""
-        self.callees_first += names
-        if len(names) > 1 or self.graph.has_edge(names[0], names[0]):
-            self.recursive.update(names)
         body = [statement for name in names for statement in self.module.functions[name].body]
         self._functions.update(dict.fromkeys(names, Effects()))
         total = combined(map(self.of, body))
@@ -221,10 +245,15 @@ class ProgramEffects:
             obstacle = Obstacle(
                 statement.span, "it has a volatile access", "drop `volatile` if it is not needed"
             )
-        own = Effects(frozenset(reads), frozenset(writes), obstacle)
+        own = Effects(frozenset(reads), frozenset(writes), obstacle) if reads or writes else _NOTHING
         if not isinstance(statement, ir.Call):
             return own
         return combined([own, self.of_callees(statement)])
+
+    def _stores_count(self, from_format: tuple[ir.Expression, ...]) -> bool:
+        """Whether a `printf` format, which is the first of these arguments, may have a `%n`."""
+        formats = self.points_to.objects(from_format[0]) if from_format else ()
+        return any(library.may_store_count(self.points_to.constant_bytes(text)) for text in formats)
 
     def _of_library(self, name: str, call: ir.Call) -> Effects:
         behaviour = self.points_to.behaviour(name)
@@ -238,6 +267,9 @@ class ProgramEffects:
         writes = [
             region for index, each in enumerate(reached) if index in behaviour.writes for region in each
         ]
+        if behaviour.format is not None and self._stores_count(call.arguments[behaviour.format :]):
+            counts = (region for regions in reached[behaviour.format + 1 :] for region in regions)
+            writes += [region for region in counts if not region.object.constant]
         if behaviour.stateful:
             writes.append(self.points_to.library.whole)
         obstacle = None
@@ -245,7 +277,10 @@ class ProgramEffects:
             cause = f"it can end the program by calling {name}"
             obstacle = Obstacle(call.span, cause, "note the fault in a variable, and exit after the loop")
         elif behaviour.control == "unknown":
-            writes += [each.whole for each in self._escaped if each.kind != "function"]
+            if behaviour.writes_escaped:
+                writes += [each.whole for each in self._escaped if each.kind != "function"]
+            else:
+                writes.append(self.points_to.errno)
             cause = f"the effects of {name or 'a function called through a pointer'} are not known"
             if name == library.ERRNO or (
                 behaviour is not library.UNKNOWN and self.points_to.names(library.ERRNO)

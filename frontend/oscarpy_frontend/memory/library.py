@@ -1,26 +1,45 @@
-"""What calls of the C library do to memory. A call may read whatever its arguments point to."""
+"""The one table of what C library functions do to memory and to control, as C and POSIX define them.
+
+A call may read whatever its arguments point to. A function that is not listed is `UNKNOWN`.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, TypeVar
+
+_Argument = TypeVar("_Argument")
 
 
 @dataclass(frozen=True)
 class Behaviour:
     writes: tuple[int, ...] = ()
-    """The arguments through which it writes."""
+    """The arguments through which it writes. To free a block counts as writing it."""
+    writes_escaped: bool = False
+    """Whether it may also write all that the library has ever been able to reach."""
     stateful: bool = False
     """Whether it uses the library's hidden state, such as a stream, the heap or the random seed."""
-    result: Literal["number", "first argument", "heap", "state"] = "number"
+    result: Literal["number", "first argument", "block", "stored block", "state"] = "number"
+    """A "block" is new heap memory. A "stored block" is one whose address goes through the first argument."""
+    size: tuple[int, ...] = ()
+    """The arguments whose product is the size of the new block; none if they do not tell it."""
+    resizes: bool = False
+    """Whether the new block takes over the contents of the first argument's."""
     copies: bool = False
     """Whether it copies what its second argument points to into its first."""
+    format: int | None = None
+    """The argument that is a `printf` format, whose `%n` writes through a later argument."""
     control: Literal["returns", "fails", "leaves", "unknown"] = "returns"
     """A program that "fails" has no result to keep. One that "leaves" may go on, or end well."""
 
+    @property
+    def allocates(self) -> bool:
+        return self.result in ("block", "stored block")
 
-UNKNOWN = Behaviour(stateful=True, control="unknown")
+
+UNKNOWN = Behaviour(writes_escaped=True, stateful=True, control="unknown")
 """May read, write, keep and call whatever it has ever been able to reach."""
 
 _MATH = """
@@ -39,36 +58,63 @@ _GROUPS = {
     "strchr strrchr strstr strpbrk memchr": Behaviour(result="first argument"),
     "strcpy strncpy strcat strncat memset": Behaviour(writes=(0,), result="first argument"),
     "memcpy memmove": Behaviour(writes=(0,), result="first argument", copies=True),
-    "printf fprintf puts fputs putchar putc fputc fwrite fflush fclose perror": Behaviour(stateful=True),
+    "printf": Behaviour(stateful=True, format=0),
+    "fprintf": Behaviour(stateful=True, format=1),
+    "sprintf": Behaviour(writes=(0,), stateful=True, format=1),
+    "snprintf": Behaviour(writes=(0,), stateful=True, format=2),
+    "puts fputs putchar putc fputc fwrite fflush fclose perror": Behaviour(stateful=True),
     "getchar getc fgetc ungetc feof ferror fseek ftell rewind write close lseek": Behaviour(stateful=True),
     "rand srand random srandom clock open": Behaviour(stateful=True),
     "fopen": Behaviour(stateful=True, result="state"),
-    "sprintf snprintf fread free time": Behaviour(writes=(0,), stateful=True),
+    "fread free time": Behaviour(writes=(0,), stateful=True),
     "fgets": Behaviour(writes=(0,), stateful=True, result="first argument"),
     "read": Behaviour(writes=(1,), stateful=True),
     "scanf": Behaviour(writes=tuple(range(1, 128)), stateful=True),
     "fscanf sscanf": Behaviour(writes=tuple(range(2, 128)), stateful=True),
-    "malloc calloc aligned_alloc memalign strdup": Behaviour(stateful=True, result="heap"),
-    "realloc posix_memalign": Behaviour(writes=(0,), stateful=True, result="heap"),
+    "malloc valloc": Behaviour(stateful=True, result="block", size=(0,)),
+    "calloc": Behaviour(stateful=True, result="block", size=(0, 1)),
+    "aligned_alloc memalign": Behaviour(stateful=True, result="block", size=(1,)),
+    "strdup": Behaviour(stateful=True, result="block"),
+    "realloc": Behaviour(writes=(0,), stateful=True, result="block", size=(1,), resizes=True),
+    "posix_memalign": Behaviour(writes=(0,), stateful=True, result="stored block", size=(2,)),
     "abort __assert_fail __oscar_fail": Behaviour(control="fails"),
-    "exit _exit _Exit": Behaviour(stateful=True, control="leaves"),
+    "exit _exit _Exit quick_exit": Behaviour(stateful=True, control="leaves"),
 }
 
 _BEHAVIOURS = {name: behaviour for names, behaviour in _GROUPS.items() for name in names.split()}
 
+ALLOCATORS = frozenset(name for name, known in _BEHAVIOURS.items() if known.result == "block")
+"""The functions whose result is a new block."""
+NEVER_RETURN = frozenset(name for name, known in _BEHAVIOURS.items() if known.control in ("fails", "leaves"))
+FRAME_BUILTINS = frozenset(f"__builtin_{name}" for name in ("alloca", "va_start", "va_arg", "va_end"))
+"""These work on the frame of the function that calls them, so the call must stay in that function."""
 ERRNO = "__errno_location"
 _STREAM_MAKERS = ("fmemopen", "open_memstream")
 
+_COUNT_CONVERSION = re.compile(rb"%[-+ #'$*.0-9ILZhjlqtz]*n")
 
-def behaviour(name: str, named: Collection[str]) -> Behaviour:
-    """In a program that mentions the `named` functions of the library."""
+
+def block_size(name: str | None, arguments: Sequence[_Argument]) -> list[_Argument]:
+    """The factors of the size of the block that a call of `name` allocates; none if they are not known."""
+    positions = _BEHAVIOURS.get(name or "", UNKNOWN).size
+    complete = all(position < len(arguments) for position in positions)
+    return [arguments[position] for position in positions] if complete else []
+
+
+def may_store_count(format: bytes | None) -> bool:
+    """Whether a `printf` format may have a `%n`. None is a format that is not known."""
+    return format is None or bool(_COUNT_CONVERSION.search(format))
+
+
+def behaviour(name: str, named: Collection[str] = ()) -> Behaviour:
+    """What `name` does in a program that mentions the `named` functions of the library."""
     known = _BEHAVIOURS.get(name, UNKNOWN)
-    # Each thread has its own `errno`, so a program that looks at it must make its calls on one.
-    if known.control == "returns" and ERRNO in named:
-        return Behaviour(known.writes, True, known.result, known.copies, "unknown")
     # A stream may then keep its bytes in the program's own memory.
     if known.stateful and known.control == "returns" and any(each in named for each in _STREAM_MAKERS):
-        return replace(known, control="unknown")
+        return replace(known, writes_escaped=True, control="unknown")
+    # Each thread has its own `errno`, so a program that looks at it must make its calls on one.
+    if known.control == "returns" and ERRNO in named:
+        return replace(known, stateful=True, control="unknown")
     # A handler of SIGABRT could look at what the program has left in memory.
     if known.control == "fails" and ("signal" in named or "sigaction" in named):
         return Behaviour(stateful=True, control="leaves")

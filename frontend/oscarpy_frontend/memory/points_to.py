@@ -10,13 +10,15 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
+from functools import cached_property
 from math import prod
 
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value
-from oscarpy_frontend.ir.types import POINTER, Int
-from oscarpy_frontend.ir.walk import all_expressions, statements, subexpressions
+from oscarpy_frontend.ir.types import I32, POINTER, Int
+from oscarpy_frontend.ir.walk import subexpressions
 from oscarpy_frontend.memory import library
+from oscarpy_frontend.memory.calls import survey
 from oscarpy_frontend.memory.regions import FAR, Kind, MemoryObject, Region, Regions, merged
 
 _ANYWHERE = -1
@@ -31,15 +33,24 @@ _Work = tuple[ir.Function, ir.Statement] | None
 
 
 class PointsTo:
-    """The solved analysis of a program that is entered at `entry`, with distinct arrays."""
+    """The solved analysis of a program that is entered at `entry`, with distinct arrays.
 
-    def __init__(self, module: ir.Module, entry: str, array_bytes: Mapping[str, int]) -> None:
+    Globals persist, so a program that was specialised for one call may find pointers that code for another
+    call left. `general` is then the analysis of the program before specialisation, and the module must
+    still have all that is in `general.lasting`.
+    """
+
+    def __init__(
+        self, module: ir.Module, entry: str, array_bytes: Mapping[str, int], general: PointsTo | None = None
+    ) -> None:
         self._module = module
+        self.entry = entry
         self.array_bytes = array_bytes
+        self._surveys = [survey(function) for function in module.functions.values()]
         self._lengths = {
             each.storage: integer_value(each.size)
-            for function in module.functions.values()
-            for each in statements(function.body)
+            for found in self._surveys
+            for each in found.statements
             if isinstance(each, ir.Declare) and each.size
         }
         self._objects: dict[Hashable, MemoryObject] = {}
@@ -49,16 +60,15 @@ class PointsTo:
         self._pending: dict[_Work, None] = {None: None}
         self._current: _Work = None
         self._solved = False
-        self._named = {
-            node.name
-            for function in module.functions.values()
-            for node in all_expressions(function.body)
-            if isinstance(node, ir.FunctionAddress) and node.name not in module.functions
-        }
+        self._named = {name for found in self._surveys for name in found.named} - module.functions.keys()
         self.outside = self._object("outside", "outside", "memory outside the program")
         self.library = self._object("library", "library", "the C library's state")
+        self.errno = Region(self.outside, 0, I32.size)
+        """Any place outside will do for it, since a pointer to the outside has no known offset."""
         self._add(self.outside.whole, {(self.outside, _ANYWHERE)})
         self._start(module.functions[entry], array_bytes)
+        if general:
+            self._inherit(general)
         self._solve()
 
     def regions(self, address: ir.Expression, size: int | None = None) -> Regions:
@@ -67,6 +77,10 @@ class PointsTo:
 
     def objects(self, value: ir.Expression) -> set[MemoryObject]:
         return {target for target, _ in self._targets(value)} or {self.outside}
+
+    def places(self, pointer: ir.Expression) -> list[tuple[MemoryObject, int]]:
+        """Those of the pointer's targets whose offset is known."""
+        return sorted(target for target in self._targets(pointer) if target[1] != _ANYWHERE)
 
     def held_by(self, regions: Iterable[Region]) -> set[MemoryObject]:
         """What the pointers stored in the regions may point to."""
@@ -109,6 +123,61 @@ class PointsTo:
     def escaped(self) -> list[MemoryObject]:
         return sorted({target for target, _ in self._get(self.outside.whole)})
 
+    @cached_property
+    def exposed(self) -> set[MemoryObject]:
+        """The objects whose address is ever in memory or in an integer.
+
+        A pointer of which nothing is known, such as one that is read back from a file, can reach no others.
+        """
+        converted = (pointer for found in self._surveys for pointer in found.converted)
+        printed = (
+            argument
+            for found in self._surveys
+            for call in found.calls
+            if any(self.behaviour(name).format is not None for name in self.callees(call))
+            for argument in call.arguments
+        )
+        held = self.held_by(holder.whole for holder in self._cells)
+        return held.union(*map(self.objects, (*converted, *printed)))
+
+    @cached_property
+    def lasting(self) -> list[str | ir.Storage]:
+        """The functions and static storage to which a call of the entry may leave a pointer for the next."""
+        return [
+            target.origin if isinstance(target.origin, ir.Storage) else target.name
+            for target in self._left_behind()
+            if target.kind in ("static", "function")
+        ]
+
+    def _left_behind(self) -> list[MemoryObject]:
+        """The objects that can be reached, once the entry has returned, from memory that a call may write."""
+        found: set[MemoryObject] = set()
+        holders = {
+            each for each in self._cells if each.kind not in ("automatic", "heap") and not each.constant
+        }
+        while holders:
+            held = self.held_by(holder.whole for holder in holders)
+            holders = {target for target in held - found if target.kind != "automatic"}
+            found |= holders
+        return sorted(found)
+
+    def _inherit(self, general: PointsTo) -> None:
+        """Starts memory with the pointers that any earlier call may have left in it."""
+        self._named |= general._named
+        here = {old: self._objects[key] for key, old in general._objects.items() if key in self._objects}
+        for old in general._left_behind():
+            if old.kind == "function":
+                here[old] = self._object(("function", old.name), "function", old.name)
+            elif isinstance(old.origin, ir.Storage):
+                here[old] = self.object_of(old.origin)
+            elif old.kind == "heap":
+                # The blocks of an earlier call are none of those that this call allocates.
+                here[old] = self._object(old, "heap", old.name, old.size)
+        for holder, cells in general._cells.items():
+            for cell in sorted(cells) if holder in here else ():
+                targets = {(here[old], offset) for old, offset in general._get(cell) if old in here}
+                self._add(cell._replace(object=here[holder]), targets)
+
     def _object(
         self,
         key: Hashable,
@@ -141,8 +210,8 @@ class PointsTo:
                 self._add(cell, _moved(self._targets(start), relocation.addend))
 
     def _solve(self) -> None:
-        for function in self._module.functions.values():
-            self._pending.update(dict.fromkeys((function, each) for each in statements(function.body)))
+        for found in self._surveys:
+            self._pending.update(dict.fromkeys((found.function, each) for each in found.statements))
         while self._pending:
             batch, self._pending = self._pending, {}
             for self._current in batch:
@@ -275,7 +344,7 @@ class PointsTo:
             result = {(self.library, _ANYWHERE)}
         elif behaviour.result == "first argument" and arguments:
             result = _moved(self._targets(arguments[0]), None)
-        elif behaviour.result == "heap":
+        elif behaviour.allocates:
             result = self._allocate(name, call)
         if behaviour.copies and len(arguments) > 1:
             self._copy(arguments[0], arguments[1], None)
@@ -283,15 +352,15 @@ class PointsTo:
             self._add(call.result, result)
 
     def _allocate(self, name: str, call: ir.Call) -> _Targets:
-        factors = call.arguments[-2:] if name == "calloc" else call.arguments[-1:]
-        size = prod(integer_value(factor) or 0 for factor in factors) or None
+        behaviour, factors = self.behaviour(name), library.block_size(name, call.arguments)
+        size = (prod(integer_value(factor) or 0 for factor in factors) or None) if factors else None
         block = self._object(call, "heap", f"the memory allocated at line {call.span.line}", size)
         for old in self._touched(call.arguments[0], None) if call.arguments else ():
-            if name == "realloc":
+            if behaviour.resizes:
                 self._add(block.whole, self._contents([old]))
-            elif name == "posix_memalign":
+            elif behaviour.result == "stored block":
                 self._add(old, {(block, 0)})
-        return _NONE if name == "posix_memalign" else {(block, 0)}
+        return {(block, 0)} if behaviour.result == "block" else _NONE
 
     def _apply_escapes(self) -> None:
         outside = self.outside.whole

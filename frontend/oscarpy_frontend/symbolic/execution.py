@@ -8,6 +8,7 @@ from functools import reduce
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.liveness import Liveness
 from oscarpy_frontend.ir.types import I32, POINTER, Float
+from oscarpy_frontend.memory import library
 from oscarpy_frontend.memory.effects import Effects, ProgramEffects
 from oscarpy_frontend.memory.regions import MemoryObject
 from oscarpy_frontend.symbolic import algebra
@@ -182,8 +183,8 @@ class _Executor:
             self._assign(call.result, result, state)
             if len(names) == 1 and not entered and call.result.type == POINTER:
                 self._blocks[result] = effects.points_to.object_made_by(call)
-                if names[0] in ("malloc", "calloc") and values:
-                    self._block_sizes[result] = reduce(algebra.product, values)
+                if factors := library.block_size(names[0], values):
+                    self._block_sizes[result] = reduce(algebra.product, factors)
         fails = not entered and all(effects.points_to.behaviour(name).control == "fails" for name in names)
         return None if fails else state
 

@@ -59,6 +59,21 @@ def test_fields_set_by_one_call_are_known_in_the_next(c_file, context):
     }
 
 
+@pytest.mark.parametrize("between", ["*saved = 1;", "errno = 0; kept = &size; size = n; free(malloc(4));"])
+def test_a_size_outlives_writes_that_cannot_reach_it(c_file, between):
+    source = f"""
+    #include <errno.h>
+    #include <stdlib.h>
+    static int size, other, *kept, *saved = &other;
+    void f(int n, int k, int *a) {{
+        kept = &size; size = n;
+        if (k) saved = &a[1];
+        {between}
+        for (int y = 0; y < 4; y++) a[y * size] = y;
+    }}"""
+    assert not variable_products(agreeing(c_file(source), (8, 0, DATA)))
+
+
 def test_unwritten_globals_become_constants_and_dead_branches_go(c_file):
     source = """
     int mode = 2, taps[3] = {1, 2, 1}, calls;

@@ -30,6 +30,8 @@ BODIES = {
     "modulus": "for (int i = 0; i < 64; i++) a[i % n] = i % k;",
     "variable-length array": "int t[n]; t[a[0]] = k; a[1] = t[a[2]];",
     "allocation": "int *t = malloc(n); t[0] = k; a[0] = t[a[1]];",
+    "aligned allocation": "int *t = aligned_alloc(k, n); t[0] = 1; a[0] = t[a[1]];",
+    "stored allocation": "void *t; posix_memalign(&t, k, n); a[0] = ((int *)t)[a[1]];",
     "memset": "memset(a, k, n);",
     "call": "fill(a, n, k);",
     "call through a pointer": "table[a[0]](a, n, k);",

@@ -18,7 +18,7 @@ from oscarpy_backend.targets.openmp.idioms import relocation, root
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
 from oscarpy_frontend.ir.types import POINTER, U8, Float, Int, Type
-from oscarpy_frontend.memory.calls import ALLOCATORS
+from oscarpy_frontend.memory.library import ALLOCATORS
 from oscarpy_frontend.memory.points_to import PointsTo
 from oscarpy_frontend.memory.regions import MemoryObject
 

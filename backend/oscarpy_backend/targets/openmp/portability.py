@@ -9,7 +9,8 @@ from oscarpy_backend.targets.openmp.uses import Uses
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
 from oscarpy_frontend.ir.types import I64, POINTER, U64
-from oscarpy_frontend.memory.calls import ALLOCATORS, library_name
+from oscarpy_frontend.memory.calls import library_name
+from oscarpy_frontend.memory.library import ALLOCATORS
 
 _INTEGERS = """\
 #if INT_MAX != INT32_MAX || (defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__)

@@ -9,7 +9,8 @@ from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.addresses import split
 from oscarpy_frontend.ir.types import POINTER, U64
-from oscarpy_frontend.memory.calls import ALLOCATORS, library_name
+from oscarpy_frontend.memory.calls import library_name
+from oscarpy_frontend.memory.library import ALLOCATORS
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.transform.bounds.support import PREFIX, Bounds, Texts, call, describe
 

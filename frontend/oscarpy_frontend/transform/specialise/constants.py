@@ -10,7 +10,7 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.rename import rename
 from oscarpy_frontend.ir.types import POINTER, Float, Type
 from oscarpy_frontend.memory.calls import CallGraph
-from oscarpy_frontend.transform.specialise.effects import Effects
+from oscarpy_frontend.transform.specialise.cells import CellEffects
 
 
 def freeze_unwritten(graph: CallGraph) -> CallGraph:
@@ -18,9 +18,13 @@ def freeze_unwritten(graph: CallGraph) -> CallGraph:
     mutable = [storage for storage in graph.module.globals if not storage.constant]
     if not mutable:
         return graph
-    effects = Effects(graph)
-    written = effects.written[graph.entry]
-    frozen = {s: replace(s, constant=True) for s in mutable if not effects.overlapping(s) & written}
+    effects = CellEffects(graph)
+    of_entry = effects.program.of_function(graph.entry)
+    frozen = {
+        storage: replace(storage, constant=True)
+        for storage in mutable
+        if not effects.may_change(of_entry, effects.points_to.object_of(storage).whole)
+    }
     return CallGraph(rename(graph.module, storage=frozen), graph.entry) if frozen else graph
 
 

@@ -12,7 +12,7 @@ from dataclasses import replace
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
 from oscarpy_frontend.ir.fold import as_condition, integer_value
-from oscarpy_frontend.transform.specialise.effects import Effects
+from oscarpy_frontend.transform.specialise.cells import CellEffects
 from oscarpy_frontend.transform.specialise.evaluate import Evaluator
 from oscarpy_frontend.transform.specialise.facts import Cell, Root, State, Value, join, join_values, size_of
 
@@ -20,12 +20,13 @@ CallHandler = Callable[[ir.Call, ir.Call, State, Evaluator], ir.Call]
 """Takes a call as it was and as simplified. Applies its effects to the state, and gives the call to make."""
 
 _LEADING_BYTES = 64
+"""Stores this near the start of an object are always remembered: a short array may be a list of sizes."""
 
 
 class Propagation:
     """Methods take a state, which they may change, and give the one after; None if there is no after."""
 
-    def __init__(self, evaluator: Evaluator, effects: Effects, call: CallHandler) -> None:
+    def __init__(self, evaluator: Evaluator, effects: CellEffects, call: CallHandler) -> None:
         self._evaluator = evaluator
         self._effects = effects
         self._call = call
@@ -88,21 +89,24 @@ class Propagation:
     def _store(self, old: ir.Statement, store: ir.Store, state: State) -> None:
         cell = self._evaluator.cell(store.address, state)
         if cell is None:
-            forget_written(state, self._effects, self._effects.writes(old))
+            self._forget_written(old, state)
             return
         value = self._evaluator.value(store.value, state)
         state.overwrite(cell, store.value.type.size)
         if value is None or store.volatile:
             return
         # Filling a table must leave room for other facts.
-        named = isinstance(store.address, ir.Member) or self._effects.is_named(cell.root.site, cell.offset)
-        if named or cell.offset < _LEADING_BYTES:
+        if (
+            isinstance(store.address, ir.Member)
+            or cell.offset < _LEADING_BYTES
+            or self._effects.is_loaded(cell)
+        ):
             state.remember(cell, value)
 
     def _write_block(self, old: ir.Statement, new: ir.Copy | ir.Fill, state: State) -> None:
         target, size = self._evaluator.cell(new.target, state), integer_value(new.size)
         if target is None or size is None:
-            forget_written(state, self._effects, self._effects.writes(old))
+            self._forget_written(old, state)
             return
         source = self._evaluator.cell(new.source, state) if isinstance(new, ir.Copy) else None
         copied = [
@@ -149,7 +153,7 @@ class Propagation:
     def _labelled(self, old: ir.Loop | ir.Block, state: State) -> tuple[ir.Statement, State | None]:
         if isinstance(old, ir.Loop):
             state.blur(self._assigned(old))
-            forget_written(state, self._effects, self._effects.writes(old))
+            self._forget_written(old, state)
         body, end = self._body(old.body, state)
         exits = self._exits.pop(old.label, [])
         if isinstance(old, ir.Block):
@@ -158,6 +162,9 @@ class Propagation:
             # `do ... while (0)` is a way to write a block.
             return ir.Block(old.label, body, span=old.span), self._join([*exits], old)
         return replace(old, body=body), self._join([*exits], old)
+
+    def _forget_written(self, old: ir.Statement, state: State) -> None:
+        self._effects.forget(state, self._effects.program.of(old))
 
     def _join(self, states: list[State | None], statement: ir.Statement) -> State | None:
         reached = [state for state in states if state]
@@ -168,15 +175,3 @@ class Propagation:
             inner = (self._assigned(each) for body in walk.bodies(statement) for each in body)
             self._assignments[statement] = frozenset(filter(None, [walk.target(statement)])).union(*inner)
         return self._assignments[statement]
-
-
-def touches(effects: Effects, accesses: int, cell: Cell, value: Value) -> bool:
-    """Whether any of `accesses` may touch the bytes that hold `value`."""
-    site = cell.root.site
-    assert isinstance(site, ir.Storage | ir.Call)
-    return bool(accesses & effects.overlapping(site, cell.offset, cell.offset + size_of(value)))
-
-
-def forget_written(state: State, effects: Effects, writes: int) -> None:
-    if writes:
-        state.forget(lambda cell, value: touches(effects, writes, cell, value))

@@ -13,9 +13,9 @@ from oscarpy_frontend.ir.rename import redirect_to_copy
 from oscarpy_frontend.ir.types import Int
 from oscarpy_frontend.limits import allow_deep_recursion
 from oscarpy_frontend.memory.calls import CallGraph, Names
+from oscarpy_frontend.transform.specialise.cells import CellEffects
 from oscarpy_frontend.transform.specialise.constants import freeze_unwritten
 from oscarpy_frontend.transform.specialise.copies import forward_copies
-from oscarpy_frontend.transform.specialise.effects import Effects
 from oscarpy_frontend.transform.specialise.helpers import as_expression, inline_helpers
 from oscarpy_frontend.transform.specialise.inline import Inliner
 from oscarpy_frontend.transform.specialise.scalars import replace_with_scalars
@@ -31,8 +31,8 @@ _GROWTH = 3000
 
 def size_parameters(module: ir.Module, entry: str) -> tuple[str, ...]:
     """The entry's integer parameters that reach an array extent, a stride or a loop bound."""
-    graph = _prepare(module, entry)
-    wanted, parameters = sizes(graph), graph.module.functions[entry].parameters
+    graph, effects = _prepare(module, entry)
+    wanted, parameters = sizes(graph, effects.points_to), graph.module.functions[entry].parameters
     return tuple(each.name for each in parameters if each in wanted and isinstance(each.type, Int))
 
 
@@ -42,22 +42,22 @@ def specialise(module: ir.Module, entry: str, values: Mapping[str, int]) -> ir.M
     The entry keeps its name and signature. Globals that any call may write keep their storage, and nothing is
     assumed of their contents at the start, since they persist from call to call.
     """
-    graph = _prepare(module, entry)
-    effects = general = Effects(graph)
+    graph, effects = _prepare(module, entry)
+    general = effects.points_to
     limit = _size(graph) + _allowance(graph)
     for remaining in reversed(range(_ROUNDS)):
         variants = make_variants(graph, effects, values, limit - _size(graph))
-        graph = CallGraph(_map_bodies(variants, remove_dead_code), entry)
+        graph = CallGraph(_map_bodies(variants, remove_dead_code), entry, general.lasting)
         absorbed = _absorb(graph, limit - _size(graph)) if remaining else graph
         if absorbed is graph:
             break
-        graph, effects, values = absorbed, Effects(absorbed, general), {}
-    return _map_bodies(graph.module, _tidy)
+        graph, effects, values = absorbed, CellEffects(absorbed, general), {}
+    return _map_bodies(CallGraph(graph.module, entry).module, _tidy)
 
 
 # Both public functions start here, one after the other.
 @lru_cache(maxsize=1)
-def _prepare(module: ir.Module, entry: str) -> CallGraph:
+def _prepare(module: ir.Module, entry: str) -> tuple[CallGraph, CellEffects]:
     """The part of the work that holds for all sizes."""
     allow_deep_recursion()
     graph = CallGraph(module, entry)
@@ -67,7 +67,8 @@ def _prepare(module: ir.Module, entry: str) -> CallGraph:
             redirect_to_copy(graph.module, entry, Names(module).fresh(module.functions[entry])), entry
         )
     graph = freeze_unwritten(graph)
-    return _absorb(graph, _allowance(graph))
+    graph = _absorb(graph, _allowance(graph))
+    return graph, CellEffects(graph)
 
 
 def _absorb(graph: CallGraph, allowance: int) -> CallGraph:
@@ -76,10 +77,10 @@ def _absorb(graph: CallGraph, allowance: int) -> CallGraph:
     inliner = Inliner(functions, graph.recursive, allowance)
     helpers: dict[str, ir.Expression] = {}
     changed = {}
-    for name in (name for component in graph.components for name in component):
+    for name in graph.callees_first:
         function = functions[name]
         body = function.body
-        if not helpers.keys().isdisjoint(graph.callees[name]):
+        if not helpers.keys().isdisjoint(graph.edges[name]):
             body = inline_helpers(body, functions, helpers)
         # Callers inline this form, as the types of a copied object's fields may be known only there.
         functions[name] = replace(function, body=inliner.inline_into(body))

@@ -13,11 +13,12 @@ from typing import NamedTuple
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
 from oscarpy_frontend.ir.addresses import split
-from oscarpy_frontend.memory.calls import ALLOCATORS, CallGraph, direct_callee, library_name
-from oscarpy_frontend.transform.specialise.origins import ESCAPED, Origins
+from oscarpy_frontend.memory.calls import CallGraph, direct_callee, library_name
+from oscarpy_frontend.memory.library import block_size
+from oscarpy_frontend.memory.points_to import PointsTo
 
 _Node = object
-"""A variable, a function for its result, a member's name and offset, or a site and an offset."""
+"""A variable, a function for its result, a member's name and offset, or an object and an offset."""
 
 _DATA = object()
 """Stands for every array element."""
@@ -29,14 +30,14 @@ class _Definition(NamedTuple):
     inputs: frozenset[_Node]
 
 
-def sizes(graph: CallGraph) -> set[ir.Variable]:
-    return {node for node in _Flows(graph).sizes() if isinstance(node, ir.Variable)}
+def sizes(graph: CallGraph, points_to: PointsTo) -> set[ir.Variable]:
+    return {node for node in _Flows(graph, points_to).sizes() if isinstance(node, ir.Variable)}
 
 
 class _Flows:
-    def __init__(self, graph: CallGraph) -> None:
+    def __init__(self, graph: CallGraph, points_to: PointsTo) -> None:
         self._graph = graph
-        self._origins = Origins(graph)
+        self._points_to = points_to
         self._defined = {
             statement: list(self._definitions(statement, found.function))
             for found in graph.surveys.values()
@@ -65,8 +66,8 @@ class _Flows:
         match statement:
             case ir.Declare(_, size) | ir.Copy(_, _, size) | ir.Fill(_, _, size) if size:
                 return [size]
-            case ir.Call() if library_name(statement, self._graph.module.functions) in ALLOCATORS:
-                return statement.arguments
+            case ir.Call():
+                return block_size(library_name(statement, self._graph.module.functions), statement.arguments)
         return []
 
     def _loop_variables(self, loop: ir.Loop) -> tuple[set[_Node], set[_Node]]:
@@ -145,8 +146,10 @@ class _Flows:
         return frozenset(found)
 
     def _cells(self, address: ir.Expression) -> list[_Node]:
-        sites = self._origins.sites(address)
-        cells: list[_Node] = [(site, at) for site, at in sites if site is not ESCAPED and at is not None]
+        # What the entry's arrays hold is data, even at a constant offset.
+        cells: list[_Node] = [
+            place for place in self._points_to.places(address) if place[0].kind != "argument"
+        ]
         return [*cells, (address.name, address.offset)] if isinstance(address, ir.Member) else cells
 
 

@@ -16,11 +16,12 @@ from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import clone_function
 from oscarpy_frontend.ir.types import POINTER, Signature
-from oscarpy_frontend.memory.calls import ALLOCATORS, CallGraph, Names, direct_callee, library_name
-from oscarpy_frontend.transform.specialise.effects import Effects
+from oscarpy_frontend.memory.calls import CallGraph, Names, direct_callee, library_name
+from oscarpy_frontend.memory.library import ALLOCATORS
+from oscarpy_frontend.transform.specialise.cells import CellEffects
 from oscarpy_frontend.transform.specialise.evaluate import Evaluator, Statics
 from oscarpy_frontend.transform.specialise.facts import Cell, Place, Root, State, Value
-from oscarpy_frontend.transform.specialise.propagate import Propagation, forget_written, touches
+from oscarpy_frontend.transform.specialise.propagate import Propagation
 from oscarpy_frontend.transform.specialise.worth import Worth
 
 _CALL_DEPTH = 64
@@ -47,13 +48,15 @@ class _Variant:
     """What holds when it returns."""
 
 
-def make_variants(graph: CallGraph, effects: Effects, sizes: Mapping[str, int], allowance: int) -> ir.Module:
+def make_variants(
+    graph: CallGraph, effects: CellEffects, sizes: Mapping[str, int], allowance: int
+) -> ir.Module:
     """The program with `sizes` bound. Copies add about `allowance` statements before contexts are merged."""
     return ir.Module(_Specialiser(graph, effects, allowance).run(sizes), graph.module.globals)
 
 
 class _Specialiser:
-    def __init__(self, graph: CallGraph, effects: Effects, allowance: int) -> None:
+    def __init__(self, graph: CallGraph, effects: CellEffects, allowance: int) -> None:
         self._graph = graph
         self._effects = effects
         self._allowance = allowance
@@ -115,14 +118,14 @@ class _Specialiser:
     def _call(self, old: ir.Call, call: ir.Call, state: State, evaluator: Evaluator) -> ir.Call:
         callee = direct_callee(call, self._functions)
         if callee is None:
-            forget_written(state, self._effects, self._effects.writes(old))
+            self._effects.forget(state, self._effects.program.of(old))
             if call.result:
                 allocates = library_name(old, self._functions) in ALLOCATORS
                 state.assign(call.result, Place(Root(old), 0) if allocates else None)
             return call
 
         variant = self._variant(callee, tuple(self._context(callee, old, call, state, evaluator)))
-        forget_written(state, self._effects, self._effects.written[callee.name])
+        self._effects.forget(state, self._effects.of_call(old, callee))
         result = self._take_results(variant, state)
         if call.result:
             if result is None and call.result.type == POINTER and callee.name in self._worth.allocating:
@@ -142,10 +145,10 @@ class _Specialiser:
     ) -> Iterator[_Fact]:
         """Leaves out facts that would make copies to no purpose: those that differ from call to call."""
         effects, alone = self._effects, self._graph.call_sites[callee.name] == 1
-        roots = set()
+        of_call, roots = effects.of_call(old, callee), set()
         for cell, content in state.memory.items():
-            if touches(effects, effects.read[callee.name], cell, content) and (
-                alone or not touches(effects, effects.written[callee.name], cell, content)
+            if effects.reads(of_call, cell, content) and (
+                alone or not effects.changes(of_call, cell, content)
             ):
                 roots.add(cell.root)
                 yield _Fact(cell, content)

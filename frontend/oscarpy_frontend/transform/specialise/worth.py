@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.memory.calls import ALLOCATORS, CallGraph, direct_callee
+from oscarpy_frontend.memory import library
+from oscarpy_frontend.memory.calls import CallGraph, direct_callee
 
 _VARIANTS_WITH_LOOPS = 16
 _VARIANTS_WITHOUT_LOOPS = 4
@@ -16,7 +17,7 @@ _WRAPPER_STATEMENTS = 60
 
 class Worth:
     def __init__(self, graph: CallGraph) -> None:
-        surveys, allocators = graph.surveys.items(), {*ALLOCATORS, "posix_memalign"}
+        surveys = graph.surveys.items()
         looping = graph.callers_of(
             {name for name, found in surveys if any(isinstance(each, ir.Loop) for each in found.statements)}
         )
@@ -25,7 +26,11 @@ class Worth:
             name: _VARIANTS_WITH_LOOPS if name in looping else _VARIANTS_WITHOUT_LOOPS for name in self.size
         }
         self.allocating = graph.callers_of(
-            {n for n, found in surveys if not allocators.isdisjoint(found.named)}
+            {
+                name
+                for name, found in surveys
+                if any(library.behaviour(used).allocates for used in found.named)
+            }
         )
         self.wrappers = {name for name in self.allocating if self.size[name] <= _WRAPPER_STATEMENTS}
         """Each call of one of these deserves an allocation site of its own."""
@@ -45,9 +50,9 @@ class Worth:
 
         data = set()
         copied: dict[str, int] = {}
-        for name in (name for component in graph.components for name in component):
+        for name in graph.callees_first:
             # A callee that is called from nowhere else is copied along with its caller.
-            private = (callee for callee in graph.callees[name] if graph.call_sites[callee] == 1)
+            private = (callee for callee in graph.edges[name] if graph.call_sites[callee] == 1)
             copied[name] = self.size[name] + sum(copied.get(callee, 0) for callee in private)
             affordable = min(_LITERALS, 1 + _STATEMENTS_FOR_LITERALS // (1 + 2 * copied[name]))
             data |= {each for each in functions[name].parameters if len(passed[each]) > affordable}
