@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 from oscarpy_backend.plan.request import Request
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
@@ -19,15 +20,20 @@ from oscarpy_frontend.symbolic import terms
 from oscarpy_frontend.symbolic.trace import LoopTrace
 from oscarpy_frontend.tasks.macro_tasks import repeats_or_calls
 
-UNKNOWN_ITERATIONS = 128
-"""Taken for a loop whose count is fixed at run time."""
+_UNKNOWN_ITERATIONS = 128
+"""Taken for a loop whose count is fixed at run time. It is large so that such a loop is worth planning."""
 _DATA_ITERATIONS = 2
-"""Taken for one whose count follows the data, as when a bit buffer is flushed."""
+"""Taken for a loop whose count follows the data, as when a bit buffer is flushed."""
 _UNCOUNTED_ITERATIONS = 16
+"""Taken for a loop with no count. A larger guess would let such loops outweigh the counted ones."""
+_VAGUE_RANGE, _USELESS_RANGE = 255, 1 << 16
+"""A byte's range may come from a type alone, so its middle is a guess. One past 16 bits says nothing."""
 _BEFORE_EXIT = 0.5
 """The share of its count that a loop with an early exit is taken to run."""
 _LIBRARY_CALL, _STATEFUL_CALL, _RECURSIVE_CALL, _CALL = 60, 300, 1000, 6
+"""Rough times for calls whose code cannot be costed, and for entering and leaving any other function."""
 _UNKNOWN_BYTES = 256
+"""Taken for a copy or a fill whose size only a run tells: about a row or a block."""
 _NOTICEABLE = 50
 """A branch whose sides differ by more than this makes a task's time unpredictable."""
 
@@ -91,15 +97,28 @@ def total(costs: Iterable[Cost]) -> Cost:
     return Cost(sum(cost.compute for cost in costs), traffic, all(cost.regular for cost in costs))
 
 
+class Count(NamedTuple):
+    value: float
+    guessed: bool = False
+    """Whether it rests on a value of which next to nothing is known, and not on constants and counters."""
+
+
 def iterations(trace: LoopTrace) -> float:
     """How many iterations the loop is taken to run."""
+    count = full_count(trace).value
+    return max(count * _BEFORE_EXIT, min(count, 1)) if trace.iterations and trace.exits else count
+
+
+def full_count(trace: LoopTrace) -> Count:
+    """How many iterations the loop is taken to run, if it takes no early exit."""
     if not trace.iterations:
-        return _DATA_ITERATIONS if _normalises(trace) else _UNCOUNTED_ITERATIONS
+        return Count(_DATA_ITERATIONS if _normalises(trace) else _UNCOUNTED_ITERATIONS, guessed=True)
     unclamped = _unclamped(trace.iterations).constant
-    typical = min(unclamped, trace.iterations.high) if unclamped else _typical(trace.iterations)
-    guess = _DATA_ITERATIONS if _follows_data(trace.iterations, trace.nest) else UNKNOWN_ITERATIONS
-    count = min(guess, trace.iterations.high) if typical is None else max(typical, 0)
-    return max(count * _BEFORE_EXIT, min(count, 1)) if trace.exits else count
+    typical = Count(min(unclamped, trace.iterations.high)) if unclamped else _typical(trace.iterations)
+    if typical is not None:
+        return Count(max(typical.value, 0), typical.guessed)
+    guess = _DATA_ITERATIONS if _follows_data(trace.iterations, trace.nest) else _UNKNOWN_ITERATIONS
+    return Count(min(guess, trace.iterations.high), guessed=True)
 
 
 def _normalises(trace: LoopTrace) -> bool:
@@ -139,19 +158,26 @@ def _unclamped(term: terms.Term) -> terms.Term:
     return value
 
 
-def _typical(term: terms.Term) -> float | None:
-    if term.high - term.low < 1 << 16 and not any(
-        isinstance(s.definition, terms.Counter) for s, _ in term.parts
+def _typical(term: terms.Term) -> Count | None:
+    """The middle of its range, with each counter half way through its loop."""
+    if not any(isinstance(symbol.definition, terms.Counter) for symbol, _ in term.parts) and (
+        whole := _middle(term.low, term.high)
     ):
-        return (term.low + term.high) / 2
+        return whole
     value: float = term.offset
+    guessed = False
     for symbol, coefficient in term.parts:
         last = symbol.definition.last if isinstance(symbol.definition, terms.Counter) else None
-        middle = _typical(last) if last else None
-        if middle is None and symbol.high - symbol.low >= 1 << 16:
+        end = _typical(last) if last else None
+        middle = Count(end.value / 2, end.guessed) if end else _middle(symbol.low, symbol.high)
+        if middle is None:
             return None
-        value += coefficient * ((symbol.low + symbol.high) / 2 if middle is None else middle / 2)
-    return value
+        value, guessed = value + coefficient * middle.value, guessed or middle.guessed
+    return Count(value, guessed)
+
+
+def _middle(low: int, high: int) -> Count | None:
+    return Count((low + high) / 2, high - low >= _VAGUE_RANGE) if high - low < _USELESS_RANGE else None
 
 
 class Costs:

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field, replace
 import networkx as nx
 import numpy as np
 
-from oscarpy_backend.cost.estimates import UNKNOWN_ITERATIONS, Cost, Costs, iterations
+from oscarpy_backend.cost.estimates import Cost, Costs, full_count
 from oscarpy_backend.cost.samples import Samples, Weights, joined, pooled
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
@@ -28,8 +28,11 @@ _LONG_ITERATION = 40_000
 _DEEP_RUNS, _DEEP_ITERATIONS, _DEEP_UNCOUNTED = 256, 8, 4
 """A loop that runs so often is taken to be over a block and not a picture, if only a run tells its count."""
 _LARGEST_TABLE = 4096
+"""In bytes. Tests that read a constant table are worked out from it, which takes longer the larger it is."""
 _MOST_RUNS = 1e100
+"""Keeps the product of a deep nest's counts from overflowing."""
 _DEEPEST_RECURSION = 32
+"""Each level of a recursion is gone through anew, so this bounds the work."""
 
 
 class Estimates(Costs):
@@ -297,13 +300,10 @@ class _Sampler:
 
 
 def _guess(trace: LoopTrace, runs: float) -> float:
-    count = iterations(replace(trace, exits=()))
-    if runs <= _DEEP_RUNS:
-        return count
-    if not trace.iterations:
-        return min(count, _DEEP_UNCOUNTED)
-    # That is the planner's guess, or the middle of a byte's range.
-    return _DEEP_ITERATIONS if trace.iterations.parts and abs(count - UNKNOWN_ITERATIONS) <= 1 else count
+    count = full_count(trace)
+    if runs <= _DEEP_RUNS or not count.guessed:
+        return count.value
+    return min(count.value, _DEEP_ITERATIONS if trace.iterations else _DEEP_UNCOUNTED)
 
 
 def _tests(loop: ir.Loop) -> Iterator[ir.Expression]:
