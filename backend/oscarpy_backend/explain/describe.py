@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from os.path import basename, normpath
+from os.path import basename
 
 from oscarpy_backend.cost.estimates import Costs, overheads
 from oscarpy_backend.explain.remarks import Remark
@@ -27,27 +27,22 @@ _WEAKEST_FIRST: tuple[Verdict, ...] = ("sequential", "unknown", "pipeline", "wav
 def remarks(plan: Plan, analysis: Analysis, source: ir.Module) -> list[Remark]:
     """One remark for each loop of `source`, however many copies of it the analysed program has."""
     describer = _Describer(plan, analysis)
-    copies: dict[tuple[str | int, ...], list[Remark]] = defaultdict(list)
+    copies: dict[Span, list[Remark]] = defaultdict(list)
     for name in analysis.module.functions:
         owner = analysis.function(name)
         for loop in owner.trace.loops:
-            copies[_position(loop)].append(describer.remark(loop, owner))
+            copies[loop.span].append(describer.remark(loop, owner))
     for chain in analysis.chains:
-        whole = max(copies[_position(chain.loops[0])], key=lambda each: (each.parallel, len(each.notes)))
-        copies.update((_position(loop), [_remark_in_chain(loop, chain, whole)]) for loop in chain.loops)
+        whole = max(copies[chain.loops[0].span], key=lambda each: (each.parallel, len(each.notes)))
+        copies.update((loop.span, [_remark_in_chain(loop, chain, whole)]) for loop in chain.loops)
     loops = {
-        _position(loop): (function.source_name, loop)
+        loop.span: (function.source_name, loop)
         for function in source.functions.values()
         for loop in statements(function.body)
         if isinstance(loop, ir.Loop)
     }
     found = [_one_remark(loop, function, copies[place]) for place, (function, loop) in loops.items()]
     return sorted(found, key=lambda remark: (remark.file, remark.line, remark.column))
-
-
-def _position(loop: ir.Loop) -> tuple[str | int, ...]:
-    """Each file that includes a header reads it anew, so their spans differ."""
-    return normpath(loop.span.file.name), *loop.span[1:]
 
 
 def _where(place: Span, seen_from: Span | None) -> str:

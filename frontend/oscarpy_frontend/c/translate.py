@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from oscarpy_frontend import limits
 from oscarpy_frontend.c.parse.parser import parse
+from oscarpy_frontend.c.preprocess.headers import AlreadyRead
 from oscarpy_frontend.c.preprocess.preprocessor import preprocess
 from oscarpy_frontend.c.preprocess.tokens import Token
 from oscarpy_frontend.c.system import Assumptions, Constant, System
@@ -51,8 +52,9 @@ def translate(
     system, architecture = system or System(), None
     constants: set[Constant] = set()
     units = []
+    already_read: AlreadyRead = {}
     for path in paths:
-        preprocessed = preprocess(path, defines, include_dirs, system, quiet)
+        preprocessed = preprocess(path, defines, include_dirs, system, quiet, already_read)
         inputs |= preprocessed.inputs
         constants |= preprocessed.constants
         if _mentions_struct_stat(preprocessed.tokens):

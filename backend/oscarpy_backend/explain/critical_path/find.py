@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import takewhile
@@ -31,8 +30,6 @@ _PATH_WORTH_DETAIL, _WORK_WORTH_DETAIL = 0.3, 0.6
 """A task with such a share is replaced by those inside it."""
 _MOST_TASKS = 16
 _SPLITS_TRIED = 4
-_ASSIGNED = re.compile(r"(\w(?:[\w.]|->|\[[^]]*\])*)\s*=\s*(?:\([^()]*\)\s*)?$")
-_LONGEST_NAME = 200
 
 
 def critical_path(analysis: Analysis, source: ir.Module, request: Request) -> CriticalPath:
@@ -169,10 +166,12 @@ class _Teller:
         analysis = self._outline.analysis
         functions = analysis.module.functions.values() if array.kind == "heap" else ()
         for call in (each for function in functions for each in statements(function.body)):
-            if isinstance(call, ir.Call) and analysis.points_to.object_made_by(call) is array:
-                before = call.span.file.line(call.span.line)[: call.span.column - 1]
-                if assigned := _ASSIGNED.search(before[-_LONGEST_NAME:]):
-                    return assigned[1]
+            if (
+                isinstance(call, ir.Call)
+                and analysis.points_to.object_made_by(call) is array
+                and (holder := self._places.holder(call.span))
+            ):
+                return holder
         return array.source_name.strip("`")
 
 

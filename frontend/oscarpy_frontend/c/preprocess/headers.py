@@ -53,6 +53,10 @@ class File(NamedTuple):
     blocks: list[Block]
 
 
+AlreadyRead = dict[tuple[str, bytes], list[Block]]
+"""By identity and content. The units of a program share it, so that a place in a header has one span."""
+
+
 def header_name(user: Token, tokens: list[Token]) -> HeaderName:
     if tokens and tokens[0].kind == "string" and tokens[0].text[0] in '"<':
         return HeaderName(tokens[0].text[1:-1], quoted=tokens[0].text[0] == '"')
@@ -78,7 +82,8 @@ _standard_blocks = cache(_blocks)
 
 
 class Headers:
-    def __init__(self, include_dirs: Sequence[Path]) -> None:
+    def __init__(self, include_dirs: Sequence[Path], already_read: AlreadyRead) -> None:
+        self._already_read = already_read
         self.inputs: dict[str, str | None] = {}
         self._directories = [*map(Path, include_dirs), STANDARD_HEADERS]
         self._files: dict[Path, File] = {}
@@ -99,15 +104,17 @@ class Headers:
 
     def load(self, path: Path) -> File:
         if path not in self._files:
-            data = read_bytes(path)
+            data, identity = read_bytes(path), os.path.realpath(path)
             self.inputs[str(path.absolute())] = hashlib.sha256(data).hexdigest()
             if path.is_relative_to(STANDARD_HEADERS):
                 name = f"<{path.relative_to(STANDARD_HEADERS)}>"
                 blocks = _standard_blocks(name, data)
             else:
                 name = str(path)
-                blocks = _blocks(name, data)
-            self._files[path] = File(name, os.path.realpath(path), blocks)
+                if (identity, data) not in self._already_read:
+                    self._already_read[identity, data] = _blocks(name, data)
+                blocks = self._already_read[identity, data]
+            self._files[path] = File(name, identity, blocks)
         return self._files[path]
 
     def _load_for(self, span: Span, path: Path) -> None:

@@ -15,7 +15,14 @@ from oscarpy_frontend.c.preprocess import features, limits
 from oscarpy_frontend.c.preprocess.conditions import holds
 from oscarpy_frontend.c.preprocess.constants import system_constants, with_name
 from oscarpy_frontend.c.preprocess.expansion import Builtin, Expander, Stream, string_literal
-from oscarpy_frontend.c.preprocess.headers import STANDARD_HEADERS, Headers, Location, header_name, why_absent
+from oscarpy_frontend.c.preprocess.headers import (
+    STANDARD_HEADERS,
+    AlreadyRead,
+    Headers,
+    Location,
+    header_name,
+    why_absent,
+)
 from oscarpy_frontend.c.preprocess.lexer import DIGRAPHS, HAS_INCLUDE, Block, spell, split
 from oscarpy_frontend.c.preprocess.macros import Macro, macro_name, parse_definition
 from oscarpy_frontend.c.preprocess.tokens import Preprocessed, Token
@@ -37,9 +44,10 @@ def preprocess(
     include_dirs: Sequence[Path] = (),
     system: System | None = None,
     quiet: bool = False,
+    already_read: AlreadyRead | None = None,
 ) -> Preprocessed:
     """The tokens of a source file, with digraphs respelled and no token of kind `other`."""
-    headers, system = Headers(include_dirs), system or System()
+    headers, system = Headers(include_dirs, {} if already_read is None else already_read), system or System()
     preprocessor = _Preprocessor(headers, system, quiet)
     preprocessor.run(STANDARD_HEADERS / "bits" / "predefined.h")
     preprocessor.define_option("__OSCARPY_X86_STAT__", str(int(system.architecture == "x86_64")))
