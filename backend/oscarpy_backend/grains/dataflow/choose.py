@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from itertools import groupby, product
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby, pairwise
 
 import networkx as nx
 
@@ -21,7 +21,7 @@ from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.dependence.bands import EVERYTHING
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.tasks.dataflow import Dataflow, DataflowAnalysis, Links, find_dataflow
+from oscarpy_frontend.tasks.dataflow import Actor, DataflowAnalysis, Links, find_dataflow
 from oscarpy_frontend.tasks.leaves import Leaf, Run, can_be_in_run, open_run
 
 _LEAST_SHARE = 0.05
@@ -165,7 +165,14 @@ class DataflowPlanner:
             return best
         self._analysed[body] = cost.compute
         facts = DataflowAnalysis(find_dataflow(run, planner.analysis), planner.analysis)
-        planned = filter(None, (self._planned(facts, each, scope) for each in ways))
+        if len(facts.actors) > MOST_ACTORS:
+            return best
+        links = facts.links(list(map(facts.bands, facts.actors)))
+        # Estimates decide between a layer and a dataflow of independent actors. `eager` has none to go by.
+        alongside = not planner.request.eager and _has_independent_actors(facts.actors, links)
+        if not alongside and all(link == (EVERYTHING,) for link in links.values()):
+            return best
+        planned = filter(None, (self._planned(facts, way, scope, alongside) for way in ways))
         found = min(planned, key=lambda each: each[0], default=None)
         if not found or found[0] >= limit:
             return best
@@ -207,17 +214,15 @@ class DataflowPlanner:
         return _SIGNALS_PER_DISPATCH * overheads.signal + _ACCESSES_PER_DISPATCH * overheads.central + looking
 
     def _planned(
-        self, facts: DataflowAnalysis, concurrencies: Mapping[Leaf, Concurrency], scope: Scope
+        self,
+        facts: DataflowAnalysis,
+        concurrencies: Mapping[Leaf, Concurrency],
+        scope: Scope,
+        alongside: bool,
     ) -> tuple[float, DataflowPlan, Option] | None:
-        """None unless some actor can start before one that it needs has ended, or has one alongside."""
+        """None unless some actor can start before one that it needs has ended, or has one `alongside`."""
         planner, overheads, groups = self._planner, self._planner.overheads, self._groups(scope)
         dataflow, actors, run = facts.dataflow, facts.actors, facts.dataflow.run
-        if len(actors) > MOST_ACTORS:
-            return None
-        links = facts.links(list(map(facts.bands, actors)))
-        alongside = not planner.request.eager and self._gains_on_a_layer(dataflow, links, concurrencies)
-        if not alongside and all(each == (EVERYTHING,) for each in links.values()):
-            return None
         estimates = list(map(ActorEstimator(planner, facts, scope, groups, concurrencies).estimate, actors))
         works = [each.work for each in estimates]
         touched = [
@@ -238,21 +243,12 @@ class DataflowPlanner:
         plan = DataflowPlan(name, run.statements, Layout(groups), dataflow, plans, speedup, dispatch)
         return taken, plan, together(each.within for each in estimates)
 
-    def _gains_on_a_layer(
-        self, dataflow: Dataflow, links: Links, concurrencies: Mapping[Leaf, Concurrency]
-    ) -> bool:
-        """Whether a sequential loop can run beside a parallel one in a call, which a layer cannot cut."""
-        order = nx.transitive_closure_dag(nx.DiGraph(list(links)))
-        least = _LEAST_SHARE * sum(map(self._compute, concurrencies))
-        heads = enumerate(each.head for each in dataflow.actors)
-        loops = [(number, each) for number, each in heads if each.loop and self._compute(each) >= least]
-        return any(
-            not concurrencies[serial].sharing
-            and not concurrencies[parallel].delay
-            and parallel.function != dataflow.run.function.name
-            and not order.has_edge(*sorted((one, other)))
-            for (one, serial), (other, parallel) in product(loops, loops)
-        )
+
+def _has_independent_actors(actors: Sequence[Actor], links: Links) -> bool:
+    """Whether there are two heavy actors of which neither needs the other, even through a third."""
+    order = nx.transitive_closure_dag(nx.DiGraph(list(links)))
+    heavy = (number for number, actor in enumerate(actors) if actor.head.heavy)
+    return not all(order.has_edge(*pair) for pair in pairwise(heavy))
 
 
 def _adds_parallelism(concurrencies: Mapping[Leaf, Concurrency], analysis: Analysis) -> bool:
