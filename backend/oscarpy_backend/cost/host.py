@@ -8,6 +8,7 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import statements
 
 _VECTOR_BYTES = 32
+"""The width of an AVX2 register, taken for every host."""
 
 
 class HostCosts(Costs):

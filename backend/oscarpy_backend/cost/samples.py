@@ -17,7 +17,9 @@ Integers = NDArray[np.int64]
 Weights = NDArray[np.float64]
 
 _MOST_SAMPLES = 4096
+"""Iterations that are followed at once. More would give finer shares, and take longer."""
 _EVEN = 0.5
+"""The chance that a test holds when the data decides it."""
 
 _OPERATORS: Mapping[str, Callable[[Any, Any], Any]] = {
     "+": np.add, "-": np.subtract, "*": np.multiply, "%": np.fmod, "/": lambda a, b: (a - np.fmod(a, b)) // b,

@@ -13,6 +13,7 @@ from oscarpy_frontend.ir.walk import bodies, expressions, statements
 from oscarpy_frontend.source import Span
 
 _MOST_LINES, _MOST_CHARACTERS = 4, 200
+"""How much of a statement is quoted: enough to know it by, and short enough for a label."""
 _TOKEN = re.compile(r"""/\*.*?\*/|//[^\n]*|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'|.""", re.DOTALL)
 
 

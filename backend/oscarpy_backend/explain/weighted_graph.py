@@ -16,6 +16,7 @@ from oscarpy_frontend.tasks.macro_tasks import Layer, MacroTask, find_layer
 _DOMINANT = 0.9
 """A task with this share of its layer's work is looked into, unless it is a parallel loop."""
 _CHUNKS_PER_PE = 2
+"""More chunks let a scheduler level the load better, and make the graph larger."""
 
 
 def task_graph(analysis: Analysis, pes: int) -> nx.DiGraph[str]:

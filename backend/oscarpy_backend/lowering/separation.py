@@ -14,6 +14,7 @@ from oscarpy_frontend.memory.points_to import PointsTo
 from oscarpy_frontend.memory.regions import MemoryObject
 
 _MOST_PAIRS = 64
+"""The pairs grow as the square of the arrays, and each is more for LLVM to look through."""
 _OWN_KINDS = ("static", "automatic", "argument", "heap")
 
 

@@ -29,6 +29,7 @@ from oscarpy_frontend.symbolic.trace import Access
 _RADII = (20, 36, 68)
 """How far, in rows and in elements, a guessed window reaches beyond the proven one that it follows."""
 _MOST_PARTS = 8
+"""Each part has a window of its own, to be proved and then copied for every task."""
 _SLACK = 16
 """Bytes at either side that its checks may give away."""
 

@@ -29,6 +29,7 @@ _COMPACT, _GUESSED = 0.3, 0.6
 _USUAL_ROWS = 24
 """A guessed window is taken to hold nothing at this height, and to miss ever less above it."""
 _MOST_REGIONS = 24
+"""Only the busiest are studied, as each costs questions for the solver."""
 _LEAST_ROOM = 32
 """Copies may always have one part in this many of LDM."""
 

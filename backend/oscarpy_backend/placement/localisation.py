@@ -30,6 +30,7 @@ _LEAST_WORK = 8 * _PIECE
 _FEWEST_PER_PIECE = 16
 """Iterations, for a loop that is cut by itself."""
 _IMBALANCE = 1.05
+"""The busiest PE may have this much more than the mean. A looser bound would allow more counts of pieces."""
 _CLOCKS_PER_ACCESS = 200
 """Where the data that is passed on is touched more rarely than this, moving it costs next to nothing."""
 _LARGEST_PASS = 200

@@ -21,7 +21,7 @@ Decision = NearFinePlan | LayerPlan | DataflowPlan | LoopPlan
 class Plan:
     request: Request
     layout: Layout
-    """That of the decision which saves most."""
+    """The layout of the decision that saves most."""
     top: Scope
     decisions: Mapping[Scope, Mapping[ir.Statement, Decision]] = field(default_factory=dict)
     """For each scope, its decisions by their first statements."""
@@ -34,7 +34,7 @@ class Plan:
                     yield from ((scope, loop) for loop in decision.splits.values())
 
     def all_loops(self) -> Iterator[tuple[Scope, LoopPlan]]:
-        """Also those that are the actors of a dataflow."""
+        """The plans of all loops, with those that are actors of a dataflow."""
         for scope, decision in self.all_decisions():
             if isinstance(decision, LoopPlan):
                 yield scope, decision

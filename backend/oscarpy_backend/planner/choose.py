@@ -25,7 +25,7 @@ from oscarpy_frontend.memory.calls import direct_callee
 from oscarpy_frontend.memory.regions import MemoryObject
 
 _MINOR_SHARE = 0.01
-"""Of the program's time."""
+"""Of the program's time. Less is not worth a budget of questions of its own, nor planning again."""
 _WINDOW_QUESTIONS, _MINOR_WINDOW_QUESTIONS = 64, 256
 """For the windows of each nest, and for those of all minor nests together."""
 

@@ -26,7 +26,9 @@ from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 _SAMPLES, _COUNTED_SAMPLES = 16, 2048
 """Of the consumer's iterations, for bands and for counted bytes."""
 _QUESTIONS = 200
+"""For the solver, in a whole program. Past these, buffers are sized by intervals, and so come out larger."""
 _LARGEST = 1 << 40
+"""A count or a size past this stands for an unknown one. It keeps NumPy's integers from overflowing."""
 
 
 class Flow(NamedTuple):
@@ -39,6 +41,8 @@ class Flow(NamedTuple):
 
 @dataclass(frozen=True)
 class _Actor:
+    """An actor of a dataflow, or a part of a loop's body taken as one that has the loop's iterations."""
+
     accesses: Sequence[Access]
     start: int
     loop: LoopTrace | None

@@ -17,6 +17,7 @@ Chain = Mapping[Part, float]
 """The time that it spends in each part, but not in that part's children."""
 
 _MOST_PIECES = 512
+"""An actor's pieces are followed one by one, so more than these are joined."""
 
 
 class _Timing(NamedTuple):

@@ -29,7 +29,9 @@ _MINOR_STAGE = 0.002
 _PATH_WORTH_DETAIL, _WORK_WORTH_DETAIL = 0.3, 0.6
 """A task with such a share is replaced by those inside it."""
 _MOST_TASKS = 16
+"""The path is told in no more detail than a short table holds."""
 _SPLITS_TRIED = 4
+"""Each trial works the whole path out again, so only the tasks with most time on it are tried."""
 
 
 def critical_path(analysis: Analysis, source: ir.Module, request: Request) -> CriticalPath:

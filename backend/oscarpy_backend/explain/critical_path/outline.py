@@ -25,11 +25,13 @@ from oscarpy_frontend.tasks.macro_steps import lay_out
 from oscarpy_frontend.tasks.macro_values import find_values
 
 _MOST_OPENED, _MOST_LAYERS, _MOST_DATAFLOWS = 400, 24, 2
+"""Budgets for the parts looked into, the layers with exact dependences, and the dataflows analysed."""
 _MOST_ACTORS = 100
+"""Every pair of actors is compared, so a longer run is taken as a layer."""
 _DATAFLOW_SHARE = 0.1
-"""Of the program's work."""
+"""Of the program's work. A lighter run is not worth one of the few dataflows."""
 _LIGHT = 0.002
-"""Of a dataflow's."""
+"""A statement with less than this share of a dataflow's work is no actor of its own."""
 
 
 @dataclass(eq=False)

@@ -12,7 +12,7 @@ class PathTask:
     file: str
     line: int
     function: str
-    """That in which it stands."""
+    """The function in which it stands."""
     text: str
     verdict: str | None
     """Of a loop."""

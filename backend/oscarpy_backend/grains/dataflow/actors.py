@@ -30,11 +30,13 @@ from oscarpy_frontend.tasks.dataflow import Actor, DataflowAnalysis
 from oscarpy_frontend.tasks.leaves import Leaf
 
 _WINDOW_QUESTIONS = 64
+"""For the solver, about one actor's windows. More could prove more windows, and take longer to compile."""
 _CHANNELS = MAXIMUM_CHANNELS - 2
 """The scheduler has the others."""
 _BYTES_PER_ACCESS = 24
+"""A window with more bytes than this for each access of it is mostly copied in vain."""
 _USUAL_PIECES = 16
-"""Each makes the copies that serve all iterations again."""
+"""Taken before the loop is cut. Each piece makes anew the copies that serve all its iterations."""
 
 
 class Estimate(NamedTuple):
@@ -173,7 +175,7 @@ class ActorEstimator:
         return self._safest(self._planner.body(loop.body, owner, inside))
 
     def _safest(self, within: Option) -> Option:
-        """Less copies that would push another actor's arrays out of LDM, and mostly unread windows.
+        """Leaves out copies that would push another actor's arrays out of LDM, and mostly unread windows.
 
         Those pay only if a rare branch is as common as the costs assume.
         """

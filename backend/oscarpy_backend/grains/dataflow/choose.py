@@ -35,11 +35,13 @@ _WORTHWHILE, _WORTHWHILE_IF_IRREGULAR = 0.9, 0.97
 _LIGHT = 0.002
 """A statement with less than this share of its run is no actor of its own."""
 _SMALL = 1024
-"""In bytes."""
+"""In bytes. An array that is only read, and no larger, can be copied whole without opening the call."""
 _LEAST_FORKS = 8
+"""A run must take as long as this many forks, or its own fork would take much of the gain."""
 _LEAST_DISPATCHES = 20
-"""Two loops at least must take as long as these."""
+"""At least two loops must each take as long as this many dispatches, or they have too few pieces."""
 _SIGNALS_PER_DISPATCH, _ACCESSES_PER_DISPATCH, _OPERATIONS_PER_ACTOR = 3, 16, 25
+"""Roughly what the scheduler's code does between two pieces. It looks at every actor to choose the next."""
 
 
 class DataflowPlanner:
@@ -47,7 +49,7 @@ class DataflowPlanner:
         """`otherwise` gives the best for some statements that are no dataflow."""
         self._planner, self._otherwise = planner, otherwise
         self._analysed: dict[ir.Body, float] = {}
-        """With the work of each."""
+        """The runs that have been analysed, each with its work."""
         self._runs: dict[tuple[ir.Body, Scope], Option] = {}
 
     def __call__(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:

@@ -20,10 +20,11 @@ from oscarpy_frontend.memory.effects import sites
 from oscarpy_frontend.tasks.leaves import Leaf
 
 _MOST_CHANNELS = 8
-"""Of one loop, before each becomes a ring."""
+"""Of one loop. Each becomes a ring of channels, and all actors share the few that there are."""
 _LONGEST_DELAY = 0.8
+"""Pieces that must follow each other by more than this share of their time overlap too little to pay."""
 _LEAST_GRAINS = 4
-"""In an iteration that is a piece by itself."""
+"""The least work of an iteration that is a piece by itself, as each then pays for a dispatch and signals."""
 
 
 class Concurrency(NamedTuple):
@@ -40,7 +41,7 @@ class Concurrency(NamedTuple):
 
 
 def channels(sharing: Sharing | None) -> int:
-    """On which its iterations wait for each other."""
+    """How many channels a loop's iterations need, to wait for each other."""
     if not sharing or isinstance(sharing.assignment, Chunks):
         return 0
     return len(sharing.assignment.stages) if isinstance(sharing.assignment, Stages) else 1

@@ -39,7 +39,7 @@ class DataflowScheduler(LockedScheduler):
         self.endings: dict[int, Ending] = {}
 
     def working(self, pieces: Mapping[int, ir.Body], afterwards: ir.Body) -> ir.Body:
-        """A worker's code, given that which runs the `piece` of each actor."""
+        """A worker's code. `pieces` has, for each actor, the code that runs its piece numbered `piece`."""
         job = build.temporary("job", I32)
         run = (
             build.assign(self._actor, build.binary("&", job, MOST_ACTORS)),

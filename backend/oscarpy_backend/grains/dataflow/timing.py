@@ -16,10 +16,11 @@ from oscarpy_frontend.dependence.bands import EVERYTHING, Lead
 from oscarpy_frontend.tasks.dataflow import Links
 
 _MOST_PIECES = 256
-"""Of an actor."""
+"""Of an actor. Each cut is timed piece by piece, so this bounds the work of planning."""
 _FEWEST_DISPATCHES = 4
-"""A piece should take as long as these."""
+"""A piece should take as long as this many dispatches, so that most of the time goes to work."""
 _GRAINS_TRIED = 8
+"""Each is half the one before, starting from half of a group's share of the work."""
 _COARSER = 4
 """How many pieces of the finest actor may go to one of a light actor."""
 _AS_GOOD = 1.02

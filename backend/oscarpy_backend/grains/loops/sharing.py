@@ -18,6 +18,7 @@ from oscarpy_frontend.ir.types import Float
 from oscarpy_frontend.ir.walk import has_load
 
 _MOST_STAGES = 64
+"""Each ordered stage takes a channel, of which a team has only so many."""
 _LONG_RUN = 50
 """In grains. On the host, a loop longer than this is worth balancing against other processes."""
 

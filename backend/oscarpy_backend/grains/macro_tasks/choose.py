@@ -23,12 +23,13 @@ _WORTHWHILE = 0.9
 _EFFICIENT = 0.8
 """A statement that keeps its PEs this busy may do better without neighbours."""
 _MOST_HEAVY_STATEMENTS, _MOST_TASKS, _MOST_PATHS = 32, 64, 128
-"""A run with more is cut."""
+"""A run with more is cut, as tasks are compared in pairs and checked path by path."""
 _MOST_GROUPS = 62
 """The dynamic scheduler has a bit of one word for each."""
 _LEAST_FORKS = 2
 """A layer forks however small its loops turn out, so it must be sure of work that takes as long as these."""
 _FEW_ITERATIONS = 4
+"""Taken for a loop that is not sure to run more, so that no layer forks for the sake of a guess."""
 
 
 class _SureCosts(Costs):

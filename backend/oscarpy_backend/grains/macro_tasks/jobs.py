@@ -22,6 +22,7 @@ from oscarpy_frontend.memory.regions import MemoryObject, overlap
 from oscarpy_frontend.tasks.macro_tasks import Layer, MacroTask
 
 _MOST_CHUNKS_PER_GROUP = 2
+"""More chunks level the load better, but each is a job to schedule and makes its own copies."""
 
 
 @dataclass(frozen=True)

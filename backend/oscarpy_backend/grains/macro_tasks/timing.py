@@ -17,9 +17,11 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.tasks.macro_tasks import Layer
 
 _PATHS_TIMED = 8
+"""A layer with more paths is timed on an even sample of them, which bounds the work of planning."""
 _CHUNKS_PER_GROUP = (1, 2, 4)
-"""The divisions that are tried."""
+"""Loops are cut so that a chunk takes a group's share of the layer's time, divided by each of these."""
 _SIGNALS_PER_DISPATCH, _ACCESSES_PER_DISPATCH = 3, 6
+"""Roughly what the dynamic scheduler's code does between two jobs."""
 
 
 class Comparison:

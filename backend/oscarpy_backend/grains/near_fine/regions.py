@@ -18,6 +18,7 @@ from oscarpy_frontend.ir.types import POINTER
 from oscarpy_frontend.tasks.statements import StatementBlock
 
 _MOST_PEELED_CYCLES = 2_500
+"""A longer loop is not written out: the code would grow, and compile more slowly, for little gain."""
 _LEAST_GAIN = 0.1
 """The share of a block's time that splitting it must save."""
 

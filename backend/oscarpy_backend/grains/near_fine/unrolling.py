@@ -8,7 +8,9 @@ from oscarpy_frontend.ir.clone import clone_body
 from oscarpy_frontend.ir.fold import fold, integer_value
 
 _MOST_TRIPS = 64
+"""Counters are followed iteration by iteration, so a loop with more is left as it is."""
 _LARGEST_LOOP = 2_500
+"""In nodes, once unrolled. A larger block has more to share among the PEs, but takes longer to schedule."""
 _MOST_GROWTH = 30_000
 """Sizes are in expression nodes: of one loop when unrolled, and of all of them."""
 

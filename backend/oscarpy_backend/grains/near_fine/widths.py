@@ -11,7 +11,9 @@ from oscarpy_backend.plan.near_fine import NearFine
 BEST_EFFICIENCY = 0.85
 """The most that near-fine grain is expected to get out of its PEs."""
 _LEAST_SPEEDUP = 1.05
+"""A smaller gain is within the error of the estimates."""
 _LIKELIEST_SIZE = 4
+"""Groups of this size and more are tried first, as a good plan for them spares trying the smaller ones."""
 
 
 def plan_near_fine(task: NearFineTask, pes: int, chip: Chip, eager: bool = False) -> NearFine | None:
