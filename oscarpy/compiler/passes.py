@@ -24,7 +24,7 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.transform.bounds.instrument import check_bounds
 from oscarpy_frontend.transform.companions import defer_companions
 from oscarpy_frontend.transform.dead_exits import remove_dead_exits
-from oscarpy_frontend.transform.inlining import inline_for_planning
+from oscarpy_frontend.transform.loop_calls import inline_for_planning
 from oscarpy_frontend.transform.promotion import promote_scalars
 from oscarpy_frontend.transform.specialise.rounds import specialise
 

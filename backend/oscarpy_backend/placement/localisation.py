@@ -22,7 +22,7 @@ from oscarpy_frontend.ir.walk import exits, map_bodies, statements
 from oscarpy_frontend.memory.calls import CallGraph, direct_callee
 from oscarpy_frontend.memory.regions import overlap
 from oscarpy_frontend.transform.alignment import Link, are_aligned, in_pieces, link_at, strip
-from oscarpy_frontend.transform.specialise.inline import inlined
+from oscarpy_frontend.transform.specialise.out_parameters import inlined
 
 _PIECE = 2000
 """The clocks of work that hide the cost of starting a piece's transfers."""

@@ -17,7 +17,7 @@ from oscarpy_frontend.transform.specialise.cells import CellEffects
 from oscarpy_frontend.transform.specialise.constants import freeze_unwritten
 from oscarpy_frontend.transform.specialise.copies import forward_copies
 from oscarpy_frontend.transform.specialise.helpers import as_expression, inline_helpers
-from oscarpy_frontend.transform.specialise.inline import Inliner
+from oscarpy_frontend.transform.specialise.out_parameters import Inliner
 from oscarpy_frontend.transform.specialise.scalars import replace_with_scalars
 from oscarpy_frontend.transform.specialise.sizes import sizes
 from oscarpy_frontend.transform.specialise.temporaries import merge_temporaries

@@ -22,7 +22,7 @@ from oscarpy_frontend.transform.specialise.cells import CellEffects
 from oscarpy_frontend.transform.specialise.evaluate import Evaluator, Statics
 from oscarpy_frontend.transform.specialise.facts import Cell, Place, Root, State, Value
 from oscarpy_frontend.transform.specialise.propagate import Propagation
-from oscarpy_frontend.transform.specialise.worth import Worth
+from oscarpy_frontend.transform.specialise.variant_limits import Worth
 
 _CALL_DEPTH = 64
 

@@ -11,7 +11,7 @@ from oscarpy_frontend.ir.control import simplify_control
 from oscarpy_frontend.ir.dead_code import remove_dead_code
 from oscarpy_frontend.ir.walk import map_bodies, statements
 from oscarpy_frontend.memory.calls import CallGraph, direct_callee, library_name
-from oscarpy_frontend.transform.specialise.inline import inlined
+from oscarpy_frontend.transform.specialise.out_parameters import inlined
 
 _LARGEST_CALLEE = 400
 _LARGEST_REPEATED_CALLEE = 250
