@@ -18,11 +18,11 @@ from oscarpy_backend.plan.request import Request
 from oscarpy_frontend.analysis import Analysis, Chain, FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.control import simplify_control
-from oscarpy_frontend.ir.walk import exits, map_bodies, statements
+from oscarpy_frontend.ir.walk import map_bodies, statements
 from oscarpy_frontend.memory.calls import CallGraph, direct_callee
 from oscarpy_frontend.memory.regions import overlap
 from oscarpy_frontend.transform.alignment import Link, are_aligned, in_pieces, link_at, strip
-from oscarpy_frontend.transform.specialise.out_parameters import inlined
+from oscarpy_frontend.transform.inlining import inlinable_callee, inlined, unwrapped
 
 _PIECE = 2000
 """The clocks of work that hide the cost of starting a piece's transfers."""
@@ -109,12 +109,8 @@ class _Opener(_Pass):
         if isinstance(statement, ir.Call):
             callee = direct_callee(statement, self.analysis.module.functions)
             assert callee
-            return tuple(
-                new for each in simplify_control((inlined(statement, callee),)) for new in self._opened(each)
-            )
-        if isinstance(statement, ir.Block) and statement.label not in exits(statement.body):
-            return statement.body
-        return (statement,)
+            return unwrapped(simplify_control((inlined(statement, callee),)))
+        return unwrapped((statement,))
 
     def _is_parallel_loop(self, statement: ir.Statement, owner: FunctionAnalysis) -> bool:
         if self.costs.of(statement, owner).compute < _LEAST_WORK:
@@ -123,8 +119,8 @@ class _Opener(_Pass):
             return owner.verdicts[statement].independent
         if isinstance(statement, ir.Block):
             return self._is_one_loop(statement.body, owner)
-        callee = isinstance(statement, ir.Call) and direct_callee(statement, self.analysis.module.functions)
-        if not callee or callee.signature.variadic or callee.name in self.analysis.effects.recursive:
+        callee = inlinable_callee(statement, self.analysis.module.functions, self.analysis.effects.recursive)
+        if not callee:
             return False
         small = len(list(statements(callee.body))) <= _LARGEST_PASS
         return small and self._is_one_loop(callee.body, self.analysis.function(callee.name))

@@ -14,15 +14,14 @@ from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value
 from oscarpy_frontend.ir.types import I32
-from oscarpy_frontend.ir.walk import Escape, bodies, escapes, map_bodies, statements
-from oscarpy_frontend.memory.calls import direct_callee, library_name
+from oscarpy_frontend.ir.walk import escapes, map_bodies, statements
+from oscarpy_frontend.memory.calls import direct_callee
 from oscarpy_frontend.memory.regions import MemoryObject
 from oscarpy_frontend.tasks.macro_dependences import stays_in_order
+from oscarpy_frontend.transform.inlining import inlinable_callee, inlined_in_place, without_jumps
 
 _FEWEST_ROWS = 16
 """A light loop with this many iterations is worth cutting, as it would otherwise be a barrier."""
-_MOST_CASES = 32
-"""Of a switch that is opened. Each case adds a branch, and a test to every leaf after it."""
 
 Heavy = Callable[[ir.Statement, FunctionAnalysis], bool]
 Test = tuple[ir.Variable, bool]
@@ -105,7 +104,7 @@ class _Opener:
     def _statement(
         self, statement: ir.Statement, owner: FunctionAnalysis, tests: tuple[Test, ...]
     ) -> ir.Body:
-        # What `_to_its_end` has rebuilt is known only by its parts.
+        # What `without_jumps` has rebuilt is known only by its parts.
         rebuilt = statement not in owner.trace.ranges and isinstance(statement, ir.If)
         heavy = rebuilt or self._heavy(statement, owner) or self._follows_rows(statement, owner)
         match statement:
@@ -122,7 +121,7 @@ class _Opener:
                     for side, holds in ((then, True), (otherwise, False))
                 )
                 return *test, ir.If(ir.Read(flag), yes, no, span=statement.span)
-            case ir.Block(label, inner) if heavy and self._are_plain(inner := _to_its_end(inner, label)):
+            case ir.Block(label, inner) if heavy and self._are_plain(inner := without_jumps(inner, label)):
                 return self.body(inner, owner, tests)
             case ir.Call() if heavy and (opened := self._call(statement, owner, tests)):
                 return opened
@@ -157,21 +156,14 @@ class _Opener:
         return False
 
     def _call(self, call: ir.Call, caller: FunctionAnalysis, tests: tuple[Test, ...]) -> ir.Body:
-        functions = self._analysis.module.functions
-        callee = direct_callee(call, functions)
-        if not callee or callee.name in self._entered or callee.name in self._analysis.effects.recursive:
+        callee = inlinable_callee(call, self._analysis.module.functions, self._analysis.effects.recursive)
+        if not callee or callee.name in self._entered:
             return ()
         owner = self._analysis.function(callee.name)
-        body = _to_its_end(callee.body, "return", call.result)
-        calls = (each for each in statements(body) if isinstance(each, ir.Call))
-        if not self._are_plain(body) or any(
-            (library_name(each, functions) or "").startswith("__builtin") for each in calls
-        ):
+        start, body = inlined_in_place(call, callee, owner.liveness.exposed(callee.body))
+        if not self._are_plain(body):
             return ()
         self._entered.add(callee.name)
-        values: dict[ir.Variable, build.Operand] = dict.fromkeys(owner.liveness.exposed(callee.body), 0)
-        values.update(zip(callee.parameters, call.arguments, strict=True))
-        start = tuple(build.assign(each, value, call.span) for each, value in values.items())
         return self.body(start, caller, tests) + self.body(body, owner, tests)
 
     def _are_plain(self, body: ir.Body) -> bool:
@@ -181,46 +173,3 @@ class _Opener:
 def _most_iterations(statement: ir.Statement, owner: FunctionAnalysis) -> int:
     trace = owner.trace.loops.get(statement) if isinstance(statement, ir.Loop) else None
     return max(trace.iterations.constant or 1, 1) if trace and trace.iterations else 1
-
-
-def _to_its_end(body: ir.Body, way: Escape, result: ir.Variable | None = None) -> ir.Body:
-    """The body with no jump by that way out, where an `else` can take the place of each."""
-    for place, statement in enumerate(body):
-        if way not in escapes((statement,)):
-            continue
-        before, rest = body[:place], body[place + 1 :]
-        match statement:
-            case ir.Return(value) if value:
-                return *before, build.assign(
-                    result or build.temporary("unused", value.type), value, statement.span
-                )
-            case ir.Return() | ir.Exit():
-                return before
-            case ir.If() if not rest or any(_jumps(side) for side in bodies(statement)):
-                sides = (side if _jumps(side) else side + rest for side in bodies(statement))
-                then, otherwise = (_to_its_end(side, way, result) for side in sides)
-                return *before, replace(statement, then=then, otherwise=otherwise)
-            case ir.Switch() if _is_a_choice(statement):
-                return *before, *_to_its_end(_as_branches(statement) + rest, way, result)
-        break
-    return body
-
-
-def _is_a_choice(switch: ir.Switch) -> bool:
-    """Whether it has few values, and no case falls through to another."""
-    few = sum(len(each.values) for each in switch.cases) <= _MOST_CASES
-    return few and all(_jumps(each.body) for each in switch.cases[:-1])
-
-
-def _as_branches(switch: ir.Switch) -> ir.Body:
-    body = next((each.body for each in switch.cases if each.default), ())
-    for case in reversed(switch.cases):
-        if not case.default:
-            values = (build.constant(each, switch.value.type) for each in case.values)
-            chosen = build.any_of(*(build.compare("==", switch.value, each) for each in values))
-            body = (ir.If(chosen, case.body, body, span=switch.span),)
-    return body
-
-
-def _jumps(body: ir.Body) -> bool:
-    return bool(body) and isinstance(body[-1], ir.Return | ir.Exit)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -10,14 +9,18 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.control import simplify_control
 from oscarpy_frontend.ir.dead_code import remove_dead_code
 from oscarpy_frontend.ir.walk import map_bodies, statements
-from oscarpy_frontend.memory.calls import CallGraph, direct_callee, library_name
-from oscarpy_frontend.transform.specialise.out_parameters import inlined
+from oscarpy_frontend.memory.calls import CallGraph, direct_callee, survey
+from oscarpy_frontend.transform.inlining import inlinable_callee, inlined, unwrapped
 
+# All four count statements. The first three trade what a plan can see against the time to analyse it.
 _LARGEST_CALLEE = 400
+"""For a function with one call, whose body only moves."""
 _LARGEST_REPEATED_CALLEE = 250
+"""For a function with several calls, each of which gets a copy."""
 _GROWTH = 2000
-"""All three count statements."""
+"""What all such copies together may add."""
 _PLAIN_STATEMENTS = 8
+"""A loop body this short has room for one call, the loop's test and step, and a few arguments."""
 
 
 def inline_for_planning(module: ir.Module, entry: str, flatten: bool) -> ir.Module:
@@ -27,7 +30,7 @@ def inline_for_planning(module: ir.Module, entry: str, flatten: bool) -> ir.Modu
     """
     graph = CallGraph(module, entry)
     inliner = _Inliner(graph, flatten)
-    for name in (name for component in graph.components for name in component):
+    for name in graph.callees_first:
         inliner.finish(name)
     return CallGraph(ir.Module(inliner.functions, module.globals), entry).module
 
@@ -38,13 +41,11 @@ class _Inliner:
         self._recursive = graph.recursive
         self._flatten = flatten
         self._allowance = _GROWTH
-        self._sizes: dict[str, int] = {}
         self._changed = False
-        self._calls: Counter[str] = Counter()
+        self._calls = graph.call_sites
         self._in_loops: set[str] = set()
-        for name in reversed([name for component in graph.components for name in component]):
+        for name in reversed(graph.callees_first):
             body = self.functions[name].body
-            self._calls.update(self._callees(body))
             loops = (
                 body
                 if name in self._in_loops
@@ -63,14 +64,6 @@ class _Inliner:
         body = self._body(function.body, name in self._in_loops, False)
         if self._changed:
             self.functions[name] = replace(function, body=remove_dead_code(simplify_control(body)))
-        everything = list(statements(self.functions[name].body))
-        called = {library_name(each, self.functions) for each in everything if isinstance(each, ir.Call)}
-        if (
-            name not in self._recursive
-            and not function.signature.variadic
-            and not any(each and each.startswith("__builtin") for each in called)
-        ):
-            self._sizes[name] = len(everything)
 
     def _body(self, body: ir.Body, repeated: bool, of_loop: bool) -> ir.Body:
         heavy = [each for each in body if isinstance(each, ir.Call | ir.Loop | ir.Block)]
@@ -81,10 +74,10 @@ class _Inliner:
         if not isinstance(statement, ir.Call):
             is_loop = isinstance(statement, ir.Loop)
             return (map_bodies(statement, lambda body: self._body(body, repeated or is_loop, is_loop)),)
-        callee = direct_callee(statement, self.functions)
-        if not callee or callee.name not in self._sizes:
+        callee = inlinable_callee(statement, self.functions, self._recursive)
+        if not callee:
             return (statement,)
-        size, single = self._sizes[callee.name], self._calls[callee.name] == 1
+        size, single = len(survey(callee).statements), self._calls[callee.name] == 1
         opens = alone and single and size <= _LARGEST_CALLEE
         fits = size <= (_LARGEST_CALLEE if single else min(_LARGEST_REPEATED_CALLEE, self._allowance))
         if not (opens or (self._flatten and repeated and fits)):
@@ -92,9 +85,4 @@ class _Inliner:
         self._allowance -= 0 if single else size
         self._changed = True
         simplified = simplify_control((inlined(statement, callee),))
-        match simplified:
-            case (ir.Block(label, inner),) if alone and not any(
-                isinstance(each, ir.Exit) and each.label is label for each in statements(inner)
-            ):
-                return inner
-        return simplified
+        return unwrapped(simplified) if alone else simplified

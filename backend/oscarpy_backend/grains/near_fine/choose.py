@@ -16,6 +16,7 @@ from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import all_expressions, statements
+from oscarpy_frontend.memory.library import FRAME_BUILTINS
 
 Offer = tuple[NearFinePlan, float]
 """A decision, and the time that it saves."""
@@ -121,7 +122,5 @@ def _offered(offers: Iterable[Offer], scope: Scope) -> Option:
 def _is_movable(statement: ir.Statement) -> bool:
     """Whether it can go into a function of its own. The builtins work on their caller's frame."""
     callees = (each.callee for each in statements([statement]) if isinstance(each, ir.Call))
-    builtins = (
-        isinstance(each, ir.FunctionAddress) and each.name.startswith("__builtin") for each in callees
-    )
+    builtins = (isinstance(each, ir.FunctionAddress) and each.name in FRAME_BUILTINS for each in callees)
     return is_closed((statement,)) and not any(builtins)

@@ -17,6 +17,7 @@ from oscarpy_frontend.transform.bounds.support import PREFIX, Bounds, Texts, cal
 _NULL = Bounds(build.NULL, build.constant(0, U64), build.NULL)
 _RESULT_SLOT = 8
 _SHOWN_COLUMNS = 200
+"""Of the source line in a message. Each line is stored in the program, and a generated one may be huge."""
 
 
 def argument_slot(position: int) -> int:

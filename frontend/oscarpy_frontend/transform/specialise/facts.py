@@ -9,7 +9,9 @@ from typing import NamedTuple
 from oscarpy_frontend.ir import nodes as ir
 
 _CELLS = 256
+"""The most that a state remembers, since each branch copies the state and each store searches it."""
 _WIDEST_VALUE = 8
+"""The bytes of a pointer."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.addresses import fixed_storage
+from oscarpy_frontend.ir import walk
 from oscarpy_frontend.ir.fold import fold, is_volatile
 from oscarpy_frontend.memory.calls import direct_callee
+from oscarpy_frontend.transform.inlining import inlined_expression, replace_calls, substituted
 
 _STATEMENTS = 24
 _STEPS = 64
@@ -46,7 +46,7 @@ def as_expression(function: ir.Function) -> ir.Expression | None:
         if rest is None or next(steps, None) is None:
             return None
         statement, after = rest.body[0], replace(rest, body=rest.body[1:])
-        own = [_substitute(root, values) for root in walk.expressions(statement)]
+        own = [substituted(root, values) for root in walk.expressions(statement)]
         if not all(map(_is_small, own)):
             return None
         match statement:
@@ -75,34 +75,13 @@ def as_expression(function: ir.Function) -> ir.Expression | None:
 def inline_helpers(
     body: ir.Body, functions: Mapping[str, ir.Function], helpers: Mapping[str, ir.Expression]
 ) -> ir.Body:
-    def expand(statement: ir.Statement) -> Iterator[ir.Statement]:
-        callee = direct_callee(statement, functions) if isinstance(statement, ir.Call) else None
-        if isinstance(statement, ir.Call) and callee and callee.name in helpers:
-            yield from _expand(statement, callee.parameters, helpers[callee.name])
-        else:
-            yield statement
+    def expand(call: ir.Call) -> Iterator[ir.Statement] | None:
+        callee = direct_callee(call, functions)
+        if callee is None or callee.name not in helpers:
+            return None
+        return inlined_expression(call, callee, helpers[callee.name], _is_small)
 
-    return walk.transform(body, expand)
-
-
-def _expand(
-    call: ir.Call, parameters: tuple[ir.Variable, ...], result: ir.Expression
-) -> Iterator[ir.Statement]:
-    values = dict(zip(parameters, call.arguments, strict=True))
-    if is_volatile(*call.arguments) or not _is_small(_substitute(result, values)):
-        for parameter, argument in zip(parameters, call.arguments, strict=True):
-            if not fixed_storage(argument):
-                holder = build.temporary(parameter.name, parameter.type, argument.span)
-                values[parameter] = ir.Read(holder, span=argument.span)
-                yield ir.Assign(holder, argument, span=call.span)
-    if call.result:
-        yield ir.Assign(call.result, _substitute(result, values), span=call.span)
-
-
-def _substitute(expression: ir.Expression, values: _Values) -> ir.Expression:
-    return walk.rewrite(
-        expression, lambda node: values.get(node.variable, node) if isinstance(node, ir.Read) else fold(node)
-    )
+    return replace_calls(body, expand)
 
 
 def _is_small(expression: ir.Expression) -> bool:

@@ -26,7 +26,7 @@ from oscarpy_frontend.transform.specialise.variants import make_variants
 _ROUNDS = 3
 """Propagation finds calls to inline and objects to replace, and those give it more to propagate."""
 _GROWTH = 3000
-"""Statements that inlining may add to a small program, and cloning too."""
+"""Statements that inlining may add to a small program, and variants too. It bounds the compile time."""
 
 
 def size_parameters(module: ir.Module, entry: str) -> tuple[str, ...]:

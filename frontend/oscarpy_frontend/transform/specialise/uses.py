@@ -16,6 +16,7 @@ Base = ir.Storage | ir.Variable
 """Storage, or a pointer parameter that stands for what it points to."""
 
 _SMALL_BYTES = 256
+"""Each field becomes a variable, so a larger object would give far more than there are registers."""
 
 
 @dataclass

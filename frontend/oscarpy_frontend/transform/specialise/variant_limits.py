@@ -8,14 +8,19 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.memory import library
 from oscarpy_frontend.memory.calls import CallGraph, direct_callee
 
+# Each of these trades what the analyses can prove about a copy against the time to compile it.
 _VARIANTS_WITH_LOOPS = 16
 _VARIANTS_WITHOUT_LOOPS = 4
+"""Fewer, since a function without loops has no subscripts or trip counts to make constant."""
 _LITERALS = 8
+"""A parameter that takes more different literals than this is data, and makes no copies."""
 _STATEMENTS_FOR_LITERALS = 1500
+"""Lowers that limit for a large function, whose copies cost more."""
 _WRAPPER_STATEMENTS = 60
+"""A function that allocates and is no longer than this is taken for a wrapper round the allocator."""
 
 
-class Worth:
+class VariantLimits:
     def __init__(self, graph: CallGraph) -> None:
         surveys = graph.surveys.items()
         looping = graph.callers_of(
@@ -33,7 +38,7 @@ class Worth:
             }
         )
         self.wrappers = {name for name in self.allocating if self.size[name] <= _WRAPPER_STATEMENTS}
-        """Each call of one of these deserves an allocation site of its own."""
+        """Each call of one of these gets a copy, so that the points-to analysis tells their blocks apart."""
         self._data = self._data_parameters(graph)
 
     def is_data(self, parameter: ir.Variable, argument: ir.Expression) -> bool:

@@ -22,9 +22,10 @@ from oscarpy_frontend.transform.specialise.cells import CellEffects
 from oscarpy_frontend.transform.specialise.evaluate import Evaluator, Statics
 from oscarpy_frontend.transform.specialise.facts import Cell, Place, Root, State, Value
 from oscarpy_frontend.transform.specialise.propagate import Propagation
-from oscarpy_frontend.transform.specialise.variant_limits import Worth
+from oscarpy_frontend.transform.specialise.variant_limits import VariantLimits
 
 _CALL_DEPTH = 64
+"""Variants are made depth first, on Python's stack. A deeper call gets the variant that assumes nothing."""
 
 
 class _Fact(NamedTuple):
@@ -67,7 +68,7 @@ class _Specialiser:
         self._variants: defaultdict[str, dict[frozenset[_Fact], _Variant]] = defaultdict(dict)
         self._deferred: list[tuple[ir.Function, _Variant]] = []
         self._active: list[ir.Function] = []
-        self._worth = Worth(graph)
+        self._limits = VariantLimits(graph)
 
     def run(self, sizes: Mapping[str, int]) -> dict[str, ir.Function]:
         for name in self._graph.indirect:
@@ -128,7 +129,7 @@ class _Specialiser:
         self._effects.forget(state, self._effects.of_call(old, callee))
         result = self._take_results(variant, state)
         if call.result:
-            if result is None and call.result.type == POINTER and callee.name in self._worth.allocating:
+            if result is None and call.result.type == POINTER and callee.name in self._limits.allocating:
                 result = Place(Root(None), None)
             state.assign(call.result, result)
         passed = zip(callee.parameters, call.arguments, strict=True)
@@ -155,7 +156,7 @@ class _Specialiser:
         for parameter, written, argument in zip(
             callee.parameters, old.arguments, call.arguments, strict=True
         ):
-            value = None if self._worth.is_data(parameter, written) else evaluator.value(argument, state)
+            value = None if self._limits.is_data(parameter, written) else evaluator.value(argument, state)
             if isinstance(value, Place):
                 # The root is a fact of its own, so that it survives the merging of two offsets.
                 yield _Fact(parameter, Place(value.root, None))
@@ -186,7 +187,7 @@ class _Specialiser:
         name, variants = function.name, self._variants[function.name]
         if name in self._graph.recursive or function in self._active or len(self._active) >= _CALL_DEPTH:
             return self._general(function)
-        if name not in self._worth.wrappers or self._allowance <= 0:
+        if name not in self._limits.wrappers or self._allowance <= 0:
             if frozenset(context) not in variants:
                 context = self._affordable(name, context)
             if frozenset(context) in variants:
@@ -198,7 +199,7 @@ class _Specialiser:
     def _affordable(self, name: str, context: _Context) -> _Context:
         """`context`, or with more variants only what it shares with the closest one, then with all."""
         variants = self._variants[name]
-        limit = self._worth.variants[name]
+        limit = self._limits.variants[name]
         if not variants or (len(variants) < limit and self._allowance > 0):
             return context
         facts = frozenset(context)
@@ -219,7 +220,7 @@ class _Specialiser:
     def _register(self, function: ir.Function, context: _Context) -> _Variant:
         variants = self._variants[function.name]
         if variants:
-            self._allowance -= self._worth.size[function.name]
+            self._allowance -= self._limits.size[function.name]
         variant = _Variant(self._names.fresh(function) if variants else function.name, context)
         variants[frozenset(context)] = variant
         return variant
