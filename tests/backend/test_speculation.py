@@ -1,5 +1,6 @@
 """An assertion that fails is what every target reports, though what follows would fault, hang or print."""
 
+import numpy as np
 import pytest
 
 import oscarpy
@@ -72,3 +73,18 @@ def test_an_exit_that_a_stream_brings_about_stays(tmp_path):
             return -1;
         }""")
     assert oscarpy.compile(path).run() == 0
+
+
+def test_a_check_names_no_storage_that_its_loop_declares(tmp_path):
+    path = tmp_path / "kernel.c"
+    path.write_text("""#include <assert.h>
+        void kernel(int k, int a[64]) {
+            for (int i = 0; i < 64; i++) {
+                int own = i, *at = k ? &own : 0;
+                assert(at);
+                a[i] = *at / k;
+            }
+        }""")
+    result = np.zeros(64, np.int32)
+    oscarpy.compile(path).run(2, result, threads=2, eager=True)
+    assert result.tolist() == [i // 2 for i in range(64)]

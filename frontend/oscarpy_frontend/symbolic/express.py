@@ -59,6 +59,8 @@ class Reach:
     accesses: FixedAccesses
     stored: tuple[Stored, ...] = ()
     """What the loop reads of earlier stores, and leaves as it is."""
+    declared: frozenset[ir.Storage] = frozenset()
+    """The loop's own storage, which does not exist before it."""
 
     def express(self, term: Term) -> ir.Expression | None:
         """`term` modulo 2**64 as an i64, or None if it cannot be had."""
@@ -67,14 +69,14 @@ class Reach:
             if value.parts:
                 holders.setdefault(value.parts[-1][0], []).append(variable)
         try:
-            return _Writer(self.values, holders, self.accesses, self.stored).term(term)
+            return _Writer(self.values, holders, self.accesses, self.stored, self.declared).term(term)
         except _OutOfReachError:
             return None
 
     def substituted(self, change: Substitution) -> Reach:
         values = {variable: change.term(value) for variable, value in self.values.items()}
         stored = (Stored(change.term(at), type, change.term(value)) for at, type, value in self.stored)
-        return Reach(values, self.accesses.substituted(change), tuple(stored))
+        return Reach(values, self.accesses.substituted(change), tuple(stored), self.declared)
 
 
 @dataclass
@@ -83,6 +85,7 @@ class _Writer:
     holders: Mapping[Symbol, list[ir.Variable]]
     accesses: FixedAccesses
     stored: tuple[Stored, ...]
+    declared: frozenset[ir.Storage]
     budget: int = _LARGEST
     solving: set[ir.Variable | Stored] = field(default_factory=set)
 
@@ -166,7 +169,7 @@ class _Writer:
 
     def symbol(self, symbol: Symbol) -> ir.Expression:
         match symbol.definition:
-            case Location(storage) if symbol.born == 0:
+            case Location(storage) if symbol.born == 0 and storage not in self.declared:
                 return build.convert(ir.Address(storage), I64)
             case Loaded(address, type) as load if safe := self.accesses.condition(load):
                 value = ir.Load(build.convert(self.term(address), POINTER), type)

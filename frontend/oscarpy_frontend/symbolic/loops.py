@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.walk import ways_out
+from oscarpy_frontend.ir.walk import storage_declared, ways_out
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.evaluation import Evaluator, Jump, State
@@ -143,7 +143,7 @@ class SolvedLoop:
         given = {*guard, *self._implied_by_count()}
         stops = list(map(self._restated_event, self._stops))
         fixed = fixed_accesses(accesses, stops, self._start, given, self._evaluator.version)
-        reach = Reach(entry, fixed, stored)
+        reach = Reach(entry, fixed, stored, frozenset(storage_declared(loop.body)))
         # An exit that no path reaches is still in the text, where it would leave a worker's part of the loop.
         foreseen = self._foreseen and self._foreseen.statement
         exits = tuple(each.span for each in ways_out(loop.body) if each is not foreseen)
