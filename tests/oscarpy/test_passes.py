@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -70,3 +71,14 @@ def test_a_pass_that_makes_invalid_ir_is_caught_at_once(path, name, monkeypatch)
     monkeypatch.setitem(PASSES, name, faulty)
     with pytest.raises(InternalError, match="invalid IR"):
         oscarpy.compile(path).explain(n=900)
+
+
+def test_the_architecture_page_has_every_pass_and_folder():
+    root = Path(__file__).parents[2]
+    page = (root / "docs/internals/architecture.md").read_text()
+    rows = page[page.index("| pass |") : page.index("The simulator loads")]
+    assert re.findall(r"^\| `([\w-]+)`", rows, re.MULTILINE) == ["translate", *PASSES]
+    for package in ("oscarpy", "backend/oscarpy_backend", "frontend/oscarpy_frontend"):
+        assert [
+            each for each in (root / package).glob("*/__init__.py") if f"`{each.parent.name}`" not in page
+        ] == []
