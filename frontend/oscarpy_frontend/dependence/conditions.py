@@ -16,8 +16,6 @@ from oscarpy_frontend.symbolic.terms import (
     Counter,
     Formula,
     Parameter,
-    Product,
-    Symbol,
     Term,
     symbols_in,
 )
@@ -63,19 +61,18 @@ def can_pass(checks: Sequence[Check], work: Sequence[Access], loop: LoopTrace, c
         return False
     question = [*(check.formula for check in checks), *inner, *_at_least(2, counts)]
     named = set(symbols_in(question))
-    question += (
-        algebra.comparison("!=", each.term, ZERO) for each in _strides(work, loop.start) if each in named
-    )
+    strides = (each for each in _strides(work, loop.start) if not named.isdisjoint(symbols_in([each])))
+    question += (algebra.comparison("!=", stride, ZERO) for stride in strides)
     shared = (formula for access in work[:1] for formula in access.guard if formula in work[-1].guard)
     fixed = dict.fromkeys(formula for formula in (*loop.guard, *shared) if formula.born < loop.start)
     question += (formula for formula in fixed if named.issuperset(symbols_in([formula])))
     return any(can_hold(_in_call(question, chain)) for chain in callers())
 
 
-def _strides(accesses: Iterable[Access], start: int) -> Iterator[Symbol]:
-    for symbol in symbols_in((access.address for access in accesses if access.address), start):
-        if isinstance(symbol.definition, Product) and symbol.definition.older.born < start:
-            yield symbol.definition.older
+def _strides(accesses: Iterable[Access], start: int) -> Iterator[Term]:
+    for address in filter(None, (access.address for access in accesses)):
+        counters = (each for each in symbols_in([address], start) if isinstance(each.definition, Counter))
+        yield from (step for counter in counters if (step := algebra.step_of(address, counter)).parts)
 
 
 def _counts(formulas: Iterable[Formula], start: int) -> Iterator[Term]:

@@ -1,9 +1,9 @@
 """What each pointer may point to: an inclusion analysis that tells the members of a struct apart.
 
 It ignores the order of statements and merges all calls of a function, so its answer holds everywhere.
-Integers carry targets as pointers do, through copies of any width and through 64-bit arithmetic, so a
-pointer that travels through a union, a byte copy or a `uintptr_t` is not lost. Whatever an unknown library
-call can reach has *escaped*: it is held by the outside object, and may hold all else that has escaped.
+Integers carry targets as pointers do, through copies and bitwise operations of any width and through 64-bit
+arithmetic, so a pointer that travels through a union, a byte swap or a `uintptr_t` is not lost. Whatever an
+unknown library call can reach has *escaped*: it is held by the outside object, and may hold the rest.
 """
 
 from __future__ import annotations
@@ -290,7 +290,7 @@ class PointsTo:
                 return self._targets(operand) | self._get(self.outside.whole)
             case ir.Convert(operand):
                 return self._targets(operand)
-            case ir.Binary(_, left, right, Int(64)):
+            case ir.Binary(_, left, right, Int(64)) | ir.Binary("^" | "|" | "&" | "<<" | ">>", left, right):
                 return _moved(self._targets(left) | self._targets(right), None)
             case ir.Unary(_, operand, Int(64)):
                 return _moved(self._targets(operand), None)

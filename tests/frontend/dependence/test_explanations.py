@@ -294,3 +294,10 @@ def test_a_condition_names_what_the_source_keeps_in_a_struct(tmp_path):
                 a[y * picture.stride + x] = 1; }"""
     (condition,) = first_loop(tmp_path, text).conditions
     assert "`picture.stride` bytes" in condition and "`picture.w` bytes" in condition
+
+
+def test_a_stride_is_not_zero_just_because_one_of_its_factors_is(tmp_path):
+    text = """void f(char *p, int mode) {
+        int down = mode > 0, along = down + 20 * !down, across = down ? 20 : 1;
+        for (int i = 0; i < 4; i++) for (int j = 0; j < 8; j++) p[i * along + j * across] /= 3; }"""
+    assert first_loop(tmp_path, text).verdict == "doall"

@@ -31,6 +31,10 @@ def module_of(folder, body):
         ("int *(*g)(int *) = same; *g(y) = 1;", {"y"}),
         ("*(int *)(((uintptr_t)a + 15) & ~(uintptr_t)15) = 1;", {"a"}),
         ("int *p = x, *q; for (int i = 0; i < 8; i++) ((char *)&q)[i] = ((char *)&p)[i]; *q = 1;", {"x"}),
+        (
+            "int *p = x, *q = 0; for (int i = 0; i < 8; i++) ((char *)&q)[i] ^= ((char *)&p)[i]; *q = 1;",
+            {"x"},
+        ),
         ("int **p = malloc(8); *p = y; p = realloc(p, 16); **p = 1;", {"y"}),
         ("*(int *)memchr(x, n, 4) = 1;", {"x"}),
         (
