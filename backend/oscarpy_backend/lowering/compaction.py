@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple
 
-from oscarpy_backend.lowering.addresses import linear_terms
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.linear import linear_terms
 from oscarpy_frontend.ir.types import POINTER, U64
 from oscarpy_frontend.tasks.ranges import Range, range_of
 
@@ -79,7 +79,7 @@ class Compaction:
         """The address in rows, in bytes within the room between rows, and all else."""
         one, constant = build.constant(1), 0
         parts = []
-        for value, factor in linear_terms(address, 1):
+        for value, factor in linear_terms(address):
             if isinstance(value, ir.Constant):
                 constant += int(value.value) * factor
             else:

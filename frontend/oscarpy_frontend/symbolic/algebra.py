@@ -31,7 +31,9 @@ from oscarpy_frontend.symbolic.terms import (
 )
 
 _LARGEST_PRODUCT = 16
+"""In parts. Multiplying out lets equal parts cancel, but repeated products grow exponentially."""
 _LONGEST_FORMULA = 48
+"""In comparisons. A longer limit keeps more conditions exact, and gives the solver more to do."""
 
 
 def is_short(formula: Formula) -> bool:
@@ -106,7 +108,7 @@ def choice(condition: Formula, then: Term, otherwise: Term) -> Term:
         return then
     if condition == FALSE:
         return otherwise
-    common = Term(0, tuple(part for part in then.parts if part in otherwise.parts))
+    common = then.shared_with(otherwise)
     then, otherwise = then - common, otherwise - common
     lows, highs = zip(_range_if(condition, then), _range_if(negation(condition), otherwise), strict=True)
     born = max(condition.born, then.born, otherwise.born)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.terms import (
     ADDRESS_LIMIT,
+    ZERO,
     Cast,
     Choice,
     Counter,
@@ -20,7 +21,6 @@ from oscarpy_frontend.symbolic.terms import (
     Symbol,
     Term,
     Wrapped,
-    linear,
     new_symbol,
 )
 
@@ -50,7 +50,7 @@ class Substitution:
             changed = changed or new.symbol is not symbol
             offset += new.offset * coefficient
             parts += [(inner, factor * coefficient) for inner, factor in new.parts]
-        return linear(offset, parts) if changed else old
+        return ZERO.plus_parts(parts, offset) if changed else old
 
     def formula(self, old: Formula) -> Formula:
         if old.born < self._since:

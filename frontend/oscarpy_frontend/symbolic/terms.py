@@ -13,53 +13,26 @@ from dataclasses import dataclass, field
 from weakref import WeakValueDictionary
 
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.linear import Linear
 from oscarpy_frontend.ir.types import Int, Type
 from oscarpy_frontend.memory.regions import Regions
 
 ADDRESS_LIMIT = 1 << 62
 
 
-@dataclass(frozen=True, slots=True)
-class Term:
-    """`offset` plus the sum of symbols times coefficients. The oldest symbol comes first."""
+class Term(Linear["Symbol"]):
+    """A linear sum of symbols. The oldest symbol comes first."""
 
-    offset: int
-    parts: tuple[tuple[Symbol, int], ...] = ()
+    __slots__ = ()
 
-    def __add__(self, other: Term | int) -> Term:
-        if isinstance(other, int):
-            return Term(self.offset + other, self.parts)
-        if not (self.parts and other.parts):
-            return Term(self.offset + other.offset, self.parts or other.parts)
-        return linear(self.offset + other.offset, self.parts + other.parts)
-
-    def __sub__(self, other: Term | int) -> Term:
-        return self + other * -1
-
-    def __neg__(self) -> Term:
-        return self * -1
-
-    def __mul__(self, factor: int) -> Term:
-        if factor == 1:
-            return self
-        return Term(self.offset * factor, tuple((s, c * factor) for s, c in self.parts if factor))
-
-    @property
-    def constant(self) -> int | None:
-        return None if self.parts else self.offset
+    @staticmethod
+    def _in_order(parts: Iterable[tuple[Symbol, int]]) -> tuple[tuple[Symbol, int], ...]:
+        return tuple(sorted(parts, key=_age))
 
     @property
     def symbol(self) -> Symbol | None:
         """The symbol that this term is, with nothing added."""
-        return self.parts[0][0] if len(self.parts) == 1 == self.parts[0][1] and not self.offset else None
-
-    @property
-    def low(self) -> int:
-        return self.offset + sum(c * (s.low if c > 0 else s.high) for s, c in self.parts)
-
-    @property
-    def high(self) -> int:
-        return self.offset + sum(c * (s.high if c > 0 else s.low) for s, c in self.parts)
+        return self.atom
 
     @property
     def born(self) -> int:
@@ -263,13 +236,6 @@ def any_value(definition: Definition, type: Type, born: int) -> Term:
     if isinstance(type, Int):
         return defined(definition, type.minimum, type.maximum, born)
     return defined(definition, 0, ADDRESS_LIMIT, born, pointer=True)
-
-
-def linear(offset: int, parts: Iterable[tuple[Symbol, int]]) -> Term:
-    sums: dict[Symbol, int] = {}
-    for symbol, coefficient in parts:
-        sums[symbol] = sums.get(symbol, 0) + coefficient
-    return Term(offset, tuple(sorted((part for part in sums.items() if part[1]), key=_age)))
 
 
 def _age(part: tuple[Symbol, int]) -> tuple[int, int]:

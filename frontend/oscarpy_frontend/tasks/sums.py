@@ -7,9 +7,11 @@ the order. The terms are therefore unsigned: a new order must not bring a signed
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.linear import linear_terms
 from oscarpy_frontend.ir.types import POINTER, U32, U64, Int, Type
 
 
@@ -23,25 +25,18 @@ def addends(
     """The terms of `value` from left to right, and those of `links` whose values were read through."""
     if not isinstance(value.type, Int):
         return [value], []
+    bits = value.type.bits
+    take_apart = partial(linear_terms, bits=bits, keep=partial(_is_one_term, bits))
     terms, followed = [], []
-    pending = [(value, False)]
+    pending = take_apart(value)[::-1]
     while pending:
-        node, negated = pending.pop()
-        match node:
-            case ir.Binary("+" | "-" as operator, left, right) if not _is_address(left):
-                pending += [(right, negated != (operator == "-")), (left, negated)]
-            case ir.Unary("-", operand):
-                pending.append((operand, not negated))
-            case ir.Convert(operand) if (
-                isinstance(operand.type, Int) and operand.type.size >= value.type.size
-            ):
-                pending.append((operand, negated))
-            case ir.Read(variable) if variable in links:
-                followed.append(variable)
-                pending.append((links[variable], negated))
-            case _:
-                term = build.convert(node, term_type(value.type))
-                terms.append(build.subtract(0, term) if negated else term)
+        node, sign = pending.pop()
+        if isinstance(node, ir.Read) and node.variable in links:
+            followed.append(node.variable)
+            pending += reversed(take_apart(links[node.variable], sign))
+        else:
+            term = build.convert(node, term_type(value.type))
+            terms.append(build.subtract(0, term) if sign < 0 else term)
     return terms, followed
 
 
@@ -67,9 +62,14 @@ def lift_common_term(choice: ir.Select) -> ir.Expression:
     return build.convert(build.add(common, build.select(choice.condition, then, otherwise)), choice.type)
 
 
-def _is_address(number: ir.Expression) -> bool:
-    """The difference of two pointers is one term: only together do they mean the same on every PE."""
-    return isinstance(number, ir.Convert) and number.operand.type == POINTER
+def _is_one_term(bits: int, node: ir.Expression) -> bool:
+    """Whether the node stays whole in a sum of so many bits, as a product and a narrower sum do."""
+    match node:
+        case ir.Binary(_, ir.Convert(operand)) if operand.type == POINTER:
+            return True  # Only the difference of two pointers means the same on every PE, not each alone.
+        case ir.Binary("*"):
+            return True
+    return isinstance(node, ir.Convert) and 8 * node.operand.type.size < bits
 
 
 def _is_variable(term: ir.Expression) -> bool:

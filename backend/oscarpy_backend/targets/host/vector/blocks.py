@@ -52,7 +52,7 @@ def lane(value: Sum, *first: Atom) -> Lane:
     numbers = {atom: number for number, atom in enumerate(first)}
 
     def shape_of(part: Sum) -> Sum:
-        return Sum(tuple((abstract(atom), k) for atom, k in part.terms), part.constant)
+        return Sum(part.offset, tuple((abstract(atom), k) for atom, k in part.parts))
 
     def abstract(atom: Atom) -> Atom:
         values = (atom.low, atom.high)
@@ -60,7 +60,7 @@ def lane(value: Sum, *first: Atom) -> Lane:
             made = terms.make("operand", (), values, detail=numbers.setdefault(atom, len(numbers)))
         else:
             made = terms.make(atom.operator, tuple(map(shape_of, atom.operands)), values, atom.type)
-        return made.terms[0][0]
+        return made.parts[0][0]
 
     if value.size > _LARGEST_LANE:
         raise Unsupported
@@ -99,8 +99,8 @@ def _in_address_order(lanes: Sequence[Lane]) -> list[Lane]:
 
     def key(each: Lane) -> tuple[int, list[int]]:
         addresses = [atom.operands[0] for atom in each.operands if atom.operator == "load"]
-        base = tuple(address.terms for address in addresses)
-        return bases.setdefault(base, len(bases)), [address.constant for address in addresses]
+        base = tuple(address.parts for address in addresses)
+        return bases.setdefault(base, len(bases)), [address.offset for address in addresses]
 
     return sorted(lanes, key=key)
 
@@ -126,6 +126,6 @@ def _tile(rows: Sequence[Sum]) -> Tile:
     stride = rows[1] - rows[0] if len(rows) > 1 else ZERO
     if any(below - above - stride != ZERO for above, below in pairwise(rows)):
         raise Unsupported
-    if any(atom.type == POINTER for atom, _ in stride.terms):
+    if any(atom.type == POINTER for atom, _ in stride.parts):
         raise Unsupported
     return Tile(rows[0], stride)

@@ -93,9 +93,9 @@ def condition_of(node: ir.Expression, state: State) -> Sum:
         return terms.nonzero(wrap(evaluate(node, state), node.type))
     left, right, type = evaluate(node.left, state), evaluate(node.right, state), node.left.type
     difference = left - right
-    if difference.terms:
+    if difference.parts:
         difference = wrap(left, type) - wrap(right, type)
-    if not difference.fits(I64) or any(atom.type == POINTER for atom, _ in difference.terms):
+    if not difference.fits(I64) or any(atom.type == POINTER for atom, _ in difference.parts):
         raise Unsupported
     if node.operator in ("==", "!="):
         differs = terms.nonzero(difference)
@@ -105,7 +105,7 @@ def condition_of(node: ir.Expression, state: State) -> Sum:
 
 def choose(condition: Sum, then: Sum, otherwise: Sum, type: Type) -> Sum:
     """`?:` on values of a type."""
-    if then.terms and otherwise.terms:
+    if then.parts and otherwise.parts:
         then, otherwise = unwrap(then, type), unwrap(otherwise, type)
     return wrap(terms.select(condition, then, otherwise), type)
 
@@ -130,7 +130,7 @@ def _binary(operator: str, left: Sum, right: Sum, type: Int) -> Sum:
             result = terms.product(left, right)
         else:
             result = left + right if operator == "+" else left - right
-        return wrap(result, type) if modular or not result.terms else result
+        return wrap(result, type) if modular or not result.parts else result
     left, right = wrap(left, type), wrap(right, type)
     if operator == ">>":
         return terms.shift_right(left, right)
@@ -159,14 +159,14 @@ def _select(node: ir.Select, state: State) -> Sum:
 def scalar(value: Sum, type: Type = I64) -> ir.Expression:
     """An expression for the value, to be evaluated at the start of the region."""
     if type == POINTER:
-        pointers = [atom for atom, _ in value.terms if atom.type == POINTER]
+        pointers = [atom for atom, _ in value.parts if atom.type == POINTER]
         if not pointers:
             raise Unsupported
         return build.offset(_scalar_atom(pointers[0]), scalar(value - terms.of(pointers[0])))
     if value.atom:
         return build.convert(_scalar_atom(value.atom), type)
-    parts = [build.multiply(build.convert(_scalar_atom(atom), U64), k) for atom, k in value.terms]
-    return build.convert(reduce(build.add, [*parts, build.constant(value.constant, U64)]), type)
+    parts = [build.multiply(build.convert(_scalar_atom(atom), U64), k) for atom, k in value.parts]
+    return build.convert(reduce(build.add, [*parts, build.constant(value.offset, U64)]), type)
 
 
 def _scalar_atom(atom: Atom) -> ir.Expression:

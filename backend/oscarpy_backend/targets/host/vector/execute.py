@@ -122,7 +122,7 @@ class Executor:
 
 
 def is_long_sum(condition: Sum) -> bool:
-    return sum(atom.samples > 1 for atom, _ in condition.terms) >= _SHORTEST_SUM
+    return sum(atom.samples > 1 for atom, _ in condition.parts) >= _SHORTEST_SUM
 
 
 def _as_branches(switch: ir.Switch) -> ir.Body:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import count
 from typing import cast
 
-from oscarpy_backend.targets.host.vector.terms import Atom, Sum
+from oscarpy_backend.targets.host.vector.terms import Atom, Sum, of
 from oscarpy_frontend.ir.types import I16, I32, I64, U8, U16, U32, Int
 
 _TYPES = (U8, I16, U16, I32, U32, I64)
@@ -52,7 +52,7 @@ def narrowest(*values: Sum, bits: int = 8) -> Int:
 
 def sides(difference: Sum) -> tuple[Sum, Sum] | None:
     """Two values of at most 16 unsigned bits that differ by so much, if there are such."""
-    first = Sum(tuple(term for term in difference.terms if term[1] > 0), difference.constant)
+    first = Sum(difference.offset, tuple(part for part in difference.parts if part[1] > 0))
     second = first - difference
     bias = min(first.low, second.low, 0)
     first, second = first - bias, second - bias
@@ -70,8 +70,8 @@ class Lanes:
 
     def compute(self, value: Sum, bits: int) -> str:
         """The low bits of a value."""
-        total = f"splat (i{bits} {Int(bits, True).wrap(value.constant)})"
-        for atom, k in value.terms:
+        total = f"splat (i{bits} {Int(bits, True).wrap(value.offset)})"
+        for atom, k in value.parts:
             part = self._atom(atom, bits)
             if abs(k) != 1:
                 part = self._binary("mul", bits, part, f"splat (i{bits} {Int(bits, True).wrap(abs(k))})")
@@ -85,7 +85,7 @@ class Lanes:
 
     def _exactly(self, atom: Atom, wanted: int) -> tuple[str, Int]:
         """The atom, in a type that either holds it or has the `wanted` bits."""
-        whole = Sum(((atom, 1),))
+        whole = of(atom)
         match atom.operator, atom.operands:
             case "operand", _:
                 return self._operands[cast(int, atom.detail)]

@@ -89,11 +89,11 @@ class Replacer:
             return value
         value = terms.with_differences(terms.unwrap(value, type))
         groups: dict[tuple[Sum, int], list[Lane]] = {}
-        for atom, k in value.terms:
+        for atom, k in value.parts:
             if atom.samples:
                 each = lane(terms.of(atom))
                 groups.setdefault((each.shape, k), []).append(each)
-        rest = Sum(tuple(term for term in value.terms if not term[0].samples), value.constant)
+        rest = value - _lanes_in(value)
         for (shape, k), lanes in groups.items():
             if len(lanes) < (
                 _FEWEST_LANES if shape.atom and shape.atom.operator == "abs" else _FEWEST_PRODUCTS
@@ -124,7 +124,7 @@ class Replacer:
         found = block([_growing_lanes(segment) for segment in segments if segment != terms.ZERO])
         period = len(_growing_lanes(segments[0])) // found.form.width
         # `sum > limit` is kept apart from `sum >= limit + 1`, so that the limit is the program's own value.
-        margin = int(bool(bound.terms) and bound.constant == 1)
+        margin = int(bool(bound.parts) and bound.offset == 1)
         limit = bound - margin
         if not (total.fits(type) and limit.fits(type)) or limit.samples:
             raise Unsupported
@@ -162,7 +162,7 @@ class Replacer:
                 raise Unsupported
         for place in state.loads.keys() - own:
             low, high = _extent([place])
-            if low.terms == first.terms and low.constant < end.constant and first.constant < high.constant:
+            if low.parts == first.parts and low.offset < end.offset and first.offset < high.offset:
                 raise Unsupported
         return self._call(found, None)
 
@@ -208,33 +208,33 @@ def _chain(paths: Paths) -> tuple[list[Sum], list[Leaf], Leaf]:
 
 
 def _lanes_in(value: Sum) -> Sum:
-    return Sum(tuple(term for term in value.terms if term[0].samples))
+    return Sum(0, tuple(part for part in value.parts if part[0].samples))
 
 
 def _growing_lanes(segment: Sum) -> list[Lane]:
     segment = terms.with_differences(segment)
-    if segment.constant or any(k != 1 or atom.low < 0 for atom, k in segment.terms):
+    if segment.offset or any(k != 1 or atom.low < 0 for atom, k in segment.parts):
         raise Unsupported
-    return [lane(terms.of(atom)) for atom, _ in segment.terms]
+    return [lane(terms.of(atom)) for atom, _ in segment.parts]
 
 
 def _atom_at(place: Place) -> terms.Atom:
-    return terms.load(*place).terms[0][0]
+    return terms.load(*place).parts[0][0]
 
 
 def _extent(places: Sequence[Place]) -> tuple[Sum, Sum]:
     """The first address and the end of places that lie at constant distances."""
     base = places[0][0]
-    if any(address.terms != base.terms for address, _ in places):
+    if any(address.parts != base.parts for address, _ in places):
         raise Unsupported
-    first = min(address.constant for address, _ in places)
-    end = max(address.constant + type.size for address, type in places)
-    return Sum(base.terms, first), Sum(base.terms, end)
+    first = min(address.offset for address, _ in places)
+    end = max(address.offset + type.size for address, type in places)
+    return Sum(first, base.parts), Sum(end, base.parts)
 
 
 def _storage(address: Sum) -> ir.Storage | None:
     return next(
-        (atom.detail.storage for atom, _ in address.terms if isinstance(atom.detail, ir.Address)), None
+        (atom.detail.storage for atom, _ in address.parts if isinstance(atom.detail, ir.Address)), None
     )
 
 
@@ -245,8 +245,8 @@ def _overlap_tests(state: State, private: Collection[ir.Storage]) -> list[ir.Exp
     for place in state.loads:
         first, second = _storage(stored[0]), _storage(place[0])
         apart = first is not second and (bool(first and second) or first in private or second in private)
-        if place[0].terms != stored[0].terms and not apart:
-            groups.setdefault(place[0].terms, []).append(place)
+        if place[0].parts != stored[0].parts and not apart:
+            groups.setdefault(place[0].parts, []).append(place)
     if len(groups) > _MOST_OVERLAP_TESTS:
         raise Unsupported
     tests = []
@@ -254,5 +254,5 @@ def _overlap_tests(state: State, private: Collection[ir.Storage]) -> list[ir.Exp
         distance = build.subtract(
             *(build.convert(_scalar(each, POINTER), U64) for each in (stored[1] - 1, start))
         )
-        tests.append(build.compare(">=", distance, (stored[1] - stored[0] + (end - start) - 1).constant))
+        tests.append(build.compare(">=", distance, (stored[1] - stored[0] + (end - start) - 1).offset))
     return tests

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from weakref import WeakValueDictionary
 
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.linear import Linear
 from oscarpy_frontend.ir.types import I64, POINTER, Float, Int, Type
 
 
@@ -41,7 +42,7 @@ class Atom:
 
     def __post_init__(self) -> None:
         for operand in self.operands:
-            for atom, _ in operand.terms:
+            for atom, _ in operand.parts:
                 self.samples += atom.samples
                 self.reads_memory |= atom.reads_memory
                 self.size += atom.size
@@ -49,80 +50,34 @@ class Atom:
             self.samples, self.reads_memory = int(self.type.size <= 2), True
 
 
-@dataclass(slots=True, unsafe_hash=True, init=False)
-class Sum:
-    """Never changed either; a frozen class would take several times as long to make."""
+class Sum(Linear[Atom]):
+    """Its atoms stay in order of appearance, so that like lanes of a block have equal shapes."""
 
-    terms: tuple[tuple[Atom, int], ...]
-    """Atoms and their coefficients, in order of appearance."""
-    constant: int
-    low: int
-    high: int
-    samples: int
+    __slots__ = ()
 
-    def __init__(self, terms: tuple[tuple[Atom, int], ...] = (), constant: int = 0) -> None:
-        low = high = constant
-        samples = 0
-        for atom, k in terms:
-            if k > 0:
-                low, high = low + k * atom.low, high + k * atom.high
-            else:
-                low, high = low + k * atom.high, high + k * atom.low
-            samples += atom.samples
-        self.terms, self.constant, self.low, self.high, self.samples = terms, constant, low, high, samples
+    @property
+    def samples(self) -> int:
+        return sum([atom.samples for atom, _ in self.parts])
 
     @property
     def reads_memory(self) -> bool:
-        return any(atom.reads_memory for atom, _ in self.terms)
+        return any(atom.reads_memory for atom, _ in self.parts)
 
     @property
     def size(self) -> int:
-        return sum(atom.size for atom, _ in self.terms)
-
-    @property
-    def atom(self) -> Atom | None:
-        """The atom, if the sum is one alone."""
-        alone = len(self.terms) == 1 and self.terms[0][1] == 1 and not self.constant
-        return self.terms[0][0] if alone else None
-
-    def fits(self, type: Int) -> bool:
-        return type.minimum <= self.low and self.high <= type.maximum
-
-    def __add__(self, other: Sum | int) -> Sum:
-        return self._plus(other, 1)
-
-    def __sub__(self, other: Sum | int) -> Sum:
-        return self._plus(other, -1)
-
-    def __mul__(self, factor: int) -> Sum:
-        return self if factor == 1 else ZERO._plus(self, factor)
-
-    def __neg__(self) -> Sum:
-        return self * -1
-
-    def _plus(self, other: Sum | int, factor: int) -> Sum:
-        if isinstance(other, int):
-            return Sum(self.terms, self.constant + other * factor)
-        if not other.terms:
-            return Sum(self.terms, self.constant + other.constant * factor)
-        merged = dict(self.terms)
-        for atom, k in other.terms:
-            merged[atom] = merged.get(atom, 0) + k * factor
-            if not merged[atom]:
-                del merged[atom]
-        return Sum(tuple(merged.items()), self.constant + other.constant * factor)
+        return sum(atom.size for atom, _ in self.parts)
 
 
-ZERO = Sum()
+ZERO = Sum(0)
 _atoms: WeakValueDictionary[Hashable, Atom] = WeakValueDictionary()
 
 
 def number(value: int) -> Sum:
-    return Sum((), value)
+    return Sum(value)
 
 
 def of(atom: Atom) -> Sum:
-    return Sum(((atom, 1),))
+    return Sum(0, ((atom, 1),))
 
 
 def make(
@@ -172,8 +127,8 @@ def wrap(value: Sum, type: Type) -> Sum:
     if not isinstance(type, Int) or value.fits(type):
         return value
     value = unwrap(value, type)
-    if not value.terms:
-        return number(type.wrap(value.constant))
+    if not value.parts:
+        return number(type.wrap(value.offset))
     return value if value.fits(type) else make("wrap", (value,), limits(type), type)
 
 
@@ -185,19 +140,19 @@ def absolute(value: Sum) -> Sum:
 
 def extreme(operator: str, first: Sum, second: Sum) -> Sum:
     """`min` or `max`."""
-    if not first.terms:
+    if not first.parts:
         first, second = second, first
     choose = min if operator == "min" else max
     return make(operator, (first, second), (choose(first.low, second.low), choose(first.high, second.high)))
 
 
 def product(left: Sum, right: Sum) -> Sum:
-    if not (left.terms and right.terms):
-        return left * right.constant if left.terms else right * left.constant
-    if not (left.reads_memory or right.reads_memory) and (left.constant or right.constant):
+    if not (left.parts and right.parts):
+        return left * right.offset if left.parts else right * left.offset
+    if not (left.reads_memory or right.reads_memory) and (left.offset or right.offset):
         # Multiplied out, so that the addresses of neighbours differ by a constant.
-        rest = left * right.constant + Sum(right.terms) * left.constant
-        return product(Sum(left.terms), Sum(right.terms)) + rest
+        rest = left * right.offset + Sum(0, right.parts) * left.offset
+        return product(Sum(0, left.parts), Sum(0, right.parts)) + rest
     return make("*", (left, right), (a * b for a in (left.low, left.high) for b in (right.low, right.high)))
 
 
@@ -206,8 +161,8 @@ def power_of_two(exponent: Sum) -> Sum:
 
 
 def shift_right(value: Sum, count: Sum) -> Sum:
-    while not count.terms and count.constant and math.gcd(*(k for _, k in value.terms)) % 2 == 0:
-        value = Sum(tuple((atom, k // 2) for atom, k in value.terms), value.constant >> 1)
+    while not count.parts and count.offset and math.gcd(*(k for _, k in value.parts)) % 2 == 0:
+        value = Sum(value.offset >> 1, tuple((atom, k // 2) for atom, k in value.parts))
         count -= 1
     if count == ZERO:
         return value
@@ -218,8 +173,8 @@ def shift_right(value: Sum, count: Sum) -> Sum:
 
 def division(operator: str, value: Sum, divisor: Sum) -> Sum:
     """C's `/` or `%`, by a positive constant: no other is safe to evaluate early."""
-    n = divisor.constant
-    if divisor.terms or n <= 0:
+    n = divisor.offset
+    if divisor.parts or n <= 0:
         raise Unsupported
     if value.low >= 0 and n.bit_count() == 1:
         if operator == "/":
@@ -234,8 +189,8 @@ def division(operator: str, value: Sum, divisor: Sum) -> Sum:
 
 
 def bitwise(operator: str, left: Sum, right: Sum) -> Sum:
-    if not (left.terms or right.terms):
-        a, b = left.constant, right.constant
+    if not (left.parts or right.parts):
+        a, b = left.offset, right.offset
         return number({"&": a & b, "|": a | b, "^": a ^ b}[operator])
     for value, mask in ((left, right), (right, left)):
         if operator == "^" and (signed := _signed_by(mask)):
@@ -271,11 +226,10 @@ def nonzero(value: Sum) -> Sum:
 def select(condition: Sum, then: Sum, otherwise: Sum) -> Sum:
     if condition.low >= 0 or condition.high < 0 or then == otherwise:
         return then if condition.low >= 0 else otherwise
-    other_terms = set(otherwise.terms)
-    common = Sum(tuple(term for term in then.terms if term in other_terms))
-    if common.terms:
+    common = then.shared_with(otherwise)
+    if common.parts:
         then, otherwise = then - common, otherwise - common
-    if any(atom.type == POINTER for atom, _ in (*then.terms, *otherwise.terms)):
+    if any(atom.type == POINTER for atom, _ in (*then.parts, *otherwise.parts)):
         raise Unsupported
     known = _known_select(condition, then, otherwise) or _known_select(negation(condition), otherwise, then)
     values = (then.low, then.high, otherwise.low, otherwise.high)
@@ -293,21 +247,21 @@ def _known_select(condition: Sum, then: Sum, otherwise: Sum) -> Sum | None:
         if gap + tested == ZERO:
             return extreme("min", then, otherwise)
     inner = otherwise.atom
-    if inner and inner.operator in ("min", "max") and not then.terms and not inner.operands[1].terms:
+    if inner and inner.operator in ("min", "max") and not then.parts and not inner.operands[1].parts:
         # The second half of a clamp, which leaves the first half's constant as it is.
         value, bound = inner.operands
         half = _known_select(condition, then, value)
-        if half and inner.low <= then.constant <= inner.high:
+        if half and inner.low <= then.offset <= inner.high:
             return extreme(inner.operator, half, bound)
     return None
 
 
 def with_differences(value: Sum) -> Sum:
     """The same value, with `max(a, b) - min(a, b)` as `abs(a - b)`."""
-    for atom, k in value.terms:
+    for atom, k in value.parts:
         if atom.operator == "max" and k > 0:
             a, b = atom.operands
             for least in (extreme("min", a, b), extreme("min", b, a)):
-                if (least.atom, -k) in value.terms:
+                if (least.atom, -k) in value.parts:
                     value += (absolute(a - b) - of(atom) + least) * k
     return value
