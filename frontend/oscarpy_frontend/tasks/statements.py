@@ -17,12 +17,13 @@ import networkx as nx
 
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.fold import is_volatile
+from oscarpy_frontend.ir.fold import fold, is_volatile
 from oscarpy_frontend.ir.liveness import Liveness
+from oscarpy_frontend.ir.selects import Values, assigned_values, substitute
 from oscarpy_frontend.ir.types import POINTER, Int
 from oscarpy_frontend.ir.walk import expressions, map_operands, operands, subexpressions
-from oscarpy_frontend.tasks.sums import addends, term_type, total
-from oscarpy_frontend.tasks.values import Values, assigned_values, substitute
+from oscarpy_frontend.tasks.subscripts import expand_subscript
+from oscarpy_frontend.tasks.sums import addends, lift_common_term, term_type, total
 
 MayAlias = Callable[[ir.Expression, ir.Expression], bool]
 """Whether accesses at two addresses may touch the same memory."""
@@ -80,7 +81,7 @@ class _Run:
     def take(self, statement: ir.Statement) -> bool:
         """Adds the statement to the run, unless the run must end before it."""
         if isinstance(statement, ir.Store):
-            address, value = (substitute(each, self._values) for each in expressions(statement))
+            address, value = (substitute(each, self._values, _simplify) for each in expressions(statement))
             if statement.volatile or not self._can_move_up(address, value):
                 return False
             if value.type == POINTER and _loads(value):
@@ -89,7 +90,7 @@ class _Run:
                 ir.Store(address, self._name("stored", value, statement), span=statement.span)
             )
             return True
-        changes = assigned_values(statement, self._values)
+        changes = assigned_values(statement, self._values, _simplify)
         if changes is None or not self._can_move_up(*changes.values()):
             return False
         if any(value.type == POINTER and _loads(value) for value in changes.values()):
@@ -148,6 +149,14 @@ class _Run:
 
     def _is_defined(self, value: ir.Expression) -> bool:
         return isinstance(value, ir.Read) and value.variable in self._definitions
+
+
+def _simplify(node: ir.Expression) -> ir.Expression:
+    """Folds the node, and spells it so that statements share bases and chains of additions stay whole."""
+    node = fold(node)
+    if isinstance(node, ir.Offset):
+        return expand_subscript(node)
+    return lift_common_term(node) if isinstance(node, ir.Select) else node
 
 
 def _take_sums_apart(

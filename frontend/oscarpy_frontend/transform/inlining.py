@@ -17,7 +17,8 @@ from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.addresses import fixed_storage
 from oscarpy_frontend.ir.clone import Cloner
-from oscarpy_frontend.ir.fold import fold, is_volatile
+from oscarpy_frontend.ir.fold import is_volatile
+from oscarpy_frontend.ir.selects import substitute
 from oscarpy_frontend.memory.calls import direct_callee, survey
 from oscarpy_frontend.memory.library import FRAME_BUILTINS
 
@@ -83,21 +84,14 @@ def inlined_expression(
     The arguments are held in temporaries where to repeat them would be wrong, or the result not small.
     """
     values = dict(zip(callee.parameters, call.arguments, strict=True))
-    if is_volatile(*call.arguments) or not is_small(substituted(result, values)):
+    if is_volatile(*call.arguments) or not is_small(substitute(result, values)):
         for parameter, argument in zip(callee.parameters, call.arguments, strict=True):
             if not fixed_storage(argument):
                 holder = build.temporary(parameter.name, parameter.type, argument.span)
                 values[parameter] = ir.Read(holder, span=argument.span)
                 yield ir.Assign(holder, argument, span=call.span)
     if call.result:
-        yield ir.Assign(call.result, substituted(result, values), span=call.span)
-
-
-def substituted(expression: ir.Expression, values: Mapping[ir.Variable, ir.Expression]) -> ir.Expression:
-    """`expression`, folded, with these values in place of the variables."""
-    return walk.rewrite(
-        expression, lambda node: values.get(node.variable, node) if isinstance(node, ir.Read) else fold(node)
-    )
+        yield ir.Assign(call.result, substitute(result, values), span=call.span)
 
 
 def unwrapped(body: ir.Body) -> ir.Body:

@@ -15,7 +15,7 @@ from itertools import takewhile
 from oscarpy_backend.targets.host.vector import terms
 from oscarpy_backend.targets.host.vector.division import divide_as_doubles
 from oscarpy_backend.targets.host.vector.evaluate import State, evaluate
-from oscarpy_backend.targets.host.vector.execute import Executor, Leaf, Paths
+from oscarpy_backend.targets.host.vector.execute import Executor, Paths
 from oscarpy_backend.targets.host.vector.replace import Replacer
 from oscarpy_backend.targets.host.vector.routines import Routine
 from oscarpy_backend.targets.host.vector.splitting import split_loops
@@ -23,6 +23,7 @@ from oscarpy_backend.targets.host.vector.terms import Unsupported
 from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.liveness import Liveness
+from oscarpy_frontend.ir.paths import End
 from oscarpy_frontend.ir.types import I32, U32, Float, Int
 
 Constants = dict[ir.Variable, int]
@@ -99,7 +100,7 @@ class _Vectoriser:
             state.values[each] = terms.make("input", (), (0, _LARGEST_START), each.type, ir.Read(each))
         tail = len(list(takewhile(_is_straight, body[length : length + _LONGEST_TAIL])))
         with suppress(Unsupported):
-            paths = executor.extend(Leaf(state), body[: length - 1])
+            paths = executor.extend(End(state), body[: length - 1])
             for end in range(length, length + tail + 1):
                 paths = executor.extend(paths, body[end - 1 : end])
                 if replacement := self._replacement(paths, body[:end], sums):

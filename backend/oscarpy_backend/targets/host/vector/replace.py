@@ -9,11 +9,12 @@ from itertools import pairwise
 from oscarpy_backend.targets.host.vector import terms
 from oscarpy_backend.targets.host.vector.blocks import Block, Lane, Tile, block, lane
 from oscarpy_backend.targets.host.vector.evaluate import Place, State, scalar
-from oscarpy_backend.targets.host.vector.execute import RETURN, Fork, Leaf, Paths, is_long_sum
+from oscarpy_backend.targets.host.vector.execute import Paths, is_long_sum
 from oscarpy_backend.targets.host.vector.routines import STAMP, EarlyExit, Routine
 from oscarpy_backend.targets.host.vector.terms import Sum, Unsupported
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.paths import RETURN, End, Fork
 from oscarpy_frontend.ir.types import I32, I64, POINTER, U64, Int, Type
 
 _FEWEST_LANES = 8
@@ -36,10 +37,10 @@ class Replacer:
     routines: list[Routine] = field(default_factory=list)
 
     def statements(self, paths: Paths, after_loads: bool = False) -> ir.Body:
-        if isinstance(paths, Leaf):
+        if isinstance(paths, End):
             if paths.state.stores and after_loads:
                 raise Unsupported  # A store may have changed what the condition loaded.
-            return self._leaf(paths, {})
+            return self._finish(paths, {})
         if is_long_sum(paths.condition):
             return self._stopping_sum(paths)
         if paths.condition.samples > 1:
@@ -52,18 +53,18 @@ class Replacer:
             ),
         )
 
-    def _outputs(self, leaf: Leaf) -> dict[ir.Variable, Sum]:
+    def _outputs(self, path: End[State]) -> dict[ir.Variable, Sum]:
         return {
             variable: value
-            for variable, value in leaf.state.values.items()
-            if (variable is self.result if leaf.exit is RETURN else self.is_live(variable, leaf.exit))
+            for variable, value in path.state.values.items()
+            if (variable is self.result if path.exit is RETURN else self.is_live(variable, path.exit))
         }
 
-    def _leaf(self, leaf: Leaf, known: dict[Sum, ir.Variable]) -> ir.Body:
+    def _finish(self, path: End[State], known: dict[Sum, ir.Variable]) -> ir.Body:
         """Every output is computed from the state at the start, before any is assigned or stored."""
         body: list[ir.Statement] = []
         assignments = []
-        for variable, value in self._outputs(leaf).items():
+        for variable, value in self._outputs(path).items():
             if value not in known:
                 rest = self._without_sums(value, variable.type, body)
                 known[value] = build.temporary(
@@ -71,14 +72,14 @@ class Replacer:
                 )
                 body.append(build.assign(known[value], _scalar(rest, variable.type)))
             assignments.append(build.assign(variable, known[value]))
-        if leaf.state.stores:
-            body += self._store(leaf.state)
+        if path.state.stores:
+            body += self._store(path.state)
         body += assignments
-        if leaf.exit is RETURN:
+        if path.exit is RETURN:
             body.append(ir.Return(ir.Read(self.result) if self.result else None))
         else:
-            body.append(ir.Exit(leaf.exit or self.done))
-        if leaf.state.stores and (tests := _overlap_tests(leaf.state, self.private)):
+            body.append(ir.Exit(path.exit or self.done))
+        if path.state.stores and (tests := _overlap_tests(path.state, self.private)):
             self.may_overlap = True
             return (ir.If(build.all_of(*tests), tuple(body)),)
         return tuple(body)
@@ -115,7 +116,7 @@ class Replacer:
         start, bound = (stops[-1].state.read(variable) - each for each in (lanes, conditions[-1]))
         partials = [condition + bound for condition in conditions]
         total = last.state.read(variable)
-        endings = [self._ending(leaf, value) for leaf, value in zip(stops, partials, strict=True)]
+        endings = [self._ending(path, value) for path, value in zip(stops, partials, strict=True)]
         # An exit that does more than end the loop can be told from the sum only if the last row has it too.
         alike = self._ending(last, total) == endings[0]
         if any(each != endings[0] for each in endings) or not (alike or total == partials[-1]):
@@ -129,18 +130,18 @@ class Replacer:
         if not (total.fits(type) and limit.fits(type)) or limit.samples:
             raise Unsupported
         result, ends = build.temporary("sum", type), (_scalar(start, type), _scalar(limit, type))
-        body = self._leaf(last, {total: result})
+        body = self._finish(last, {total: result})
         if not alike:
             stopped = build.compare(">" if margin else ">=", result, ends[1])
-            body = (ir.If(stopped, self._leaf(stops[-1], {total: result}), body),)
+            body = (ir.If(stopped, self._finish(stops[-1], {total: result}), body),)
         return *self._call(found, result, EarlyExit(margin, period), *ends), *body
 
-    def _ending(self, leaf: Leaf, total: Sum) -> tuple[ir.Label | None, dict[ir.Variable, Sum | None]]:
+    def _ending(self, path: End[State], total: Sum) -> tuple[ir.Label | None, dict[ir.Variable, Sum | None]]:
         """Where a path goes, and with what. None stands for its sum."""
-        if leaf.state.stores:
+        if path.state.stores:
             raise Unsupported
-        return leaf.exit, {
-            each: None if value == total else value for each, value in self._outputs(leaf).items()
+        return path.exit, {
+            each: None if value == total else value for each, value in self._outputs(path).items()
         }
 
     def _store(self, state: State) -> list[ir.Statement]:
@@ -190,7 +191,7 @@ def _scalar(value: Sum, type: Type) -> ir.Expression:
     return scalar(value, type)
 
 
-def _chain(paths: Paths) -> tuple[list[Sum], list[Leaf], Leaf]:
+def _chain(paths: Paths) -> tuple[list[Sum], list[End[State]], End[State]]:
     """The conditions on which a sum stops, the path of each, and the path on which it does not."""
     conditions, stops = [], []
     while isinstance(paths, Fork):
@@ -199,7 +200,7 @@ def _chain(paths: Paths) -> tuple[list[Sum], list[Leaf], Leaf]:
             raise Unsupported
         if _lanes_in(paths.condition).low < 0:
             paths = Fork(terms.negation(paths.condition), paths.otherwise, paths.then)
-        if not isinstance(paths.then, Leaf):
+        if not isinstance(paths.then, End):
             raise Unsupported
         conditions.append(paths.condition)
         stops.append(paths.then)
