@@ -44,7 +44,7 @@ def optimise(
     tuning = llvm.create_pipeline_tuning_options(speed_level=level)
     tuning.loop_unrolling = tuning.loop_interleaving = unroll
     tuning.loop_vectorization = tuning.slp_vectorization = vectorise and target.architecture != "riscv64"
-    with _parsed(text, target) as (module, machine), llvm.create_pass_builder(machine, tuning) as builder:
+    with parsed(text, target) as (module, machine), llvm.create_pass_builder(machine, tuning) as builder:
         builder.getModulePassManager().run(module, builder)
         return str(module)
 
@@ -59,17 +59,17 @@ def link(first: str, second: str) -> str:
 
 def object_code(text: str, target: Target) -> bytes:
     """A relocatable ELF object."""
-    with _parsed(text, target) as (module, machine):
+    with parsed(text, target) as (module, machine):
         return bytes(machine.emit_object(module))
 
 
 def assembly(text: str, target: Target) -> str:
-    with _parsed(text, target) as (module, machine):
+    with parsed(text, target) as (module, machine):
         return str(machine.emit_assembly(module))
 
 
 @contextmanager
-def _parsed(text: str, target: Target) -> Iterator[tuple[Any, Any]]:
+def parsed(text: str, target: Target) -> Iterator[tuple[Any, Any]]:
     """The verified module and its machine, in a context of their own so that nothing accumulates."""
     llvm = binding()
     with ExitStack() as stack:

@@ -1,4 +1,4 @@
-"""Chooses the code for each call of a placed routine, in text that LLVM has inlined and simplified.
+"""Chooses the code for each call of a placed routine, in a module that LLVM has inlined and simplified.
 
 A call in a loop takes an eager variant if a tile can stay in registers, or if its exit only prunes. Such a
 variant loads rows that the source might not, so it runs only when a test at run time finds every tile inside
@@ -7,34 +7,28 @@ an array of known extent. Otherwise the routine runs as the source has it.
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Mapping
-from itertools import count
+from collections.abc import Mapping
+from functools import partial
 
+from oscarpy_backend.codegen import llvm
 from oscarpy_backend.codegen.target import Target
 from oscarpy_backend.targets.host.vector import ssa
+from oscarpy_backend.targets.host.vector.edits import Edits
 from oscarpy_backend.targets.host.vector.pruning import Stop, only_prunes
 from oscarpy_backend.targets.host.vector.routines import STAMP, Routine
 from oscarpy_backend.targets.host.vector.rows import register_bytes
-from oscarpy_backend.targets.host.vector.ssa import Function, Instruction
+from oscarpy_backend.targets.host.vector.ssa import Function, Instruction, Value
 from oscarpy_backend.targets.host.vector.variants import Eager, Exact
 
-_FUNCTION = re.compile(r"^define .*?^}", re.MULTILINE | re.DOTALL)
-_CALL = re.compile(r"call [^@]*@(block\.[0-9a-f]+)\((.*)")
-_DECLARATION = re.compile(r"^declare [^@]*@(block\.\w+)\(.*\n", re.MULTILINE)
-
 _MOST_TILES_INLINE = 2
+"""A routine with more, and no exit, is called: its work dwarfs a call, and LLVM is slow to inline it."""
 
-_SUPPORT = f"""
+_SUPPORT = """
 declare i64 @__oscar_array_start(ptr captures(none)) speculatable nounwind willreturn nosync memory(none)
 declare i64 @__oscar_array_size(ptr captures(none)) speculatable nounwind willreturn nosync memory(none)
 
-define internal i64 @{STAMP}(ptr %at, i64 %stride) alwaysinline {{
-  ret i64 0
-}}
-
 define internal i1 @block.inside(ptr %at, i64 %stride, i64 %steps, i64 %bytes, i64 %start, i64 %size)
-    alwaysinline {{
+    alwaysinline {
   %span = mul i64 %stride, %steps
   %back = call i64 @llvm.smin.i64(i64 %span, i64 0)
   %distance = call i64 @llvm.abs.i64(i64 %span, i1 false)
@@ -46,31 +40,32 @@ define internal i1 @block.inside(ptr %at, i64 %stride, i64 %steps, i64 %bytes, i
   %offset = sub i64 %address, %lowest
   %inside = icmp ult i64 %offset, %room
   ret i1 %inside
-}}
+}
 """
 
 
 def place_routines(text: str, known: Mapping[str, Routine], target: Target) -> str:
-    """The module with a variant chosen, and defined, for each call of a routine that it declares."""
+    """The module with a variant chosen, and defined, for each call of a routine that it declares.
+
+    No variant takes a stamp, so the calls that made the stamps are left for LLVM to delete.
+    """
     variants: dict[Exact | Eager, None] = {}
-
-    def place(match: re.Match[str]) -> str:
-        if "@block." not in match[0]:
-            return match[0]
-        function, numbers = Function(match[0]), count()
-        for instruction in function.instructions():
-            if call := _CALL.search(instruction.text):
-                site = _Site(function, instruction, known[call[1]], ssa.split(call[2]), numbers)
-                variant = site.place(target)
-                variants.update(
-                    dict.fromkeys([variant, variant.fallback] if isinstance(variant, Eager) else [variant])
-                )
-        return str(function)
-
-    placed = _FUNCTION.sub(place, _DECLARATION.sub("", text))
-    return "\n".join(
-        [placed, _SUPPORT, *(each for variant in variants for each in variant.definitions()), ""]
-    )
+    with llvm.parsed(text, target) as (module, _):
+        edits = Edits(module)
+        declared = {
+            function: known[function.name]
+            for function in module.functions
+            if function.is_declaration and function.name in known
+        }
+        for function, call in ssa.calls_of(module, declared):
+            variant = _Site(function, call, declared[call.operands[-1]], edits).place(target)
+            variants[variant] = None
+            if isinstance(variant, Eager):
+                variants[variant.fallback] = None
+        for declaration in declared:
+            declaration.name += ".unplaced"  # The exact variant has the routine's own name.
+        definitions = (definition for variant in variants for definition in variant.definitions())
+        return "\n".join([edits.text(), _SUPPORT, *definitions, ""])
 
 
 def _spare_register_bytes(target: Target) -> int:
@@ -80,35 +75,30 @@ def _spare_register_bytes(target: Target) -> int:
 
 
 class _Site:
-    def __init__(
-        self,
-        function: Function,
-        call: Instruction,
-        routine: Routine,
-        arguments: list[str],
-        numbers: Iterator[int],
-    ) -> None:
-        self._function, self._call, self._routine, self._numbers = function, call, routine, numbers
+    """One call of a routine."""
+
+    def __init__(self, function: Function, call: Instruction, routine: Routine, edits: Edits) -> None:
+        self._function, self._call, self._routine, self._edits = function, call, routine, edits
         names = [parameter.split()[1] for parameter in routine.parameters]
-        self._arguments = arguments[: len(names)]
-        self._values = dict(zip(names, map(ssa.operand, self._arguments), strict=True))
-        self._stamps = dict(zip(routine.tiles, map(ssa.operand, arguments[len(names) :]), strict=True))
+        self._values = dict(zip(names, call.arguments[: len(names)], strict=True))
+        self._stamps = dict(zip(routine.tiles, call.arguments[len(names) :], strict=True))
 
     def place(self, target: Target) -> Exact | Eager:
         """Rewrites the call, and gives the variant that it now names."""
-        variant, arguments = self._variant(target), self._arguments
+        variant, result = self._variant(target), self._call.result
+        arguments = [*map(self._edits.operand, self._values.values())]
         if isinstance(variant, Eager):
-            safe, tiles, lines = "true", [], self._call.preceding
+            safe, tiles = "true", []
             for number in variant.held:
                 inside, tile = self._hold(variant, number)
-                safe = self._define(f"and i1 {safe}, {inside}", lines)
+                safe = self._edits.insert(f"and i1 {safe}, {inside}", result)
                 tiles.append(tile)
             for number in self._routine.tiles if self._routine.exit else ():
                 if number not in variant.held:
                     at, stride = self._values[f"%at{number}"], self._values[f"%stride{number}"]
-                    safe = self._inside(safe, number, at, stride, lines)
+                    safe = self._inside(safe, number, at, stride, result)
             arguments = [f"i1 {safe}", *tiles, *arguments]
-        self._call.text = f"call {self._routine.returns} @{variant.name}({', '.join(arguments)})"
+        self._edits.replace(result, f"call {self._routine.returns} @{variant.name}({', '.join(arguments)})")
         return variant
 
     def _variant(self, target: Target) -> Exact | Eager:
@@ -124,67 +114,66 @@ class _Site:
             if not all(function.is_invariant(root, call.block) for root in roots):
                 return Exact(routine, target)
             stop = Stop(self._values["%limit"], routine.exit.margin, routine.result.signed)
-            if tested and not (call.result and only_prunes(function, call.result, stop)):
+            if tested and not only_prunes(function, call.result, stop):
                 return Exact(routine, target)
         room, held = _spare_register_bytes(target), []
         for number, element in routine.tiles.items():
             size, stamp = routine.form.rows * routine.form.width * element.size, self._stamps[number]
-            taken = stamp in function.definitions and f"@{STAMP}(" in function.definitions[stamp].text
+            taken = stamp in function.definitions and function.definitions[stamp].callee == STAMP
             if taken and function.is_invariant(stamp, call.block) and size <= room:
                 room -= size
                 held.append(number)
         return Eager(routine, target, tuple(held), tested) if held or routine.exit else Exact(routine, target)
 
     def _never_stops(self) -> bool:
-        routine, ends = self._routine, (self._values["%start"], self._values["%limit"])
-        assert routine.result
-        if not all(re.fullmatch(r"-?\d+", each) for each in ends):
+        form, type = self._routine.form, self._routine.result
+        assert type
+        start, limit = ssa.integer(self._values["%start"]), ssa.integer(self._values["%limit"])
+        if start is None or limit is None:
             return False
-        start, limit = (routine.result.wrap(int(each)) for each in ends)
-        return limit > start + routine.form.shape.high * routine.form.rows * routine.form.width
+        return type.wrap(limit) > type.wrap(start) + form.shape.high * form.rows * form.width
 
     def _hold(self, variant: Eager, number: int) -> tuple[str, str]:
         """Loads a tile where its stamp is taken. Gives whether that was safe, and the tile as an argument."""
-        stamp = self._function.definitions[self._stamps[number]]
-        at, stride = map(ssa.operand, ssa.split(stamp.text.partition(f"@{STAMP}(")[2]))
-        inside, type = self._inside("true", number, at, stride, stamp.preceding), variant.tile_type(number)
-        load = f"call {type} @{variant.name}.load{number}(i1 {inside}, ptr {at}, i64 {stride})"
-        return inside, f"{type} {self._define(load, stamp.preceding)}"
+        edits, stamp = self._edits, self._stamps[number]
+        at, stride = self._function.definitions[stamp].arguments
+        inside, type = self._inside("true", number, at, stride, stamp), variant.tile_type(number)
+        arguments = f"i1 {inside}, {edits.operand(at)}, {edits.operand(stride)}"
+        tile = edits.insert(f"call {type} @{variant.name}.load{number}({arguments})", stamp)
+        return inside, f"{type} {tile}"
 
-    def _inside(self, so_far: str, number: int, at: str, stride: str, lines: list[str]) -> str:
+    def _inside(self, so_far: str, number: int, at: Value, stride: Value, before: Value) -> str:
         """Whether the tile is inside its array and `so_far` holds, by one test in the loop for both."""
+        insert, operand = partial(self._edits.insert, before=before), self._edits.operand
         root, form = self._root(at), self._routine.form
         definition = self._function.definitions.get(root)
-        if local := definition and re.match(r"alloca \[(\d+) x i8\], align", definition.text):
-            start, size = self._define(f"ptrtoint ptr {root} to i64", lines), local[1]
+        if definition and definition.opcode == "alloca":
+            start = insert(f"ptrtoint {operand(root)} to i64")
+            # LLVM folds this to the size, or to 0 if that is no constant.
+            size = insert(f"call i64 @llvm.objectsize.i64.p0({operand(root)}, i1 true, i1 true, i1 false)")
         else:
-            start, size = (
-                self._define(f"call i64 @__oscar_array_{part}(ptr {root})", lines)
-                for part in ("start", "size")
-            )
-        size = self._define(f"select i1 {so_far}, i64 {size}, i64 0", lines)
-        extent = f"i64 {stride}, i64 {form.rows - 1}, i64 {form.width * self._routine.tiles[number].size}"
-        return self._define(f"call i1 @block.inside(ptr {at}, {extent}, i64 {start}, i64 {size})", lines)
+            start = insert(f"call i64 @__oscar_array_start({operand(root)})")
+            size = insert(f"call i64 @__oscar_array_size({operand(root)})")
+        size = insert(f"select i1 {so_far}, i64 {size}, i64 0")
+        extent = (
+            f"{operand(stride)}, i64 {form.rows - 1}, i64 {form.width * self._routine.tiles[number].size}"
+        )
+        return insert(f"call i1 @block.inside({operand(at)}, {extent}, i64 {start}, i64 {size})")
 
-    def _root(self, pointer: str) -> str:
+    def _root(self, pointer: Value) -> Value:
         """The one pointer from which this one is derived, or else itself. It says only where to look."""
         roots, seen, pending = set(), set(), [pointer]
         while pending:
             value = pending.pop()
             if value not in seen:
                 seen.add(value)
-                definition = self._function.definitions.get(value)
-                if definition and definition.text.startswith("getelementptr "):
-                    pending.append(ssa.operand(ssa.split(definition.text)[1]))
-                elif definition and definition.text.startswith("phi "):
-                    pending += [source for source, _ in ssa.incoming(definition)]
-                elif definition and definition.text.startswith("select "):
-                    pending += map(ssa.operand, ssa.split(definition.text)[1:3])
-                else:
-                    roots.add(value)
+                match self._function.definitions.get(value):
+                    case Instruction(opcode="getelementptr", operands=(base, *_)):
+                        pending.append(base)
+                    case Instruction(opcode="phi", operands=sources):
+                        pending += sources
+                    case Instruction(opcode="select", operands=(_, *arms)):
+                        pending += arms
+                    case _:
+                        roots.add(value)
         return roots.pop() if len(roots) == 1 else pointer
-
-    def _define(self, instruction: str, lines: list[str]) -> str:
-        name = f"%site.{next(self._numbers)}"
-        lines.append(f"  {name} = {instruction}")
-        return name

@@ -1,119 +1,113 @@
-"""Just enough of a reader for the functions that LLVM prints: blocks, definitions and uses."""
+"""The blocks, definitions and uses of a function that LLVM holds, read through llvmlite's binding."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Callable, Container, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
 
-NAME = r"%[\w.$-]+"
-_LABEL = re.compile(r"([\w.$-]+):")
-_RESULT = re.compile(rf"\s*({NAME}) = (.*)")
+Value = Any
+"""One of llvmlite's references, good while its module is open. Those to one value or block are equal."""
+
+_RELATIONS = {"eq", "ne", *(sign + order for sign in "su" for order in ("lt", "le", "gt", "ge"))}
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Instruction:
-    block: str
-    result: str | None
-    text: str
-    """Without the result."""
-    preceding: list[str] = field(default_factory=list)
-    """Lines to be inserted before it."""
+    result: Value
+    block: Value
+    opcode: str
+    operands: tuple[Value, ...]
+    """In LLVM's order: a call's callee is last, and a branch has its condition, then where false goes."""
+
+    @property
+    def callee(self) -> str:
+        """Empty for all but a direct call."""
+        is_direct = self.opcode == "call" and self.operands[-1].value_kind.name == "function"
+        return self.operands[-1].name if is_direct else ""
+
+    @property
+    def arguments(self) -> tuple[Value, ...]:
+        return self.operands[:-1]
+
+    @property
+    def incoming(self) -> list[tuple[Value, Value]]:
+        """Each value of a phi, with the block that it comes from."""
+        return list(zip(self.operands, self.result.incoming_blocks, strict=True))
 
 
 class Function:
-    def __init__(self, text: str) -> None:
-        self._header, *lines, _ = text.split("\n")
-        self.blocks: dict[str, list[Instruction]] = {}
-        self.definitions: dict[str, Instruction] = {}
-        block = ""
-        for line in filter(None, lines):
-            if label := _LABEL.match(line):
-                block = "%" + label[1]
-                self.blocks[block] = []
-                continue
-            assigned = _RESULT.match(line)
-            instruction = (
-                Instruction(block, assigned[1], assigned[2])
-                if assigned
-                else Instruction(block, None, line.strip())
-            )
-            self.blocks.setdefault(block, []).append(instruction)
-            if instruction.result:
-                self.definitions[instruction.result] = instruction
-        self.entry = next(iter(self.blocks))
+    def __init__(self, function: Value) -> None:
+        self.definitions: dict[Value, Instruction] = {}
+        """Every instruction, in order, by its result."""
+        self.terminators: dict[Value, Instruction] = {}
+        """The last instruction of each block."""
+        self._uses: dict[Value, list[Instruction]] = defaultdict(list)
+        for block in function.blocks:
+            for result in block.instructions:
+                instruction = Instruction(result, block, result.opcode, tuple(result.operands))
+                self.definitions[result] = self.terminators[block] = instruction
+                for operand in instruction.operands:
+                    self._uses[operand].append(instruction)
+        self.entry = next(iter(self.terminators))
         self._successors = {
-            block: [label for each in instructions for label in re.findall(f"label ({NAME})", each.text)]
-            for block, instructions in self.blocks.items()
+            block: [operand for operand in terminator.operands if operand in self.terminators]
+            for block, terminator in self.terminators.items()
         }
 
-    def instructions(self) -> Iterator[Instruction]:
-        for instructions in self.blocks.values():
-            yield from instructions
+    def uses(self, value: Value) -> list[Instruction]:
+        return self._uses[value]
 
-    def uses(self, value: str) -> list[Instruction]:
-        return [
-            each
-            for each in self.instructions()
-            if value in each.text and value in re.findall(NAME, each.text)
-        ]
-
-    def successors(self, block: str) -> list[str]:
+    def successors(self, block: Value) -> list[Value]:
         return self._successors[block]
 
     def reached(
-        self, start: Iterable[str], avoiding: str | None, successors: Callable[[str], list[str]] | None = None
-    ) -> set[str]:
-        seen: set[str] = set()
+        self,
+        start: Iterable[Value],
+        avoiding: Value | None,
+        successors: Callable[[Value], list[Value]] | None = None,
+    ) -> set[Value]:
+        seen = {avoiding}
         pending = list(start)
         while pending:
-            if (block := pending.pop()) not in seen and block != avoiding:
+            if (block := pending.pop()) not in seen:
                 seen.add(block)
                 pending += (successors or self.successors)(block)
-        return seen
+        return seen - {avoiding}
 
-    def block_of(self, value: str) -> str | None:
+    def block_of(self, value: Value) -> Value | None:
         """None for a parameter or a constant."""
         return self.definitions[value].block if value in self.definitions else None
 
-    def is_invariant(self, value: str, block: str) -> bool:
+    def is_invariant(self, value: Value, block: Value) -> bool:
         """Whether a loop round the block leaves out the value's definition."""
         return block in self.reached(self.successors(block), self.block_of(value))
 
-    def __str__(self) -> str:
-        lines = [self._header]
-        for block, instructions in self.blocks.items():
-            lines += [block[1:] + ":"] * bool(block)
-            for each in instructions:
-                lines += [
-                    *each.preceding,
-                    f"  {each.result} = {each.text}" if each.result else "  " + each.text,
-                ]
-        return "\n".join([*lines, "}"])
+
+def calls_of(module: Value, callees: Container[Value]) -> Iterator[tuple[Function, Instruction]]:
+    """Each call of one of `callees`, with its function. Only the functions that have one are read whole."""
+    for held in module.functions:
+        calls = [
+            result
+            for block in held.blocks
+            for result in block.instructions
+            if result.opcode == "call" and [*result.operands][-1] in callees
+        ]
+        if calls:
+            function = Function(held)
+            yield from ((function, function.definitions[result]) for result in calls)
 
 
-def split(text: str) -> list[str]:
-    """The items of a list, up to the bracket that closes it or the end."""
-    items, depth = [""], 0
-    for piece in re.findall(r'"[^"]*"|.', text):
-        depth += (piece in "([{<") - (piece in ")]}>")
-        if depth < 0:
-            break
-        if piece == "," and not depth:
-            items.append("")
-        else:
-            items[-1] += piece
-    return [item.strip() for item in items]
+def integer(value: Value) -> int | None:
+    """The bits of an integer constant, unsigned."""
+    return value.get_constant_value() if value.value_kind.name == "constant_int" else None
 
 
-def operand(item: str) -> str:
-    """The value in an item such as `ptr nonnull %p`."""
-    expression = re.search(r"\b(?:getelementptr|inttoptr|ptrtoint|add|sub|xor|trunc)\b[\w ]*\(.*", item)
-    return expression[0] if expression else item.rpartition(" ")[2]
+def relation(comparison: Instruction) -> str | None:
+    """What an `icmp` tests, such as `slt`; None for one that a flag such as `samesign` may make poison.
 
-
-def incoming(phi: Instruction) -> list[tuple[str, str]]:
-    """Each value, with the block that it comes from."""
-    items = split(phi.text[phi.text.index("[ ") :])
-    pairs = [split(item[1:]) for item in items if item.startswith("[")]
-    return [(value, block) for value, block in pairs]
+    The binding gives no instruction's predicate, so it is looked for among the words that LLVM prints.
+    """
+    words = str(comparison.result).rpartition(" = icmp ")[2].split()
+    return words[0] if words[0] in _RELATIONS else None
