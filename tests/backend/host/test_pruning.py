@@ -144,6 +144,15 @@ def test_no_row_is_loaded_that_only_the_exit_kept_inside_the_array(known, stride
         assert callable_of(built)(block, plane, 0, len(plane) - 15, stride, 1000, 0) == 1000 * 1000 - 1
 
 
+@pytest.mark.parametrize(("size", "eager"), [(16 * ROWS, True), (16 * ROWS - 1, False)])
+def test_a_local_block_is_loaded_early_only_if_all_its_rows_are_there(size, eager):
+    copy = f"uint8_t own[{size}]; for (int i = 0; i < {size}; i++) own[i] = block[i] ^ 1; block = own;"
+    source = SEARCH.format(**PLAIN).replace("int winner", copy + " int winner")
+    built = build(source, "avx2", sizes={}, array_bytes=SIZES)
+    # The exact variant tests after every row, so only the eager one takes two rows at a time.
+    assert ("avx2.psad.bw" in built.standalone.optimised()) == eager
+
+
 def test_a_block_is_not_loaded_early_unless_it_is_there():
     built = build(SEARCH.format(**PLAIN), sizes={}, array_bytes={"plane": SIZES["plane"], "block": 16})
     plane, one_row = np.full(SIZES["plane"], 255, np.uint8), guarded(np.zeros(16, np.uint8))
