@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Literal
@@ -12,35 +12,22 @@ from oscarpy_frontend.dependence.conflicts import CarriedConflicts, Group, may_c
 from oscarpy_frontend.dependence.exits import changing_bound, ends_by_counters
 from oscarpy_frontend.dependence.verdicts import LoopVerdict
 from oscarpy_frontend.dependence.wavefronts import Wavefront
-from oscarpy_frontend.dependence.wording import Wording
+from oscarpy_frontend.dependence.witnesses import name_iterations, with_typical_sizes
+from oscarpy_frontend.dependence.wording import Wording, listed
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Int
-from oscarpy_frontend.ir.walk import all_expressions, statements, target, variables_assigned, variables_read
+from oscarpy_frontend.ir.walk import all_expressions, statements, target
 from oscarpy_frontend.memory.regions import overlap
 from oscarpy_frontend.source import Span
-from oscarpy_frontend.symbolic.examples import leaves
-from oscarpy_frontend.symbolic.solver import System, TooComplexError, is_data
-from oscarpy_frontend.symbolic.substitution import Substitution
-from oscarpy_frontend.symbolic.terms import (
-    Counter,
-    Loaded,
-    Product,
-    Selected,
-    Symbol,
-    Term,
-    Unknown,
-    symbols_in,
-)
+from oscarpy_frontend.symbolic.solver import System, is_data
+from oscarpy_frontend.symbolic.terms import Loaded, Product, Selected, Symbol, Unknown, symbols_in
 from oscarpy_frontend.symbolic.trace import Access, Event, LoopTrace, Trace
 
 Verdict = Literal["doall", "reduction", "wavefront", "pipeline", "sequential", "unknown"]
 Mark = tuple[Span, str]
 
 _PAIRS_TRIED = 12
-_FEW = 1 << 16
-"""A variable that starts from one of more values than this would make an odd example."""
-_LONG_ROW, _SHORT_COUNT = 1000, 10
-"""For run-time strides and bounds in an example. Rows that meet at these do not meet for want of room."""
+"""Conflicts that are looked at for a plain reason. Each costs a question to the solver."""
 _HARMS = {
     "failure": "report another failure first",
     "ending": "end the program first",
@@ -88,7 +75,7 @@ def _unconditional(verdict: LoopVerdict, function: Trace) -> Explanation:
         return Explanation("doall", "no iteration depends on another", notes=notes)
     if verdict.kind == "reduction":
         return Explanation(
-            "reduction", f"iterations share only {_listed(list(_reductions(verdict)))}", notes=notes
+            "reduction", f"iterations share only {listed(list(_reductions(verdict)))}", notes=notes
         )
     dependence = _dependence(verdict, function)
     if verdict.wavefronts:
@@ -102,7 +89,7 @@ def _unconditional(verdict: LoopVerdict, function: Trace) -> Explanation:
             _lines(work[stage.first : stage.end]) for stage in verdict.stages if stage.first < stage.end
         ]
         order = (
-            f"{_listed(serial)} must run in order"
+            f"{listed(serial)} must run in order"
             if serial
             else "its later part must wait for earlier iterations"
         )
@@ -131,10 +118,6 @@ def _steps(count: int) -> str:
     return "1 step" if count == 1 else f"{count} steps"
 
 
-def _listed(items: Sequence[str]) -> str:
-    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
-
-
 def _lines(body: ir.Body) -> str:
     file = body[0].span.file
     lines = [each.span.line for each in body if each.span.file is file] + [
@@ -155,7 +138,7 @@ def _reductions(verdict: LoopVerdict) -> Iterator[str]:
     for extremum in verdict.scalars.extrema:
         companions = [_name(each) for each in extremum.companions if not each.temporary]
         tie = "last" if "=" in extremum.wins else "first"
-        extra = f" with {_listed(companions)}, the {tie} of equals winning" if companions else ""
+        extra = f" with {listed(companions)}, the {tie} of equals winning" if companions else ""
         yield f"the {extremum.name} {_name(extremum.variable)}{extra}"
     for private in verdict.arrays.privates:
         if private.accumulation:
@@ -164,7 +147,7 @@ def _reductions(verdict: LoopVerdict) -> Iterator[str]:
 
 def _arrangements(verdict: LoopVerdict) -> Iterator[str]:
     if scratch := [each.name for each in verdict.arrays.privates if not each.accumulation]:
-        yield f"each worker gets its own {_listed(list(dict.fromkeys(scratch)))}"
+        yield f"each worker gets its own {listed(list(dict.fromkeys(scratch)))}"
 
 
 def _uncounted(loop: LoopTrace, function: Trace) -> Explanation:
@@ -259,7 +242,7 @@ def _carried_variable(verdict: LoopVerdict, variable: ir.Variable, set_first: bo
     read = next(each.span for each in all_expressions(body) if each == ir.Read(variable))
     system = System(verdict.trace.start)
     system.require(f"{system.name(verdict.trace.counter, 0)} < {system.name(verdict.trace.counter, 1)}")
-    first, second = _iterations(system, verdict.trace) or ("in one iteration", "in the next")
+    first, second = name_iterations(system, verdict.trace) or ("in one iteration", "in the next")
     marks = (write, f"written {first}"), (read, f"read {second}")
     if set_first and variable not in verdict.scalars.rounded:
         reason = f"an iteration that does not set {_name(variable)} reads what an earlier one left"
@@ -286,7 +269,7 @@ def _conflict(
     verbs = ["written" if access.write else "read" for access in (earlier, later)]
     marks = (earlier.span, f"{verbs[0]} here"), (later.span, f"{verbs[1]} here")
     if group.regions[0].object.kind == "library":
-        first, second = _iterations(conflicts.system(earlier, later), loop) or ("first", "later")
+        first, second = name_iterations(conflicts.system(earlier, later), loop) or ("first", "later")
         marks = (earlier.span, f"called {first}"), (later.span, f"called {second}")
         return Explanation(
             "sequential", "its calls of the C library, such as output, must keep their order", marks
@@ -318,7 +301,7 @@ def _conflict(
     moving = symbols_in([earlier.address, later.address], loop.start)
     notes: tuple[str, ...] = ()
     if any(isinstance(each.definition, Product) for each in (*moving, *symbols_in([distance]))):
-        pair, notes = _with_typical_sizes(conflicts, earlier, later, Wording(loop, function))
+        pair, notes = with_typical_sizes(conflicts, earlier, later, Wording(loop, function))
         if not pair:
             return _unknown(
                 f"a subscript of {group.name} multiplies two values that only a run tells",
@@ -327,7 +310,9 @@ def _conflict(
             )
     else:
         pair = (
-            _iterations(conflicts.system(earlier, later), loop) if conflicts.exists(earlier, later) else None
+            name_iterations(conflicts.system(earlier, later), loop)
+            if conflicts.exists(earlier, later)
+            else None
         )
     if not pair:
         return _unknown(
@@ -347,35 +332,6 @@ def _conflict(
     return _rounding(found, group.name) if rounds else found
 
 
-def _with_typical_sizes(
-    conflicts: CarriedConflicts, earlier: Access, later: Access, wording: Wording
-) -> tuple[tuple[str, str] | None, tuple[str, ...]]:
-    """Two iterations that conflict once the run-time sizes have plain values, and a note that gives those."""
-    loop = conflicts.loop
-    addresses = [access.address for access in (earlier, later) if access.address]
-    bounds = [
-        formula for access in (earlier, later) for formula in access.guard if formula.born >= loop.start
-    ]
-    values = dict.fromkeys(leaves(bounds), _SHORT_COUNT) | dict.fromkeys(leaves(addresses), _LONG_ROW)
-    counters = {each: each.term for each in (loop.counter, *values) if isinstance(each.definition, Counter)}
-    sizes = {
-        each: value
-        for each, value in values.items()
-        if each.born < loop.start and not each.pointer and each not in counters
-    }
-    if not sizes or not all(
-        wording.name(each) and each.low <= value <= each.high for each, value in sizes.items()
-    ):
-        return None, ()
-    pinned = Substitution(counters | {each: Term(value) for each, value in sizes.items()}, 0)
-    system = conflicts.system(earlier.substituted(pinned), later.substituted(pinned))
-    for size, value in sizes.items():
-        system.require(f"{system.name(size)} = {value}")
-    pair = _iterations(system, loop)
-    given = _listed([f"{wording.name(size)} = {value}" for size, value in sizes.items()])
-    return pair if system.complete else None, (f"the example is for {given}",)
-
-
 def _describe(symbol: Symbol) -> str:
     match symbol.definition:
         case Unknown(what) | Selected(what):
@@ -383,40 +339,3 @@ def _describe(symbol: Symbol) -> str:
         case Loaded(_, _, regions):
             return f"what is read from {Group(regions, ()).name}"
     return "arithmetic that is not linear"
-
-
-def _iterations(system: System, loop: LoopTrace) -> tuple[str, str] | None:
-    """Names the two iterations of one solution, by the loop's own variable if it has a plain one."""
-    tested = variables_read(
-        *all_expressions(each for each in loop.loop.body if isinstance(each, ir.If) and not each.then)
-    )
-    plain = [
-        variable
-        for variable, value in loop.inductions.items()
-        if isinstance(variable.type, Int) and not variable.temporary and value.coefficient(loop.counter)
-        if all(
-            isinstance(symbol.definition, Counter) or symbol.high - symbol.low < _FEW
-            for symbol, _ in value.parts
-        )
-    ]
-    variable = next((each for each in plain if each in tested), plain[0] if plain else None)
-    counters = [system.name(loop.counter, side) for side in (0, 1)]
-    values = counters
-    if variable:
-        value = loop.inductions[variable]
-        if loop.count and variable in variables_assigned(loop.count.epilogue):
-            # In `while (n--)`, the body sees the value that the next iteration starts with.
-            value += value.coefficient(loop.counter)
-        values = [system.term(value, side) for side in (0, 1)]
-        counters += (system.name(symbol) for symbol, _ in value.parts if symbol is not loop.counter)
-    system.assume(loop.guard, [])
-    try:
-        example = system.example(*counters, *values)
-    except TooComplexError:
-        return None
-    if not example:
-        return None
-    first, second = (
-        f"when {variable.name} = {n}" if variable else f"in iteration {n + 1}" for n in example[-2:]
-    )
-    return first, second

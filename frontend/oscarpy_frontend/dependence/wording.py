@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from oscarpy_frontend.symbolic import algebra, terms
 from oscarpy_frontend.symbolic.substitution import Substitution
@@ -128,3 +128,7 @@ def _if_positive(symbol: Symbol) -> Term | None:
         ):
             return then
     return None
+
+
+def listed(items: Sequence[str]) -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
