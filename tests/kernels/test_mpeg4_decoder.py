@@ -283,3 +283,10 @@ def test_the_command_line_makes_a_stream_from_a_clip(tmp_path):
     ]:
         with pytest.raises(oscarpy.Error, match=message):
             bound(*settings)
+
+
+def test_macroblock_steps_overlap_though_their_accesses_nearly_spend_the_solvers_budget():
+    program = oscarpy.compile("mpeg4_decoder", defines={"MACROBLOCK_STEPS": 1})
+    loops = program.explain(*bind_call(program, None, None).arguments)
+    (steps,) = (each for each in loops if each.function == "decode_vop")
+    assert (steps.verdict, steps.parallel) == ("pipeline", True)

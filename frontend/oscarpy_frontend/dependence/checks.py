@@ -38,15 +38,15 @@ def overlap_checks(
     parts = list(by_start.values())
     if len(parts) > _MOST_PARTS:
         return []
-    if any(_has_fixed_distance(*pair, loop.start) for pair in conflicts.among(group.accesses)):
-        return []
     checks: list[Check] = []
     for pair, options in _doubts(parts, conflicts, offsets):
         hopeful = (each for each in options if each and can_pass([*checks, each], pair, loop, callers))
         if not (check := next(hopeful, None)):
             return []
         checks.append(replace(check, regions=group.regions))
-    return checks
+    # This comes last because it spends the loop's questions, which the stages of a pipeline may still need.
+    is_real = any(_has_fixed_distance(*pair, loop.start) for pair in conflicts.among(group.accesses))
+    return [] if is_real else checks
 
 
 def _doubts(
