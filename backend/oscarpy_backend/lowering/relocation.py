@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from oscarpy_backend.lowering.compaction import Compaction
-from oscarpy_frontend.dependence.parts import Site, site_of
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value
@@ -20,6 +19,7 @@ from oscarpy_frontend.memory.points_to import PointsTo
 from oscarpy_frontend.memory.regions import Regions, overlap
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.symbolic.accumulation import without_overflow
+from oscarpy_frontend.symbolic.footprint.parts import Site, site_of
 
 
 @dataclass(frozen=True)

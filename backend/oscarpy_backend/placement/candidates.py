@@ -12,10 +12,7 @@ from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.dependence.arrays import is_dead_after
 from oscarpy_frontend.dependence.conflicts import Group, same_base
 from oscarpy_frontend.dependence.coverage import reads_are_covered
-from oscarpy_frontend.dependence.extents import block_start, fixed_extent
-from oscarpy_frontend.dependence.footprints import Footprint
-from oscarpy_frontend.dependence.parts import Part, accesses_by_site, distant_parts
-from oscarpy_frontend.dependence.windows import Allowance, Window, proven_windows, strides
+from oscarpy_frontend.dependence.write_back import Footprint
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import Cloner
@@ -23,6 +20,9 @@ from oscarpy_frontend.ir.types import I64, U64
 from oscarpy_frontend.ir.walk import escapes
 from oscarpy_frontend.memory.regions import MemoryObject, Region, merged, overlap
 from oscarpy_frontend.symbolic.express import Reach
+from oscarpy_frontend.symbolic.footprint.extents import block_start, fixed_extent
+from oscarpy_frontend.symbolic.footprint.parts import Part, accesses_by_site, distant_parts
+from oscarpy_frontend.symbolic.footprint.windows import Allowance, Window, proven_windows, strides
 from oscarpy_frontend.symbolic.summaries import coalesced
 from oscarpy_frontend.symbolic.trace import Access
 

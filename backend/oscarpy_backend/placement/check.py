@@ -13,12 +13,12 @@ from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.dependence.arrays import is_dead_after
 from oscarpy_frontend.dependence.conflicts import Group
 from oscarpy_frontend.dependence.coverage import reads_are_covered
-from oscarpy_frontend.dependence.extents import fixed_extent
-from oscarpy_frontend.dependence.footprints import Footprint
-from oscarpy_frontend.dependence.parts import accesses_by_site
-from oscarpy_frontend.dependence.windows import enclosing
+from oscarpy_frontend.dependence.write_back import Footprint
 from oscarpy_frontend.ir.walk import escapes
 from oscarpy_frontend.memory.regions import Regions, overlap
+from oscarpy_frontend.symbolic.footprint.extents import fixed_extent
+from oscarpy_frontend.symbolic.footprint.parts import accesses_by_site
+from oscarpy_frontend.symbolic.footprint.windows import enclosing
 from oscarpy_frontend.symbolic.summaries import coalesced
 
 

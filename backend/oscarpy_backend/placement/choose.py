@@ -14,11 +14,11 @@ from oscarpy_backend.plan.copies import MARGIN, WORD, LocalCopy, local_bytes, pa
 from oscarpy_backend.plan.request import Layout, Request
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
-from oscarpy_frontend.dependence.parts import Part
-from oscarpy_frontend.dependence.windows import Allowance
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.memory.effects import ProgramEffects, combined
 from oscarpy_frontend.memory.regions import MemoryObject, Region, Regions, overlap
+from oscarpy_frontend.symbolic.footprint.parts import Part
+from oscarpy_frontend.symbolic.footprint.windows import Allowance
 
 _Mover = Literal["core", "dtu", "overlapped"]
 

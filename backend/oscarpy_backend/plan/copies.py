@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from oscarpy_frontend.dependence.parts import Part
-from oscarpy_frontend.dependence.windows import Window
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import subexpressions
 from oscarpy_frontend.memory.points_to import PointsTo
 from oscarpy_frontend.memory.regions import Region
+from oscarpy_frontend.symbolic.footprint.parts import Part
+from oscarpy_frontend.symbolic.footprint.windows import Window
 
 WORD = 8
 MARGIN = 3 * WORD

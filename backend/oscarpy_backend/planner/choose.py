@@ -18,11 +18,11 @@ from oscarpy_backend.plan.scope import Scope
 from oscarpy_backend.planner.grains import GRAINS
 from oscarpy_backend.planner.named_loop import check_obeyed, leading_to
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
-from oscarpy_frontend.dependence.windows import Allowance
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import bodies
 from oscarpy_frontend.memory.calls import direct_callee
 from oscarpy_frontend.memory.regions import MemoryObject
+from oscarpy_frontend.symbolic.footprint.windows import Allowance
 
 _MINOR_SHARE = 0.01
 """Of the program's time. Less is not worth a budget of questions of its own, nor planning again."""

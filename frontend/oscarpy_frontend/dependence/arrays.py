@@ -9,12 +9,12 @@ from oscarpy_frontend.dependence.checks import overlap_checks
 from oscarpy_frontend.dependence.conditions import Callers, Check
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts, Group, written_groups
 from oscarpy_frontend.dependence.coverage import reads_are_covered, writes_are_repeated
-from oscarpy_frontend.dependence.extents import Extent, fixed_extent
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Int
 from oscarpy_frontend.memory.effects import ProgramEffects
 from oscarpy_frontend.memory.regions import MemoryObject, Regions, overlap
 from oscarpy_frontend.symbolic.accumulation import Accumulation
+from oscarpy_frontend.symbolic.footprint.extents import Extent, fixed_extent
 from oscarpy_frontend.symbolic.summaries import coalesced, without
 from oscarpy_frontend.symbolic.terms import Term
 from oscarpy_frontend.symbolic.trace import Access, Trace

@@ -10,10 +10,10 @@ from itertools import combinations
 
 from oscarpy_frontend.dependence.conditions import Callers, Check, can_pass
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts, Group, same_base
-from oscarpy_frontend.dependence.extents import NARROW
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir.types import I64
 from oscarpy_frontend.symbolic import algebra, solver
+from oscarpy_frontend.symbolic.footprint.extents import NARROW
 from oscarpy_frontend.symbolic.terms import ONE, ZERO, Choice, Counter, Formula, Product, Term, symbols_in
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from itertools import product
 from math import gcd
 
-from oscarpy_frontend.dependence.bands import Band, bands, distance
 from oscarpy_frontend.memory.regions import MemoryObject, Region, Regions, merged, overlap
+from oscarpy_frontend.symbolic.footprint.bands import Band, bands, distance
 from oscarpy_frontend.symbolic.rotation import in_different_objects
 from oscarpy_frontend.symbolic.solver import Allowance, System, TooComplexError
 from oscarpy_frontend.symbolic.terms import Symbol, Term, atoms

@@ -14,11 +14,11 @@ from functools import cached_property
 from itertools import product
 
 from oscarpy_frontend.analysis import Analysis
-from oscarpy_frontend.dependence.bands import EVERYTHING, Band, Lead, bands, lead
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.liveness import Liveness
 from oscarpy_frontend.memory.effects import Effects, ProgramEffects, combined
 from oscarpy_frontend.memory.regions import Regions, merged, overlap
+from oscarpy_frontend.symbolic.footprint.bands import EVERYTHING, Band, Lead, bands, lead
 from oscarpy_frontend.symbolic.solver import Allowance
 from oscarpy_frontend.symbolic.speculation.failures import Failures
 from oscarpy_frontend.symbolic.summaries import coalesced, without

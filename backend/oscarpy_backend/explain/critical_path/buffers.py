@@ -16,8 +16,8 @@ import numpy as np
 from oscarpy_backend.cost.samples import Integers
 from oscarpy_backend.explain.critical_path.outline import Order, Outline, Part
 from oscarpy_backend.explain.critical_path.touches import NEVER, Census, Touches, common
-from oscarpy_frontend.dependence.bands import Band, bands, distance
 from oscarpy_frontend.memory.regions import FAR, MemoryObject, overlap
+from oscarpy_frontend.symbolic.footprint.bands import Band, bands, distance
 from oscarpy_frontend.symbolic.solver import Allowance, is_data
 from oscarpy_frontend.symbolic.summaries import coalesced, without
 from oscarpy_frontend.symbolic.terms import symbols_in

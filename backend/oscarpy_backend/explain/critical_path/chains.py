@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from oscarpy_backend.explain.critical_path.outline import Order, Outline, Part
 from oscarpy_backend.grains.dataflow.overlap import delay_share
-from oscarpy_frontend.dependence.bands import Lead
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import expressions, variables_read
+from oscarpy_frontend.symbolic.footprint.bands import Lead
 
 Chain = Mapping[Part, float]
 """The time that it spends in each part, but not in that part's children."""

@@ -20,11 +20,11 @@ from oscarpy_backend.plan.plan import Decision
 from oscarpy_backend.plan.request import Layout
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import FunctionAnalysis
-from oscarpy_frontend.dependence.bands import Band
 from oscarpy_frontend.dependence.conflicts import Group
-from oscarpy_frontend.dependence.footprints import Footprint
+from oscarpy_frontend.dependence.write_back import Footprint
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.memory.regions import overlap
+from oscarpy_frontend.symbolic.footprint.bands import Band
 from oscarpy_frontend.symbolic.solver import Allowance
 from oscarpy_frontend.tasks.dataflow import Actor, DataflowAnalysis
 from oscarpy_frontend.tasks.leaves import Leaf

@@ -19,13 +19,13 @@ from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_backend.plan.plan import Decision, Plan
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import Analysis
-from oscarpy_frontend.dependence.bands import Band, distance
 from oscarpy_frontend.dependence.conflicts import Group
-from oscarpy_frontend.dependence.footprints import Footprint
+from oscarpy_frontend.dependence.write_back import Footprint
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import bodies, escapes
 from oscarpy_frontend.memory.effects import combined
 from oscarpy_frontend.memory.regions import overlap
+from oscarpy_frontend.symbolic.footprint.bands import Band, distance
 from oscarpy_frontend.symbolic.speculation.failures import Failures
 from oscarpy_frontend.tasks.dataflow import (
     Actor,

@@ -12,7 +12,7 @@ from heapq import heappop, heappush
 from math import ceil, lcm
 
 from oscarpy_backend.plan.dataflow import ActorPlan, Gate
-from oscarpy_frontend.dependence.bands import EVERYTHING, Lead
+from oscarpy_frontend.symbolic.footprint.bands import EVERYTHING, Lead
 from oscarpy_frontend.tasks.dataflow import Links
 
 _MOST_PIECES = 256

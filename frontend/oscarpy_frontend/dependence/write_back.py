@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts, Group
 from oscarpy_frontend.dependence.coverage import reads_are_covered
-from oscarpy_frontend.dependence.windows import Window
+from oscarpy_frontend.symbolic.footprint.windows import Window
 from oscarpy_frontend.symbolic.substitution import new_counter
 from oscarpy_frontend.symbolic.terms import Term
 from oscarpy_frontend.symbolic.trace import NEVER_SURE, Access, LoopTrace

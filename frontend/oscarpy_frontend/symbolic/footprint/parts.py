@@ -6,11 +6,11 @@ from collections import defaultdict
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from oscarpy_frontend.dependence.windows import place_of, strides
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import bodies, statements
 from oscarpy_frontend.memory.regions import Region, overlap
 from oscarpy_frontend.source import Span
+from oscarpy_frontend.symbolic.footprint.windows import place_of, strides
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace, Trace
 
 _FAR_ROWS, _FAR_BYTES = 40, 1024
