@@ -118,7 +118,10 @@ class _Describer:
         if loop in self._actors:
             dataflow, actor = self._actors[loop]
             parallel, execution = not actor.in_order, self._as_actor(dataflow, actor)
-            notes += (*_leads(dataflow, actor), *map(_placement, actor.loop.copies if actor.loop else ()))
+            notes += (
+                *_gate_notes(dataflow, actor),
+                *map(_placement, actor.loop.copies if actor.loop else ()),
+            )
         elif own and scope and parallel:
             execution = self._sharing(own, scope, loop)
         else:
@@ -208,7 +211,7 @@ def _choice(plan: LoopPlan) -> tuple[str, ...]:
     return (text,) if rivals and plan.layout.pes > 1 else ()
 
 
-def _leads(plan: DataflowPlan, actor: ActorPlan) -> Iterator[str]:
+def _gate_notes(plan: DataflowPlan, actor: ActorPlan) -> Iterator[str]:
     own = actor.loop.nest[0].span if actor.loop else None
     for gate in actor.gates:
         source, place = plan.actors[gate.source], plan.dataflow.actors[gate.source].statements[0].span

@@ -10,9 +10,8 @@ from math import gcd
 from oscarpy_backend.plan.copies import MARGIN, TASK, LocalCopy
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.dependence.arrays import is_dead_after
-from oscarpy_frontend.dependence.conflicts import Group, same_base
 from oscarpy_frontend.dependence.coverage import reads_are_covered
-from oscarpy_frontend.dependence.write_back import Footprint
+from oscarpy_frontend.dependence.write_back import is_exclusive, is_filled
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import Cloner
@@ -21,8 +20,11 @@ from oscarpy_frontend.ir.walk import escapes
 from oscarpy_frontend.memory.regions import MemoryObject, Region, merged, overlap
 from oscarpy_frontend.symbolic.express import Reach
 from oscarpy_frontend.symbolic.footprint.extents import block_start, fixed_extent
+from oscarpy_frontend.symbolic.footprint.groups import Group, same_base
+from oscarpy_frontend.symbolic.footprint.model import Footprint
 from oscarpy_frontend.symbolic.footprint.parts import Part, accesses_by_site, distant_parts
-from oscarpy_frontend.symbolic.footprint.windows import Allowance, Window, proven_windows, strides
+from oscarpy_frontend.symbolic.footprint.windows import proven_windows, strides
+from oscarpy_frontend.symbolic.solver import Allowance
 from oscarpy_frontend.symbolic.summaries import coalesced
 from oscarpy_frontend.symbolic.trace import Access
 
@@ -91,9 +93,7 @@ class Candidates:
             yield whole
         group = Group((region,), accesses)
         if not written and (extent := fixed_extent(group, self._traces[0], self._analysis.points_to)):
-            yield replace(
-                whole, window=Window(extent.start, 0, 0, 1, extent.size, 0), start=extent.expression
-            )
+            yield replace(whole, window=extent.footprint, start=extent.expression)
 
     def for_tasks(self, part: Part) -> Iterator[LocalCopy]:
         """A task's proven window, with its array's stride and compact."""
@@ -121,7 +121,7 @@ class Candidates:
         steps = strides(accesses, inner)
         models = (each.window for each in proven if each.window and each.shape[2] in steps)
         if model := min(models, key=lambda window: window.size, default=None):
-            centre = replace(model, anchor=model.anchor - model.anchor.base + accesses[0].address.base)
+            centre = replace(model, origin=model.origin - model.origin.base + accesses[0].address.base)
             moves = (
                 step
                 for each in accesses
@@ -141,17 +141,16 @@ class Candidates:
         fresh = reads_are_covered(group.accesses, inner)
         if fresh and is_dead_after(group, self._nest[0], self._owner.trace, effects):
             return replace(copy, loads=False)
-        footprint = Footprint(copy.window, group, inner)
-        filled = footprint.is_filled()
+        filled = is_filled(copy.window, group, inner)
         block = None
         if not filled and copy.region.object.kind == "heap":
             block = block_start(group, copy.window.start.base, self._traces[0], effects.points_to)
             if not block:
                 return None
-        loads, exclusive = not (filled and fresh), footprint.is_exclusive(self._traces)
+        loads, exclusive = not (filled and fresh), is_exclusive(copy.window, group, self._traces)
         return replace(copy, loads=loads, stores=True, exclusive=exclusive, exact=filled, block=block)
 
-    def _copy_of(self, part: Part, window: Window) -> LocalCopy | None:
+    def _copy_of(self, part: Part, window: Footprint) -> LocalCopy | None:
         if self._indices and (start := self._reach_ahead.express(window.start)):
             start = Cloner(self._indices, renews=False).expression(start)
             return LocalCopy(part, window, start, per_task=True)

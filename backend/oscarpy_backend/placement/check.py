@@ -11,12 +11,12 @@ from oscarpy_backend.plan.request import Request
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.dependence.arrays import is_dead_after
-from oscarpy_frontend.dependence.conflicts import Group
 from oscarpy_frontend.dependence.coverage import reads_are_covered
-from oscarpy_frontend.dependence.write_back import Footprint
+from oscarpy_frontend.dependence.write_back import is_exclusive, is_filled
 from oscarpy_frontend.ir.walk import escapes
 from oscarpy_frontend.memory.regions import Regions, overlap
 from oscarpy_frontend.symbolic.footprint.extents import fixed_extent
+from oscarpy_frontend.symbolic.footprint.groups import Group
 from oscarpy_frontend.symbolic.footprint.parts import accesses_by_site
 from oscarpy_frontend.symbolic.footprint.windows import enclosing
 from oscarpy_frontend.symbolic.summaries import coalesced
@@ -84,10 +84,10 @@ def _holds(copy: LocalCopy, group: Group, loop: LoopPlan, analysis: Analysis) ->
         return bool(copy.region.object.size) and not copy.per_task
     traces = analysis.function(loop.function).trace.loops
     if copy.per_task:
-        needed = enclosing(group.accesses, window.anchor, window.stride, window.size)
-        return window.anchor.born <= traces[loop.nest[-1]].start and bool(needed and window.contains(needed))
+        needed = enclosing(group.accesses, window.origin, window.stride, window.size)
+        return window.origin.born <= traces[loop.nest[-1]].start and bool(needed and window.contains(needed))
     extent = fixed_extent(group, traces[loop.nest[0]], analysis.points_to)
-    return bool(extent and extent.start == window.start and extent.size <= window.shape[1])
+    return bool(extent and extent.footprint.start == window.start and extent.size <= window.shape[1])
 
 
 def _write_faults(copy: LocalCopy, group: Group, loop: LoopPlan, analysis: Analysis) -> Iterator[str]:
@@ -101,7 +101,7 @@ def _write_faults(copy: LocalCopy, group: Group, loop: LoopPlan, analysis: Analy
             yield "is written, and so must be one PE's, whole, loaded and stored"
         return
     nest = [trace.loops[each] for each in loop.nest]
-    fresh, footprint = reads_are_covered(group.accesses, nest[-1]), Footprint(copy.window, group, nest[-1])
+    fresh = reads_are_covered(group.accesses, nest[-1])
     if not copy.loads and not fresh:
         yield "is read before it is written"
     if not copy.stores:
@@ -110,7 +110,7 @@ def _write_faults(copy: LocalCopy, group: Group, loop: LoopPlan, analysis: Analy
         return
     target = copy.region.object
     limited = target.size and (copy.block or target.kind != "heap")
-    if not footprint.is_filled() and not (copy.loads and copy.clipped and limited):
+    if not is_filled(copy.window, group, nest[-1]) and not (copy.loads and copy.clipped and limited):
         yield "writes back bytes that it does not own"
-    if (copy.overlapped or loop.layout.groups > 1) and not footprint.is_exclusive(nest):
+    if (copy.overlapped or loop.layout.groups > 1) and not is_exclusive(copy.window, group, nest):
         yield "writes back bytes that another task in flight has too"

@@ -18,7 +18,7 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.memory.effects import ProgramEffects, combined
 from oscarpy_frontend.memory.regions import MemoryObject, Region, Regions, overlap
 from oscarpy_frontend.symbolic.footprint.parts import Part
-from oscarpy_frontend.symbolic.footprint.windows import Allowance
+from oscarpy_frontend.symbolic.solver import Allowance
 
 _Mover = Literal["core", "dtu", "overlapped"]
 

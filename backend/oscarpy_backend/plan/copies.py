@@ -10,8 +10,8 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import subexpressions
 from oscarpy_frontend.memory.points_to import PointsTo
 from oscarpy_frontend.memory.regions import Region
+from oscarpy_frontend.symbolic.footprint.model import Footprint
 from oscarpy_frontend.symbolic.footprint.parts import Part
-from oscarpy_frontend.symbolic.footprint.windows import Window
 
 WORD = 8
 MARGIN = 3 * WORD
@@ -26,7 +26,7 @@ class LocalCopy:
     """Some of a region's bytes, at the same place in the LDM of each PE that works on it."""
 
     part: Part
-    window: Window | None = None
+    window: Footprint | None = None
     """None for the whole region."""
     start: ir.Expression | None = None
     """The window's first byte, as an i64."""

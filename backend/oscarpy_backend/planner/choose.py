@@ -22,7 +22,7 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import bodies
 from oscarpy_frontend.memory.calls import direct_callee
 from oscarpy_frontend.memory.regions import MemoryObject
-from oscarpy_frontend.symbolic.footprint.windows import Allowance
+from oscarpy_frontend.symbolic.solver import Allowance
 
 _MINOR_SHARE = 0.01
 """Of the program's time. Less is not worth a budget of questions of its own, nor planning again."""

@@ -7,7 +7,7 @@ from typing import Literal
 
 from oscarpy_frontend.dependence.checks import overlap_checks
 from oscarpy_frontend.dependence.conditions import Callers, Check
-from oscarpy_frontend.dependence.conflicts import CarriedConflicts, Group, written_groups
+from oscarpy_frontend.dependence.conflicts import CarriedConflicts
 from oscarpy_frontend.dependence.coverage import reads_are_covered, writes_are_repeated
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Int
@@ -15,6 +15,7 @@ from oscarpy_frontend.memory.effects import ProgramEffects
 from oscarpy_frontend.memory.regions import MemoryObject, Regions, overlap
 from oscarpy_frontend.symbolic.accumulation import Accumulation
 from oscarpy_frontend.symbolic.footprint.extents import Extent, fixed_extent
+from oscarpy_frontend.symbolic.footprint.groups import Group, written_groups
 from oscarpy_frontend.symbolic.summaries import coalesced, without
 from oscarpy_frontend.symbolic.terms import Term
 from oscarpy_frontend.symbolic.trace import Access, Trace
@@ -106,7 +107,7 @@ def _private(
         return "size"
     if not effects.can_redirect(loop.loop.body, group.regions):
         return "hidden"
-    if update and not all(_is_element(access, extent.start) for access in group.accesses):
+    if update and not all(_is_element(access, extent.footprint.start) for access in group.accesses):
         return None
     return Private(group.name, group.regions, extent, update, keeps_last)
 

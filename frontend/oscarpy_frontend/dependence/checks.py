@@ -5,20 +5,22 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import reduce
 from itertools import combinations
 
 from oscarpy_frontend.dependence.conditions import Callers, Check, can_pass
-from oscarpy_frontend.dependence.conflicts import CarriedConflicts, Group, same_base
+from oscarpy_frontend.dependence.conflicts import CarriedConflicts
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir.types import I64
 from oscarpy_frontend.symbolic import algebra, solver
-from oscarpy_frontend.symbolic.footprint.extents import NARROW
-from oscarpy_frontend.symbolic.terms import ONE, ZERO, Choice, Counter, Formula, Product, Term, symbols_in
+from oscarpy_frontend.symbolic.footprint.groups import Group, same_base
+from oscarpy_frontend.symbolic.footprint.hulls import common_step, hull
+from oscarpy_frontend.symbolic.terms import ONE, ZERO, Counter, Formula, Product, Term, symbols_in
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 
 _MOST_PARTS = 8
+"""Each pair of parts may need a test, which costs time on every entry to the loop."""
 _SHORTEST_ROW = 16
+"""In iterations. A loop that meets itself sooner is taken to have a real dependence, not a short row."""
 
 
 def overlap_checks(
@@ -95,9 +97,11 @@ def _place(address: Term, loop: LoopTrace) -> Term:
 
 def _are_apart(first: Sequence[Access], second: Sequence[Access], loop: LoopTrace) -> Check | None:
     """A test, to be made before the loop, that the two sets of accesses will share no byte."""
-    hulls = [end for accesses in (first, second) for end in _hull(accesses, loop.start)]
-    ends = list(map(loop.reach.express, hulls))
-    if len(ends) < 4 or None in ends:
+    one, other = hull(first, loop), hull(second, loop)
+    if not (one and other):
+        return None
+    ends = list(map(loop.reach.express, (one.start, one.end, other.start, other.end)))
+    if None in ends:
         return None
     # The ends are signed, since a hull may reach below address 0. One that has wrapped says nothing.
     low, high, other_low, other_high = filter(None, ends)
@@ -106,14 +110,14 @@ def _are_apart(first: Sequence[Access], second: Sequence[Access], loop: LoopTrac
         build.compare("<=", low, high),
         build.compare("<=", other_low, other_high),
     )
-    gaps = algebra.comparison("<=", hulls[1], hulls[2]), algebra.comparison("<=", hulls[3], hulls[0])
+    gaps = algebra.comparison("<=", one.end, other.start), algebra.comparison("<=", other.end, one.start)
     wording = f"the memory that {_quoted(first)} touches lies apart from that of {_quoted(second)}"
     return Check(algebra.any_of(gaps), test, (wording,))
 
 
 def _rows_are_apart(accesses: Sequence[Access], loop: LoopTrace) -> Check | None:
     """A test that a stride known only at run time is longer than all that one iteration touches."""
-    step, width = _row(accesses, loop) or (ZERO, ZERO)
+    step, width = _row(accesses, loop)
     if not step.parts:
         return None
     # An unsigned stride with its top bit set steps backwards.
@@ -123,7 +127,7 @@ def _rows_are_apart(accesses: Sequence[Access], loop: LoopTrace) -> Check | None
 
 def _rows_are_short(accesses: Sequence[Access], loop: LoopTrace) -> Check | None:
     """A test that rows whose length is known only at run time fit in their constant stride."""
-    step, width = _row(accesses, loop) or (ZERO, ZERO)
+    step, width = _row(accesses, loop)
     if (
         step.parts
         or not width.parts
@@ -174,51 +178,12 @@ def _stays_in_row(accesses: Sequence[Access], conflicts: CarriedConflicts) -> Ch
     return Check(formula, build.compare("<=", loop.count.iterations, most), wording, limits_count=True)
 
 
-def _row(accesses: Sequence[Access], loop: LoopTrace) -> tuple[Term, Term] | None:
-    """How far all the accesses move in an iteration, and how many bytes they span in one."""
-    steps = {algebra.step_of(access.address, loop.counter) if access.address else ZERO for access in accesses}
-    step = steps.pop()
-    if steps or step == ZERO:
-        return None
-    moving = algebra.product(step, loop.counter.term)
-    in_row = [replace(each, address=each.address - moving) for each in accesses if each.address]
-    ends = list(_hull(in_row, loop.start))
-    return (step, ends[1] - ends[0]) if ends else None
+def _row(accesses: Sequence[Access], loop: LoopTrace) -> tuple[Term, Term]:
+    """How far the accesses move in an iteration, and how many bytes they span in one; zeros if unknown."""
+    step = common_step(accesses, loop)
+    row = hull(accesses, loop, step) if step != ZERO else None
+    return (step, row.columns.length) if row else (ZERO, ZERO)
 
 
 def _exceeds(step: Term, width: Term) -> Formula:
     return algebra.any_of([algebra.not_negative(step - width), algebra.not_negative(-step - width)])
-
-
-def _hull(accesses: Sequence[Access], time: int) -> Iterator[Term]:
-    """The first byte and the end, in symbols born before `time`; nothing if they are not known."""
-    lows = [access.address and extreme(access.address, False, time) for access in accesses]
-    highs = [access.address and extreme(access.address + access.size, True, time) for access in accesses]
-    if None not in lows + highs:
-        yield reduce(algebra.minimum, dict.fromkeys(filter(None, lows)))
-        yield reduce(algebra.maximum, dict.fromkeys(filter(None, highs)))
-
-
-def extreme(term: Term, greatest: bool, time: int) -> Term | None:
-    """A bound on the term, in symbols born before `time`."""
-    while term.born >= time:
-        symbol, coefficient = term.parts[-1]
-        upward = greatest == (coefficient > 0)
-        options: list[Term | None]
-        match symbol.definition:
-            case Counter(last):
-                options = [last if upward else ZERO]
-            case Product(older, younger) if older.born < time:
-                ends = (extreme(younger.term, end, time) for end in (False, True))
-                options = [end and algebra.product(older.term, end) for end in ends]
-            case _ if symbol.high - symbol.low <= NARROW:
-                options = [Term(symbol.high if upward else symbol.low)]
-            case Choice(_, then, otherwise) if not symbol.pointer:
-                options = [extreme(side, upward, time) for side in (then, otherwise)]
-            case _:
-                return None
-        if None in options:
-            return None
-        value = reduce(algebra.maximum if upward else algebra.minimum, filter(None, options))
-        term += (value - symbol.term) * coefficient
-    return term

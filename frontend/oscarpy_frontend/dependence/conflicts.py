@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import sys
-from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import product
 from math import gcd
 
-from oscarpy_frontend.memory.regions import MemoryObject, Region, Regions, merged, overlap
+from oscarpy_frontend.memory.regions import overlap
 from oscarpy_frontend.symbolic.footprint.bands import Band, bands, distance
+from oscarpy_frontend.symbolic.footprint.groups import fixed_base, same_base
 from oscarpy_frontend.symbolic.rotation import in_different_objects
 from oscarpy_frontend.symbolic.solver import Allowance, System, TooComplexError
 from oscarpy_frontend.symbolic.terms import Symbol, Term, atoms
@@ -23,71 +22,9 @@ _QUESTIONS_BEFORE_BANDS = 64
 _BAND_QUESTIONS = 300
 
 
-@dataclass(frozen=True)
-class Group:
-    """Accesses, at least one of them a write, that are linked by regions which they share."""
-
-    regions: Regions
-    accesses: tuple[Access, ...]
-
-    @property
-    def name(self) -> str:
-        names = dict.fromkeys(region.object.source_name for region in self.regions)
-        return " or ".join(name if " " in name else f"`{name}`" for name in list(names)[:3])
-
-
-def written_groups(accesses: Sequence[Access]) -> list[Group]:
-    """Accesses in different groups never conflict, nor do those in none."""
-    written = {region.object for access in accesses if access.write for region in access.regions}
-    cells: dict[MemoryObject, list[Region]] = defaultdict(list)
-    for cell in merged(
-        {region for access in accesses for region in access.regions if region.object in written}
-    ):
-        cells[cell.object].append(cell)
-    leader: dict[Region, Region] = {}
-
-    def lead(cell: Region) -> Region:
-        while leader.get(cell, cell) != cell:
-            cell = leader[cell]
-        return cell
-
-    homes = []
-    for access in accesses:
-        own = [
-            lead(cell)
-            for region in access.regions
-            for cell in cells.get(region.object, ())
-            if cell.overlaps(region)
-        ]
-        if own:
-            leader.update(dict.fromkeys(own, min(own)))
-            homes.append((own[0], access))
-    members: dict[Region, list[Access]] = defaultdict(list)
-    for home, access in homes:
-        members[lead(home)].append(access)
-    return [
-        Group(merged({region for access in group for region in access.regions}), tuple(group))
-        for group in members.values()
-        if any(access.write for access in group)
-    ]
-
-
-def same_base(first: Access, second: Access, time: int) -> bool:
-    """Whether both addresses start from one pointer that was fixed before `time`."""
-    return (
-        bool(first.address and second.address)
-        and _fixed_base(first, time) == _fixed_base(second, time) is not None
-    )
-
-
 def _rotated_apart(first: Access, second: Access, time: int) -> bool:
-    one, other = _fixed_base(first, time), _fixed_base(second, time)
+    one, other = fixed_base(first, time), fixed_base(second, time)
     return bool(one and other and in_different_objects(one, other))
-
-
-def _fixed_base(access: Access, time: int) -> Term | None:
-    base = access.address and access.address.base
-    return base if base and base.parts and base.born < time else None
 
 
 def meeting(first: Access, second: Access, shared: int, free: Collection[Symbol] = ()) -> System:

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Literal
 
 from oscarpy_frontend.dependence.arrays import LARGEST_PRIVATE, Hindrance
-from oscarpy_frontend.dependence.conflicts import CarriedConflicts, Group, may_conflict, same_base
+from oscarpy_frontend.dependence.conflicts import CarriedConflicts, may_conflict
 from oscarpy_frontend.dependence.exits import changing_bound, ends_by_counters
 from oscarpy_frontend.dependence.verdicts import LoopVerdict
 from oscarpy_frontend.dependence.wavefronts import Wavefront
@@ -19,6 +19,7 @@ from oscarpy_frontend.ir.types import Int
 from oscarpy_frontend.ir.walk import all_expressions, statements, target
 from oscarpy_frontend.memory.regions import overlap
 from oscarpy_frontend.source import Span
+from oscarpy_frontend.symbolic.footprint.groups import Group, same_base
 from oscarpy_frontend.symbolic.solver import System, is_data
 from oscarpy_frontend.symbolic.terms import Loaded, Product, Selected, Symbol, Unknown, symbols_in
 from oscarpy_frontend.symbolic.trace import Access, Event, LoopTrace, Trace

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from oscarpy_frontend.dependence.checks import extreme
 from oscarpy_frontend.dependence.conditions import Callers, Check, can_pass
 from oscarpy_frontend.symbolic import algebra
+from oscarpy_frontend.symbolic.footprint.bounding import extreme
 from oscarpy_frontend.symbolic.speculation.failures import Clash
 from oscarpy_frontend.symbolic.terms import ONE, TRUE, ZERO, Formula, Junction, Term
 from oscarpy_frontend.symbolic.trace import Event, LoopTrace, Trace

@@ -6,11 +6,12 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
 
-from oscarpy_frontend.dependence.conflicts import CarriedConflicts, Group
+from oscarpy_frontend.dependence.conflicts import CarriedConflicts
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.liveness import Liveness
 from oscarpy_frontend.ir.walk import statements
 from oscarpy_frontend.memory.regions import MemoryObject, Regions, overlap
+from oscarpy_frontend.symbolic.footprint.groups import Group
 from oscarpy_frontend.symbolic.summaries import coalesced, without
 from oscarpy_frontend.symbolic.trace import Access, Trace
 

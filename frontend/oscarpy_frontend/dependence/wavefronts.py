@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from math import prod
 from typing import TYPE_CHECKING
 
-from oscarpy_frontend.dependence.conflicts import same_base
 from oscarpy_frontend.dependence.distances import in_nest
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.symbolic.footprint.groups import same_base
 from oscarpy_frontend.symbolic.solver import System, TooComplexError, bounds
 from oscarpy_frontend.symbolic.trace import LoopTrace
 

@@ -14,11 +14,12 @@ from functools import cached_property
 from itertools import product
 
 from oscarpy_frontend.analysis import Analysis
+from oscarpy_frontend.dependence.between_loops import EVERYTHING, AffineDependence, dependence_between
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.liveness import Liveness
 from oscarpy_frontend.memory.effects import Effects, ProgramEffects, combined
 from oscarpy_frontend.memory.regions import Regions, merged, overlap
-from oscarpy_frontend.symbolic.footprint.bands import EVERYTHING, Band, Lead, bands, lead
+from oscarpy_frontend.symbolic.footprint.bands import Band, bands
 from oscarpy_frontend.symbolic.solver import Allowance
 from oscarpy_frontend.symbolic.speculation.failures import Failures
 from oscarpy_frontend.symbolic.summaries import coalesced, without
@@ -31,7 +32,7 @@ _QUESTIONS = 400
 
 Sources = Mapping[ir.Variable, Leaf | None]
 """For each of some variables, the leaf that sets its value; None for one from before the run."""
-Links = Mapping[tuple[int, int], tuple[Lead, ...]]
+Links = Mapping[tuple[int, int], tuple[AffineDependence, ...]]
 """For an actor and a later one, by their numbers, what the second needs of the first."""
 
 
@@ -202,22 +203,22 @@ class DataflowAnalysis:
         return self._by_others[actor][0]
 
     def links(self, touched: Sequence[Sequence[Band]]) -> Links:
-        """Given the bands of each actor. There is one lead for each ratio."""
-        found: dict[tuple[int, int], tuple[Lead, ...]] = {}
+        """Given the bands of each actor. There is one dependence for each ratio."""
+        found: dict[tuple[int, int], tuple[AffineDependence, ...]] = {}
         for later, actor in enumerate(self.actors):
             givers = set(self.dataflow.givers(actor))
             for earlier in range(later):
                 count, pairs = self.actors[earlier].head.count, product(touched[earlier], touched[later])
                 may_fail = self._failures.clash(self.actors[earlier].statements, actor.statements)
-                leads = [EVERYTHING] if earlier in givers or may_fail else []
-                leads += filter(None, (lead(*pair, count) for pair in pairs))
+                dependences = [EVERYTHING] if earlier in givers or may_fail else []
+                dependences += filter(None, (dependence_between(*pair, count) for pair in pairs))
                 offsets: dict[Fraction, Fraction] = {}
-                for each in leads:
+                for each in dependences:
                     offsets[each.ratio] = max(each.offset, offsets.get(each.ratio, each.offset))
-                if any(each.last(0) >= count - 1 for each in leads):
+                if any(each.last(0) >= count - 1 for each in dependences):
                     found[earlier, later] = (EVERYTHING,)
                 elif offsets:
-                    found[earlier, later] = tuple(Lead(*each) for each in offsets.items())
+                    found[earlier, later] = tuple(AffineDependence(*each) for each in offsets.items())
         return found
 
     @cached_property

@@ -41,7 +41,9 @@ def stays_in_order(statement: ir.Statement, effects: ProgramEffects) -> bool:
 
 
 @dataclass(frozen=True)
-class _Footprint:
+class _StepAccesses:
+    """A step's accesses by the object that they touch, so that only those of one object are compared."""
+
     start: int
     in_order: bool
     accesses: dict[MemoryObject, list[Access]]
@@ -56,17 +58,17 @@ class MemoryConflicts:
         self._effects = effects
         self._budget = budget
         self._failures = Failures(trace, effects.points_to, thorough=budget == inf)
-        self._footprints: dict[Step, _Footprint] = {}
+        self._by_step: dict[Step, _StepAccesses] = {}
 
     @property
     def spent(self) -> bool:
         return self._budget <= 0
 
     def in_order(self, step: Step) -> bool:
-        return self._footprint(step).in_order
+        return self._indexed(step).in_order
 
     def between(self, earlier: Step, later: Step) -> bool:
-        first, second = self._footprint(earlier), self._footprint(later)
+        first, second = self._indexed(earlier), self._indexed(later)
         if first.in_order or second.in_order:
             return True
         if not earlier.opened and self._failures.clash(earlier.statements, later.statements):
@@ -91,8 +93,8 @@ class MemoryConflicts:
             self._budget -= _HARD_COMPARISON
         return may_conflict(write, other, start)
 
-    def _footprint(self, step: Step) -> _Footprint:
-        if step not in self._footprints:
+    def _indexed(self, step: Step) -> _StepAccesses:
+        if step not in self._by_step:
             accesses: dict[MemoryObject, list[Access]] = defaultdict(list)
             writes: dict[MemoryObject, list[Access]] = defaultdict(list)
             for access in coalesced(self._accesses(step)):
@@ -105,8 +107,8 @@ class MemoryConflicts:
             else:
                 in_order = any(stays_in_order(each, self._effects) for each in step.statements)
             start = self._trace.ranges.get(step.statements[0], (0,))[0]
-            self._footprints[step] = _Footprint(start, in_order, accesses, writes)
-        return self._footprints[step]
+            self._by_step[step] = _StepAccesses(start, in_order, accesses, writes)
+        return self._by_step[step]
 
     def _accesses(self, step: Step) -> list[Access]:
         trace = self._trace

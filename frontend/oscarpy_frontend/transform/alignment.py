@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 from oscarpy_frontend.analysis import FunctionAnalysis
-from oscarpy_frontend.dependence.conflicts import meeting, same_base
+from oscarpy_frontend.dependence.conflicts import meeting
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import Cloner, clone_body
@@ -15,6 +15,7 @@ from oscarpy_frontend.ir.fold import integer_value
 from oscarpy_frontend.ir.walk import map_expressions, statements
 from oscarpy_frontend.memory.effects import ProgramEffects
 from oscarpy_frontend.memory.regions import overlap
+from oscarpy_frontend.symbolic.footprint.groups import same_base
 from oscarpy_frontend.symbolic.solver import TooComplexError
 from oscarpy_frontend.symbolic.speculation.failures import Failures
 from oscarpy_frontend.symbolic.summaries import coalesced, without

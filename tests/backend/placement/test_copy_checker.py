@@ -7,6 +7,7 @@ import pytest
 from oscarpy_backend.plan.request import Layout
 from oscarpy_backend.planner.check import check_plan
 from oscarpy_frontend.errors import InternalError
+from oscarpy_frontend.symbolic.footprint.model import Interval
 from tests.backend.placement.harness import Kernel, noise, with_ldm
 
 SOURCE = """
@@ -31,9 +32,13 @@ def check_with(planned, loop):
     check_plan(replace(planned.plan, decisions=decisions), planned.analysis)
 
 
-def resized(copy, **changes):
+def resized(copy, top=0, left=0, rows=0, width=0):
+    """With its window moved by `top` and `left`, and larger by `rows` and `width`."""
+    old = copy.window
     window = replace(
-        copy.window, **{name: getattr(copy.window, name) + more for name, more in changes.items()}
+        old,
+        rows=Interval(old.rows.low + top, old.rows.end + top + rows),
+        columns=Interval(old.columns.low + left, old.columns.end + left + width),
     )
     return replace(copy, window=window)
 

@@ -17,7 +17,7 @@ from oscarpy_backend.cost.samples import Integers
 from oscarpy_backend.explain.critical_path.outline import Order, Outline, Part
 from oscarpy_backend.explain.critical_path.touches import NEVER, Census, Touches, common
 from oscarpy_frontend.memory.regions import FAR, MemoryObject, overlap
-from oscarpy_frontend.symbolic.footprint.bands import Band, bands, distance
+from oscarpy_frontend.symbolic.footprint.bands import Band, bands, distance, meeting_distance
 from oscarpy_frontend.symbolic.solver import Allowance, is_data
 from oscarpy_frontend.symbolic.summaries import coalesced, without
 from oscarpy_frontend.symbolic.terms import symbols_in
@@ -154,16 +154,16 @@ class _Between:
         for earlier in reversed(range(source, sink)):
             links = [(later, each) for later, each in needed.items() if (earlier, later) in self._order.links]
             if links:
-                needed[earlier] = np.max([self._lead(earlier, *each) for each in links], axis=0)
+                needed[earlier] = np.max([self._last_needed(earlier, *each) for each in links], axis=0)
         return needed.get(source, np.full_like(steps, min(self._actors[source].count, _LARGEST) - 1))
 
-    def _lead(self, earlier: int, later: int, steps: Integers) -> Integers:
+    def _last_needed(self, earlier: int, later: int, steps: Integers) -> Integers:
         if (earlier, later) not in self._needs:
             self._needs[earlier, later] = self._counted_needs(earlier, later)
         if (needs := self._needs[earlier, later]) is not None:
             return np.where(steps < 0, -1, needs[steps])
-        leads, last = self._order.links[earlier, later], min(self._actors[earlier].count, _LARGEST) - 1
-        lasts = [min(max(-1, *(each.last(step) for each in leads)), last) for step in steps.tolist()]
+        dependences, last = self._order.links[earlier, later], min(self._actors[earlier].count, _LARGEST) - 1
+        lasts = [min(max(-1, *(each.last(step) for each in dependences)), last) for step in steps.tolist()]
         return np.where(steps < 0, -1, lasts)
 
     def _counted_needs(self, earlier: int, later: int) -> Integers | None:
@@ -204,13 +204,9 @@ class _Between:
         for one, other in product(first, second):
             if one.origin == other.origin:
                 pairs.append(common(one, other))
-            elif distance(_band(one, keys[0][1]), _band(other, keys[0][1])):
+            elif meeting_distance(one.footprint, other.footprint):
                 return None
         return pairs
-
-
-def _band(touches: Touches, array: MemoryObject) -> Band:
-    return Band(True, (array.whole,), touches.origin, least=touches.low, most=touches.end - 1)
 
 
 def _live(

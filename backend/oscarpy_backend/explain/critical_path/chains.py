@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from oscarpy_backend.explain.critical_path.outline import Order, Outline, Part
 from oscarpy_backend.grains.dataflow.overlap import delay_share
+from oscarpy_frontend.dependence.between_loops import AffineDependence
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import expressions, variables_read
-from oscarpy_frontend.symbolic.footprint.bands import Lead
 
 Chain = Mapping[Part, float]
 """The time that it spends in each part, but not in that part's children."""
@@ -143,12 +143,12 @@ def _in_fewer(timing: _Timing) -> _Timing:
 
 
 def _longest(
-    timings: list[_Timing], counts: list[int], links: Mapping[tuple[int, int], tuple[Lead, ...]]
+    timings: list[_Timing], counts: list[int], links: Mapping[tuple[int, int], tuple[AffineDependence, ...]]
 ) -> Chain:
     """The links are between iterations, of which each step has one of the `counts`."""
-    sources: dict[int, list[tuple[int, Lead]]] = defaultdict(list)
-    for (source, sink), leads in links.items():
-        sources[sink] += ((source, each) for each in leads)
+    sources: dict[int, list[tuple[int, AffineDependence]]] = defaultdict(list)
+    for (source, sink), dependences in links.items():
+        sources[sink] += ((source, each) for each in dependences)
     durations = [length(each.piece) for each in timings]
     starts: list[list[tuple[float, tuple[int, int] | None]]] = []
     """For each step and piece, its start and the piece that it waited for."""
@@ -158,8 +158,10 @@ def _longest(
         for piece in range(int(timing.pieces)):
             last = ceil((piece + 1) * counts[number] / timing.pieces) - 1
             best = (starts[number][-1][0] + spacing, (number, piece - 1)) if piece else (0, None)
-            for source, lead in sources[number]:
-                needed = min(lead.last(last), counts[source] - 1) * len(starts[source]) // counts[source]
+            for source, dependence in sources[number]:
+                needed = (
+                    min(dependence.last(last), counts[source] - 1) * len(starts[source]) // counts[source]
+                )
                 if needed >= 0 and (ready := starts[source][needed][0] + durations[source]) > best[0]:
                     best = ready, (source, needed)
             starts[number].append(best)

@@ -13,11 +13,11 @@ from itertools import count, groupby
 
 from oscarpy_backend.cost.frequencies import Estimates
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
+from oscarpy_frontend.dependence.between_loops import EVERYTHING
 from oscarpy_frontend.dependence.verdicts import LoopVerdict
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import bodies
 from oscarpy_frontend.source import Span
-from oscarpy_frontend.symbolic.footprint.bands import EVERYTHING
 from oscarpy_frontend.tasks.dataflow import DataflowAnalysis, Links, find_dataflow
 from oscarpy_frontend.tasks.leaves import can_be_in_run, open_run
 from oscarpy_frontend.tasks.macro_dependences import find_dependences

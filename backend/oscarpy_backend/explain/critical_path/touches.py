@@ -1,4 +1,4 @@
-"""Which bytes a stage touches, and in which iterations, by going through all values of its counters.
+"""Which bytes of its footprint an actor touches, and in which iterations, by trying its counters' values.
 
 A band is one range of addresses, so that of a loop over blocks takes in whole rows of them. Counting is exact
 where addresses follow from counters. A test of the data is taken to let the access happen.
@@ -15,13 +15,17 @@ import numpy as np
 
 from oscarpy_backend.cost.samples import Integers
 from oscarpy_frontend.symbolic import terms
+from oscarpy_frontend.symbolic.footprint.groups import fixed_base
+from oscarpy_frontend.symbolic.footprint.model import Footprint, Interval
 from oscarpy_frontend.symbolic.terms import Formula, Symbol, Term
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 
 _MOST_POINTS = 1 << 22
 """Of one access, and also the widest range of addresses."""
 _ALL_POINTS = 1 << 26
+"""Of a whole program. It bounds the time and memory of counting; past it, bands give the sizes."""
 _DEEPEST = 16
+"""Each counter is one dimension of an array, and NumPy allows only so many."""
 NEVER = np.iinfo(np.int32).max
 
 
@@ -36,6 +40,10 @@ class Touches(NamedTuple):
     @property
     def end(self) -> int:
         return self.low + len(self.first)
+
+    @property
+    def footprint(self) -> Footprint:
+        return Footprint(self.origin, Interval.between(self.low, self.end))
 
     def within(self, low: int, end: int) -> Touches:
         part = slice(low - self.low, max(end, low) - self.low)
@@ -59,7 +67,7 @@ class Census:
         found: dict[Term, Touches] = {}
         for access in accesses:
             address = access.address
-            if not address or not address.base.parts or address.base.born >= start:
+            if not address or not fixed_base(access, start):
                 return None
             origin = address.older_than(start)
             points = self._points(access, address - origin, start, loop)

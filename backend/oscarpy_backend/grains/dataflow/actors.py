@@ -20,11 +20,11 @@ from oscarpy_backend.plan.plan import Decision
 from oscarpy_backend.plan.request import Layout
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import FunctionAnalysis
-from oscarpy_frontend.dependence.conflicts import Group
-from oscarpy_frontend.dependence.write_back import Footprint
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.memory.regions import overlap
 from oscarpy_frontend.symbolic.footprint.bands import Band
+from oscarpy_frontend.symbolic.footprint.groups import Group
+from oscarpy_frontend.symbolic.footprint.windows import as_access
 from oscarpy_frontend.symbolic.solver import Allowance
 from oscarpy_frontend.tasks.dataflow import Actor, DataflowAnalysis
 from oscarpy_frontend.tasks.leaves import Leaf
@@ -61,7 +61,7 @@ def written_back(facts: DataflowAnalysis, actor: Actor, loop: LoopPlan | None) -
         if copy.stores and not copy.exact and overlap(facts.written_by_others(actor), (copy.region,)):
             if trace and copy.window:
                 group = Group((copy.region,), facts.owner.trace.accesses_of(trace.loop))
-                found += facts.bands_of([Footprint(copy.window, group, trace).access(write=False)], actor)
+                found += facts.bands_of([as_access(copy.window, group, trace, write=False)], actor)
             else:
                 found.append(Band(False, (copy.region,)))
     return tuple(found)

@@ -1,6 +1,6 @@
 """Holds a dataflow's gates against its actors, piece by piece.
 
-It uses neither the leads nor the sources that the plan was made from: it works out which pieces the gates
+It uses neither the links nor the sources that the plan was made from: it works out which pieces the gates
 put in order, and asks of all others whether they can touch the same byte.
 """
 
@@ -19,13 +19,13 @@ from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_backend.plan.plan import Decision, Plan
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import Analysis
-from oscarpy_frontend.dependence.conflicts import Group
-from oscarpy_frontend.dependence.write_back import Footprint
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import bodies, escapes
 from oscarpy_frontend.memory.effects import combined
 from oscarpy_frontend.memory.regions import overlap
 from oscarpy_frontend.symbolic.footprint.bands import Band, distance
+from oscarpy_frontend.symbolic.footprint.groups import Group
+from oscarpy_frontend.symbolic.footprint.windows import as_access
 from oscarpy_frontend.symbolic.speculation.failures import Failures
 from oscarpy_frontend.tasks.dataflow import (
     Actor,
@@ -106,8 +106,8 @@ def _touched(facts: DataflowAnalysis, actor: Actor, plan: ActorPlan) -> list[Ban
             if not (copy.window and copy.per_task):
                 found.append(Band(False, (copy.region,)))
             elif not copy.exact:
-                footprint = Footprint(copy.window, Group((copy.region,), accesses), trace)
-                found += facts.bands_of([footprint.access(write=False)], actor)
+                read = as_access(copy.window, Group((copy.region,), accesses), trace, write=False)
+                found += facts.bands_of([read], actor)
     return found
 
 

@@ -19,8 +19,8 @@ from oscarpy_backend.plan.options import Option, together
 from oscarpy_backend.plan.request import Layout
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
+from oscarpy_frontend.dependence.between_loops import EVERYTHING
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.symbolic.footprint.bands import EVERYTHING
 from oscarpy_frontend.tasks.dataflow import Actor, DataflowAnalysis, Links, find_dataflow
 from oscarpy_frontend.tasks.leaves import Leaf, Run, can_be_in_run, open_run
 

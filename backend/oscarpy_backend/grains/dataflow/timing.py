@@ -12,7 +12,7 @@ from heapq import heappop, heappush
 from math import ceil, lcm
 
 from oscarpy_backend.plan.dataflow import ActorPlan, Gate
-from oscarpy_frontend.symbolic.footprint.bands import EVERYTHING, Lead
+from oscarpy_frontend.dependence.between_loops import EVERYTHING, AffineDependence
 from oscarpy_frontend.tasks.dataflow import Links
 
 _MOST_PIECES = 256
@@ -87,19 +87,19 @@ def cut(works: Sequence[Work], links: Links, sizes: Sequence[int], dispatch: flo
         ended.append([[0] * number for _ in range(actor.pieces)])
         gates = []
         for source in reversed(range(number)):
-            for lead in links.get((source, number), ()):
-                gate = _gate(source, lead, actors[source], actor)
+            for dependence in links.get((source, number), ()):
+                gate = _gate(source, dependence, actors[source], actor)
                 if _adds(gate, ended[number], ended[source]):
                     gates.append(gate)
         actors.append(replace(actor, gates=tuple(gates)))
     return tuple(reversed(list(_with_urgencies(actors, dispatch))))
 
 
-def _gate(number: int, lead: Lead, source: ActorPlan, sink: ActorPlan) -> Gate:
-    if lead == EVERYTHING:
+def _gate(number: int, dependence: AffineDependence, source: ActorPlan, sink: ActorPlan) -> Gate:
+    if dependence == EVERYTHING:
         return Gate(number, 0, source.pieces, 1)
-    step = lead.ratio * sink.size / source.size
-    start = (lead.ratio * (sink.size - 1) + lead.offset) / source.size + 1
+    step = dependence.ratio * sink.size / source.size
+    start = (dependence.ratio * (sink.size - 1) + dependence.offset) / source.size + 1
     divisor = lcm(step.denominator, start.denominator)
     return Gate(number, int(step * divisor), int(start * divisor), divisor)
 

@@ -12,11 +12,12 @@ from oscarpy_backend.plan.loops import Diagonals, Level, LoopPlan, Sharing, Stag
 from oscarpy_backend.plan.plan import Plan
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
-from oscarpy_frontend.dependence.conflicts import CarriedConflicts, written_groups
+from oscarpy_frontend.dependence.conflicts import CarriedConflicts
 from oscarpy_frontend.dependence.distances import in_nest
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value
 from oscarpy_frontend.memory.regions import overlap
+from oscarpy_frontend.symbolic.footprint.groups import written_groups
 from oscarpy_frontend.symbolic.solver import bounds
 from oscarpy_frontend.symbolic.speculation.failures import Failures
 from oscarpy_frontend.symbolic.summaries import coalesced, without

@@ -11,10 +11,11 @@ from dataclasses import replace
 from functools import cache, partial
 
 from oscarpy_frontend.dependence.conditions import Check
-from oscarpy_frontend.dependence.conflicts import CarriedConflicts, same_base
+from oscarpy_frontend.dependence.conflicts import CarriedConflicts
 from oscarpy_frontend.memory.regions import overlap
 from oscarpy_frontend.symbolic import algebra, solver
 from oscarpy_frontend.symbolic.examples import find_example, leaves
+from oscarpy_frontend.symbolic.footprint.groups import same_base
 from oscarpy_frontend.symbolic.substitution import LaterIteration
 from oscarpy_frontend.symbolic.terms import ZERO, Counter, Formula, Term, symbols_in
 from oscarpy_frontend.symbolic.trace import Access, Event

@@ -14,29 +14,47 @@ from math import ceil, floor
 
 from oscarpy_frontend.memory.regions import Regions, overlap
 from oscarpy_frontend.symbolic import solver, terms
+from oscarpy_frontend.symbolic.footprint.bounding import Constants
+from oscarpy_frontend.symbolic.footprint.groups import fixed_base
+from oscarpy_frontend.symbolic.footprint.model import Footprint, Interval
 from oscarpy_frontend.symbolic.rotation import in_different_objects
 from oscarpy_frontend.symbolic.solver import Allowance
-from oscarpy_frontend.symbolic.terms import Symbol, Term
+from oscarpy_frontend.symbolic.terms import ADDRESS_LIMIT, Symbol, Term
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 
-_FAR = 1 << 62
+_FAR = ADDRESS_LIMIT
 _MOST_PLANES = 8
+"""Each plane gets a band of its own, and bands are compared in pairs."""
 _FINEST_RATE = 1 << 12
+"""The largest denominator of a rate. It multiplies every coefficient that the solver is given."""
+_UNKNOWN_DISTANCE = -4 * _FAR, 4 * _FAR
 
 
 @dataclass(frozen=True)
 class Band:
-    """Iteration i touches only bytes from `rate * i + low` to `rate * i + high`, and `least` to `most`."""
+    """A loop's footprint, of which iteration i touches only bytes `rate * i + low` to `rate * i + high`."""
 
     write: bool
     regions: Regions
-    origin: Term | None = None
-    """The address from which bytes are counted. With none, they may be anywhere in the regions."""
+    footprint: Footprint | None = None
+    """One row, from whose origin bytes are counted. With none, they may be anywhere in the regions."""
     rate: Fraction = Fraction()
     low: Fraction = Fraction(-_FAR)
     high: Fraction = Fraction(_FAR)
-    least: int = -_FAR
-    most: int = _FAR
+
+    @property
+    def origin(self) -> Term | None:
+        return self.footprint.origin if self.footprint else None
+
+    @property
+    def least(self) -> int:
+        """The lowest byte that any iteration can touch."""
+        return self.footprint.columns.low.low if self.footprint else -_FAR
+
+    @property
+    def most(self) -> int:
+        """The highest byte that any iteration can touch."""
+        return self.footprint.columns.end.high - 1 if self.footprint else _FAR
 
     def bytes_of(self, first: int, last: int) -> tuple[int, int]:
         """The lowest and the highest that the iterations from `first` to `last` can touch."""
@@ -44,24 +62,10 @@ class Band:
         return max(ceil(min(ends) + self.low), self.least), min(floor(max(ends) + self.high), self.most)
 
 
-@dataclass(frozen=True)
-class Lead:
-    """Iteration j of a loop needs those of an earlier loop up to `ratio * j + offset`."""
-
-    ratio: Fraction
-    offset: Fraction
-
-    def last(self, iteration: int) -> int:
-        return floor(self.ratio * iteration + self.offset)
-
-
-EVERYTHING = Lead(Fraction(), Fraction(_FAR))
-
-
 def bands(
     accesses: Iterable[Access], start: int, loop: LoopTrace | None, allowance: Allowance
 ) -> tuple[Band, ...]:
-    """Of code that begins at the time `start`. With no `loop`, all of it is one iteration."""
+    """The bands of code that begins at the time `start`. With no `loop`, all of it is one iteration."""
     alike: dict[Hashable, list[Band]] = defaultdict(list)
     for access in accesses:
         for band in _bands_of(access, start, loop, allowance):
@@ -73,12 +77,20 @@ def distance(first: Band, second: Band) -> tuple[int, int] | None:
     """The bounds on how far the second's origin lies beyond the first's; None if they never conflict."""
     if not (first.write or second.write) or not overlap(first.regions, second.regions):
         return None
-    if first.origin and second.origin and in_different_objects(first.origin, second.origin):
+    if not (first.footprint and second.footprint):
+        return _UNKNOWN_DISTANCE
+    return meeting_distance(first.footprint, second.footprint)
+
+
+def meeting_distance(first: Footprint, second: Footprint) -> tuple[int, int] | None:
+    """The same for two footprints of one row each; None if they never share a byte."""
+    if in_different_objects(first.origin, second.origin):
         return None
-    if not first.origin or not second.origin or first.origin.base != second.origin.base:
-        return -4 * _FAR, 4 * _FAR
+    if first.origin.base != second.origin.base:
+        return _UNKNOWN_DISTANCE
     gap = second.origin - first.origin
-    low, high = max(gap.low, first.least - second.most), min(gap.high, first.most - second.least)
+    low = max(gap.low, first.columns.low.low - second.columns.end.high + 1)
+    high = min(gap.high, first.columns.end.high - second.columns.low.low - 1)
     if low > high or not gap.parts:
         return (low, high) if low <= high else None
     system = solver.System()
@@ -93,28 +105,9 @@ def distance(first: Band, second: Band) -> tuple[int, int] | None:
     return low if found[0][0] is None else found[0][0], high if found[0][1] is None else found[0][1]
 
 
-def lead(earlier: Band, later: Band, count: int) -> Lead | None:
-    """What the later band's loop must wait for, of the `count` iterations of the other; None if nothing."""
-    gap = distance(earlier, later)
-    if not gap:
-        return None
-    if not later.origin or not (earlier.rate or later.rate):
-        return EVERYTHING
-    if not earlier.rate:
-        # As after a loop along the bottom row: it needs nothing until it gets there.
-        way = earlier.least - gap[1] - later.high if later.rate > 0 else earlier.most - gap[0] - later.low
-        return Lead(Fraction(count), Fraction(count - 1 - count * ceil(way / later.rate)))
-    if earlier.rate > 0:
-        offset = (later.high + gap[1] - earlier.low) / earlier.rate
-    else:
-        offset = (later.low + gap[0] - earlier.high) / earlier.rate
-    # A loop that runs the other way needs most at its start.
-    return Lead(max(later.rate / earlier.rate, Fraction()), offset)
-
-
 def _bands_of(access: Access, start: int, loop: LoopTrace | None, allowance: Allowance) -> Iterator[Band]:
     address = access.address
-    if not address or not address.base.parts or address.base.born >= start:
+    if not address or not fixed_base(access, start):
         yield Band(access.write, access.regions)
         return
     origin = address.older_than(start)
@@ -127,10 +120,10 @@ def _bands_of(access: Access, start: int, loop: LoopTrace | None, allowance: All
         planes = [moving.coefficient(plane) * each for each in range(plane.low, plane.high + 1)]
         moving -= plane.term * moving.coefficient(plane)
     straying = moving * rate.denominator - loop.counter.term * rate.numerator if loop else moving
-    found = _bounds(access, allowance, straying, moving)
+    found = Constants(allowance=allowance).intervals(access.guard, straying, moving)
     if not found:
         return
-    (low, high), (least, most) = found
+    strays, whole = found
     # A loop's test may run once more than its body, and so counts with the iteration before.
     extra = rate if loop and loop.iterations and _last(access, loop) >= loop.iterations.high else Fraction()
     for first in (address.offset + each for each in planes):
@@ -138,17 +131,15 @@ def _bands_of(access: Access, start: int, loop: LoopTrace | None, allowance: All
         yield Band(
             access.write,
             access.regions,
-            origin,
+            Footprint(origin, Interval(whole.low + first, whole.end + last)),
             rate,
-            Fraction(low, rate.denominator) + first + min(extra, Fraction()),
-            Fraction(high, rate.denominator) + last + max(extra, Fraction()),
-            least + first,
-            most + last,
+            Fraction(strays.low.low, rate.denominator) + first + min(extra, Fraction()),
+            Fraction(strays.end.high - 1, rate.denominator) + last + max(extra, Fraction()),
         )
 
 
 def _last(access: Access, loop: LoopTrace) -> int:
-    """The last iteration in which it can happen, as far as that is plain."""
+    """The last iteration in which the access can happen, as far as that is plain."""
     limits = (each for each in access.guard if isinstance(each, Term) and each.parts == ((loop.counter, -1),))
     return min((each.offset for each in limits), default=loop.counter.high)
 
@@ -186,33 +177,15 @@ def _plane(moving: Term, counter: Symbol, rate: Fraction) -> Symbol | None:
     return next(found, None)
 
 
-def _bounds(access: Access, allowance: Allowance, *values: Term) -> list[tuple[int, int]] | None:
-    plain = all(
-        isinstance(symbol.definition, terms.Counter) and symbol.definition.last == Term(symbol.high)
-        for value in values
-        for symbol, _ in value.parts
-    )
-    atoms = (atom for formula in access.guard for atom in terms.atoms(formula))
-    moving = {symbol for value in values for symbol, _ in value.parts}
-    tested = any(symbol in moving for atom in atoms for symbol, _ in atom.parts)
-    found: tuple[solver.Bounds, ...] | None = ((None, None),) * len(values)
-    if (tested or not plain) and allowance.permits((access.guard, *values)):
-        found = solver.bounds(access.guard, *values)
-    if not found:
-        return None
-    return [
-        (value.low if low is None else low, value.high if high is None else high)
-        for value, (low, high) in zip(values, found, strict=True)
-    ]
-
-
 def _joined(group: list[Band]) -> list[Band]:
-    """Those that lie within an iteration's step of each other become one."""
+    """Bands that lie within an iteration's step of each other become one."""
     joined: list[Band] = []
     for band in sorted(group, key=lambda each: each.low):
         if joined and band.low <= (last := joined[-1]).high + abs(band.rate) + 1:
-            least, most = min(last.least, band.least), max(last.most, band.most)
-            joined[-1] = replace(last, high=max(last.high, band.high), least=least, most=most)
+            footprint = (
+                last.footprint and band.footprint and Footprint.spanning([last.footprint, band.footprint])
+            )
+            joined[-1] = replace(last, footprint=footprint, high=max(last.high, band.high))
         else:
             joined.append(band)
     return joined

@@ -2,45 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
-from oscarpy_frontend.dependence.conflicts import Group, same_base
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.memory.points_to import PointsTo
 from oscarpy_frontend.memory.regions import Regions
-from oscarpy_frontend.symbolic import solver
+from oscarpy_frontend.symbolic.footprint.bounding import NARROW, Constants, footprint_of
+from oscarpy_frontend.symbolic.footprint.groups import Group, same_base
+from oscarpy_frontend.symbolic.footprint.model import Footprint, Interval
 from oscarpy_frontend.symbolic.terms import Loaded, Location, Parameter, Term
-from oscarpy_frontend.symbolic.trace import Access, LoopTrace
+from oscarpy_frontend.symbolic.trace import LoopTrace
 
-NARROW = 4096
-"""An interval of at most this many bytes is not worth tightening."""
 _WIDEST = 1 << 31
+"""Bounds further apart than this come from the range of a type, and say nothing of the accesses."""
 
 
 @dataclass(frozen=True)
 class Extent:
-    """`size` bytes from `start`, which is `expression` just before the loop."""
+    """A footprint of one row and of constant size, whose start is `expression` just before the loop."""
 
-    start: Term
+    footprint: Footprint
     expression: ir.Expression
-    size: int
 
-
-def constant_range(accesses: Iterable[Access], anchor: Term) -> tuple[int, int] | None:
-    """The bytes that the accesses can touch, counted from `anchor`, if they are bounded."""
-    ranges = []
-    for access in accesses:
-        if not access.address:
-            return None
-        distance = access.address - anchor
-        found: solver.Bounds = (distance.low, distance.high)
-        if distance.high - distance.low > NARROW:
-            (found,) = solver.bounds(access.guard, distance) or ((0, -access.size),)
-        if found[0] is None or found[1] is None or found[1] - found[0] > _WIDEST:
-            return None
-        ranges.append((found[0], found[1] + access.size))
-    return min(low for low, _ in ranges), max(high for _, high in ranges)
+    @property
+    def size(self) -> int:
+        return self.footprint.size
 
 
 def fixed_extent(group: Group, loop: LoopTrace, points_to: PointsTo) -> Extent | None:
@@ -48,14 +34,14 @@ def fixed_extent(group: Group, loop: LoopTrace, points_to: PointsTo) -> Extent |
     first = group.accesses[0]
     if not first.address or not all(same_base(first, other, loop.start) for other in group.accesses):
         return None
-    anchor = first.address.older_than(loop.start)
-    ranges = [(first.address.base, _object_range(group, first.address.base, points_to))]
-    if not ranges[0][1] or ranges[0][1][1] - ranges[0][1][0] > NARROW:
-        ranges.append((anchor, constant_range(group.accesses, anchor)))
+    footprints = [whole := _whole_object(group, first.address.base, points_to)]
+    if not whole or whole.size > NARROW:
+        origin = first.address.older_than(loop.start)
+        footprints.append(footprint_of(group.accesses, origin, Constants(NARROW), largest=_WIDEST))
     extents = [
-        Extent(origin + found[0], expression, found[1] - found[0])
-        for origin, found in ranges
-        if found and found[0] < found[1] and (expression := loop.reach.express(origin + found[0]))
+        Extent(footprint, expression)
+        for footprint in footprints
+        if footprint and footprint.size > 0 and (expression := loop.reach.express(footprint.start))
     ]
     return min(extents, key=lambda extent: extent.size, default=None)
 
@@ -75,8 +61,8 @@ def block_start(group: Group, base: Term, loop: LoopTrace, points_to: PointsTo) 
     return next(filter(None, starts), None)
 
 
-def _object_range(group: Group, base: Term, points_to: PointsTo) -> tuple[int, int] | None:
-    """The bounds of the group's one object, counted from a pointer whose place in it is known."""
+def _whole_object(group: Group, base: Term, points_to: PointsTo) -> Footprint | None:
+    """The group's regions of its one object, counted from a pointer whose place in it is known."""
     owner = group.regions[0].object
     if owner.size is None or group.regions[-1].object is not owner:
         return None
@@ -89,4 +75,5 @@ def _object_range(group: Group, base: Term, points_to: PointsTo) -> tuple[int, i
                 return None
         case _:
             return None
-    return group.regions[0].low - place, min(group.regions[-1].high, owner.size) - place
+    low, end = group.regions[0].low, min(group.regions[-1].high, owner.size)
+    return Footprint(base, Interval.between(low - place, end - place))

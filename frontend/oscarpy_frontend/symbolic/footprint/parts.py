@@ -14,6 +14,7 @@ from oscarpy_frontend.symbolic.footprint.windows import place_of, strides
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace, Trace
 
 _FAR_ROWS, _FAR_BYTES = 40, 1024
+"""Reads further apart than both get a window each. One window for both would mostly hold the gap."""
 
 Site = tuple[ir.Statement, Span]
 """The loads of a statement that have one span; or, with its own span, all that a call or a copy reads."""
