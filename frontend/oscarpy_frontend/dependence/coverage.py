@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from oscarpy_frontend.symbolic.footprint.groups import same_base
-from oscarpy_frontend.symbolic.solver import System, TooComplexError, cases, is_covered, is_data
+from oscarpy_frontend.symbolic.integer_sets import is_covered
+from oscarpy_frontend.symbolic.solver import System, TooComplexError, cases, is_data
 from oscarpy_frontend.symbolic.terms import Counter, Formula, Product, Symbol, symbols_in
 from oscarpy_frontend.symbolic.trace import NEVER_SURE, Access, LoopTrace
 

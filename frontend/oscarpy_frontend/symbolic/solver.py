@@ -1,4 +1,4 @@
-"""Questions about terms, put to isl.
+"""Questions about terms, written as integer sets for isl.
 
 Whatever is left out of a system (a guard on data, a definition past the budget) only adds solutions, so
 "there is none" and every bound are always true of the program.
@@ -6,13 +6,12 @@ Whatever is left out of a system (a guard on data, a definition past the budget)
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
-from functools import lru_cache
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from math import prod
-from typing import ParamSpec, TypeVar
 
-import islpy as isl
-
+from oscarpy_frontend.symbolic import integer_sets
+from oscarpy_frontend.symbolic.integer_sets import Bounds as Bounds
+from oscarpy_frontend.symbolic.integer_sets import TooComplexError as TooComplexError
 from oscarpy_frontend.symbolic.terms import (
     Candidates,
     Cast,
@@ -32,24 +31,14 @@ from oscarpy_frontend.symbolic.terms import (
     symbols_in,
 )
 
-P = ParamSpec("P")
-T = TypeVar("T")
-Bounds = tuple[int | None, int | None]
-
-_OPERATIONS = 200_000
-"""isl's work on one question."""
 _CASES = 128
 """Cases that the disjunctions of one system may multiply to."""
 _SYMBOLS = 40
+"""The scale of one system. More symbols keep more facts, and each is one more dimension for isl."""
 _WIDEST_FACT = 1 << 33
+"""A bound past this is that of a 64-bit type. It would settle little, and lengthen isl's arithmetic."""
 _LARGEST_WEIGHT = 16
-
-_context = isl.Context()
-_context.set_max_operations(_OPERATIONS)
-
-
-class TooComplexError(Exception):
-    """The question needs more work than is allowed."""
+"""Data with greater factors is taken for a transform's samples, not for a subscript."""
 
 
 class Allowance:
@@ -224,7 +213,7 @@ class System:
         return f"{{ [{', '.join([*extra, *self.names.values()])}] : {' and '.join(constraints) or '0 = 0'} }}"
 
     def is_feasible(self) -> bool:
-        return _is_feasible(self._text())
+        return integer_sets.is_feasible(self._text())
 
     def allows(self, constraint: str) -> bool:
         """Whether it would be feasible with one more constraint."""
@@ -237,15 +226,15 @@ class System:
 
     def bounds(self, *values: str) -> tuple[Bounds, ...] | None:
         """The least and greatest of each value, where they exist; None if there is no solution."""
-        return _bounds(self._text(values), len(values))
+        return integer_sets.bounds(self._text(values), len(values))
 
     def greatest(self, value: str) -> int | None:
         """None if there is no bound, or no solution."""
-        return _greatest(self._text([value]))
+        return integer_sets.greatest(self._text([value]))
 
     def example(self, *values: str) -> tuple[int, ...] | None:
         """The values in one solution, each as small as those before it allow. All must be bounded below."""
-        return _example(self._text(values), len(values))
+        return integer_sets.example(self._text(values), len(values))
 
 
 def is_data(symbol: Symbol) -> bool:
@@ -299,20 +288,6 @@ def may_hold(formulas: Sequence[Formula]) -> bool:
     return decide(formulas) is not False
 
 
-def is_covered(needed: str, supplied: Iterable[str]) -> bool:
-    """Whether one set, in isl's notation, lies in the union of some others."""
-
-    def answer() -> bool:
-        rest = _parse(needed)
-        for text in supplied:
-            rest = rest.subtract(_parse(text))
-            if rest.is_empty():
-                return True
-        return False
-
-    return _within_budget(answer)
-
-
 def _spread(candidates: Candidates) -> Bounds:
     if candidates.spread is None:
         lows: list[int | None] = [0]
@@ -331,89 +306,3 @@ def _spread(candidates: Candidates) -> Bounds:
 
 def _first(count: int, symbols: Iterable[Symbol]) -> list[Symbol]:
     return [symbol for _, symbol in zip(range(count), symbols, strict=False)]
-
-
-def _parse(text: str) -> isl.Set:
-    return isl.Set.read_from_str(_context, text)
-
-
-def _within_budget(work: Callable[[], T]) -> T:
-    _context.reset_operations()
-    try:
-        return work()
-    except isl.Error:
-        # isl reports a spent budget as any kind of error. Only then does the next operation fail too.
-        try:
-            _parse("{ [x] : x >= 0 }")
-        except isl.Error:
-            raise TooComplexError from None
-        raise
-    finally:
-        _context.reset_operations()
-
-
-def _remembered(question: Callable[P, T]) -> Callable[P, T]:
-    """Also if the budget runs out, since those questions cost the most to ask again."""
-
-    @lru_cache(maxsize=4096)
-    def outcome(_budget: int, /, *arguments: P.args, **options: P.kwargs) -> tuple[T] | None:
-        try:
-            return (question(*arguments, **options),)
-        except TooComplexError:
-            return None
-
-    def ask(*arguments: P.args, **options: P.kwargs) -> T:
-        if found := outcome(_context.get_max_operations(), *arguments, **options):  # type: ignore[arg-type]
-            return found[0]
-        raise TooComplexError
-
-    return ask
-
-
-@_remembered
-def _is_feasible(text: str) -> bool:
-    return _within_budget(lambda: not _parse(text).is_empty())
-
-
-def _number(value: isl.Val) -> int | None:
-    if not value.is_int():
-        return None
-    # islpy gives None, and raises nothing, if the budget ends while the digits are printed.
-    if (digits := value.to_str()) is None:
-        raise TooComplexError
-    return int(digits)
-
-
-@_remembered
-def _bounds(text: str, count: int) -> tuple[Bounds, ...] | None:
-    def answer() -> tuple[Bounds, ...] | None:
-        solutions = _parse(text)
-        if solutions.is_empty():
-            return None
-        return tuple(
-            (_number(solutions.dim_min_val(n)), _number(solutions.dim_max_val(n))) for n in range(count)
-        )
-
-    return _within_budget(answer)
-
-
-@_remembered
-def _greatest(text: str) -> int | None:
-    return _within_budget(lambda: _number(_parse(text).dim_max_val(0)))
-
-
-def _example(text: str, count: int) -> tuple[int, ...] | None:
-    def answer() -> tuple[int, ...] | None:
-        solutions, values = _parse(text), []
-        if solutions.is_empty():
-            return None
-        for number in range(count):
-            value = solutions.dim_min_val(number)
-            if (least := _number(value)) is None:
-                # No solution has the least value that isl gave for the one before.
-                raise TooComplexError
-            solutions = solutions.fix_val(isl.dim_type.set, number, value)
-            values.append(least)
-        return tuple(values)
-
-    return _within_budget(answer)

@@ -4,7 +4,7 @@ import numpy as np
 
 import oscarpy
 from oscarpy.video import generate_luma
-from oscarpy_frontend.symbolic import solver
+from oscarpy_frontend.symbolic import integer_sets
 from oscarpy_kernels import KERNELS
 from tests.backend.placement.harness import Kernel, noise, with_ldm
 from tests.support import gcc
@@ -45,8 +45,8 @@ def test_an_array_that_one_loop_shares_is_brought_back_for_the_others(c_file):
 
 
 def test_a_transforms_arithmetic_is_not_put_to_isl(c_file, monkeypatch):
-    asked, parse = [], solver._parse
-    monkeypatch.setattr(solver, "_parse", lambda text: asked.append(text) or parse(text))
+    asked, parse = [], integer_sets.parse
+    monkeypatch.setattr(integer_sets, "parse", lambda text: asked.append(text) or parse(text))
     oscarpy.compile(c_file(CLIPPED)).explain()
     assert asked
     assert not any("2841" in text or "181" in text for text in asked)

@@ -5,7 +5,7 @@ import contextlib
 import pytest
 
 from oscarpy_frontend.dependence.explanation import explain
-from oscarpy_frontend.symbolic import solver
+from oscarpy_frontend.symbolic import integer_sets, solver
 from oscarpy_frontend.symbolic.substitution import new_counter
 from tests.support.analysis import analyse_text
 
@@ -191,17 +191,14 @@ def test_only_what_the_test_reads_is_called_a_bound(tmp_path):
 
 def test_the_budget_may_end_at_any_step_of_a_question():
     outcomes = set()
-    try:
-        for budget in range(20, 3000, 2):
-            solver._context.set_max_operations(budget)
+    for budget in range(20, 3000, 2):
+        with integer_sets.work_limit(budget):
             system = solver.System()
             value = system.name(new_counter(None, 0))
             system.require(f"exists (x : 3 <= x <= 12345678901234567890 and {value} = 2x)")
             for question in (system.bounds, system.example):
                 with contextlib.suppress(solver.TooComplexError):
                     outcomes.add(question(value))
-    finally:
-        solver._context.set_max_operations(solver._OPERATIONS)
     assert outcomes == {((6, 24691357802469135780),), (6,)}
 
 
@@ -213,11 +210,8 @@ def test_output_keeps_its_order(tmp_path):
 
 def test_past_the_bound_on_work_the_verdict_is_unknown(tmp_path):
     text = "void f(int *a) { for (int i = 0; i < 37; i++) a[i * 6 % 41] = a[i * 6 % 41] / 3; }"
-    solver._context.set_max_operations(20)
-    try:
+    with integer_sets.work_limit(20):
         found = first_loop(tmp_path, text)
-    finally:
-        solver._context.set_max_operations(solver._OPERATIONS)
     assert (found.verdict, "too involved" in found.reason) == ("unknown", True)
     assert first_loop(tmp_path, text).verdict == "doall"
 
