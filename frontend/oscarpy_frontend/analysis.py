@@ -10,7 +10,7 @@ from functools import cached_property, partial
 import networkx as nx
 
 from oscarpy_frontend.dependence.conditions import CallChain
-from oscarpy_frontend.dependence.verdicts import Verdicts
+from oscarpy_frontend.dependence.judge import Verdicts
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.liveness import Liveness
 from oscarpy_frontend.memory.effects import ProgramEffects

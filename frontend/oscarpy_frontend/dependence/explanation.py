@@ -10,8 +10,7 @@ from typing import Literal
 from oscarpy_frontend.dependence.arrays import LARGEST_PRIVATE, Hindrance
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts, may_conflict
 from oscarpy_frontend.dependence.exits import changing_bound, ends_by_counters
-from oscarpy_frontend.dependence.verdicts import LoopVerdict
-from oscarpy_frontend.dependence.wavefronts import Wavefront
+from oscarpy_frontend.dependence.verdicts import LoopVerdict, Wavefront
 from oscarpy_frontend.dependence.witnesses import name_iterations, with_typical_sizes
 from oscarpy_frontend.dependence.wording import Wording, listed
 from oscarpy_frontend.ir import nodes as ir

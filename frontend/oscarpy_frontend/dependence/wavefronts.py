@@ -9,44 +9,16 @@ rows of one picture can follow those of the last, of which they read only a boun
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from math import prod
-from typing import TYPE_CHECKING
 
 from oscarpy_frontend.dependence.distances import in_nest
-from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.dependence.verdicts import LoopVerdict, Tier, Wavefront
 from oscarpy_frontend.symbolic.footprint.groups import same_base
 from oscarpy_frontend.symbolic.solver import System, TooComplexError, bounds
 from oscarpy_frontend.symbolic.trace import LoopTrace
 
-if TYPE_CHECKING:
-    from oscarpy_frontend.dependence.verdicts import LoopVerdict
-
 _LONGEST_LAG = 1024
 _LARGEST_COUNT = 1 << 20
-
-
-@dataclass(frozen=True)
-class Tier:
-    """One loop of a wavefront. Its iterations are numbered as if it always ran `most`."""
-
-    loop: ir.Loop
-    least: int = 0
-    most: int | None = None
-    """None for the outermost loop, and for a lone loop of steps. Those need no bound."""
-
-
-@dataclass(frozen=True)
-class Wavefront:
-    """Step c of a row may run once the row before has done its step c + lag."""
-
-    rows: tuple[Tier, ...]
-    steps: tuple[Tier, ...]
-    lag: int
-
-    @property
-    def is_plain(self) -> bool:
-        return len(self.rows) == len(self.steps) == 1
 
 
 def find_wavefronts(

@@ -23,7 +23,7 @@ from oscarpy_backend.lowering.team import Team
 from oscarpy_backend.placement.lower import NO_TASK, Copying
 from oscarpy_backend.plan.dataflow import ActorPlan, DataflowPlan
 from oscarpy_backend.plan.loops import Diagonals, LoopPlan, Sharing, Stages
-from oscarpy_frontend.dependence.verdicts import Verdicts
+from oscarpy_frontend.dependence.judge import Verdicts
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import clone_body

@@ -12,8 +12,7 @@ from oscarpy_backend.grains.protocol import Planner
 from oscarpy_backend.plan.dataflow import MOST_PIECES
 from oscarpy_backend.plan.loops import Assignment, Chunks, Level, Sharing, Stages
 from oscarpy_frontend.analysis import FunctionAnalysis
-from oscarpy_frontend.dependence.verdicts import LoopVerdict
-from oscarpy_frontend.dependence.wavefronts import Tier
+from oscarpy_frontend.dependence.verdicts import LoopVerdict, Tier
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Int
 from oscarpy_frontend.memory.effects import sites

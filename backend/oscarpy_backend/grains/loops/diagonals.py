@@ -9,7 +9,7 @@ from oscarpy_backend.cost.estimates import Overheads, iterations
 from oscarpy_backend.grains.loops.nests import can_join, level_within
 from oscarpy_backend.plan.loops import Diagonals, Level
 from oscarpy_frontend.analysis import FunctionAnalysis
-from oscarpy_frontend.dependence.wavefronts import Tier, Wavefront
+from oscarpy_frontend.dependence.verdicts import Tier, Wavefront
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir.types import I64
 from oscarpy_frontend.ir.walk import has_load

@@ -18,7 +18,7 @@ from oscarpy_backend.plan.options import Option, together
 from oscarpy_backend.plan.request import Layout
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import FunctionAnalysis
-from oscarpy_frontend.dependence.wavefronts import Wavefront
+from oscarpy_frontend.dependence.verdicts import Wavefront
 from oscarpy_frontend.ir import nodes as ir
 
 _WORTHWHILE = 0.9

@@ -7,7 +7,7 @@ from functools import reduce
 
 from oscarpy_backend.lowering.team import Team
 from oscarpy_backend.plan.loops import Diagonals
-from oscarpy_frontend.dependence.verdicts import Verdicts
+from oscarpy_frontend.dependence.judge import Verdicts
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 

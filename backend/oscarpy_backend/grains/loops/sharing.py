@@ -12,8 +12,7 @@ from oscarpy_backend.plan.loops import Assignment, Blocks, Level, Queue, Sharing
 from oscarpy_backend.plan.request import Request
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import FunctionAnalysis
-from oscarpy_frontend.dependence.verdicts import LoopVerdict
-from oscarpy_frontend.dependence.wavefronts import Wavefront
+from oscarpy_frontend.dependence.verdicts import LoopVerdict, Wavefront
 from oscarpy_frontend.ir.types import Float
 from oscarpy_frontend.ir.walk import has_load
 

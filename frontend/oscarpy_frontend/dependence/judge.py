@@ -1,0 +1,93 @@
+"""Decides what is legal for a loop. What is not proved independent stays in order."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import product
+
+from oscarpy_frontend.dependence import arrays, scalars
+from oscarpy_frontend.dependence.conditions import Callers
+from oscarpy_frontend.dependence.conflicts import CarriedConflicts
+from oscarpy_frontend.dependence.failing import failure_checks
+from oscarpy_frontend.dependence.pipelines import find_stages
+from oscarpy_frontend.dependence.verdicts import LoopVerdict
+from oscarpy_frontend.dependence.wavefronts import find_wavefronts
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.liveness import Liveness
+from oscarpy_frontend.memory.effects import ProgramEffects
+from oscarpy_frontend.symbolic.speculation.failures import Failures
+from oscarpy_frontend.symbolic.trace import LoopTrace, Trace
+
+
+class Verdicts:
+    """The verdicts on the loops of one function, each worked out when it is first asked for."""
+
+    def __init__(
+        self, trace: Trace, liveness: Liveness, effects: ProgramEffects, callers: Callers, reassociate: bool
+    ) -> None:
+        self._trace = trace
+        self._callers = callers
+        self._failures = Failures(trace, effects.points_to)
+        self._liveness = liveness
+        self._effects = effects
+        self._reassociate = reassociate
+        self._known: dict[ir.Loop, LoopVerdict] = {}
+
+    def __getitem__(self, loop: ir.Loop) -> LoopVerdict:
+        if loop not in self._known:
+            self._known[loop] = self._judge(self._trace.loops[loop])
+        return self._known[loop]
+
+    def _judge(self, trace: LoopTrace) -> LoopVerdict:
+        conflicts = CarriedConflicts(trace)
+        variables = scalars.classify(
+            trace, self._trace, self._liveness, self._effects.points_to, self._reassociate
+        )
+        obstacle = self._effects.of(trace.loop).obstacle
+        if obstacle or not trace.count:
+            return LoopVerdict("ordered", conflicts, variables, obstacle=obstacle)
+        # In a recursive function, the storage that an iteration declares stands for that of other calls too.
+        own = set() if self._trace.recursive else self._effects.declared(trace.loop.body)
+        memory = arrays.classify(conflicts, self._trace, own, self._effects, self._callers, self._reassociate)
+        verdict = self._beside_failures(LoopVerdict("ordered", conflicts, variables, memory))
+        only_memory = not variables.carried and not verdict.clashes
+        if only_memory and not memory.carried:
+            return _independent(verdict)
+        if only_memory and (wavefronts := find_wavefronts(verdict, self._sole_inner)):
+            return replace(verdict, kind="wavefront", wavefronts=wavefronts)
+        waits = self._waits(verdict)
+        if stages := find_stages(
+            conflicts, memory.carried, variables.carried, waits, self._trace, self._liveness, own
+        ):
+            return replace(verdict, kind="pipeline", stages=stages)
+        checked = arrays.with_offsets_checked(memory, conflicts, self._callers) if only_memory else None
+        return _independent(replace(verdict, arrays=checked)) if checked else verdict
+
+    def _beside_failures(self, verdict: LoopVerdict) -> LoopVerdict:
+        whole = [verdict.trace.loop]
+        clashes = tuple(self._failures.clashes(whole, whole))
+        if not clashes:
+            return verdict
+        checks = failure_checks(
+            clashes, self._failures.within(whole), verdict.trace, self._trace, self._callers
+        )
+        return replace(verdict, failure_checks=tuple(checks)) if checks else replace(verdict, clashes=clashes)
+
+    def _waits(self, verdict: LoopVerdict) -> list[tuple[int, int]]:
+        """Each place in the loop's work that may fail, with each that must wait until it has not."""
+        work = verdict.count.work
+        if not verdict.clashes:
+            return []
+        harmful = {self._trace.place_of(clash.harm, work) for clash in verdict.clashes}
+        failing = {self._trace.place_of(failure, work) for failure in self._failures.within(work)}
+        return sorted(product(failing, harmful))
+
+    def _sole_inner(self, outer: LoopVerdict) -> LoopVerdict | None:
+        inner = [each for each in outer.count.work if isinstance(each, ir.Loop) and each in self._trace.loops]
+        return self[inner[0]] if len(inner) == 1 else None
+
+
+def _independent(verdict: LoopVerdict) -> LoopVerdict:
+    variables, privates = verdict.scalars, verdict.arrays.privates
+    reduces = variables.accumulations or variables.extrema or any(each.accumulation for each in privates)
+    return replace(verdict, kind="reduction" if reduces else "doall")
