@@ -15,10 +15,10 @@ void __oscar_post(void *team, int rank, int channel, long value);
 long __oscar_wait(void *team, int rank, int channel, long value);
 void __oscar_expect(long value);
 volatile long *__oscar_inbox(void *team);
-void __oscar_stage(void *, const void *, long, long, long, const void *, const void *);
-void __oscar_unstage(void *, const void *, long, long, long);
-long __oscar_stage_start(void *, const void *, long, long, long, const void *, const void *);
-long __oscar_unstage_start(void *, const void *, long, long, long);
+void __oscar_copy_in(void *, const void *, long, long, long, const void *, const void *);
+void __oscar_copy_out(void *, const void *, long, long, long);
+long __oscar_copy_in_start(void *, const void *, long, long, long, const void *, const void *);
+long __oscar_copy_out_start(void *, const void *, long, long, long);
 void __oscar_transfer_wait(long ticket);
 """.replace("\n", " ")
 """The runtime's prototypes, on one line so that they move no line number."""

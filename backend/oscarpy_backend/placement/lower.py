@@ -184,11 +184,11 @@ class Copying:
         ends = [build.convert(each, POINTER) for each in ((local, central) if inward else (central, local))]
         limits: tuple[ir.Variable, ...]
         if inward:
-            name, limits = "__oscar_stage", buffer.limits
+            name, limits = "__oscar_copy_in", buffer.limits
         elif copy.clipped:
-            name, limits = "__oscar_unstage_within", buffer.owned
+            name, limits = "__oscar_copy_out_within", buffer.owned
         else:
-            name, limits = "__oscar_unstage", ()
+            name, limits = "__oscar_copy_out", ()
         call = build.call(
             name + "_start" * copy.by_dtu,
             *ends,

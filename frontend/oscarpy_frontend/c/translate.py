@@ -15,7 +15,7 @@ from oscarpy_frontend.c.preprocess.headers import AlreadyRead
 from oscarpy_frontend.c.preprocess.preprocessor import preprocess
 from oscarpy_frontend.c.preprocess.tokens import Token
 from oscarpy_frontend.c.system import Assumptions, Constant, System
-from oscarpy_frontend.c.to_ir.units import lower
+from oscarpy_frontend.c.to_ir.units import to_ir
 from oscarpy_frontend.ir import nodes as ir
 
 
@@ -60,7 +60,7 @@ def translate(
         if _mentions_struct_stat(preprocessed.tokens):
             architecture = system.architecture
         units.append(parse(preprocessed.tokens))
-    module, numbers, structs = lower(units)
+    module, numbers, structs = to_ir(units)
     return Translation(module, inputs, Assumptions(architecture, numbers | constants, structs))
 
 

@@ -112,14 +112,14 @@ void run(int by_dtu, long start, long rows, long bytes, long stride, long low, l
     if (by_dtu) {
         __oscar_transfer_wait(0);
         __oscar_transfer_wait(
-            __oscar_stage_start(middle + start, in + start, rows, bytes, stride, in + low, in + high));
+            __oscar_copy_in_start(middle + start, in + start, rows, bytes, stride, in + low, in + high));
     } else
-        __oscar_stage(middle + start, in + start, rows, bytes, stride, in + low, in + high);
+        __oscar_copy_in(middle + start, in + start, rows, bytes, stride, in + low, in + high);
     for (int i = 0; i < 1024; i++) staged[i] = local_buffer[i], local_buffer[i] = i % 251 + 1;
     if (by_dtu)
-        __oscar_transfer_wait(__oscar_unstage_start(out + 400 + start, middle + start, rows, bytes, stride));
+        __oscar_transfer_wait(__oscar_copy_out_start(out + 400 + start, middle + start, rows, bytes, stride));
     else
-        __oscar_unstage(out + 400 + start, middle + start, rows, bytes, stride);
+        __oscar_copy_out(out + 400 + start, middle + start, rows, bytes, stride);
 }"""
 
 
@@ -147,7 +147,7 @@ def test_the_dtu_works_while_the_core_computes(tmp_path):
     source = """
         static char local_buffer[8192];
         long run(char *in, long bytes) {
-            long ticket = __oscar_stage_start(local_buffer, in, 1, bytes, 0, in, in + bytes), x = bytes;
+            long ticket = __oscar_copy_in_start(local_buffer, in, 1, bytes, 0, in, in + bytes), x = bytes;
             for (int i = 0; i < 2000; i++) x = x * x + i;
             __oscar_transfer_wait(ticket);
             return (x == 5) + local_buffer[8191];

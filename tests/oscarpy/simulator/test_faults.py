@@ -56,7 +56,7 @@ def run_statement(folder, statement, data=None):
         ("volatile int a[data[3]]; a[data[1]] = 0;", 10, "the stack is full"),
         ("__oscar_wait(team, 2, 0, 1);", 10, "deadlock: it waits for a value .*; PE 0 waits at a barrier"),
         ("while (*(volatile int *)data == 0) {}", 10, "limit of 100,000,000 cycles"),
-        ("__oscar_unstage_start(data, local_buffer, 1, 64, 0); data[0] = 1;", 10, "store of 64 bytes"),
+        ("__oscar_copy_out_start(data, local_buffer, 1, 64, 0); data[0] = 1;", 10, "store of 64 bytes"),
         ("__oscar_fork(nest, frame, 1, 1, 0);", 6, "nested more than one level"),
     ],
 )

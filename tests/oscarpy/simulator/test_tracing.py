@@ -171,8 +171,8 @@ def test_a_full_log_merges_spans_and_keeps_the_totals(c_file, monkeypatch):
 def test_transfers_and_the_stack_are_measured(tmp_path):
     source = """char local_rows[4096];
     void f(char *data) { volatile char frame[3000]; frame[data[0]] = 1;
-        __oscar_stage_start(local_rows, data, 4, 256, 256, data, data + 1024);
-        __oscar_transfer_wait(__oscar_unstage_start(data, local_rows, 1, 64, 0)); }"""
+        __oscar_copy_in_start(local_rows, data, 4, 256, 256, data, data + 1024);
+        __oscar_transfer_wait(__oscar_copy_out_start(data, local_rows, 1, 64, 0)); }"""
     program = build_source(tmp_path, RUNTIME + source, "f").executable
     trace = simulate(program, load_chip(), [np.zeros(1024, np.uint8)], trace=True).trace
     inward, outward = trace.transfers.spans

@@ -34,7 +34,7 @@ class DataflowScheduler(LockedScheduler):
 
     def __init__(self, actors: Sequence[ActorPlan], team: Team) -> None:
         super().__init__(team, [_OPENING], [build.temporary("progress") for _ in actors])
-        self._actors, self._actor = actors, build.temporary("stage")
+        self._actors, self._actor = actors, build.temporary("actor")
         self.piece = build.temporary("piece")
         self.endings: dict[int, Ending] = {}
 

@@ -31,10 +31,10 @@ PREFIX = "__builtin_"
 
 
 class Builtin(NamedTuple):
-    """`lower` takes the context, the call's span, whether its value is used, and the converted arguments."""
+    """`to_ir` takes the context, the call's span, whether its value is used, and the converted arguments."""
 
     parameters: tuple[t.CType, ...]
-    lower: Callable[[Context, Span, bool, list[Value]], Value]
+    to_ir: Callable[[Context, Span, bool, list[Value]], Value]
     variadic: bool = False
 
 
@@ -88,10 +88,10 @@ def _apply(name: str, operand: ir.Expression) -> ir.Expression:
 
 
 def _pure(operand: t.CType, result: t.CType, compute: Callable[[ir.Expression], ir.Expression]) -> Builtin:
-    def lower(_context: Context, span: Span, _used: bool, arguments: list[Value]) -> Value:
+    def to_ir(_context: Context, span: Span, _used: bool, arguments: list[Value]) -> Value:
         return Value(build.convert(compute(arguments[0].expression), t.machine_type(result)), result, span)
 
-    return Builtin((operand,), lower)
+    return Builtin((operand,), to_ir)
 
 
 def _parity(operand: ir.Expression) -> ir.Expression:
@@ -123,12 +123,12 @@ def _ignore(_context: Context, span: Span, _used: bool, _arguments: list[Value])
 def _memory(
     statement: Callable[[ir.Expression, ir.Expression, ir.Expression, Span], ir.Statement],
 ) -> Builtin:
-    def lower(context: Context, span: Span, used: bool, arguments: list[Value]) -> Value:
+    def to_ir(context: Context, span: Span, used: bool, arguments: list[Value]) -> Value:
         target = context.held(arguments[0]) if used else arguments[0]
         context.emit(statement(target.expression, arguments[1].expression, arguments[2].expression, span))
         return target
 
-    return Builtin((t.VOID_POINTER, t.INT if statement is build.fill else t.VOID_POINTER, t.LONG), lower)
+    return Builtin((t.VOID_POINTER, t.INT if statement is build.fill else t.VOID_POINTER, t.LONG), to_ir)
 
 
 def _va_copy(context: Context, span: Span, _used: bool, arguments: list[Value]) -> Value:

@@ -73,7 +73,7 @@ def _library_call(context: Context, node: c.Call, callee: c.Name, used: bool) ->
     declared = symbol.type if symbol and isinstance(symbol.type, t.Function) else None
     if builtin := (builtins.PREFIXED if prefixed else builtins.LIBRARY).get(name):
         type = t.Function(t.VOID, builtin.parameters, builtin.variadic)
-        value = builtin.lower(context, node.span, used, _arguments(context, node, type))
+        value = builtin.to_ir(context, node.span, used, _arguments(context, node, type))
         return convert(value, declared.result) if declared else value
     if declared is None or declared.parameters is None:
         standard = context.recursion.library().get(name)

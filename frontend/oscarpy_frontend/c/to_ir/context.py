@@ -1,4 +1,4 @@
-"""The state of lowering one file: scopes, and the statements written so far."""
+"""The state of translating one file: scopes, and the statements written so far."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ class Target:
 
 @dataclass
 class Cases:
-    """The labels of the `switch` being lowered. Each case has its mark as its body."""
+    """The labels of the `switch` being translated. Each case has its mark as its body."""
 
     type: t.Integer
     scope_depth: int
@@ -69,7 +69,7 @@ class Cases:
 
 @dataclass
 class Frame:
-    """The function being lowered."""
+    """The function being translated."""
 
     name: str
     type: t.Function

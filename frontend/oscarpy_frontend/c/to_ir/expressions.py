@@ -1,4 +1,4 @@
-"""Lowers expressions. Their side effects are emitted as statements, and what remains is a pure tree.
+"""Translates expressions. Their side effects are emitted as statements, and what remains is a pure tree.
 
 The tree is evaluated where it is used, which may be after the side effects of a neighbouring operand. C
 leaves that order open, except for the value of an assignment, an increment or a call: variables hold those.

@@ -1,4 +1,4 @@
-"""Lowers function definitions."""
+"""Translates function definitions."""
 
 from __future__ import annotations
 

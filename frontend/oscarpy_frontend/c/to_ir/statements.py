@@ -1,4 +1,4 @@
-"""Lowers statements. Labels and `goto` are left as marks and exits, for `jumps` to structure."""
+"""Translates statements. Labels and `goto` are left as marks and exits, for `jumps` to structure."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def sequence(context: Context, frame: Frame, items: Sequence[c.Statement]) -> No
 
 
 def _items(context: Context, frame: Frame, items: Sequence[c.Statement]) -> list[int]:
-    """Lowers the items, and gives the positions in the code where they declare variable-length arrays."""
+    """Translates the items, and gives the positions in the code where they declare variable-length arrays."""
     code, start = context.code, len(context.code)
     arrays: list[int] = []
     for item in items:

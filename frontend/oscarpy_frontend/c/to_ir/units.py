@@ -1,4 +1,4 @@
-"""Lowers the files of a program, and links them."""
+"""Translates the files of a program, and links them."""
 
 from __future__ import annotations
 
@@ -24,13 +24,13 @@ Unit = Sequence[c.External]
 _IMPLICIT_HEADERS = ("stdio.h", "stdlib.h", "string.h", "strings.h", "ctype.h", "math.h")
 
 
-class Lowered(NamedTuple):
+class Linked(NamedTuple):
     module: ir.Module
     constants: frozenset[Constant]
     structs: Mapping[str, tuple[Struct, ...]]
 
 
-def lower(units: Sequence[Unit]) -> Lowered:
+def to_ir(units: Sequence[Unit]) -> Linked:
     defined, reserved = set[str](), set[str]()
     for unit in units:
         static = set(_declared(unit, static=True))
@@ -39,13 +39,13 @@ def lower(units: Sequence[Unit]) -> Lowered:
     program = Program(frozenset(defined), frozenset(reserved))
     structs = {}
     for unit in units:
-        for symbol in _lower_unit(program, unit).linked.values():
+        for symbol in _unit_to_ir(program, unit).linked.values():
             if found := system.structs(symbol.type):
                 structs[symbol.entity.name] = found
-    return Lowered(program.link(), frozenset(program.assumed), structs)
+    return Linked(program.link(), frozenset(program.assumed), structs)
 
 
-def _lower_unit(program: Program, unit: Unit) -> Context:
+def _unit_to_ir(program: Program, unit: Unit) -> Context:
     recursion = Recursion(expressions.operand, expressions.value, statements.statement_expression, _library)
     definitions = _definitions(unit)
     context = Context(program, frozenset(definitions), recursion)
@@ -68,7 +68,7 @@ def _library() -> Mapping[str, t.Function]:
     prototypes = {}
     for header in _IMPLICIT_HEADERS:
         unit = parse(preprocess(STANDARD_HEADERS / header).tokens)
-        for name, symbol in _lower_unit(Program(frozenset(), frozenset()), unit).linked.items():
+        for name, symbol in _unit_to_ir(Program(frozenset(), frozenset()), unit).linked.items():
             if isinstance(symbol.type, t.Function) and not symbol.entity.internal:
                 prototypes[name] = symbol.type
     return prototypes

@@ -2,16 +2,16 @@
 
 Besides the calls of `codegen.unit`, and the primitives of the C library, it moves data:
 
-    void __oscar_stage(void *to, const void *from, long rows, long bytes, long stride,
+    void __oscar_copy_in(void *to, const void *from, long rows, long bytes, long stride,
                        const void *low, const void *high);
         Copies `rows` rows of `bytes` bytes, `stride` apart on both sides, from CSM into LDM with the core's
         own loads. `to - from` is a multiple of 8. Whole aligned words are copied, but only those that
         hold a byte in [low, high): the window may stick out of its array. `rows` and `bytes` may be <= 0.
-    void __oscar_unstage(void *to, const void *from, long rows, long bytes, long stride);
+    void __oscar_copy_out(void *to, const void *from, long rows, long bytes, long stride);
         Writes exactly those bytes back from LDM.
-    void __oscar_unstage_within(..., const void *low, const void *high);
+    void __oscar_copy_out_within(..., const void *low, const void *high);
         Writes back only those that go to [low, high).
-    long __oscar_stage_start(...), __oscar_unstage_start(...), __oscar_unstage_within_start(...);
+    long __oscar_copy_in_start(...), __oscar_copy_out_start(...), __oscar_copy_out_within_start(...);
         The same by the DTU, while the core runs on. Each returns a ticket. Transfers end in order.
     void __oscar_transfer_wait(long ticket);
         Waits until that transfer has ended. Ticket 0 returns at once.

@@ -9,7 +9,7 @@
 #define MOVE(type, address, distance) \
     (*(volatile type *)((address) + (distance)) = *(volatile type *)(address))
 
-void __oscar_stage(void *to, const void *from, long rows, long bytes, long stride, const void *low,
+void __oscar_copy_in(void *to, const void *from, long rows, long bytes, long stride, const void *low,
                    const void *high)
 {
     long row = (long)from, distance = (long)to - row;
@@ -30,7 +30,7 @@ void __oscar_stage(void *to, const void *from, long rows, long bytes, long strid
         start += sizeof(type);                                           \
     }
 
-void __oscar_unstage(void *to, const void *from, long rows, long bytes, long stride)
+void __oscar_copy_out(void *to, const void *from, long rows, long bytes, long stride)
 {
     long row = (long)from, distance = (long)to - row;
     __oscar_compiler_barrier();
@@ -52,13 +52,13 @@ void __oscar_unstage(void *to, const void *from, long rows, long bytes, long str
     __oscar_compiler_barrier();
 }
 
-void __oscar_unstage_within(void *to, const void *from, long rows, long bytes, long stride, const void *low,
+void __oscar_copy_out_within(void *to, const void *from, long rows, long bytes, long stride, const void *low,
                             const void *high)
 {
     long row = (long)to, distance = (long)from - row;
     for (; rows > 0; rows--, row += stride) {
         long start = MAX(row, (long)low), end = MIN(row + bytes, (long)high);
-        __oscar_unstage((void *)start, (void *)(start + distance), 1, end - start, 0);
+        __oscar_copy_out((void *)start, (void *)(start + distance), 1, end - start, 0);
     }
 }
 
@@ -75,7 +75,7 @@ static long __oscar_transfer(long to, long from, long rows, long bytes, long str
 }
 
 /* The rows that lie wholly in [low, high) are consecutive, and go as one transfer. */
-long __oscar_stage_start(void *to, const void *from, long rows, long bytes, long stride, const void *low,
+long __oscar_copy_in_start(void *to, const void *from, long rows, long bytes, long stride, const void *low,
                          const void *high)
 {
     long first = (long)from, distance = (long)to - first;
@@ -95,16 +95,16 @@ long __oscar_stage_start(void *to, const void *from, long rows, long bytes, long
     return __oscar_transfer(first + distance, first, rows, bytes, stride);
 }
 
-long __oscar_unstage_start(void *to, const void *from, long rows, long bytes, long stride)
+long __oscar_copy_out_start(void *to, const void *from, long rows, long bytes, long stride)
 {
     return __oscar_transfer((long)to, (long)from, rows, bytes, stride);
 }
 
-long __oscar_unstage_within_start(void *to, const void *from, long rows, long bytes, long stride,
+long __oscar_copy_out_within_start(void *to, const void *from, long rows, long bytes, long stride,
                                   const void *low, const void *high)
 {
     long distance = (long)from - (long)to;
-    return __oscar_stage_start(to, from, rows, bytes, stride, (void *)((long)low + distance),
+    return __oscar_copy_in_start(to, from, rows, bytes, stride, (void *)((long)low + distance),
                                (void *)((long)high + distance));
 }
 
