@@ -3,7 +3,7 @@
 Besides the calls of `codegen.unit`, and the primitives of the C library, it moves data:
 
     void __oscar_copy_in(void *to, const void *from, long rows, long bytes, long stride,
-                       const void *low, const void *high);
+                         const void *low, const void *high);
         Copies `rows` rows of `bytes` bytes, `stride` apart on both sides, from CSM into LDM with the core's
         own loads. `to - from` is a multiple of 8. Whole aligned words are copied, but only those that
         hold a byte in [low, high): the window may stick out of its array. `rows` and `bytes` may be <= 0.

@@ -10,7 +10,7 @@
     (*(volatile type *)((address) + (distance)) = *(volatile type *)(address))
 
 void __oscar_copy_in(void *to, const void *from, long rows, long bytes, long stride, const void *low,
-                   const void *high)
+                     const void *high)
 {
     long row = (long)from, distance = (long)to - row;
     __oscar_compiler_barrier();
@@ -53,7 +53,7 @@ void __oscar_copy_out(void *to, const void *from, long rows, long bytes, long st
 }
 
 void __oscar_copy_out_within(void *to, const void *from, long rows, long bytes, long stride, const void *low,
-                            const void *high)
+                             const void *high)
 {
     long row = (long)to, distance = (long)from - row;
     for (; rows > 0; rows--, row += stride) {
@@ -76,7 +76,7 @@ static long __oscar_transfer(long to, long from, long rows, long bytes, long str
 
 /* The rows that lie wholly in [low, high) are consecutive, and go as one transfer. */
 long __oscar_copy_in_start(void *to, const void *from, long rows, long bytes, long stride, const void *low,
-                         const void *high)
+                           const void *high)
 {
     long first = (long)from, distance = (long)to - first;
     for (; rows > 0; rows--) {
@@ -101,11 +101,11 @@ long __oscar_copy_out_start(void *to, const void *from, long rows, long bytes, l
 }
 
 long __oscar_copy_out_within_start(void *to, const void *from, long rows, long bytes, long stride,
-                                  const void *low, const void *high)
+                                   const void *low, const void *high)
 {
     long distance = (long)from - (long)to;
     return __oscar_copy_in_start(to, from, rows, bytes, stride, (void *)((long)low + distance),
-                               (void *)((long)high + distance));
+                                 (void *)((long)high + distance));
 }
 
 void __oscar_transfer_wait(long ticket)
