@@ -39,7 +39,7 @@ class Accumulation:
 
 
 def accumulation(old: ir.Expression, new: ir.Expression) -> Accumulation | None:
-    """How `new` extends `old`, if it does so by one operator and has no other use for it."""
+    """How `new` accumulates onto `old`, if one operator does that and nothing else uses `old`."""
     operators = _operators(old, new)
     if operators and len(operators) == 1 and isinstance(old.type, Int | Float):
         return Accumulation(operators.pop(), old.type)
@@ -73,7 +73,7 @@ def _mentions(expression: ir.Expression, old: ir.Expression) -> bool:
 
 
 def _operators(old: ir.Expression, new: ir.Expression) -> set[Operator] | None:
-    """The operators on the way from `old` to `new`, none of whose steps may lose a bit of it."""
+    """The operators on the way from `old` to `new`; None if a step may lose bits or does not accumulate."""
     if new == old:
         return set()
     if not (new.type == old.type or (isinstance(new.type, Int) and isinstance(old.type, Int))):

@@ -31,13 +31,14 @@ from oscarpy_frontend.symbolic.terms import (
 )
 
 _LARGEST_PRODUCT = 16
-"""In parts. Multiplying out lets equal parts cancel, but repeated products grow exponentially."""
+"""Parts in a multiplied-out product. Multiplying out lets equal parts cancel, but repeated products grow
+exponentially, so a larger product becomes one opaque symbol."""
 _LONGEST_FORMULA = 48
-"""In comparisons. A longer limit keeps more conditions exact, and gives the solver more to do."""
+"""Comparisons in a short formula. More would keep more conditions exact, and give the solver more to do."""
 
 
 def is_short(formula: Formula) -> bool:
-    """A longer one is not copied into others, where a chain of conditions could double it again and again."""
+    """Only a short formula is copied into others: a chain of conditions could double it again and again."""
     return next(islice(atoms(formula), _LONGEST_FORMULA, None), None) is None
 
 
@@ -134,7 +135,7 @@ def maximum(first: Term, second: Term) -> Term:
 
 
 def quotient(dividend: Term, divisor: int) -> Term:
-    """Rounded down, for a positive divisor."""
+    """The quotient rounded down. The divisor is positive."""
     whole = Term(
         dividend.offset // divisor, tuple((s, c // divisor) for s, c in dividend.parts if not c % divisor)
     )
@@ -169,7 +170,7 @@ def converted(value: Term, type: Int) -> Term:
 
 
 def address(value: Term) -> Term:
-    """Addresses are taken modulo 2**64, and no object lies across the end."""
+    """The value as an address, which is taken modulo 2**64. No object lies across the end of memory."""
     return unwrapped(value, 1 << I64.bits)
 
 
@@ -225,7 +226,7 @@ def as_number(value: Term, type: Int) -> Term:
 
 
 def _has_pointer_bits(value: Term) -> bool:
-    """The difference of two pointers has none, and the address of a variable has no unusual ones."""
+    """The difference of two pointers has no pointer bits, and a variable's address has no unusual ones."""
     pointers = [part for part in value.parts if part[0].pointer]
     is_named = all(isinstance(symbol.definition, Location) for symbol, _ in pointers)
     return not is_named and sum(coefficient for _, coefficient in pointers) != 0

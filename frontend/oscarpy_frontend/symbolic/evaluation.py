@@ -33,7 +33,7 @@ from oscarpy_frontend.symbolic.terms import (
 from oscarpy_frontend.symbolic.trace import Access, Event, EventKind
 
 _VARIABLE = defined(Unknown("a variable"), 1, ADDRESS_LIMIT, 0, pointer=True)
-"""The address in the accesses of any variable."""
+"""The stand-in address for reads and assignments of a variable, which are recorded as accesses."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Evaluator:
         """For a value that only a run tells, the first variable or place in the source that held it."""
         self.constant_reads: list[Access] = []
         self.uses: dict[ir.Variable, list[Access]] = {}
-        """The reads and assignments, as accesses of one byte, of the variables that are put in here."""
+        """For each variable that is made a key here, its reads and assignments as accesses of one byte."""
         self.recalled: list[tuple[Stored, int, Guard]] = []
         """The loads whose values were known from a store, with that store's time and guard."""
         self._written: dict[MemoryObject, dict[Region, int]] = defaultdict(dict)
@@ -84,7 +84,7 @@ class Evaluator:
         return ZERO if isinstance(type, Float) else any_value(Unknown(what), type, self.tick())
 
     def alternatives(self, count: int) -> list[Formula]:
-        """Formulas of which just one holds, with nothing known of which."""
+        """`count` formulas of which exactly one holds, with nothing known about which."""
         selector = defined(Unknown("the way that a loop or a branch ended"), 0, count - 1, self.tick())
         return [algebra.comparison("==", selector, Term(number)) for number in range(count)]
 
@@ -94,7 +94,7 @@ class Evaluator:
         self.events.append(Event(kind, state.guard, span, self.tick(), self.nest, statement))
 
     def risk(self, kind: EventKind, condition: Formula, state: State, span: Span) -> None:
-        """Notes a harm that bad data could do, which matters only beside a failure."""
+        """Records a harm that bad data could do. Harms matter only in a program that can fail."""
         if self._can_fail and condition != FALSE:
             self.happens(kind, state.assuming(condition), span)
 
@@ -171,7 +171,7 @@ class Evaluator:
         return self.load(address, load.type, regions, state.guard)
 
     def touch_bytes(self, start: ir.Expression, size: Term, write: bool, state: State, span: Span) -> None:
-        """An access of a run of bytes. One whose length is not constant is a loop over them."""
+        """Records an access of a run of bytes. A run of unknown length is treated as a loop over them."""
         address, nest = self.address(start, state), self.nest
         regions = self.points_to.regions(start, size.constant)
         if size.constant is None:
@@ -188,7 +188,7 @@ class Evaluator:
         return algebra.address(self.value(expression, state))
 
     def kept(self, expression: ir.Expression, state: State) -> Term:
-        """A value that is assigned, stored, passed or switched on, and so may meet any comparison later."""
+        """Evaluates what is assigned, stored, passed or switched on, and so may meet any comparison later."""
         value, type = self.value(expression, state), expression.type
         return algebra.as_number(value, type) if isinstance(type, Int) else value
 
@@ -268,7 +268,7 @@ class Evaluator:
 
 
 def _compared(operator: ir.Comparison, first: Term, second: Term, type: Type) -> Formula:
-    """A pointer may be a sentinel such as `(void *)-1`, so its range is not held against a constant."""
+    """A pointer may be a sentinel such as `(void *)-1`, so its range does not settle a test on a constant."""
     if isinstance(type, Int):
         if algebra.as_number(first - second, type) != first - second:
             first, second = algebra.as_number(first, type), algebra.as_number(second, type)

@@ -17,14 +17,14 @@ Example = dict[Symbol, int]
 _TYPICAL_SIZE = 100
 """The first guess at a run-time value: longer than any short loop, and within every integer type."""
 _TRIALS = 800
-"""Sets of values tried in one search, which then takes about a tenth of a second."""
+"""Sets of values tried before a search gives up, which takes about a tenth of a second."""
 _FAR_APART = 1 << 40
-"""Bytes between the pointers of the first guess."""
+"""Bytes between the pointers of the first guess, so that their arrays do not overlap."""
 _COMPUTED = terms.Quotient | terms.Wrapped | terms.Choice | terms.Product | terms.Opaque | terms.Cast
 
 
 def can_hold(formulas: Sequence[Formula]) -> bool:
-    """True only if they are shown to hold together for some values."""
+    """True only if the formulas are shown to hold together for some values."""
     search = _Search(formulas)
     if not search.distance(search.first_guess()):
         return True
@@ -98,7 +98,7 @@ def _distance(formula: Formula, known: Example) -> int:
 
 
 def value_of(term: Term, known: Example) -> int:
-    """`known` has the value of each leaf, and gains those of the symbols that are worked out."""
+    """The term's value. `known` has the value of each leaf, and gains those of the symbols worked out."""
     total = term.offset
     for symbol, coefficient in term.parts:
         if symbol not in known:
@@ -127,7 +127,7 @@ def _computed(symbol: Symbol, known: Example) -> int:
 
 
 def _operation(operator: str, left: int, right: int) -> int:
-    """As in C. Where C has no result, any will do."""
+    """The operator's result as in C. Where C defines none, any value will do."""
     if operator in "/%":
         quotient = abs(left) // abs(right) * (1 if (left < 0) == (right < 0) else -1) if right else 0
         return quotient if operator == "/" else left - quotient * right

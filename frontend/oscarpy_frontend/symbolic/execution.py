@@ -33,15 +33,17 @@ from oscarpy_frontend.symbolic.terms import (
 from oscarpy_frontend.symbolic.trace import LoopTrace, Trace
 
 _LONGEST_TERM = 16
+"""Symbols in a variable's value. A longer value becomes an unknown, so that terms stay cheap to handle."""
 _MOST_CASES = 48
+"""Case labels in one switch. Past this, which case runs is taken as unknown, to keep the guards short."""
 _ROOM_ON_STACK = Term(1 << 16)
-"""Bytes of a variable-length array that any worker can be trusted to have."""
+"""Bytes of stack that any worker is trusted to have. A longer variable-length array may fault."""
 
 
 def execute(
     function: ir.Function, liveness: Liveness, effects: ProgramEffects, summaries: Mapping[str, Summary]
 ) -> Trace:
-    """Calls of functions that have no summary are taken to touch anything that their effects name."""
+    """The function's trace. A callee with no summary is taken to touch anything that its effects name."""
     return _Executor(function, liveness, effects, summaries).run()
 
 
@@ -189,7 +191,7 @@ class _Executor:
         return None if fails else state
 
     def _unseen_call(self, call: ir.Call, whole: Effects, state: State) -> None:
-        """The events of a call that has no summary."""
+        """Records the events of a call that has no summary."""
         evaluator = self._evaluator
         is_plain = isinstance(call.callee, ir.FunctionAddress) and not self._effects.entered(call)
         if not is_plain:

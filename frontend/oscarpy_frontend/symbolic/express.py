@@ -29,13 +29,13 @@ from oscarpy_frontend.symbolic.terms import (
 )
 
 _LARGEST = 400
-"""Symbols in one expression, counted as often as they occur."""
+"""Symbols in one expression, counted as often as they occur. Past this, the term is not expressed."""
 _HALF = 32
 _LARGEST_FACTOR = 1 << 30
-"""By which half a word can be multiplied without overflow."""
+"""The most by which 32 bits of a value may be multiplied, so that sums of them cannot overflow an i64."""
 
 _Pieces = list[tuple[ir.Expression, int]]
-"""Values and their factors. Each is a u64 if it may need the top bit, and an i64 otherwise."""
+"""Values and their factors. A value is a u64 if it may need the top bit, and an i64 otherwise."""
 
 
 class _OutOfReachError(Exception):
@@ -52,18 +52,18 @@ class Stored(NamedTuple):
 
 @dataclass(frozen=True)
 class Reach:
-    """What the program can get at just before a loop."""
+    """The values and memory that the program can read just before a loop."""
 
     values: Mapping[ir.Variable, Term]
     """The variables that are sure to be at hand there, wherever the loop is moved."""
     accesses: FixedAccesses
     stored: tuple[Stored, ...] = ()
-    """What the loop reads of earlier stores, and leaves as it is."""
+    """The values of earlier stores that the loop reads and does not overwrite."""
     declared: frozenset[ir.Storage] = frozenset()
     """The loop's own storage, which does not exist before it."""
 
     def express(self, term: Term) -> ir.Expression | None:
-        """`term` modulo 2**64 as an i64, or None if it cannot be had."""
+        """`term` modulo 2**64 as an i64; None if it cannot be worked out before the loop."""
         holders: dict[Symbol, list[ir.Variable]] = {}
         for variable, value in sorted(self.values.items(), key=lambda item: len(item[1].parts)):
             if value.parts:
@@ -93,7 +93,11 @@ class _Writer:
         return _sum(*self.pieces(term))
 
     def pieces(self, term: Term) -> tuple[_Pieces, int]:
-        """Takes out the youngest symbol first, with all else that the variable which holds it brings."""
+        """The term as pieces and an offset.
+
+        The youngest symbol is taken out first. If a variable holds it, that variable's whole value goes with
+        it.
+        """
         self.budget -= 1
         if self.budget < 0:
             raise _OutOfReachError
@@ -117,7 +121,7 @@ class _Writer:
         return [*rest, (build.convert(value, U64 if symbol.low >= 0 else I64), coefficient)], offset
 
     def solved(self, symbol: Symbol) -> ir.Expression:
-        """From a value that has it as one part, as `end = start + 4 * n` has `n`."""
+        """Recovers the symbol from a value that contains it, as `n` from `end = start + 4 * n`."""
         sources: list[tuple[ir.Variable | Stored, Term]] = [*self.values.items()]
         for source, value in sources + [(each, each.value) for each in self.stored]:
             factor = value.coefficient(symbol)
@@ -140,13 +144,13 @@ class _Writer:
         return build.convert(ir.Load(build.convert(self.term(source.address), POINTER), source.type), I64)
 
     def congruent(self, term: Term, modulus: int) -> ir.Expression:
-        """Equal to the term modulo a power of two."""
+        """An expression that equals the term modulo `modulus`, a power of two."""
         with suppress(_OutOfReachError):
             return self.term(term)
         return self.from_low_bits(term, modulus)
 
     def from_low_bits(self, term: Term, modulus: int) -> ir.Expression:
-        """The same, from variables that have just the low bits of its parts, as after a conversion."""
+        """Like `congruent`, from variables that hold only the low bits of parts, as after a conversion."""
         new = term
         for value in self.values.values():
             low_bits = value.symbol and value.symbol.definition

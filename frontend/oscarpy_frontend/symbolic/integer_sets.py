@@ -14,7 +14,7 @@ T = TypeVar("T")
 Bounds = tuple[int | None, int | None]
 
 _OPERATIONS = 200_000
-"""isl's work on one question. It is counted in steps, not time, so that answers are repeatable."""
+"""isl's work on one question, past which it is too complex. Steps, unlike time, give repeatable answers."""
 
 _context = isl.Context()
 _context.set_max_operations(_OPERATIONS)
@@ -26,7 +26,7 @@ class TooComplexError(Exception):
 
 @contextmanager
 def work_limit(operations: int) -> Iterator[None]:
-    """Allows each question that is asked meanwhile so many of isl's operations."""
+    """Limits each question that is asked inside the `with` block to `operations` steps of isl."""
     previous = _context.get_max_operations()
     _context.set_max_operations(operations)
     try:
@@ -44,7 +44,7 @@ def _within_budget(work: Callable[[], T]) -> T:
     try:
         return work()
     except isl.Error:
-        # isl reports a spent budget as any kind of error. Only then does the next operation fail too.
+        # isl reports a spent budget as any kind of error, but only a spent budget fails the next step too.
         try:
             parse("{ [x] : x >= 0 }")
         except isl.Error:
@@ -55,7 +55,7 @@ def _within_budget(work: Callable[[], T]) -> T:
 
 
 def _remembered(question: Callable[P, T]) -> Callable[P, T]:
-    """Also if the budget runs out, since those questions cost the most to ask again."""
+    """Caches a question's answers, and also its running out of budget, which costs the most to repeat."""
 
     @lru_cache(maxsize=4096)
     def outcome(_budget: int, /, *arguments: P.args, **options: P.kwargs) -> tuple[T] | None:
@@ -112,7 +112,7 @@ def example(text: str, count: int) -> tuple[int, ...] | None:
         for number in range(count):
             value = solutions.dim_min_val(number)
             if (least := _number(value)) is None:
-                # No solution has the least value that isl gave for the one before.
+                # No solution has the least value that isl gave for the previous dimension.
                 raise TooComplexError
             solutions = solutions.fix_val(isl.dim_type.set, number, value)
             values.append(least)

@@ -20,7 +20,7 @@ from oscarpy_frontend.symbolic.terms import FALSE, ONE, TRUE, ZERO, Formula, Gua
 from oscarpy_frontend.symbolic.trace import Access, Count, Event, LoopTrace
 
 _LONGEST_RUN = 1 << 32
-"""Iterations. A loop that bad data may keep going for longer than this counts as one that hangs."""
+"""Iterations past which a loop that bad data may keep going counts as one that hangs."""
 
 _Timed = TypeVar("_Timed", Access, Event)
 
@@ -76,7 +76,11 @@ class SolvedLoop:
         self.inside = self._at(self._counter.term)
 
     def _bound(self, test: Test, only_exit: bool) -> Bound | None:
-        """A count that takes the counter not to overrun is right only if no call can end such a run first."""
+        """The loop's count by this test, if it has one.
+
+        A count that assumes the counter never overruns is right only if no call can end an overrunning loop
+        first.
+        """
         bound = self._recurrences.bound(test.stay, only_exit)
         if not bound or not self._stops or bound.overrun == FALSE:
             return bound
@@ -97,7 +101,7 @@ class SolvedLoop:
         return Substitution(values | self._recurrences.tallies_at(iteration), self._start)
 
     def _own(self, accesses: list[_Timed]) -> list[_Timed]:
-        """Those of the loop, which come last."""
+        """The loop's own accesses or events, which are the last in the list."""
         return accesses[bisect_left(accesses, True, key=lambda each: each.time > self._start) :]
 
     def restate(self) -> None:
@@ -130,7 +134,7 @@ class SolvedLoop:
         return algebra.not_negative(self._trips - 1 - self._counter.term)
 
     def _implied_by_count(self) -> Guard:
-        """The loop's test, if it is one formula and the guards after it say the same by the count."""
+        """The loop's test, if it is one comparison that the later guards repeat in terms of the count."""
         if not (self._test and self._exact and isinstance(self._test.stay, Term)):
             return ()
         stay = self.inside.formula(self._test.stay)

@@ -30,9 +30,13 @@ from oscarpy_frontend.symbolic.terms import (
 )
 
 _MOST_CANDIDATES = 24
+"""Values that one iteration may leave in a variable. With more, only the range of its type is known."""
 _MOST_TRIPS = 1 << 62
+"""A count that is sure to be larger than this is not used, and the loop is left without one."""
 _LARGEST_TALLY_STEP = 8
+"""The most that a tally may move in one iteration. A variable that moves further gets no range."""
 _LONGEST_TALLY = 1 << 12
+"""Iterations of a loop whose tallies get ranges. With the limit on a step, it keeps those ranges small."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,7 @@ class Induction:
 class Bound:
     trips: Term
     exact: bool
-    """Whether the test fails just then, and not perhaps earlier."""
+    """Whether the test fails after exactly `trips` passes, and never earlier."""
     steady: frozenset[ir.Variable] = frozenset()
     """Induction variables that the test keeps from wrapping."""
     overrun: Formula = TRUE
@@ -69,7 +73,7 @@ class Bound:
 
 
 class Recurrences:
-    """A loop that `must_end` has no effect that could be seen if it never did, so it is taken to."""
+    """A loop's closed forms. With `must_end`, an endless run has no visible effect, and is ruled out."""
 
     def __init__(
         self, carried: list[Carried], start: int, must_end: bool, rotated: dict[Symbol, Term]
@@ -140,7 +144,7 @@ class Recurrences:
         return found or (None if unequal else self._stride_bound(moving, counter))
 
     def _round_bound(self, margin: Term, counter: Symbol, unequal: bool) -> Bound | None:
-        """For a value that wraps. With a step that is a power of two, a second round repeats the first."""
+        """The count for a value that wraps. With a power of two as step, a second round repeats the first."""
         if margin.born < self._start:
             return None
         symbol, factor = margin.parts[-1]
@@ -165,7 +169,7 @@ class Recurrences:
         return Bound(trips, True, frozenset(steady))
 
     def _stride_bound(self, margin: Term, counter: Symbol) -> Bound | None:
-        """For a step that only a run tells. If it led away from the limit, the loop would never end."""
+        """The count for a run-time step. A step away from the limit is ruled out: the loop would not end."""
         step = algebra.step_of(margin, counter)
         first = margin - algebra.product(step, counter.term)
         if not step.parts or first.born >= self._start or max(first.high, -step.low) > I64.maximum:
@@ -174,7 +178,7 @@ class Recurrences:
         return Bound(algebra.choice(algebra.not_negative(first), passed + 1, ZERO), True)
 
     def _steady_bound(self, margin: Term, unequal: bool) -> Bound | None:
-        """For a constant step, where nothing wraps before the test fails."""
+        """The count for a constant step, where nothing wraps before the test fails."""
         counter = new_counter(None, self._start)
         plain = _without_wrapping(margin, self._start)
         moving = Substitution(self.values_at(counter.term, frozenset(self.inductions)), self._start).term(
@@ -210,7 +214,7 @@ class Recurrences:
         return Bound(algebra.maximum(trips, ZERO), True, steady, algebra.any_of(misses) if unequal else FALSE)
 
     def _stops_in_range(self, margin: Term, wrapping: list[Induction], exact_trips: Term | None) -> bool:
-        """Whether the test, on one wrapping variable alone, fails before that passes the end of its type."""
+        """Whether the test is on one wrapping variable alone, and fails before that variable wraps."""
         induction = wrapping[0]
         placeholder, step = induction.carried.placeholder, induction.step.constant
         sign = margin.coefficient(placeholder)

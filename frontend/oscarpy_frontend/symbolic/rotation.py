@@ -15,7 +15,7 @@ from oscarpy_frontend.symbolic.terms import Symbol, Term, Unknown, new_symbol
 def rotated(
     pointers: Sequence[tuple[Symbol, Term, Term]], home: Callable[[Term], MemoryObject | None]
 ) -> dict[Symbol, Term]:
-    """Stand-ins for the placeholders that rotate. Each comes with its first value, and its next."""
+    """Stand-ins for the placeholders that rotate. `pointers` holds (placeholder, first, next value)."""
     initial = {placeholder: first for placeholder, first, _ in pointers}
     following = {placeholder: value.symbol for placeholder, _, value in pointers}
     found: dict[Symbol, Term] = {}
@@ -34,7 +34,7 @@ def rotated(
 
 
 def in_different_objects(first: Term, second: Term) -> bool:
-    """For two addresses whose pointers are those of one iteration."""
+    """Whether two addresses of one iteration start from different pointers of one rotation."""
     one, other = first.base.symbol, second.base.symbol
     if not one or not other or one is other or one.born != other.born:
         return False

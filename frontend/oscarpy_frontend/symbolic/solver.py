@@ -32,17 +32,17 @@ from oscarpy_frontend.symbolic.terms import (
 )
 
 _CASES = 128
-"""Cases that the disjunctions of one system may multiply to."""
+"""Cases that the disjunctions of one system may multiply to. A fact that would add more is left out."""
 _SYMBOLS = 40
-"""The scale of one system. More symbols keep more facts, and each is one more dimension for isl."""
+"""The unit of the limits on a system's symbols. More keep more facts, but each is a dimension for isl."""
 _WIDEST_FACT = 1 << 33
-"""A bound past this is that of a 64-bit type. It would settle little, and lengthen isl's arithmetic."""
+"""A bound past this comes from a 64-bit type, and is left out: it would settle little, and slow isl down."""
 _LARGEST_WEIGHT = 16
-"""Data with greater factors is taken for a transform's samples, not for a subscript."""
+"""The largest factor of data in a subscript. A sum with a greater one is taken for a transform's samples."""
 
 
 class Allowance:
-    """Questions for the solver. Past the limit, a new one is answered by intervals alone."""
+    """A budget of distinct questions for the solver. Past it, intervals alone answer a new question."""
 
     def __init__(self, limit: int) -> None:
         self._limit = limit
@@ -138,7 +138,7 @@ class System:
                 self.complete = False
 
     def _related(self) -> Symbol | None:
-        """A shared symbol is as good as free, unless it has something in common with another."""
+        """A deferred symbol that shares an operand with another shared symbol. The rest can stay free."""
         shared = (symbol for symbol, _ in self.names if symbol.born < self._shared)
         roots = {symbol: _first(_SYMBOLS, symbols_in([symbol.term])) for symbol in shared}
         for symbol in self._deferred:
@@ -216,7 +216,7 @@ class System:
         return integer_sets.is_feasible(self._text())
 
     def allows(self, constraint: str) -> bool:
-        """Whether it would be feasible with one more constraint."""
+        """Whether the system would be feasible with one more constraint."""
         self.define()
         self.constraints.append(constraint)
         try:
@@ -229,7 +229,7 @@ class System:
         return integer_sets.bounds(self._text(values), len(values))
 
     def greatest(self, value: str) -> int | None:
-        """None if there is no bound, or no solution."""
+        """The greatest that the value can be; None if it has no bound, or the system has no solution."""
         return integer_sets.greatest(self._text([value]))
 
     def example(self, *values: str) -> tuple[int, ...] | None:
@@ -243,7 +243,10 @@ def is_data(symbol: Symbol) -> bool:
 
 
 def _weighs_samples(term: Term) -> bool:
-    """As a transform does. Its exact range costs isl seconds of long arithmetic, which no budget counts."""
+    """Whether the term is a weighted sum of data, as in a transform.
+
+    The exact range of such a sum costs isl seconds of long arithmetic, which no budget counts.
+    """
     weights = [
         abs(k) for symbol, k in term.parts if any(map(is_data, _first(_SYMBOLS, symbols_in([symbol.term]))))
     ]
@@ -270,7 +273,7 @@ def bounds(guard: Iterable[Formula], *terms: Term) -> tuple[Bounds, ...] | None:
 
 
 def decide(formulas: Sequence[Formula]) -> bool | None:
-    """Whether they can all hold; None if isl cannot tell. Where there are too many, the last count most."""
+    """Whether the formulas can all hold; None if isl cannot tell. Of too many, the last are kept."""
     system = System()
     for formula in reversed(dict.fromkeys(formulas)):
         if len(system.names) < 2 * _SYMBOLS and system.afford(cases(formula)):
@@ -284,7 +287,7 @@ def decide(formulas: Sequence[Formula]) -> bool | None:
 
 
 def may_hold(formulas: Sequence[Formula]) -> bool:
-    """False only if they cannot all hold."""
+    """False only if the formulas cannot all hold."""
     return decide(formulas) is not False
 
 

@@ -33,7 +33,7 @@ def new_counter(last: Term | None, born: int) -> Symbol:
 
 
 class Substitution:
-    """One replacement, to be applied to everything that shares the symbols. None was born before `since`."""
+    """A replacement of symbols, none born before `since`. Apply the same one to all terms that share them."""
 
     def __init__(self, values: dict[Symbol, Term], since: int) -> None:
         self._values = dict(values)

@@ -19,11 +19,11 @@ from oscarpy_frontend.symbolic.terms import FALSE, Loaded, Location, Parameter, 
 from oscarpy_frontend.symbolic.trace import NEVER_SURE, Access, Event, EventKind, Trace
 
 _MOST_ACCESSES = 96
-"""Of one kind to one set of regions. Past this a summary says only that the regions are touched."""
+"""Reads, or writes, of one set of regions. Past this a summary says only that the regions are touched."""
 _SHORTEST_RUN = 4
 """Fewer neighbouring accesses than this stay apart, so that a remark can point at the right one."""
 _MOST_EVENTS = 96
-"""Of one kind. Past this a summary says only that one may happen."""
+"""Events of one kind. Past this a summary says only that such an event may happen."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Summary:
 
 
 def summarise(trace: Trace, own: Collection[MemoryObject], points_to: PointsTo) -> Summary:
-    """Leaves out the function's `own` storage."""
+    """The summary of a function's trace, without accesses to the function's `own` storage."""
     alike: dict[Hashable, list[Access]] = defaultdict(list)
     visible = without(trace.accesses, own)
     for access in coalesced(each if each.address else replace(each, guard=(), nest=()) for each in visible):
@@ -135,7 +135,7 @@ def vague_accesses(effects: Effects, evaluator: Evaluator, state: State, span: S
 
 
 class Instance(Substitution):
-    """Puts a callee's terms into those of one call, and its clock after the caller's."""
+    """Restates a callee's terms for one call, and moves the callee's times after the caller's clock."""
 
     def __init__(
         self, callee: ir.Function, call: ir.Call, values: Sequence[Term], evaluator: Evaluator, state: State

@@ -11,6 +11,7 @@ from oscarpy_frontend.memory.regions import Regions
 from oscarpy_frontend.symbolic.terms import Location, Term
 
 _LARGEST_TABLE = 1 << 12
+"""Bytes in a table that is scanned for its range. A load from a larger table has the range of its type."""
 
 
 def table_limits(address: Term, type: Int, regions: Regions, points_to: PointsTo) -> tuple[int, int] | None:

@@ -18,6 +18,7 @@ from oscarpy_frontend.ir.types import Int, Type
 from oscarpy_frontend.memory.regions import Regions
 
 ADDRESS_LIMIT = 1 << 62
+"""The highest address, and the highest counter of a loop with no known count."""
 
 
 class Term(Linear["Symbol"]):
@@ -31,7 +32,7 @@ class Term(Linear["Symbol"]):
 
     @property
     def symbol(self) -> Symbol | None:
-        """The symbol that this term is, with nothing added."""
+        """The symbol, if the term is one symbol and nothing else."""
         return self.atom
 
     @property
@@ -137,7 +138,7 @@ class Loaded:
 
 @dataclass(frozen=True, slots=True)
 class Quotient:
-    """Rounded down. The divisor is positive."""
+    """`dividend / divisor`, rounded down. The divisor is positive."""
 
     dividend: Term
     divisor: int

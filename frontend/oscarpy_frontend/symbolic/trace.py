@@ -18,24 +18,24 @@ from oscarpy_frontend.symbolic.substitution import Substitution
 from oscarpy_frontend.symbolic.terms import TRUE, Guard, Symbol, Term
 
 NEVER_SURE = 1 << 256
-"""As an access's doubt: it stands for what may happen, and promises nothing."""
+"""The `doubt` of an access that only may happen, even where its guard holds."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Access:
     write: bool
     address: Term | None
-    """None if it may be anywhere in its regions."""
+    """None if the access may be anywhere in its regions."""
     size: int
     regions: Regions
     guard: Guard
-    """Holds whenever the access happens. Outside loops in doubt, it also happens whenever this holds."""
+    """Holds whenever the access happens. The converse is true too, except in a loop that is in `doubt`."""
     span: Span
     time: int
     nest: tuple[int, ...] = ()
-    """The start times of the loops round it, outermost first."""
+    """The start times of the enclosing loops, outermost first."""
     doubt: int = -1
-    """The start time of the innermost of them that may end before its count does."""
+    """The start time of the innermost enclosing loop that may end before its count; -1 if there is none."""
     accumulation: Accumulation | None = None
     """Set on both halves of an update such as `a[i] += x`."""
 
@@ -58,12 +58,12 @@ class Event:
 
     kind: EventKind
     guard: Guard
-    """Holds just when it happens, in an iteration that the run reaches."""
+    """Holds exactly when the event happens, in an iteration that the run reaches."""
     span: Span
     time: int
     nest: tuple[int, ...]
     statement: ir.Statement | None = None
-    """Of an exit, or of a call that the function itself makes."""
+    """The statement of an exit, or of a call that the function itself makes."""
     address: Term | None = None
     size: int = 0
     regions: Regions = ()
@@ -89,15 +89,15 @@ class LoopTrace:
     start: int
     counter: Symbol
     iterations: Term | None
-    """How often its body runs to the end, unless another exit is taken first."""
+    """How often the body runs to its end, unless another exit is taken first."""
     count: Count | None
     """None if the loop has another exit, or no test that can be foreseen."""
     test: ir.Statement | None
     """The exit that is taken after `iterations`, at the latest."""
     stop_in_overrun: Span | None
-    """A failure that denies the loop a count, since it could end a run in which the test is passed over."""
+    """A call that leaves the loop without a count, since it could end a run whose counter skips the limit."""
     exits: tuple[Span, ...]
-    """The places, other than that test, at which it can end."""
+    """The places, other than `test`, at which the loop can end."""
     steps: Mapping[ir.Variable, ir.Expression]
     """For each induction variable, what an iteration adds: an i64 that can be worked out before the loop."""
     reach: Reach
@@ -105,11 +105,11 @@ class LoopTrace:
     """The value of each induction variable at the start of an iteration."""
     guard: Guard
     nest: tuple[int, ...]
-    """The start times of the loops round it, outermost first."""
+    """The start times of the enclosing loops, outermost first."""
 
     @property
     def running(self) -> Guard:
-        """Holds in each of those iterations."""
+        """Holds in each iteration whose number is below `iterations`."""
         within = algebra.not_negative(self.iterations - 1 - self.counter.term) if self.iterations else TRUE
         return self.guard + algebra.conjuncts(within)
 
@@ -130,25 +130,25 @@ class Trace:
 
     accesses: tuple[Access, ...]
     ranges: Mapping[ir.Statement, tuple[int, int, int]]
-    """For each statement that can be reached: its start time, its first access, and the end of these."""
+    """For each reachable statement: its start time, and where its accesses start and end in `accesses`."""
     loops: Mapping[ir.Loop, LoopTrace]
     result: Term | None
     duration: int
     recursive: bool
     uses: Mapping[ir.Variable, Sequence[Access]]
-    """Of the variables that are `perhaps_fresh` in some loop."""
+    """The reads and assignments of the variables that are `perhaps_fresh` in some loop."""
     events: tuple[Event, ...]
     ends: Mapping[ir.Statement, int]
     """The time at which each statement that can be reached is over."""
     block_sizes: Mapping[Term, Term]
     """The bytes at each pointer that the function gets from `malloc` or `calloc`."""
     arguments: Mapping[ir.Call, tuple[Term, ...]]
-    """Of each call that can be reached."""
+    """The argument values of each call that can be reached."""
     names: Mapping[Symbol, str]
     """For a value that only a run tells, the first variable or place in the source that held it."""
 
     def place_of(self, event: Event, work: ir.Body) -> int:
-        """Which statement of a loop's work it is part of. What the loop itself does counts with the first."""
+        """The index of the statement of `work` that holds the event; 0 for an event of the loop itself."""
         return next((place for place, each in enumerate(work) if event.time in self._times(each)), 0)
 
     def _times(self, statement: ir.Statement) -> range:

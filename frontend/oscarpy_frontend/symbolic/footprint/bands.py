@@ -1,6 +1,6 @@
 """The bytes that each iteration of a loop can touch, as a band that moves through its array at a steady rate.
 
-Each access is bounded by itself, and two loops are then compared by arithmetic, so the solver's work grows
+Each access is bounded separately, and two loops are then compared by arithmetic, so the solver's work grows
 with the accesses and not with their pairs. The rate is only a guess; the bounds are proved for that rate.
 """
 
@@ -24,9 +24,9 @@ from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 
 _FAR = ADDRESS_LIMIT
 _MOST_PLANES = 8
-"""Each plane gets a band of its own, and bands are compared in pairs."""
+"""Iterations of an inner loop that get a band each. Bands are compared in pairs, so more share one band."""
 _FINEST_RATE = 1 << 12
-"""The largest denominator of a rate. It multiplies every coefficient that the solver is given."""
+"""The largest denominator of a rate, which scales the solver's coefficients. A finer rate is taken as 0."""
 _UNKNOWN_DISTANCE = -4 * _FAR, 4 * _FAR
 
 
@@ -37,7 +37,7 @@ class Band:
     write: bool
     regions: Regions
     footprint: Footprint | None = None
-    """One row, from whose origin bytes are counted. With none, they may be anywhere in the regions."""
+    """One row, from whose origin bytes are counted; None if the bytes may be anywhere in the regions."""
     rate: Fraction = Fraction()
     low: Fraction = Fraction(-_FAR)
     high: Fraction = Fraction(_FAR)
@@ -57,7 +57,7 @@ class Band:
         return self.footprint.columns.end.high - 1 if self.footprint else _FAR
 
     def bytes_of(self, first: int, last: int) -> tuple[int, int]:
-        """The lowest and the highest that the iterations from `first` to `last` can touch."""
+        """The lowest and the highest byte that the iterations from `first` to `last` can touch."""
         ends = self.rate * first, self.rate * last
         return max(ceil(min(ends) + self.low), self.least), min(floor(max(ends) + self.high), self.most)
 
@@ -83,7 +83,7 @@ def distance(first: Band, second: Band) -> tuple[int, int] | None:
 
 
 def meeting_distance(first: Footprint, second: Footprint) -> tuple[int, int] | None:
-    """The same for two footprints of one row each; None if they never share a byte."""
+    """Like `distance`, for two footprints of one row each; None if they never share a byte."""
     if in_different_objects(first.origin, second.origin):
         return None
     if first.origin.base != second.origin.base:
@@ -167,7 +167,7 @@ def _rate(term: Term, counter: Symbol, known: dict[Symbol, Fraction]) -> Fractio
 
 
 def _plane(moving: Term, counter: Symbol, rate: Fraction) -> Symbol | None:
-    """A short inner loop whose steps are longer than the band's whole way, as over colour components."""
+    """The counter of a short inner loop, as over colour planes, whose step exceeds the band's whole way."""
     found = (
         symbol
         for symbol, step in moving.parts

@@ -18,7 +18,7 @@ from oscarpy_frontend.symbolic.terms import ONE, ZERO, Choice, Counter, Guard, P
 from oscarpy_frontend.symbolic.trace import Access
 
 NARROW = 4096
-"""A range no wider than this is taken as it is. Tightening it would cost work, and save at most a page."""
+"""The widest range that the solver is not asked to tighten. Asking costs work, and saves at most a page."""
 
 
 @dataclass(frozen=True)
@@ -26,11 +26,11 @@ class Constants:
     """Bounds that are numbers: the values' own ranges, tightened by the solver under the access's guard."""
 
     narrow: int = 0
-    """Ranges no wider than this are not tightened. With 0, all are but those that are plainly exact."""
+    """Ranges no wider than this are not tightened. With 0, every range is, unless it is plainly exact."""
     allowance: Allowance | None = None
 
     def intervals(self, guard: Guard, *values: Term) -> list[Interval]:
-        """One for each value; none at all if the guard never holds."""
+        """An interval for each value; an empty list if the guard never holds."""
         # Without their offsets, the accesses of an unrolled row are one question.
         moving = [value - value.offset for value in values]
         found: Sequence[solver.Bounds] | None = [(None, None)] * len(values)
@@ -61,7 +61,7 @@ class TermsBefore:
     time: int
 
     def intervals(self, guard: Guard, *values: Term) -> list[Interval] | None:
-        """One for each value; None if one of them has no such bounds."""
+        """An interval for each value; None if a value has no such bounds."""
         found = []
         for value in values:
             low, end = extreme(value, False, self.time), extreme(value + 1, True, self.time)
@@ -80,7 +80,7 @@ def footprint_of(
 ) -> Footprint | None:
     """The smallest footprint with this origin and stride that is proved to hold the accesses.
 
-    None if one of them has no bounds, if none of them can happen, or if it may exceed `largest` bytes.
+    None if an access has no bounds, if no access can happen, or if the footprint may exceed `largest` bytes.
     """
     parts: list[Footprint] = []
     for access in accesses:
@@ -127,7 +127,7 @@ def extreme(term: Term, greatest: bool, time: int) -> Term | None:
 
 
 def _row_and_column(distance: Term, stride: Term) -> tuple[Term, Term]:
-    """Such that `distance` is `row * stride + column`. Each step goes to the nearest whole number of rows."""
+    """Splits `distance` into `row * stride + column`. Each step goes to the nearest whole number of rows."""
     if stride == ZERO:
         return ZERO, distance
     scale = stride.offset
@@ -149,7 +149,7 @@ def _cofactor(symbol: Symbol, unit: Symbol) -> Term:
 
 
 def _have_exact_ranges(guard: Guard, values: Sequence[Term]) -> bool:
-    """Whether they are sums of the counters of loops of constant count, which the guard does not test."""
+    """Whether the values are sums of counters that have constant counts and that the guard does not test."""
     symbols = {symbol for value in values for symbol, _ in value.parts}
     tested = (symbol for formula in guard for atom in atoms(formula) for symbol, _ in atom.parts)
     return symbols.isdisjoint(tested) and all(

@@ -47,7 +47,7 @@ def fixed_extent(group: Group, loop: LoopTrace, points_to: PointsTo) -> Extent |
 
 
 def block_start(group: Group, base: Term, loop: LoopTrace, points_to: PointsTo) -> ir.Expression | None:
-    """The first byte of the one block that a pointer is in all through a loop, if its size is known."""
+    """The first byte of the one block, of known size, that `base` points into all through the loop."""
     owner, symbol, reach = group.regions[0].object, base.symbol, loop.reach
     if not (owner.size and symbol and base.born < loop.start):
         return None
@@ -62,7 +62,7 @@ def block_start(group: Group, base: Term, loop: LoopTrace, points_to: PointsTo) 
 
 
 def _whole_object(group: Group, base: Term, points_to: PointsTo) -> Footprint | None:
-    """The group's regions of its one object, counted from a pointer whose place in it is known."""
+    """The footprint of the group's regions, if they lie in one object and `base` has a known place in it."""
     owner = group.regions[0].object
     if owner.size is None or group.regions[-1].object is not owner:
         return None

@@ -25,7 +25,7 @@ class Group:
 
 
 def written_groups(accesses: Sequence[Access]) -> list[Group]:
-    """Accesses in different groups never conflict, nor do those in none."""
+    """Groups the accesses. Those in different groups never conflict, nor do those left out of every group."""
     written = {region.object for access in accesses if access.write for region in access.regions}
     cells: dict[MemoryObject, list[Region]] = defaultdict(list)
     for cell in merged(
@@ -69,6 +69,6 @@ def same_base(first: Access, second: Access, time: int) -> bool:
 
 
 def fixed_base(access: Access, time: int) -> Term | None:
-    """The pointer that its address starts from, if that was fixed before `time`."""
+    """The pointer that the access's address starts from, if that pointer was fixed before `time`."""
     base = access.address and access.address.base
     return base if base and base.parts and base.born < time else None

@@ -12,7 +12,7 @@ from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 
 
 def hull(accesses: Sequence[Access], loop: LoopTrace, step: Term = ZERO) -> Footprint | None:
-    """One run of bytes for the whole loop; or, given a `step`, one that moves so far in each iteration."""
+    """One run of bytes for the whole loop; or, given a `step`, a run that moves by it in each iteration."""
     return footprint_of(accesses, algebra.product(step, loop.counter.term), TermsBefore(loop.start))
 
 

@@ -23,7 +23,7 @@ class Interval:
 
     @staticmethod
     def spanning(intervals: Iterable[Interval]) -> Interval:
-        """The smallest that holds them all. There must be at least one."""
+        """The smallest interval that holds all the intervals. There must be at least one."""
         lows, ends = zip(*((interval.low, interval.end) for interval in intervals), strict=True)
         return Interval(
             reduce(algebra.minimum, dict.fromkeys(lows)), reduce(algebra.maximum, dict.fromkeys(ends))
@@ -34,7 +34,7 @@ class Interval:
         return self.end - self.low
 
     def contains(self, other: Interval) -> bool:
-        """True only if it does for all values of the symbols."""
+        """True only if `other` lies inside this interval for all values of the symbols."""
         return (other.low - self.low).low >= 0 and (self.end - other.end).low >= 0
 
     def grown(self, margin: int) -> Interval:
@@ -55,7 +55,7 @@ class Footprint:
 
     @staticmethod
     def spanning(footprints: Sequence[Footprint]) -> Footprint:
-        """The smallest that holds them all. They have one origin and one stride."""
+        """The smallest footprint that holds all the footprints, which must share their origin and stride."""
         columns = Interval.spanning(footprint.columns for footprint in footprints)
         rows = Interval.spanning(footprint.rows for footprint in footprints)
         return replace(footprints[0], columns=columns, rows=rows)
@@ -72,19 +72,19 @@ class Footprint:
 
     @property
     def size(self) -> int:
-        """The most bytes that it can hold."""
+        """The most bytes that the footprint can hold."""
         rows, width = self.rows.length.high, self.columns.length.high
         return width + (rows - 1) * min(width, max(self.stride.high, -self.stride.low))
 
     @cached_property
     def shape(self) -> tuple[int, int, int]:
-        """Rows, bytes in each, and their stride, which must all be constants. Rows that meet are one."""
+        """The number of rows, their width and their stride, all constants. Rows that meet count as one."""
         rows, width, stride = self.rows.length.constant, self.columns.length.constant, self.stride.constant
         assert rows is not None and width is not None and stride is not None and stride >= 0
         return (rows, width, stride) if rows > 1 and width < stride else (1, self.size, 0)
 
     def contains(self, other: Footprint) -> bool:
-        """True only if it does for all values of the symbols."""
+        """True only if `other` lies inside this footprint for all values of the symbols."""
         return (
             (self.origin, self.stride) == (other.origin, other.stride)
             and self.rows.contains(other.rows)
@@ -92,5 +92,5 @@ class Footprint:
         )
 
     def grown(self, rows: int, columns: int) -> Footprint:
-        """With so many more rows and columns on every side."""
+        """The footprint with `rows` more rows and `columns` more columns on each side."""
         return replace(self, rows=self.rows.grown(rows), columns=self.columns.grown(columns))

@@ -14,16 +14,16 @@ from oscarpy_frontend.symbolic.footprint.windows import place_of, strides
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace, Trace
 
 _FAR_ROWS, _FAR_BYTES = 40, 1024
-"""Reads further apart than both get a window each. One window for both would mostly hold the gap."""
+"""Reads further apart than both limits get a window each. One shared window would mostly hold the gap."""
 
 Site = tuple[ir.Statement, Span]
-"""The loads of a statement that have one span; or, with its own span, all that a call or a copy reads."""
+"""A statement's loads that share one span. With the statement's own span, all that a call or a copy reads."""
 
 
 class Part(NamedTuple):
     region: Region
     sites: frozenset[Site] | None = None
-    """The only accesses of the region that are meant, if not all are."""
+    """The sites whose accesses of the region belong to the part; None for all sites."""
 
 
 def site_of(statement: ir.Statement, span: Span) -> Site:
@@ -41,7 +41,7 @@ def accesses_by_site(body: ir.Body, region: Region, trace: Trace) -> dict[Site, 
 
 
 def distant_parts(body: ir.Body, region: Region, loop: LoopTrace, trace: Trace) -> list[Part]:
-    """The sites of a loop's body, by the place that they start from in an iteration."""
+    """Groups the sites of a loop's body by the place in the region that they start from in an iteration."""
     by_site = accesses_by_site(body, region, trace)
     by_place: dict[Hashable, list[tuple[int, Site]]] = defaultdict(list)
     for site, (first, *_) in by_site.items():

@@ -15,11 +15,12 @@ from oscarpy_frontend.symbolic.terms import Term
 from oscarpy_frontend.symbolic.trace import NEVER_SURE, Access, LoopTrace
 
 _ORIGINS_TRIED, _STRIDES_TRIED = 3, 2
-"""Each try bounds every access again, so more would find more windows and spend the allowance sooner."""
+"""Candidates tried for a window. Each try bounds every access again, so more would find more windows but
+spend the solver's allowance sooner."""
 _SHORTEST_STRIDE = 32
-"""In bytes. A shorter step is taken to be along a row, since its gaps are too small to skip."""
+"""The fewest bytes in a stride. A shorter step is taken to be along a row: its gaps are too small to skip."""
 _NARROW = 32
-"""A range no wider than this is not tightened. It is small, since a window is copied for every iteration."""
+"""The widest range that is not tightened. The limit is small, since each iteration copies a window."""
 
 
 def proven_windows(
@@ -46,7 +47,7 @@ def proven_windows(
 
 
 def strides(accesses: Iterable[Access], loop: LoopTrace) -> list[int]:
-    """The long steps that the accesses most often take, or take several of, within an iteration."""
+    """Likely strides: the long steps within an iteration that the accesses most often take, or multiply."""
     steps = Counter(
         abs(step)
         for each in accesses

@@ -17,7 +17,7 @@ def is_inside(storage: ir.Storage, offset: int, size: int) -> bool:
 
 
 def is_in_named_object(load: ir.Load) -> bool:
-    """Whether it reads a fixed place inside a variable or an array, and so may be made at any time."""
+    """Whether the load reads a fixed place inside a variable or an array, and so may be made at any time."""
     base, offset = split(load.address)
     if load.volatile or not isinstance(base, ir.Address) or offset is None:
         return False
@@ -27,7 +27,7 @@ def is_in_named_object(load: ir.Load) -> bool:
 def faulting_part(
     expression: ir.Expression, is_safe: Callable[[ir.Expression], bool]
 ) -> ir.Expression | None:
-    """A load, division or conversion in it that is valid only for some values, and is not known to be safe.
+    """A load, division or conversion in the expression that may fault, and is not known to be safe.
 
     Overflow is no such part, since `wrapping` removes it.
     """

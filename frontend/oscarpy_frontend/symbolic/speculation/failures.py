@@ -1,6 +1,6 @@
 """When code may run before it is known that an earlier `abort` or `assert` passes.
 
-If that fails, the sequential program never does the later work, whose data may then be anything. The work
+If the assertion fails, the sequential program never does the later work, whose data may be anything. The work
 may overlap only if it is harmless on any data: each access lies inside its object, each divisor is valid,
 each loop ends, and no other failure could be reported first. Output needs no rule here: a failure counts as
 a read of the C library's state, which orders the two.
@@ -21,9 +21,9 @@ from oscarpy_frontend.symbolic.terms import FALSE, TRUE, ZERO, Formula, Loaded, 
 from oscarpy_frontend.symbolic.trace import Access, Event, Trace
 
 _QUESTIONS = 300
-"""Put to isl about one function. Past these, an event that intervals allow is taken to happen."""
+"""Questions to isl about one function. Past these, an event that intervals allow is taken to happen."""
 _FACTS = 6
-"""The latest failures that an iteration has passed, of which the solver is told."""
+"""How many of the latest passed assertions the solver is told of. More prove more, in larger questions."""
 
 
 class Clash(NamedTuple):
@@ -98,7 +98,7 @@ def straying(access: Access | Event, trace: Trace, points_to: PointsTo) -> list[
 
 class _Extent(NamedTuple):
     place: int
-    """Of the pointer, in bytes from the start of its object."""
+    """The pointer's offset in bytes from the start of its object."""
     size: Term
     may_be_null: bool
 

@@ -21,10 +21,10 @@ class _Site:
     address: Term
     size: int
     version: int
-    """Of what a load before the loop would find there."""
+    """The version of memory that a load before the loop would find at the address."""
     guard: frozenset[Formula]
     happens: Formula | None
-    """Whether the loop makes the access at all, where that can be told before it."""
+    """Holds if the loop makes the access at all; None if that cannot be told before the loop."""
 
 
 @dataclass(frozen=True)
@@ -66,9 +66,9 @@ def fixed_accesses(
     given: Collection[Formula],
     version: Callable[[Regions], int],
 ) -> FixedAccesses:
-    """For the loop that starts at `start`. The `given` formulas of a guard say nothing new.
+    """The fixed accesses of the loop that starts at `start`. The `given` formulas are left out of guards.
 
-    The `stops` are its calls that may not return. An access that follows one is made only if that does.
+    `stops` are the loop's calls that may not return. An access after one is made only if the call returns.
     """
     passes = [(stop.time, _happens(stop.guard, stop.nest, start, given)) for stop in stops]
     sites: dict[_Site, None] = {}
@@ -108,7 +108,7 @@ def _is_in_named_object(load: Loaded) -> bool:
 
 
 def _is_member(load: Loaded) -> bool:
-    """Whether it lies at a known place inside whichever object its pointer points to."""
+    """Whether the load is at a known place inside whichever object its pointer points to."""
     return all(
         high - low == load.type.size and high <= (owner.size or 0) for owner, low, high in load.regions
     )
