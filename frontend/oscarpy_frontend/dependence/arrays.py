@@ -21,7 +21,7 @@ from oscarpy_frontend.symbolic.terms import Term
 from oscarpy_frontend.symbolic.trace import Access, Trace
 
 LARGEST_PRIVATE = 1 << 18
-"""In bytes. Each worker keeps its copy on its stack."""
+"""Bytes of memory that can be made private. Each worker keeps its copy on its stack, which must hold it."""
 
 Hindrance = Literal["needed afterwards", "size", "hidden"]
 """Why memory that iterations use as scratch, or only add to, cannot be copied for each worker."""
@@ -46,7 +46,7 @@ class Arrays:
     checks: list[Check] = field(default_factory=list)
     """All must hold before the loop for its pointers not to overlap."""
     carried: list[Group] = field(default_factory=list)
-    """Those that may pass something between iterations in any other way."""
+    """The groups that may pass something between iterations in any other way."""
     hindrances: dict[Group, Hindrance] = field(default_factory=dict)
 
 
@@ -58,14 +58,14 @@ def classify(
     callers: Callers,
     reassociate: bool,
 ) -> Arrays:
-    """`own` is the storage that each iteration declares anew."""
+    """Sorts the memory that a loop writes by its part. `own` is storage that each iteration declares anew."""
     loop = conflicts.loop
     arrays = Arrays()
     for group in written_groups(coalesced(without(function.accesses_of(loop.loop), own))):
         if next(conflicts.among(group.accesses), None) is None:
             continue
         private = _private(group, conflicts, function, effects, reassociate)
-        # To merge copies costs more than a check that the updates never meet.
+        # Merging the workers' copies costs more than a check that the updates never meet.
         is_scratch = isinstance(private, Private) and not private.accumulation
         if not is_scratch and (checks := overlap_checks(group, conflicts, callers)):
             arrays.checks += checks
@@ -79,7 +79,7 @@ def classify(
 
 
 def with_offsets_checked(arrays: Arrays, conflicts: CarriedConflicts, callers: Callers) -> Arrays | None:
-    """With nothing carried, if further checks can settle it all. Such checks fail more often than others."""
+    """`arrays` with checks in place of all carried groups, or None. Checks on offsets fail more often."""
     checks = list(arrays.checks)
     for group in arrays.carried:
         if not (more := overlap_checks(group, conflicts, callers, offsets=True)):
@@ -119,7 +119,7 @@ def _is_element(access: Access, start: Term) -> bool:
 
 
 def is_dead_after(group: Group, loop: ir.Loop, function: Trace, effects: ProgramEffects) -> bool:
-    """Whether it is the function's own storage, and nothing outside the loop reads it."""
+    """Whether the group lies in the function's own storage, and nothing outside the loop reads it."""
     _, first, end = function.ranges[loop]
     if any(region.object.kind != "automatic" for region in group.regions):
         return False

@@ -25,14 +25,14 @@ EVERYTHING = AffineDependence(Fraction(), Fraction(ADDRESS_LIMIT))
 
 
 def dependence_between(earlier: Band, later: Band, count: int) -> AffineDependence | None:
-    """What the later band's loop must wait for, of the `count` iterations of the other; None if nothing."""
+    """Which of the earlier loop's `count` iterations the later loop must wait for; None if none."""
     gap = distance(earlier, later)
     if not gap:
         return None
     if not later.origin or not (earlier.rate or later.rate):
         return EVERYTHING
     if not earlier.rate:
-        # As after a loop along the bottom row: it needs nothing until it gets there.
+        # As after a loop along the bottom row: the later loop needs nothing until it reaches those bytes.
         way = earlier.least - gap[1] - later.high if later.rate > 0 else earlier.most - gap[0] - later.low
         return AffineDependence(Fraction(count), Fraction(count - 1 - count * ceil(way / later.rate)))
     if earlier.rate > 0:

@@ -1,4 +1,4 @@
-"""Tests to be made before a loop, where the only doubt is whether some stretches of memory overlap."""
+"""Checks before a loop whose only doubt is whether some stretches of memory overlap."""
 
 from __future__ import annotations
 
@@ -18,18 +18,19 @@ from oscarpy_frontend.symbolic.terms import ONE, ZERO, Counter, Formula, Product
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 
 _MOST_PARTS = 8
-"""Each pair of parts may need a test, which costs time on every entry to the loop."""
+"""Pointers or places in one group, past which it gets no checks. Each pair may need a check, which costs time
+on every entry to the loop."""
 _SHORTEST_ROW = 16
-"""In iterations. A loop that meets itself sooner is taken to have a real dependence, not a short row."""
+"""The fewest iterations in a row. A conflict that comes sooner is taken for a real dependence."""
 
 
 def overlap_checks(
     group: Group, conflicts: CarriedConflicts, callers: Callers, offsets: bool = False
 ) -> list[Check]:
-    """Tests that settle the group, if its only doubt is whether pointers, or rows of unknown stride, overlap.
+    """Checks that settle the group, if its only doubt is whether pointers, or rows of unknown stride, meet.
 
-    With `offsets`, also whether places in one array do, or rows of unknown length. Tests that no run can pass
-    settle nothing: the dependence is then real, and is reported as such.
+    With `offsets`, the doubt may also be about places in one array, or rows of unknown length. Checks that no
+    run can pass settle nothing: the dependence is then real, and is reported as such.
     """
     loop = conflicts.loop
     by_start: dict[Term, list[Access]] = defaultdict(list)
@@ -54,7 +55,7 @@ def overlap_checks(
 def _doubts(
     parts: Sequence[Sequence[Access]], conflicts: CarriedConflicts, offsets: bool
 ) -> Iterator[tuple[tuple[Access, Access], Iterable[Check | None]]]:
-    """A conflict within each part and between each two, with the tests that would rule out all like it."""
+    """One conflict within each part and between each two, with the checks that would rule out all like it."""
     loop = conflicts.loop
     for part in parts:
         if pair := next(conflicts.among(part), None):
@@ -73,7 +74,7 @@ def _row_checks(part: Sequence[Access], conflicts: CarriedConflicts, offsets: bo
 
 
 def _has_fixed_distance(earlier: Access, later: Access, time: int) -> bool:
-    """Whether no run-time pointer, offset, stride or length lies between them, for a check to settle."""
+    """Whether the accesses' distance depends on no run-time pointer, offset, stride or length."""
     if not (earlier.address and later.address and same_base(earlier, later, time)):
         return False
     addresses = (each - each.older_than(time) for each in (earlier.address, later.address))
@@ -96,14 +97,14 @@ def _place(address: Term, loop: LoopTrace) -> Term:
 
 
 def _are_apart(first: Sequence[Access], second: Sequence[Access], loop: LoopTrace) -> Check | None:
-    """A test, to be made before the loop, that the two sets of accesses will share no byte."""
+    """A check that the two sets of accesses will share no byte."""
     one, other = hull(first, loop), hull(second, loop)
     if not (one and other):
         return None
     ends = list(map(loop.reach.express, (one.start, one.end, other.start, other.end)))
     if None in ends:
         return None
-    # The ends are signed, since a hull may reach below address 0. One that has wrapped says nothing.
+    # The ends are signed, since a hull may reach below address 0. A hull that has wrapped says nothing.
     low, high, other_low, other_high = filter(None, ends)
     test = build.all_of(
         build.any_of(build.compare("<=", high, other_low), build.compare("<=", other_high, low)),
@@ -116,7 +117,7 @@ def _are_apart(first: Sequence[Access], second: Sequence[Access], loop: LoopTrac
 
 
 def _rows_are_apart(accesses: Sequence[Access], loop: LoopTrace) -> Check | None:
-    """A test that a stride known only at run time is longer than all that one iteration touches."""
+    """A check that a stride known only at run time is longer than all that one iteration touches."""
     step, width = _row(accesses, loop)
     if not step.parts:
         return None
@@ -126,7 +127,7 @@ def _rows_are_apart(accesses: Sequence[Access], loop: LoopTrace) -> Check | None
 
 
 def _rows_are_short(accesses: Sequence[Access], loop: LoopTrace) -> Check | None:
-    """A test that rows whose length is known only at run time fit in their constant stride."""
+    """A check that rows whose length is known only at run time fit in their constant stride."""
     step, width = _row(accesses, loop)
     if (
         step.parts
@@ -151,7 +152,7 @@ def _quoted(accesses: Sequence[Access]) -> str:
 
 
 def _stays_in_row(accesses: Sequence[Access], conflicts: CarriedConflicts) -> Check | None:
-    """A test that the loop ends before it meets itself, if it must run on for about a row to do so."""
+    """A check that the loop ends before its first conflict, if that conflict is about a row away."""
     loop, address = conflicts.loop, accesses[0].address
     assert address and loop.count and loop.iterations
     meetings = []

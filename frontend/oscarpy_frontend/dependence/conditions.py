@@ -1,4 +1,4 @@
-"""A test that is made before a loop, and whether any run that is worth sharing can pass it."""
+"""A check before a loop, and whether any run that is worth parallelizing can pass it."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from oscarpy_frontend.symbolic.terms import (
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 
 _LONG_COUNT = 64
-"""A test that fails once a loop is this long holds only for pictures too small to share."""
+"""Iterations that a check must allow. One that fails sooner holds only for pictures too small to share."""
 
 CallChain = tuple[Mapping[ir.Variable, Term], ...]
 """The arguments of one call of a function, then those of a call of its caller, and so on as far as known."""
@@ -35,15 +35,15 @@ class Check:
     expression: ir.Expression
     """The formula as the program tests it."""
     wording: tuple[str | Formula, ...]
-    """For the user. A term in it stands for its value, and a junction for its truth."""
+    """The condition for the user. A term in it stands for its value, and a junction for its truth."""
     regions: Regions = ()
-    """Whose conflicts it rules out. A check that rules out a failure has none."""
+    """The regions whose conflicts the check rules out; none for a check that rules out a failure."""
     limits_count: bool = False
-    """Whether its purpose is to show that a loop is short."""
+    """Whether the check's purpose is to show that a loop is short."""
 
 
 def can_pass(checks: Sequence[Check], work: Sequence[Access], loop: LoopTrace, callers: Callers) -> bool:
-    """Whether some call passes all the checks, and then makes each of one or two accesses.
+    """Whether some call passes all the checks, and then makes the one or two accesses of `work`.
 
     A check that passes only where the work is not done, for tiny counts or for a stride of 0 hides a real
     dependence.
@@ -82,7 +82,7 @@ def _counts(formulas: Iterable[Formula], start: int) -> Iterator[Term]:
 
 
 def _at_least(least: int, counts: Iterable[Term]) -> list[Formula]:
-    """As far as the range of each count allows."""
+    """Formulas that each count is at least `least`, or as large as its range allows."""
     return [algebra.not_negative(count - min(least, count.high)) for count in counts]
 
 

@@ -16,10 +16,12 @@ from oscarpy_frontend.symbolic.terms import Symbol, Term, atoms
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 
 _QUESTIONS = 600
-"""Put to isl about one loop. One with many cases counts as several."""
+"""Questions to isl about one loop, of which one with many cases counts as several. Past these, a pair of
+accesses that quicker tests cannot tell apart is taken to conflict."""
 _QUESTIONS_BEFORE_BANDS = 64
-"""Past these, each access is first bounded by itself, since the pairs grow as the square of the accesses."""
+"""Questions after which bands are tried first: pairs grow as the square of the accesses, and bands do not."""
 _BAND_QUESTIONS = 300
+"""Questions to isl for the bands of one loop. Past these, a band is bounded by intervals alone."""
 
 
 def _rotated_apart(first: Access, second: Access, time: int) -> bool:
@@ -36,7 +38,7 @@ def meeting(first: Access, second: Access, shared: int, free: Collection[Symbol]
         )
         one, other = system.term(first.address - common, 0), system.term(second.address - common, 1)
         system.require(f"{-first.size} < {one} - {other} < {second.size}")
-    # A mode that picks one of the two may rule out the other.
+    # A condition that enables one access may rule out the other.
     modes = _tested(first, second, shared) & _tested(second, first, shared)
     for symbol in sorted(modes, key=lambda each: each.order):
         system.name(symbol)
@@ -71,7 +73,7 @@ def plainly_apart(first: Access, second: Access, shared: int) -> bool:
 
 
 def _may_meet(first: Access, second: Access, shared: int, counter: Symbol | None) -> bool:
-    """False only if it is plain that they never do. With a counter, `second` is in a later iteration."""
+    """False only if the accesses plainly never meet. With a counter, `second` is in a later iteration."""
     assert first.address and second.address
     fixed = first.address.older_than(shared) - second.address.older_than(shared)
     ranges = [(coefficient, symbol.low, symbol.high) for symbol, coefficient in fixed.parts]
@@ -89,7 +91,7 @@ def _may_meet(first: Access, second: Access, shared: int, counter: Symbol | None
 
 
 def _may_follow(earlier: Band, later: Band) -> bool:
-    """False only if no iteration's `later` band meets the `earlier` band of one before it."""
+    """False only if no iteration's `later` band meets the `earlier` band of a previous iteration."""
     gap = distance(earlier, later)
     if not gap or earlier.rate != later.rate or not earlier.rate:
         return bool(gap)
@@ -152,7 +154,7 @@ class CarriedConflicts:
     def among(
         self, accesses: Iterable[Access], *settled: Callable[[Access, Access], bool]
     ) -> Iterator[tuple[Access, Access]]:
-        """Each pair that is not proved apart, the earlier iteration's access first. Flow comes first."""
+        """Each pair that is not proved apart, as (earlier, later). Reads after writes come first."""
         accesses = list(accesses)
         writes = [access for access in accesses if access.write]
         reads = [access for access in accesses if not access.write]

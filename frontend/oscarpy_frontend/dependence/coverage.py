@@ -11,7 +11,9 @@ from oscarpy_frontend.symbolic.terms import Counter, Formula, Product, Symbol, s
 from oscarpy_frontend.symbolic.trace import NEVER_SURE, Access, LoopTrace
 
 _MOST_ACCESSES = 80
+"""Accesses past which memory is not proved to be scratch, since each read is held against every write."""
 _MOST_CASES = 16
+"""Cases in the set of bytes of one write. isl must subtract each, so a write with more is not counted on."""
 
 
 def reads_are_covered(accesses: Sequence[Access], loop: LoopTrace) -> bool:
@@ -29,7 +31,10 @@ def writes_are_repeated(accesses: Sequence[Access], loop: LoopTrace) -> bool:
 
 
 def _is_covered(access: Access, writes: Sequence[Access], loop: LoopTrace, same_iteration: bool) -> bool:
-    """The access is on side 0. What is fixed throughout a write's own loops is a parameter of both sets."""
+    """Whether the writes are sure to cover the access's bytes.
+
+    The access is on side 0. What is fixed throughout a write's own loops is a parameter of both sets.
+    """
     if not access.address:
         return False
     writes = [write for write in writes if same_base(write, access, loop.start)]
@@ -75,14 +80,14 @@ def _is_covered(access: Access, writes: Sequence[Access], loop: LoopTrace, same_
 
 
 def _own_start(write: Access, other_nest: tuple[int, ...] | None, loop: LoopTrace) -> int | None:
-    """When the loops that hold the write but not the other access start; None if they may end early."""
+    """The start of the loops that hold the write but not the other access; None if they may end early."""
     inner = (start for start in write.nest if start > loop.start and start not in (other_nest or ()))
     start = next(inner, NEVER_SURE)
     return start if write.doubt < start else None
 
 
 def _common_counters(write: Access, read: Access, loop: LoopTrace) -> Iterator[Symbol]:
-    """Of the inner loops round both, whose earlier steps made the write wherever its guard held."""
+    """The counters of inner loops round both accesses, whose earlier steps wrote wherever the guard held."""
     common = {
         start for start in write.nest if start in read.nest and start >= max(write.doubt, loop.start + 1)
     }
@@ -110,7 +115,7 @@ def _written_bytes(
 ) -> str | None:
     """The condition that the write is sure to touch `byte`, if it can be stated exactly.
 
-    With a counter, only the steps of that loop before the context's own count.
+    With a counter, only that loop's steps before the context's own step are counted.
     """
     assert write.address
     guard = [formula for formula in write.guard if formula not in known or formula.born >= start]

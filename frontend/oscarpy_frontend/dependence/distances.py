@@ -2,7 +2,7 @@
 
 A question about several loops at once is too hard for isl while it holds the addresses, their conditions, and
 bounds such as `slice * rows / slices` together. So the addresses are first asked for distances, with the
-quotients in those bounds left free, and the distances then stand for them. Both steps only add solutions.
+quotients in those bounds left free, and the distances then replace the addresses. Both only add solutions.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 def _at_distances(
     conflicts: CarriedConflicts, earlier: Access, later: Access, within: Sequence[LoopTrace]
 ) -> System:
-    """It allows each pair of iterations, of the loop and those `within`, at which the two meet."""
+    """A system that allows all iterations, of the loop and those `within`, at which the accesses meet."""
     assert earlier.address and later.address
     start = conflicts.loop.start
     used = set(symbols_in([earlier.address, later.address], start))
@@ -37,7 +37,7 @@ def _at_distances(
 
 
 def _state_rows(system: System, first: Access, second: Access, start: int, free: set[Symbol]) -> None:
-    """Says that the two are in the same row or plane, where each keeps within one. isl is slow to see it."""
+    """States the accesses' distance in rows or planes, if each keeps within one. isl is slow to see that."""
     assert first.address and second.address
     gap = (first.address.older_than(start) - second.address.older_than(start)).parts
     moving = [
@@ -65,7 +65,7 @@ def _range(access: Access, term: Term, start: int, free: set[Symbol]) -> tuple[i
 
 
 def _places(trace: LoopTrace) -> list[Term]:
-    """Its induction variables, with the sign that makes them grow."""
+    """The loop's induction variables, each with the sign that makes it grow."""
     steps = ((value, value.coefficient(trace.counter)) for value in trace.inductions.values())
     return [value * (1 if step > 0 else -1) for value, step in steps if step] or [trace.counter.term]
 

@@ -15,11 +15,11 @@ from oscarpy_frontend.symbolic.trace import Access, LoopTrace, Trace
 class BoundInMemory(NamedTuple):
     read: Access
     store: Access
-    """The likeliest to be why the bound is not known to stay as it is."""
+    """The store that is the likeliest reason why the bound is not known to stay unchanged."""
 
 
 def changing_bound(loop: LoopTrace, function: Trace) -> BoundInMemory | None:
-    """What the loop's only test reads from a fixed place that the loop does not plainly write."""
+    """A bound that the loop's only test reads from a fixed place, which some other store may overwrite."""
     if len(loop.exits) != 1:
         return None
     exit_event = next((each for each in function.events_of(loop.loop) if each.span == loop.exits[0]), None)
@@ -41,7 +41,7 @@ def changing_bound(loop: LoopTrace, function: Trace) -> BoundInMemory | None:
 
 
 def ends_by_counters(loop: LoopTrace, function: Trace) -> bool:
-    """Whether all its exits follow from its induction variables, and from what it does not change."""
+    """Whether all the loop's exits follow from its induction variables and from unchanged values."""
     body = loop.loop.body
     written = tuple(
         region for each in function.accesses_of(loop.loop) if each.write for region in each.regions

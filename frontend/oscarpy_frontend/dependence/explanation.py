@@ -27,7 +27,7 @@ Verdict = Literal["doall", "reduction", "wavefront", "pipeline", "sequential", "
 Mark = tuple[Span, str]
 
 _PAIRS_TRIED = 12
-"""Conflicts that are looked at for a plain reason. Each costs a question to the solver."""
+"""Conflicts examined for a plain reason before the first is reported. Each costs a question to the solver."""
 _HARMS = {
     "failure": "report another failure first",
     "ending": "end the program first",

@@ -39,13 +39,13 @@ class Extremum:
 class Search(NamedTuple):
     extremum: Extremum
     branches: tuple[ir.If, ...]
-    """Those that a new extreme takes. Each does nothing but assign."""
+    """The branches that a new extreme takes. Each does nothing but assign."""
 
 
 def faulting_in(
     branch: ir.If, value: ir.Expression, safe: Iterable[ir.Expression] = ()
 ) -> ir.Expression | None:
-    """A part of a value in the branch that could fault, when a worker's own extreme lets more pass."""
+    """A part of `value` that could fault when a worker's own extreme lets more candidates in."""
     tests = _conjuncts(branch.condition) if branch.then else [branch.condition]
     evaluated = {*safe, *(node for test in tests for node in _always_evaluated(test))}
     return faulting_part(value, evaluated.__contains__)
@@ -86,7 +86,7 @@ class Updates:
         return found.pop() if len(found) == 1 and self._is_read_only_in(variable, places) else None
 
     def search(self, variable: ir.Variable) -> Search | None:
-        """By its form alone. Whether its branches are safe for a worker is for `faulting_in` to say."""
+        """The variable's search, judged by form alone. `faulting_in` says whether its branches are safe."""
         places: list[ir.Statement] = []
         comparisons: set[ir.Comparison | None] = set()
         others: set[ir.Variable] = set()
@@ -114,13 +114,13 @@ class Updates:
         return Search(Extremum(variable, wins, tuple(companions)), branches)
 
     def _is_companion(self, variable: ir.Variable, places: list[ir.Statement]) -> bool:
-        """Whether it is set with each new extreme and nowhere else, and nothing in the loop looks at it."""
+        """Whether the variable is set with each new extreme and nowhere else, and the loop never reads it."""
         parents = [self._parents.get(each) for each in self._assignments[variable]]
         return not self._reads[variable] and len(parents) == len(places) and set(parents) == set(places)
 
 
 def _selecting(variable: ir.Variable, value: ir.Expression) -> ir.Comparison | None:
-    """For `v = new < v ? new : v` and its mirror images."""
+    """The winning comparison of `v = new < v ? new : v` and its mirror images."""
     choice = value.operand if isinstance(value, ir.Convert) else value
     if not isinstance(choice, ir.Select):
         return None
@@ -133,7 +133,7 @@ def _selecting(variable: ir.Variable, value: ir.Expression) -> ir.Comparison | N
 
 
 def _guarding(variable: ir.Variable, assignment: ir.Assign, branch: ir.If) -> ir.Comparison | None:
-    """For `if (new < v) { v = new; ... }`, where the branch does nothing but assign."""
+    """The winning comparison of `if (new < v) { v = new; ... }`, where the branch does nothing but assign."""
     side = branch.then + branch.otherwise
     if (branch.then and branch.otherwise) or not all(isinstance(each, ir.Assign) for each in side):
         return None
@@ -153,7 +153,7 @@ def _winning(
     test = tests[0]
     if not isinstance(test, ir.Compare) or test.operator not in _MIRRORED:
         return None
-    # Nothing may hide behind the test, since a worker's own extreme lets more pass.
+    # No condition may follow the test, since a worker's own extreme lets more candidates pass it.
     if taken and test is not list(_conjuncts(condition))[-1]:
         return None
     compared, own = test.left.type, variable.type

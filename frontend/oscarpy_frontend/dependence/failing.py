@@ -12,7 +12,7 @@ from oscarpy_frontend.symbolic.terms import ONE, TRUE, ZERO, Formula, Junction, 
 from oscarpy_frontend.symbolic.trace import Event, LoopTrace, Trace
 
 _MOST_CHECKS = 12
-"""More would take longer to read than they are worth to the user."""
+"""Checks past which a loop's failures are not ruled out. More would be too long for the user to read."""
 
 _AVOIDED = {
     "failure": "cannot fail",
@@ -25,7 +25,7 @@ _AVOIDED = {
 def failure_checks(
     clashes: Sequence[Clash], failures: Sequence[Event], loop: LoopTrace, function: Trace, callers: Callers
 ) -> list[Check] | None:
-    """Tests that no failure happens, or else that nothing beside one does harm; None if there are none."""
+    """Checks that no failure happens, or else that no work beside one does harm; None if there are none."""
     # A test that passes only where the innermost loop does nothing would be of no use.
     work = sorted(function.accesses_of(loop.loop), key=lambda access: (len(access.nest), access.write))[-1:]
     for events in (failures, [clash.harm for clash in clashes]):
@@ -51,7 +51,7 @@ def _ruling_out(events: Iterable[Event], loop: LoopTrace) -> list[Check] | None:
 
 
 def _in_some_iteration(formula: Formula, loop: LoopTrace) -> Formula:
-    """A formula that can be tested before the loop, and holds if this one ever does within it."""
+    """A formula that can be tested before the loop, and holds if `formula` holds in any iteration."""
     if not isinstance(formula, Term):
         return algebra.junction(
             formula.conjunction, (_in_some_iteration(part, loop) for part in formula.parts)

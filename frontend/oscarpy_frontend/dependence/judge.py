@@ -74,7 +74,7 @@ class Verdicts:
         return replace(verdict, failure_checks=tuple(checks)) if checks else replace(verdict, clashes=clashes)
 
     def _waits(self, verdict: LoopVerdict) -> list[tuple[int, int]]:
-        """Each place in the loop's work that may fail, with each that must wait until it has not."""
+        """Pairs of places in the loop's work: one that may fail, and one that must wait for it to pass."""
         work = verdict.count.work
         if not verdict.clashes:
             return []

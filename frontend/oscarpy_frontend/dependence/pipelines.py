@@ -35,9 +35,10 @@ def find_stages(
     liveness: Liveness,
     own: set[MemoryObject],
 ) -> tuple[Stage, ...]:
-    """The serial stages of a pipeline; none if they would leave nothing of weight to overlap.
+    """The serial stages of a pipeline; none if they would leave no loop or call to overlap.
 
-    Each of the `waits` is a place that an iteration must pass before a later one reaches a second place.
+    Each of the `waits` is a pair of places: an iteration must pass the first before a later iteration
+    reaches the second.
     """
     assert conflicts.loop.count
     work = conflicts.loop.count.work
@@ -71,7 +72,7 @@ def find_stages(
 
 
 def _ordering(source: int, sink: int) -> Stage:
-    """What follows the source needs only a gate that opens once all earlier iterations are past it."""
+    """The stage that orders the two places. A sink after its source needs only an empty stage, as a gate."""
     return Stage(sink, source + 1) if sink <= source else Stage(sink, sink)
 
 
@@ -86,7 +87,7 @@ def _touching(accesses: Iterable[Access], regions: Regions) -> list[Access]:
 
 
 def _orders(stage: Stage, source: int, sink: int) -> bool:
-    """An iteration enters a stage only after all earlier ones have left it."""
+    """Whether the stage orders the two places. An iteration enters only after all earlier ones have left."""
     return source < stage.end and stage.first <= sink
 
 

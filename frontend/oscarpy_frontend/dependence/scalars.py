@@ -19,7 +19,7 @@ from oscarpy_frontend.symbolic.trace import LoopTrace, Trace
 
 @dataclass(frozen=True)
 class Scalars:
-    """A variable that is in none of these is private, and dead after the loop."""
+    """A loop's assigned variables by their part. One that is in no field is private, and dead afterwards."""
 
     inductions: Mapping[ir.Variable, ir.Expression]
     accumulations: Mapping[ir.Variable, Accumulation]
@@ -33,7 +33,7 @@ class Scalars:
     fresh: tuple[ir.Variable, ...]
     """Private, though only conditions and counts show that each iteration sets them before it reads them."""
     unsafe: Mapping[ir.Variable, ir.Expression]
-    """Those carried variables that are extremes, each with what a worker's own extreme could make fault."""
+    """The carried variables that are extremes, each with an expression that could fault in a worker."""
 
 
 def classify(

@@ -20,7 +20,7 @@ Kind = Literal["doall", "reduction", "wavefront", "pipeline", "ordered"]
 
 @dataclass(frozen=True)
 class Tier:
-    """One loop of a wavefront. Its iterations are numbered as if it always ran `most`."""
+    """One loop of a wavefront. Its iterations are numbered as if its count were always `most`."""
 
     loop: ir.Loop
     least: int = 0
@@ -65,11 +65,11 @@ class LoopVerdict:
 
     @property
     def count(self) -> Count:
-        """Every loop that is not ordered has one."""
+        """The loop's count. Every loop that is not ordered has one."""
         assert self.trace.count
         return self.trace.count
 
     @property
     def independent(self) -> bool:
-        """Whether its iterations can run in any order."""
+        """Whether the loop's iterations can run in any order."""
         return self.kind in ("doall", "reduction")

@@ -1,9 +1,9 @@
 """Wavefronts: the rows of a nest overlap, each a fixed number of steps behind the one before.
 
-Rows and steps may each be the iterations of several nested loops, numbered in order. A row takes step c
-only once the row before has taken step c + lag, and so the row d before has taken step c + d * lag. That
-orders every conflict whose earlier access is no further ahead, which is what is proved here. It is how the
-rows of one picture can follow those of the last, of which they read only a bounded neighbourhood.
+Rows and steps may each be the iterations of several nested loops, numbered in order. Row r takes step c
+only once the row before has taken step c + lag, and so once row r - d has taken step c + d * lag. That
+orders every conflict whose earlier access is no further ahead, as this module proves. In this way the rows
+of one picture can follow those of the previous one, of which they read only a bounded neighbourhood.
 """
 
 from __future__ import annotations
@@ -18,13 +18,16 @@ from oscarpy_frontend.symbolic.solver import System, TooComplexError, bounds
 from oscarpy_frontend.symbolic.trace import LoopTrace
 
 _LONGEST_LAG = 1024
+"""Steps of lag at which the search gives up, and the nest is no wavefront."""
 _LARGEST_COUNT = 1 << 20
+"""Iterations of a loop whose count numbers rows or steps. Counts are multiplied into the solver's factors, so
+a loop that may be longer gives no wavefront."""
 
 
 def find_wavefronts(
     outer: LoopVerdict, sole_inner: Callable[[LoopVerdict], LoopVerdict | None]
 ) -> tuple[Wavefront, ...]:
-    """One that takes in a wavefront nested in the loop, and one whose rows are the loop's own iterations."""
+    """Up to two wavefronts: one extends a nested wavefront, and one has `outer`'s iterations as rows."""
     chain: list[LoopVerdict] = []
     while not chain or chain[-1].independent:
         if not (inner := sole_inner(chain[-1] if chain else outer)) or not inner.trace.count:
@@ -42,7 +45,7 @@ def find_wavefronts(
 
 
 def _wavefront(rows: Sequence[LoopVerdict], steps: Sequence[LoopVerdict]) -> Wavefront | None:
-    """All that rows share must lie in the steps, a bounded way ahead."""
+    """The wavefront of these loops, if all conflicts between rows lie in the steps, a bounded way ahead."""
     start, width = rows[0].trace.start, steps[0].trace.iterations
     if any(each.scalars.carried or each.checks for each in rows[1:]) or any(
         each.count.epilogue for each in steps
@@ -80,7 +83,7 @@ def _wavefront(rows: Sequence[LoopVerdict], steps: Sequence[LoopVerdict]) -> Wav
 
 
 def _tiers(traces: Iterable[LoopTrace]) -> tuple[Tier, ...] | None:
-    """None unless every count has a bound."""
+    """A tier for each loop; None unless every count has a bound."""
     tiers = []
     for trace in traces:
         ((least, most),) = (trace.iterations and bounds(trace.guard, trace.iterations)) or ((None, None),)
@@ -91,7 +94,7 @@ def _tiers(traces: Iterable[LoopTrace]) -> tuple[Tier, ...] | None:
 
 
 def _conflicts(row: LoopVerdict, within: Sequence[LoopTrace]) -> Iterator[System | None]:
-    """Each that the loop carries; None for one that does not lie in the loops `within`, or has no address."""
+    """A system for each conflict that `row` carries; None if it is outside `within` or has no common base."""
     for group in row.arrays.carried:
         for earlier, later in row.conflicts.among(group.accesses):
             inside = all(within[-1].start in each.nest for each in (earlier, later))
@@ -122,7 +125,7 @@ def _furthest(system: System, ahead: list[tuple[int, str]], limit: int) -> int:
 def _least_lag(
     system: System, ahead: list[tuple[int, str]], behind: list[tuple[int, str]], low: int, high: int
 ) -> int:
-    """The least from `low` on that orders the conflict, or `high`. Usually that is `low` itself."""
+    """The least lag from `low` on that orders the conflict, or `high`. Usually that is `low` itself."""
     lag = low
     while low < high:
         excess = [*ahead, *((lag * weight, name) for weight, name in behind)]

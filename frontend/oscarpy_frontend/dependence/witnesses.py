@@ -14,9 +14,9 @@ from oscarpy_frontend.symbolic.terms import Counter, Term
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 
 _FEW = 1 << 16
-"""A variable that starts from one of more values than this would make an odd example."""
+"""A variable whose start can take more values than this would make an odd example, and is not used in one."""
 _LONG_ROW, _SHORT_COUNT = 1000, 10
-"""For run-time strides and bounds in an example. Rows that meet at these do not meet for want of room."""
+"""Run-time strides and bounds in an example. Rows are so much longer than counts that none overruns."""
 
 
 def with_typical_sizes(

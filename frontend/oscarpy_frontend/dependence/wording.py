@@ -35,7 +35,7 @@ class Wording:
         return "".join(part if isinstance(part, str) else f"`{self._quoted(part)}`" for part in parts)
 
     def _quoted(self, part: Formula) -> str:
-        """A count is the greater of a bound and 0, but matters only where it is positive."""
+        """The part as C. A count `max(n, 0)` is written as `n`, since it matters only where positive."""
         counts = {each: bound for each in symbols_in([part]) if (bound := _if_positive(each))}
         plain = Substitution(counts, 0)
         return self.term(plain.term(part)) if isinstance(part, Term) else self.formula(plain.formula(part))
