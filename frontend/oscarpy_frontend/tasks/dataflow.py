@@ -2,7 +2,7 @@
 
 An actor is a heavy leaf, or some light ones that need an earlier actor. The other light leaves, such as the
 settings of counters and parameters, can all run first. Each value of a variable is followed apart, so a
-reused counter orders nothing.
+reused counter makes no actor wait for another.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 from oscarpy_frontend.tasks.leaves import Leaf, Run
 
 _QUESTIONS = 400
-"""For the bands of one dataflow. Past these, intervals must do."""
+"""Questions to isl for the bands of one dataflow. Past these, a band is bounded by intervals alone."""
 
 Sources = Mapping[ir.Variable, Leaf | None]
 """For each of some variables, the leaf that sets its value; None for one from before the run."""
@@ -39,7 +39,7 @@ Links = Mapping[tuple[int, int], tuple[AffineDependence, ...]]
 @dataclass(frozen=True, eq=False)
 class Actor:
     leaves: tuple[Leaf, ...]
-    """With the same tests. A heavy one is alone."""
+    """The leaves all have the same tests. A heavy leaf is the only one of its actor."""
 
     @property
     def statements(self) -> ir.Body:
@@ -59,13 +59,13 @@ class Dataflow:
     actor_of: Mapping[Leaf, int]
     """The number of each leaf's actor. The leaves that run first have none."""
     inputs: Mapping[Leaf, Sources]
-    """A leaf that may not set a variable, and so hands the old value on, has that variable as an input."""
+    """A leaf that may leave a variable unset, and so hand the old value on, has that variable as an input."""
     outputs: Mapping[Leaf, tuple[ir.Variable, ...]]
     results: Sources
     """The variables that are needed after the run."""
 
     def givers(self, actor: Actor) -> Iterator[int]:
-        """The other actors that set a variable which this one needs."""
+        """The numbers of the other actors that set a variable which `actor` needs."""
         sources = (source for leaf in actor.leaves for source in self.inputs[leaf].values())
         others = (leaf for leaf in sources if leaf and leaf not in actor.leaves)
         return (self.actor_of[leaf] for leaf in others if leaf in self.actor_of)
@@ -80,7 +80,7 @@ def find_dataflow(run: Run, analysis: Analysis) -> Dataflow:
 
 
 def variables_needed(leaf: Leaf, liveness: Liveness, analysis: Analysis) -> list[ir.Variable]:
-    """What a plan works out for a loop may also read the parameters that its function never sets."""
+    """The variables that the leaf reads. A heavy leaf's plan may also read parameters that are never set."""
     owner, needed = analysis.function(leaf.function), liveness.exposed([leaf.statement])
     if leaf.loop:
         needed = [one for one in needed if one not in owner.verdicts[leaf.loop].scalars.fresh]
@@ -171,7 +171,7 @@ class DataflowAnalysis:
         return loop.start if loop else self.owner.trace.ranges.get(actor.statements[0], (0,))[0]
 
     def accesses(self, actor: Actor) -> list[Access]:
-        """Those that may conflict with another actor's."""
+        """The actor's accesses that may conflict with another actor's."""
         trace, own = self.owner.trace, self._effects.declared(actor.statements)
         written, touched = self.written_by_others(actor), self._by_others[actor][1]
         found = without(
@@ -203,7 +203,7 @@ class DataflowAnalysis:
         return self._by_others[actor][0]
 
     def links(self, touched: Sequence[Sequence[Band]]) -> Links:
-        """Given the bands of each actor. There is one dependence for each ratio."""
+        """The dependences between actors, one for each ratio. `touched` has the bands of each actor."""
         found: dict[tuple[int, int], tuple[AffineDependence, ...]] = {}
         for later, actor in enumerate(self.actors):
             givers = set(self.dataflow.givers(actor))
@@ -223,12 +223,12 @@ class DataflowAnalysis:
 
     @cached_property
     def _bands(self) -> dict[Actor, tuple[Band, ...]]:
-        """Of all actors at once, so that the budget is spent alike whichever is asked for first."""
+        """All actors' bands at once, so that the order of asking does not change how the budget is spent."""
         return {actor: self.bands_of(self.accesses(actor), actor) for actor in self.actors}
 
     @cached_property
     def _by_others(self) -> dict[Actor, tuple[Regions, Regions]]:
-        """What the other actors write, and what they touch."""
+        """For each actor, what the other actors write, and what they touch."""
         effects = {each: self.effects(each) for each in self.actors}
         others = {one: combined(effects[each] for each in effects if each is not one) for one in effects}
         return {one: (merged(each.writes), merged(each.reads | each.writes)) for one, each in others.items()}

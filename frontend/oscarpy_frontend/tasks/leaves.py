@@ -21,7 +21,7 @@ from oscarpy_frontend.tasks.macro_dependences import stays_in_order
 from oscarpy_frontend.transform.inlining import inlinable_callee, inlined_in_place, without_jumps
 
 _FEWEST_ROWS = 16
-"""A light loop with this many iterations is worth cutting, as it would otherwise be a barrier."""
+"""Iterations from which a light loop is cut into pieces. Left whole, it would be a barrier between actors."""
 
 Heavy = Callable[[ir.Statement, FunctionAnalysis], bool]
 Test = tuple[ir.Variable, bool]
@@ -38,9 +38,9 @@ class Leaf:
     tests: tuple[Test, ...]
     heavy: bool
     chance: float
-    """The chance that it runs, if both sides of a branch are alike and no function is left early."""
+    """The chance that the leaf runs, if both sides of a branch are alike and no function is left early."""
     count: int
-    """The most iterations that it has, if it is a heavy loop and that is known; otherwise 1."""
+    """The most iterations of a heavy loop, if that is known; otherwise 1."""
 
     @property
     def loop(self) -> ir.Loop | None:
@@ -79,7 +79,7 @@ def can_be_in_run(statement: ir.Statement, analysis: Analysis) -> bool:
 
 
 def open_run(body: ir.Body, owner: FunctionAnalysis, analysis: Analysis, heavy: Heavy) -> Run:
-    """All statements of `body` can be in a run."""
+    """Finds the leaves of `body`, all of whose statements must satisfy `can_be_in_run`."""
     opener = _Opener(analysis, heavy)
     opened = opener.body(body, owner, ())
     return Run(body, owner.function, tuple(opener.leaves), tuple(opener.declarations), opened)
@@ -93,9 +93,9 @@ class _Opener:
         self._even: set[ir.Variable] = set()
         """The flags of branches whose sides are taken to be alike."""
         self._entered: set[str] = set()
-        """A statement stands in one place, so a second call of a function stays a call."""
+        """The functions opened so far. A statement stands in one place, so a second call stays a call."""
         self._written: set[MemoryObject] = set()
-        """By the heavy leaves so far."""
+        """The objects that the heavy leaves so far write."""
         self._with_rows: dict[str, bool] = {}
 
     def body(self, body: ir.Body, owner: FunctionAnalysis, tests: tuple[Test, ...]) -> ir.Body:
@@ -136,7 +136,7 @@ class _Opener:
         return any(self._heavy(each, owner) for each in statements(body) if each in owner.trace.ranges)
 
     def _follows_rows(self, statement: ir.Statement, owner: FunctionAnalysis) -> bool:
-        """However light, a loop over what an actor writes would be a barrier if it were left whole."""
+        """Whether the statement loops over what an actor writes. Left whole, it would be a barrier."""
         effects = self._analysis.effects.of(statement)
         touched = (each.object for each in effects.reads | effects.writes)
         return not self._written.isdisjoint(touched) and self._has_rows((statement,), owner)

@@ -1,4 +1,4 @@
-"""Which steps of a layer must keep their order. What is not proved independent within the budget does."""
+"""Which steps of a layer must keep their order: all that are not proved independent within the budget."""
 
 from __future__ import annotations
 
@@ -19,15 +19,15 @@ from oscarpy_frontend.tasks.macro_steps import Flow, Step
 from oscarpy_frontend.tasks.macro_values import Values
 
 _BUDGET = 40_000
-"""Comparisons of two accesses in one layer."""
+"""Comparisons of two accesses in one layer. Past these, all steps that share a written object conflict."""
 _HARD_COMPARISON = 40
-"""What one that may need isl counts for."""
+"""What a comparison that may need isl takes from the budget, on top of the 1 that each takes."""
 
 
 def stays_in_order(statement: ir.Statement, effects: ProgramEffects) -> bool:
-    """Whether it must run on the forking thread, after all that precedes it and before all that follows.
+    """Whether the statement must run on the forking thread, after all before it and before all after it.
 
-    An assertion does, since what follows may rely on it.
+    An assertion must, since what follows may rely on it.
     """
     if effects.of(statement).obstacle or has_variable_size(statement):
         return True
@@ -51,7 +51,7 @@ class _StepAccesses:
 
 
 class MemoryConflicts:
-    """Compares the accesses of steps. Once its budget is spent, all that share a written object conflict."""
+    """Compares the accesses of steps. Past the budget, all steps that share a written object conflict."""
 
     def __init__(self, trace: Trace, effects: ProgramEffects, budget: float = inf) -> None:
         self._trace = trace
@@ -124,7 +124,7 @@ def find_dependences(
 ) -> tuple[list[list[int]], bool]:
     """For each step, the numbers of earlier ones that it must wait for, less some that others imply.
 
-    Also whether every comparison was made, or the budget ran out.
+    The second result is False if the budget ran out before every comparison was made.
     """
     steps, memory = flow.steps, MemoryConflicts(trace, effects, _BUDGET if exact else 0)
     number = {step: place for place, step in enumerate(steps)}
@@ -143,7 +143,7 @@ def find_dependences(
                 or memory.between(steps[earlier], step)
             ):
                 sources[later].append(earlier)
-                # A step that may be skipped answers only for those that are skipped with it.
+                # A step that may be skipped settles only those of its sources that are skipped with it.
                 answered = settled[earlier] & (-1 if mates[earlier] == mates[later] else mates[earlier])
                 settled[later] |= 1 << earlier | answered
         for following in filter(None, step.ways.values()):

@@ -16,7 +16,9 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import Escape, bodies, escapes, has_variable_size
 
 _MOST_STEPS = 256
+"""Roughly the most steps in a layer. They are compared in pairs, so past this neighbours share one."""
 _MOST_OPENED_BODIES = 128
+"""Bodies that a layer is opened into. Past this a branch stays one step, so that the graph stays small."""
 
 Way = Escape | Literal["next"] | int
 """How a step ends. A number is one of the bodies of an opened branch."""
@@ -32,7 +34,7 @@ class Step:
     ways: Mapping[Way, Step | None] = field(repr=False)
     """The step that follows each way out; None at the end of the layer."""
     opened: bool = False
-    """Whether it is only the test of its statement, whose bodies are other steps."""
+    """Whether the step is only the test of its statement, whose bodies are other steps."""
 
     @property
     def goes_straight_on(self) -> bool:
@@ -44,7 +46,7 @@ class Flow:
     segments: tuple[tuple[Step, ...], ...]
     """In source order. The steps of a segment run one after the other, all or none."""
     declarations: ir.Body
-    """Those of fixed size that stand between the steps. Their storage may as well live through the layer."""
+    """Declarations of fixed size between the steps. Their storage may as well live through the layer."""
     escapes: tuple[Escape, ...]
     """The ways out of the layer, other than its end."""
 

@@ -2,7 +2,7 @@
 
 A layer is a run of statements of one body. Each heavy loop is an RB, and each heavy call an SB, inlined or
 not. Basic blocks are split into their statements, which are then fused wherever that makes nothing wait for
-more than it did: into the task that alone needs them, or that alone they need, or else into a BPA.
+more than it did: into the only task that needs them, or the only task that they need, or else into a BPA.
 """
 
 from __future__ import annotations
@@ -30,11 +30,11 @@ class MacroTask:
     steps: tuple[Step, ...]
     """In source order."""
     core: Step
-    """The one into which the others were fused."""
+    """The step into which the other steps were fused."""
     ways: Mapping[Way, int]
     """The number of the task that follows each way out in the control flow."""
     in_order: bool
-    """Whether it must run on the forking thread, and alone."""
+    """Whether the task must run on the forking thread, and alone."""
 
     @property
     def kind(self) -> Literal["BPA", "RB", "SB"]:
@@ -51,13 +51,13 @@ class MacroTask:
 
     @property
     def statements(self) -> ir.Body:
-        """What it runs, but for the test with which it may end."""
+        """The statements that the task runs, without the test with which it may end."""
         return tuple(each for step in self.steps if not step.opened for each in step.statements)
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """Tasks are known by their numbers, which follow the control flow. The next number is the end."""
+    """A layer's macro-tasks, numbered along the control flow. The number after the last is the end."""
 
     tasks: tuple[MacroTask, ...]
     control: nx.DiGraph[int]
@@ -65,7 +65,7 @@ class Layer:
     flow: Flow
     values: Values
     exact: bool
-    """If not, some tasks were taken to conflict only because they share a written array."""
+    """False if some tasks were taken to conflict only because they share a written array."""
 
     @property
     def end(self) -> int:
@@ -119,7 +119,7 @@ class Layer:
 
 
 def repeats_or_calls(statement: ir.Statement, effects: ProgramEffects) -> bool:
-    """Whether it holds a loop, or a call of one of the program's own functions."""
+    """Whether the statement holds a loop, or a call of one of the program's own functions."""
     return any(
         isinstance(each, ir.Loop) or (isinstance(each, ir.Call) and effects.entered(each))
         for each in statements([statement])
@@ -133,7 +133,7 @@ def find_layer(
     heavy: Heavy | None = None,
     exact: bool = True,
 ) -> Layer:
-    """`body` is a run of statements of the function `owner`. By default every loop and call is heavy.
+    """The layer of `body`, a run of statements of `owner`. By default every loop and call is heavy.
 
     Unless `exact`, a task that writes an array is ordered with all that touch any part of it.
     """
@@ -171,7 +171,7 @@ def find_layer(
 
 
 class _Fusion:
-    """A task takes the place of its core in its segment, so no dependence may come to point backwards."""
+    """Fuses light steps into tasks. A task runs at its core's place, so no dependence may point backwards."""
 
     def __init__(self, flow: Flow, sources: list[list[int]]) -> None:
         self._steps = flow.steps

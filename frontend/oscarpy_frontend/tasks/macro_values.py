@@ -1,7 +1,7 @@
 """The values that the steps of a layer hand to each other in variables.
 
 Each value has a *slot*. Two assignments of a variable share a slot only if one use can see both, so a
-variable that is reused, such as a loop counter or a moving pointer, orders nothing.
+variable that is reused, such as a loop counter or a moving pointer, makes no step wait for another.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ Slots = Mapping[ir.Variable, ir.Variable]
 
 @dataclass(frozen=True)
 class Values:
-    """A variable that the layer never assigns needs no slot."""
+    """The slots that a layer's steps read and write. A variable that the layer never assigns needs none."""
 
     inputs: Mapping[Step, Slots]
     outputs: Mapping[Step, Slots]

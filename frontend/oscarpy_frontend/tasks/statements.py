@@ -29,21 +29,21 @@ MayAlias = Callable[[ir.Expression, ir.Expression], bool]
 """Whether accesses at two addresses may touch the same memory."""
 
 _FEWEST_TERMS = 4
-"""A shorter sum is left as it is written."""
+"""Terms from which a sum is taken apart, so that PEs can share it. A shorter sum is left as it is written."""
 _LARGEST_SUBSCRIPT = 9
-"""In nodes."""
+"""Nodes of integer arithmetic that are repeated at each use, like a subscript. More become a task."""
 
 
 @dataclass(frozen=True, eq=False)
 class StatementBlock:
-    """Doing the definitions, then the stores in order, then all results at once, equals the run."""
+    """A run as definitions, then stores in order, then all results at once. Together they do what it does."""
 
     definitions: tuple[ir.Assign, ...]
     """Each sets a variable of its own, and comes after those that it reads."""
     sums: Mapping[ir.Variable, tuple[ir.Variable, ...]]
     """The definitions that only add up other definitions, in arithmetic that wraps, so in any order."""
     stores: tuple[ir.Store, ...]
-    """Without those that a later one overwrites."""
+    """The run's stores, without those that a later store overwrites."""
     results: tuple[ir.Assign, ...]
     """The new values of the source's variables that are live after the run."""
 
@@ -139,7 +139,7 @@ class _Run:
         return ir.Read(variable)
 
     def _is_like_subscript(self, value: ir.Expression) -> bool:
-        """Whether it is a little integer arithmetic on what the run starts with."""
+        """Whether the value is a little integer arithmetic on values from before the run."""
         nodes = list(islice(subexpressions(value), _LARGEST_SUBSCRIPT + 1))
         for node in nodes:
             arithmetic = isinstance(node, ir.Binary) and node.operator in "+-*" and isinstance(node.type, Int)

@@ -22,7 +22,7 @@ def term_type(sum_type: Type) -> Int:
 def addends(
     value: ir.Expression, links: Mapping[ir.Variable, ir.Expression]
 ) -> tuple[list[ir.Expression], list[ir.Variable]]:
-    """The terms of `value` from left to right, and those of `links` whose values were read through."""
+    """The terms of `value` from left to right, and the variables of `links` that were expanded for them."""
     if not isinstance(value.type, Int):
         return [value], []
     bits = value.type.bits
@@ -63,7 +63,7 @@ def lift_common_term(choice: ir.Select) -> ir.Expression:
 
 
 def _is_one_term(bits: int, node: ir.Expression) -> bool:
-    """Whether the node stays whole in a sum of so many bits, as a product and a narrower sum do."""
+    """Whether the node stays whole in a sum of `bits` bits, as a product and a narrower sum do."""
     match node:
         case ir.Binary(_, ir.Convert(operand)) if operand.type == POINTER:
             return True  # Only the difference of two pointers means the same on every PE, not each alone.
