@@ -20,7 +20,7 @@ from oscarpy_frontend.symbolic.summaries import Summary, summarise
 from oscarpy_frontend.symbolic.trace import Trace
 
 _MOST_CALL_CHAINS = 8
-"""To one function. With more, its arguments are taken to be anything."""
+"""Call chains kept for one function, each of which is tried in turn. With more, arguments may be anything."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Chain:
 
 
 class Analysis:
-    """Of one call of `entry`. `array_bytes` gives the sizes of its arrays, as far as they are known."""
+    """The analysis of one call of `entry`. `array_bytes` has the sizes of its arrays, where known."""
 
     def __init__(
         self, module: ir.Module, entry: str, array_bytes: Mapping[str, int], reassociate: bool = False
@@ -75,7 +75,7 @@ class Analysis:
         return frozenset(each.name for each in written if each.kind == "argument")
 
     def of_rewritten(self, module: ir.Module, chains: tuple[Chain, ...] = ()) -> Analysis:
-        """The analysis of another form of the same call; this one, if the module is its own."""
+        """The analysis of the same call in a rewritten module; this analysis, if the module is unchanged."""
         if module is self.module:
             return self
         analysis = Analysis(module, self.entry, self.array_bytes, self._reassociate)
@@ -96,7 +96,7 @@ class Analysis:
         return self._functions[name]
 
     def of_function(self, function: ir.Function) -> FunctionAnalysis:
-        """Also for another form of one that has been analysed, made of the program's own statements.
+        """The analysis of a function, or of another form of an analysed one, made of the same statements.
 
         Each form is analysed once, so a plan's terms have the same symbols for whoever asks next.
         """

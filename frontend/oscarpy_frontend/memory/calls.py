@@ -14,7 +14,7 @@ from oscarpy_frontend.ir import walk
 from oscarpy_frontend.ir.types import Pointer
 
 _SURVEYS_KEPT = 2048
-"""Most functions outlive a pass, so their surveys are kept. A larger program is only surveyed more often."""
+"""Surveys that are cached, since most functions outlive a pass. A larger program is surveyed more often."""
 
 
 @dataclass

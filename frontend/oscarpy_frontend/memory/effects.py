@@ -35,11 +35,11 @@ class Effects:
     writes: frozenset[Region] = frozenset()
     obstacle: Obstacle | None = None
     fails: bool = False
-    """Whether it may call `abort` or fail an `assert`."""
+    """Whether the code may call `abort` or fail an `assert`."""
 
     @property
     def may_stop(self) -> bool:
-        """Whether the program may end in it, for all that is known."""
+        """Whether the program may end in this code, for all that is known."""
         return self.fails or self.obstacle is not None
 
     def may_read(self, region: Region) -> bool:
@@ -205,7 +205,7 @@ class ProgramEffects:
         return True
 
     def _may_exist(self, target: MemoryObject, call: ir.Call) -> bool:
-        """A helper's pointers stand for the arrays of all its callers, but only those on the stack exist."""
+        """Whether the object can exist during the call. Local storage needs its function on the stack."""
         if not isinstance(target.origin, ir.Storage) or target.origin not in self._homes:
             return True
         owners = self._homes[target.origin]
@@ -223,7 +223,7 @@ class ProgramEffects:
         return name not in self.module.functions and self.points_to.behaviour(name) is library.UNKNOWN
 
     def _summarise(self, names: list[str]) -> None:
-        """Functions that call each other share one answer. Their frames all end with a call from outside."""
+        """Records one shared answer for functions that call each other, without their own storage."""
         body = [statement for name in names for statement in self.module.functions[name].body]
         self._functions.update(dict.fromkeys(names, Effects()))
         total = combined(map(self.of, body))
@@ -258,7 +258,7 @@ class ProgramEffects:
     def _of_library(self, name: str, call: ir.Call) -> Effects:
         behaviour = self.points_to.behaviour(name)
         if behaviour.control == "fails":
-            # All earlier output must be out before it, and no later output.
+            # All earlier output must be written before the failure, and no later output.
             return Effects(reads=frozenset([self.points_to.library.whole]), fails=True)
         reached: list[Regions] = [
             self.points_to.regions(argument) if argument.type == POINTER else ()

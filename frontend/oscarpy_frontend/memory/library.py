@@ -16,7 +16,7 @@ _Argument = TypeVar("_Argument")
 @dataclass(frozen=True)
 class Behaviour:
     writes: tuple[int, ...] = ()
-    """The arguments through which it writes. To free a block counts as writing it."""
+    """The arguments through which the function writes. Freeing a block counts as writing it."""
     writes_escaped: bool = False
     """Whether it may also write all that the library has ever been able to reach."""
     stateful: bool = False
@@ -32,7 +32,7 @@ class Behaviour:
     format: int | None = None
     """The argument that is a `printf` format, whose `%n` writes through a later argument."""
     control: Literal["returns", "fails", "leaves", "unknown"] = "returns"
-    """A program that "fails" has no result to keep. One that "leaves" may go on, or end well."""
+    """A call that "fails" leaves no result to keep. After "leaves", the program may go on, or end well."""
 
     @property
     def allocates(self) -> bool:

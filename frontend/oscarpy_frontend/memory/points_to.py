@@ -23,7 +23,7 @@ from oscarpy_frontend.memory.regions import FAR, Kind, MemoryObject, Region, Reg
 
 _ANYWHERE = -1
 _OFFSETS_KEPT = 4
-"""A value that takes more offsets than this in one object may point anywhere in it."""
+"""Offsets kept for a value in one object. With more it may point anywhere there, so the analysis ends."""
 
 _Target = tuple[MemoryObject, int]
 _Targets = frozenset[_Target] | set[_Target]
@@ -64,7 +64,7 @@ class PointsTo:
         self.outside = self._object("outside", "outside", "memory outside the program")
         self.library = self._object("library", "library", "the C library's state")
         self.errno = Region(self.outside, 0, I32.size)
-        """Any place outside will do for it, since a pointer to the outside has no known offset."""
+        """Any place in the outside object will do for `errno`, since a pointer there has no known offset."""
         self._add(self.outside.whole, {(self.outside, _ANYWHERE)})
         self._start(module.functions[entry], array_bytes)
         if general:
@@ -104,7 +104,7 @@ class PointsTo:
         return self._objects.get(origin)
 
     def constant_bytes(self, target: MemoryObject) -> bytes | None:
-        """What it always holds, as far as the last byte that its initialiser sets."""
+        """The bytes of a constant object, as far as the last byte that its initialiser sets."""
         data = self._module.globals.get(target.origin) if isinstance(target.origin, ir.Storage) else None
         return data.data if data and target.constant and not data.relocations else None
 

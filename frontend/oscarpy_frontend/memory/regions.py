@@ -37,7 +37,7 @@ class MemoryObject:
 
     @property
     def source_name(self) -> str:
-        """Without what makes the name of static storage unique."""
+        """The object's name as the source spells it, without what makes a static name unique."""
         spelled = self.origin.span.text if self.origin else ""
         return spelled if spelled.isidentifier() and spelled in self.name.split(".") else self.name
 
