@@ -16,14 +16,14 @@ from oscarpy_frontend.ir.types import Type
 NAMED_PREFIX = "system."
 """Starts the name of external storage that stands for a constant of the system."""
 CAPACITIES = frozenset({"BUFSIZ", "FILENAME_MAX", "L_tmpnam", "MB_LEN_MAX", "NAME_MAX", "PATH_MAX"})
-"""The constants that size buffers. They stay numbers, which suit any system whose own are no greater."""
+"""The constants that size buffers. They stay numbers, which suit any system whose values are no greater."""
 
 
 @dataclass(frozen=True)
 class System:
     architecture: str = field(default_factory=platform.machine)
     names_constants: bool = False
-    """A constant such as `O_CREAT` is read from external storage, wherever C does not need its number."""
+    """Whether a constant such as `O_CREAT` is read from external storage, unless C needs its number."""
 
 
 class Constant(NamedTuple):
@@ -53,8 +53,8 @@ class Struct(NamedTuple):
 @dataclass(frozen=True)
 class Assumptions:
     architecture: str | None
-    """None if the translation is the same for all."""
+    """None if the translation is the same for all architectures."""
     constants: frozenset[Constant]
-    """Those whose numbers are in the code."""
+    """The constants whose numbers are in the code."""
     structs: Mapping[str, tuple[Struct, ...]]
-    """By function or variable, those that its type leads to."""
+    """For each function or variable, the library's structs that its type leads to."""

@@ -44,7 +44,7 @@ class Scopes:
     def declare(self, identifier: c.Identifier | None, is_type: bool = False) -> None:
         if identifier:
             identifier.is_type = is_type
-            # The first one stays, so that an old-style parameter is the one in the function's list.
+            # The first declaration stays, so that an old-style parameter is the one in the function's list.
             self.scopes[-1].setdefault(identifier.text, identifier)
             if is_type:
                 self.type_names.add(identifier.text)
@@ -59,7 +59,7 @@ class Scopes:
                 choices = [choice for _, choice in associations]
             case c.Call(c.Name("__builtin_choose_expr"), arguments):
                 choices = arguments
-        return [each for choice in choices for each in self.declarations_of(choice)]
+        return [declared for choice in choices for declared in self.declarations_of(choice)]
 
     def note_assignment(self, target: c.Expression) -> None:
         for identifier in self.declarations_of(target):

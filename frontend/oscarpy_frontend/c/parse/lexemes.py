@@ -1,4 +1,4 @@
-"""Gives each token its terminal, and deals with the GNU syntax that the grammar need not see."""
+"""Gives each token its terminal in the grammar, and deals with GNU syntax that the grammar need not see."""
 
 from __future__ import annotations
 
@@ -79,7 +79,7 @@ def lexemes(tokens: Sequence[Token], keywords: Mapping[str, str]) -> list[Lexeme
 
 
 def _skip_standard_attribute(bracket: Token, stream: Iterator[Token]) -> None:
-    """The rest of a `[[fallthrough]]` or the like. Those without a vendor's prefix are all hints."""
+    """Skips the rest of a `[[fallthrough]]` or the like. An attribute without a vendor's prefix is a hint."""
     depth = 2
     for token in stream:
         if token.text == ":":

@@ -19,8 +19,11 @@ from oscarpy_frontend.c.parse.tables import grammar, keywords
 from oscarpy_frontend.c.preprocess.tokens import Token
 from oscarpy_frontend.errors import SourceError
 
-# `if (x) y; else` holds six states, the most for one level of nesting.
 _STACK_LIMIT = 8 * limits.NESTING
+"""States on the parser's stack, past which the code is refused as nested too deep.
+
+`if (x) y; else` holds six states, the most for one level of nesting.
+"""
 _END = "$END"
 
 
@@ -68,7 +71,7 @@ class _Parser:
         return externals
 
     def _reductions(self, terminal: str) -> list[str] | None:
-        """The rules that the parser would reduce on this terminal, or None if it does not accept it."""
+        """The rules that the parser would reduce on this terminal, or None if it is a syntax error."""
         table, stack = self.state.parse_conf.states, self.state.state_stack[:]
         rules: list[str] = []
         while terminal in table[stack[-1]]:
@@ -87,7 +90,7 @@ class _Parser:
         reductions = self._reductions("TYPE_NAME")
         if reductions is None or (self.stream[position + 1].text == ":" and self._accepts("goto")):
             return False
-        # The scope of a `for` ends with its body, which only this very token shows to be complete.
+        # The scope of a `for` ends with its body, and only this token shows that the body is complete.
         identifier = self.builder.find(self.stream[position].text, closed=reductions.count("for_loop"))
         return identifier is not None and identifier.is_type
 

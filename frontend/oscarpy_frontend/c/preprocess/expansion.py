@@ -18,10 +18,11 @@ from oscarpy_frontend.c.preprocess.tokens import Token
 from oscarpy_frontend.errors import SourceError
 from oscarpy_frontend.source import GENERATED, Span
 
-# The limits bound time. `#` and `##` can double a token's length at each step, so long tokens count as
-# several; so does a call, even of an empty macro.
+# The limits on tokens bound time, so work that makes few tokens is charged as tokens too.
 _CHARACTERS_PER_TOKEN = 8
+"""A token made by `#` or `##` counts once for this many characters, since each step can double its length."""
 _TOKENS_PER_CALL = 6
+"""What a macro's call counts for beyond its body, since even an empty macro takes time."""
 _SPACE = Token("other", "", GENERATED, spaced=True)
 
 
@@ -43,7 +44,7 @@ class Stream:
         self.ends_in_space = False
 
     def insert_space(self) -> None:
-        """Puts a space before the next token. Only `#` can tell."""
+        """Puts a space before the next token. The space shows only in a string that `#` makes."""
         for index in range(len(self.stack) - 1, -1, -1):
             if isinstance(token := self.stack[index], Token):
                 self.stack[index] = token._replace(spaced=True)
@@ -251,7 +252,7 @@ def _is_rest(macro: Macro, piece: Piece) -> bool:
 
 
 def _without_placeholders(tokens: list[Token], spaced: bool = False) -> list[Token]:
-    """Drops the empty operands, passing their spaces on. `spaced` puts one before them all."""
+    """Drops the empty operands, passing their spaces on. `spaced` puts a space before the first token."""
     result: list[Token] = []
     owed = spaced
     for token in tokens:

@@ -1,4 +1,4 @@
-"""What `__has_attribute` and `__has_builtin` admit to. Code that asks has a fallback for the rest."""
+"""Names for which `__has_attribute` and `__has_builtin` hold. Code that asks has a fallback for others."""
 
 _ATTRIBUTES = """
     aligned always_inline cold const deprecated fallthrough format hot malloc may_alias noinline nonnull

@@ -54,7 +54,7 @@ class File(NamedTuple):
 
 
 AlreadyRead = dict[tuple[str, bytes], list[Block]]
-"""By identity and content. The units of a program share it, so that a place in a header has one span."""
+"""Split files, by identity and content. A program's units share them, so a place in a header has one span."""
 
 
 def header_name(user: Token, tokens: list[Token]) -> HeaderName:
@@ -77,7 +77,7 @@ def _blocks(name: str, data: bytes) -> list[Block]:
     return split(SourceFile(name, decode(data, name)))
 
 
-# Each file of a program includes the same few.
+# Each file of a program includes the same few standard headers.
 _standard_blocks = cache(_blocks)
 
 

@@ -35,7 +35,7 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE | re.DOTALL,
 )
-# It holds no comments and no escapes, and counts as a string.
+# A header's name holds no comments and no escapes, and counts as a string.
 _HEADER_NAME = re.compile(rf"""{_BLANKS}("[^"\n]*"|<[^>\n]*>)""", re.DOTALL)
 _KINDS: dict[int, TokenKind] = {
     1: "string",

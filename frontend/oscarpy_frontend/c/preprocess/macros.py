@@ -18,7 +18,7 @@ class Piece(NamedTuple):
     parameter: int | None = None
     optional: tuple[Piece, ...] | None = None
     quoted: bool = False
-    """It follows `#`."""
+    """Whether the operand follows `#`."""
     joins_previous: bool = False
     joins_next: bool = False
 

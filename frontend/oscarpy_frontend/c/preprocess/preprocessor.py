@@ -105,7 +105,7 @@ class _Preprocessor:
         return output
 
     def noted(self, tokens: list[Token], with_names: bool) -> Iterator[Token]:
-        """Notes each of the system's constants, unless it can keep its name."""
+        """The tokens, noting each system constant that became a number. `with_names` keeps its name."""
         constants = system_constants()
         for token in tokens:
             if token.macro and token.macro in constants and token.kind == "number":
@@ -303,7 +303,7 @@ def _truth(place: Token, value: bool) -> list[Token]:
 
 
 def _is_ours(*macros: Macro) -> bool:
-    """Whether a standard header defines one of them, so that its spelling is no business of the user's."""
+    """Whether a standard header defines one of the macros, so that its spelling is not the user's concern."""
     return any(macro.span.file.name.endswith(".h>") for macro in macros)
 
 

@@ -41,8 +41,8 @@ def item(statement: ir.Statement) -> Item:
 
 def free_exits(items: Iterable[Item]) -> Counter[ir.Label]:
     total: Counter[ir.Label] = Counter()
-    for each in items:
-        for label, count in each.exits.items():
+    for entry in items:
+        for label, count in entry.exits.items():
             total[label] = total.get(label, 0) + count
     return total
 
@@ -52,7 +52,7 @@ def arrange(segments: list[Segment]) -> list[Item]:
     end = Segment(ir.Label("end"), [])
     for segment, following in pairwise([*segments, end]):
         items = [*segment.items, item(ir.Exit(following.label))]
-        last = next(index for index, each in enumerate(items) if _ends_flow(each.statement))
+        last = next(index for index, entry in enumerate(items) if _ends_flow(entry.statement))
         segment.items = items[: last + 1]
     return _region(segments, segments[0], end)
 
@@ -64,7 +64,7 @@ def _ends_flow(statement: ir.Statement) -> bool:
 
 
 def _region(segments: list[Segment], entry: Segment, end: Segment) -> list[Item]:
-    """No segment falls through, and none jumps to the entry."""
+    """The segments as structured code. No segment falls through, and none jumps to the entry."""
     import networkx  # Slow to import, and most programs have no goto.
 
     position = {segment.label: index for index, segment in enumerate(segments)}
@@ -93,7 +93,7 @@ def _region(segments: list[Segment], entry: Segment, end: Segment) -> list[Item]
 def _loop(cycle: list[Segment], entries: list[Segment], earlier: list[Segment]) -> Segment:
     """The cycle as one segment. If it has several entries, the earlier segments are made to choose one."""
     again = Segment(ir.Label("continue"), [])
-    # The first in source order is the target of a backward jump, so it has a label of the user's.
+    # The first segment in source order is the target of a backward jump, so it has a label of the user's.
     pattern = next(segment.loop for segment in cycle if segment.loop)
     head, span = entries[0], pattern.span
     if len(entries) == 1:
@@ -114,7 +114,7 @@ def _loop(cycle: list[Segment], entries: list[Segment], earlier: list[Segment]) 
         _redirect(earlier, {label: (choice, head.label) for label, choice in choices.items()})
         cycle = [head, *cycle]
     body = _region(cycle, head, again)
-    loop = replace(pattern, label=ir.Label("loop"), body=tuple(each.statement for each in body))
+    loop = replace(pattern, label=ir.Label("loop"), body=tuple(entry.statement for entry in body))
     return Segment(head.label, [Item(loop, free_exits(body))])
 
 
@@ -129,9 +129,9 @@ def _redirect(segments: list[Segment], jumps: Mapping[ir.Label, tuple[ir.Assign 
 
     for segment in segments:
         items: list[Item] = []
-        for each in segment.items:
-            untouched = jumps.keys().isdisjoint(each.exits)
-            items += [each] if untouched else map(item, walk.transform((each.statement,), change))
+        for old in segment.items:
+            untouched = jumps.keys().isdisjoint(old.exits)
+            items += [old] if untouched else map(item, walk.transform((old.statement,), change))
         segment.items = items
 
 
@@ -155,7 +155,7 @@ def _nested(segments: list[Segment]) -> list[Item]:
 
 def _fall_into(label: ir.Label, items: list[Item]) -> bool:
     """Drops a last jump to the code that follows anyway, and says whether there was one."""
-    match [each.statement for each in items[-2:]]:
+    match [entry.statement for entry in items[-2:]]:
         case [*_, ir.Exit(target)] if target is label:
             items.pop()
         case [ir.If(condition, (ir.Exit(target),), ()) as test, ir.Exit() as other] if target is label:
@@ -170,8 +170,11 @@ def _enclosed(label: ir.Label, items: list[Item]) -> Item:
     del exits[label]
     if len(items) == 1 and isinstance(first, ir.Loop) and not _is_left(first):
         return Item(replace(first, label=label), exits)
-    return Item(ir.Block(label, tuple(each.statement for each in items), span=first.span), exits)
+    return Item(ir.Block(label, tuple(entry.statement for entry in items), span=first.span), exits)
 
 
 def _is_left(loop: ir.Loop) -> bool:
-    return any(isinstance(each, ir.Exit) and each.label is loop.label for each in walk.statements(loop.body))
+    return any(
+        isinstance(statement, ir.Exit) and statement.label is loop.label
+        for statement in walk.statements(loop.body)
+    )

@@ -1,4 +1,4 @@
-"""GNU builtins, and the library functions that the IR has its own words for."""
+"""GNU builtins, and the library functions that become IR nodes instead of calls."""
 
 from __future__ import annotations
 
@@ -160,7 +160,7 @@ LIBRARY: dict[str, Builtin] = {
     "memset": _memory(build.fill),
     "alloca": Builtin((t.LONG,), partial(_call, "__builtin_alloca", t.VOID_POINTER)),
 }
-"""These apply under their plain names too, unless the program defines a function of that name."""
+"""Builtins that apply without the prefix too, unless the program defines a function of that name."""
 
 PREFIXED: dict[str, Builtin] = {
     **LIBRARY,

@@ -93,7 +93,7 @@ def _call(context: Context, node: c.Call, callee: ir.Expression, type: t.Functio
     given = tuple(value.type for value in values)
     called = signature(result, given if type.parameters is None else type.parameters, type.variadic, span)
     if isinstance(callee, ir.FunctionAddress) and any(
-        isinstance(each, t.Record) for each in (result, *given)
+        isinstance(passed, t.Record) for passed in (result, *given)
     ):
         context.program.record_calls.setdefault(callee.name, span)
     arguments = tuple(value.expression for value in values)
@@ -107,7 +107,7 @@ def _call(context: Context, node: c.Call, callee: ir.Expression, type: t.Functio
 
 
 def _arguments(context: Context, node: c.Call, type: t.Function) -> list[Value]:
-    """C leaves their order open. They are evaluated last to first, as by gcc on x86-64."""
+    """C leaves the order of arguments open. They are evaluated last to first, as by gcc on x86-64."""
     parameters, count = type.parameters or (), len(node.arguments)
     if count < len(parameters) or (
         count > len(parameters) and type.parameters is not None and not type.variadic
@@ -121,7 +121,8 @@ def _arguments(context: Context, node: c.Call, type: t.Function) -> list[Value]:
             value = context.value(node.arguments[position])
         if code:
             values[held:] = [
-                context.held(each) if walk.has_load(each.expression) else each for each in values[held:]
+                context.held(earlier) if walk.has_load(earlier.expression) else earlier
+                for earlier in values[held:]
             ]
             held = len(values)
             context.code += code

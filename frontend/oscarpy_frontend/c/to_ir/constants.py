@@ -1,4 +1,4 @@
-"""Evaluates the initialisers of static objects, which must fold further than code that can wait to run."""
+"""Evaluates the initialisers of static objects, which must fold even what `fold` leaves for run time."""
 
 from __future__ import annotations
 
@@ -35,11 +35,11 @@ def read(program: Program, address: ir.Expression, size: int) -> ir.Initializer 
     if not content or not 0 <= first <= (start.target.size or 0) - size:
         return None
     relocations = tuple(
-        ir.Relocation(each.offset - first, each.target, each.addend)
-        for each in content.relocations
-        if first - POINTER.size < each.offset < first + size
+        ir.Relocation(relocation.offset - first, relocation.target, relocation.addend)
+        for relocation in content.relocations
+        if first - POINTER.size < relocation.offset < first + size
     )
-    if any(not 0 <= each.offset <= size - POINTER.size for each in relocations):
+    if any(not 0 <= relocation.offset <= size - POINTER.size for relocation in relocations):
         return None
     return ir.Initializer(content.data[first : first + size], relocations)
 

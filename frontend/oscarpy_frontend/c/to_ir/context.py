@@ -36,7 +36,7 @@ class Static:
 
 
 Symbol = Typedef | Static | Place | Value
-"""A place is an automatic object, and a value an enumerator."""
+"""A `Place` is an automatic object, and a `Value` an enumerator."""
 
 
 @dataclass
@@ -83,7 +83,7 @@ class Frame:
 
 
 class Recursion(NamedTuple):
-    """Types, expressions and statements contain one another. This is how the earlier reach the later."""
+    """Types, expressions and statements contain one another. These let their modules call without a cycle."""
 
     operand: Callable[[Context, c.Expression], Operand]
     value: Callable[[Context, c.Expression], Value]
@@ -99,7 +99,7 @@ class Context:
         self.recursion = recursion
         self.scopes = [Scope()]
         self.linked: dict[str, Static] = {}
-        """What has linkage, in whichever scope it was declared."""
+        """The functions and objects that have linkage, in whichever scope they were declared."""
         self.tentative: list[Static] = []
         self.frame: Frame | None = None
         self.code: Code = []
@@ -118,7 +118,7 @@ class Context:
         return self.recursion.value(self, node)
 
     def number(self, node: c.Expression) -> Value:
-        """A value in which the system's constants are numbers, so that it folds if C says that it does."""
+        """The value of `node` with the system's constants as numbers, so that it folds where C says so."""
         outer, self.needs_numbers = self.needs_numbers, True
         value = self.value(node)
         self.needs_numbers = outer
@@ -177,7 +177,7 @@ class Context:
         self.code.append(statement)
 
     def assign(self, variable: ir.Variable, expression: ir.Expression, span: Span) -> None:
-        """A call's result goes straight to the variable."""
+        """Emits an assignment. If the value is the result of the call just emitted, that call assigns it."""
         match self.code[-1:], expression:
             case [ir.Call(result) as call], ir.Read(read) if result is read and read.temporary:
                 self.code[-1] = replace(call, result=variable)
@@ -185,7 +185,7 @@ class Context:
                 self.emit(ir.Assign(variable, expression, span=span))
 
     def hold(self, expression: ir.Expression) -> ir.Expression:
-        """The present value of the expression, safe from later side effects, as a temporary already is."""
+        """The expression's present value, in a temporary if later side effects could change it."""
         if isinstance(expression, ir.Constant | ir.Address | ir.FunctionAddress):
             return expression
         if isinstance(expression, ir.Read) and expression.variable.temporary:

@@ -41,7 +41,7 @@ def declare(context: Context, node: c.Declaration) -> None:
 
 
 def storage_class(specifiers: c.Specifiers) -> str:
-    """Empty if there is none."""
+    """The storage class, such as `static`; empty if there is none."""
     classes = sorted(specifiers.modifiers & _STORAGE_CLASSES)
     if len(classes) > 1:
         raise SourceError(specifiers.span, f"nothing can be both '{classes[0]}' and '{classes[1]}'")

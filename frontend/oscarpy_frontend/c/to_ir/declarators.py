@@ -37,8 +37,9 @@ _SPELLINGS |= {"void": t.VOID, "__builtin_va_list": t.VA_LIST}
 _BASIC_TYPES = {tuple(sorted(spelling.split())): type for spelling, type in _SPELLINGS.items()}
 
 _GREATEST_ALIGNMENT = 16
+"""What `aligned` without an operand asks for: the alignment of `long double`."""
 _REPEATED_NODES = 16
-"""The largest variable length that is written out at each use, not held in a temporary."""
+"""The most nodes of an array's variable length that are repeated at each use. More go in a temporary."""
 
 
 class Parameter(NamedTuple):
@@ -102,7 +103,11 @@ def function_type(result: t.CType, node: c.FunctionOf, parameters: Sequence[Para
 def bind_parameters(context: Context, node: c.FunctionOf) -> list[Parameter]:
     """Declares the parameters in the current scope, as variables for later lengths to use."""
     listed = {name.text: name for name in node.names or ()}
-    declared = {each.declarator.identifier.text for each in node.parameters if each.declarator.identifier}
+    declared = {
+        parameter.declarator.identifier.text
+        for parameter in node.parameters
+        if parameter.declarator.identifier
+    }
     parameters = [
         _parameter(context, name, t.INT, name.span) for name in listed.values() if name.text not in declared
     ]
@@ -123,7 +128,7 @@ def bind_parameters(context: Context, node: c.FunctionOf) -> list[Parameter]:
 
 
 def requested_alignment(context: Context, attributes: Iterable[c.Attribute]) -> int:
-    """0 if the attributes ask for none."""
+    """The greatest alignment that the attributes ask for; 0 if they ask for none."""
     greatest = 0
     for attribute in attributes:
         operand, span = attribute.operand, attribute.span

@@ -21,7 +21,7 @@ from oscarpy_frontend.ir.types import POINTER
 
 
 def define(context: Context, node: c.FunctionDefinition, wanted: bool) -> None:
-    """A function that is not wanted is only declared."""
+    """Declares the function, and translates its body if it is `wanted`."""
     *outer, header = node.declarator.derivations
     assert isinstance(header, c.FunctionOf)
     result = declarators.derived(context, declarators.specified(context, node.specifiers), outer)
@@ -56,7 +56,11 @@ def define(context: Context, node: c.FunctionDefinition, wanted: bool) -> None:
         called,
         body,
         not (symbol.entity.internal or only_inline),
-        {each.variable: pointee for each in parameters if (pointee := _pointee(each, variables))},
+        {
+            parameter.variable: pointee
+            for parameter in parameters
+            if (pointee := _pointee(parameter, variables))
+        },
         node.span,
         t.is_boolean(result),
     )

@@ -94,7 +94,7 @@ class _Matcher:
         """The field that each union was last given."""
 
     def whole(self, part: t.Field, node: c.Initializer) -> int:
-        """Initialises a part with braces of its own, or the object. Gives an array's number of elements."""
+        """Initialises the whole object, or a part that has braces of its own. Gives an array's length."""
         if isinstance(node, c.Braces) and len(node.entries) == 1 and not node.entries[0].designators:
             inner = node.entries[0].value
             if _is_string_for(part.type, inner):
@@ -131,7 +131,7 @@ class _Matcher:
         return length
 
     def next(self, stack: list[_Cursor], node: c.Initializer) -> bool:
-        """Gives the entry to the next part, opening aggregates until one takes it. Excess is ignored."""
+        """Gives the entry to the next part, opening aggregates until one takes it. False if none is left."""
         value = None
         while True:
             while stack[-1].exhausted:
@@ -228,7 +228,7 @@ class _Matcher:
         return text.length
 
     def evaluate(self, node: c.Expression) -> Value:
-        """Entries take effect from left to right."""
+        """The value of an entry. Entries take effect from left to right."""
         with self.context.capture() as code:
             value = self.context.value(node)
         if code and self.context.in_static_initializer:

@@ -1,6 +1,6 @@
 """Turns `goto` into blocks, loops and exits.
 
-Lowering writes a label as a mark, which is an empty block, and a `goto` as an exit that names the mark from
+A label arrives as a mark, which is an empty block, and a `goto` as an exit that names the mark from
 anywhere in the function. Here each statement that a jump enters from outside is opened up into its parent
 body, until every mark lies in a body that holds all its jumps. `arrange` then orders that body.
 """
@@ -53,7 +53,7 @@ def structure(body: ir.Body) -> ir.Body:
     for statement in walk.statements(body if missing else ()):
         if isinstance(statement, ir.Exit) and statement.label in missing:
             raise SourceError(statement.span, f"the label '{statement.label.name}' is not defined")
-    return walk.transform(tuple(each.statement for each in items), _unsealed)
+    return walk.transform(tuple(entry.statement for entry in items), _unsealed)
 
 
 def _is_sealed(statement: ir.Statement) -> bool:
@@ -66,7 +66,9 @@ def _unsealed(statement: ir.Statement) -> ir.Body:
 
 class _Structurer:
     def __init__(self, body: ir.Body) -> None:
-        self.jumps = Counter(each.label for each in walk.statements(body) if isinstance(each, ir.Exit))
+        self.jumps = Counter(
+            statement.label for statement in walk.statements(body) if isinstance(statement, ir.Exit)
+        )
         self.loops: dict[ir.Label, ir.Loop] = {}
         """The source loop that each of these labels heads, now that it is opened up."""
         self.targets = 0
@@ -78,19 +80,19 @@ class _Structurer:
             if isinstance(statement, ir.Block) and is_mark(statement):
                 items += [item(statement)] * (statement.label in self.jumps)
                 continue
-            inner = [self.opened(each) for each in walk.bodies(statement)]
+            inner = [self.opened(part) for part in walk.bodies(statement)]
             if entered := next(filter(None, map(self.entered_mark, inner)), None):
                 if _is_sealed(statement):
                     raise SourceError(entered.span, "a jump here enters the scope of a variable-length array")
                 items += self.flattened(statement, inner)
             else:
-                items += _rebuilt(statement, [self.closed(each) for each in inner])
+                items += _rebuilt(statement, [self.closed(part) for part in inner])
         return items
 
     def entered_mark(self, items: list[Item]) -> ir.Block | None:
         marks = _marks(items)
         inside = free_exits(items) if marks else Counter()
-        return next((each for each in marks if inside[each.label] < self.jumps[each.label]), None)
+        return next((target for target in marks if inside[target.label] < self.jumps[target.label]), None)
 
     def flattened(self, statement: ir.Statement, inner: list[list[Item]]) -> list[Item]:
         span = statement.span
@@ -109,29 +111,29 @@ class _Structurer:
         assert isinstance(statement, ir.Switch)
         cases = tuple(replace(case, body=(mark(ir.Label("case"), span),)) for case in statement.cases)
         *head, end = map(item, dispatched(replace(statement, cases=cases), ()))
-        arms = [each for case, arm in zip(cases, inner, strict=True) for each in (item(case.body[0]), *arm)]
+        arms = [entry for case, arm in zip(cases, inner, strict=True) for entry in (item(case.body[0]), *arm)]
         return [*head, *arms, end]
 
     def closed(self, items: list[Item]) -> list[Item]:
-        """The items with their marks resolved, given that all jumps to those are among them."""
+        """The items with their marks resolved, given that the items hold all jumps to those marks."""
         marks = _marks(items)
         if not marks:
             return items
         self.targets += len(marks)
         if self.targets > limits.LABELS:
             raise SourceError(marks[-1].span, f"the function jumps to more than {limits.LABELS} places")
-        labels = {each.label for each in marks}
+        labels = {target.label for target in marks}
         # A jump may pass over a declaration, and still use its storage.
-        declares = [each for each in items if isinstance(each.statement, ir.Declare)]
+        declares = [entry for entry in items if isinstance(entry.statement, ir.Declare)]
         segments = [Segment(ir.Label("start"), [])]
-        for each in items:
-            statement = each.statement
+        for entry in items:
+            statement = entry.statement
             if isinstance(statement, ir.Block) and is_mark(statement):
                 goto_loop = ir.Loop(statement.label, (), "goto", statement.label.name, span=statement.span)
                 segments.append(Segment(statement.label, [], self.loops.get(statement.label, goto_loop)))
             elif not isinstance(statement, ir.Declare):
-                segments[-1].items.append(each)
-                if not labels.isdisjoint(each.exits):
+                segments[-1].items.append(entry)
+                if not labels.isdisjoint(entry.exits):
                     segments.append(Segment(ir.Label("after"), []))
         arranged = arrange(segments)
         # Unreachable code is gone, and its jumps with it.
@@ -141,17 +143,21 @@ class _Structurer:
 
 def _marks(items: list[Item]) -> list[ir.Block]:
     return [
-        each.statement for each in items if isinstance(each.statement, ir.Block) and is_mark(each.statement)
+        entry.statement
+        for entry in items
+        if isinstance(entry.statement, ir.Block) and is_mark(entry.statement)
     ]
 
 
 def _rebuilt(statement: ir.Statement, inner: list[list[Item]]) -> list[Item]:
     if not inner:
         return [item(statement)]
-    exits = free_exits(each for items in inner for each in items)
+    exits = free_exits(entry for items in inner for entry in items)
     if isinstance(statement, ir.Block) and not _is_sealed(statement) and statement.label not in exits:
         return inner[0]
     if isinstance(statement, ir.Block | ir.Loop):
         del exits[statement.label]
     bodies = iter(inner)
-    return [Item(walk.map_bodies(statement, lambda _: tuple(each.statement for each in next(bodies))), exits)]
+    return [
+        Item(walk.map_bodies(statement, lambda _: tuple(entry.statement for entry in next(bodies))), exits)
+    ]

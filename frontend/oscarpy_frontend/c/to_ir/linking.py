@@ -33,7 +33,7 @@ class Entity:
     known: ir.Constant | None = None
     first_use: Span | None = None
     storage: ir.Storage | None = None
-    """What code refers to. Linking replaces it if later declarations say more."""
+    """The storage that code refers to. Linking replaces it if later declarations say more."""
 
     def described(self) -> ir.Storage:
         return ir.Storage(self.name, self.size, self.alignment, True, self.constant, self.span)
@@ -49,7 +49,7 @@ class Entity:
 class Program:
     def __init__(self, defined: frozenset[str], reserved: frozenset[str]) -> None:
         self.defined = defined
-        """The functions that some file defines for all."""
+        """The functions that some file defines with external linkage."""
         self.functions: dict[str, ir.Function] = {}
         self.record_calls: dict[str, Span] = {}
         """Where each function is first called with a struct or union as an argument or result."""
@@ -148,7 +148,7 @@ def _with_storage(function: ir.Function, replaced: Mapping[ir.Storage, ir.Storag
 
 
 def _with_agreeing_calls(function: ir.Function, functions: Mapping[str, ir.Function]) -> ir.Function:
-    """Without a prototype a call may differ from the definition in ways that registers would hide."""
+    """Adapts calls without a prototype to the callee's signature, as registers would in native code."""
     adapted: dict[ir.Statement, list[ir.Statement]] = {}
     for call in walk.statements(function.body):
         if isinstance(call, ir.Call) and isinstance(call.callee, ir.FunctionAddress):

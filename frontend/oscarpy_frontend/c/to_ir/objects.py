@@ -19,7 +19,7 @@ from oscarpy_frontend.ir.types import POINTER
 from oscarpy_frontend.source import Span
 
 _MOST_STORES = 16
-"""An automatic object with more constant pieces than this is copied from a static image."""
+"""The most constant pieces that are stored one by one. An object with more is copied from a static image."""
 
 
 def string(context: Context, text: Text, span: Span) -> Place:
@@ -29,7 +29,7 @@ def string(context: Context, text: Text, span: Span) -> Place:
 
 
 def define_static(context: Context, entity: Entity, type: t.CType, node: c.Initializer) -> t.CType:
-    """Gives the type, completed by the initialiser."""
+    """Sets the entity's initial contents, and gives its type, completed by the initialiser."""
     outer, context.in_static_initializer = context.in_static_initializer, True
     with context.body():
         found = contents(context, type, node)
@@ -42,7 +42,7 @@ def define_static(context: Context, entity: Entity, type: t.CType, node: c.Initi
 
 
 def known_value(found: Contents) -> ir.Constant | None:
-    """The value that a const number has for good."""
+    """The value of a const number whose initialiser is constant."""
     if found.type.const and not found.type.volatile and isinstance(found.type, t.Arithmetic):
         content = found.pieces[-1].content
         return content if isinstance(content, ir.Constant) else None
@@ -105,8 +105,10 @@ def _image(program: Program, pieces: list[Piece]) -> ir.Initializer:
             old, field = int.from_bytes(data[start:end], "little"), int.from_bytes(new, "little")
             new = (old & ~mask | field << bits.shift & mask).to_bytes(piece.size, "little")
         data[start:end] = new
-        for each in content.relocations:
-            relocations[start + each.offset] = ir.Relocation(start + each.offset, each.target, each.addend)
+        for relocation in content.relocations:
+            relocations[start + relocation.offset] = ir.Relocation(
+                start + relocation.offset, relocation.target, relocation.addend
+            )
     return ir.Initializer(bytes(data), tuple(relocations[offset] for offset in sorted(relocations)))
 
 

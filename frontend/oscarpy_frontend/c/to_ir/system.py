@@ -13,7 +13,7 @@ from oscarpy_frontend.ir import nodes as ir
 
 
 def constant(context: Context, name: str, number: Value) -> Value:
-    """A load of the constant or, where C needs that, its number."""
+    """A load of the system's constant, or its number where C needs a constant expression."""
     if context.needs_numbers or context.in_static_initializer:
         context.program.assumed.add(system_constants()[name])
         return number
@@ -25,7 +25,7 @@ def constant(context: Context, name: str, number: Value) -> Value:
 
 
 def structs(type: t.CType) -> tuple[Struct, ...]:
-    """Those of the shipped headers to which the type leads."""
+    """The structs of the shipped headers to which the type leads."""
     found, seen, pending = [], set[t.Layout](), [type]
     while pending:
         match pending.pop():

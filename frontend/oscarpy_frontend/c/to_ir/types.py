@@ -65,7 +65,7 @@ class VariableLength(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Array(_Type):
-    """Its qualifiers are those of its element."""
+    """An array, whose qualifiers are those of its element."""
 
     element: CType
     length: int | VariableLength | None
@@ -108,7 +108,7 @@ class Layout:
     alignment: int = 1
     fields: list[Field] = field(default_factory=list)
     paths: dict[str, tuple[int, ...]] = field(default_factory=dict)
-    """For each member, the positions of the fields that lead to it through anonymous ones."""
+    """For each member, the positions of the fields that lead to it through anonymous structs or unions."""
     header: str | None = None
     """The shipped header that defines it, if one does."""
 

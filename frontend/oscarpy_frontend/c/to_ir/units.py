@@ -35,7 +35,7 @@ def to_ir(units: Sequence[Unit]) -> Linked:
     for unit in units:
         static = set(_declared(unit, static=True))
         defined |= _definitions(unit).keys() - static
-        reserved |= set(_declared(unit, static=False)).union(*(each.uses for each in unit)) - static
+        reserved |= set(_declared(unit, static=False)).union(*(external.uses for external in unit)) - static
     program = Program(frozenset(defined), frozenset(reserved))
     structs = {}
     for unit in units:
@@ -75,14 +75,18 @@ def _library() -> Mapping[str, t.Function]:
 
 
 def _definitions(unit: Unit) -> dict[str, c.External]:
-    return {each.item.identifier.text: each for each in unit if isinstance(each.item, c.FunctionDefinition)}
+    return {
+        external.item.identifier.text: external
+        for external in unit
+        if isinstance(external.item, c.FunctionDefinition)
+    }
 
 
 def _declared(unit: Unit, static: bool) -> Iterator[str]:
     for item, _ in unit:
         if not isinstance(item, c.StaticAssert) and ("static" in item.specifiers.modifiers) == static:
             declarators = item.declarators if isinstance(item, c.Declaration) else [item.declarator]
-            yield from (each.identifier.text for each in declarators if each.identifier)
+            yield from (declarator.identifier.text for declarator in declarators if declarator.identifier)
 
 
 def _is_optional(item: object) -> bool:

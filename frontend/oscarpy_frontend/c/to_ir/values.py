@@ -68,7 +68,7 @@ def truth(value: Value) -> ir.Expression:
 
 
 def convert(value: Value, type: t.CType) -> Value:
-    """As by a cast. Assignment allows as much, since old code mixes pointers and integers freely."""
+    """Converts as a cast does. Assignment allows as much, since old code mixes pointers and integers."""
     source, span = value.type, value.span
     if source is type:
         return value
