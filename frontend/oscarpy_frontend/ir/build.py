@@ -45,7 +45,7 @@ def convert(operand: Operand, type: Type) -> ir.Expression:
 
 
 def _alike(left: Operand, right: Operand) -> tuple[ir.Expression, ir.Expression]:
-    """Both in the type of the left, or of the right if the left is a Python integer."""
+    """Both operands in the type of the left one, or of the right one if the left is a Python integer."""
     type = expression(right if isinstance(left, int) else left).type
     return convert(left, type), convert(right, type)
 

@@ -18,14 +18,14 @@ class Cloner:
     """
 
     reads: Mapping[ir.Variable, ir.Expression] = field(default_factory=dict)
-    """What stands, as it is, for each read of these variables."""
+    """The expression that replaces each read of these variables. It is not cloned in turn."""
     addresses: Mapping[ir.Storage, ir.Expression] = field(default_factory=dict)
-    """What stands, as it is, for the address of this storage."""
+    """The expression that replaces the address of this storage. It is not cloned in turn."""
     variables: dict[ir.Variable, ir.Variable] = field(default_factory=dict)
     labels: dict[ir.Label, ir.Label] = field(default_factory=dict)
     storage: dict[ir.Storage, ir.Storage] = field(default_factory=dict)
     renews: bool = True
-    """Whether the other variables get fresh ones in the copy."""
+    """Whether the copy gets a fresh variable for each one that is not in `variables`."""
 
     def variable(self, old: ir.Variable) -> ir.Variable:
         if old not in self.variables:

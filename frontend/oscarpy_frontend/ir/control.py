@@ -1,4 +1,4 @@
-"""Turns exits into structure where that copies nothing, and flattens the blocks that are left without one."""
+"""Turns exits into branches where that copies no code, and flattens the blocks that no exit then leaves."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
 
 _ADDED_NESTING = 32
-"""A longer run of guards, each of which would nest the rest one level deeper, keeps its exits."""
+"""The levels of nesting that turning guards into branches may add. Guards past that keep their exits."""
 
 
 def simplify_control(body: ir.Body) -> ir.Body:
@@ -49,7 +49,7 @@ class _Control:
                 return (walk.map_bodies(old, lambda arm: self.body(arm, ends, room)),)
             case ir.Block(label, _, inlined):
                 body = self.body(old.body, ends | {label}, room)
-                loops = inlined and any(isinstance(each, ir.Loop) for each in walk.statements(body))
+                loops = inlined and any(isinstance(statement, ir.Loop) for statement in walk.statements(body))
                 return (replace(old, body=body),) if loops or self._exits[label] else body
             case ir.Loop(label):
                 outer = self._instead
@@ -61,7 +61,7 @@ class _Control:
 
 
 def _exit_after(following: ir.Statement, ends: frozenset[ir.Label]) -> frozenset[ir.Label]:
-    """The ends of a statement that only a needless exit follows."""
+    """The `ends` for the statement before `following`: the same, if `following` is only an exit to one."""
     return ends if isinstance(following, ir.Exit) and following.label in ends else frozenset()
 
 

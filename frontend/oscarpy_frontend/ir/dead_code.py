@@ -1,8 +1,8 @@
 """Removes assignments whose value is never read, and declarations of storage that is never named.
 
-A load into a variable of the source stays even so, since a bounds check should see it. Sets of variables are
-bit masks. A first pass ignores back edges; in the second, what is live at the end of a loop's body is at most
-what the first found at its head, with what is live at the head of the loop round it.
+A load into a variable that the source names always stays, since a bounds check should see it. Sets of
+variables are bit masks. A first pass ignores back edges. In the second, what is live at the end of a loop's
+body is at most what the first pass found live at the heads of that loop and of the loops round it.
 """
 
 from __future__ import annotations

@@ -32,7 +32,7 @@ _FLOAT_PRECISION = 24
 
 
 def fold(expression: ir.Expression) -> ir.Expression:
-    """A simpler equal of a node whose operands are folded already; the same object if there is none."""
+    """A simpler equivalent of a node whose operands are folded already; the same object if there is none."""
     match expression:
         case ir.Binary():
             return _fold_binary(expression)

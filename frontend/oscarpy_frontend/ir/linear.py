@@ -39,7 +39,7 @@ class Linear(Generic[Atom]):
 
     @staticmethod
     def _in_order(parts: Iterable[tuple[Atom, int]]) -> tuple[tuple[Atom, int], ...]:
-        """As they first appeared. A subclass that sorts them makes `a + b` equal to `b + a`."""
+        """The parts in order of first appearance. A subclass that sorts them makes `a + b` equal `b + a`."""
         return tuple(parts)
 
     def plus_parts(self, parts: Iterable[tuple[Atom, int]], offset: int = 0) -> Self:

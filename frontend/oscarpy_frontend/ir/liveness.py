@@ -14,17 +14,17 @@ class _Flow:
     """Sets of variables, as bits."""
 
     exposed: int
-    """May be read before they are assigned."""
+    """The variables that may be read before they are assigned."""
     assigned: int
     killed: Mapping[ir.Label | None, int]
-    """Assigned on every path to each way out. None is the way to the next statement."""
+    """For each way out, the variables assigned on every path to it. None is the way to the next statement."""
 
 
 _NOTHING = _Flow(0, 0, {None: 0})
 
 
 class Liveness:
-    """Every list that it gives is in the order of first mention in the function."""
+    """The liveness of one function's variables. Every list is in the order of their first mention."""
 
     def __init__(self, function: ir.Function) -> None:
         self._bits: dict[ir.Variable, int] = {}
@@ -46,17 +46,21 @@ class Liveness:
         return self._members(self._sequence(body).killed.get(None, 0))
 
     def perhaps_fresh(self, body: ir.Body) -> list[ir.Variable]:
-        """The exposed variables that are assigned before they are updated, or read outside an `if`."""
+        """The exposed variables that may yet get a fresh value in each run of `body`.
+
+        In source order, such a variable is assigned, without being read, before any statement updates it or
+        reads it outside an `if`.
+        """
         whole = self._sequence(body)
         undecided, found = whole.exposed & whole.assigned, 0
-        pending = [(each, False) for each in reversed(body)]
+        pending = [(statement, False) for statement in reversed(body)]
         while pending and undecided:
             statement, guarded = pending.pop()
             reads, written = self._read_by(statement), self._bit(target(statement))
             found |= undecided & written & ~reads
             undecided &= ~(written | (0 if guarded else reads))
-            inner = [each for part in bodies(statement) for each in part]
-            pending += ((each, guarded or isinstance(statement, ir.If)) for each in reversed(inner))
+            inner = [nested for part in bodies(statement) for nested in part]
+            pending += ((nested, guarded or isinstance(statement, ir.If)) for nested in reversed(inner))
         return self._members(found)
 
     def is_live_after(self, variable: ir.Variable, statement: ir.Statement) -> bool:

@@ -22,7 +22,7 @@ class Variable:
     type: Type
     span: Span = GENERATED
     temporary: bool = False
-    """Made by the compiler, so its name means nothing to the user."""
+    """Whether the compiler made the variable, so that its name means nothing to the user."""
     boolean: bool = False
     """A parameter that is declared `_Bool`: a u8 for which the caller must pass 0 or 1."""
 
@@ -235,7 +235,7 @@ class Fill(_Statement):
 class Declare(_Statement):
     """Starts a new life of automatic storage, with unknown contents, until the enclosing body ends.
 
-    Each automatic storage has one. `size`, an i64, is given for a variable-length array alone.
+    Each automatic storage has one `Declare`. `size`, an i64, is given only for a variable-length array.
     """
 
     storage: Storage

@@ -17,12 +17,12 @@ State = TypeVar("State")
 Condition = TypeVar("Condition")
 
 RETURN = ir.Label("return")
-"""Where a path that returns exits to."""
+"""The label to which a returning path exits."""
 
 
 @dataclass(frozen=True)
 class End(Generic[State]):
-    """Where one path has got to: the next statement, or the end of `exit`."""
+    """Where one path has got to: the next statement, or the end of the statement labelled `exit`."""
 
     state: State
     exit: ir.Label | None = None
@@ -72,7 +72,7 @@ class PathFollower(ABC, Generic[State, Condition]):
         return self.execute(state, statement)
 
     def land(self, paths: Tree[State, Condition], label: ir.Label) -> Tree[State, Condition]:
-        """The paths at the end of `label`, where those that exit to it meet those that did not exit."""
+        """The paths at the end of the block `label`, where those that exit from it meet the others."""
         if isinstance(paths, Fork):
             return self.join(paths.condition, self.land(paths.then, label), self.land(paths.otherwise, label))
         return End(paths.state) if paths.exit is label else paths
@@ -80,7 +80,7 @@ class PathFollower(ABC, Generic[State, Condition]):
     def join(
         self, condition: Condition, then: Tree[State, Condition], otherwise: Tree[State, Condition]
     ) -> Tree[State, Condition]:
-        """One path, if both go on from one place and their states can be merged."""
+        """One path, if both paths go on from the same place and their states can be merged; else a fork."""
         if isinstance(then, End) and isinstance(otherwise, End) and then.exit is otherwise.exit:
             merged = self.merge(condition, then.state, otherwise.state)
             if merged is not None:

@@ -24,7 +24,9 @@ def print_module(module: ir.Module) -> str:
 
 def print_function(function: ir.Function) -> str:
     printer = _Printer()
-    parameters = [printer.parameter(each, function.pointees.get(each)) for each in function.parameters]
+    parameters = [
+        printer.parameter(parameter, function.pointees.get(parameter)) for parameter in function.parameters
+    ]
     listed = ", ".join(parameters + ["..."] * function.signature.variadic)
     linkage = "" if function.exported else "static "
     head = f"{linkage}{function.signature.result or 'void'} {function.name}({listed})"
@@ -45,9 +47,11 @@ def print_expression(expression: ir.Expression) -> str:
 
 def _global(storage: ir.Storage, content: ir.Initializer) -> str:
     parts = [repr(content.data)[1:]] * any(content.data)
-    for each in content.relocations:
-        name = each.target if isinstance(each.target, str) else each.target.name
-        parts.append(f"[{each.offset}] = &{name}" + (f" + {each.addend}" if each.addend else ""))
+    for relocation in content.relocations:
+        name = relocation.target if isinstance(relocation.target, str) else relocation.target.name
+        parts.append(
+            f"[{relocation.offset}] = &{name}" + (f" + {relocation.addend}" if relocation.addend else "")
+        )
     value = f" = {{{', '.join(parts)}}}" if parts else ""
     return (
         f"{'const ' * storage.constant}byte {storage.name}[{storage.size}] align {storage.alignment}{value};"

@@ -17,11 +17,17 @@ from oscarpy_frontend.ir.paths import RETURN, End, PathFollower, Tree
 Values = dict[ir.Variable, ir.Expression]
 
 _MOST_STATEMENTS = 24
-"""More would take in larger code, at the price of compile time and of larger expressions."""
+"""The most statements that are turned into selects. More would cost compile time and larger expressions."""
 _MOST_GROWTH = 200
-"""In nodes. Substitution can double an expression at every statement."""
+"""The nodes that substitution may add to an expression, which can double at each statement.
+
+Code that needs more keeps its branches.
+"""
 _MOST_STEPS_TO_RETURN = 64
-"""Statements on all of a function's paths together. Each branch can double the number of paths."""
+"""The statements followed on all of a function's paths together, whose number each branch can double.
+
+A function that needs more is not turned into an expression.
+"""
 
 
 def substitute(expression: ir.Expression, values: Values, simplify: walk.Rewrite = fold) -> ir.Expression:
@@ -33,7 +39,10 @@ def substitute(expression: ir.Expression, values: Values, simplify: walk.Rewrite
 
 
 def assigned_values(statement: ir.Statement, values: Values, simplify: walk.Rewrite = fold) -> Values | None:
-    """The variables that the statement changes, given `values`; None if it does more, or is not small."""
+    """The new value of each variable that the statement changes, given the earlier `values`.
+
+    None if the statement does more than assign variables, or is not small.
+    """
     if not _only_assigns((statement,), ir.Switch) or walk.exits([statement]):
         return None
     after = _Converter(simplify).run((statement,), values)
@@ -54,12 +63,12 @@ def returned_value(function: ir.Function) -> ir.Expression | None:
 
 
 def has_more_nodes(expression: ir.Expression, count: int) -> bool:
-    """Looks at no more nodes than it must, since an expression that shares its operands may be huge."""
+    """Whether there are over `count` nodes. It stops there, since shared operands can make a tree huge."""
     return next(islice(walk.subexpressions(expression), count, None), None) is not None
 
 
 def _only_assigns(body: ir.Body, other_kind: type[ir.Statement]) -> bool:
-    """Whether it is a few assignments, branches and statements of `other_kind`, with no volatile load."""
+    """Whether `body` is a few assignments, branches and statements of `other_kind`, with no volatile load."""
     inside = list(islice(walk.statements(body), _MOST_STATEMENTS + 1))
     return len(inside) <= _MOST_STATEMENTS and all(
         isinstance(statement, (ir.Assign, ir.If, ir.Block, ir.Exit, other_kind))
@@ -76,8 +85,11 @@ class _TooLargeError(Exception):
 class _Converter(PathFollower[Values, ir.Expression]):
     simplify: walk.Rewrite
     result: ir.Variable | None = None
-    """What a return assigns. If there is one, paths join only once they have returned, so that the
-    statements after a branch are folded for each arm."""
+    """The variable that a return assigns, if any.
+
+    With one, paths join only once they have returned, so that the statements after a branch are folded for
+    each arm.
+    """
     steps_left: float = math.inf
 
     def run(self, body: ir.Body, values: Values) -> Values | None:

@@ -28,11 +28,13 @@ def verify(module: ir.Module) -> None:
 def _global_fault(storage: ir.Storage, content: ir.Initializer, statics: dict[str, ir.Storage]) -> str | None:
     if storage.size is None or len(content.data) > storage.size:
         return "it has no size, or less than its data"
-    if any(not 0 <= each.offset <= storage.size - POINTER.size for each in content.relocations):
+    if any(not 0 <= relocation.offset <= storage.size - POINTER.size for relocation in content.relocations):
         return "a relocation lies outside it"
-    for each in (storage, *(relocation.target for relocation in content.relocations)):
-        if isinstance(each, ir.Storage) and not (each.static and statics.setdefault(each.name, each) is each):
-            return f"'{each.name}' is not static, or its name is not unique"
+    for named in (storage, *(relocation.target for relocation in content.relocations)):
+        if isinstance(named, ir.Storage) and not (
+            named.static and statics.setdefault(named.name, named) is named
+        ):
+            return f"'{named.name}' is not static, or its name is not unique"
     return None
 
 
@@ -51,7 +53,7 @@ def _is_well_typed(node: ir.Expression) -> bool:
             return allowed and left.type == right.type == type
         case ir.Convert(operand, type):
             if POINTER in (operand.type, type):
-                return all(not isinstance(each, Float) and each.size == 8 for each in (operand.type, type))
+                return all(not isinstance(side, Float) and side.size == 8 for side in (operand.type, type))
         case ir.Offset(base, index):
             return (base.type, index.type) == (POINTER, I64)
         case ir.Member(address) | ir.Load(address):
@@ -63,7 +65,9 @@ def _is_well_typed(node: ir.Expression) -> bool:
         case ir.Select(condition, then, otherwise, type):
             return isinstance(condition.type, Int) and then.type == otherwise.type == type
         case ir.Intrinsic(name, operands, type):
-            return [each.type for each in operands] == [type] and isinstance(type, _INTRINSICS.get(name, ()))
+            return [value.type for value in operands] == [type] and isinstance(
+                type, _INTRINSICS.get(name, ())
+            )
     return True
 
 
@@ -100,7 +104,9 @@ class _Checker:
             for node in walk.subexpressions(*walk.expressions(statement)):
                 self.check_expression(node)
             self.check_statement(statement)
-        self.live.difference_update(each.storage for each in body if isinstance(each, ir.Declare))
+        self.live.difference_update(
+            statement.storage for statement in body if isinstance(statement, ir.Declare)
+        )
 
     def check_expression(self, node: ir.Expression) -> None:
         if not _is_well_typed(node):
@@ -116,7 +122,7 @@ class _Checker:
                 )
 
     def check_statement(self, statement: ir.Statement) -> None:
-        types = [each.type for each in walk.expressions(statement)]
+        types = [expression.type for expression in walk.expressions(statement)]
         match statement:
             case ir.Assign(variable):
                 self.require(types == [variable.type], "the value's type is not the variable's")

@@ -166,7 +166,7 @@ def transform(body: ir.Body, change: Callable[[ir.Statement], Iterable[ir.Statem
 
 
 def replace_loops(module: ir.Module, change: Callable[[ir.Loop, ir.Body], ir.Body]) -> ir.Module:
-    """Offers each loop, outermost first, with the statements before it. `change` gives nothing to decline.
+    """Replaces each loop, outermost first, by `change(loop, the statements before it)`, unless that is empty.
 
     Loops inside one that is replaced are left alone. Whatever does not change keeps its identity.
     """
@@ -209,12 +209,12 @@ def target(statement: ir.Statement) -> ir.Variable | None:
 
 
 def variables_assigned(body: Iterable[ir.Statement]) -> list[ir.Variable]:
-    """In order of first assignment, so that what is built from them is the same on every run."""
+    """The variables by first assignment, so that what is built from them is the same on every run."""
     return list(dict.fromkeys(filter(None, map(target, statements(body)))))
 
 
 def storage_declared(body: Iterable[ir.Statement]) -> list[ir.Storage]:
-    return [each.storage for each in statements(body) if isinstance(each, ir.Declare)]
+    return [statement.storage for statement in statements(body) if isinstance(statement, ir.Declare)]
 
 
 def has_variable_size(statement: ir.Statement) -> bool:
