@@ -1,4 +1,4 @@
-"""Cuts consecutive parallel loops into pieces, if each piece depends only on those that match it."""
+"""Cuts consecutive parallel loops into pieces, if piece n of a loop depends only on piece n of the others."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ from oscarpy_frontend.symbolic.summaries import coalesced, without
 from oscarpy_frontend.symbolic.trace import Access
 
 _MOST_QUESTIONS = 200
+"""Pairs of accesses that isl is asked about for one chain. With more, the loops count as not aligned."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,9 @@ def link_at(
 ) -> Link | None:
     """The next loop, if it is parallel and needs no variable of the chain, such as a reduction's result."""
     rest = body[place:]
-    length = next((n for n, each in enumerate(rest) if not isinstance(each, ir.Assign | ir.Declare)), 0)
+    length = next(
+        (n for n, statement in enumerate(rest) if not isinstance(statement, ir.Assign | ir.Declare)), 0
+    )
     setup, loop = rest[:length], rest[length] if rest else None
     if not isinstance(loop, ir.Loop) or loop not in owner.trace.loops:
         return None
@@ -50,24 +53,24 @@ def link_at(
     if not verdict.independent or verdict.count.epilogue or verdict.arrays.privates or verdict.checks:
         return None
     count = integer_value(verdict.count.iterations)
-    written = tuple(region for each in chain for region in effects.of(each.loop).writes)
-    if not count or any(overlap(effects.of(each).reads, written) for each in setup):
+    written = tuple(region for previous in chain for region in effects.of(previous.loop).writes)
+    if not count or any(overlap(effects.of(statement).reads, written) for statement in setup):
         return None
     link = Link(setup, loop, count)
-    earlier = [each for other in chain for each in other.statements]
+    earlier = [statement for other in chain for statement in other.statements]
     if Failures(owner.trace, effects.points_to).clash(earlier, link.statements):
         return None
     return link if _needed(link, owner).isdisjoint(liveness.assigned(earlier)) else None
 
 
 def strip(loop: ir.Loop, owner: FunctionAnalysis) -> Link | None:
-    """An innermost loop that runs in order. Cut by itself, it keeps that order."""
+    """The link for an innermost loop that must run in order. Cut by itself, the loop keeps that order."""
     verdict = owner.verdicts[loop]
     counted = verdict.trace.count
     if verdict.kind != "ordered" or verdict.obstacle or not counted or counted.epilogue:
         return None
     count = integer_value(counted.iterations)
-    nested = any(isinstance(each, ir.Loop) for each in statements(loop.body))
+    nested = any(isinstance(statement, ir.Loop) for statement in statements(loop.body))
     return Link((), loop, count) if count and not nested else None
 
 
@@ -75,11 +78,14 @@ def _needed(link: Link, owner: FunctionAnalysis) -> set[ir.Variable]:
     """The variables whose earlier values the link may read, or may leave for later statements."""
     liveness, body, work = owner.liveness, link.statements, owner.verdicts[link.loop].count.work
     kept = set(liveness.assigned(body)).difference(liveness.always_assigned((*link.setup, *work)))
-    return {*liveness.exposed(body), *(each for each in kept if liveness.is_live_after(each, link.loop))}
+    return {
+        *liveness.exposed(body),
+        *(variable for variable in kept if liveness.is_live_after(variable, link.loop)),
+    }
 
 
 def are_aligned(chain: Sequence[Link], pieces: int, owner: FunctionAnalysis, effects: ProgramEffects) -> bool:
-    """Whether all that one loop's piece has in common with another loop lies in the matching piece."""
+    """Whether piece n of each loop shares written memory only with piece n of the other loops."""
     start = owner.trace.loops[chain[0].loop].start
     accesses = {
         link: coalesced(without(owner.trace.accesses_of(link.loop), effects.declared(link.loop.body)))
@@ -119,14 +125,18 @@ def in_pieces(chain: Sequence[Link], pieces: int, owner: FunctionAnalysis) -> It
     piece: list[ir.Statement] = []
     results: list[ir.Statement] = []
     for link in chain:
-        own = {} if link is chain[0] else {each: replace(each) for each in liveness.assigned(link.statements)}
+        own = (
+            {}
+            if link is chain[0]
+            else {variable: replace(variable) for variable in liveness.assigned(link.statements)}
+        )
         cloner, needed = Cloner(variables=dict(own), renews=False), _needed(link, owner)
         yield from (build.assign(new, old) for old, new in own.items() if old in needed)
-        for each in link.setup:
+        for statement in link.setup:
             yield (
-                cloner.body((each,))[0]
-                if isinstance(each, ir.Assign)
-                else map_expressions(each, cloner.expression)
+                cloner.body((statement,))[0]
+                if isinstance(statement, ir.Assign)
+                else map_expressions(statement, cloner.expression)
             )
         piece += _repeated(cloner.body(owner.verdicts[link.loop].count.work), link.count // pieces, link.loop)
         results += (

@@ -42,10 +42,12 @@ class _Deferral:
         self._after: list[ir.Statement] = []
 
     def statements(self) -> ir.Body:
-        """The loop with what goes before and after it; nothing if it stays as it is."""
+        """The rewritten loop, with the statements before and after it; nothing if the loop stays as it is."""
         loop = self._loop
-        branches = (each for each in statements(loop.body) if isinstance(each, ir.If))
-        if not any(faulting_in(branch, each.value) for branch in branches for each in assignments(branch)):
+        branches = (statement for statement in statements(loop.body) if isinstance(statement, ir.If))
+        if not any(
+            faulting_in(branch, assignment.value) for branch in branches for assignment in assignments(branch)
+        ):
             return ()
         if escapes([loop]) or self._effects.of(loop).obstacle:
             return ()
@@ -54,14 +56,14 @@ class _Deferral:
                 self._defer(companion, search)
         if not self._after:
             return ()
-        return *self._before, *transform((loop,), lambda each: self._instead.get(each, [each])), *self._after
+        return *self._before, *transform((loop,), lambda old: self._instead.get(old, [old])), *self._after
 
     def _defer(self, companion: ir.Variable, search: Search) -> None:
         sites = {
-            each: branch
+            assignment: branch
             for branch in search.branches
-            for each in assignments(branch)
-            if each.variable is companion
+            for assignment in assignments(branch)
+            if assignment.variable is companion
         }
         if not any(faulting_in(branch, site.value) for site, branch in sites.items()):
             return
@@ -69,7 +71,7 @@ class _Deferral:
             return
         kept: dict[ir.Assign, dict[ir.Expression, ir.Variable]] = {site: {} for site in sites}
         values = {site: self._from_kept(site.value, branch, kept[site]) for site, branch in sites.items()}
-        # It has the companion's name, for the remark on the loop.
+        # The winner's number takes the companion's name, for the remark on the loop.
         winner = ir.Variable(companion.name, I32, companion.span, companion.temporary)
         saved = [variable for parts in kept.values() for variable in parts.values()]
         self._before += (build.assign(variable, 0, companion.span) for variable in (winner, *saved))
@@ -77,12 +79,14 @@ class _Deferral:
             # A companion must be set in every branch of its search.
             own = {variable: part for part, variable in kept[site].items()}
             self._instead[site] = [build.assign(winner, number, site.span)]
-            self._instead[site] += (build.assign(each, own.get(each, 0), site.span) for each in saved)
+            self._instead[site] += (
+                build.assign(variable, own.get(variable, 0), site.span) for variable in saved
+            )
             last = ir.Assign(companion, value, span=site.span)
             self._after.append(ir.If(build.compare("==", winner, number), (last,), span=site.span))
 
     def _can_wait(self, node: ir.Expression, branch: ir.If) -> bool:
-        """Whether the loop leaves alone all the memory that could be read only after it."""
+        """Whether `node` can be evaluated after the loop: nothing that it would read only then may change."""
         if not faulting_in(branch, node) and not isinstance(node, ir.Member | ir.Offset):
             return True
         return self._is_steady(node) and all(self._can_wait(operand, branch) for operand in operands(node))
@@ -90,16 +94,16 @@ class _Deferral:
     def _from_kept(
         self, node: ir.Expression, branch: ir.If, kept: dict[ir.Expression, ir.Variable]
     ) -> ir.Expression:
-        """With a new variable for each largest part that changes in the loop and cannot fault."""
+        """`node` with a new variable for each largest part that changes in the loop and cannot fault."""
         if all(map(self._is_steady, subexpressions(node))):
             return node
-        # The form of an address says which member it stays within, so it is kept.
+        # The form of an address says which member it stays within, so that form is not replaced.
         if isinstance(node, ir.Member | ir.Offset) or faulting_in(branch, node):
             return map_operands(node, lambda operand: self._from_kept(operand, branch, kept))
         return ir.Read(kept.setdefault(node, build.temporary("winning", node.type)), span=node.span)
 
     def _is_steady(self, node: ir.Expression) -> bool:
-        """Apart from its operands."""
+        """Whether the loop leaves the node's value alone, given that it leaves the node's operands alone."""
         match node:
             case ir.Read(variable):
                 return variable not in self._changing

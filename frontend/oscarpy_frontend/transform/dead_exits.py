@@ -1,6 +1,6 @@
 """Removes the ways out of a loop that no run takes, such as `if (sample > 255) return -1` on bytes.
 
-Defensive code then leaves its loop as parallel as it would be without.
+A loop with defensive tests is then as parallel as it would be without them.
 """
 
 from __future__ import annotations
@@ -21,7 +21,10 @@ from oscarpy_frontend.symbolic.trace import Trace
 from oscarpy_frontend.transform.promotion import promote_scalars
 
 _ROUNDS = 2
-"""An exit that is gone may give its loop a count, and so show that an exit of the loop round it is dead."""
+"""How often exits are looked for, at the price of a new analysis each time.
+
+Removing an exit may give its loop a count, and so show that an exit of the enclosing loop is dead.
+"""
 
 
 def remove_dead_exits(analysis: Analysis) -> Analysis:
@@ -41,17 +44,17 @@ def remove_dead_exits(analysis: Analysis) -> Analysis:
 
 def _further_exits(function: ir.Function, effects: ProgramEffects) -> Iterator[ir.Statement]:
     """The exits of each loop that has several, and the calls in loops that may not return."""
-    for loop in (each for each in statements(function.body) if isinstance(each, ir.Loop)):
+    for loop in (statement for statement in statements(function.body) if isinstance(statement, ir.Loop)):
         if len(ways := list(ways_out(loop.body))) > 1:
             yield from ways
         if effects.of(loop).may_stop:
-            calls = (each for each in statements(loop.body) if isinstance(each, ir.Call))
+            calls = (statement for statement in statements(loop.body) if isinstance(statement, ir.Call))
             yield from (call for call in calls if effects.of(call).may_stop)
 
 
 def _without_dead_exits(function: ir.Function, trace: Trace, effects: ProgramEffects) -> ir.Function:
-    """The same function, if it has none."""
-    # The test that gives a loop's count is the reason why others are never taken.
+    """The function without its dead exits; the same object if it has none."""
+    # The test that gives a loop's count must stay, since it is why the other exits are never taken.
     exits = set(_further_exits(function, effects)).difference(loop.test for loop in trace.loops.values())
     dead = {statement for statement in exits if statement not in trace.ranges}
     for event in trace.events:
@@ -70,12 +73,13 @@ class _Pruner:
         self._reached = trace.ranges
 
     def body(self, body: ir.Body) -> ir.Body:
-        """Outside loops, all stays: a function must still end with its `return`."""
+        """Prunes only inside loops, since a function must still end with its `return`."""
         return tuple(
             map_bodies(
-                each, self._in_loop if isinstance(each, ir.Loop) and each in self._reached else self.body
+                statement,
+                self._in_loop if isinstance(statement, ir.Loop) and statement in self._reached else self.body,
             )
-            for each in body
+            for statement in body
         )
 
     def _in_loop(self, body: ir.Body) -> ir.Body:
@@ -93,6 +97,6 @@ class _Pruner:
             if statement not in self._reached:
                 return body[:place]
             if statement in self._dead:
-                # The plain statements that lead to it, such as a message, are on the same path.
+                # The plain statements that lead to a dead exit, such as a message, are dead with it.
                 return body[: max((end for end in range(1, place + 1) if bodies(body[end - 1])), default=0)]
         return body

@@ -1,4 +1,4 @@
-"""Replaces a call by its callee's body. Which calls are worth it is for each user of this module to say.
+"""Replaces a call by its callee's body. The users of this module choose which calls.
 
 A call starts its callee's variables, runs the body, and turns each return into an assignment of the result.
 That comes in three forms:
@@ -79,9 +79,9 @@ def inlined_in_place(
 def inlined_expression(
     call: ir.Call, callee: ir.Function, result: ir.Expression, is_small: Callable[[ir.Expression], bool]
 ) -> Iterator[ir.Statement]:
-    """What does the same as `call`, if `result` is all that the callee computes from its parameters.
+    """Statements that do the same as `call`, if `result` is all that the callee computes from its parameters.
 
-    The arguments are held in temporaries where to repeat them would be wrong, or the result not small.
+    Arguments are held in temporaries if repeating them would be wrong, or would make the result too large.
     """
     values = dict(zip(callee.parameters, call.arguments, strict=True))
     if is_volatile(*call.arguments) or not is_small(substitute(result, values)):
@@ -103,7 +103,7 @@ def unwrapped(body: ir.Body) -> ir.Body:
 
 
 def without_jumps(body: ir.Body, way: walk.Escape, result: ir.Variable | None = None) -> ir.Body:
-    """The body with no jump by that way out, where an `else` can take the place of each.
+    """The body without its jumps to `way`, as far as an `else` can take the place of each.
 
     Unlike `simplify_control`, it rebuilds only the statements that hold such a jump.
     """
@@ -137,7 +137,7 @@ def _starts(call: ir.Call, callee: ir.Function, variables: Iterable[ir.Variable]
 
 
 def _returned(statement: ir.Return, result: ir.Variable | None) -> ir.Body:
-    """The value is worked out even if the caller does not want it, since it may have a volatile load."""
+    """Assigns the returned value, even if the caller does not want it, since it may have a volatile load."""
     if statement.value is None:
         return ()
     return (
@@ -148,17 +148,17 @@ def _returned(statement: ir.Return, result: ir.Variable | None) -> ir.Body:
 
 
 def _is_a_choice(switch: ir.Switch) -> bool:
-    """Whether it has few values, and no case falls through to another."""
-    few = sum(len(each.values) for each in switch.cases) <= _MOST_CASES
-    return few and all(_jumps(each.body) for each in switch.cases[:-1])
+    """Whether the switch has few values, and no case falls through to another."""
+    few = sum(len(case.values) for case in switch.cases) <= _MOST_CASES
+    return few and all(_jumps(case.body) for case in switch.cases[:-1])
 
 
 def _as_branches(switch: ir.Switch) -> ir.Body:
-    body = next((each.body for each in switch.cases if each.default), ())
+    body = next((case.body for case in switch.cases if case.default), ())
     for case in reversed(switch.cases):
         if not case.default:
-            values = (build.constant(each, switch.value.type) for each in case.values)
-            chosen = build.any_of(*(build.compare("==", switch.value, each) for each in values))
+            values = (build.constant(value, switch.value.type) for value in case.values)
+            chosen = build.any_of(*(build.compare("==", switch.value, value) for value in values))
             body = (ir.If(chosen, case.body, body, span=switch.span),)
     return body
 

@@ -1,4 +1,4 @@
-"""Inlines the calls whose insides a plan needs to see beside their loop."""
+"""Inlines the calls whose statements the planner needs to see together with the loop round them."""
 
 from __future__ import annotations
 
@@ -14,13 +14,13 @@ from oscarpy_frontend.transform.inlining import inlinable_callee, inlined, unwra
 
 # All four count statements. The first three trade what a plan can see against the time to analyse it.
 _LARGEST_CALLEE = 400
-"""For a function with one call, whose body only moves."""
+"""The largest function with one call that is inlined. Its body only moves, so the program does not grow."""
 _LARGEST_REPEATED_CALLEE = 250
-"""For a function with several calls, each of which gets a copy."""
+"""The largest function with several calls that is inlined. Each call gets a copy."""
 _GROWTH = 2000
-"""What all such copies together may add."""
+"""What the copies of functions with several calls may add in all. Past it, such calls stay."""
 _PLAIN_STATEMENTS = 8
-"""A loop body this short has room for one call, the loop's test and step, and a few arguments."""
+"""The longest loop body that counts as little but one call: the call, a test, a step and some arguments."""
 
 
 def inline_for_planning(module: ir.Module, entry: str, flatten: bool) -> ir.Module:
@@ -49,7 +49,7 @@ class _Inliner:
             loops = (
                 body
                 if name in self._in_loops
-                else tuple(each for each in statements(body) if isinstance(each, ir.Loop))
+                else tuple(statement for statement in statements(body) if isinstance(statement, ir.Loop))
             )
             self._in_loops.update(self._callees(loops))
 
@@ -66,7 +66,7 @@ class _Inliner:
             self.functions[name] = replace(function, body=remove_dead_code(simplify_control(body)))
 
     def _body(self, body: ir.Body, repeated: bool, of_loop: bool) -> ir.Body:
-        heavy = [each for each in body if isinstance(each, ir.Call | ir.Loop | ir.Block)]
+        heavy = [statement for statement in body if isinstance(statement, ir.Call | ir.Loop | ir.Block)]
         alone = of_loop and len(heavy) == 1 and len(body) <= _PLAIN_STATEMENTS
         return tuple(new for statement in body for new in self._statement(statement, repeated, alone))
 

@@ -35,9 +35,9 @@ from oscarpy_frontend.symbolic.accumulation import accumulation
 from oscarpy_frontend.symbolic.speculation.expressions import is_in_named_object
 
 _MOST_CELLS = 16
-"""Tried in one loop, since each is compared with all of the loop's accesses."""
+"""The scalars tried in one loop, since each is compared with all its accesses. The rest stay in memory."""
 _ROUNDS = 2
-"""A round leaves alone the loops inside one that it changes."""
+"""How many levels of a nest can get variables, since a round skips the loops inside one that it changes."""
 
 Use = Literal["read", "write"]
 
@@ -47,9 +47,9 @@ class _Cell:
     address: ir.Expression
     variable: ir.Variable
     changed: ir.Variable | None
-    """For a cell that the loop only writes: whether it has."""
+    """For a cell that the loop only writes: a flag that says whether the loop has written it yet."""
     published: bool = False
-    """Whether callees or other pointers read it, so that memory must be kept up to date."""
+    """Whether callees or other pointers read the cell, so that memory must be kept up to date."""
 
     def store(self, span: Span) -> ir.Store:
         return ir.Store(self.address, ir.Read(self.variable, span=span), span=span)
@@ -73,24 +73,26 @@ def _outermost_promoted(effects: ProgramEffects) -> ir.Module:
 
 def _cells(loop: ir.Loop, before: ir.Body, effects: ProgramEffects) -> list[_Cell]:
     inside = list(statements(loop.body))
-    stores = [each for each in inside if isinstance(each, ir.Store) and _root(each.address)]
+    stores = [
+        statement for statement in inside if isinstance(statement, ir.Store) and _root(statement.address)
+    ]
     if not stores or effects.of(loop).obstacle or escapes([loop]):
         return []
     changing = {*variables_assigned(loop.body), *storage_declared(loop.body)}
     cells = []
-    for address, type in list(dict.fromkeys((each.address, each.value.type) for each in stores))[
+    for address, type in list(dict.fromkeys((store.address, store.value.type) for store in stores))[
         :_MOST_CELLS
     ]:
         root, load = _root(address), ir.Load(address, type)
         if root in changing or "write" in (others := _other_accesses(load, inside, effects)):
             continue
-        own = [each for each in stores if each.address == address]
+        own = [store for store in stores if store.address == address]
         reads = sum(node == load for node in all_expressions(loop.body))
         variable = ir.Variable(own[0].span.text, type, own[0].span)
         if others:
-            if any(_is_step(load, each, loop) for each in own) and _is_valid(load, before):
+            if any(_is_step(load, store, loop) for store in own) and _is_valid(load, before):
                 cells.append(_Cell(address, variable, None, published=True))
-        elif not reads and not any(each in loop.body for each in own):
+        elif not reads and not any(store in loop.body for store in own):
             cells.append(_Cell(address, variable, build.temporary("changed", I32)))
         elif (
             _is_read_first(load, own, loop)
@@ -102,7 +104,7 @@ def _cells(loop: ir.Loop, before: ir.Body, effects: ProgramEffects) -> list[_Cel
 
 
 def _root(address: ir.Expression) -> ir.Storage | ir.Variable | None:
-    """What the address is a constant distance from."""
+    """The storage or pointer variable from which the address is a constant distance."""
     match address:
         case ir.Address(storage):
             return storage
@@ -118,27 +120,29 @@ def _reads(statement: ir.Statement, load: ir.Load) -> bool:
 
 
 def _is_read_first(load: ir.Load, stores: Sequence[ir.Store], nest: ir.Loop) -> bool:
-    """Whether some loop that writes the cell seems to read it before that."""
-    for loop in (each for each in statements([nest]) if isinstance(each, ir.Loop)):
-        touching = [each for each in statements(loop.body) if each in stores or _reads(each, load)]
-        if touching and _reads(touching[0], load) and any(each in stores for each in touching):
+    """Whether some loop that writes the cell seems to read the cell first."""
+    for loop in (statement for statement in statements([nest]) if isinstance(statement, ir.Loop)):
+        touching = [
+            statement for statement in statements(loop.body) if statement in stores or _reads(statement, load)
+        ]
+        if touching and _reads(touching[0], load) and any(statement in stores for statement in touching):
             return True
     return False
 
 
 def _only_accumulates(load: ir.Load, stores: Sequence[ir.Store], reads: int) -> bool:
-    return reads == len(stores) and all(accumulation(load, each.value) for each in stores)
+    return reads == len(stores) and all(accumulation(load, store.value) for store in stores)
 
 
 def _is_step(load: ir.Load, store: ir.Store, nest: ir.Loop) -> bool:
-    """Whether it adds to the cell in every iteration of some loop."""
+    """Whether `store` adds to the cell in every iteration of some loop."""
     update = accumulation(load, store.value)
-    loops = (each for each in statements([nest]) if isinstance(each, ir.Loop))
-    return bool(update and update.operator == "+") and any(store in each.body for each in loops)
+    loops = (statement for statement in statements([nest]) if isinstance(statement, ir.Loop))
+    return bool(update and update.operator == "+") and any(store in loop.body for loop in loops)
 
 
 def _is_valid(load: ir.Load, before: ir.Body) -> bool:
-    """Whether the cell may be read and written even if the loop would touch it not once."""
+    """Whether the cell may be read and written even if the loop would never touch it."""
     root = _root(load.address)
     if isinstance(root, ir.Storage):
         return not root.constant and is_in_named_object(load)
@@ -174,7 +178,7 @@ def _other_accesses(load: ir.Load, inside: Sequence[ir.Statement], effects: Prog
 
 
 def _is_punned(statement: ir.Statement, load: ir.Load) -> bool:
-    """Whether it uses the cell's address with another type."""
+    """Whether the statement uses the cell's address with another type."""
     if (
         isinstance(statement, ir.Store)
         and statement.address == load.address
@@ -188,7 +192,7 @@ def _is_punned(statement: ir.Statement, load: ir.Load) -> bool:
 
 
 def _refreshed(loop: ir.Loop, cells: Sequence[_Cell]) -> ir.Loop:
-    """Each iteration first stores again what the loop changes, so that it reads nothing of an earlier one."""
+    """The loop with its changing cells stored as each iteration starts, so none reads an earlier store."""
     changing = set(variables_assigned(loop.body))
     stores = [cell.store(cell.variable.span) for cell in cells if cell.variable in changing]
     match loop.body:
@@ -213,7 +217,7 @@ def _promoted(loop: ir.Statement, cells: Sequence[_Cell]) -> Iterator[ir.Stateme
             if cell.published:
                 yield cell.store(new.span)
         elif isinstance(new, ir.Loop):
-            yield _refreshed(new, [each for each in cells if each.published])
+            yield _refreshed(new, [other for other in cells if other.published])
         else:
             yield new
 

@@ -17,11 +17,11 @@ from oscarpy_frontend.transform.bounds.support import PREFIX, Bounds, Texts, cal
 _NULL = Bounds(build.NULL, build.constant(0, U64), build.NULL)
 _RESULT_SLOT = 8
 _SHOWN_COLUMNS = 200
-"""Of the source line in a message. Each line is stored in the program, and a generated one may be huge."""
+"""How much of the source line a message shows. The program stores each line, and one may be huge."""
 
 
 def argument_slot(position: int) -> int:
-    """Slots are addresses, so arguments and results take some that no object has."""
+    """The slot for an argument's bounds. Slots are addresses, so this is one that no object has."""
     return _RESULT_SLOT + 8 * (position + 1)
 
 
@@ -104,7 +104,7 @@ class _Checker:
         self._fetch(result, "take", _RESULT_SLOT)
 
     def _checked(self, node: ir.Expression) -> ir.Expression:
-        """An equal with no load, whose pointers are all based on a variable, an address or a constant."""
+        """An equivalent with no load, whose pointers are based on a variable, an address or a constant."""
         if isinstance(node, ir.Select):
             condition, chosen = self._checked(node.condition), build.temporary("chosen", node.type)
             then = self._body([ir.Assign(chosen, node.then, span=node.span)])

@@ -39,7 +39,7 @@ def check_bounds(module: ir.Module, entry: str, array_bytes: Mapping[str, int]) 
 
 
 def _table_of_statics(module: ir.Module, texts: Texts) -> tuple[ir.Storage, ir.Initializer]:
-    """An array of `Bounds`."""
+    """A static array with the `Bounds` of each global."""
     data, relocations = bytearray(), []
     for storage in module.globals:
         name = texts.storage(describe(storage))

@@ -25,7 +25,7 @@ WRAPPED = (
     "getdelim",
     "free",
 )
-"""Library functions that make or end heap blocks. The support has a version of each."""
+"""Library functions that make or end heap blocks. The run-time support has a version of each."""
 
 
 class Bounds(NamedTuple):
@@ -40,7 +40,9 @@ class Bounds(NamedTuple):
 def support() -> ir.Module:
     module = translate([Path(__file__).with_name("runtime.c")], {}, ()).module
     literals = [storage for storage in module.globals if not storage.name.startswith(PREFIX)]
-    return rename(module, storage={each: replace(each, name=PREFIX + each.name) for each in literals})
+    return rename(
+        module, storage={storage: replace(storage, name=PREFIX + storage.name) for storage in literals}
+    )
 
 
 def call(
@@ -72,6 +74,6 @@ class Texts:
 
 
 def describe(storage: ir.Storage) -> str:
-    """By its name in the source, or else by its place."""
+    """How a message names the storage: by its name in the source, or else by its position."""
     name = storage.span.text
     return f"'{name}'" if name.isidentifier() else f"the object at {storage.span}"

@@ -1,4 +1,4 @@
-"""Puts the specialiser's questions about cells to the memory analysis."""
+"""Asks the memory analysis about cells: the places in memory whose values the specialiser knows."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ class CellEffects:
             state.forget(lambda cell, value: self.changes(effects, cell, value))
 
     def is_loaded(self, cell: Cell) -> bool:
-        """Whether some load is known to be from just this cell."""
+        """Whether some load is known to read exactly this cell."""
         return (self._object(cell), cell.offset) in self._loaded
 
     @cached_property

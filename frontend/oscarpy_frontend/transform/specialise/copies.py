@@ -1,4 +1,4 @@
-"""Reads a variable in place of its copy, while it has not changed. Inlining leaves long chains of copies."""
+"""Reads a variable in place of its copy while the variable is unchanged. Inlining leaves chains of copies."""
 
 from __future__ import annotations
 
@@ -9,13 +9,15 @@ from oscarpy_frontend.ir import walk
 
 
 def forward_copies(body: ir.Body) -> ir.Body:
-    """Only a variable with a single assignment counts as a copy. The same body, if there is none."""
+    """Only a variable with a single assignment counts as a copy. Gives the same body if there is no copy."""
     statements = list(walk.statements(body))
     assignments = Counter(map(walk.target, statements))
     copies = {
-        each
-        for each in statements
-        if isinstance(each, ir.Assign) and isinstance(each.value, ir.Read) and assignments[each.variable] == 1
+        statement
+        for statement in statements
+        if isinstance(statement, ir.Assign)
+        and isinstance(statement.value, ir.Read)
+        and assignments[statement.variable] == 1
     }
     # A variable's version changes wherever it may have been assigned, in source order.
     versions: Counter[ir.Variable | None] = Counter()

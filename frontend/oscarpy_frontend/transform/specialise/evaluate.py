@@ -23,7 +23,7 @@ class Statics:
         self._pointees: dict[Cell, Root] = {}
 
     def pointee(self, cell: Cell) -> Place:
-        """A guess that each static pointer has an object of its own."""
+        """Where the pointer in `cell` points, on the guess that each static pointer has its own object."""
         return Place(self._pointees.setdefault(cell, Root(None)), None)
 
 

@@ -9,7 +9,10 @@ from typing import NamedTuple
 from oscarpy_frontend.ir import nodes as ir
 
 _CELLS = 256
-"""The most that a state remembers, since each branch copies the state and each store searches it."""
+"""The most cells that a state remembers, since each branch copies them and each store searches them.
+
+Further stored values stay unknown.
+"""
 _WIDEST_VALUE = 8
 """The bytes of a pointer."""
 
@@ -68,7 +71,7 @@ class State:
             self.variables[variable] = value
 
     def blur(self, variables: Iterable[ir.Variable]) -> None:
-        """Forgets these variables, but for the guess that a pointer stays in its object."""
+        """Forgets these variables, except for the guess that a pointer stays in its object."""
         for variable in variables:
             value = self.variables.get(variable)
             self.assign(variable, Place(value.root, None) if isinstance(value, Place) else None)
@@ -89,7 +92,10 @@ class State:
 
 
 def join(states: Sequence[State], assigned: Iterable[ir.Variable]) -> State | None:
-    """What holds in all of `states`, whose variables differ only in those `assigned`. Reuses the first."""
+    """What holds in all of `states`, whose variables differ only in those `assigned`.
+
+    The first state is changed to make the result.
+    """
     if not states:
         return None
     first, *others = states

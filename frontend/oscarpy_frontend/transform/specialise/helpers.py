@@ -10,7 +10,7 @@ from oscarpy_frontend.memory.calls import direct_callee
 from oscarpy_frontend.transform.inlining import inlined_expression, replace_calls
 
 _MOST_NODES = 160
-"""Of an expression that replaces a call. More would remove more calls, and enlarge every caller."""
+"""The largest expression that replaces a call. More would remove more calls, and enlarge every caller."""
 
 
 def as_expression(function: ir.Function) -> ir.Expression | None:

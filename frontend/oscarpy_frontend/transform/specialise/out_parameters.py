@@ -13,7 +13,7 @@ from oscarpy_frontend.transform.inlining import inlinable_callee, inlined, repla
 from oscarpy_frontend.transform.specialise.uses import Uses, find_uses, small_storage
 
 _STATEMENTS_PER_OBJECT = 1000
-"""The most that is inlined to free one object: it trades compile time for variables in place of memory."""
+"""The most that is inlined to turn one object into variables. More would cost compile time."""
 
 
 class Inliner:
@@ -28,12 +28,12 @@ class Inliner:
         self._costs: dict[str, list[float]] = {}
 
     def inline_into(self, body: ir.Body) -> ir.Body:
-        """The same body, if inlining frees no object from memory."""
+        """`body` with the calls inlined that keep an object in memory; the same body if there are none."""
         chosen: set[object] = set()
         paid: set[ir.Call] = set()
         for storage, uses in find_uses(body, small_storage(body)).items():
             cost = self._cost(uses)
-            unpaid = self._cost(Uses(passes=[each for each in uses.passes if each[0] not in paid]))
+            unpaid = self._cost(Uses(passes=[passed for passed in uses.passes if passed[0] not in paid]))
             if uses.passes and cost <= _STATEMENTS_PER_OBJECT and unpaid <= self._allowance:
                 self._allowance -= int(unpaid)
                 chosen.add(storage)
@@ -49,7 +49,7 @@ class Inliner:
         return replace_calls(body, expand) if chosen else body
 
     def _cost(self, uses: Uses) -> float:
-        """The statements in every call that gets the object; infinite if it would stay in memory."""
+        """The statements in all calls that get the object; infinite if the object would stay in memory."""
         total = 0.0
         for call, position in uses.passes:
             callee = inlinable_callee(call, self._functions, self._recursive)
@@ -61,8 +61,11 @@ class Inliner:
     def _parameter_costs(self, function: ir.Function) -> list[float]:
         if function.name not in self._costs:
             size = len(survey(function).statements)
-            uses = find_uses(function.body, (each for each in function.parameters if each.type == POINTER))
+            uses = find_uses(
+                function.body, (parameter for parameter in function.parameters if parameter.type == POINTER)
+            )
             self._costs[function.name] = [
-                size + self._cost(uses[each]) if each in uses else math.inf for each in function.parameters
+                size + self._cost(uses[parameter]) if parameter in uses else math.inf
+                for parameter in function.parameters
             ]
         return self._costs[function.name]

@@ -17,14 +17,14 @@ from oscarpy_frontend.transform.specialise.evaluate import Evaluator
 from oscarpy_frontend.transform.specialise.facts import Cell, Root, State, Value, join, join_values, size_of
 
 CallHandler = Callable[[ir.Call, ir.Call, State, Evaluator], ir.Call]
-"""Takes a call as it was and as simplified. Applies its effects to the state, and gives the call to make."""
+"""Takes a call before and after simplifying. Applies its effects to the state, and gives the call to make."""
 
 _LEADING_BYTES = 64
 """Stores this near the start of an object are always remembered: a short array may be a list of sizes."""
 
 
 class Propagation:
-    """Methods take a state, which they may change, and give the one after; None if there is no after."""
+    """Methods take a state, which they may change, and give the state after; None if unreachable."""
 
     def __init__(self, evaluator: Evaluator, effects: CellEffects, call: CallHandler) -> None:
         self._evaluator = evaluator
@@ -140,7 +140,9 @@ class Propagation:
         if value is not None:
             matches = [number for number, case in enumerate(new.cases) if value in case.values]
             first = [*matches, *defaults, len(new.cases)][0]
-            taken, after = self._body(tuple(each for case in new.cases[first:] for each in case.body), state)
+            taken, after = self._body(
+                tuple(statement for case in new.cases[first:] for statement in case.body), state
+            )
             output += taken
             return after
         cases, after = [], None
@@ -172,6 +174,6 @@ class Propagation:
 
     def _assigned(self, statement: ir.Statement) -> frozenset[ir.Variable]:
         if statement not in self._assignments:
-            inner = (self._assigned(each) for body in walk.bodies(statement) for each in body)
+            inner = (self._assigned(nested) for body in walk.bodies(statement) for nested in body)
             self._assignments[statement] = frozenset(filter(None, [walk.target(statement)])).union(*inner)
         return self._assignments[statement]

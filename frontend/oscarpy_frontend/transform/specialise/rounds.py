@@ -24,16 +24,21 @@ from oscarpy_frontend.transform.specialise.temporaries import merge_temporaries
 from oscarpy_frontend.transform.specialise.variants import make_variants
 
 _ROUNDS = 3
-"""Propagation finds calls to inline and objects to replace, and those give it more to propagate."""
+"""The most rounds of propagation, each of which costs a pass over the whole program.
+
+Propagation finds calls to inline and objects to replace, and those give the next round more to propagate.
+"""
 _GROWTH = 3000
-"""Statements that inlining may add to a small program, and variants too. It bounds the compile time."""
+"""Statements that inlining, and then variants, may add beyond half the program. It bounds compile time."""
 
 
 def size_parameters(module: ir.Module, entry: str) -> tuple[str, ...]:
     """The entry's integer parameters that reach an array extent, a stride or a loop bound."""
     graph, effects = _prepare(module, entry)
     wanted, parameters = sizes(graph, effects.points_to), graph.module.functions[entry].parameters
-    return tuple(each.name for each in parameters if each in wanted and isinstance(each.type, Int))
+    return tuple(
+        parameter.name for parameter in parameters if parameter in wanted and isinstance(parameter.type, Int)
+    )
 
 
 def specialise(module: ir.Module, entry: str, values: Mapping[str, int]) -> ir.Module:
@@ -72,7 +77,7 @@ def _prepare(module: ir.Module, entry: str) -> tuple[CallGraph, CellEffects]:
 
 
 def _absorb(graph: CallGraph, allowance: int) -> CallGraph:
-    """Inlines calls and turns small objects into variables, callees first; the same graph if none."""
+    """Inlines calls and turns small objects into variables, callees first; the same graph if none changes."""
     functions = dict(graph.module.functions)
     inliner = Inliner(functions, graph.recursive, allowance)
     helpers: dict[str, ir.Expression] = {}
@@ -99,7 +104,9 @@ def _tidy(body: ir.Body) -> ir.Body:
 
 
 def _map_bodies(module: ir.Module, change: Callable[[ir.Body], ir.Body]) -> ir.Module:
-    functions = {name: replace(each, body=change(each.body)) for name, each in module.functions.items()}
+    functions = {
+        name: replace(function, body=change(function.body)) for name, function in module.functions.items()
+    }
     return ir.Module(functions, module.globals)
 
 

@@ -1,4 +1,4 @@
-"""Turns small automatic objects that are touched only at constant offsets into variables, one a field."""
+"""Turns small automatic objects that are touched only at constant offsets into a variable for each field."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from oscarpy_frontend.ir.types import POINTER, Int, Type
 from oscarpy_frontend.transform.specialise.uses import Base, Uses, find_uses, located, small_storage
 
 _UNNAMED_FIELDS = 8
-"""An object with more bytes that are only ever copied is better copied whole."""
+"""The most fields made for bytes that are only ever copied. An object that needs more stays in memory."""
 
 
 class _Field(NamedTuple):
@@ -22,7 +22,7 @@ class _Field(NamedTuple):
 
 
 def replace_with_scalars(body: ir.Body) -> ir.Body:
-    """The same body, if no object can be replaced."""
+    """`body` with variables in place of its small objects; the same body if no object can be replaced."""
     found = find_uses(body, small_storage(body))
     layouts = _Layouts({s: u for s, u in found.items() if isinstance(s, ir.Storage) and not u.passes}).fields
     variables: dict[Base, dict[int, ir.Variable]] = {
@@ -42,12 +42,14 @@ class _Layouts:
         self._uses = uses
         self.fields: dict[ir.Storage, dict[int, _Field]] = {
             storage: {}
-            for storage, each in uses.items()
-            if all(0 <= offset <= (storage.size or 0) - size for _, offset, size in each.blocks)
+            for storage, found in uses.items()
+            if all(0 <= offset <= (storage.size or 0) - size for _, offset, size in found.blocks)
         }
-        accesses = [(storage, *access) for storage, each in uses.items() for access in each.accesses]
+        accesses = [(storage, *access) for storage, found in uses.items() for access in found.accesses]
         # The first access to a field names it, and an initialiser's stores name no member.
-        for storage, address, offset, type in sorted(accesses, key=lambda each: "." not in _path(each[1])):
+        for storage, address, offset, type in sorted(
+            accesses, key=lambda access: "." not in _path(access[1])
+        ):
             self._add(storage, offset, _Field(type, _path(address)))
         for storage in uses:
             self._cover_copies(storage)
@@ -76,7 +78,9 @@ class _Layouts:
         return inside and self._is_free(storage, start, stop) and not any(start < e < stop for e in edges)
 
     def _is_free(self, storage: ir.Storage, start: int, stop: int) -> bool:
-        return not any(at < stop and start < at + each.type.size for at, each in self.fields[storage].items())
+        return not any(
+            at < stop and start < at + field.type.size for at, field in self.fields[storage].items()
+        )
 
     def _cover_copies(self, storage: ir.Storage) -> None:
         """Gives fields to the bytes that are copied but never named."""
@@ -95,7 +99,7 @@ class _Layouts:
 
 
 def _is_scratch(storage: ir.Storage) -> bool:
-    """Whether the compiler made it, as for an argument or a result, so that the source does not name it."""
+    """Whether the compiler made the storage, as for an argument or a result, so that it has no C name."""
     return storage.span.text != storage.name
 
 
@@ -123,14 +127,16 @@ class _Replacement:
         new = walk.map_expressions(old, lambda root: walk.rewrite(root, self._expression))
         match new:
             case ir.Declare(storage) if storage in self._variables:
-                # A new life carries nothing over from the last.
-                yield from (build.assign(each, 0, new.span) for each in self._variables[storage].values())
+                # Each new life of the object starts with nothing from the life before.
+                yield from (
+                    build.assign(variable, 0, new.span) for variable in self._variables[storage].values()
+                )
             case ir.Store(address, value) if fields := self._fields(address, 1):
                 yield build.assign(fields[0], value, new.span)
             case ir.Fill(target, _, ir.Constant(int(size))) if (
                 fields := self._fields(target, size)
             ) is not None:
-                yield from (build.assign(each, 0, new.span) for each in fields.values())
+                yield from (build.assign(variable, 0, new.span) for variable in fields.values())
             case ir.Copy(_, _, ir.Constant(int(size))):
                 yield from self._copy(new, size)
             case _:
@@ -147,7 +153,9 @@ class _Replacement:
         if place is None or place[0] not in self._variables:
             return None
         base, start = place
-        return {at - start: each for at, each in self._variables[base].items() if 0 <= at - start < size}
+        return {
+            at - start: variable for at, variable in self._variables[base].items() if 0 <= at - start < size
+        }
 
     def _copy(self, copy: ir.Copy, size: int) -> Iterator[ir.Statement]:
         targets, sources, span = self._fields(copy.target, size), self._fields(copy.source, size), copy.span

@@ -71,18 +71,18 @@ class _Flows:
         return []
 
     def _loop_variables(self, loop: ir.Loop) -> tuple[set[_Node], set[_Node]]:
-        """Of what the loop assigns, that which is computed without data or calls, and the rest."""
+        """What the loop assigns, in two sets: the nodes computed without data or calls, and the rest."""
         definitions = list(self._within(walk.statements(loop.body)))
-        results = [each.node for each in definitions if each.value is None]
+        results = [definition.node for definition in definitions if definition.value is None]
         irregular = _ahead([_DATA, *results], definitions)
-        return {each.node for each in definitions} - irregular, irregular
+        return {definition.node for definition in definitions} - irregular, irregular
 
     def _strides(self, counters: set[_Node]) -> Iterator[ir.Expression]:
-        """In what makes up an address: a counter's step, and what a counter is multiplied or divided by."""
+        """The strides in addresses: each counter's step, and what a counter is multiplied or divided by."""
         roots = (root for statement in self._defined for root in walk.expressions(statement))
         offsets = [node for node in walk.subexpressions(*roots) if isinstance(node, ir.Offset)]
-        parts = [each for node in self._behind(offsets, lambda _: True) for each in self._of[node]]
-        stepped = {each.node for each in parts if each.node in counters and each.node in each.inputs}
+        parts = [part for node in self._behind(offsets, lambda _: True) for part in self._of[node]]
+        stepped = {part.node for part in parts if part.node in counters and part.node in part.inputs}
         moving = _ahead(stepped, self._within(self._defined))
 
         for node, value, _ in parts:
@@ -90,7 +90,7 @@ class _Flows:
                 start, step = walk.operands(value)
                 if node in self._inputs(start) or node in self._inputs(step):
                     yield step if node in self._inputs(start) else start
-        values = [each.value for each in parts if each.value]
+        values = [part.value for part in parts if part.value]
         for term in _arithmetic(*(offset.index for offset in offsets), *values):
             if term.operator in ("*", "/", "%", "<<", ">>") and moving & self._inputs(term.left):
                 yield term.right
@@ -100,7 +100,9 @@ class _Flows:
     def _behind(self, values: Iterable[ir.Expression], follow: Callable[[_Definition], bool]) -> set[_Node]:
         return _closure(
             (node for value in values for node in self._inputs(value)),
-            lambda node: (source for each in self._of[node] if follow(each) for source in each.inputs),
+            lambda node: (
+                source for definition in self._of[node] if follow(definition) for source in definition.inputs
+            ),
         )
 
     def _within(self, statements: Iterable[ir.Statement]) -> Iterator[_Definition]:
@@ -117,7 +119,9 @@ class _Flows:
                 assigned = [(function, result)]
             case ir.Call(result, _, arguments):
                 callees = self._callees(statement)
-                assigned = [pair for each in callees for pair in zip(each.parameters, arguments, strict=True)]
+                assigned = [
+                    pair for callee in callees for pair in zip(callee.parameters, arguments, strict=True)
+                ]
                 if result:
                     yield _Definition(result, None, frozenset(callees))
         for node, expression in assigned:
@@ -129,7 +133,9 @@ class _Flows:
             return list(filter(None, [direct_callee(call, functions)]))
         candidates = (functions[name] for name in self._graph.indirect)
         return [
-            each for each in candidates if each.signature == call.signature and not each.signature.variadic
+            callee
+            for callee in candidates
+            if callee.signature == call.signature and not callee.signature.variadic
         ]
 
     def _inputs(self, value: ir.Expression) -> frozenset[_Node]:
@@ -165,7 +171,8 @@ def _tests(loop: ir.Loop) -> Iterator[ir.Expression]:
         for branch in walk.statements(loop.body)
         if isinstance(branch, ir.If)
         and any(
-            isinstance(each, ir.Exit) and each.label is loop.label for each in branch.then + branch.otherwise
+            isinstance(statement, ir.Exit) and statement.label is loop.label
+            for statement in branch.then + branch.otherwise
         )
     ]
     while pending:

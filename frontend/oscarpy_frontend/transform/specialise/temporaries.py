@@ -1,6 +1,6 @@
-"""Puts the expression of a temporary in the place of its only read, where the next statement has that.
+"""Replaces the only read of a temporary by its expression, if that read is in the next statement.
 
-Once its calls are expressions, a test such as that of `for (...; a && min(b, c); ...)` is whole again.
+Once its calls have become expressions, the test of `for (...; a && min(b, c); ...)` is one expression again.
 """
 
 from __future__ import annotations

@@ -16,7 +16,8 @@ Base = ir.Storage | ir.Variable
 """Storage, or a pointer parameter that stands for what it points to."""
 
 _SMALL_BYTES = 256
-"""Each field becomes a variable, so a larger object would give far more than there are registers."""
+"""The largest object that is turned into variables. A larger one could have far more fields than registers.
+"""
 
 
 @dataclass
@@ -24,9 +25,9 @@ class Uses:
     accesses: list[tuple[ir.Expression, int, Type]] = field(default_factory=list)
     """The address, offset and type of each load and store."""
     blocks: list[tuple[ir.Copy | ir.Fill, int, int]] = field(default_factory=list)
-    """Each copy to or from it and each zeroing, with offset and size."""
+    """Each copy to or from the object and each zeroing of it, with offset and size."""
     passes: list[tuple[ir.Call, int]] = field(default_factory=list)
-    """Each call that gets its address, with the argument's position."""
+    """Each call that gets the object's address, with the argument's position."""
 
 
 def small_storage(body: ir.Body) -> list[ir.Storage]:
@@ -42,11 +43,11 @@ def located(address: ir.Expression) -> tuple[Base, int] | None:
 
 
 def find_uses(body: ir.Body, bases: Iterable[Base]) -> dict[Base, Uses]:
-    """The uses of those of `bases` that have no other kind."""
+    """The uses of each base whose uses are all of the kinds that `Uses` records."""
     found = {base: Uses() for base in bases}
 
     def claim(address: ir.Expression) -> tuple[Uses, int]:
-        """The record for a use of `address`; one that nobody keeps if it is no base's."""
+        """The record and offset for a use of `address`; a throwaway record if the address is in no base."""
         place = located(address)
         if place and place[0] in found:
             return found[place[0]], place[1]

@@ -10,12 +10,13 @@ from oscarpy_frontend.memory.calls import CallGraph, direct_callee
 
 # Each of these trades what the analyses can prove about a copy against the time to compile it.
 _VARIANTS_WITH_LOOPS = 16
+"""The variants of a function that has or calls a loop. Past this many, calls start to share variants."""
 _VARIANTS_WITHOUT_LOOPS = 4
-"""Fewer, since a function without loops has no subscripts or trip counts to make constant."""
+"""The same limit for a function without loops: lower, as it has no subscripts or trip counts to fix."""
 _LITERALS = 8
 """A parameter that takes more different literals than this is data, and makes no copies."""
 _STATEMENTS_FOR_LITERALS = 1500
-"""Lowers that limit for a large function, whose copies cost more."""
+"""About what one parameter's literals may add in copies. It lowers `_LITERALS` for a large function."""
 _WRAPPER_STATEMENTS = 60
 """A function that allocates and is no longer than this is taken for a wrapper round the allocator."""
 
@@ -24,7 +25,11 @@ class VariantLimits:
     def __init__(self, graph: CallGraph) -> None:
         surveys = graph.surveys.items()
         looping = graph.callers_of(
-            {name for name, found in surveys if any(isinstance(each, ir.Loop) for each in found.statements)}
+            {
+                name
+                for name, found in surveys
+                if any(isinstance(statement, ir.Loop) for statement in found.statements)
+            }
         )
         self.size = {name: len(found.statements) for name, found in surveys}
         self.variants = {
@@ -38,11 +43,12 @@ class VariantLimits:
             }
         )
         self.wrappers = {name for name in self.allocating if self.size[name] <= _WRAPPER_STATEMENTS}
-        """Each call of one of these gets a copy, so that the points-to analysis tells their blocks apart."""
+        """Each call of a wrapper gets a copy, so that the points-to analysis tells their heap blocks apart.
+        """
         self._data = self._data_parameters(graph)
 
     def is_data(self, parameter: ir.Variable, argument: ir.Expression) -> bool:
-        """Whether this is one of too many literals, for the function's size, to be a size or a flag."""
+        """Whether `argument` is a literal for a parameter that takes too many to be a size or a flag."""
         return parameter in self._data and _is_literal(argument)
 
     def _data_parameters(self, graph: CallGraph) -> set[ir.Variable]:
@@ -60,7 +66,9 @@ class VariantLimits:
             private = (callee for callee in graph.edges[name] if graph.call_sites[callee] == 1)
             copied[name] = self.size[name] + sum(copied.get(callee, 0) for callee in private)
             affordable = min(_LITERALS, 1 + _STATEMENTS_FOR_LITERALS // (1 + 2 * copied[name]))
-            data |= {each for each in functions[name].parameters if len(passed[each]) > affordable}
+            data |= {
+                parameter for parameter in functions[name].parameters if len(passed[parameter]) > affordable
+            }
         return data
 
 

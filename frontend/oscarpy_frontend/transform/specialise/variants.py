@@ -41,12 +41,12 @@ class _Variant:
     name: str
     context: _Context
     constants: frozenset[ir.Variable] = frozenset()
-    """The parameters that it has lost."""
+    """The parameters that the variant has lost, since their values are constant."""
     arrays: tuple[Root, ...] = ()
-    """The entry arrays that follow its remaining parameters."""
+    """The entry arrays that the variant takes after its remaining parameters."""
     result: Value | None = None
     memory: Mapping[Cell, Value] = field(default_factory=dict)
-    """What holds when it returns."""
+    """What is known of memory when the variant returns."""
 
 
 def make_variants(
@@ -109,10 +109,10 @@ class _Specialiser:
 
         variant.constants, variant.arrays = frozenset(bound), tuple(evaluator.handles)
         parameters = (
-            *(each for each in function.parameters if each not in bound),
+            *(parameter for parameter in function.parameters if parameter not in bound),
             *evaluator.handles.values(),
         )
-        signature = replace(function.signature, parameters=tuple(each.type for each in parameters))
+        signature = replace(function.signature, parameters=tuple(parameter.type for parameter in parameters))
         made = replace(function, parameters=parameters, signature=signature, body=body, pointees={})
         self._output[variant.name] = made if variant.name == made.name else clone_function(made, variant.name)
 
@@ -144,7 +144,7 @@ class _Specialiser:
     def _context(
         self, callee: ir.Function, old: ir.Call, call: ir.Call, state: State, evaluator: Evaluator
     ) -> Iterator[_Fact]:
-        """Leaves out facts that would make copies to no purpose: those that differ from call to call."""
+        """The facts that the callee is specialised on, without those that would only make useless copies."""
         effects, alone = self._effects, self._graph.call_sites[callee.name] == 1
         of_call, roots = effects.of_call(old, callee), set()
         for cell, content in state.memory.items():
@@ -197,7 +197,12 @@ class _Specialiser:
         return variant
 
     def _affordable(self, name: str, context: _Context) -> _Context:
-        """`context`, or with more variants only what it shares with the closest one, then with all."""
+        """The context to make a variant for, given how many variants the function has.
+
+        Within the limit it is `context`. Past the limit it is the facts shared with the closest variant. Past
+        twice the limit, or the allowance, it is that of a variant that fits, or else the facts shared with
+        all.
+        """
         variants = self._variants[name]
         limit = self._limits.variants[name]
         if not variants or (len(variants) < limit and self._allowance > 0):
@@ -227,5 +232,5 @@ class _Specialiser:
 
 
 def _likeness(shared: frozenset[_Fact]) -> tuple[int, int]:
-    """Pointers count first: to mix up two arrays costs more than to lose a constant."""
+    """Ranks shared facts. Pointers count first: to mix up two arrays costs more than to lose a constant."""
     return sum(isinstance(fact.value, Place) for fact in shared), len(shared)
