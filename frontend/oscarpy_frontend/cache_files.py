@@ -14,6 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 
 MAXIMUM_BYTES = 512 << 20
+"""The size of the whole cache. A folder past its share loses the entries that were used longest ago."""
 
 # Each folder has an equal share of the size limit, so that a write scans only one. There is one for each
 # hexadecimal digit that a name can start with, and one for sweep results, which code must not push out.
@@ -21,6 +22,7 @@ _FOLDERS = 17
 _SUFFIX = ".oscarpy"
 _CHECKSUM_BYTES = 32
 _BLOCK_BYTES = 4096
+"""The least that an entry counts for, since even a tiny file takes a block of the disk."""
 
 
 def cache_directory() -> Path:
@@ -33,7 +35,7 @@ def cache_directory() -> Path:
 
 
 def read_entry(name: str, folder: str = "") -> bytes | None:
-    """What was written under that name, unless it is gone or damaged."""
+    """The payload that was written under `name`, unless the entry is gone or damaged."""
     path = _path(name, folder)
     try:
         with open(path, "rb", opener=lambda file, flags: os.open(file, flags | os.O_NONBLOCK)) as file:
@@ -50,7 +52,7 @@ def read_entry(name: str, folder: str = "") -> bytes | None:
 
 
 def write_entry(name: str, payload: bytes, folder: str = "") -> bool:
-    """Whether it could be kept."""
+    """Stores `payload` under `name`, and says whether the entry could be written."""
     path = _path(name, folder)
     if len(payload) + _CHECKSUM_BYTES > MAXIMUM_BYTES // _FOLDERS:
         return False

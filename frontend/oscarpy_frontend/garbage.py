@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _ALLOCATIONS = 200_000
+"""Net allocations of containers between two collections. More saves time, and keeps garbage for longer."""
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from oscarpy_frontend.errors import Error
 from oscarpy_frontend.source import SourceFile
 
 MAX_FILE_BYTES = 8 << 20
+"""A file is read into memory whole, so a larger one is refused."""
 
 # The mark of UTF-32-LE starts with that of UTF-16-LE, so the order matters.
 _MARKS = (
