@@ -11,6 +11,7 @@ from random import Random
 from oscarpy_backend.schedule.problem import Problem, Solution
 
 _ROUNDS = 3
+"""How often the search cools, each time from the best schedule so far. The rounds share the steps."""
 _FIRST_TOLERANCE = 0.7
 """How much longer a schedule may get in one move as a round starts, in units of the mean cost of a task."""
 
@@ -42,7 +43,7 @@ class _Draft:
     pe_of: list[int]
 
     def change(self, task: int) -> None:
-        """Takes the task to the PE of a neighbour, or to any."""
+        """Takes the task to the PE of a predecessor or successor, or to any PE."""
         random, home = self.random, self.pe_of[task]
         edges = [*self.problem.predecessors[task], *self.problem.successors[task]]
         pe = self.pe_of[random.choice(edges)[0]] if edges and random.random() < 0.5 else home
@@ -67,7 +68,7 @@ class _Draft:
         self.pe_of[other], self.pe_of[task] = self.pe_of[task], pe
 
     def _move_with_relatives(self, task: int, pe: int) -> None:
-        """Takes along its ancestors, or its descendants, as far as they are joined to it on its PE."""
+        """Moves the task with its ancestors, or its descendants, as far as edges on its own PE reach them."""
         edges = self.random.choice((self.problem.predecessors, self.problem.successors))
         home, self.pe_of[task] = self.pe_of[task], pe
         moved = [task]
@@ -78,7 +79,7 @@ class _Draft:
                     moved.append(relative)
 
     def _swap_tails(self, task: int, pe: int) -> None:
-        """The two PEs exchange all their tasks from this one on."""
+        """The task's PE and `pe` exchange all their tasks, from `task` on in the order."""
         exchanged = {self.pe_of[task]: pe, pe: self.pe_of[task]}
         for later in self.order[self.order.index(task) :]:
             self.pe_of[later] = exchanged.get(self.pe_of[later], self.pe_of[later])

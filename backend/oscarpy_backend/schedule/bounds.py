@@ -35,10 +35,10 @@ def earliest_starts(problem: Problem) -> list[float]:
 
 
 def _earliest_join(inputs: Sequence[tuple[float, float, float]]) -> float:
-    """Inputs are (start, cost, transfer), the last to arrive first. Each is sent, or made on this PE.
+    """The earliest start of a task whose inputs are (start, cost, transfer), the last to arrive first.
 
-    It only pays to make the first few here. More of them take longer, while the rest arrive sooner, so
-    the best count is where the two times cross.
+    Each input is sent, or made on the task's own PE. It only pays to make the first few there. Making more
+    takes longer, while the rest arrive sooner, so the best count is where the two times cross.
     """
 
     def made(count: int) -> float:

@@ -10,7 +10,7 @@ from networkx.utils import UnionFind
 from oscarpy_backend.schedule.problem import Problem, Solution, replay
 
 _SLACK = 1.25
-"""How far a cluster may exceed an equal share of the work."""
+"""The most work in a cluster, in equal shares. More saves more transfers, and balances the PEs less well."""
 
 
 def clustered(problem: Problem) -> Iterator[Solution]:

@@ -15,7 +15,7 @@ from oscarpy_backend.schedule.bounds import earliest_starts
 from oscarpy_backend.schedule.problem import Problem, Solution, replay
 
 _PASSED = -1
-"""A start that the search has gone past. The task can only use that PE after something else delays it."""
+"""Marks a start time that the search has gone past. The task can use that PE only if something delays it."""
 
 Row = tuple[float, ...]
 """For one PE, when each task that is left could start there, given the tasks placed so far."""
@@ -140,7 +140,10 @@ class _Search:
         return True
 
     def _paths_fit(self, state: _State, free: list[float], target: float) -> bool:
-        """Each task needs a PE on which it starts in time, after the predecessors too late to send to it."""
+        """Whether each task can start in time on some PE.
+
+        A predecessor that would be too late to send its data must run first on that same PE.
+        """
         costs = self.problem.costs
         finishes: dict[int, float] = {}
         for task, starts in zip(state.left, zip(*state.rows, strict=True), strict=True):

@@ -14,7 +14,7 @@ from heapq import heappop, heappush
 from oscarpy_backend.schedule.problem import Frontier, Problem, Solution, Timeline
 
 Priority = tuple[float, ...]
-"""The least is picked first."""
+"""A sort key: the task with the least is picked first."""
 
 _ANY_PE = -1
 
@@ -106,7 +106,7 @@ def _fill_idle_pes(problem: Problem, priority: Callable[[int, float], Priority])
 
 
 class _StartQueue:
-    """Offers to one PE, or to any: the one that can start first, and of those the least `tie`."""
+    """The tasks offered to one PE, or to any. The best can start first, and of those has the least `tie`."""
 
     def __init__(self) -> None:
         self.in_transit: list[tuple[float, float, int]] = []
@@ -127,7 +127,7 @@ class _StartQueue:
 
 
 def _start_earliest(problem: Problem, ranks: list[float], ties: list[float]) -> Solution:
-    """Of the tasks whose predecessors are placed: least rank, then earliest start, then least tie."""
+    """Places ready tasks by least rank, then earliest start, then least tie."""
     timeline, frontier = Timeline(problem), Frontier(problem)
     queues: defaultdict[float, defaultdict[int, _StartQueue]] = defaultdict(lambda: defaultdict(_StartQueue))
     ready_ranks: list[float] = []

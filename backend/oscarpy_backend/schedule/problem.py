@@ -13,6 +13,7 @@ import networkx as nx
 from oscarpy_backend.schedule.model import Schedule, ScheduleError, Slot, Task
 
 MAX_COST = 10**18
+"""The greatest cost of a task or an edge. It fits in 64 bits, and keeps sums of costs finite as floats."""
 COST_RULE = "must be a number from 0 to 1e18"
 
 Edges = Sequence[Sequence[tuple[int, float]]]
@@ -34,7 +35,7 @@ class Problem:
 
     @cached_property
     def size(self) -> int:
-        """The steps in one pass over the tasks, in which work limits are counted. An edge is one step."""
+        """The steps that one pass over the tasks counts for, against a limit on work. An edge is one step."""
         return 10 * (len(self.costs) + 4) + sum(map(len, self.predecessors))
 
     @cached_property

@@ -12,10 +12,12 @@ from random import Random
 
 from oscarpy_backend.schedule.problem import Problem, Solution, Timeline, replay
 
-# Times are in units of the mean cost of a task.
 _SHIFTS = (0, 0.3, 1, 3)
+"""The ranges, in mean task costs, within which a trial may shift finish times. Each trial picks one."""
 _SHARES_SHIFTED = (0.05, 0.2, 1)
+"""The shares of the tasks whose times a trial may shift. Each trial picks one."""
 _TOLERANCE = 0.6
+"""How much longer a trial may be and still be searched from, in mean task costs. More roams further."""
 
 
 def repack(problem: Problem, best: Solution, bound: float, work: int) -> Solution:
@@ -49,7 +51,7 @@ def _order_by(problem: Problem, times: list[float]) -> list[int]:
 
 
 def _pack(problem: Problem, order: Sequence[int]) -> Solution:
-    """Of the PEs on which a task starts first, it takes the one that has idled least."""
+    """Places the tasks in order. Of the PEs on which a task starts first, the least idle gets it."""
     timeline = Timeline(problem)
     finish, pe_of, free = timeline.finish, timeline.pe_of, timeline.free
     costs, predecessors, pes = problem.costs, problem.predecessors, problem.pes

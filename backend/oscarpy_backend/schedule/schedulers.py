@@ -15,9 +15,10 @@ from oscarpy_backend.schedule.searches import SEARCHES
 SCHEDULERS = (*LIST_SCHEDULERS, *SEARCHES)
 
 TRANSFER_AWARE = ("cp-dt-misf", "cp-etf-misf", "etf-cp", "dt-cp")
-"""The four that the OSCAR compiler runs on statements, keeping the shortest result."""
+"""The four schedulers that the OSCAR compiler runs on statements, keeping the shortest result."""
 
 MAX_EFFORT = 1000
+"""The greatest factor on a search's steps. It bounds the time that a search can take."""
 
 
 def schedule(graph: nx.DiGraph[Task], pes: int, scheduler: str, effort: float = 1) -> Schedule[Task]:

@@ -52,7 +52,7 @@ def _search(problem: Problem, stages: Sequence[_Stage], effort: float) -> Soluti
 
 
 def _starting_points(problem: Problem) -> Iterator[Solution]:
-    """The one-PE schedule is first, so that it wins a tie."""
+    """The schedules from which a search may start. The one-PE schedule is first, so that it wins a tie."""
     yield replay(problem, problem.tasks, [0] * len(problem.costs))
     for scheduler in LIST_SCHEDULERS.values():
         yield scheduler(problem)

@@ -14,6 +14,7 @@ from oscarpy_frontend.reading import read_source
 PARSERS = {".stg": parse_stg, ".dot": parse_dot, ".gv": parse_dot}
 
 _MAX_FILE_BYTES = 256 << 20
+"""A file is read into memory whole, so a larger one is refused."""
 
 
 def read_task_graph(path: Path) -> nx.DiGraph[str]:

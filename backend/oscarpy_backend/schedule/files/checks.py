@@ -17,7 +17,7 @@ _NUMBER = re.compile(r"\+?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
 
 
 def parse_cost(text: str) -> float | None:
-    """None if the text breaks `COST_RULE`. A whole number is an int however it is spelled."""
+    """The cost that `text` spells, or None if it breaks `COST_RULE`. A whole number is always an int."""
     if not _NUMBER.fullmatch(text.strip()) or (cost := Decimal(text)) > MAX_COST:
         return None
     return int(cost) if cost == int(cost) else float(cost)

@@ -21,6 +21,7 @@ _WEIGHT_NAMES = ("Weight", "cost", "weight")
 """The first that is present counts. `weight` is last, since Graphviz also takes it as a hint for layout."""
 
 _MAX_DEPTH = 100
+"""Subgraphs nested in one another. The parser recurses for each, so a deeper file is refused."""
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 Attributes = dict[str, Token]
