@@ -29,7 +29,7 @@ def key(*parts: object) -> str:
 
 
 def cached(name: str, compute: Callable[[], T], valid: Callable[[T], bool] = lambda _: True) -> T:
-    """The entry of that name if there is one and it is `valid`; otherwise `compute()`, which is kept."""
+    """The cached value of `name`, if there is a `valid` one; otherwise `compute()`, which is cached."""
     if (payload := read_entry(name)) is not None:
         value = cast(T, pickle.loads(payload))
         if valid(value):

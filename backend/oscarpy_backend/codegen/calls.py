@@ -67,7 +67,10 @@ def _builtin(writer: Writer, name: str, call: ir.Call) -> str:
 
 
 def _aarch64_va_arg(writer: Writer, va_list: str, type: Type) -> str:
-    """LLVM leaves this to front ends. The list is {stack, gr_top, vr_top, gr_offs, vr_offs} (AAPCS64)."""
+    """`va_arg`, which LLVM leaves to front ends. The list is {stack, gr_top, vr_top, gr_offs, vr_offs}.
+
+    The layout is that of AAPCS64.
+    """
     top_field, offset_field, step = (16, 28, 16) if isinstance(type, Float) else (8, 24, 8)
     top_place = writer.value(f"getelementptr i8, ptr {va_list}, i64 {top_field}")
     offset_place = writer.value(f"getelementptr i8, ptr {va_list}, i64 {offset_field}")

@@ -136,7 +136,7 @@ class _Emitter:
         """The types and values of the runs of bytes and the addresses that make up static storage."""
         fields = []
         position = 0
-        for relocation in sorted(initializer.relocations, key=lambda each: each.offset):
+        for relocation in sorted(initializer.relocations, key=lambda relocation: relocation.offset):
             fields += _byte_fields(initializer.data, position, relocation.offset)
             address = self._refer(relocation.target, None)
             fields.append(("ptr", f"getelementptr (i8, ptr {address}, i64 {relocation.addend})"))

@@ -1,7 +1,7 @@
 """IR expressions as LLVM instructions.
 
-Signed overflow is the only licence taken. Shift counts are masked as the hardware masks them, an address
-may leave its object and come back, and floating point has no fast-math flags.
+LLVM may assume only that signed arithmetic does not overflow. Shift counts are masked as the hardware masks
+them, an address may leave its object and come back, and floating point has no fast-math flags.
 """
 
 from __future__ import annotations
@@ -103,7 +103,7 @@ def _binary(writer: Writer, node: ir.Binary) -> str:
 
 
 def _select(writer: Writer, node: ir.Select) -> str:
-    """Branches, so that the other arm cannot trap; LLVM makes a `select` where that is safe."""
+    """A select as branches, so that the other arm cannot trap; LLVM makes a `select` where that is safe."""
     yes, no, join = writer.label("yes"), writer.label("no"), writer.label("join")
     writer.branch(truth(writer, node.condition), yes, no)
     then = f"[{value(writer, node.then)}, %{writer.block}]"

@@ -1,7 +1,7 @@
 """Calls that say where tasks begin and end, for traces. Code for the chip has them, traced or not.
 
 void __oscar_begin_task(long first, long count, long kind, long number, long after...);
-    Begins a task, and ends the one that this function began before. It stands for `count` independent
+    Begins a task, and ends the one that the calling function began before. The task is `count` independent
     iterations from `first` on. The other arguments are constants: `number` tells the tasks of one
     function apart, and `after` names those on which this one depends. The call's span is the task's.
 void __oscar_end_task(void);
@@ -33,7 +33,7 @@ class TaskKind(IntEnum):
     STATEMENTS = 7
     """One PE's part of near-fine grain code."""
     PIECE = 8
-    """As a loop or a chunk, where the loop has been cut into pieces that fit in LDM."""
+    """Like `LOOP` or `CHUNK`, where the loop has been cut into pieces that fit in LDM."""
     STAGE = 9
     """A piece of an actor of a dataflow. Executables and traces store the name, so it stays."""
 

@@ -12,10 +12,14 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value
 
 _LONGEST_IN_PIECES = 32
+"""The longest copy or fill, in bytes, that the chip does with inline loads and stores.
+
+A longer one is left to LLVM's memmove or memset, which keeps the code small.
+"""
 
 
 class BodyWriter(Writer):
-    """A block is always open: what follows an exit or a return goes in one that nothing reaches."""
+    """Writes a function's body. A basic block is always open: after an exit or return, a dead one."""
 
     def __init__(self, context: Context, function: ir.Function) -> None:
         super().__init__(context, function)
@@ -23,7 +27,7 @@ class BodyWriter(Writer):
         self._releases: list[str] = []
         """For each piece of automatic storage that is live, the instruction that ends its life."""
         self._exits: dict[ir.Label, tuple[str, int]] = {}
-        """The block after each label's statement, and how many such pieces are live there."""
+        """For each label, the block after its statement, and how many of `_releases` are live there."""
         for number, parameter in enumerate(function.parameters):
             self.assign(parameter, f"%p{number}")
         self._write_body(function.body)
@@ -119,7 +123,9 @@ class BodyWriter(Writer):
             self.do(f"ret {typed(self, result or ir.Constant(0, self._result))}")
 
     def _memory_intrinsic(self, name: str, *operands: ir.Expression) -> None:
-        self.do(f"call void @llvm.{name}({', '.join(typed(self, each) for each in operands)}, i1 false)")
+        self.do(
+            f"call void @llvm.{name}({', '.join(typed(self, operand) for operand in operands)}, i1 false)"
+        )
 
     def _pieces(self, size: ir.Expression) -> dict[int, int]:
         """The sizes, by offset, in which the chip moves a short block. LLVM would take single bytes."""
@@ -127,11 +133,11 @@ class BodyWriter(Writer):
         pieces: dict[int, int] = {}
         if self.target.architecture == "riscv64" and count <= _LONGEST_IN_PIECES:
             while (left := count - sum(pieces.values())) > 0:
-                pieces[count - left] = next(each for each in (8, 4, 2, 1) if each <= left)
+                pieces[count - left] = next(width for width in (8, 4, 2, 1) if width <= left)
         return pieces
 
     def _copy_in_pieces(self, target: str, source: str, pieces: dict[int, int]) -> None:
-        """All are read first, since the blocks may overlap."""
+        """Loads all the pieces before it stores any, since source and target may overlap."""
         loaded = [
             self.value(f"load i{8 * size}, {self._past(source, offset)}, align {size}")
             for offset, size in pieces.items()

@@ -23,7 +23,7 @@ class Symbol:
     attributes: str = ""
     """LLVM attributes of a function."""
     lines: bool = True
-    """Whether a function is in the line tables. If not, it takes its caller's line when inlined."""
+    """Whether a function is in the line tables. One that is not takes its caller's line when inlined."""
     large: bool = False
     """Storage that may lie more than 2 GB from the code, and is never read-only."""
 

@@ -23,6 +23,7 @@ from dataclasses import dataclass
 from oscarpy_frontend.ir import nodes as ir
 
 MAXIMUM_CHANNELS = 128
+"""The most channels of each worker in one fork. The chip keeps room for that many, so a plan must fit."""
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ class Writer:
         self.span = function.span
         """The source position of the instructions that follow."""
         self.frame: str | None = None
-        """The location of the innermost loop or inlined call round them."""
+        """The location of the innermost loop or inlined call round those instructions."""
         self.block = "entry"
         self.addresses: dict[ir.Variable | ir.Storage, str] = {}
         self._numbers = count()
@@ -96,7 +96,7 @@ class Writer:
         return type.size if self.target.architecture == "riscv64" else 1
 
     def at(self, span: Span) -> None:
-        """Moves to a position; generated code stays at that of the code round it."""
+        """Moves to a source position. Generated code has none, and keeps that of the code round it."""
         if span.line:
             self.span = span
 

@@ -105,7 +105,7 @@ class LibraryCosts:
 
 @dataclass(frozen=True, kw_only=True)
 class Chip:
-    """A family of chips: that of one run has as many PEs as its layout, and they divide the LDM."""
+    """A family of chips. The chip of one run has as many PEs as its layout, and those PEs divide the LDM."""
 
     name: str
     maximum_pes: int = _between(1, 64)
@@ -148,7 +148,7 @@ class Chip:
         return Chip(**_values(Chip, table, "", partial=False))
 
     def value(self, key: str) -> int | str:
-        """That of a key such as `csm.latency`."""
+        """The value of a key such as `csm.latency`."""
         value: int | str = attrgetter(key)(self)
         return value
 
@@ -194,7 +194,7 @@ def _read(path: Path, extended_by: tuple[Path, ...]) -> dict[str, Any]:
     with _blamed_on(path):
         if path.resolve() in extended_by:
             raise ChipError("the chip extends itself")
-        # A file that gives no version is of the first, in every release.
+        # A file that gives no format has format 1, in every release.
         version = table.pop("format", 1)
         if isinstance(version, str):
             raise ChipError(f"'format' must be a number without quotes, as in format = {FORMAT}")

@@ -10,9 +10,9 @@ class Map(IntEnum):
 
     LPM = 0x0100_0000
     LDM = 0x1000_0000
-    """The PE's own. The stack comes first, and below it is a window on CSM into which the stack can grow."""
+    """The PE's own LDM. The stack comes first, and below it CSM is mapped, into which the stack can grow."""
     DSM = 0x2800_0000
-    """That of PE 0; the others follow, `PE_SPAN` apart."""
+    """The DSM of PE 0; those of the other PEs follow, `PE_SPAN` apart."""
     COUNTERS = 0x2C00_0000
     """Each PE's fetch-and-add registers, `PE_SPAN` apart. A load adds the operand; a store sets."""
     OWN_DSM = 0x3000_0000
@@ -25,6 +25,7 @@ class Map(IntEnum):
 
 PE_SPAN = 1 << 20
 COUNTERS_PER_PE = 2
+"""One counter for each level of forks. A fork that is nested deeper ends the run with an error."""
 
 
 class Boot(IntEnum):
@@ -37,14 +38,14 @@ class Boot(IntEnum):
     STACK_BYTES = 3
     RESULT = 4
     ARGUMENTS = 5
-    """The first of them."""
+    """The first of the entry's arguments."""
 
 
 class Control(IntEnum):
     """The 64-bit control registers of a PE, in order of address."""
 
     OPERAND = 0
-    """This and the four after it only hold values, for the others to use."""
+    """This register and the four after it only hold values, for the other registers to use."""
     OPERAND_2 = 1
     OPERAND_3 = 2
     OPERAND_4 = 3
