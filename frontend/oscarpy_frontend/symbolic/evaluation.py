@@ -273,7 +273,7 @@ def _compared(operator: ir.Comparison, first: Term, second: Term, type: Type) ->
         if algebra.as_number(first - second, type) != first - second:
             first, second = algebra.as_number(first, type), algebra.as_number(second, type)
     elif first.constant or second.constant:
-        first, second = (algebra.converted(algebra.as_number(each, U64), U64) for each in (first, second))
+        first, second = (algebra.converted(algebra.as_number(side, U64), U64) for side in (first, second))
     return algebra.comparison(operator, first, second)
 
 

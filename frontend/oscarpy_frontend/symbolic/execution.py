@@ -75,14 +75,18 @@ class _Executor:
         """For the result of each call, the memory that it allocates."""
 
     def run(self) -> Trace:
-        numbers = (each for each in self._function.parameters if not isinstance(each.type, Float))
-        start = State({each: any_value(Parameter(each), each.type, 0) for each in numbers}, ())
+        numbers = (
+            parameter for parameter in self._function.parameters if not isinstance(parameter.type, Float)
+        )
+        start = State(
+            {parameter: any_value(Parameter(parameter), parameter.type, 0) for parameter in numbers}, ()
+        )
         last = self._body(self._function.body, start)
         end = self._join((), [*self._take(self._end, 0), last], [self._result], True)
         return Trace(
             tuple(self._evaluator.accesses),
             self._ranges,
-            {each.loop: each for each in self._loops},
+            {trace.loop: trace for trace in self._loops},
             end.values.get(self._result, ZERO) if end else None,
             self._evaluator.tick(),
             self._function.name in self._effects.recursive,
@@ -225,7 +229,7 @@ class _Executor:
             choices = [algebra.comparison("==", value, Term(number)) for number, _ in enumerate(switch.cases)]
         else:
             choices = [
-                algebra.any_of(algebra.comparison("==", value, Term(each)) for each in case.values)
+                algebra.any_of(algebra.comparison("==", value, Term(label)) for label in case.values)
                 for case in switch.cases
             ]
         no_match = algebra.negation(algebra.any_of(choices))
@@ -261,7 +265,9 @@ class _Executor:
 
     def _loop(self, loop: ir.Loop, state: State) -> State | None:
         evaluator = self._evaluator
-        variables = [each for each in self._liveness.assigned([loop]) if not isinstance(each.type, Float)]
+        variables = [
+            variable for variable in self._liveness.assigned([loop]) if not isinstance(variable.type, Float)
+        ]
         at_hand = [*self._fixed, *self._liveness.exposed([loop])]
         entry = {variable: state.values[variable] for variable in at_hand if variable in state.values}
         first_recall, first_loop, first_jump = len(evaluator.recalled), len(self._loops), len(self._jumps)
@@ -270,7 +276,9 @@ class _Executor:
 
         effects = self._effects.of(loop)
         start = evaluator.overwrite(effects.writes)
-        placeholders = {each: evaluator.unknown(_describe(each), each.type) for each in variables}
+        placeholders = {
+            variable: evaluator.unknown(_describe(variable), variable.type) for variable in variables
+        }
         evaluator.nest += (start,)
         last, tests = self._iteration(loop, State(state.values | placeholders, state.guard))
         evaluator.nest = evaluator.nest[:-1]
@@ -278,22 +286,27 @@ class _Executor:
 
         ending = last.values if last else placeholders
         carried = [
-            Carried(each, state.values.get(each, ZERO), placeholders[each].parts[0][0], ending[each])
-            for each in variables
+            Carried(
+                variable,
+                state.values.get(variable, ZERO),
+                placeholders[variable].parts[0][0],
+                ending[variable],
+            )
+            for variable in variables
         ]
         jumps = self._jumps[first_jump:]
         must_end = not effects.obstacle and evaluator.points_to.library.whole not in effects.writes
         pointers = [
-            (each.placeholder, each.initial, each.next) for each in carried if each.placeholder.pointer
+            (value.placeholder, value.initial, value.next) for value in carried if value.placeholder.pointer
         ]
         recurrences = Recurrences(carried, start, must_end, rotated(pointers, self._home))
         solved = SolvedLoop(recurrences, start, tests, jumps, evaluator)
         solved.restate()
         evaluator.risk("loop", solved.runs_on, state, loop.span)
-        self._loops[first_loop:] = [each.substituted(solved.inside) for each in self._loops[first_loop:]]
+        self._loops[first_loop:] = [inner.substituted(solved.inside) for inner in self._loops[first_loop:]]
         stored = dict.fromkeys(
-            each
-            for each, time, path in evaluator.recalled[first_recall:]
+            value
+            for value, time, path in evaluator.recalled[first_recall:]
             if time < start and len(path) <= len(state.guard)
         )
         self._loops.append(solved.trace(loop, entry, tuple(stored), state.guard))

@@ -123,7 +123,7 @@ class _Writer:
     def solved(self, symbol: Symbol) -> ir.Expression:
         """Recovers the symbol from a value that contains it, as `n` from `end = start + 4 * n`."""
         sources: list[tuple[ir.Variable | Stored, Term]] = [*self.values.items()]
-        for source, value in sources + [(each, each.value) for each in self.stored]:
+        for source, value in sources + [(store, store.value) for store in self.stored]:
             factor = value.coefficient(symbol)
             if factor and source not in self.solving and (factor == 1 or _fits(symbol.term * factor, I64)):
                 self.solving.add(source)

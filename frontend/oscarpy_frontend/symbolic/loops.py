@@ -48,7 +48,7 @@ class SolvedLoop:
         self._start = start
         self._jumps = jumps
         self._evaluator = evaluator
-        self._stops = [each for each in self._own(evaluator.events) if each.kind in ("failure", "ending")]
+        self._stops = [event for event in self._own(evaluator.events) if event.kind in ("failure", "ending")]
         self._stop_in_overrun: Span | None = None
         bounds = ((test, self._bound(test, len(jumps) == 1)) for test in tests)
         test, bound = next(((test, bound) for test, bound in bounds if bound), (None, None))
@@ -62,11 +62,11 @@ class SolvedLoop:
         self._exact = self._foreseen is not None and len(jumps) == 1
 
         # What precedes the test happens once more than what follows, which mostly makes no difference.
-        early = [each for each in self._own(evaluator.accesses) if test and each.time < test.time]
+        early = [access for access in self._own(evaluator.accesses) if test and access.time < test.time]
         self._tight = (
             self._test is not None
             and self._test.place == 0
-            and all(each.address and each.address.born < start for each in early)
+            and all(access.address and access.address.born < start for access in early)
         )
         self._counter = new_counter(self._trips and self._trips - self._tight, start)
         earlier = new_counter(self._trips and self._trips - self._tight, start).term
@@ -102,7 +102,7 @@ class SolvedLoop:
 
     def _own(self, accesses: list[_Timed]) -> list[_Timed]:
         """The loop's own accesses or events, which are the last in the list."""
-        return accesses[bisect_left(accesses, True, key=lambda each: each.time > self._start) :]
+        return accesses[bisect_left(accesses, True, key=lambda record: record.time > self._start) :]
 
     def restate(self) -> None:
         evaluator = self._evaluator
@@ -150,9 +150,9 @@ class SolvedLoop:
         reach = Reach(entry, fixed, stored, frozenset(storage_declared(loop.body)))
         # An exit that no path reaches is still in the text, where it would leave a worker's part of the loop.
         foreseen = self._foreseen and self._foreseen.statement
-        exits = tuple(each.span for each in ways_out(loop.body) if each is not foreseen)
+        exits = tuple(way.span for way in ways_out(loop.body) if way is not foreseen)
         inductions = self._recurrences.inductions
-        steps = {variable: reach.express(each.step) for variable, each in inductions.items()}
+        steps = {variable: reach.express(induction.step) for variable, induction in inductions.items()}
         iterations, count = self._trips, None
         if self._test and iterations:
             before, after = loop.body[: self._test.place], loop.body[self._test.place + 1 :]
@@ -171,7 +171,10 @@ class SolvedLoop:
             exits,
             {variable: step for variable, step in steps.items() if step},
             reach,
-            {variable: self.inside.symbol(each.carried.placeholder) for variable, each in inductions.items()},
+            {
+                variable: self.inside.symbol(induction.carried.placeholder)
+                for variable, induction in inductions.items()
+            },
             guard,
             self._evaluator.nest,
         )
@@ -183,6 +186,8 @@ class SolvedLoop:
             known = self._trips if jump is self._foreseen else None
             change = self._at(known or new_counter(self._trips, self._start).term)
             values = jump.state.values
-            values.update({each: change.term(values[each]) for each in variables if each in values})
+            values.update(
+                {variable: change.term(values[variable]) for variable in variables if variable in values}
+            )
             ways.append(replace(jump, state=State(values, guard).assuming(path)))
         return ways

@@ -82,8 +82,8 @@ class Recurrences:
         self._must_end = must_end
         self._carried = carried
         self._start = start
-        found = (self._induction(each) for each in carried)
-        self.inductions = {each.carried.variable: each for each in found if each}
+        found = (self._induction(value) for value in carried)
+        self.inductions = {induction.carried.variable: induction for induction in found if induction}
 
     def _induction(self, carried: Carried) -> Induction | None:
         value, type = carried.next, carried.variable.type
@@ -98,19 +98,19 @@ class Recurrences:
     def values_at(self, iteration: Term, steady: frozenset[ir.Variable]) -> dict[Symbol, Term]:
         """What the placeholders of induction variables stand for."""
         return {
-            each.carried.placeholder: each.at(iteration, variable not in steady)
-            for variable, each in self.inductions.items()
+            induction.carried.placeholder: induction.at(iteration, variable not in steady)
+            for variable, induction in self.inductions.items()
         }
 
     def tallies_at(self, iteration: Term) -> dict[Symbol, Term]:
         """Ranges for the variables that move a little in some iterations, as `n` does in `if (x) n++`."""
         found = {}
-        for each in self._carried if iteration.high <= _LONGEST_TALLY else ():
-            step = each.next - each.placeholder.term
-            if each.variable not in self.inductions and max(-step.low, step.high) <= _LARGEST_TALLY_STEP:
+        for carried in self._carried if iteration.high <= _LONGEST_TALLY else ():
+            step = carried.next - carried.placeholder.term
+            if carried.variable not in self.inductions and max(-step.low, step.high) <= _LARGEST_TALLY_STEP:
                 ends = min(step.low, 0) * iteration.high, max(step.high, 0) * iteration.high
-                moved = defined(Unknown(f"`{each.variable.name}`"), *ends, each.placeholder.born)
-                found[each.placeholder] = each.initial + moved
+                moved = defined(Unknown(f"`{carried.variable.name}`"), *ends, carried.placeholder.born)
+                found[carried.placeholder] = carried.initial + moved
         return found
 
     def bound(self, stay: Formula, only_exit: bool) -> Bound | None:
@@ -118,12 +118,14 @@ class Recurrences:
         moving = [part for part in algebra.conjuncts(stay) if part.born >= self._start]
         fixed = algebra.all_of(part for part in algebra.conjuncts(stay) if part.born < self._start)
         found = [self._bound(part, only_exit and len(moving) == 1) for part in moving]
-        known = [each for each in found if each]
+        known = [bound for bound in found if bound]
         if not known:
             return None
-        trips = algebra.choice(fixed, reduce(algebra.minimum, (each.trips for each in known)), ZERO)
-        steady = frozenset().union(*(each.steady for each in known))
-        return Bound(trips, len(known) == len(found), steady, algebra.any_of(each.overrun for each in known))
+        trips = algebra.choice(fixed, reduce(algebra.minimum, (bound.trips for bound in known)), ZERO)
+        steady = frozenset().union(*(bound.steady for bound in known))
+        return Bound(
+            trips, len(known) == len(found), steady, algebra.any_of(bound.overrun for bound in known)
+        )
 
     def _bound(self, stay: Formula, only_exit: bool) -> Bound | None:
         match stay:
@@ -164,7 +166,9 @@ class Recurrences:
         if factor * step > 0 or trips.low > _MOST_TRIPS:
             return None
         steady = (
-            variable for variable, each in self.inductions.items() if each.at(counter.term) == symbol.term
+            variable
+            for variable, induction in self.inductions.items()
+            if induction.at(counter.term) == symbol.term
         )
         return Bound(trips, True, frozenset(steady))
 
@@ -194,9 +198,9 @@ class Recurrences:
         else:
             trips = algebra.quotient(first, -change) + 1
         wrapping = [
-            each
-            for each in self.inductions.values()
-            if each.wraps and plain.coefficient(each.carried.placeholder)
+            induction
+            for induction in self.inductions.values()
+            if induction.wraps and plain.coefficient(induction.carried.placeholder)
         ]
         if plain != margin or wrapping:
             if unequal and (trips.low < 0 or (first + trips * change) != ZERO):
@@ -210,7 +214,7 @@ class Recurrences:
         if trips.low > _MOST_TRIPS:
             return None
         misses = algebra.comparison("<", trips, ZERO), algebra.comparison("!=", first + trips * change, ZERO)
-        steady = frozenset(each.carried.variable for each in wrapping)
+        steady = frozenset(induction.carried.variable for induction in wrapping)
         return Bound(algebra.maximum(trips, ZERO), True, steady, algebra.any_of(misses) if unequal else FALSE)
 
     def _stops_in_range(self, margin: Term, wrapping: list[Induction], exact_trips: Term | None) -> bool:

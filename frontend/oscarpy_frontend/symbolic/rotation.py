@@ -23,13 +23,13 @@ def rotated(
         ring = [start]
         while (step := following[ring[-1]]) and step in following and step not in ring:
             ring.append(step)
-        homes = {home(initial[each]) for each in ring} - {None}
+        homes = {home(initial[member]) for member in ring} - {None}
         if step is start and start not in found and 1 < len(ring) == len(homes):
-            name, born = object(), min(each.born for each in ring)
-            for each in ring:
-                assert isinstance(each.definition, Unknown)
-                definition = Unknown(each.definition.what, ring=name)
-                found[each] = new_symbol(definition, each.low, each.high, born, pointer=True).term
+            name, born = object(), min(member.born for member in ring)
+            for member in ring:
+                assert isinstance(member.definition, Unknown)
+                definition = Unknown(member.definition.what, ring=name)
+                found[member] = new_symbol(definition, member.low, member.high, born, pointer=True).term
     return found
 
 

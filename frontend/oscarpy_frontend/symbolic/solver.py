@@ -101,10 +101,14 @@ class System:
 
         def matters(atom: Term) -> bool:
             inner = _first(_SYMBOLS + 1, symbols_in([atom], self._shared))
-            return len(inner) <= _SYMBOLS and all(each in relevant or not is_data(each) for each in inner)
+            return len(inner) <= _SYMBOLS and all(
+                symbol in relevant or not is_data(symbol) for symbol in inner
+            )
 
         # A formula on shared symbols alone matters only if the others speak of one of them.
-        for formula in sorted(dict.fromkeys(guard), key=lambda each: (each.born < self._shared, cases(each))):
+        for formula in sorted(
+            dict.fromkeys(guard), key=lambda formula: (formula.born < self._shared, cases(formula))
+        ):
             named = (symbol for atom in atoms(formula) for symbol, _ in atom.parts)
             if formula.born < self._shared and not any((symbol, 0) in self.names for symbol in named):
                 continue
@@ -209,7 +213,7 @@ class System:
         extra = [f"o{number}" for number in range(len(outputs))]
         constraints = [*self.constraints, *map("{} = {}".format, extra, outputs)]
         # isl intersects from the left, so it would add each later constraint to every case.
-        constraints.sort(key=lambda each: " or " in each)
+        constraints.sort(key=lambda constraint: " or " in constraint)
         return f"{{ [{', '.join([*extra, *self.names.values()])}] : {' and '.join(constraints) or '0 = 0'} }}"
 
     def is_feasible(self) -> bool:

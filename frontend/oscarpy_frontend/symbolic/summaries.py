@@ -38,7 +38,9 @@ def summarise(trace: Trace, own: Collection[MemoryObject], points_to: PointsTo) 
     """The summary of a function's trace, without accesses to the function's `own` storage."""
     alike: dict[Hashable, list[Access]] = defaultdict(list)
     visible = without(trace.accesses, own)
-    for access in coalesced(each if each.address else replace(each, guard=(), nest=()) for each in visible):
+    for access in coalesced(
+        access if access.address else replace(access, guard=(), nest=()) for access in visible
+    ):
         alike[access.write, access.regions].append(access)
     kept: list[Access] = []
     for group in alike.values():

@@ -149,7 +149,9 @@ class Trace:
 
     def place_of(self, event: Event, work: ir.Body) -> int:
         """The index of the statement of `work` that holds the event; 0 for an event of the loop itself."""
-        return next((place for place, each in enumerate(work) if event.time in self._times(each)), 0)
+        return next(
+            (place for place, statement in enumerate(work) if event.time in self._times(statement)), 0
+        )
 
     def _times(self, statement: ir.Statement) -> range:
         return (
@@ -161,7 +163,7 @@ class Trace:
     def events_of(self, statement: ir.Statement) -> tuple[Event, ...]:
         times = self._times(statement)
         first, end = (
-            bisect_left(self.events, each, key=attrgetter("time")) for each in (times.start, times.stop)
+            bisect_left(self.events, time, key=attrgetter("time")) for time in (times.start, times.stop)
         )
         return self.events[first:end]
 

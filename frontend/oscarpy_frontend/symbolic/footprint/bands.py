@@ -117,7 +117,7 @@ def _bands_of(access: Access, start: int, loop: LoopTrace | None, allowance: All
         rate = Fraction()
     planes = [0]
     if loop and rate and (plane := _plane(moving, loop.counter, rate)):
-        planes = [moving.coefficient(plane) * each for each in range(plane.low, plane.high + 1)]
+        planes = [moving.coefficient(plane) * index for index in range(plane.low, plane.high + 1)]
         moving -= plane.term * moving.coefficient(plane)
     straying = moving * rate.denominator - loop.counter.term * rate.numerator if loop else moving
     found = Constants(allowance=allowance).intervals(access.guard, straying, moving)
@@ -126,7 +126,7 @@ def _bands_of(access: Access, start: int, loop: LoopTrace | None, allowance: All
     strays, whole = found
     # A loop's test may run once more than its body, and so counts with the iteration before.
     extra = rate if loop and loop.iterations and _last(access, loop) >= loop.iterations.high else Fraction()
-    for first in (address.offset + each for each in planes):
+    for first in (address.offset + shift for shift in planes):
         last = first + access.size - 1
         yield Band(
             access.write,
@@ -140,8 +140,12 @@ def _bands_of(access: Access, start: int, loop: LoopTrace | None, allowance: All
 
 def _last(access: Access, loop: LoopTrace) -> int:
     """The last iteration in which the access can happen, as far as that is plain."""
-    limits = (each for each in access.guard if isinstance(each, Term) and each.parts == ((loop.counter, -1),))
-    return min((each.offset for each in limits), default=loop.counter.high)
+    limits = (
+        formula
+        for formula in access.guard
+        if isinstance(formula, Term) and formula.parts == ((loop.counter, -1),)
+    )
+    return min((formula.offset for formula in limits), default=loop.counter.high)
 
 
 def _rate(term: Term, counter: Symbol, known: dict[Symbol, Fraction]) -> Fraction:
@@ -180,7 +184,7 @@ def _plane(moving: Term, counter: Symbol, rate: Fraction) -> Symbol | None:
 def _joined(group: list[Band]) -> list[Band]:
     """Bands that lie within an iteration's step of each other become one."""
     joined: list[Band] = []
-    for band in sorted(group, key=lambda each: each.low):
+    for band in sorted(group, key=lambda band: band.low):
         if joined and band.low <= (last := joined[-1]).high + abs(band.rate) + 1:
             footprint = (
                 last.footprint and band.footprint and Footprint.spanning([last.footprint, band.footprint])

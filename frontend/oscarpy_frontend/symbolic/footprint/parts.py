@@ -33,7 +33,9 @@ def site_of(statement: ir.Statement, span: Span) -> Site:
 def accesses_by_site(body: ir.Body, region: Region, trace: Trace) -> dict[Site, list[Access]]:
     found: dict[Site, list[Access]] = defaultdict(list)
     for statement in statements(body):
-        inner = {access for part in bodies(statement) for each in part for access in trace.accesses_of(each)}
+        inner = {
+            access for part in bodies(statement) for child in part for access in trace.accesses_of(child)
+        }
         for access in trace.accesses_of(statement):
             if access not in inner and overlap(access.regions, (region,)):
                 found[site_of(statement, access.span)].append(access)
@@ -47,7 +49,7 @@ def distant_parts(body: ir.Body, region: Region, loop: LoopTrace, trace: Trace) 
     for site, (first, *_) in by_site.items():
         if first.address:
             by_place[first.address.base, place_of(first.address, loop)].append((first.address.offset, site))
-    steps = strides((each for accesses in by_site.values() for each in accesses), loop)
+    steps = strides((access for accesses in by_site.values() for access in accesses), loop)
     far = max(_FAR_BYTES, _FAR_ROWS * min(steps, default=0))
     parts: list[Part] = []
     for placed in by_place.values():

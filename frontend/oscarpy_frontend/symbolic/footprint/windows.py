@@ -38,7 +38,7 @@ def proven_windows(
     first = accesses[0]
     if not first.address or not all(same_base(first, other, loop.start + 1) for other in accesses):
         return
-    places = Counter(place_of(each.address, loop) for each in (*accesses, *neighbours) if each.address)
+    places = Counter(place_of(access.address, loop) for access in (*accesses, *neighbours) if access.address)
     youngest = sorted(places, key=lambda place: -place.born)[:_ORIGINS_TRIED]
     for number, stride in enumerate((*strides(accesses, loop), 0)):
         for place in youngest[:1] if number else youngest:
@@ -50,9 +50,9 @@ def strides(accesses: Iterable[Access], loop: LoopTrace) -> list[int]:
     """Likely strides: the long steps within an iteration that the accesses most often take, or multiply."""
     steps = Counter(
         abs(step)
-        for each in accesses
-        if each.address
-        for symbol, step in each.address.parts
+        for access in accesses
+        if access.address
+        for symbol, step in access.address.parts
         if symbol.born > loop.start and abs(step) >= _SHORTEST_STRIDE
     )
     votes = {step: sum(count for other, count in steps.items() if other % step == 0) for step in steps}

@@ -50,7 +50,9 @@ class Failures:
         failures = self.within(earlier)
         for harm in self._harms(later) if failures else ():
             # A failure in the same place gives the same message, whichever iteration reports it.
-            others = (each for each in failures if harm.kind != "failure" or each.span != harm.span)
+            others = (
+                candidate for candidate in failures if harm.kind != "failure" or candidate.span != harm.span
+            )
             if failure := next(others, None):
                 yield Clash(failure, harm)
 
@@ -60,7 +62,7 @@ class Failures:
     def _harms(self, body: Sequence[ir.Statement]) -> Iterator[Event]:
         passed: list[Event] = []
         for event in (event for statement in body for event in self._trace.events_of(statement)):
-            facts = [each for each in passed if each.nest == event.nest[: len(each.nest)]][-_FACTS:]
+            facts = [prior for prior in passed if prior.nest == event.nest[: len(prior.nest)]][-_FACTS:]
             for harm in self._faults(event) if event.kind == "access" else (event,):
                 if harm.kind != "exit" and self._may_happen(harm, facts):
                     yield harm
@@ -71,7 +73,7 @@ class Failures:
         if FALSE in event.guard:
             return False
         known = set(event.guard)
-        own_parts = ([part for part in each.guard if part not in known] for each in passed)
+        own_parts = ([part for part in failure.guard if part not in known] for failure in passed)
         facts = [algebra.negation(algebra.all_of(parts)) for parts in own_parts]
         question = (*facts, *event.guard)
         return not self._allowance.permits(question) or solver.may_hold(question)
@@ -113,7 +115,7 @@ def _extent(base: Term, regions: Regions, trace: Trace, points_to: PointsTo) -> 
         case Parameter(variable):
             place = points_to.place_in(target, ir.Read(variable))
             may_be_null = points_to.object_made_by(variable) is not target or trace.recursive
-        case Loaded(_, _, holders) if all(each.object.kind == "static" for each in holders):
+        case Loaded(_, _, holders) if all(holder.object.kind == "static" for holder in holders):
             # Any other memory may hold a pointer that was never set.
             place = points_to.place_in(target, holders)
     return None if place is None or not target.size else _Extent(place, Term(target.size), may_be_null)
