@@ -123,7 +123,7 @@ def is_dead_after(group: Group, loop: ir.Loop, function: Trace, effects: Program
     _, first, end = function.ranges[loop]
     if any(region.object.kind != "automatic" for region in group.regions):
         return False
-    own = effects.declared(each for each in function.ranges if isinstance(each, ir.Declare))
+    own = effects.declared(statement for statement in function.ranges if isinstance(statement, ir.Declare))
     if function.recursive or any(region.object not in own for region in group.regions):
         return False
     outside = function.accesses[:first] + function.accesses[end:]

@@ -43,7 +43,9 @@ def overlap_checks(
         return []
     checks: list[Check] = []
     for pair, options in _doubts(parts, conflicts, offsets):
-        hopeful = (each for each in options if each and can_pass([*checks, each], pair, loop, callers))
+        hopeful = (
+            option for option in options if option and can_pass([*checks, option], pair, loop, callers)
+        )
         if not (check := next(hopeful, None)):
             return []
         checks.append(replace(check, regions=group.regions))
@@ -62,7 +64,9 @@ def _doubts(
             yield pair, _row_checks(part, conflicts, offsets)
     for first, second in combinations(parts, 2):
         pairs = (pair for one in first for other in second for pair in ((one, other), (other, one)))
-        if pair := next((each for each in pairs if conflicts.exists(*each) is not False), None):
+        if pair := next(
+            (candidate for candidate in pairs if conflicts.exists(*candidate) is not False), None
+        ):
             yield pair, [_are_apart(first, second, loop)]
 
 
@@ -77,18 +81,18 @@ def _has_fixed_distance(earlier: Access, later: Access, time: int) -> bool:
     """Whether the accesses' distance depends on no run-time pointer, offset, stride or length."""
     if not (earlier.address and later.address and same_base(earlier, later, time)):
         return False
-    addresses = (each - each.older_than(time) for each in (earlier.address, later.address))
-    bounds = (each for each in earlier.guard + later.guard if each.born >= time)
+    addresses = (address - address.older_than(time) for address in (earlier.address, later.address))
+    bounds = (formula for formula in earlier.guard + later.guard if formula.born >= time)
     distance = earlier.address - later.address
-    return all(each.born >= time for each in symbols_in([distance, *addresses, *bounds]))
+    return all(symbol.born >= time for symbol in symbols_in([distance, *addresses, *bounds]))
 
 
 def _place(address: Term, loop: LoopTrace) -> Term:
     """The pointer, and the offsets from it that only a run tells. A stride is no such offset."""
     strides = {
-        each.definition.older
-        for each in symbols_in([address], loop.start)
-        if isinstance(each.definition, Product)
+        symbol.definition.older
+        for symbol in symbols_in([address], loop.start)
+        if isinstance(symbol.definition, Product)
     }
     fixed = address.older_than(loop.start).parts
     return Term(
@@ -132,7 +136,7 @@ def _rows_are_short(accesses: Sequence[Access], loop: LoopTrace) -> Check | None
     if (
         step.parts
         or not width.parts
-        or any(isinstance(each.definition, Counter) for each in symbols_in([width]))
+        or any(isinstance(symbol.definition, Counter) for symbol in symbols_in([width]))
     ):
         return None
     return _row_check(_exceeds(step, width), accesses, step, width, loop)

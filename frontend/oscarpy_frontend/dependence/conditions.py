@@ -61,7 +61,7 @@ def can_pass(checks: Sequence[Check], work: Sequence[Access], loop: LoopTrace, c
         return False
     question = [*(check.formula for check in checks), *inner, *_at_least(2, counts)]
     named = set(symbols_in(question))
-    strides = (each for each in _strides(work, loop.start) if not named.isdisjoint(symbols_in([each])))
+    strides = (stride for stride in _strides(work, loop.start) if not named.isdisjoint(symbols_in([stride])))
     question += (algebra.comparison("!=", stride, ZERO) for stride in strides)
     shared = (formula for access in work[:1] for formula in access.guard if formula in work[-1].guard)
     fixed = dict.fromkeys(formula for formula in (*loop.guard, *shared) if formula.born < loop.start)
@@ -71,7 +71,9 @@ def can_pass(checks: Sequence[Check], work: Sequence[Access], loop: LoopTrace, c
 
 def _strides(accesses: Iterable[Access], start: int) -> Iterator[Term]:
     for address in filter(None, (access.address for access in accesses)):
-        counters = (each for each in symbols_in([address], start) if isinstance(each.definition, Counter))
+        counters = (
+            symbol for symbol in symbols_in([address], start) if isinstance(symbol.definition, Counter)
+        )
         yield from (step for counter in counters if (step := algebra.step_of(address, counter)).parts)
 
 

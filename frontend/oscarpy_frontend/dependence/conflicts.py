@@ -40,7 +40,7 @@ def meeting(first: Access, second: Access, shared: int, free: Collection[Symbol]
         system.require(f"{-first.size} < {one} - {other} < {second.size}")
     # A condition that enables one access may rule out the other.
     modes = _tested(first, second, shared) & _tested(second, first, shared)
-    for symbol in sorted(modes, key=lambda each: each.order):
+    for symbol in sorted(modes, key=lambda symbol: symbol.order):
         system.name(symbol)
     for side, access in enumerate((first, second)):
         system.assume(access.guard, [access.address] if access.address else [], side)

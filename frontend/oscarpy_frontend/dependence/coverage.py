@@ -44,13 +44,17 @@ def _is_covered(access: Access, writes: Sequence[Access], loop: LoopTrace, same_
         if (write.time < access.time or not same_iteration)
         and (start := _own_start(write, access.nest if same_iteration else None, loop)) is not None
     ]
-    known = set(access.guard) if same_iteration else {each for each in access.guard if each.born < loop.start}
+    known = (
+        set(access.guard)
+        if same_iteration
+        else {formula for formula in access.guard if formula.born < loop.start}
+    )
     # A symbol of a write's own loop means one thing there, and its last value afterwards.
     if any(
         write.address == access.address
         and write.size >= access.size
         and known >= set(write.guard)
-        and all(each.born < start for each in (access.address, *write.guard))
+        and all(formula.born < start for formula in (access.address, *write.guard))
         and (same_iteration or access.address.born < loop.start)
         for write, start in sure
     ):
@@ -91,7 +95,7 @@ def _common_counters(write: Access, read: Access, loop: LoopTrace) -> Iterator[S
     common = {
         start for start in write.nest if start in read.nest and start >= max(write.doubt, loop.start + 1)
     }
-    formulas = (each for access in (write, read) for each in (access.address, *access.guard) if each)
+    formulas = (formula for access in (write, read) for formula in (access.address, *access.guard) if formula)
     for symbol in symbols_in(formulas, min(common)) if common else ():
         if isinstance(symbol.definition, Counter) and symbol.born in common:
             yield symbol

@@ -22,9 +22,9 @@ def _at_distances(
     assert earlier.address and later.address
     start = conflicts.loop.start
     used = set(symbols_in([earlier.address, later.address], start))
-    places = [place for each in within if each.counter in used for place in _places(each)]
-    limits = [*places, *filter(None, (each.iterations for each in within))]
-    quotients = {each for each in symbols_in(limits, start) if isinstance(each.definition, Quotient)}
+    places = [place for inner in within if inner.counter in used for place in _places(inner)]
+    limits = [*places, *filter(None, (inner.iterations for inner in within))]
+    quotients = {symbol for symbol in symbols_in(limits, start) if isinstance(symbol.definition, Quotient)}
     whole, system = conflicts.system(earlier, later, free=quotients), System(start)
     _state_rows(whole, earlier, later, start, quotients)
     system.require(f"{system.name(conflicts.loop.counter, 0)} < {system.name(conflicts.loop.counter, 1)}")
@@ -41,13 +41,14 @@ def _state_rows(system: System, first: Access, second: Access, start: int, free:
     assert first.address and second.address
     gap = (first.address.older_than(start) - second.address.older_than(start)).parts
     moving = [
-        [part for part in each.parts if part[0].born >= start] for each in (first.address, second.address)
+        [part for part in address.parts if part[0].born >= start]
+        for address in (first.address, second.address)
     ]
     shared = set.intersection(*({abs(weight) for _, weight in parts} for parts in moving))
     for stride in () if gap else sorted(shared - {1}):
         rows = [Term(0, tuple((s, k // stride) for s, k in parts if k % stride == 0)) for parts in moving]
         (low, high), (other_low, other_high) = (
-            _range(access, Term(0, tuple(each for each in parts if each[1] % stride)), start, free)
+            _range(access, Term(0, tuple(part for part in parts if part[1] % stride)), start, free)
             for access, parts in zip((first, second), moving, strict=True)
         )
         offset = first.address.offset - second.address.offset

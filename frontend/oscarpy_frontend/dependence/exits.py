@@ -22,20 +22,22 @@ def changing_bound(loop: LoopTrace, function: Trace) -> BoundInMemory | None:
     """A bound that the loop's only test reads from a fixed place, which some other store may overwrite."""
     if len(loop.exits) != 1:
         return None
-    exit_event = next((each for each in function.events_of(loop.loop) if each.span == loop.exits[0]), None)
+    exit_event = next((event for event in function.events_of(loop.loop) if event.span == loop.exits[0]), None)
     if not exit_event:
         return None
     accesses = function.accesses_of(loop.loop)
     tested = (formula for formula in exit_event.guard if formula not in loop.guard)
     loads = (
-        each.definition for each in symbols_in(tested, loop.start) if isinstance(each.definition, Loaded)
+        symbol.definition
+        for symbol in symbols_in(tested, loop.start)
+        if isinstance(symbol.definition, Loaded)
     )
-    for load in (each for each in loads if each.address.born < loop.start):
-        own = [each for each in accesses if each.address == load.address]
-        reads = [each for each in own if each.time < exit_event.time]
-        writers = [each for each in accesses if each.write and overlap(each.regions, load.regions)]
-        if reads and writers and not any(each.write for each in own):
-            likely = (each for each in writers if may_conflict(each, reads[-1], loop.start))
+    for load in (load for load in loads if load.address.born < loop.start):
+        own = [access for access in accesses if access.address == load.address]
+        reads = [access for access in own if access.time < exit_event.time]
+        writers = [access for access in accesses if access.write and overlap(access.regions, load.regions)]
+        if reads and writers and not any(access.write for access in own):
+            likely = (access for access in writers if may_conflict(access, reads[-1], loop.start))
             return BoundInMemory(reads[-1], next(likely, writers[0]))
     return None
 
@@ -44,7 +46,7 @@ def ends_by_counters(loop: LoopTrace, function: Trace) -> bool:
     """Whether all the loop's exits follow from its induction variables and from unchanged values."""
     body = loop.loop.body
     written = tuple(
-        region for each in function.accesses_of(loop.loop) if each.write for region in each.regions
+        region for access in function.accesses_of(loop.loop) if access.write for region in access.regions
     )
     changing = set(variables_assigned(body))
     data = changing - loop.inductions.keys()
@@ -52,14 +54,14 @@ def ends_by_counters(loop: LoopTrace, function: Trace) -> bool:
     for statement in body:
         nodes, inside = list(all_expressions([statement])), list(statements([statement]))
         read, assigned = set(variables_read(*nodes)), set(variables_assigned([statement]))
-        uses_memory = any(isinstance(each, ir.Load | ir.Call) for each in (*nodes, *inside))
+        uses_memory = any(isinstance(node, ir.Load | ir.Call) for node in (*nodes, *inside))
         foreseen = (
             read.isdisjoint(changing if uses_memory else data)
-            and not any(isinstance(each, ir.Load) and each.volatile for each in nodes)
-            and not any(overlap(each.regions, written) for each in function.accesses_of(statement))
+            and not any(isinstance(node, ir.Load) and node.volatile for node in nodes)
+            and not any(overlap(access.regions, written) for access in function.accesses_of(statement))
         )
         if not foreseen:
-            if any(each.span in exits for each in inside if isinstance(each, ir.Exit | ir.Return)):
+            if any(inner.span in exits for inner in inside if isinstance(inner, ir.Exit | ir.Return)):
                 return False
             data |= assigned - loop.inductions.keys()
             changing |= assigned

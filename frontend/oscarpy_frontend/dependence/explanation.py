@@ -81,7 +81,7 @@ def _unconditional(verdict: LoopVerdict, function: Trace) -> Explanation:
     if verdict.wavefronts:
         reason, *others = map(_wavefront, verdict.wavefronts)
         return Explanation(
-            "wavefront", reason, dependence.marks, (*(f"or {each}" for each in others), *notes)
+            "wavefront", reason, dependence.marks, (*(f"or {other}" for other in others), *notes)
         )
     if verdict.stages:
         work = verdict.count.work
@@ -101,7 +101,7 @@ def _unconditional(verdict: LoopVerdict, function: Trace) -> Explanation:
 
 
 def _wavefront(wavefront: Wavefront) -> str:
-    row, step = (each[-1].loop.span.line for each in (wavefront.rows, wavefront.steps))
+    row, step = (tiers[-1].loop.span.line for tiers in (wavefront.rows, wavefront.steps))
     behind = f"can run the loop at line {step} {_steps(wavefront.lag + 1)} behind the one before it"
     if len(wavefront.rows) == 1:
         return f"each iteration {behind}"
@@ -120,10 +120,10 @@ def _steps(count: int) -> str:
 
 def _lines(body: ir.Body) -> str:
     file = body[0].span.file
-    lines = [each.span.line for each in body if each.span.file is file] + [
-        each.span.line
-        for each in statements(body)
-        if each.span.file is file and each.span.line > body[-1].span.line
+    lines = [statement.span.line for statement in body if statement.span.file is file] + [
+        statement.span.line
+        for statement in statements(body)
+        if statement.span.file is file and statement.span.line > body[-1].span.line
     ]
     return f"line {lines[0]}" if min(lines) == max(lines) else f"lines {min(lines)} to {max(lines)}"
 
@@ -136,7 +136,7 @@ def _reductions(verdict: LoopVerdict) -> Iterator[str]:
     for variable, update in verdict.scalars.accumulations.items():
         yield f"the {update.name} {_name(variable)}"
     for extremum in verdict.scalars.extrema:
-        companions = [_name(each) for each in extremum.companions if not each.temporary]
+        companions = [_name(companion) for companion in extremum.companions if not companion.temporary]
         tie = "last" if "=" in extremum.wins else "first"
         extra = f" with {listed(companions)}, the {tie} of equals winning" if companions else ""
         yield f"the {extremum.name} {_name(extremum.variable)}{extra}"
@@ -146,7 +146,7 @@ def _reductions(verdict: LoopVerdict) -> Iterator[str]:
 
 
 def _arrangements(verdict: LoopVerdict) -> Iterator[str]:
-    if scratch := [each.name for each in verdict.arrays.privates if not each.accumulation]:
+    if scratch := [private.name for private in verdict.arrays.privates if not private.accumulation]:
         yield f"each worker gets its own {listed(list(dict.fromkeys(scratch)))}"
 
 
@@ -180,24 +180,24 @@ def _uncounted(loop: LoopTrace, function: Trace) -> Explanation:
 def _dependence(verdict: LoopVerdict, function: Trace) -> Explanation:
     """The plainest reason why iterations must keep their order."""
     scalars = verdict.scalars
-    if scalars.carried and all(each in scalars.unsafe for each in scalars.carried):
+    if scalars.carried and all(variable in scalars.unsafe for variable in scalars.carried):
         return _unsafe_search(*next(iter(scalars.unsafe.items())))
     if not scalars.carried and not verdict.arrays.carried:
         return _beside_failure(*verdict.clashes[0])
     if scalars.carried:
-        plain = (each for each in scalars.carried if each not in scalars.unsafe)
-        variable = min(plain, key=lambda each: _is_set_first(each, verdict, function))
+        plain = (variable for variable in scalars.carried if variable not in scalars.unsafe)
+        variable = min(plain, key=lambda variable: _is_set_first(variable, verdict, function))
         return _carried_variable(verdict, variable, _is_set_first(variable, verdict, function))
     hindrances = verdict.arrays.hindrances
     groups, first = sorted(verdict.arrays.carried, key=hindrances.__contains__)[:_PAIRS_TRIED], None
     for group in groups:
         # Scratch is read only where the same iteration has written it.
-        is_scratch = group in hindrances and not all(each.accumulation for each in group.accesses)
-        accesses = (each for each in group.accesses if each.write or not is_scratch)
+        is_scratch = group in hindrances and not all(access.accumulation for access in group.accesses)
+        accesses = (access for access in group.accesses if access.write or not is_scratch)
         pairs = list(islice(verdict.conflicts.among(accesses), _PAIRS_TRIED // len(groups)))
         for pair in pairs or islice(verdict.conflicts.among(group.accesses), 1):
             found = _conflict(verdict.conflicts, group, *pair, function)
-            if is_scratch and not all(each.write for each in group.accesses):
+            if is_scratch and not all(access.write for access in group.accesses):
                 found = _scratch(found, group, hindrances[group])
             if found.verdict == "sequential":
                 return found
@@ -232,14 +232,14 @@ def _scratch(found: Explanation, group: Group, hindrance: Hindrance) -> Explanat
 
 
 def _is_set_first(variable: ir.Variable, verdict: LoopVerdict, function: Trace) -> bool:
-    uses = (each for each in function.uses.get(variable, ()) if verdict.trace.start in each.nest)
-    return next((each.write for each in uses), False)
+    uses = (use for use in function.uses.get(variable, ()) if verdict.trace.start in use.nest)
+    return next((use.write for use in uses), False)
 
 
 def _carried_variable(verdict: LoopVerdict, variable: ir.Variable, set_first: bool) -> Explanation:
     body = verdict.trace.loop.body
-    write = next(each.span for each in statements(body) if target(each) is variable)
-    read = next(each.span for each in all_expressions(body) if each == ir.Read(variable))
+    write = next(statement.span for statement in statements(body) if target(statement) is variable)
+    read = next(node.span for node in all_expressions(body) if node == ir.Read(variable))
     system = System(verdict.trace.start)
     system.require(f"{system.name(verdict.trace.counter, 0)} < {system.name(verdict.trace.counter, 1)}")
     first, second = name_iterations(system, verdict.trace) or ("in one iteration", "in the next")
@@ -265,7 +265,9 @@ def _conflict(
     conflicts: CarriedConflicts, group: Group, earlier: Access, later: Access, function: Trace
 ) -> Explanation:
     loop = conflicts.loop
-    group = replace(group, regions=tuple(each for each in earlier.regions if overlap(later.regions, (each,))))
+    group = replace(
+        group, regions=tuple(region for region in earlier.regions if overlap(later.regions, (region,)))
+    )
     verbs = ["written" if access.write else "read" for access in (earlier, later)]
     marks = (earlier.span, f"{verbs[0]} here"), (later.span, f"{verbs[1]} here")
     if group.regions[0].object.kind == "library":
@@ -280,7 +282,8 @@ def _conflict(
             cause, "avoid recursion, function pointers and library calls on the way to it", *marks
         )
     if data := next(
-        (each for each in symbols_in([earlier.address, later.address], loop.start) if is_data(each)), None
+        (symbol for symbol in symbols_in([earlier.address, later.address], loop.start) if is_data(symbol)),
+        None,
     ):
         cause = f"where {group.name} is touched depends on {_describe(data)}"
         if data.pointer:
@@ -300,7 +303,7 @@ def _conflict(
     distance = (earlier.address - later.address).older_than(loop.start)
     moving = symbols_in([earlier.address, later.address], loop.start)
     notes: tuple[str, ...] = ()
-    if any(isinstance(each.definition, Product) for each in (*moving, *symbols_in([distance]))):
+    if any(isinstance(symbol.definition, Product) for symbol in (*moving, *symbols_in([distance]))):
         pair, notes = with_typical_sizes(conflicts, earlier, later, Wording(loop, function))
         if not pair:
             return _unknown(

@@ -52,7 +52,7 @@ def faulting_in(
 
 
 def assignments(branch: ir.If) -> list[ir.Assign]:
-    return [each for each in branch.then + branch.otherwise if isinstance(each, ir.Assign)]
+    return [statement for statement in branch.then + branch.otherwise if isinstance(statement, ir.Assign)]
 
 
 def _always_evaluated(node: ir.Expression) -> Iterator[ir.Expression]:
@@ -82,7 +82,7 @@ class Updates:
     def accumulation(self, variable: ir.Variable) -> Accumulation | None:
         places = self._assignments[variable]
         old = ir.Read(variable)
-        found = {accumulation(old, each.value) if isinstance(each, ir.Assign) else None for each in places}
+        found = {accumulation(old, place.value) if isinstance(place, ir.Assign) else None for place in places}
         return found.pop() if len(found) == 1 and self._is_read_only_in(variable, places) else None
 
     def search(self, variable: ir.Variable) -> Search | None:
@@ -107,15 +107,17 @@ class Updates:
         wins = comparisons.pop()
         if comparisons or not wins or not self._is_read_only_in(variable, places):
             return None
-        companions = [each for each in self._assignments if each and each in others and each is not variable]
-        if not all(self._is_companion(each, places) for each in companions):
+        companions = [
+            other for other in self._assignments if other and other in others and other is not variable
+        ]
+        if not all(self._is_companion(other, places) for other in companions):
             return None
-        branches = tuple(each for each in places if isinstance(each, ir.If))
+        branches = tuple(place for place in places if isinstance(place, ir.If))
         return Search(Extremum(variable, wins, tuple(companions)), branches)
 
     def _is_companion(self, variable: ir.Variable, places: list[ir.Statement]) -> bool:
         """Whether the variable is set with each new extreme and nowhere else, and the loop never reads it."""
-        parents = [self._parents.get(each) for each in self._assignments[variable]]
+        parents = [self._parents.get(assignment) for assignment in self._assignments[variable]]
         return not self._reads[variable] and len(parents) == len(places) and set(parents) == set(places)
 
 
@@ -135,7 +137,7 @@ def _selecting(variable: ir.Variable, value: ir.Expression) -> ir.Comparison | N
 def _guarding(variable: ir.Variable, assignment: ir.Assign, branch: ir.If) -> ir.Comparison | None:
     """The winning comparison of `if (new < v) { v = new; ... }`, where the branch does nothing but assign."""
     side = branch.then + branch.otherwise
-    if (branch.then and branch.otherwise) or not all(isinstance(each, ir.Assign) for each in side):
+    if (branch.then and branch.otherwise) or not all(isinstance(statement, ir.Assign) for statement in side):
         return None
     if any(node == ir.Read(variable) for node in all_expressions(side)):
         return None

@@ -83,11 +83,17 @@ class Verdicts:
         return sorted(product(failing, harmful))
 
     def _sole_inner(self, outer: LoopVerdict) -> LoopVerdict | None:
-        inner = [each for each in outer.count.work if isinstance(each, ir.Loop) and each in self._trace.loops]
+        inner = [
+            statement
+            for statement in outer.count.work
+            if isinstance(statement, ir.Loop) and statement in self._trace.loops
+        ]
         return self[inner[0]] if len(inner) == 1 else None
 
 
 def _independent(verdict: LoopVerdict) -> LoopVerdict:
     variables, privates = verdict.scalars, verdict.arrays.privates
-    reduces = variables.accumulations or variables.extrema or any(each.accumulation for each in privates)
+    reduces = (
+        variables.accumulations or variables.extrema or any(private.accumulation for private in privates)
+    )
     return replace(verdict, kind="reduction" if reduces else "doall")

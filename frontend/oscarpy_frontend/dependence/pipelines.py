@@ -50,8 +50,10 @@ def find_stages(
         return ()
     stages: list[Stage] = []
     for variable in variables:
-        writers = [place for place, each in enumerate(work) if variable in liveness.assigned([each])]
-        readers = [place for place, each in enumerate(work) if variable in liveness.exposed([each])]
+        writers = [
+            place for place, statement in enumerate(work) if variable in liveness.assigned([statement])
+        ]
+        readers = [place for place, statement in enumerate(work) if variable in liveness.exposed([statement])]
         stages = _with(stages, Stage(min(writers + readers), max(writers) + 1, (variable,)))
     for source, sink in waits:
         if not any(_orders(stage, source, sink) for stage in stages):
@@ -78,7 +80,7 @@ def _ordering(source: int, sink: int) -> Stage:
 
 def _is_heavy(statement: ir.Statement, failing: Collection[ir.Statement | None]) -> bool:
     return any(
-        isinstance(each, ir.Loop | ir.Call) and each not in failing for each in statements([statement])
+        isinstance(inner, ir.Loop | ir.Call) and inner not in failing for inner in statements([statement])
     )
 
 

@@ -41,16 +41,18 @@ def classify(
 ) -> Scalars:
     loop = trace.loop
     fresh = tuple(
-        each
-        for each in liveness.perhaps_fresh(loop.body)
+        variable
+        for variable in liveness.perhaps_fresh(loop.body)
         if trace.count
-        and reads_are_covered([use for use in function.uses[each] if trace.start in use.nest], trace)
+        and reads_are_covered([use for use in function.uses[variable] if trace.start in use.nest], trace)
     )
     exposed = set(liveness.exposed(loop.body)).difference(fresh)
     assigned = liveness.assigned(loop.body)
-    needed = [each for each in assigned if each in exposed or liveness.is_live_after(each, loop)]
-    inductions = {each: trace.steps[each] for each in needed if each in trace.steps}
-    passed = [each for each in needed if each in exposed and each not in inductions]
+    needed = [
+        variable for variable in assigned if variable in exposed or liveness.is_live_after(variable, loop)
+    ]
+    inductions = {variable: trace.steps[variable] for variable in needed if variable in trace.steps}
+    passed = [variable for variable in needed if variable in exposed and variable not in inductions]
     updates = Updates(loop.body if passed else ())
     accumulations: dict[ir.Variable, Accumulation] = {}
     extrema, carried, rounded, unsafe = [], [], [], {}
@@ -67,12 +69,18 @@ def classify(
             extrema.append(search.extremum)
         else:
             carried.append(variable)
-    last_values = [each for each in needed if each not in exposed and each not in inductions]
+    last_values = [variable for variable in needed if variable not in exposed and variable not in inductions]
     kept = [
-        Extremum(each.variable, each.wins, tuple(other for other in each.companions if other in last_values))
-        for each in extrema
+        Extremum(
+            extremum.variable,
+            extremum.wins,
+            tuple(other for other in extremum.companions if other in last_values),
+        )
+        for extremum in extrema
     ]
-    rest = (each for each in last_values if not any(each in extremum.companions for extremum in kept))
+    rest = (
+        variable for variable in last_values if not any(variable in extremum.companions for extremum in kept)
+    )
     return Scalars(
         inductions, accumulations, tuple(kept), tuple(rest), tuple(carried), tuple(rounded), fresh, unsafe
     )

@@ -34,7 +34,7 @@ def find_wavefronts(
             return ()
         chain.append(inner)
     found = []
-    if nested := next((each for each in chain[-1].wavefronts if len(each.steps) == 1), None):
+    if nested := next((wavefront for wavefront in chain[-1].wavefronts if len(wavefront.steps) == 1), None):
         below = [chain[-1]]
         while len(below) <= len(nested.rows) and (inner := sole_inner(below[-1])):
             below.append(inner)
@@ -47,33 +47,33 @@ def find_wavefronts(
 def _wavefront(rows: Sequence[LoopVerdict], steps: Sequence[LoopVerdict]) -> Wavefront | None:
     """The wavefront of these loops, if all conflicts between rows lie in the steps, a bounded way ahead."""
     start, width = rows[0].trace.start, steps[0].trace.iterations
-    if any(each.scalars.carried or each.checks for each in rows[1:]) or any(
-        each.count.epilogue for each in steps
+    if any(row.scalars.carried or row.checks for row in rows[1:]) or any(
+        step.count.epilogue for step in steps
     ):
         return None
-    inner_rows = _tiers(each.trace for each in rows[1:])
+    inner_rows = _tiers(row.trace for row in rows[1:])
     if len(steps) > 1:
-        step_tiers = _tiers(each.trace for each in steps)
+        step_tiers = _tiers(step.trace for step in steps)
     else:
         step_tiers = (Tier(steps[0].trace.loop),) if width and width.born < start else None
     if inner_rows is None or not step_tiers or not width:
         return None
     tiers = (Tier(rows[0].trace.loop), *inner_rows)
     limit = min(
-        (prod(each.most or 1 for each in step_tiers) if len(steps) > 1 else width.high) - 1, _LONGEST_LAG
+        (prod(tier.most or 1 for tier in step_tiers) if len(steps) > 1 else width.high) - 1, _LONGEST_LAG
     )
     lag = 0
     try:
         for depth, row in enumerate(rows):
-            traces = [each.trace for each in (*rows[depth + 1 :], *steps)]
+            traces = [verdict.trace for verdict in (*rows[depth + 1 :], *steps)]
             for system in _conflicts(row, traces):
                 if not system:
                     return None
-                ahead = _difference(system, [each.trace for each in steps], step_tiers)
+                ahead = _difference(system, [step.trace for step in steps], step_tiers)
                 if len(rows) == 1:
                     lag = max(lag, _furthest(system, ahead, limit))
                 else:
-                    behind = _difference(system, [each.trace for each in rows[depth:]], tiers[depth:])
+                    behind = _difference(system, [verdict.trace for verdict in rows[depth:]], tiers[depth:])
                     lag = _least_lag(system, ahead, behind, lag, limit)
                 if lag >= limit:
                     return None
@@ -97,7 +97,7 @@ def _conflicts(row: LoopVerdict, within: Sequence[LoopTrace]) -> Iterator[System
     """A system for each conflict that `row` carries; None if it is outside `within` or has no common base."""
     for group in row.arrays.carried:
         for earlier, later in row.conflicts.among(group.accesses):
-            inside = all(within[-1].start in each.nest for each in (earlier, later))
+            inside = all(within[-1].start in access.nest for access in (earlier, later))
             if not (inside and same_base(earlier, later, row.trace.start)):
                 yield None
                 return
@@ -106,7 +106,7 @@ def _conflicts(row: LoopVerdict, within: Sequence[LoopTrace]) -> Iterator[System
 
 def _difference(system: System, traces: Sequence[LoopTrace], tiers: Sequence[Tier]) -> list[tuple[int, str]]:
     """The number of the earlier access's iteration less that of the later's, as weights and names."""
-    weights = [prod(each.most or 1 for each in tiers[depth + 1 :]) for depth in range(len(tiers))]
+    weights = [prod(tier.most or 1 for tier in tiers[depth + 1 :]) for depth in range(len(tiers))]
     return [
         (sign * weight, system.name(trace.counter, side))
         for weight, trace in zip(weights, traces, strict=True)

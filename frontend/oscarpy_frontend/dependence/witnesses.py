@@ -29,17 +29,19 @@ def with_typical_sizes(
         formula for access in (earlier, later) for formula in access.guard if formula.born >= loop.start
     ]
     values = dict.fromkeys(leaves(bounds), _SHORT_COUNT) | dict.fromkeys(leaves(addresses), _LONG_ROW)
-    counters = {each: each.term for each in (loop.counter, *values) if isinstance(each.definition, Counter)}
+    counters = {
+        symbol: symbol.term for symbol in (loop.counter, *values) if isinstance(symbol.definition, Counter)
+    }
     sizes = {
-        each: value
-        for each, value in values.items()
-        if each.born < loop.start and not each.pointer and each not in counters
+        symbol: value
+        for symbol, value in values.items()
+        if symbol.born < loop.start and not symbol.pointer and symbol not in counters
     }
     if not sizes or not all(
-        wording.name(each) and each.low <= value <= each.high for each, value in sizes.items()
+        wording.name(symbol) and symbol.low <= value <= symbol.high for symbol, value in sizes.items()
     ):
         return None, ()
-    pinned = Substitution(counters | {each: Term(value) for each, value in sizes.items()}, 0)
+    pinned = Substitution(counters | {symbol: Term(value) for symbol, value in sizes.items()}, 0)
     system = conflicts.system(earlier.substituted(pinned), later.substituted(pinned))
     for size, value in sizes.items():
         system.require(f"{system.name(size)} = {value}")
@@ -51,7 +53,9 @@ def with_typical_sizes(
 def name_iterations(system: System, loop: LoopTrace) -> tuple[str, str] | None:
     """Names the two iterations of one solution, by the loop's own variable if it has a plain one."""
     tested = variables_read(
-        *all_expressions(each for each in loop.loop.body if isinstance(each, ir.If) and not each.then)
+        *all_expressions(
+            statement for statement in loop.loop.body if isinstance(statement, ir.If) and not statement.then
+        )
     )
     plain = [
         variable
@@ -62,7 +66,7 @@ def name_iterations(system: System, loop: LoopTrace) -> tuple[str, str] | None:
             for symbol, _ in value.parts
         )
     ]
-    variable = next((each for each in plain if each in tested), plain[0] if plain else None)
+    variable = next((candidate for candidate in plain if candidate in tested), plain[0] if plain else None)
     counters = [system.name(loop.counter, side) for side in (0, 1)]
     values = counters
     if variable:

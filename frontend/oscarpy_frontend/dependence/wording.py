@@ -16,7 +16,7 @@ _DEEPEST = 5
 class Wording:
     def __init__(self, loop: LoopTrace, function: Trace) -> None:
         self._places = {
-            each.address: each.span.text for each in reversed(function.accesses) if each.span.line
+            access.address: access.span.text for access in reversed(function.accesses) if access.span.line
         }
         self._names = dict(function.names)
         for outer in function.loops.values():
@@ -36,7 +36,7 @@ class Wording:
 
     def _quoted(self, part: Formula) -> str:
         """The part as C. A count `max(n, 0)` is written as `n`, since it matters only where positive."""
-        counts = {each: bound for each in symbols_in([part]) if (bound := _if_positive(each))}
+        counts = {symbol: bound for symbol in symbols_in([part]) if (bound := _if_positive(symbol))}
         plain = Substitution(counts, 0)
         return self.term(plain.term(part)) if isinstance(part, Term) else self.formula(plain.formula(part))
 
