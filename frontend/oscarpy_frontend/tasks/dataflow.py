@@ -175,10 +175,12 @@ class DataflowAnalysis:
         trace, own = self.owner.trace, self._effects.declared(actor.statements)
         written, touched = self.written_by_others(actor), self._by_others[actor][1]
         found = without(
-            (each for statement in actor.statements for each in trace.accesses_of(statement)), own
+            (access for statement in actor.statements for access in trace.accesses_of(statement)), own
         )
         found = list(map(self._narrowed, found))
-        return coalesced(each for each in found if overlap(each.regions, touched if each.write else written))
+        return coalesced(
+            access for access in found if overlap(access.regions, touched if access.write else written)
+        )
 
     def _narrowed(self, access: Access) -> Access:
         """A pointer that is reused may point to several arrays, but its value here says which."""
@@ -190,7 +192,7 @@ class DataflowAnalysis:
                 targets = points_to.objects(ir.Read(variable))
             case _:
                 return access
-        regions = tuple(each for each in access.regions if each.object in targets)
+        regions = tuple(region for region in access.regions if region.object in targets)
         return replace(access, regions=regions or access.regions)
 
     def bands(self, actor: Actor) -> tuple[Band, ...]:
@@ -213,12 +215,14 @@ class DataflowAnalysis:
                 dependences = [EVERYTHING] if earlier in givers or may_fail else []
                 dependences += filter(None, (dependence_between(*pair, count) for pair in pairs))
                 offsets: dict[Fraction, Fraction] = {}
-                for each in dependences:
-                    offsets[each.ratio] = max(each.offset, offsets.get(each.ratio, each.offset))
-                if any(each.last(0) >= count - 1 for each in dependences):
+                for dependence in dependences:
+                    offsets[dependence.ratio] = max(
+                        dependence.offset, offsets.get(dependence.ratio, dependence.offset)
+                    )
+                if any(dependence.last(0) >= count - 1 for dependence in dependences):
                     found[earlier, later] = (EVERYTHING,)
                 elif offsets:
-                    found[earlier, later] = tuple(AffineDependence(*each) for each in offsets.items())
+                    found[earlier, later] = tuple(AffineDependence(*item) for item in offsets.items())
         return found
 
     @cached_property
@@ -229,6 +233,9 @@ class DataflowAnalysis:
     @cached_property
     def _by_others(self) -> dict[Actor, tuple[Regions, Regions]]:
         """For each actor, what the other actors write, and what they touch."""
-        effects = {each: self.effects(each) for each in self.actors}
-        others = {one: combined(effects[each] for each in effects if each is not one) for one in effects}
-        return {one: (merged(each.writes), merged(each.reads | each.writes)) for one, each in others.items()}
+        effects = {actor: self.effects(actor) for actor in self.actors}
+        others = {one: combined(effects[actor] for actor in effects if actor is not one) for one in effects}
+        return {
+            one: (merged(theirs.writes), merged(theirs.reads | theirs.writes))
+            for one, theirs in others.items()
+        }

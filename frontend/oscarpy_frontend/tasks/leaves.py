@@ -69,7 +69,10 @@ class Run:
         if first in body:
             place = body.index(first)
             return body[:place] + self.opened + body[place + len(self.statements) :]
-        return tuple(map_bodies(each, self._within) if first in statements([each]) else each for each in body)
+        return tuple(
+            map_bodies(statement, self._within) if first in statements([statement]) else statement
+            for statement in body
+        )
 
 
 def can_be_in_run(statement: ir.Statement, analysis: Analysis) -> bool:
@@ -99,7 +102,7 @@ class _Opener:
         self._with_rows: dict[str, bool] = {}
 
     def body(self, body: ir.Body, owner: FunctionAnalysis, tests: tuple[Test, ...]) -> ir.Body:
-        return tuple(new for each in body for new in self._statement(each, owner, tests))
+        return tuple(new for statement in body for new in self._statement(statement, owner, tests))
 
     def _statement(
         self, statement: ir.Statement, owner: FunctionAnalysis, tests: tuple[Test, ...]
@@ -129,23 +132,27 @@ class _Opener:
         count = _most_iterations(statement, owner) if heavy else 1
         self.leaves.append(Leaf(statement, owner.function.name, tests, heavy and not rebuilt, chance, count))
         if heavy:
-            self._written.update(each.object for each in self._analysis.effects.of(statement).writes)
+            self._written.update(region.object for region in self._analysis.effects.of(statement).writes)
         return (statement,)
 
     def _holds_work(self, body: ir.Body, owner: FunctionAnalysis) -> bool:
-        return any(self._heavy(each, owner) for each in statements(body) if each in owner.trace.ranges)
+        return any(
+            self._heavy(statement, owner) for statement in statements(body) if statement in owner.trace.ranges
+        )
 
     def _follows_rows(self, statement: ir.Statement, owner: FunctionAnalysis) -> bool:
         """Whether the statement loops over what an actor writes. Left whole, it would be a barrier."""
         effects = self._analysis.effects.of(statement)
-        touched = (each.object for each in effects.reads | effects.writes)
+        touched = (region.object for region in effects.reads | effects.writes)
         return not self._written.isdisjoint(touched) and self._has_rows((statement,), owner)
 
     def _has_rows(self, body: ir.Body, owner: FunctionAnalysis) -> bool:
-        for each in statements(body):
-            if _most_iterations(each, owner) >= _FEWEST_ROWS:
+        for statement in statements(body):
+            if _most_iterations(statement, owner) >= _FEWEST_ROWS:
                 return True
-            callee = isinstance(each, ir.Call) and direct_callee(each, self._analysis.module.functions)
+            callee = isinstance(statement, ir.Call) and direct_callee(
+                statement, self._analysis.module.functions
+            )
             if callee and callee.name not in self._with_rows:
                 self._with_rows[callee.name] = False
                 self._with_rows[callee.name] = self._has_rows(
@@ -167,7 +174,7 @@ class _Opener:
         return self.body(start, caller, tests) + self.body(body, owner, tests)
 
     def _are_plain(self, body: ir.Body) -> bool:
-        return all(can_be_in_run(each, self._analysis) for each in body)
+        return all(can_be_in_run(statement, self._analysis) for statement in body)
 
 
 def _most_iterations(statement: ir.Statement, owner: FunctionAnalysis) -> int:

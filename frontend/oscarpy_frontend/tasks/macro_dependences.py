@@ -34,8 +34,8 @@ def stays_in_order(statement: ir.Statement, effects: ProgramEffects) -> bool:
     if not isinstance(statement, ir.If | ir.Call):
         return False
     inside, points_to = list(statements([statement])), effects.points_to
-    called = (name for each in inside if isinstance(each, ir.Call) for name in points_to.callees(each))
-    return not any(isinstance(each, ir.Loop) for each in inside) and any(
+    called = (name for inner in inside if isinstance(inner, ir.Call) for name in points_to.callees(inner))
+    return not any(isinstance(inner, ir.Loop) for inner in inside) and any(
         points_to.behaviour(name).control == "fails" for name in called
     )
 
@@ -105,17 +105,17 @@ class MemoryConflicts:
             if step.opened:
                 in_order = is_volatile(*expressions(step.statements[0]))
             else:
-                in_order = any(stays_in_order(each, self._effects) for each in step.statements)
+                in_order = any(stays_in_order(statement, self._effects) for statement in step.statements)
             start = self._trace.ranges.get(step.statements[0], (0,))[0]
             self._by_step[step] = _StepAccesses(start, in_order, accesses, writes)
         return self._by_step[step]
 
     def _accesses(self, step: Step) -> list[Access]:
         trace = self._trace
-        accesses = [each for statement in step.statements for each in trace.accesses_of(statement)]
-        nested = [each for statement in step.statements for body in bodies(statement) for each in body]
+        accesses = [access for statement in step.statements for access in trace.accesses_of(statement)]
+        nested = [inner for statement in step.statements for body in bodies(statement) for inner in body]
         if step.opened:
-            return accesses[: len(accesses) - sum(len(trace.accesses_of(each)) for each in nested)]
+            return accesses[: len(accesses) - sum(len(trace.accesses_of(inner)) for inner in nested)]
         return without(accesses, () if trace.recursive else self._effects.declared(nested))
 
 

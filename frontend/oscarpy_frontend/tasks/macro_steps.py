@@ -76,7 +76,7 @@ def _can_open(statement: ir.Statement) -> bool:
     if isinstance(statement, ir.Loop) or (isinstance(statement, ir.Block) and statement.inlined):
         return False
     inner = bodies(statement)
-    return bool(inner) and not any(has_variable_size(each) for body in inner for each in body)
+    return bool(inner) and not any(has_variable_size(child) for body in inner for child in body)
 
 
 class _Builder:
@@ -89,7 +89,7 @@ class _Builder:
         self._after_block: dict[Way, Step | None] = {}
         self._opened: set[ir.Statement] = set()
         opened_bodies = [body]
-        for statement in (each for opened in opened_bodies for each in opened):
+        for statement in (inner for opened in opened_bodies for inner in opened):
             fits = len(opened_bodies) + len(bodies(statement)) <= _MOST_OPENED_BODIES
             if fits and _can_open(statement) and heavy(statement):
                 self._opened.add(statement)
@@ -114,9 +114,15 @@ class _Builder:
         return following
 
     def _pieces(self, body: ir.Body) -> Iterator[ir.Body]:
-        fixed = {each for each in body if isinstance(each, ir.Declare) and not has_variable_size(each)}
-        yield from ((each,) for each in body if each in fixed)
-        for opened, group in groupby((each for each in body if each not in fixed), self._opened.__contains__):
+        fixed = {
+            statement
+            for statement in body
+            if isinstance(statement, ir.Declare) and not has_variable_size(statement)
+        }
+        yield from ((statement,) for statement in body if statement in fixed)
+        for opened, group in groupby(
+            (statement for statement in body if statement not in fixed), self._opened.__contains__
+        ):
             run, stride = tuple(group), 1 if opened else self._stride
             yield from (run[start : start + stride] for start in range(0, len(run), stride))
 

@@ -52,7 +52,7 @@ class MacroTask:
     @property
     def statements(self) -> ir.Body:
         """The statements that the task runs, without the test with which it may end."""
-        return tuple(each for step in self.steps if not step.opened for each in step.statements)
+        return tuple(statement for step in self.steps if not step.opened for statement in step.statements)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,8 +121,8 @@ class Layer:
 def repeats_or_calls(statement: ir.Statement, effects: ProgramEffects) -> bool:
     """Whether the statement holds a loop, or a call of one of the program's own functions."""
     return any(
-        isinstance(each, ir.Loop) or (isinstance(each, ir.Call) and effects.entered(each))
-        for each in statements([statement])
+        isinstance(inner, ir.Loop) or (isinstance(inner, ir.Call) and effects.entered(inner))
+        for inner in statements([statement])
     )
 
 
@@ -145,7 +145,9 @@ def find_layer(
     numbers = {core: number for number, core in enumerate(sorted(set(cores)))}
     task_of = {step: numbers[core] for step, core in zip(steps, cores, strict=True)}
 
-    starts: dict[Step | None, int] = {each[0]: min(map(task_of.__getitem__, each)) for each in flow.segments}
+    starts: dict[Step | None, int] = {
+        segment[0]: min(map(task_of.__getitem__, segment)) for segment in flow.segments
+    }
     starts[None] = len(numbers)
     ways: list[Mapping[Way, int]] = [{"next": number + 1} for number in numbers.values()]
     for segment in flow.segments:
@@ -159,11 +161,11 @@ def find_layer(
     control: nx.DiGraph[int] = nx.DiGraph()
     control.add_nodes_from(range(len(tasks) + 1))
     control.add_edges_from(
-        (number, after) for number, each in enumerate(ways) for after in sorted(each.values())
+        (number, after) for number, task_ways in enumerate(ways) for after in sorted(task_ways.values())
     )
     data: nx.DiGraph[int] = nx.DiGraph()
     data.add_nodes_from(range(len(tasks)))
-    edges = {(cores[earlier], cores[later]) for later, each in enumerate(sources) for earlier in each}
+    edges = {(cores[earlier], cores[later]) for later, awaited in enumerate(sources) for earlier in awaited}
     data.add_edges_from(
         (numbers[first], numbers[second]) for first, second in sorted(edges) if first != second
     )
@@ -187,13 +189,13 @@ class _Fusion:
 
     def cores(self) -> list[int]:
         """For each step, the core of its task."""
-        light = [each for each, step in enumerate(self._steps) if step.goes_straight_on and not step.heavy]
+        light = [index for index, step in enumerate(self._steps) if step.goes_straight_on and not step.heavy]
         for number in reversed(light):
             self._join_consumer(number)
         blocks: dict[tuple[int, frozenset[int]], int] = {}
-        for number in (each for each in light if self._cores[each] == each):
-            members = [each for each, core in enumerate(self._cores) if core == number]
-            needed = frozenset(self._cores[source] for each in members for source in self._sources[each])
+        for number in (index for index in light if self._cores[index] == index):
+            members = [index for index, core in enumerate(self._cores) if core == number]
+            needed = frozenset(self._cores[source] for member in members for source in self._sources[member])
             needed -= {number}
             core = max(needed, default=None)
             if core is None or not (
@@ -205,14 +207,14 @@ class _Fusion:
         return self._cores
 
     def _join_consumer(self, number: int) -> None:
-        consumers = {self._cores[each] for each in self._sinks[number]}
+        consumers = {self._cores[sink] for sink in self._sinks[number]}
         first = min(consumers, default=None)
         if first is None or self._segment[first] != self._segment[number]:
             return
         # Each chunk of a loop repeats what was fused ahead of it, which a store would rule out.
-        repeatable = all(isinstance(each, ir.Assign) for each in self._steps[number].statements)
+        repeatable = all(isinstance(statement, ir.Assign) for statement in self._steps[number].statements)
         is_loop = isinstance(self._steps[first].statements[0], ir.Loop)
-        if (repeatable or not is_loop) and all(self._follows(each, first) for each in consumers):
+        if (repeatable or not is_loop) and all(self._follows(consumer, first) for consumer in consumers):
             self._cores[number] = first
 
     def _follows(self, later: int, earlier: int) -> bool:

@@ -49,11 +49,11 @@ def find_values(body: ir.Body, flow: Flow, function: ir.Function, liveness: Live
     outputs: dict[Step, list[ir.Variable]] = {}
     tracked = set(changing)
     for step in reversed(steps):
-        after: set[ir.Variable] = set().union(*(live[each] for each in step.ways.values()))
-        outputs[step] = [each for each in variables_set(step, liveness) if each in after]
+        after: set[ir.Variable] = set().union(*(live[following] for following in step.ways.values()))
+        outputs[step] = [variable for variable in variables_set(step, liveness) if variable in after]
         sure = set(liveness.always_assigned(step.statements) if step.goes_straight_on else ())
-        inputs[step] = [each for each in variables_needed(step, liveness) if each in tracked]
-        inputs[step] += (each for each in outputs[step] if each not in sure)
+        inputs[step] = [variable for variable in variables_needed(step, liveness) if variable in tracked]
+        inputs[step] += (variable for variable in outputs[step] if variable not in sure)
         live[step] = after.difference(outputs[step]).union(inputs[step])
 
     same: UnionFind[Hashable] = UnionFind()
@@ -65,20 +65,30 @@ def find_values(body: ir.Body, flow: Flow, function: ir.Function, liveness: Live
     slots: dict[Hashable, ir.Variable] = {}
 
     def find(side: str, step: Step | None, variables: Iterable[ir.Variable]) -> Slots:
-        return {each: slots.setdefault(same[side, step, each], replace(each)) for each in variables}
+        return {
+            variable: slots.setdefault(same[side, step, variable], replace(variable))
+            for variable in variables
+        }
 
     first = steps[0] if steps else None
     return Values(
         {step: find("before", step, inputs[step]) for step in steps},
         {step: find("after", step, outputs[step]) for step in steps},
-        find("before", first, (each for each in changing if each in live[first])),
-        find("before", None, (each for each in changing if each in live[None])),
+        find("before", first, (variable for variable in changing if variable in live[first])),
+        find("before", None, (variable for variable in changing if variable in live[None])),
     )
 
 
 def _live_at_end(body: ir.Body, flow: Flow, function: ir.Function, liveness: Liveness) -> set[ir.Variable]:
     ends = list(body[-1:])
     if flow.escapes:
-        labelled = (each for each in statements(function.body) if isinstance(each, ir.Block | ir.Loop))
-        ends += (each for each in labelled if each.label in flow.escapes)
-    return {each for each in liveness.assigned(body) for end in ends if liveness.is_live_after(each, end)}
+        labelled = (
+            statement for statement in statements(function.body) if isinstance(statement, ir.Block | ir.Loop)
+        )
+        ends += (statement for statement in labelled if statement.label in flow.escapes)
+    return {
+        variable
+        for variable in liveness.assigned(body)
+        for end in ends
+        if liveness.is_live_after(variable, end)
+    }

@@ -23,7 +23,7 @@ def narrow_variables(functions: Iterable[FunctionAnalysis]) -> dict[ir.Variable,
         for variable, assigned in _assignments(owner.function.body, None, owner):
             values[variable].append(assigned)
     return {
-        variable: (min(each[0] for each in known), max(each[1] for each in known))
+        variable: (min(limits[0] for limits in known), max(limits[1] for limits in known))
         for variable, ranges in values.items()
         if len(known := list(filter(None, ranges))) == len(ranges)
     }
@@ -63,7 +63,7 @@ def _stepped(assignment: ir.Assign, loop: ir.Loop, owner: FunctionAnalysis) -> R
     step, before = integer_value(trace.steps[variable]), trace.inductions[variable]
     if step is None or assignment not in loop.body:
         return None
-    if sum(target(each) is variable for each in statements(loop.body)) > 1:
+    if sum(target(statement) is variable for statement in statements(loop.body)) > 1:
         return None
     low, high = before.low + step, before.high + step
     return (low, high) if variable.type.minimum <= low and high <= variable.type.maximum else None

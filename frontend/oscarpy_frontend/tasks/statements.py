@@ -64,7 +64,9 @@ def leading_block(
 ) -> tuple[int, StatementBlock | None]:
     """The length of the longest run with which `statements` start, and its block if there is one."""
     run = _Run(may_alias)
-    length = next((index for index, each in enumerate(statements) if not run.take(each)), len(statements))
+    length = next(
+        (index for index, statement in enumerate(statements) if not run.take(statement)), len(statements)
+    )
     if not length:
         return 0, None
     return length, run.block(lambda variable: liveness.is_live_after(variable, statements[length - 1]))
@@ -81,7 +83,9 @@ class _Run:
     def take(self, statement: ir.Statement) -> bool:
         """Adds the statement to the run, unless the run must end before it."""
         if isinstance(statement, ir.Store):
-            address, value = (substitute(each, self._values, _simplify) for each in expressions(statement))
+            address, value = (
+                substitute(operand, self._values, _simplify) for operand in expressions(statement)
+            )
             if statement.volatile or not self._can_move_up(address, value):
                 return False
             if value.type == POINTER and _loads(value):
@@ -163,7 +167,9 @@ def _take_sums_apart(
     last_first: Sequence[ir.Assign], uses: Mapping[ir.Variable, int]
 ) -> tuple[tuple[ir.Assign, ...], dict[ir.Variable, tuple[ir.Variable, ...]]]:
     """Turns each chain of additions into a definition for every term, and one that adds them all."""
-    links = {each.variable: each.value for each in last_first if uses[each.variable] == 1}
+    links = {
+        definition.variable: definition.value for definition in last_first if uses[definition.variable] == 1
+    }
     absorbed: set[ir.Variable] = set()
     definitions: list[ir.Assign] = []
     sums = {}
