@@ -72,7 +72,7 @@ class Analysis:
     def written_arguments(self) -> frozenset[str]:
         """The entry's arrays that a run may write."""
         written = (region.object for region in self.effects.of_function(self.entry).writes)
-        return frozenset(each.name for each in written if each.kind == "argument")
+        return frozenset(target.name for target in written if target.kind == "argument")
 
     def of_rewritten(self, module: ir.Module, chains: tuple[Chain, ...] = ()) -> Analysis:
         """The analysis of the same call in a rewritten module; this analysis, if the module is unchanged."""
@@ -91,8 +91,8 @@ class Analysis:
     def function(self, name: str) -> FunctionAnalysis:
         if name not in self._functions:
             needed = {name, *nx.descendants(self.effects.graph, name)} - self._functions.keys()
-            for each in sorted(needed, key=self._order.__getitem__):
-                self._functions[each] = self._analyse(self.module.functions[each])
+            for callee in sorted(needed, key=self._order.__getitem__):
+                self._functions[callee] = self._analyse(self.module.functions[callee])
         return self._functions[name]
 
     def of_function(self, function: ir.Function) -> FunctionAnalysis:
@@ -144,4 +144,4 @@ def keeps_pointers(module: ir.Module, entry: str) -> bool:
     points_to = PointsTo(module, entry, {})
     written = ProgramEffects(module, points_to).of_function(entry).writes
     held = points_to.held_by(region for region in written if region.object.kind == "static")
-    return any(each.kind in ("static", "heap", "function") for each in held)
+    return any(target.kind in ("static", "heap", "function") for target in held)

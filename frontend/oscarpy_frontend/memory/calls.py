@@ -35,8 +35,12 @@ class Survey:
 @lru_cache(maxsize=_SURVEYS_KEPT)
 def survey(function: ir.Function) -> Survey:
     statements = list(walk.statements(function.body))
-    found = Survey(function, statements, [each for each in statements if isinstance(each, ir.Call)])
-    for node in walk.subexpressions(*(root for each in statements for root in walk.expressions(each))):
+    found = Survey(
+        function, statements, [statement for statement in statements if isinstance(statement, ir.Call)]
+    )
+    for node in walk.subexpressions(
+        *(root for statement in statements for root in walk.expressions(statement))
+    ):
         if isinstance(node, ir.Load):
             found.loads.append(node)
         elif isinstance(node, ir.Convert) and isinstance(node.operand.type, Pointer):
@@ -53,7 +57,9 @@ def direct_callee(call: ir.Call, functions: Mapping[str, ir.Function]) -> ir.Fun
     callee = functions.get(call.callee.name) if isinstance(call.callee, ir.FunctionAddress) else None
     if callee is None or callee.signature.variadic or callee.signature.result != call.signature.result:
         return None
-    return callee if tuple(each.type for each in call.arguments) == callee.signature.parameters else None
+    return (
+        callee if tuple(argument.type for argument in call.arguments) == callee.signature.parameters else None
+    )
 
 
 def library_name(call: ir.Call, functions: Mapping[str, ir.Function]) -> str | None:
@@ -103,7 +109,7 @@ class CallGraph:
         }
 
         mentions = Counter(name for found in self.surveys.values() for name in found.named)
-        relocations = (each for data in self.module.globals.values() for each in data.relocations)
+        relocations = (relocation for data in self.module.globals.values() for relocation in data.relocations)
         targets = (*kept, *(relocation.target for relocation in relocations))
         mentions.update(target for target in targets if isinstance(target, str))
         self.indirect = [name for name in functions if mentions[name] > self.call_sites[name]]
@@ -118,7 +124,9 @@ class CallGraph:
                 continue
             reached.add(item)
             if isinstance(item, ir.Storage):
-                pending += [each.target for each in module.globals.get(item, ir.Initializer()).relocations]
+                pending += [
+                    relocation.target for relocation in module.globals.get(item, ir.Initializer()).relocations
+                ]
             elif function := module.functions.get(item):
                 found = self.surveys[item] = survey(function)
                 pending += [*found.named, *found.statics]

@@ -141,7 +141,7 @@ class ProgramEffects:
         """The program's own functions that the call may enter, directly or called back by the library."""
         names = self.points_to.callees(call)
         if any(self._calls_back(name) for name in names):
-            names += [each.name for each in self._escaped if each.kind == "function"]
+            names += [target.name for target in self._escaped if target.kind == "function"]
         return [name for name in dict.fromkeys(names) if name in self.module.functions]
 
     def of_function(self, name: str) -> Effects:
@@ -150,7 +150,7 @@ class ProgramEffects:
 
     def of(self, statement: ir.Statement) -> Effects:
         if statement not in self._statements:
-            inner = (self.of(each) for body in bodies(statement) for each in body)
+            inner = (self.of(child) for body in bodies(statement) for child in body)
             self._statements[statement] = combined([self._own(statement), *inner])
         return self._statements[statement]
 
@@ -172,7 +172,10 @@ class ProgramEffects:
         """The functions, called from the body at any depth, that may touch the regions."""
         found: dict[str, ir.Function] = {}
         pending = [
-            name for each in statements(body) if isinstance(each, ir.Call) for name in self.entered(each)
+            name
+            for statement in statements(body)
+            if isinstance(statement, ir.Call)
+            for name in self.entered(statement)
         ]
         for name in pending:
             effects = self.of_function(name)
@@ -186,7 +189,7 @@ class ProgramEffects:
         functions = self.touching(body, regions)
         if any(function.name in self.recursive or function.signature.variadic for function in functions):
             return False
-        for statement in statements([*body, *(each for function in functions for each in function.body)]):
+        for statement in statements([*body, *(inner for function in functions for inner in function.body)]):
             if isinstance(statement, ir.Call):
                 hidden = self.of_library_call(statement)
                 if (
@@ -215,7 +218,9 @@ class ProgramEffects:
         """The functions that may be under way while this one runs. The library may call back at any time."""
         if name not in self._stacks:
             callers = {name, *nx.ancestors(self.graph, name)}
-            called_back = any(each.kind == "function" and each.name in callers for each in self._escaped)
+            called_back = any(
+                target.kind == "function" and target.name in callers for target in self._escaped
+            )
             self._stacks[name] = set(self.graph) if called_back else callers
         return self._stacks[name]
 
@@ -265,7 +270,7 @@ class ProgramEffects:
             for argument in call.arguments
         ]
         writes = [
-            region for index, each in enumerate(reached) if index in behaviour.writes for region in each
+            region for index, regions in enumerate(reached) if index in behaviour.writes for region in regions
         ]
         if behaviour.format is not None and self._stores_count(call.arguments[behaviour.format :]):
             counts = (region for regions in reached[behaviour.format + 1 :] for region in regions)
@@ -278,7 +283,7 @@ class ProgramEffects:
             obstacle = Obstacle(call.span, cause, "note the fault in a variable, and exit after the loop")
         elif behaviour.control == "unknown":
             if behaviour.writes_escaped:
-                writes += [each.whole for each in self._escaped if each.kind != "function"]
+                writes += [target.whole for target in self._escaped if target.kind != "function"]
             else:
                 writes.append(self.points_to.errno)
             cause = f"the effects of {name or 'a function called through a pointer'} are not known"

@@ -110,7 +110,7 @@ def behaviour(name: str, named: Collection[str] = ()) -> Behaviour:
     """What `name` does in a program that mentions the `named` functions of the library."""
     known = _BEHAVIOURS.get(name, UNKNOWN)
     # A stream may then keep its bytes in the program's own memory.
-    if known.stateful and known.control == "returns" and any(each in named for each in _STREAM_MAKERS):
+    if known.stateful and known.control == "returns" and any(maker in named for maker in _STREAM_MAKERS):
         return replace(known, writes_escaped=True, control="unknown")
     # Each thread has its own `errno`, so a program that looks at it must make its calls on one.
     if known.control == "returns" and ERRNO in named:

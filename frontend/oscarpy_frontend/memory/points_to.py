@@ -48,10 +48,10 @@ class PointsTo:
         self.array_bytes = array_bytes
         self._surveys = [survey(function) for function in module.functions.values()]
         self._lengths = {
-            each.storage: integer_value(each.size)
+            statement.storage: integer_value(statement.size)
             for found in self._surveys
-            for each in found.statements
-            if isinstance(each, ir.Declare) and each.size
+            for statement in found.statements
+            if isinstance(statement, ir.Declare) and statement.size
         }
         self._objects: dict[Hashable, MemoryObject] = {}
         self._values: dict[Hashable, set[_Target]] = defaultdict(set)
@@ -89,7 +89,7 @@ class PointsTo:
     def place_in(self, target: MemoryObject, pointer: ir.Expression | Regions) -> int | None:
         """The one offset in the target that a pointer, or any stored in some regions, can have."""
         found = self._contents(pointer) if isinstance(pointer, tuple) else self._targets(pointer)
-        places = {place if each is target else _ANYWHERE for each, place in found}
+        places = {place if pointee is target else _ANYWHERE for pointee, place in found}
         return places.pop() if len(places) == 1 and _ANYWHERE not in places else None
 
     def object_of(self, origin: ir.Storage | ir.Variable) -> MemoryObject:
@@ -111,7 +111,7 @@ class PointsTo:
     def callees(self, call: ir.Call) -> list[str]:
         """The functions that the call may enter. An empty name stands for one that is not known."""
         objects = sorted(self.objects(call.callee))
-        return list(dict.fromkeys(each.name if each.kind == "function" else "" for each in objects))
+        return list(dict.fromkeys(target.name if target.kind == "function" else "" for target in objects))
 
     def behaviour(self, name: str) -> library.Behaviour:
         return library.behaviour(name, self._named)
@@ -153,7 +153,9 @@ class PointsTo:
         """The objects that can be reached, once the entry has returned, from memory that a call may write."""
         found: set[MemoryObject] = set()
         holders = {
-            each for each in self._cells if each.kind not in ("automatic", "heap") and not each.constant
+            holder
+            for holder in self._cells
+            if holder.kind not in ("automatic", "heap") and not holder.constant
         }
         while holders:
             held = self.held_by(holder.whole for holder in holders)
@@ -211,7 +213,7 @@ class PointsTo:
 
     def _solve(self) -> None:
         for found in self._surveys:
-            self._pending.update(dict.fromkeys((found.function, each) for each in found.statements))
+            self._pending.update(dict.fromkeys((found.function, statement) for statement in found.statements))
         while self._pending:
             batch, self._pending = self._pending, {}
             for self._current in batch:
@@ -236,7 +238,7 @@ class PointsTo:
             return
         held.update(new)
         for target in {target for target, _ in new}:
-            offsets = {each for each in held if each[0] is target}
+            offsets = {pair for pair in held if pair[0] is target}
             if len(offsets) > _OFFSETS_KEPT or (target, _ANYWHERE) in offsets:
                 held -= offsets
                 held.add((target, _ANYWHERE))
@@ -263,7 +265,7 @@ class PointsTo:
     def _enclosing_member(self, address: ir.Expression, target: MemoryObject, size: int | None) -> Region:
         while size is not None and isinstance(address, ir.Offset | ir.Member):
             if isinstance(address, ir.Member) and address.size is not None:
-                starts = [offset for each, offset in self._targets(address) if each is target]
+                starts = [offset for pointee, offset in self._targets(address) if pointee is target]
                 if _ANYWHERE not in starts:
                     return Region(target, min(starts), max(starts) + address.size)
             address = address.base
