@@ -21,37 +21,40 @@ from oscarpy_frontend.symbolic.trace import LoopTrace
 from oscarpy_frontend.tasks.macro_tasks import repeats_or_calls
 
 _UNKNOWN_ITERATIONS = 128
-"""Taken for a loop whose count is fixed at run time. It is large so that such a loop is worth planning."""
+"""Assumed for a loop whose count is fixed at run time. It is large so that the loop is worth planning."""
 _DATA_ITERATIONS = 2
-"""Taken for a loop whose count follows the data, as when a bit buffer is flushed."""
+"""Assumed for a loop whose count follows the data. Such loops are short, as when a bit buffer is flushed."""
 _UNCOUNTED_ITERATIONS = 16
-"""Taken for a loop with no count. A larger guess would let such loops outweigh the counted ones."""
+"""Assumed for a loop with no count. A larger guess would let such loops outweigh the counted ones."""
 _VAGUE_RANGE, _USELESS_RANGE = 255, 1 << 16
-"""A byte's range may come from a type alone, so its middle is a guess. One past 16 bits says nothing."""
+"""Widths of a value's range, whose middle is taken as the typical value.
+
+A range as wide as a byte's may come from a type alone, so its middle is a guess. One past 16 bits is ignored.
+"""
 _BEFORE_EXIT = 0.5
 """The share of its count that a loop with an early exit is taken to run."""
 _LIBRARY_CALL, _STATEFUL_CALL, _RECURSIVE_CALL, _CALL = 60, 300, 1000, 6
 """Rough times for calls whose code cannot be costed, and for entering and leaving any other function."""
 _UNKNOWN_BYTES = 256
-"""Taken for a copy or a fill whose size only a run tells: about a row or a block."""
+"""Assumed for a copy or a fill whose size is known only at run time: about a row or a block."""
 _NOTICEABLE = 50
-"""A branch whose sides differ by more than this makes a task's time unpredictable."""
+"""A branch whose sides differ by this much time or more makes a task's time unpredictable."""
 
 
 @dataclass(frozen=True)
 class Overheads:
     fork: float
     worker: float
-    """Added to a fork by each worker."""
+    """The time that each worker adds to a fork."""
     signal: float
-    """From a post to the end of the wait for it."""
+    """The time from a post to the end of the wait for that post."""
     claim: float
     grain: float
     """The least work that is worth a claim or a signal."""
     central: float = 0
-    """What an access of central memory takes beyond one of local memory."""
+    """How much longer an access takes in CSM than in LDM."""
     ports: int = 1 << 10
-    """How many such accesses can be under way at once."""
+    """How many accesses of CSM can be under way at once."""
 
 
 def overheads(request: Request) -> Overheads:
@@ -78,11 +81,11 @@ def overheads(request: Request) -> Overheads:
 @dataclass(frozen=True)
 class Cost:
     compute: float = 0
-    """With all data in local memory."""
+    """The time with all data in LDM."""
     traffic: Counter[MemoryObject] = field(default_factory=Counter)
     """The accesses of each object."""
     regular: bool = True
-    """Whether it takes about the same time on every run."""
+    """Whether the code takes about the same time on every run."""
 
     def times(self, factor: float) -> Cost:
         traffic = Counter({target: round(count * factor) or 1 for target, count in self.traffic.items()})
@@ -100,7 +103,7 @@ def total(costs: Iterable[Cost]) -> Cost:
 class Count(NamedTuple):
     value: float
     guessed: bool = False
-    """Whether it rests on a value of which next to nothing is known, and not on constants and counters."""
+    """Whether the count rests on a nearly unknown value, and not on constants and counters."""
 
 
 def iterations(trace: LoopTrace) -> float:
@@ -122,9 +125,13 @@ def full_count(trace: LoopTrace) -> Count:
 
 
 def _normalises(trace: LoopTrace) -> bool:
-    """Whether it shifts a value from the data until that passes a test, as an arithmetic coder does."""
+    """Whether the loop shifts a data value until a test passes, as an arithmetic coder does."""
     body = trace.loop.body
-    tests = (each.condition for each in body if isinstance(each, ir.If) and any(map(_leaves, bodies(each))))
+    tests = (
+        statement.condition
+        for statement in body
+        if isinstance(statement, ir.If) and any(map(_leaves, bodies(statement)))
+    )
     tested = {variable for test in tests for variable in variables_read(test)}
     for statement in body:
         match statement:
@@ -136,14 +143,14 @@ def _normalises(trace: LoopTrace) -> bool:
 
 
 def _leaves(body: ir.Body) -> bool:
-    return any(isinstance(each, ir.Exit) for each in body)
+    return any(isinstance(statement, ir.Exit) for statement in body)
 
 
 def _follows_data(count: terms.Term, nest: tuple[int, ...]) -> bool:
-    """Whether it comes from a value that the nearest enclosing loop loads or carries, and not from a size."""
+    """Whether the count comes from a value that the nearest enclosing loop loads or carries."""
     changing = terms.symbols_in([count], nest[-1]) if nest else ()
     return any(
-        isinstance(each.definition, terms.Unknown | terms.Selected | terms.Loaded) for each in changing
+        isinstance(symbol.definition, terms.Unknown | terms.Selected | terms.Loaded) for symbol in changing
     )
 
 
@@ -159,7 +166,7 @@ def _unclamped(term: terms.Term) -> terms.Term:
 
 
 def _typical(term: terms.Term) -> Count | None:
-    """The middle of its range, with each counter half way through its loop."""
+    """The middle of the term's range, with each counter half way through its loop."""
     if not any(isinstance(symbol.definition, terms.Counter) for symbol, _ in term.parts) and (
         whole := _middle(term.low, term.high)
     ):
@@ -210,7 +217,7 @@ class Costs:
         return self.runs(statement) * self.of(statement, owner).compute / max(whole, 1)
 
     def heavy(self, least: float) -> Callable[[ir.Statement, FunctionAnalysis], bool]:
-        """Tells whether a statement takes that long, and holds more than one operation of the source."""
+        """A test of whether a statement takes at least `least`, and is more than one source operation."""
         return lambda statement, owner: (
             self.of(statement, owner).compute >= least
             and (
@@ -229,18 +236,18 @@ class Costs:
         runs: dict[ir.Statement, float] = {}
         for name in reversed(effects.callees_first):
             owner = self._analysis.function(name)
-            pending = [(each, calls[name]) for each in owner.function.body]
+            pending = [(statement, calls[name]) for statement in owner.function.body]
             for statement, count in pending:
                 if statement in owner.trace.ranges:
                     runs[statement] = count
                     inner = count * self.weight(statement, owner)
-                    pending += ((each, inner) for body in bodies(statement) for each in body)
+                    pending += ((child, inner) for body in bodies(statement) for child in body)
                     for callee in effects.entered(statement) if isinstance(statement, ir.Call) else ():
                         calls[callee] += count
         return runs
 
     def weight(self, statement: ir.Statement, owner: FunctionAnalysis) -> float:
-        """How often each of the statement's bodies runs when it does."""
+        """How often each of the statement's bodies runs in one run of the statement."""
         if isinstance(statement, ir.Loop):
             return iterations(owner.trace.loops[statement])
         return 1 / max(len(bodies(statement)), 1)

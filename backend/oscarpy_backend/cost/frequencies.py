@@ -22,13 +22,16 @@ from oscarpy_frontend.ir.walk import bodies, operands, statements, target
 from oscarpy_frontend.symbolic.trace import LoopTrace
 
 _BIT_ITERATIONS = 2
-"""Of a loop that one bit of the data can end. A good code makes each bit even."""
+"""Assumed for a loop that one bit of the data can end: in a good code, each bit is 1 half of the time."""
 _LONG_ITERATION = 40_000
-"""Clocks. The early exits of a loop with such iterations are taken to be for failures."""
+"""In clocks. If an iteration takes this long, the loop's early exits are taken to be for failures only."""
 _DEEP_RUNS, _DEEP_ITERATIONS, _DEEP_UNCOUNTED = 256, 8, 4
-"""A loop that runs so often is taken to be over a block and not a picture, if only a run tells its count."""
+"""A loop entered more than `_DEEP_RUNS` times is taken to go over a block and not a picture.
+
+If its count is a guess, the guess is capped at `_DEEP_ITERATIONS`, or at `_DEEP_UNCOUNTED` with no count.
+"""
 _LARGEST_TABLE = 4096
-"""In bytes. Tests that read a constant table are worked out from it, which takes longer the larger it is."""
+"""In bytes. Tests that read a constant table are worked out from it; for a larger table that is too slow."""
 _MOST_RUNS = 1e100
 """Keeps the product of a deep nest's counts from overflowing."""
 _DEEPEST_RECURSION = 32
@@ -36,7 +39,7 @@ _DEEPEST_RECURSION = 32
 
 
 class Estimates(Costs):
-    """The planner's times of operations, with these frequencies."""
+    """The planner's times of operations, weighted by the frequencies that this module finds."""
 
     def __init__(self, analysis: Analysis) -> None:
         super().__init__(analysis)
@@ -44,24 +47,24 @@ class Estimates(Costs):
         self._peaks: dict[ir.Statement, float] = {}
 
     def often(self, statement: ir.Statement) -> float:
-        """Its runs in one of the statement or function that holds it."""
+        """How often the statement runs in one run of the statement or function that holds it."""
         return self._found.often.get(statement, 0)
 
     def count(self, loop: ir.Loop) -> float:
-        """The mean of its iterations."""
+        """The loop's mean number of iterations."""
         return self._found.counts.get(loop, (0, 0))[0]
 
     def longest(self, loop: ir.Loop) -> float:
         return self._found.counts.get(loop, (0, 0))[1]
 
     def peak(self, statement: ir.Statement, owner: FunctionAnalysis) -> float:
-        """The time of one run of it, or of something inside that runs seldom and takes longer."""
+        """The time of one run of the statement, or of a seldom-run part of it that takes longer."""
         if statement not in self._peaks:
             own = self._peaks[statement] = self.of(statement, owner).compute
             names = self._analysis.effects.entered(statement) if isinstance(statement, ir.Call) else ()
             inside = [(body, owner) for body in bodies(statement)]
-            inside += ((each.function.body, each) for each in map(self._analysis.function, names))
-            peaks = (self.peak(each, home) for body, home in inside for each in body if self.often(each))
+            inside += ((callee.function.body, callee) for callee in map(self._analysis.function, names))
+            peaks = (self.peak(child, home) for body, home in inside for child in body if self.often(child))
             self._peaks[statement] = max(own, max(peaks, default=0))
         return self._peaks[statement]
 
@@ -75,7 +78,7 @@ class Estimates(Costs):
         return super().of_function(name)
 
     def of_body(self, body: Iterable[ir.Statement], owner: FunctionAnalysis) -> Cost:
-        """Of one run that starts at its first statement."""
+        """The cost of one run of the body that starts at its first statement."""
         body = tuple(body)
         first = self.often(body[0]) if body else 0
         return Cost(self._time(body, owner) / first if first else 0)
@@ -86,7 +89,11 @@ class Estimates(Costs):
         return Cost(sum(self._time(body, owner) for body in bodies(statement)))
 
     def _time(self, body: ir.Body, owner: FunctionAnalysis) -> float:
-        return sum(self.of(each, owner).compute * often for each in body if (often := self.often(each)))
+        return sum(
+            self.of(statement, owner).compute * often
+            for statement in body
+            if (often := self.often(statement))
+        )
 
 
 @dataclass(frozen=True)
@@ -95,19 +102,19 @@ class _Scope:
 
     owner: FunctionAnalysis
     runs: float
-    """In the whole program, for a weight of 1."""
+    """How many runs in the whole program a weight of 1 stands for."""
     count: float | None = None
     jumps: dict[ir.Label, list[Samples]] = field(default_factory=dict)
-    """To the end of each block that is open within it."""
+    """For each block that is open in this scope, the samples that have jumped to its end."""
 
 
 class _Sampler:
     def __init__(self, analysis: Analysis) -> None:
         self.often: dict[ir.Statement, float] = {}
         self.counts: dict[ir.Loop, tuple[float, float]] = {}
-        """The mean and the greatest."""
+        """The mean and the greatest number of iterations of each loop."""
         self.calls_in_all: dict[str, float] = {}
-        """That one call of a recursive function from outside comes to, where that is known."""
+        """For a recursive function, how many calls one call from outside comes to, if that is known."""
         self._analysis, self._rough = analysis, Costs(analysis)
         self._calls: dict[str, list[Samples]] = defaultdict(list)
         for name in reversed(analysis.effects.callees_first):
@@ -126,11 +133,11 @@ class _Sampler:
             self._body(owner.function.body, samples.times(1 / runs), _Scope(owner, runs), 1)
 
     def _all_levels(self, name: str, first: Samples) -> Samples:
-        """The calls of a function with those that it makes of itself, if its arguments end them."""
+        """The samples of a function's calls at every depth, if its arguments end the recursion."""
         others, levels = self._calls, [first]
         effects = self._analysis.effects
         alone = not any(
-            name in nx.descendants(effects.graph, each) for each in effects.graph[name] if each != name
+            name in nx.descendants(effects.graph, callee) for callee in effects.graph[name] if callee != name
         )
         while alone and levels[-1].values and len(levels) <= _DEEPEST_RECURSION:
             self._calls = defaultdict(list)
@@ -144,7 +151,7 @@ class _Sampler:
         return replace(first, values={})
 
     def _body(self, body: ir.Body, samples: Samples, scope: _Scope, whole: float) -> Samples:
-        """`whole` is the weight of one run of what holds it."""
+        """Gives the samples that reach the end. `whole` is the weight of one run of what holds the body."""
         may_skip = True
         for statement in body:
             weight = float(samples.weights.sum())
@@ -158,7 +165,7 @@ class _Sampler:
                     self._call(statement, samples, scope)
                 case ir.If():
                     samples = self._branch(statement, samples, scope, may_skip)
-                    # A row of tests that each skip the rest would leave next to nothing of it.
+                    # A series of tests that each skip the rest would leave the body's end almost no runs.
                     may_skip &= not any(map(self._only_leaves, bodies(statement)))
                 case ir.Switch():
                     samples = self._switch(statement, samples, scope)
@@ -202,11 +209,11 @@ class _Sampler:
         if not isinstance(last, ir.Exit | ir.Return):
             return 1
         if scope.count and not (isinstance(last, ir.Exit) and last.label in scope.jumps):
-            # The loop's count has allowed for it, and it is taken once at most.
+            # The loop's count already allows for this exit, which is taken once at most.
             return 0 if self._only_leaves(side) else min(1 / scope.count, 1)
         if not self._only_leaves(side):
             return 1
-        # One that gives a value, or ends what runs only once, is taken to be for a failure.
+        # An exit that returns a value, or ends code that runs only once, is taken to be for a failure.
         is_bare = len(side) == 1 and not (isinstance(last, ir.Return) and last.value)
         return float(is_bare and may_skip and scope.runs > 1)
 
@@ -215,10 +222,10 @@ class _Sampler:
             bool(side)
             and isinstance(side[-1], ir.Exit | ir.Return)
             and not any(
-                self._analysis.effects.entered(each)
-                if isinstance(each, ir.Call)
-                else isinstance(each, ir.Loop | ir.Copy | ir.Fill)
-                for each in statements(side)
+                self._analysis.effects.entered(statement)
+                if isinstance(statement, ir.Call)
+                else isinstance(statement, ir.Loop | ir.Copy | ir.Fill)
+                for statement in statements(side)
             )
         )
 
@@ -229,7 +236,9 @@ class _Sampler:
         if value is not None:
             matches = [np.isin(value, case.values) * 1.0 for case in switch.cases]
             missed = 1 - sum(matches)
-            chances = [each + missed * case.default for each, case in zip(matches, switch.cases, strict=True)]
+            chances = [
+                matched + missed * case.default for matched, case in zip(matches, switch.cases, strict=True)
+            ]
             missed = missed * (not any(case.default for case in switch.cases))
         falling = samples.times(0)
         for case, chance in zip(switch.cases, chances, strict=True):
@@ -273,10 +282,10 @@ class _Sampler:
         return np.maximum(counts / 2, np.minimum(counts, 1))
 
     def _ends_on_a_bit(self, loop: ir.Loop) -> bool:
-        """Whether one of its tests is of a single bit of a value that it works out anew."""
+        """Whether an exit of the loop tests a single bit of a value that each iteration computes."""
         sources: dict[ir.Variable | None, list[ir.Statement]] = defaultdict(list)
-        for each in statements(loop.body):
-            sources[target(each)].append(each)
+        for statement in statements(loop.body):
+            sources[target(statement)].append(statement)
         pending = list(_tests(loop))
         for expression in pending:
             match expression:
@@ -294,9 +303,9 @@ class _Sampler:
 
     def _results(self, call: ir.Call) -> Iterator[ir.Expression]:
         for name in self._analysis.effects.entered(call):
-            for each in statements(self._analysis.module.functions[name].body):
-                if isinstance(each, ir.Return) and each.value:
-                    yield each.value
+            for statement in statements(self._analysis.module.functions[name].body):
+                if isinstance(statement, ir.Return) and statement.value:
+                    yield statement.value
 
 
 def _guess(trace: LoopTrace, runs: float) -> float:
@@ -307,8 +316,8 @@ def _guess(trace: LoopTrace, runs: float) -> float:
 
 
 def _tests(loop: ir.Loop) -> Iterator[ir.Expression]:
-    """Of the branches that do nothing but end it."""
-    for each in loop.body:
-        match each:
+    """The conditions of the branches that do nothing but end the loop."""
+    for statement in loop.body:
+        match statement:
             case ir.If(test, (ir.Exit(loop.label),), ()) | ir.If(test, (), (ir.Exit(loop.label),)):
                 yield test

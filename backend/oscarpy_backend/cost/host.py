@@ -18,14 +18,16 @@ class HostCosts(Costs):
 
 
 def _lanes(loop: ir.Loop, owner: FunctionAnalysis) -> int:
-    """More than one for an innermost loop of independent iterations over neighbouring elements."""
+    """The vector lanes: above 1 only for an innermost, independent loop over neighbouring elements."""
     trace, accesses = owner.trace.loops[loop], owner.trace.accesses_of(loop)
-    if not trace.count or any(isinstance(each, ir.Loop | ir.Call) for each in statements(loop.body)):
+    if not trace.count or any(
+        isinstance(statement, ir.Loop | ir.Call) for statement in statements(loop.body)
+    ):
         return 1
-    steps = [each.address and abs(each.address.coefficient(trace.counter)) for each in accesses]
-    sizes = [each.size for each, step in zip(accesses, steps, strict=True) if step == each.size]
-    moving = sum(bool(not each.address or each.address.born >= trace.start) for each in accesses)
+    steps = [access.address and abs(access.address.coefficient(trace.counter)) for access in accesses]
+    sizes = [access.size for access, step in zip(accesses, steps, strict=True) if step == access.size]
+    moving = sum(bool(not access.address or access.address.born >= trace.start) for access in accesses)
     if not sizes or len(sizes) < moving or not owner.verdicts[loop].independent:
         return 1
     # Elements are widened to be worked on and stored, while sums have instructions for narrow ones.
-    return max(_VECTOR_BYTES // max(sizes) // (2 if any(each.write for each in accesses) else 1), 1)
+    return max(_VECTOR_BYTES // max(sizes) // (2 if any(access.write for access in accesses) else 1), 1)

@@ -32,7 +32,7 @@ _OPERATORS: Mapping[str, Callable[[Any, Any], Any]] = {
 @dataclass
 class Samples:
     weights: Weights
-    """How many runs each stands for."""
+    """How many runs each sample stands for."""
     values: dict[ir.Variable, Integers]
     """A value that all samples share has no axis. A variable that is left out may hold anything."""
     tables: Callable[[ir.Storage], bytes | None]
@@ -74,7 +74,7 @@ class Samples:
         return None if found is None else _wrapped(np.asarray(found, np.int64), expression.type)
 
     def _entry(self, address: ir.Expression, type: Int) -> Any:
-        """Of a constant table."""
+        """The entry of a constant table at the address; None if it is not known."""
         place: Any = 0
         while isinstance(address, ir.Offset | ir.Member):
             if isinstance(address, ir.Member):
@@ -93,31 +93,32 @@ class Samples:
         return sum(padded[place + byte] << 8 * byte for byte in range(type.size))
 
     def chance(self, condition: ir.Expression) -> tuple[Any, bool]:
-        """That it holds, and whether that is known. Where the data decides, it is taken to be even."""
+        """The chance that the condition holds, and whether that is known and not guessed."""
         if (value := self.value(condition)) is not None:
             return (value != 0) * 1.0, True
         if isinstance(condition, ir.Select):
             test, then, otherwise = (
-                self.chance(each)[0] for each in (condition.condition, condition.then, condition.otherwise)
+                self.chance(operand)[0]
+                for operand in (condition.condition, condition.then, condition.otherwise)
             )
             chance = test * then + (1 - test) * otherwise
             return np.where(chance % 1, _EVEN, chance), False
         return _EVEN, False
 
     def iterations(self, counts: Weights) -> tuple[Samples, Integers]:
-        """Some iterations of a loop, and their numbers: all, or else the ends and some from all over."""
+        """Samples of a loop's iterations, and their numbers: all, or the ends and a spread between."""
         live = np.flatnonzero(self.weights * counts)
-        each = int(min(max(_MOST_SAMPLES // len(live), 1), np.ceil(counts[live].max())))
-        count, slot = counts[live, None], np.arange(each)
-        ends = each >= 3
-        width = np.maximum(count - 2 * ends, 0) / (each - 2 * ends)
-        jitter = np.random.default_rng(int(count.sum() % 1009) + each).random((len(live), each))
-        number, stands_for = ends + (slot - ends + jitter) * width, np.repeat(width, each, axis=1)
+        taken = int(min(max(_MOST_SAMPLES // len(live), 1), np.ceil(counts[live].max())))
+        count, slot = counts[live, None], np.arange(taken)
+        ends = taken >= 3
+        width = np.maximum(count - 2 * ends, 0) / (taken - 2 * ends)
+        jitter = np.random.default_rng(int(count.sum() % 1009) + taken).random((len(live), taken))
+        number, stands_for = ends + (slot - ends + jitter) * width, np.repeat(width, taken, axis=1)
         if ends:
             number[:, 0], number[:, -1], stands_for[:, [0, -1]] = 0, count[:, 0] - 1, 1
-        number = np.where(count <= each, slot, number)
-        stands_for = np.where(count <= each, np.clip(count - slot, 0, 1), stands_for)
-        values = {name: np.repeat(old[live], each) if old.ndim else old for name, old in self.values.items()}
+        number = np.where(count <= taken, slot, number)
+        stands_for = np.where(count <= taken, np.clip(count - slot, 0, 1), stands_for)
+        values = {name: np.repeat(old[live], taken) if old.ndim else old for name, old in self.values.items()}
         return Samples(
             (self.weights[live, None] * stands_for).ravel(), values, self.tables
         ), number.ravel().astype(np.int64)
@@ -130,7 +131,7 @@ def _wrapped(value: Integers, type: Int) -> Integers | None:
 
 
 def joined(paths: Sequence[Samples]) -> Samples:
-    """The same samples, where their paths meet."""
+    """Merges the samples of paths that meet. A variable on which the paths disagree becomes unknown."""
     whole = paths[0].times(1)
     for path in paths[1:]:
         mine, theirs = whole.weights > 0, path.weights > 0
@@ -148,12 +149,12 @@ def joined(paths: Sequence[Samples]) -> Samples:
 
 def pooled(calls: Sequence[Samples]) -> Samples:
     """The samples of all calls of a function, few enough to leave room for those of its loops."""
-    weights = np.concatenate([each.weights for each in calls])
-    known = [name for name in calls[0].values if all(name in each.values for each in calls)]
+    weights = np.concatenate([call.weights for call in calls])
+    known = [name for name in calls[0].values if all(name in call.values for call in calls)]
     if not known:
         return Samples(weights.sum(keepdims=True), {}, calls[0].tables)
     columns = [
-        np.concatenate([np.broadcast_to(each.values[name], each.weights.shape) for each in calls])
+        np.concatenate([np.broadcast_to(call.values[name], call.weights.shape) for call in calls])
         for name in known
     ]
     rows, numbers = np.unique(np.stack(columns, axis=1), axis=0, return_inverse=True)

@@ -1,4 +1,4 @@
-"""The JSON of what the plans of several grains hold."""
+"""The JSON of the parts that the plans of several grains have in common."""
 
 from __future__ import annotations
 

@@ -33,4 +33,4 @@ class Planner(Protocol):
         """The best way to run one statement, with nothing beside it."""
 
     def placer(self, nest: tuple[ir.Loop, ...], owner: FunctionAnalysis) -> Placer:
-        """What chooses the nest's copies in LDM. It is shared, so each window is worked out once."""
+        """The chooser of the nest's copies in LDM. It is shared, so each window is worked out once."""

@@ -13,7 +13,7 @@ from oscarpy_frontend.ir.walk import variables_read
 def steady_first(address: ir.Expression, changing: Collection[ir.Variable]) -> ir.Expression:
     """The same address, with the terms that read `changing` variables added last.
 
-    Once a loop is written out those are constants. LLVM would keep each `p[y + 1][x + 2]` in a register.
+    In a written-out loop those terms are constants. LLVM would keep each `p[y + 1][x + 2]` in a register.
     """
     (start, _), *offsets = linear_terms(address)
     for value, factor in sorted(offsets, key=lambda term: not variables_read(term[0]).isdisjoint(changing)):

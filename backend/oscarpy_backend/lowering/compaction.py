@@ -21,7 +21,7 @@ from oscarpy_frontend.tasks.ranges import Range, range_of
 _ROWS_ABOVE = 1 << 32
 """Added before a division, so that a place above the window has a row too."""
 _STEP = 16
-"""Checks allow for a multiple of this many bytes, so that those of an unrolled row are one."""
+"""In bytes. Checks are rounded to a multiple of this, so that an unrolled row's accesses share one check."""
 
 
 class _Part(NamedTuple):
@@ -47,7 +47,7 @@ class Compaction:
     def place(
         self, address: ir.Expression, size: int | None, corner: ir.Variable, distance: ir.Variable
     ) -> ir.Expression:
-        """`corner` is the window's first byte in the array, and `distance` takes that to its copy."""
+        """`corner` is the window's first byte in the array; `distance` leads from there to the copy."""
         if self.guessed and size is None:
             return address
         down, across, others = self._apart(address)
@@ -76,7 +76,7 @@ class Compaction:
         return build.offset(build.convert(moved, POINTER), _sum(across))
 
     def _apart(self, address: ir.Expression) -> tuple[list[_Part], list[_Part], list[_Part]]:
-        """The address in rows, in bytes within the room between rows, and all else."""
+        """Splits the address into whole rows, bytes that fit in the gap between rows, and the rest."""
         one, constant = build.constant(1), 0
         parts = []
         for value, factor in linear_terms(address):
@@ -85,7 +85,9 @@ class Compaction:
             else:
                 parts.append(_Part(value, factor, range_of(value, self.ranges)))
         rows = (constant + self.stride // 2) // self.stride
-        parts += (_Part(one, each, (1, 1)) for each in (rows * self.stride, constant - rows * self.stride))
+        parts += (
+            _Part(one, offset, (1, 1)) for offset in (rows * self.stride, constant - rows * self.stride)
+        )
         room = self.width // 3 if self.guessed else (self.stride - self.width) // 2
         down, across, others = [], [], []
         for part in parts:

@@ -32,8 +32,8 @@ class Program:
         self.lower = lower
         self.functions = dict(analysis.module.functions)
         self.shared: set[MemoryObject] = set()
-        """What other PEs reach."""
-        size = max((local_bytes(each.copies) for _, each in plan.all_loops()), default=0)
+        """The objects that other PEs can reach."""
+        size = max((local_bytes(loop.copies) for _, loop in plan.all_loops()), default=0)
         self.local_memory = ir.Storage("__oscar_local", size, WORD, static=True)
         self.argument_cells: dict[ir.Variable, ir.Storage] = {}
         self.hot_loops = hot_loops(analysis) if plan.request.chip else {}
@@ -92,7 +92,7 @@ class Context:
         return tuple(lowered)
 
     def statement(self, statement: ir.Statement) -> ir.Statement:
-        """Lowers what the statement holds and calls, but not the statement itself by any decision."""
+        """Lowers the statement's bodies and callees, but applies no decision to the statement itself."""
         new = map_bodies(relocated(statement, self.relocations, self.program.analysis.points_to), self.body)
         if isinstance(new, ir.Loop) and statement in self.program.hot_loops:
             return _written_out(new, self.program.hot_loops[statement])
@@ -109,14 +109,14 @@ class Context:
     ) -> ir.Body:
         """Runs `work`, which was made from the statements `source`, on the team.
 
-        Each worker has a copy of its own of what is `unshared`, and never touches the original.
+        Each worker has its own copy of the `unshared` regions, and never touches the original.
         """
         program, effects = self.program, self.program.analysis.effects
-        regions = (region for each in map(effects.of, source) for region in each.reads | each.writes)
+        regions = (region for effect in map(effects.of, source) for region in effect.reads | effect.writes)
         touched = {region.object for region in regions if not overlap(unshared, (region,))}
         program.shared |= touched - effects.declared(source)
         if not program.plan.request.chip:
-            written = {region.object for each in map(effects.of, source) for region in each.writes}
+            written = {region.object for effect in map(effects.of, source) for region in effect.writes}
             work = tuple(work)
             work = *separations(work, written, program.analysis.points_to), *work
         name = program.new_name(function, "task")
@@ -138,24 +138,32 @@ class Context:
         name = call.callee.name
         effects = program.analysis.effects.of_function(name)
         needed = [
-            each
-            for each in self.relocations
-            if overlap(effects.reads | effects.writes, each.regions) and each.applies(source, source.span)
+            relocation
+            for relocation in self.relocations
+            if overlap(effects.reads | effects.writes, relocation.regions)
+            and relocation.applies(source, source.span)
         ]
         scope = self.scope if name in program.planned.get(self.scope, ()) else None
         if not needed and not scope:
             return call
-        key = (name, scope, tuple((each.regions, each.accumulates, each.compaction) for each in needed))
+        key = (
+            name,
+            scope,
+            tuple(
+                (relocation.regions, relocation.accumulates, relocation.compaction) for relocation in needed
+            ),
+        )
         if key not in program.versions:
             program.versions[key] = program.new_name(name, "in")
-            own = tuple(each.renewed() for each in needed)
-            added = tuple(variable for each in own for variable in each.variables)
+            own = tuple(relocation.renewed() for relocation in needed)
+            added = tuple(variable for relocation in own for variable in relocation.variables)
             old = program.analysis.module.functions[name]
             version = replace(
                 old,
                 parameters=(*added, *old.parameters),
                 signature=replace(
-                    old.signature, parameters=(*(each.type for each in added), *old.signature.parameters)
+                    old.signature,
+                    parameters=(*(variable.type for variable in added), *old.signature.parameters),
                 ),
                 body=Context(program, scope, own).body(old.body),
             )
@@ -164,7 +172,7 @@ class Context:
             call,
             callee=replace(call.callee, name=program.versions[key]),
             arguments=(
-                *(ir.Read(variable) for each in needed for variable in each.variables),
+                *(ir.Read(variable) for relocation in needed for variable in relocation.variables),
                 *call.arguments,
             ),
             signature=program.functions[program.versions[key]].signature,
@@ -172,7 +180,7 @@ class Context:
 
 
 def _written_out(loop: ir.Loop, count: int) -> ir.Statement:
-    """The loop itself follows the peeled iterations, so the result does not rest on their count."""
+    """Peels `count` iterations. The loop itself follows them, so a wrong count does no harm."""
     changing = set(variables_assigned(loop.body))
     body = rewrite_body(
         loop.body,
@@ -180,5 +188,5 @@ def _written_out(loop: ir.Loop, count: int) -> ir.Statement:
             replace(node, address=steady_first(node.address, changing)) if isinstance(node, ir.Load) else node
         ),
     )
-    iterations = (each for _ in range(count) for each in clone_body(body))
+    iterations = (statement for _ in range(count) for statement in clone_body(body))
     return ir.Block(loop.label, (*iterations, *clone_body((loop,))), span=loop.span)

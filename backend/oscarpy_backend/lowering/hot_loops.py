@@ -10,15 +10,18 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import bodies, statements
 
 LEAST_PEELED_SHARE = 0.1
-"""Of the time. Writing a loop out saves a few clocks in each iteration, but takes long to compile."""
+"""The least share of the time that a loop must take to be written out.
+
+Writing a loop out saves a few clocks in each iteration, but takes long to compile.
+"""
 _MOST_ITERATIONS = 64
 """Each iteration becomes a copy of the body, so this bounds the growth of the code."""
 _MOST_CYCLES = 10_000
-"""As much as near-fine grain writes out for a group of four."""
+"""The most clocks of a loop that is written out: as much as near-fine grain writes out for four PEs."""
 
 
 def hot_loops(analysis: Analysis) -> dict[ir.Statement, int]:
-    """With the count of each. They are those with an early exit, which LLVM leaves as loops."""
+    """The hot, short loops with an early exit, which LLVM does not unroll, each with its count."""
     costs = Costs(analysis)
 
     def search(body: ir.Body, owner: FunctionAnalysis) -> Iterator[tuple[ir.Statement, int]]:
@@ -41,7 +44,7 @@ def _short_count(loop: ir.Loop, owner: FunctionAnalysis, costs: Costs) -> int | 
     if (
         not count
         or count > _MOST_ITERATIONS
-        or any(isinstance(each, ir.Call) for each in statements(loop.body))
+        or any(isinstance(statement, ir.Call) for statement in statements(loop.body))
     ):
         return None
     return count if count * costs.of_body(loop.body, owner).compute <= _MOST_CYCLES else None

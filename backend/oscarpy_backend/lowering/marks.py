@@ -9,7 +9,7 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.source import Span
 
 _LEAST_OPERATIONS = 48
-"""A mark keeps LLVM from moving instructions past it, which shorter iterations would feel."""
+"""A shorter iteration gets no mark of its own, as a mark keeps LLVM from moving instructions past it."""
 
 
 def on_chip(context: Context, *marks: ir.Statement) -> ir.Body:
@@ -22,6 +22,6 @@ def unless_cut(kind: TaskKind, loop: Span, context: Context) -> TaskKind:
 
 
 def is_marked_alone(work: ir.Body, function: str, context: Context) -> bool:
-    """Whether each iteration is a task of its own in a trace, and not each run of consecutive ones."""
+    """Whether a trace shows each iteration as a task, and not each run of consecutive iterations."""
     analysis = context.program.analysis
     return Costs(analysis).of_body(work, analysis.function(function)).compute >= _LEAST_OPERATIONS

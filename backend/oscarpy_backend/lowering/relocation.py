@@ -31,7 +31,7 @@ class Relocation:
     """Whether the copy holds partial results."""
     compaction: Compaction | None = None
     corner: ir.Variable | None = None
-    """With a compaction, the first byte of its window."""
+    """With a compaction, the first byte of the window in the array."""
     sites: frozenset[Site] | None = None
     """The only accesses that are moved, if not all are."""
 
@@ -43,7 +43,7 @@ class Relocation:
         return (self.distance, self.corner) if self.corner else (self.distance,)
 
     def renewed(self) -> Relocation:
-        """The same for another function, which takes `variables` as parameters."""
+        """The same relocation for another function, which takes `variables` as parameters."""
         return replace(
             self, distance=replace(self.distance), corner=self.corner and replace(self.corner), sites=None
         )
@@ -55,7 +55,7 @@ class Relocation:
 
 
 def moved(address: ir.Expression, distance: build.Operand) -> ir.Expression:
-    """The distance goes on the innermost pointer, so that the accesses through it share one addition.
+    """Adds the distance to the innermost pointer, so that the accesses through it share one addition.
 
     It is added as an integer, since LLVM takes an offset from a pointer to stay in that pointer's object.
     """
@@ -71,8 +71,8 @@ def relocated(
 
     def find(address: ir.Expression, size: int | None, span: Span = statement.span) -> Relocation | None:
         touched = points_to.regions(address, size)
-        found = (each for each in reversed(relocations) if overlap(touched, each.regions))
-        return next((each for each in found if each.applies(statement, span)), None)
+        found = (relocation for relocation in reversed(relocations) if overlap(touched, relocation.regions))
+        return next((relocation for relocation in found if relocation.applies(statement, span)), None)
 
     def place(address: ir.Expression, size: int | None, span: Span = statement.span) -> ir.Expression:
         relocation = find(address, size, span)

@@ -14,12 +14,12 @@ from oscarpy_frontend.memory.points_to import PointsTo
 from oscarpy_frontend.memory.regions import MemoryObject
 
 _MOST_PAIRS = 64
-"""The pairs grow as the square of the arrays, and each is more for LLVM to look through."""
+"""Pairs past this many are left out: they grow as the square of the arrays, and each slows LLVM."""
 _OWN_KINDS = ("static", "automatic", "argument", "heap")
 
 
 def separations(work: ir.Body, written: Collection[MemoryObject], points_to: PointsTo) -> ir.Body:
-    """Statements to go before `work`. One of each pair is `written`, since other arguments may overlap."""
+    """Hints to go before `work`. One of each pair is `written`, as read-only arguments may overlap."""
     own = {*walk.variables_assigned(work), *walk.storage_declared(work)}
     pointers: dict[ir.Variable | ir.Storage, tuple[ir.Expression, MemoryObject]] = {}
     for node in walk.all_expressions(work):

@@ -21,7 +21,7 @@ _SIGNATURE = Signature(None, (POINTER, POINTER, I32))
 class Team:
     """One fork. A worker starts with the forking code's variables, and shares its storage.
 
-    What it assigns stays its own, unless it stores that in a variable's slot of the frame.
+    What a worker assigns stays its own, unless it stores the value in the variable's slot of the frame.
     """
 
     def __init__(self, size: int, span: Span) -> None:
@@ -81,35 +81,41 @@ class Team:
         declared = set(storage_declared(body))
         named = dict.fromkeys(node.storage for node in all_expressions(body) if isinstance(node, ir.Address))
         pointers = {
-            each: build.temporary(each.name, POINTER)
-            for each in named
-            if not each.static and each not in declared
+            storage: build.temporary(storage.name, POINTER)
+            for storage in named
+            if not storage.static and storage not in declared
         }
         addresses = {storage: ir.Read(pointer) for storage, pointer in pointers.items()}
         body = Cloner(addresses=addresses, renews=False).body(body)
         parameters = (self._frame, self.handle, self.rank)
         exposed = Liveness(ir.Function(name, source_name, parameters, _SIGNATURE, body)).exposed(body)
         # An input has a slot apart from the result of the same name, which a quicker worker may have changed.
-        inputs = {each: build.temporary(each.name, each.type) for each in exposed if each not in parameters}
+        inputs = {
+            variable: build.temporary(variable.name, variable.type)
+            for variable in exposed
+            if variable not in parameters
+        }
         loads = [
-            ir.Assign(each, ir.Load(self._slot(self._frame, slot), each.type), span=self.span)
-            for each, slot in inputs.items()
+            ir.Assign(variable, ir.Load(self._slot(self._frame, slot), variable.type), span=self.span)
+            for variable, slot in inputs.items()
         ]
         task = ir.Function(name, source_name, parameters, _SIGNATURE, (*loads, *body), span=self.span)
 
-        slots = {slot: each for each, slot in inputs.items()} | {each: each for each in self._results}
+        slots = {slot: variable for variable, slot in inputs.items()} | {
+            result: result for result in self._results
+        }
         frame = ir.Storage(FRAME, _SLOT * max(len(self._slots), 1), _SLOT, static=False)
         numbers = (build.constant(number, I32) for number in (self.size, stride, self.channels))
         return task, (
             ir.Declare(frame, span=self.span),
             *(build.assign(pointer, ir.Address(storage), self.span) for storage, pointer in pointers.items()),
             *(
-                ir.Store(self._slot(frame, slot), ir.Read(each), span=self.span)
-                for slot, each in slots.items()
+                ir.Store(self._slot(frame, slot), ir.Read(variable), span=self.span)
+                for slot, variable in slots.items()
             ),
             build.call("__oscar_fork", ir.FunctionAddress(name), ir.Address(frame), *numbers, span=self.span),
             *(
-                ir.Assign(each, ir.Load(self._slot(frame, each), each.type), span=self.span)
-                for each in self._results
+                ir.Assign(result, ir.Load(self._slot(frame, result), result.type), span=self.span)
+                for result in self._results
             ),
         )

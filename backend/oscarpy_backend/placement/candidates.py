@@ -29,11 +29,14 @@ from oscarpy_frontend.symbolic.summaries import coalesced
 from oscarpy_frontend.symbolic.trace import Access
 
 _RADII = (20, 36, 68)
-"""How far, in rows and in elements, a guessed window reaches beyond the proven one that it follows."""
+"""How far, in rows and in elements, a guessed window reaches beyond the proven one that it follows.
+
+Each radius gives a candidate. A larger window misses less, but takes more LDM and longer to copy.
+"""
 _MOST_PARTS = 8
-"""Each part has a window of its own, to be proved and then copied for every task."""
+"""A region with more parts stays whole, as each part's window must be proved, and copied for every task."""
 _SLACK = 16
-"""Bytes at either side that its checks may give away."""
+"""Extra bytes at either side of a guessed window, since the checks of its accesses are rounded."""
 
 
 class Candidates:
@@ -54,7 +57,7 @@ class Candidates:
         self._accesses = coalesced(owner.trace.accesses_of(nest[0]))
 
     def regions(self) -> list[Region]:
-        """What the nest touches and can keep elsewhere. An object that it only reads is one region."""
+        """The regions that the nest touches and can copy. An object that is only read is one region."""
         effects, declared = self._effects, self._analysis.effects.declared(self._nest[:1])
         by_object: dict[MemoryObject, list[Region]] = {}
         for region in merged(effects.reads | effects.writes):
@@ -65,21 +68,21 @@ class Candidates:
             hull = regions[0]._replace(high=regions[-1].high)
             found += regions if self.is_written(hull) else [hull]
         sure_to_end = not effects.obstacle and not escapes(self._nest[:1])
-        return [each for each in found if sure_to_end or not self.is_written(each)]
+        return [region for region in found if sure_to_end or not self.is_written(region)]
 
     def is_written(self, region: Region) -> bool:
         return overlap(self._effects.writes, (region,))
 
     def parts(self, region: Region) -> list[Part]:
-        """Its places that lie far apart, if it is only read and has a few."""
+        """The region's parts that lie far apart, if it is only read and has few of them."""
         if self.is_written(region):
             return []
         parts = distant_parts(self._work, region, self._traces[-1], self._owner.trace)
         return parts if 1 < len(parts) <= _MOST_PARTS else []
 
     def share_of(self, part: Part) -> float:
-        """How many of its object's accesses, in the text, are the part's."""
-        of_object = sum(each.regions[0].object is part.region.object for each in self._accesses)
+        """The part's share of the accesses of its object, counted in the source."""
+        of_object = sum(access.regions[0].object is part.region.object for access in self._accesses)
         own = self._accesses_in_task(part) if part.sites else _within(self._accesses, part.region)
         return len(own) / max(of_object, len(own), 1)
 
@@ -96,7 +99,7 @@ class Candidates:
             yield replace(whole, window=extent.footprint, start=extent.expression)
 
     def for_tasks(self, part: Part) -> Iterator[LocalCopy]:
-        """A task's proven window, with its array's stride and compact."""
+        """Copies of a task's proven window: with the array's stride, and compact if it has gaps."""
         region, accesses = part.region, self._accesses_in_task(part)
         windows = (
             proven_windows(accesses, self._in_task, self._traces[-1], self._largest, self._allowance)
@@ -116,26 +119,26 @@ class Candidates:
         accesses, inner = self._accesses_in_task(part), self._traces[-1]
         if not accesses or not accesses[0].address or self.is_written(part.region):
             return
-        if not all(same_base(accesses[0], each, inner.start + 1) for each in accesses):
+        if not all(same_base(accesses[0], access, inner.start + 1) for access in accesses):
             return
         steps = strides(accesses, inner)
-        models = (each.window for each in proven if each.window and each.shape[2] in steps)
+        models = (copy.window for copy in proven if copy.window and copy.shape[2] in steps)
         if model := min(models, key=lambda window: window.size, default=None):
             centre = replace(model, origin=model.origin - model.origin.base + accesses[0].address.base)
             moves = (
                 step
-                for each in accesses
-                if each.address
-                for _, step in (each.address - each.address.base).parts
+                for access in accesses
+                if access.address
+                for _, step in (access.address - access.address.base).parts
             )
-            element = gcd(*moves, *(each.size for each in accesses))
+            element = gcd(*moves, *(access.size for access in accesses))
             for radius in _RADII:
                 copy = self._copy_of(part, centre.grown(radius, radius * element + _SLACK))
                 if copy and copy.shape[0] > 1:
                     yield replace(copy, compact=True, guessed=True)
 
     def _written(self, copy: LocalCopy, group: Group) -> LocalCopy | None:
-        """A byte that the task may not write must go back as it came, and so must be the region's own."""
+        """The copy, fitted for writing. Bytes that go back unwritten must lie within the region."""
         assert copy.window
         inner, effects = self._traces[-1], self._analysis.effects
         fresh = reads_are_covered(group.accesses, inner)
@@ -158,7 +161,7 @@ class Candidates:
         return LocalCopy(part, window, start, per_task=True, foreseen=False) if start else None
 
     def _is_at_hand(self, target: MemoryObject) -> bool:
-        """Whether it lies in memory that can be written, and its limits are known wherever the nest is."""
+        """Whether the object is writable memory whose limits are known wherever the nest runs."""
         if target.kind == "automatic":
             own = self._analysis.effects.declared(self._owner.function.body)
             return target in own and not self._owner.trace.recursive and bool(target.size)
@@ -174,27 +177,32 @@ class Candidates:
     @cached_property
     def _in_task(self) -> list[Access]:
         return coalesced(
-            each for statement in self._work for each in self._owner.trace.accesses_of(statement)
+            access for statement in self._work for access in self._owner.trace.accesses_of(statement)
         )
 
     def _accesses_in_task(self, part: Part) -> tuple[Access, ...]:
-        """None at all if the nest also touches the region between its tasks."""
+        """One task's accesses of the part; empty if the nest also touches the region between tasks."""
         region = part.region
         if part.sites:
             by_site = accesses_by_site(self._work, region, self._owner.trace)
-            return tuple(coalesced(each for site in by_site if site in part.sites for each in by_site[site]))
+            return tuple(
+                coalesced(access for site in by_site if site in part.sites for access in by_site[site])
+            )
         inside = {*self._nest, *self._work}
         between = (
-            self._analysis.effects.of(each) for loop in self._nest for each in loop.body if each not in inside
+            self._analysis.effects.of(statement)
+            for loop in self._nest
+            for statement in loop.body
+            if statement not in inside
         )
-        shared = any(overlap(each.reads | each.writes, (region,)) for each in between)
+        shared = any(overlap(effects.reads | effects.writes, (region,)) for effects in between)
         return () if shared else _within(self._in_task, region)
 
     @cached_property
     def _indices(self) -> dict[ir.Variable, ir.Expression]:
         """A stand-in for each loop's counter, with its value in the task `TASK`."""
         reach = self._traces[0].reach
-        found = (reach.express(each.iterations) for each in self._traces[1:] if each.iterations)
+        found = (reach.express(trace.iterations) for trace in self._traces[1:] if trace.iterations)
         counts = list(filter(None, found))
         if len(counts) + 1 < len(self._traces):
             return {}
@@ -209,20 +217,24 @@ class Candidates:
     @cached_property
     def _reach_ahead(self) -> Reach:
         reach = self._traces[0].reach
-        counters = {index: each.counter.term for index, each in zip(self._indices, self._traces, strict=True)}
+        counters = {
+            index: trace.counter.term for index, trace in zip(self._indices, self._traces, strict=True)
+        }
         return replace(reach, values={**reach.values, **counters})
 
     @cached_property
     def _reach_in_task(self) -> Reach:
         loop, trace, liveness = self._nest[-1], self._traces[-1], self._owner.liveness
         changing, exposed = set(liveness.assigned([loop])), set(liveness.exposed(loop.body))
-        values = {each: value for each, value in trace.reach.values.items() if each not in changing}
-        values |= {each: trace.inductions[each] for each in trace.steps if each in exposed}
+        values = {
+            variable: value for variable, value in trace.reach.values.items() if variable not in changing
+        }
+        values |= {variable: trace.inductions[variable] for variable in trace.steps if variable in exposed}
         return replace(trace.reach, values=values)
 
 
 def _within(accesses: Sequence[Access], region: Region) -> tuple[Access, ...]:
-    return tuple(each for each in accesses if overlap(each.regions, (region,)))
+    return tuple(access for access in accesses if overlap(access.regions, (region,)))
 
 
 def _has_gaps(copy: LocalCopy) -> bool:

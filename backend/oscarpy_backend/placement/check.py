@@ -1,4 +1,4 @@
-"""Holds a loop's copies in LDM against its accesses. It trusts nothing that a copy says of itself."""
+"""Checks a loop's copies in LDM against its accesses. It trusts nothing that a copy says of itself."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ def _layout_faults(loop: LoopPlan, request: Request) -> Iterator[str]:
     if any(one[1] > other[0] and one[2] != other[2] for one, other in pairwise(taken)):
         yield "two of its copies share LDM"
     regions: list[Regions] = [(copy.region,) for copy in loop.copies if not copy.part.sites]
-    regions += (each.regions for each in (loop.sharing.privates if loop.sharing else ()))
+    regions += (private.regions for private in (loop.sharing.privates if loop.sharing else ()))
     regions += {(copy.region,) for copy in loop.copies if copy.part.sites}
     if any(overlap(one, other) for one, other in combinations(regions, 2)):
         yield "it keeps some memory in two places"
@@ -61,8 +61,8 @@ def _faults(copy: LocalCopy, loop: LoopPlan, request: Request, analysis: Analysi
     sites, accesses = copy.part.sites, owner.trace.accesses_of(outer)
     if sites:
         by_site = accesses_by_site(loop.nest[-1].body, copy.region, owner.trace)
-        accesses = tuple(each for site in by_site if site in sites for each in by_site[site])
-    touching = (each for each in accesses if overlap(each.regions, (copy.region,)))
+        accesses = tuple(access for site in by_site if site in sites for access in by_site[site])
+    touching = (access for access in accesses if overlap(access.regions, (copy.region,)))
     group = Group((copy.region,), tuple(coalesced(touching)))
     if not analysis.effects.can_redirect(outer.body, group.regions):
         yield "is bypassed"
@@ -100,7 +100,7 @@ def _write_faults(copy: LocalCopy, group: Group, loop: LoopPlan, analysis: Analy
         if copy.window or loop.layout.groups > 1 or not (copy.loads and copy.stores):
             yield "is written, and so must be one PE's, whole, loaded and stored"
         return
-    nest = [trace.loops[each] for each in loop.nest]
+    nest = [trace.loops[level] for level in loop.nest]
     fresh = reads_are_covered(group.accesses, nest[-1])
     if not copy.loads and not fresh:
         yield "is read before it is written"

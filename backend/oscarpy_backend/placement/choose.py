@@ -25,13 +25,16 @@ _Mover = Literal["core", "dtu", "overlapped"]
 _CALL, _ROW, _WORD = 30, 8, 4
 """Clocks that the core spends on a copy, on each row and on each word, apart from waiting for memory."""
 _COMPACT, _GUESSED = 0.3, 0.6
-"""Clocks that an access loses to such a window. Those of a row mostly share one address."""
+"""Clocks that an access loses in a compact window, and in a guessed one.
+
+Both are below 1 because the accesses of a row mostly share one address.
+"""
 _USUAL_ROWS = 24
-"""A guessed window is taken to hold nothing at this height, and to miss ever less above it."""
+"""A guessed window of this many rows is assumed always to miss, and a taller one to miss ever less."""
 _MOST_REGIONS = 24
-"""Only the busiest are studied, as each costs questions for the solver."""
+"""Only this many of a nest's busiest regions are studied, as each costs questions for the solver."""
 _LEAST_ROOM = 32
-"""Copies may always have one part in this many of LDM."""
+"""However much stack other code wants, copies may have one part in this many of LDM."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Placement:
     once: float = 0
     """The clocks that each PE spends on copies before its first task and after its last."""
     per_task: float = 0
-    """Those that it spends on each task's windows."""
+    """The clocks that a PE spends on the windows of one task."""
     access: float = 0
     """The clocks that the nest's own loads and stores take, beyond what they would in plain LDM."""
     network: float = 0
@@ -57,35 +60,35 @@ def is_central(target: MemoryObject, request: Request) -> bool:
 
 def unplaced(loop: ir.Loop, cost: Cost, privates: Regions, analysis: Analysis, overheads: Overheads) -> float:
     """The clocks that a loop with no copies loses because sharing it sends its outer storage to CSM."""
-    moved = outer_storage((loop,), analysis.effects) - {each.object for each in privates}
-    return sum(cost.traffic[each] for each in moved) * overheads.central
+    moved = outer_storage((loop,), analysis.effects) - {region.object for region in privates}
+    return sum(cost.traffic[target] for target in moved) * overheads.central
 
 
 def outer_storage(body: Sequence[ir.Statement], effects: ProgramEffects) -> set[MemoryObject]:
     """The automatic storage that goes to CSM if other PEs take part in the statements."""
     total = combined(map(effects.of, body))
-    touched = {each.object for each in total.reads | total.writes if each.object.kind == "automatic"}
+    touched = {region.object for region in total.reads | total.writes if region.object.kind == "automatic"}
     return touched - effects.declared(body)
 
 
 def busier_arrays(part: Cost, whole: Cost, request: Request) -> int:
     """The bytes of other code's stack arrays that each gain more from LDM than all copies of `part` could."""
     assert request.chip
-    most = sum(count for each, count in part.traffic.items() if is_central(each, request))
-    others = (each for each in whole.traffic if each.kind == "automatic" and each not in part.traffic)
-    sizes = (each.size or 0 for each in others if whole.traffic[each] > most)
+    most = sum(count for target, count in part.traffic.items() if is_central(target, request))
+    others = (target for target in whole.traffic if target.kind == "automatic" and target not in part.traffic)
+    sizes = (target.size or 0 for target in others if whole.traffic[target] > most)
     return sum(size for size in sizes if 2 * size <= request.chip.ldm_bytes(request.pes))
 
 
 def room(cost: Cost, request: Request, spared: int = 0) -> int:
-    """For the copies of some code. Its arrays stay on the LDM stack only while they take at most half.
+    """The bytes of LDM for some code's copies. Its arrays stay on the LDM stack if they take at most half.
 
     Copies hold their part of LDM for the whole run, so they also leave a stack for the `spared` bytes.
     """
     chip, pes = request.chip, request.pes
     assert chip
-    stacked = (each for each in cost.traffic if each.kind == "automatic")
-    frames = sum(each.size or 0 for each in stacked if not is_central(each, request))
+    stacked = (target for target in cost.traffic if target.kind == "automatic")
+    frames = sum(target.size or 0 for target in stacked if not is_central(target, request))
     ldm = chip.ldm_bytes(pes)
     stack = max(chip.stack_bytes(pes), min(2 * frames, ldm // 2), min(2 * spared, ldm - ldm // _LEAST_ROOM))
     return ldm - stack
@@ -131,13 +134,18 @@ class Placer:
         scope: Scope,
         permits: Callable[[LocalCopy], bool] = lambda _: True,
     ) -> Placement:
-        """Each group has its own `privates`. What others write meanwhile is written back only exactly."""
-        hidden = {each.object for each in privates}
+        """The quickest placement. Each group has its own `privates`.
+
+        A copy of an object that other macro-tasks write meanwhile may write back only what its task wrote.
+        """
+        hidden = {region.object for region in privates}
         central = {
-            each for each in self._cost.traffic if each in scope.moved or self._is_remote(each, layout)
+            target
+            for target in self._cost.traffic
+            if target in scope.moved or self._is_remote(target, layout)
         }
         options = {
-            part: [each for each in self._proven[part] if _is_allowed(each, layout, scope) and permits(each)]
+            part: [copy for copy in self._proven[part] if _is_allowed(copy, layout, scope) and permits(copy)]
             for region in self._regions
             if region.object in central and not overlap(privates, (region,))
             if layout.group_size == 1 or not self._candidates.is_written(region)
@@ -147,28 +155,28 @@ class Placer:
         for part, copies in options.items():
             if not any(map(self._is_small_window, copies)):
                 copies += filter(permits, self._candidates.guesses(part, proven))
-        accesses: float = sum(self._cost.traffic[each] for each in central - hidden)
-        accesses += sum(self._accesses[each] for each in options if each.region.object in hidden)
+        accesses: float = sum(self._cost.traffic[target] for target in central - hidden)
+        accesses += sum(self._accesses[part] for part in options if part.region.object in hidden)
         movers: list[_Mover] = ["core"] if self._request.grain == "paper" else ["core", "dtu"]
         if "dtu" in movers and layout.group_size == 1:
             movers.append("overlapped")
         found = (self._placement(self._choose(options, mover, layout), accesses, layout) for mover in movers)
-        return min(found, key=lambda each: self._time(each, layout))
+        return min(found, key=lambda placement: self._time(placement, layout))
 
     def _is_remote(self, target: MemoryObject, layout: Layout) -> bool:
         return (layout.pes > 1 and target in self._outer) or is_central(target, self._request)
 
     def _parts_of(self, region: Region, layout: Layout) -> list[Part]:
-        """The region as one, unless that is too large and its distant places have smaller windows.
+        """The region as one part, unless that is too large and its distant parts have smaller windows.
 
-        A place is known by its statements, which near-fine grain replaces, so larger groups have none.
+        A part is known by its statements, which near-fine grain replaces, so only groups of one PE split.
         """
         if region not in self._parts:
             whole = Part(region)
-            fitting = [each for each in self._study(whole) if 2 * each.span <= self.capacity]
-            size = min((each.size for each in fitting), default=self.capacity)
+            fitting = [copy for copy in self._study(whole) if 2 * copy.span <= self.capacity]
+            size = min((copy.size for copy in fitting), default=self.capacity)
             dense = size * self._tasks <= 2 * self._accesses[whole] or any(
-                not each.per_task for each in fitting
+                not copy.per_task for copy in fitting
             )
             apart = [] if fitting and dense else self._candidates.parts(region)
             sizes = [copies[0].size for part in apart if (copies := self._study(part))]
@@ -188,17 +196,17 @@ class Placer:
     def _choose(
         self, options: dict[Part, list[LocalCopy]], mover: _Mover, layout: Layout
     ) -> tuple[LocalCopy, ...]:
-        """Everything that pays gets its smallest copy first; then, while there is room, its quickest."""
+        """Each part that gains gets its smallest copy first; then, while there is room, its quickest."""
         times = {
             copy: self._time(self._placement((copy,), self._accesses[part], layout), layout)
             for part, copies in options.items()
-            for copy in (_moved_by(each, mover) for each in copies)
+            for copy in (_moved_by(candidate, mover) for candidate in copies)
         }
         chosen: dict[Part, LocalCopy] = {}
         for measure in (lambda copy: copy.span, times.__getitem__):
             for part in options:
                 in_csm = self._time(self._placement((), self._accesses[part], layout), layout)
-                paying = (each for each in times if each.part == part and times[each] < in_csm)
+                paying = (copy for copy in times if copy.part == part and times[copy] < in_csm)
                 for option in sorted(paying, key=measure):
                     if local_bytes(packed(list((chosen | {part: option}).values()))) <= self.capacity:
                         chosen[part] = option
@@ -211,7 +219,7 @@ class Placer:
         return placement.once + spread + placement.network / self._overheads.ports * (1 - 1 / layout.pes) / 2
 
     def _placement(self, copies: tuple[LocalCopy, ...], accesses: float, layout: Layout) -> Placement:
-        """Of the `accesses`, those that no copy serves go to CSM."""
+        """The costs with these copies. Of the `accesses`, those that no copy serves go to CSM."""
         once = per_task = indirect = network = 0.0
         hidden = self._cost.compute / self._tasks
         for copy in copies:
@@ -255,7 +263,7 @@ def _hits(copy: LocalCopy) -> float:
 
 
 def _transfer_clocks(copy: LocalCopy, chip: Chip) -> tuple[float, float]:
-    """Those of the core's own instructions, and those on the network, for all of the copy's journeys."""
+    """The clocks of the core's own instructions, and those on the network, to load and store the copy."""
     rows, width, _ = copy.shape
     calls, journeys = rows if copy.compact else 1, copy.loads + copy.stores
     if copy.by_dtu:

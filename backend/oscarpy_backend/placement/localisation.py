@@ -27,14 +27,18 @@ from oscarpy_frontend.transform.inlining import inlinable_callee, inlined, unwra
 _PIECE = 2000
 """The clocks of work that hide the cost of starting a piece's transfers."""
 _LEAST_WORK = 8 * _PIECE
+"""In clocks. Shorter code is left alone, as it would make too few pieces to repay the cutting."""
 _FEWEST_PER_PIECE = 16
-"""Iterations, for a loop that is cut by itself."""
+"""The fewest iterations in a piece of a loop that is cut by itself. With fewer, the loop stays whole."""
 _IMBALANCE = 1.05
-"""The busiest PE may have this much more than the mean. A looser bound would allow more counts of pieces."""
+"""The busiest PE may have this many times the mean load. A looser bound allows more counts of pieces."""
 _CLOCKS_PER_ACCESS = 200
-"""Where the data that is passed on is touched more rarely than this, moving it costs next to nothing."""
+"""Loops are chained only if they touch the data that they pass on at least once in this many clocks.
+
+Data that is touched more rarely costs next to nothing in CSM.
+"""
 _LARGEST_PASS = 200
-"""In statements, for a function that is inlined to bring its loop beside the others."""
+"""The most statements of a function that is inlined to bring its loop beside others. It bounds growth."""
 
 
 def localised(analysis: Analysis, request: Request) -> Analysis:
@@ -49,7 +53,7 @@ def localised(analysis: Analysis, request: Request) -> Analysis:
 
 
 class _Pass(ABC):
-    """Visits the bodies that take time and lie in no parallel loop. Those in one are a task's own affair."""
+    """Visits the bodies that take long and lie in no parallel loop, whose inside belongs to one task."""
 
     def __init__(self, analysis: Analysis, request: Request) -> None:
         self.analysis, self.request, self.costs = analysis, request, Costs(analysis)
@@ -58,7 +62,7 @@ class _Pass(ABC):
 
     @abstractmethod
     def change(self, body: ir.Body, owner: FunctionAnalysis) -> Iterator[ir.Statement]:
-        """The new body. It passes the statements that it keeps through `visit`."""
+        """The new body. The statements that are kept must go through `visit`."""
 
     def rewritten(self) -> ir.Module | None:
         module, entry = self.analysis.module, self.analysis.entry
@@ -87,16 +91,16 @@ class _Pass(ABC):
 
 
 class _Opener(_Pass):
-    """Opens a function or block that is one loop, where the loop beside it gives it data or takes some."""
+    """Inlines a function or block that is one loop, if data flows between it and the loop beside it."""
 
     def change(self, body: ir.Body, owner: FunctionAnalysis) -> Iterator[ir.Statement]:
         effects = self.analysis.effects
-        loops = [each for each in body if self._is_parallel_loop(each, owner)]
+        loops = [statement for statement in body if self._is_parallel_loop(statement, owner)]
         linked = {
-            each
+            loop
             for first, second in pairwise(loops)
             if overlap(effects.of(first).writes, tuple(effects.of(second).reads))
-            for each in (first, second)
+            for loop in (first, second)
         }
         for statement in body:
             if statement in linked and not isinstance(statement, ir.Loop):
@@ -126,7 +130,9 @@ class _Opener(_Pass):
         return small and self._is_one_loop(callee.body, self.analysis.function(callee.name))
 
     def _is_one_loop(self, body: ir.Body, owner: FunctionAnalysis) -> bool:
-        heavy = [each for each in body if not isinstance(each, ir.Assign | ir.Declare | ir.Return)]
+        heavy = [
+            statement for statement in body if not isinstance(statement, ir.Assign | ir.Declare | ir.Return)
+        ]
         return len(heavy) == 1 and isinstance(heavy[0], ir.Loop) and self._is_parallel_loop(heavy[0], owner)
 
 
@@ -141,15 +147,15 @@ class _Cutter(_Pass):
             chain, pieces = self._chain_at(body, place, owner)
             if pieces:
                 self.changed = True
-                self.chains.append(Chain(owner, tuple(each.loop for each in chain), pieces))
+                self.chains.append(Chain(owner, tuple(link.loop for link in chain), pieces))
                 yield from in_pieces(chain, pieces, owner)
-                place += sum(len(each.statements) for each in chain)
+                place += sum(len(link.statements) for link in chain)
             else:
                 yield self.visit(body[place], owner)
                 place += 1
 
     def _chain_at(self, body: ir.Body, place: int, owner: FunctionAnalysis) -> tuple[list[Link], int]:
-        """The longest chain that starts here, and its number of pieces, which is 0 if it stays as it is."""
+        """The longest chain that starts at `place`, and its number of pieces: 0 if it stays uncut."""
         chain: list[Link] = []
         pieces = 0
         if not isinstance(body[place], ir.Loop) or self.costs.of(body[place], owner).compute < _LEAST_WORK:
@@ -165,28 +171,30 @@ class _Cutter(_Pass):
         return chain, pieces
 
     def _fits(self, loop: ir.Loop, owner: FunctionAnalysis) -> bool:
-        """Whether its arrays can be copied whole."""
+        """Whether the loop's arrays fit in LDM whole."""
         chip, pes = self.request.chip, self.request.pes
         assert chip
         room = chip.ldm_bytes(pes) - chip.stack_bytes(pes)
-        central = (each for each in self.costs.of(loop, owner).traffic if is_central(each, self.request))
-        return sum(each.size or room for each in central) < room
+        central = (
+            target for target in self.costs.of(loop, owner).traffic if is_central(target, self.request)
+        )
+        return sum(target.size or room for target in central) < room
 
     def _consumes(self, link: Link, chain: Sequence[Link], owner: FunctionAnalysis) -> bool:
         effects = self.analysis.effects
-        written = {region.object for each in chain for region in effects.of(each.loop).writes}
+        written = {region.object for earlier in chain for region in effects.of(earlier.loop).writes}
         passed = written & {region.object for region in effects.of(link.loop).reads}
-        cost = total(self.costs.of(each.loop, owner) for each in (*chain, link))
-        return sum(cost.traffic[each] for each in passed) * _CLOCKS_PER_ACCESS > cost.compute
+        cost = total(self.costs.of(member.loop, owner) for member in (*chain, link))
+        return sum(cost.traffic[target] for target in passed) * _CLOCKS_PER_ACCESS > cost.compute
 
     def _pieces(self, chain: Sequence[Link], owner: FunctionAnalysis) -> int:
-        """The most that are worth their transfers, if they fit in LDM and keep every PE busy."""
+        """The most pieces that repay their transfers, fit in LDM and keep every PE busy; else 0."""
         assert self.request.chip
-        pes, cost = self.request.pes, total(self.costs.of(each.loop, owner) for each in chain)
+        pes, cost = self.request.pes, total(self.costs.of(link.loop, owner) for link in chain)
         most = max(int(cost.compute // _PIECE), pes)
-        central = (each for each in cost.traffic if is_central(each, self.request))
-        data = sum(min(each.size or _LEAST_WORK * _PIECE, 4 * cost.traffic[each]) for each in central)
-        common = gcd(*(each.count for each in chain))
+        central = (target for target in cost.traffic if is_central(target, self.request))
+        data = sum(min(target.size or _LEAST_WORK * _PIECE, 4 * cost.traffic[target]) for target in central)
+        common = gcd(*(link.count for link in chain))
         if len(chain) > 1:
             options = [
                 n for low in range(1, isqrt(common) + 1) if common % low == 0 for n in (low, common // low)
@@ -198,6 +206,6 @@ class _Cutter(_Pass):
             ]
         else:
             return 0
-        fitting = (each for each in options if 2 * data <= each * self.request.chip.ldm_bytes(pes))
-        balanced = (each for each in fitting if ceil(each / pes) * pes <= each * _IMBALANCE)
-        return max((each for each in balanced if each <= most), default=0)
+        fitting = (count for count in options if 2 * data <= count * self.request.chip.ldm_bytes(pes))
+        balanced = (count for count in fitting if ceil(count / pes) * pes <= count * _IMBALANCE)
+        return max((count for count in balanced if count <= most), default=0)

@@ -31,7 +31,7 @@ class _Buffer:
         self.copy = copy
         self.limits = build.temporary("low", POINTER), build.temporary("high", POINTER)
         self.owned = build.temporary("first", POINTER), build.temporary("end", POINTER)
-        """What a clipped window may write back to."""
+        """The range of addresses that a clipped window may write back to."""
         self.source, self.distance = build.temporary("source", U64), build.temporary("distance")
 
 
@@ -41,37 +41,43 @@ class Copying:
     def __init__(self, plan: LoopPlan, context: Context) -> None:
         self._plan, self._context, self._span = plan, context, plan.nest[0].span
         buffers = [_Buffer(copy) for copy in plan.copies]
-        self._once = [each for each in buffers if not each.copy.per_task]
-        self._per_task = [each for each in buffers if each.copy.per_task]
-        self._ahead = [each for each in buffers if each.copy.overlapped]
-        read = variables_read(*(each.start for each in plan.copies if each.start and each.foreseen))
+        self._once = [buffer for buffer in buffers if not buffer.copy.per_task]
+        self._per_task = [buffer for buffer in buffers if buffer.copy.per_task]
+        self._ahead = [buffer for buffer in buffers if buffer.copy.overlapped]
+        read = variables_read(*(copy.start for copy in plan.copies if copy.start and copy.foreseen))
         self._entry_values = {
-            each: build.temporary(each.name, each.type)
-            for each in context.program.analysis.function(plan.function).liveness.assigned(plan.statements)
-            if each in read
+            variable: build.temporary(variable.name, variable.type)
+            for variable in context.program.analysis.function(plan.function).liveness.assigned(
+                plan.statements
+            )
+            if variable in read
         }
         self._issued, self._needed = build.temporary("issued"), build.temporary("needed")
         self._loaded, self._turn = build.temporary("loaded"), build.temporary("turn")
-        self.relocations = [self._relocation(each) for each in buffers]
+        self.relocations = [self._relocation(buffer) for buffer in buffers]
 
     @property
     def looks_ahead(self) -> bool:
-        """Whether it helps to know the next task."""
-        return any(each.copy.loads for each in self._ahead)
+        """Whether some window is loaded one task ahead, so that the next task must be known."""
+        return any(buffer.copy.loads for buffer in self._ahead)
 
     def before_tasks(self) -> ir.Body:
         state = {self._issued: 0, self._needed: 0, self._turn: 0, self._loaded: NO_TASK}
         return (
-            *(build.assign(saved, each) for each, saved in self._entry_values.items()),
-            *(build.assign(each, value) for each, value in state.items() if self._plan.copies),
-            *(each for buffer in (*self._once, *self._per_task) for each in self._find_limits(buffer)),
+            *(build.assign(saved, variable) for variable, saved in self._entry_values.items()),
+            *(build.assign(variable, value) for variable, value in state.items() if self._plan.copies),
+            *(
+                statement
+                for buffer in (*self._once, *self._per_task)
+                for statement in self._find_limits(buffer)
+            ),
             *self._locate(self._once, 0),
             *self._load_now(self._once),
         )
 
     def task(self, number: build.Operand, following: build.Operand, work: Iterable[ir.Statement]) -> ir.Body:
         """`following` is the task that this PE will run next, or `NO_TASK`."""
-        others = [each for each in self._per_task if not each.copy.overlapped]
+        others = [buffer for buffer in self._per_task if not buffer.copy.overlapped]
         return (
             *self._locate(others, number),
             *self._load_now(others),
@@ -81,7 +87,7 @@ class Copying:
         )
 
     def after_tasks(self) -> ir.Body:
-        pending = any(each.overlapped or (each.stores and each.by_dtu) for each in self._plan.copies)
+        pending = any(copy.overlapped or (copy.stores and copy.by_dtu) for copy in self._plan.copies)
         return *self._store(self._once), *([self._wait(self._issued)] if pending else [])
 
     def _exchange(self, task: build.Operand, following: build.Operand) -> Iterator[ir.Statement]:
@@ -111,7 +117,7 @@ class Copying:
             return Relocation((copy.region,), buffer.distance, sites=copy.part.sites)
         users = analysis.effects.touching(self._plan.statements, (copy.region,))
         ranges = narrow_variables(
-            map(analysis.function, (self._plan.function, *(each.name for each in users)))
+            map(analysis.function, (self._plan.function, *(user.name for user in users)))
         )
         compaction = Compaction(*copy.shape, copy.pitch, copy.guessed, ranges)
         return Relocation(
@@ -156,22 +162,22 @@ class Copying:
             yield build.assign(buffer.distance, build.subtract(slot, build.binary("&", buffer.source, -WORD)))
 
     def _load_now(self, buffers: Sequence[_Buffer]) -> ir.Body:
-        """Also waits until what the buffers held before has been written back."""
+        """Loads the buffers, and waits for that and for the write-back of what they held before."""
         work = self._load(buffers)
-        if any(each.copy.by_dtu for each in buffers):
+        if any(buffer.copy.by_dtu for buffer in buffers):
             work += (self._wait(self._issued),)
         if not (work and self._plan.inside):
             return work
-        reached = {each.copy.region.object for each in buffers}
+        reached = {buffer.copy.region.object for buffer in buffers}
         team = Team(self._plan.inside.pes, self._span)
         self._context.program.shared |= reached
         return self._context.fork(team, self._plan.function, (build.assign(self._issued, 0), *work), ())
 
     def _load(self, buffers: Iterable[_Buffer]) -> ir.Body:
-        return tuple(each for buffer in buffers if buffer.copy.loads for each in self._move(buffer, True))
+        return tuple(move for buffer in buffers if buffer.copy.loads for move in self._move(buffer, True))
 
     def _store(self, buffers: Iterable[_Buffer]) -> ir.Body:
-        return tuple(each for buffer in buffers if buffer.copy.stores for each in self._move(buffer, False))
+        return tuple(move for buffer in buffers if buffer.copy.stores for move in self._move(buffer, False))
 
     def _move(self, buffer: _Buffer, inward: bool) -> ir.Body:
         """A transfer has one stride for both sides, so a compact window goes row by row."""
@@ -181,7 +187,7 @@ class Copying:
         if copy.compact:
             central = build.add(central, build.multiply(row, stride))
             local = build.add(local, build.multiply(row, copy.pitch))
-        ends = [build.convert(each, POINTER) for each in ((local, central) if inward else (central, local))]
+        ends = [build.convert(end, POINTER) for end in ((local, central) if inward else (central, local))]
         limits: tuple[ir.Variable, ...]
         if inward:
             name, limits = "__oscar_copy_in", buffer.limits

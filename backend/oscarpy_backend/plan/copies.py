@@ -15,7 +15,7 @@ from oscarpy_frontend.symbolic.footprint.parts import Part
 
 WORD = 8
 MARGIN = 3 * WORD
-"""A copy keeps its source's place in a word, and may be made in whole words."""
+"""Spare bytes beside a copy, which keeps its source's offset in a word and may be moved in whole words."""
 
 TASK = build.temporary("task")
 """Stands for a task's number, from 0, in the start of its window."""
@@ -23,7 +23,7 @@ TASK = build.temporary("task")
 
 @dataclass(frozen=True, eq=False)
 class LocalCopy:
-    """Some of a region's bytes, at the same place in the LDM of each PE that works on it."""
+    """Some of a region's bytes, at the same address in the LDM of each PE that works on the region."""
 
     part: Part
     window: Footprint | None = None
@@ -33,23 +33,23 @@ class LocalCopy:
     per_task: bool = False
     """Whether each task has a window of its own."""
     foreseen: bool = True
-    """Whether `start` reads `TASK` and the variables as they were before the nest, or as its task starts."""
+    """Whether `start` is in terms of `TASK` and the variables before the nest, not those in the task."""
     loads: bool = True
     stores: bool = False
-    """Whether every byte of it is written back."""
+    """Whether every byte of the copy is written back."""
     exclusive: bool = True
-    """Whether no task reads what another writes in it, or writes it back."""
+    """Whether no task reads, or writes back, a byte that another task writes in the copy."""
     exact: bool = True
-    """Whether it writes back no byte but those that its task has written."""
+    """Whether the copy writes back only bytes that its task has written."""
     block: ir.Expression | None = None
-    """For a clipped window of allocated memory, where its block starts. It is worked out before the nest."""
+    """For a clipped window of allocated memory, the start of the block, worked out before the nest."""
     compact: bool = False
-    """Whether its rows lie closer together than in the array."""
+    """Whether the copy's rows lie closer together than in the array."""
     guessed: bool = False
-    """Whether accesses may miss it, so that each is checked, and goes to the array if it does."""
+    """Whether accesses may miss the window. Each is then checked, and a miss goes to the array."""
     by_dtu: bool = False
     offsets: tuple[int, ...] = (0,)
-    """With two, tasks use them in turn, and the DTU works on one while the core does on the other."""
+    """Where the buffers lie in LDM. With two, the DTU works on one while the core works on the other."""
 
     @property
     def region(self) -> Region:
@@ -64,12 +64,12 @@ class LocalCopy:
 
     @property
     def clipped(self) -> bool:
-        """Whether it may stick out of its region, of which alone it then writes back."""
+        """Whether the window may stick out of its region. Only the part inside is written back."""
         return self.per_task and not self.exact
 
     @property
     def end(self) -> int:
-        """Of its region, in an object of known size."""
+        """The end of the copy's region, in an object of known size."""
         return min(self.region.high, self.region.object.size or 0)
 
     @property
@@ -78,13 +78,13 @@ class LocalCopy:
 
     @property
     def pitch(self) -> int:
-        """The stride in LDM. Every row keeps its place in a word."""
+        """The stride in LDM. Every row keeps its offset in a word."""
         _, width, stride = self.shape
         return whole_words(width + MARGIN) + stride % WORD if self.compact else stride
 
     @property
     def span(self) -> int:
-        """The bytes of LDM from an offset to the end of what lies there."""
+        """The bytes of LDM from the start of one of the copy's buffers to its end."""
         rows, width, _ = self.shape
         return (rows - 1) * self.pitch + width + MARGIN
 
@@ -98,7 +98,7 @@ def local_bytes(copies: Iterable[LocalCopy]) -> int:
 
 
 def relied_on(copies: Iterable[LocalCopy], points_to: PointsTo) -> Iterator[Region]:
-    """What must be in its own place when they are made: their sources, and what says where they start."""
+    """The regions that must be up to date when the copies are made: sources, and what their starts read."""
     for copy in copies:
         yield copy.region
         for node in subexpressions(*filter(None, (copy.start, copy.block))):
@@ -111,7 +111,7 @@ def packed(copies: Sequence[LocalCopy]) -> tuple[LocalCopy, ...]:
     placed = []
     end = 0
     bands: dict[int, range] = {}
-    for copy in sorted(copies, key=lambda each: (-each.pitch, -each.shape[0])):
+    for copy in sorted(copies, key=lambda copy: (-copy.pitch, -copy.shape[0])):
         slot, offsets = whole_words(copy.shape[1] + MARGIN), []
         for _ in copy.offsets:
             if len(bands.get(copy.pitch, ())) < slot:

@@ -18,7 +18,7 @@ MOST_IN_FLIGHT = 40
 
 @dataclass(frozen=True)
 class Gate:
-    """Piece q may start once the first `(step * q + start) // divisor` of `source` have ended, or all."""
+    """Piece q may start once the first `(step * q + start) // divisor` pieces of `source`, or all, end."""
 
     source: int
     step: int
@@ -26,7 +26,7 @@ class Gate:
     divisor: int
 
     def needs(self, piece: int, pieces: int) -> int:
-        """Given how many pieces the source has."""
+        """How many of the source's `pieces` must have ended before `piece` may start."""
         return max(min((self.step * piece + self.start) // self.divisor, pieces), 0)
 
 
@@ -37,7 +37,7 @@ class ActorPlan:
     size: int
     """Iterations in a piece."""
     loop: LoopPlan | None
-    """With a `sharing`, pieces can run side by side. Its copies are in the terms of the opened run."""
+    """With a `sharing`, pieces can run side by side. The copies refer to the run with its calls opened."""
     inside: Scope | None
     in_flight: int = 1
     """Piece n starts only when piece n - `in_flight`, and all before it, have ended."""
@@ -47,7 +47,7 @@ class ActorPlan:
     urgency: tuple[int, int] = (0, 0)
     """The first piece's urgency, and its fall from each piece to the next. The most urgent starts first."""
     time: float = 0
-    """Of a piece, estimated."""
+    """The estimated time of a piece."""
     delay: float = 0
     """The least time from the start of a piece to that of the next, estimated."""
 
@@ -67,7 +67,7 @@ class DataflowPlan:
     layout: Layout
     dataflow: Dataflow
     actors: tuple[ActorPlan, ...]
-    """One for each of the dataflow's."""
+    """One plan for each of `dataflow.actors`."""
     speedup: float
     """Estimated, over the same actors one after the other on one PE."""
     dispatch: float

@@ -17,7 +17,7 @@ from oscarpy_frontend.ir import nodes as ir
 
 @dataclass(frozen=True)
 class Level:
-    """One loop of a nest that is run as one loop. Its count holds before the outermost."""
+    """One loop of a nest that is run as one loop. Its count can be worked out before the nest."""
 
     loop: ir.Loop
     iterations: ir.Expression
@@ -42,7 +42,7 @@ class Queue:
 
 @dataclass(frozen=True)
 class Diagonals:
-    """Rows go round the groups. Each waits, every `block` steps, until the row before is `lag` further."""
+    """Rows go round the groups. Every `block` steps, a row waits until the row before is `lag` ahead."""
 
     steps: tuple[Level, ...]
     """The nested loops whose iterations are the steps of a row."""
@@ -100,7 +100,7 @@ class LoopPlan:
     whole: bool = False
     """Whether the nest itself is one decision of the inside scope, and not each task."""
     rivals: tuple[tuple[Layout, float], ...] = ()
-    """The other layouts that the planner weighed, each with the most that it could give."""
+    """The other layouts that the planner weighed, each with the best speed-up that it could give."""
 
     @property
     def statements(self) -> ir.Body:

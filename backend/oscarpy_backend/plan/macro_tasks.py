@@ -24,7 +24,7 @@ class Job:
     task: int
     chunk: int | None
     time: float
-    """Estimated."""
+    """An estimate, for the job on one group."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class DynamicSchedule:
     """A group that ends a job hands those whose conditions now hold to the idle groups, itself first."""
 
     conditions: tuple[Condition[int], ...]
-    """For each job. An event names a job, and as its branch a macro-task."""
+    """One condition for each job. In an event, `task` is a job's number and `branch` a macro-task's."""
     priorities: tuple[int, ...]
     """The jobs, the most urgent first."""
     name: Literal["dynamic"] = "dynamic"

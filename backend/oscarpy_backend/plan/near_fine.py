@@ -1,7 +1,7 @@
 """A near-fine grain plan, as plain data.
 
-Every rank runs the task's control flow on variables of its own, and all agree on those that are live.
-They act differently only in regions, where each has its own program of statements and messages.
+Each PE of the group is a *rank*. All run the task's control flow on their own variables, and agree on
+the live ones. They differ only in *regions*, where each has its own program of statements and messages.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ SLOTS = MAXIMUM_CHANNELS // BANKS
 """Words that a rank can receive in one region. Each slot has a channel in each bank."""
 
 PAYLOAD_BYTES = 4
-"""What a word has room for beside its flag."""
+"""The bytes of data that a word has room for beside its flag."""
 
 
 def words(value: ir.Variable | None) -> int:
@@ -33,7 +33,7 @@ def words(value: ir.Variable | None) -> int:
 
 @dataclass(frozen=True)
 class Message:
-    """Takes the receiver's slots from `slot` on. Without a value it is a bare flag."""
+    """A message takes the receiver's slots from `slot` on. Without a value it is a bare flag."""
 
     sender: int
     receiver: int
@@ -53,7 +53,7 @@ class Wait:
 
 Step = ir.Statement | Post | Wait
 Programs = tuple[tuple[Step, ...], ...]
-"""One for each rank."""
+"""One program for each rank."""
 
 
 def messages(programs: Programs) -> Iterator[Message]:
@@ -81,9 +81,9 @@ class Split:
     span: Span
     block: StatementBlock
     private_stores: frozenset[ir.Store]
-    """Every rank does these, on its own copy of the storage. The other stores are the leader's."""
+    """Every rank makes these stores, to its own copy of the storage. The others are the leader's."""
     predecessors: Mapping[ir.Statement, tuple[ir.Statement, ...]]
-    """Of each task that was scheduled. A task is known by the last of its definitions."""
+    """The predecessors of each scheduled task. A task is known by the last of its definitions."""
     scheduler: str
     schedule: Schedule[ir.Statement]
     programs: Programs
@@ -99,13 +99,13 @@ class NearFine:
     body: ir.Body
     """The restructured task, still a sequential program."""
     regions: Mapping[ir.Label, Region]
-    """For the blocks of `body` that have these labels."""
+    """The region for each labelled block of `body`."""
     peeled: Mapping[ir.Label, int]
     """The loops that are to be written out, and how often their bodies are entered at most."""
     pes: int
     cycles: float
     sequential_cycles: float
-    """Both are estimates for one run of the task, with all its data in LDM."""
+    """This and `cycles` are estimates for one run of the task, with all its data in LDM."""
 
     @property
     def speedup(self) -> float:
@@ -124,6 +124,6 @@ class NearFinePlan:
     statements: ir.Body
     layout: Layout
     results: tuple[ir.Variable, ...]
-    """The variables that they set for later statements."""
+    """The variables that the statements set for later code."""
     plan: NearFine
     speedup: float

@@ -26,5 +26,5 @@ def together(options: Iterable[Option]) -> Option:
     options = [option for option in options if option.decisions]
     merged: dict[tuple[Scope, ir.Statement], tuple[Scope, Decision, float]] = {}
     for option in options:
-        merged.update(((each[0], each[1].statements[0]), each) for each in option.decisions)
+        merged.update(((entry[0], entry[1].statements[0]), entry) for entry in option.decisions)
     return Option(sum(option.saving for option in options), tuple(merged.values()))

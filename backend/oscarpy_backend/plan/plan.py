@@ -14,7 +14,7 @@ from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.ir import nodes as ir
 
 Decision = NearFinePlan | LayerPlan | DataflowPlan | LoopPlan
-"""Each kind replaces its `statements`, which follow each other in one body of its `function`."""
+"""A decision replaces its `statements`, which are consecutive in one body of its `function`."""
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,9 @@ class Plan:
                     yield from ((scope, loop) for loop in decision.splits.values())
 
     def all_loops(self) -> Iterator[tuple[Scope, LoopPlan]]:
-        """The plans of all loops, with those that are actors of a dataflow."""
+        """The plans of all loops, including those that are actors of a dataflow."""
         for scope, decision in self.all_decisions():
             if isinstance(decision, LoopPlan):
                 yield scope, decision
             elif isinstance(decision, DataflowPlan):
-                yield from ((scope, each.loop) for each in decision.actors if each.loop)
+                yield from ((scope, actor.loop) for actor in decision.actors if actor.loop)

@@ -44,8 +44,8 @@ class Request:
     """A layout of `pes` PEs, or None to let the planner choose."""
     grain: Grain = "all"
     eager: bool = False
-    """Whether to run in parallel whatever may, however little it gains."""
+    """Whether to run in parallel all that legally can, however little it gains."""
     loop: str | None = None
     """The C label of a loop whose iterations must be the coarse tasks."""
     openmp: bool = False
-    """OpenMP has no form for a dataflow, nor for a wavefront through more than two."""
+    """Whether to plan for OpenMP, which has no dataflow, and no wavefront through more than two loops."""

@@ -16,7 +16,7 @@ class Scope:
     redirected: bool = False
     """Whether some memory has been replaced by the group's private copy."""
     in_task: bool = False
-    """Whether it is the group of a macro-task, which places its own data and can fork one level deeper."""
+    """Whether the PEs are a macro-task's group, which places its own data and can fork once more."""
     contested: frozenset[MemoryObject] = frozenset()
     """The objects of which another macro-task may write other parts meanwhile."""
     moved: frozenset[MemoryObject] = frozenset()

@@ -1,4 +1,4 @@
-"""Holds a plan against the program's dependences. It shares no logic with the code that made the plan."""
+"""Checks a plan against the program's dependences. It shares no logic with the code that made the plan."""
 
 from __future__ import annotations
 

@@ -25,9 +25,12 @@ from oscarpy_frontend.memory.regions import MemoryObject
 from oscarpy_frontend.symbolic.solver import Allowance
 
 _MINOR_SHARE = 0.01
-"""Of the program's time. Less is not worth a budget of questions of its own, nor planning again."""
+"""Code with less of the program's time gets no solver allowance of its own, and causes no second plan."""
 _WINDOW_QUESTIONS, _MINOR_WINDOW_QUESTIONS = 64, 256
-"""For the windows of each nest, and for those of all minor nests together."""
+"""How many questions about windows the solver gets: for each nest, and for all minor nests together.
+
+Later questions are answered by intervals alone, which is quicker but proves fewer windows.
+"""
 
 
 def make_plan(analysis: Analysis, request: Request) -> Plan:
@@ -40,9 +43,9 @@ def make_plan(analysis: Analysis, request: Request) -> Plan:
     for scope, decision, _ in chosen.decisions:
         decisions.setdefault(scope, {})[decision.statements[0]] = decision
     parallel = [
-        (saving, each.layout)
-        for scope, each, saving in chosen.decisions
-        if scope == top and each.layout.pes > 1
+        (saving, decision.layout)
+        for scope, decision, saving in chosen.decisions
+        if scope == top and decision.layout.pes > 1
     ]
     layout = request.layout or max(parallel, key=lambda pair: pair[0], default=(0, Layout(1)))[1]
     plan = Plan(request, layout, top, decisions)
@@ -51,7 +54,7 @@ def make_plan(analysis: Analysis, request: Request) -> Plan:
 
 
 class ProgramPlanner:
-    """The `Planner` that the grains ask. It remembers each answer, as they ask again for every rival."""
+    """The `Planner` that the grains ask. Answers are cached, as the grains ask again for each layout."""
 
     def __init__(self, analysis: Analysis, request: Request) -> None:
         self.analysis = analysis
@@ -85,26 +88,34 @@ class ProgramPlanner:
     def moved_at_a_cost(self, chosen: Option) -> frozenset[MemoryObject]:
         """The automatic storage that the decisions send to CSM, while other code expects it in LDM."""
         whole = self.costs.of_function(self.analysis.entry)
-        forks = [each for scope, each, _ in chosen.decisions if each.layout.pes > 1 and not scope.in_group]
+        forks = [
+            decision
+            for scope, decision, _ in chosen.decisions
+            if decision.layout.pes > 1 and not scope.in_group
+        ]
         elsewhere = whole.traffic.copy()
         moved: set[MemoryObject] = set()
         for fork in forks if self.request.chip else ():
             owner = self.analysis.function(fork.function)
             moved |= outer_storage(fork.statements, self.analysis.effects)
             if not isinstance(fork, LayerPlan):
-                for each in fork.statements:
-                    elsewhere.subtract(self.costs.of(each, owner).times(self.costs.runs(each)).traffic)
+                for statement in fork.statements:
+                    elsewhere.subtract(
+                        self.costs.of(statement, owner).times(self.costs.runs(statement)).traffic
+                    )
         least = _MINOR_SHARE * whole.compute
         return frozenset(
-            each
-            for each in moved
-            if elsewhere[each] * self.overheads.central > least and not is_central(each, self.request)
+            target
+            for target in moved
+            if elsewhere[target] * self.overheads.central > least and not is_central(target, self.request)
         )
 
     def time(self, cost: Cost, scope: Scope) -> float:
-        """On one PE. The data of a group has been placed already."""
-        central = (each for each in cost.traffic if not scope.in_group and is_central(each, self.request))
-        accesses = sum(cost.traffic[each] for each in scope.moved.union(central))
+        """The time on one PE. Inside a group, the data has been placed already."""
+        central = (
+            target for target in cost.traffic if not scope.in_group and is_central(target, self.request)
+        )
+        accesses = sum(cost.traffic[target] for target in scope.moved.union(central))
         return cost.compute + accesses * self.overheads.central
 
     def function(self, name: str, scope: Scope) -> Option:

@@ -38,18 +38,18 @@ Record = TypeVar("Record", bound=Decision)
 @dataclass(frozen=True)
 class GrainParts(Generic[Record]):
     kind: str
-    """Its name in the JSON of a plan."""
+    """The grain's name in the JSON of a plan."""
     check: Callable[[Record, Scope, Plan, Analysis], Iterator[str]]
     """Gives the faults of a decision."""
     lower: Callable[[Record, Context], ir.Body]
     export: Callable[[Record], dict[str, Any]]
     choose: Callable[[Planner, ChooseBody], ChooseBody] | None = None
-    """Given the best that the grains listed earlier can do with a body, gives the best with this one too.
+    """Wraps the chooser of the grains listed earlier, and gives one that weighs this grain too.
 
     The loop grain has none, as it is asked about each loop, nor has near-fine grain, which only groups use.
     """
     globals: Mapping[ir.Storage, ir.Initializer] = field(default_factory=dict)
-    """The static storage that its lowered code uses."""
+    """The static storage that the grain's lowered code uses."""
 
 
 GRAINS: Mapping[type[Decision], GrainParts[Any]] = {
@@ -60,4 +60,4 @@ GRAINS: Mapping[type[Decision], GrainParts[Any]] = {
     LayerPlan: GrainParts("macro-tasks", layer_faults, lower_layer, layer_json, LayerPlanner),
     DataflowPlan: GrainParts("stream", dataflow_faults, lower_dataflow, dataflow_json, DataflowPlanner),
 }
-"""The finest first."""
+"""The grains, the finest first."""

@@ -21,13 +21,15 @@ from oscarpy_frontend.source import GENERATED
 def lower_plan(plan: Plan, analysis: Analysis) -> Unit:
     program = Program(plan, analysis, _lower)
     for name, function in analysis.module.functions.items():
-        if name != analysis.entry and any(each in program.hot_loops for each in statements(function.body)):
+        if name != analysis.entry and any(
+            statement in program.hot_loops for statement in statements(function.body)
+        ):
             program.functions[name] = replace(function, body=Context(program, None).body(function.body))
     entry = analysis.module.functions[analysis.entry]
     body = Context(program, plan.top).body(entry.body)
     saves = (
-        ir.Store(ir.Address(cell), ir.Read(each), span=entry.span)
-        for each, cell in program.argument_cells.items()
+        ir.Store(ir.Address(cell), ir.Read(argument), span=entry.span)
+        for argument, cell in program.argument_cells.items()
     )
     program.functions[entry.name] = replace(entry, body=clone_body((*saves, *body)))
     local = [program.local_memory] if program.local_memory.size else []
@@ -47,12 +49,16 @@ def _lower(decision: Decision, context: Context) -> ir.Body:
 
 
 def _shared_storage(program: Program, module: ir.Module) -> frozenset[ir.Storage]:
-    """Copies of code have storage of their own, which is known by its name and its place in the source."""
+    """The storage that other PEs reach. Cloning renews storage, so it is matched by name and span."""
     shared = {
-        (each.origin.name, each.origin.span) for each in program.shared if isinstance(each.origin, ir.Storage)
+        (target.origin.name, target.origin.span)
+        for target in program.shared
+        if isinstance(target.origin, ir.Storage)
     }
     if any(scope.redirected for scope in program.plan.decisions):
         shared.add((PRIVATE, GENERATED))
     shared.add((FRAME, GENERATED))
-    declared = (each for function in module.functions.values() for each in storage_declared(function.body))
-    return frozenset(each for each in declared if (each.name, each.span) in shared)
+    declared = (
+        storage for function in module.functions.values() for storage in storage_declared(function.body)
+    )
+    return frozenset(storage for storage in declared if (storage.name, storage.span) in shared)

@@ -15,10 +15,10 @@ from oscarpy_frontend.ir.walk import statements
 
 def check_label(label: str, source: ir.Module) -> None:
     labels = dict.fromkeys(
-        each.name
+        statement.name
         for function in source.functions.values()
-        for each in statements(function.body)
-        if isinstance(each, ir.Loop) and each.name
+        for statement in statements(function.body)
+        if isinstance(statement, ir.Loop) and statement.name
     )
     if label not in labels:
         known = f"there are {', '.join(labels)}" if labels else f"put `{label}:` before its `for`"
@@ -39,22 +39,26 @@ def leading_to(label: str | None, analysis: Analysis) -> set[ir.Statement]:
         body = analysis.module.functions[name].body
         if any(map(is_or_calls, statements(body))):
             functions.add(name)
-            found.update(each for each in statements(body) if any(map(is_or_calls, statements([each]))))
+            found.update(outer for outer in statements(body) if any(map(is_or_calls, statements([outer]))))
     return found
 
 
 def check_obeyed(plan: Plan, analysis: Analysis) -> None:
     """Raises unless some copy of the named loop is shared, or no call with these sizes reaches one."""
     label = plan.request.loop
-    shared = (each for _, each in plan.all_decisions() if isinstance(each, LoopPlan) and each.sharing)
-    if label and not any(each.nest[-1].name == label for each in shared):
+    shared = (
+        decision
+        for _, decision in plan.all_decisions()
+        if isinstance(decision, LoopPlan) and decision.sharing
+    )
+    if label and not any(decision.nest[-1].name == label for decision in shared):
         for loop, reason in _reasons(label, analysis):
             raise SequentialLoopError(loop.span, f"the loop `{label}` cannot run in parallel: {reason}")
 
 
 def _reasons(label: str, analysis: Analysis) -> Iterator[tuple[ir.Loop, str]]:
     for owner in map(analysis.function, analysis.module.functions):
-        for loop in (each for each in owner.trace.loops if each.name == label):
+        for loop in (loop for loop in owner.trace.loops if loop.name == label):
             found = explain(owner.verdicts[loop], owner.trace)
             if found.verdict in ("sequential", "unknown"):
                 yield loop, found.reason

@@ -30,13 +30,13 @@ from oscarpy_frontend.tasks.dataflow import Actor, DataflowAnalysis
 from oscarpy_frontend.tasks.leaves import Leaf
 
 _WINDOW_QUESTIONS = 64
-"""For the solver, about one actor's windows. More could prove more windows, and take longer to compile."""
+"""Questions for the solver about one actor's windows. More could prove more, and take longer to compile."""
 _CHANNELS = MAXIMUM_CHANNELS - 2
-"""The scheduler has the others."""
+"""The channels left for the actors: the scheduler takes two."""
 _BYTES_PER_ACCESS = 24
-"""A window with more bytes than this for each access of it is mostly copied in vain."""
+"""A window with more bytes than this for each access is mostly copied in vain, and so is dropped."""
 _USUAL_PIECES = 16
-"""Taken before the loop is cut. Each piece makes anew the copies that serve all its iterations."""
+"""The pieces assumed before a loop is cut. Each piece makes anew the copies that serve all iterations."""
 
 
 class Estimate(NamedTuple):
@@ -54,7 +54,7 @@ def best_for(leaf: Leaf, planner: Planner, scope: Scope) -> Option:
 
 
 def written_back(facts: DataflowAnalysis, actor: Actor, loop: LoopPlan | None) -> tuple[Band, ...]:
-    """A window takes back bytes that its task left alone, so no other actor may write them meanwhile."""
+    """Unwritten bytes that the actor's copies write back, which no other actor may write meanwhile."""
     trace = facts.trace(actor)
     found: list[Band] = []
     for copy in loop.copies if loop else ():
@@ -77,15 +77,15 @@ class ActorEstimator:
         concurrencies: Mapping[Leaf, Concurrency],
     ) -> None:
         self._concurrencies = concurrencies
-        rings = sum(each.channels for each in concurrencies.values())
+        rings = sum(concurrency.channels for concurrency in concurrencies.values())
         self._ring = min(2 * groups, _CHANNELS // max(rings, 1), MOST_IN_FLIGHT)
         self._planner, self._facts, self._groups = planner, facts, groups
         effects, run = planner.analysis.effects, facts.dataflow.run
-        moved = scope.moved.union(*(outer_storage(each.statements, effects) for each in facts.actors))
+        moved = scope.moved.union(*(outer_storage(actor.statements, effects) for actor in facts.actors))
         self._scope = Scope(1, in_task=True, moved=moved)
         cost = planner.costs.of_body(run.statements, planner.analysis.function(run.function.name))
         self._room = room(cost, planner.request) if planner.request.chip else 0
-        """One stack holds the arrays of all actors."""
+        """The LDM left for copies. One stack holds the arrays of all actors."""
 
     def estimate(self, actor: Actor) -> Estimate:
         found = self._loop(actor, actor.head.loop) if actor.head.loop else self._whole(actor)
@@ -126,7 +126,10 @@ class ActorEstimator:
             max(time * count - cost.compute, 0),
         )
         traces = owner.trace.loops[loop], self._facts.trace(actor)
-        if not planner.request.chip or len({each and each.count and each.count.work for each in traces}) > 1:
+        if (
+            not planner.request.chip
+            or len({trace and trace.count and trace.count.work for trace in traces}) > 1
+        ):
             return found
 
         visits = max((count if concurrency.channels else min(count, _USUAL_PIECES)) / layout.groups, 1)
@@ -134,29 +137,29 @@ class ActorEstimator:
         placer = Placer((loop,), self._facts.owner, *given, visits)
         placer.capacity = self._room
         inside_loops = [Option(), within] if within.decisions else [Option()]
-        ways = [found, *(self._placed(actor, found, placer, each) for each in inside_loops)]
+        ways = [found, *(self._placed(actor, found, placer, option) for option in inside_loops)]
         again = visits * layout.groups - 1
-        return min(filter(None, ways), key=lambda each: each.work.time + again * each.work.per_piece)
+        return min(filter(None, ways), key=lambda way: way.work.time + again * way.work.per_piece)
 
     def _placed(self, actor: Actor, plain: Estimate, placer: Placer, within: Option) -> Estimate | None:
-        """With windows for its iterations, of the arrays that the loops `within` leave alone."""
+        """The estimate with windows for the actor's iterations, of arrays that `within` does not copy."""
         planner, plan, others = self._planner, plain.work.plan, self._facts.written_by_others(actor)
         assert plan.loop
-        inner = [each for _, each, _ in within.decisions if isinstance(each, LoopPlan)]
+        inner = [decision for _, decision, _ in within.decisions if isinstance(decision, LoopPlan)]
         taken = tuple(
-            region for each in inner for region in relied_on(each.copies, planner.analysis.points_to)
+            region for loop in inner for region in relied_on(loop.copies, planner.analysis.points_to)
         )
-        reserved = whole_words(max((local_bytes(each.copies) for each in inner), default=0))
+        reserved = whole_words(max((local_bytes(loop.copies) for loop in inner), default=0))
 
         def permits(copy: LocalCopy) -> bool:
             undoes = not (copy.exact or copy.per_task) and overlap(others, (copy.region,))
             return not undoes and not overlap(taken, (copy.region,))
 
         privates = plan.loop.sharing.privates if plan.loop.sharing else ()
-        hidden = tuple(region for each in privates for region in each.regions)
+        hidden = tuple(region for private in privates for region in private.regions)
         placement = placer.place(plan.loop.layout, hidden, self._scope, permits)
         copies = tuple(
-            replace(each, offsets=tuple(n + reserved for n in each.offsets)) for each in placement.copies
+            replace(copy, offsets=tuple(n + reserved for n in copy.offsets)) for copy in placement.copies
         )
         if local_bytes(copies) > placer.capacity:
             return None
@@ -169,7 +172,7 @@ class ActorEstimator:
     def _within(
         self, loop: ir.Loop, owner: FunctionAnalysis, sharing: Sharing | None, inside: Scope
     ) -> Option:
-        """What the loops inside would keep in LDM. They would copy a private array's original."""
+        """The best option for the inner loops; none with private arrays, whose originals they would copy."""
         if sharing and (sharing.privates or isinstance(sharing.assignment, Diagonals)):
             return Option()
         return self._safest(self._planner.body(loop.body, owner, inside))
@@ -177,7 +180,7 @@ class ActorEstimator:
     def _safest(self, within: Option) -> Option:
         """Leaves out copies that would push another actor's arrays out of LDM, and mostly unread windows.
 
-        Those pay only if a rare branch is as common as the costs assume.
+        Such windows pay only if a rare branch is as common as the costs assume.
         """
 
         def is_risky(decision: Decision) -> bool:
@@ -187,19 +190,19 @@ class ActorEstimator:
                 return True
             costs, owner = self._planner.costs, self._planner.analysis.function(decision.function)
             traffic = costs.of_body(decision.nest[-1].body, owner).traffic
-            windows = (each for each in decision.copies if each.per_task)
-            return any(each.size > _BYTES_PER_ACCESS * traffic[each.region.object] for each in windows)
+            windows = (copy for copy in decision.copies if copy.per_task)
+            return any(copy.size > _BYTES_PER_ACCESS * traffic[copy.region.object] for copy in windows)
 
-        dropped = [each for each in within.decisions if is_risky(each[1])]
-        kept = tuple(each for each in within.decisions if not is_risky(each[1]))
+        dropped = [entry for entry in within.decisions if is_risky(entry[1])]
+        kept = tuple(entry for entry in within.decisions if not is_risky(entry[1]))
         return Option(within.saving - sum(saving for _, _, saving in dropped), kept) if kept else Option()
 
     def _inside(self, actor: Actor, alone: bool) -> Scope:
-        """A piece that is not `alone` in its actor has others write the actor's own arrays too."""
+        """The scope inside a piece. Unless it runs `alone`, its actor's other pieces contest arrays too."""
         written = {*self._facts.written_by_others(actor)}
         if not alone:
             written |= self._facts.effects(actor).writes
-        contested = {each.object for each in written} - self._planner.analysis.effects.declared(
+        contested = {region.object for region in written} - self._planner.analysis.effects.declared(
             actor.statements
         )
         return replace(self._scope, contested=frozenset(contested))

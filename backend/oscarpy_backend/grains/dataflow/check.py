@@ -1,4 +1,4 @@
-"""Holds a dataflow's gates against its actors, piece by piece.
+"""Checks a dataflow's gates against its actors, piece by piece.
 
 It uses neither the links nor the sources that the plan was made from: it works out which pieces the gates
 put in order, and asks of all others whether they can touch the same byte.
@@ -46,16 +46,18 @@ def dataflow_faults(plan: DataflowPlan, _scope: Scope, whole: Plan, analysis: An
     leaves = tuple(leaf.statement for leaf in dataflow.run.leaves)
     if escapes(leaves) or any(stays_in_order(leaf, analysis.effects) for leaf in leaves):
         yield "it does something that must stay on one thread"
-    if len(actors) > MOST_ACTORS or any(each.pieces > MOST_PIECES for each in actors):
+    if len(actors) > MOST_ACTORS or any(actor.pieces > MOST_PIECES for actor in actors):
         yield "it has more pieces than the scheduler can count"
-    rings = [(each, channels(each.loop.sharing if each.loop else None)) for each in actors]
-    if sum(each.in_flight * count for each, count in rings) + 2 > MAXIMUM_CHANNELS:
+    rings = [(actor, channels(actor.loop.sharing if actor.loop else None)) for actor in actors]
+    if sum(actor.in_flight * count for actor, count in rings) + 2 > MAXIMUM_CHANNELS:
         yield "it needs more channels than there are"
-    if any(count and each.size > 1 for each, count in rings):
+    if any(count and actor.size > 1 for actor, count in rings):
         yield "a piece holds iterations that must signal to each other"
-    if any(each.in_flight > (MOST_IN_FLIGHT if each.loop and each.loop.sharing else 1) for each in actors):
+    if any(
+        actor.in_flight > (MOST_IN_FLIGHT if actor.loop and actor.loop.sharing else 1) for actor in actors
+    ):
         yield "too many pieces of an actor would run at once"
-    if [each.count for each in actors] != [each.head.count for each in dataflow.actors]:
+    if [actor.count for actor in actors] != [actor.head.count for actor in dataflow.actors]:
         yield "it would leave iterations out"
         return
     if any(gate.source >= number for number, actor in enumerate(actors) for gate in actor.gates):
@@ -67,7 +69,7 @@ def dataflow_faults(plan: DataflowPlan, _scope: Scope, whole: Plan, analysis: An
     for later, (actor, own) in enumerate(zip(dataflow.actors, actors, strict=True)):
         yield from _placement_faults(facts, actor, own, whole, analysis)
         for earlier in range(later):
-            waits = [each[earlier] for each in ended[later]]
+            waits = [counts[earlier] for counts in ended[later]]
             pairs = ((one, other) for one in touched[earlier] for other in touched[later])
             overtakes = waits[0] < actors[earlier].pieces
             clash = overtakes and failures.clash(dataflow.actors[earlier].statements, actor.statements)
@@ -98,7 +100,7 @@ def _ended(actors: Sequence[ActorPlan]) -> _Ended:
 
 
 def _touched(facts: DataflowAnalysis, actor: Actor, plan: ActorPlan) -> list[Band]:
-    """A copy that is written back whole counts as a read of all that its task may not write."""
+    """The actor's bands. A copy that is written back whole also reads all that its task may not write."""
     found, trace = list(facts.bands(actor)), facts.trace(actor)
     for copy in plan.loop.copies if plan.loop and trace else ():
         if trace and copy.stores and overlap(facts.written_by_others(actor), (copy.region,)):
@@ -131,14 +133,14 @@ def _placement_faults(
         yield from copy_faults(replace(plan.loop, function=facts.owner.function.name), whole.request, opened)
     if plan.loop and plan.inside:
         decisions, own = whole.decisions.get(plan.inside, {}), plan.loop.copies
-        inner = [each for loop in _loops_in(actor.statements[0], decisions, analysis) for each in loop.copies]
-        if overlap(relied_on(inner, analysis.points_to), tuple(each.region for each in own)):
+        inner = [copy for loop in _loops_in(actor.statements[0], decisions, analysis) for copy in loop.copies]
+        if overlap(relied_on(inner, analysis.points_to), tuple(copy.region for copy in own)):
             yield "it keeps some memory in two places"
-        if any(min(each.offsets) < local_bytes(inner) for each in own):
+        if any(min(copy.offsets) < local_bytes(inner) for copy in own):
             yield "its copies share LDM with those of a loop inside it"
-    others = (each for each in facts.actors if each is not actor or not plan.in_order)
-    written = combined(analysis.effects.of(one) for each in others for one in each.statements).writes
-    contested = {each.object for each in written} - analysis.effects.declared(actor.statements)
+    others = (other for other in facts.actors if other is not actor or not plan.in_order)
+    written = combined(analysis.effects.of(one) for other in others for one in other.statements).writes
+    contested = {region.object for region in written} - analysis.effects.declared(actor.statements)
     if plan.inside and not plan.inside.contested >= contested:
         yield "its pieces take an array that they share for their own"
 
@@ -146,7 +148,7 @@ def _placement_faults(
 def _loops_in(
     outer: ir.Statement, decisions: Mapping[ir.Statement, Decision], analysis: Analysis
 ) -> Iterator[LoopPlan]:
-    pending = [each for body in bodies(outer) for each in body]
+    pending = [statement for body in bodies(outer) for statement in body]
     entered: set[str] = set()
     for statement in pending:
         if isinstance(decision := decisions.get(statement), LoopPlan):
@@ -154,13 +156,13 @@ def _loops_in(
         elif isinstance(statement, ir.Call):
             names = set(analysis.effects.entered(statement)) - entered
             entered |= names
-            pending += (each for name in names for each in analysis.module.functions[name].body)
+            pending += (child for name in names for child in analysis.module.functions[name].body)
         else:
-            pending += (each for body in bodies(statement) for each in body)
+            pending += (child for body in bodies(statement) for child in body)
 
 
 def _first_faults(dataflow: Dataflow, failures: Failures, analysis: Analysis) -> Iterator[str]:
-    """A leaf that is in no actor runs before them all."""
+    """A leaf that is in no actor runs before all actors, so it must not depend on an earlier one."""
     overtaken: list[ir.Statement] = []
     for leaf in dataflow.run.leaves:
         if any(leaf in actor.leaves for actor in dataflow.actors):
@@ -174,7 +176,7 @@ def _first_faults(dataflow: Dataflow, failures: Failures, analysis: Analysis) ->
 
 
 def _value_faults(plan: DataflowPlan, ended: _Ended, analysis: Analysis) -> Iterator[str]:
-    """Each variable must come from the leaf that last set it, and that must have ended."""
+    """Each variable must come from the leaf that last set it, and that leaf must have ended."""
     dataflow, liveness = plan.dataflow, analysis.of_function(plan.dataflow.function).liveness
     actor_of = {leaf: number for number, actor in enumerate(dataflow.actors) for leaf in actor.leaves}
     setters: dict[ir.Variable, list[Leaf]] = {}

@@ -25,15 +25,18 @@ from oscarpy_frontend.tasks.dataflow import Actor, DataflowAnalysis, Links, find
 from oscarpy_frontend.tasks.leaves import Leaf, Run, can_be_in_run, open_run
 
 _LEAST_SHARE = 0.05
-"""Of the program's time. A run is analysed again with its calls opened, which a minor one is not worth."""
+"""A run with less of the program's time is not worth analysing again with its calls opened."""
 _MOST_DATAFLOWS = 8
-"""A run is analysed only if fewer have been that are about as long, or longer."""
+"""A run is skipped once this many at least half as long have been analysed, which bounds the planning."""
 _MOST_GROUPS = 62
-"""The scheduler has a bit of one word for each."""
+"""The scheduler keeps one bit for each group in a single word."""
 _WORTHWHILE, _WORTHWHILE_IF_IRREGULAR = 0.9, 0.97
-"""Shares of the time without it. Where times follow the data, a dataflow gains more than estimates show."""
+"""A dataflow must bring the time below this share of the best time without it, as estimates are rough.
+
+Where times follow the data, a dataflow gains more than estimates show, so the margin is smaller.
+"""
 _LIGHT = 0.002
-"""A statement with less than this share of its run is no actor of its own."""
+"""A statement with less than this share of its run's time is too light to be an actor of its own."""
 _SMALL = 1024
 """In bytes. An array that is only read, and no larger, can be copied whole without opening the call."""
 _LEAST_FORKS = 8
@@ -41,30 +44,33 @@ _LEAST_FORKS = 8
 _LEAST_DISPATCHES = 20
 """At least two loops must each take as long as this many dispatches, or they have too few pieces."""
 _SIGNALS_PER_DISPATCH, _ACCESSES_PER_DISPATCH, _OPERATIONS_PER_ACTOR = 3, 16, 25
-"""Roughly what the scheduler's code does between two pieces. It looks at every actor to choose the next."""
+"""Roughly the signals, CSM accesses and operations of the scheduler between two pieces.
+
+The operations count for each actor, as the scheduler looks at all of them to choose the next piece.
+"""
 
 
 class DataflowPlanner:
     def __init__(self, planner: Planner, otherwise: ChooseBody) -> None:
-        """`otherwise` gives the best for some statements that are no dataflow."""
+        """`otherwise` gives the best option for statements that do not become a dataflow."""
         self._planner, self._otherwise = planner, otherwise
         self._analysed: dict[ir.Body, float] = {}
         """The runs that have been analysed, each with its work."""
         self._runs: dict[tuple[ir.Body, Scope], Option] = {}
 
     def __call__(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
-        """The best for the whole body, with or without dataflows."""
+        """The best option for the whole body, with or without dataflows."""
         planner, best = self._planner, self._otherwise(body, owner, scope)
         if self._groups(scope) < 2 or not self._matters(body, owner):
             return best
         parts = [
             (self._stretch if fits else self._otherwise)(tuple(group), owner, scope)
-            for fits, group in groupby(body, lambda each: can_be_in_run(each, planner.analysis))
+            for fits, group in groupby(body, lambda statement: can_be_in_run(statement, planner.analysis))
         ]
         return self._better(together(parts), best)
 
     def _better(self, overlapped: Option, other: Option) -> Option:
-        """With `eager`, whatever can be a dataflow is one."""
+        """The option that saves more; with `eager`, one that has a dataflow always wins."""
         if not _has_dataflow(overlapped):
             return other
         forced = self._planner.request.eager and not _has_dataflow(other)
@@ -79,16 +85,16 @@ class DataflowPlanner:
     def _matters(self, body: ir.Body, owner: FunctionAnalysis) -> bool:
         costs = self._planner.costs
         return (
-            sum(costs.share(each, owner) for each in body) >= _LEAST_SHARE
+            sum(costs.share(statement, owner) for statement in body) >= _LEAST_SHARE
             and costs.of_body(body, owner).compute >= _LEAST_FORKS * self._planner.overheads.fork
         )
 
     def _stretch(self, stretch: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
-        """As one run, or as those between the statements that would hold a dataflow up."""
+        """The better of one run, and several runs between the statements that would hold a dataflow up."""
         if not self._matters(stretch, owner):
             return self._otherwise(stretch, owner, scope)
         whole = self._trimmed(stretch, owner, scope)
-        held = {each for each in stretch if self._holds_up(each, stretch, owner, scope)}
+        held = {statement for statement in stretch if self._holds_up(statement, stretch, owner, scope)}
         if not held:
             return whole
         apart = together(
@@ -100,7 +106,7 @@ class DataflowPlanner:
     def _holds_up(
         self, statement: ir.Statement, body: ir.Body, owner: FunctionAnalysis, scope: Scope
     ) -> bool:
-        """Whether it has a heavy leaf that several PEs could share, but not as an actor."""
+        """Whether the statement has a heavy leaf that several PEs could share, but not as an actor."""
         planner = self._planner
         least = planner.costs.of_body(body, owner).compute / (2 * scope.pes)
         if planner.costs.of(statement, owner).compute < least:
@@ -117,16 +123,20 @@ class DataflowPlanner:
         return any(decision.layout.pes > 1 for _, decision, _ in alone.decisions)
 
     def _trimmed(self, stretch: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
-        """Light statements at either end stay outside."""
+        """Plans the stretch with the light statements at its ends left outside."""
         least = self._least(stretch, owner)
-        places = [n for n, each in enumerate(stretch) if self._planner.costs.of(each, owner).compute >= least]
+        places = [
+            n
+            for n, statement in enumerate(stretch)
+            if self._planner.costs.of(statement, owner).compute >= least
+        ]
         if not places or not self._matters(stretch, owner):
             return self._otherwise(stretch, owner, scope)
         first, end = places[0], places[-1] + 1
         run = stretch[first:end]
         if (run, scope) not in self._runs:
             self._runs[run, scope] = self._run(run, owner, scope)
-        ends = (self._otherwise(each, owner, scope) for each in (stretch[:first], stretch[end:]))
+        ends = (self._otherwise(outside, owner, scope) for outside in (stretch[:first], stretch[end:]))
         return together([self._runs[run, scope], *ends])
 
     def _least(self, body: ir.Body, owner: FunctionAnalysis) -> float:
@@ -153,17 +163,17 @@ class DataflowPlanner:
         if any(is_unbounded(best_for(leaf, planner, scope)) for leaf in heavy):
             return best
         time = planner.time(cost, scope)
-        # What is found inside the statements has kept to the margin already.
+        # A dataflow found inside the statements has met the margin already.
         margin = 1 if _has_dataflow(best) else _WORTHWHILE if cost.regular else _WORTHWHILE_IF_IRREGULAR
         forced = planner.request.eager and not _has_dataflow(best)
         concurrencies = {leaf: concurrency_of(leaf, planner, cost.compute / (2 * groups)) for leaf in heavy}
         if forced and not _adds_parallelism(concurrencies, planner.analysis):
             return best
         limit = float("inf") if forced else (time - best.saving) * margin
-        ways = [each for each in self._ways(concurrencies) if self._least_time(each, cost, groups) < limit]
+        ways = [way for way in self._ways(concurrencies) if self._least_time(way, cost, groups) < limit]
         if not ways:
             return best
-        if sum(2 * each >= cost.compute for each in self._analysed.values()) >= _MOST_DATAFLOWS:
+        if sum(2 * work >= cost.compute for work in self._analysed.values()) >= _MOST_DATAFLOWS:
             return best
         self._analysed[body] = cost.compute
         facts = DataflowAnalysis(find_dataflow(run, planner.analysis), planner.analysis)
@@ -175,36 +185,42 @@ class DataflowPlanner:
         if not alongside and all(link == (EVERYTHING,) for link in links.values()):
             return best
         planned = filter(None, (self._planned(facts, way, scope, alongside) for way in ways))
-        found = min(planned, key=lambda each: each[0], default=None)
+        found = min(planned, key=lambda timed: timed[0], default=None)
         if not found or found[0] >= limit:
             return best
         taken, plan, within = found
         return Option(time - taken, ((scope, plan, time - taken), *within.decisions))
 
     def _ways(self, concurrencies: Mapping[Leaf, Concurrency]) -> Iterator[Mapping[Leaf, Concurrency]]:
-        """What a wavefront's rows hand on stays in CSM, so it may be quicker in order, with windows."""
+        """The concurrencies to try. A wavefront's data stays in CSM, so in order it may be quicker."""
         yield concurrencies
         request = self._planner.request
-        if request.chip and not request.eager and any(each.channels for each in concurrencies.values()):
+        if (
+            request.chip
+            and not request.eager
+            and any(concurrency.channels for concurrency in concurrencies.values())
+        ):
             yield {
-                each: Concurrency() if concurrency.channels else concurrency
-                for each, concurrency in concurrencies.items()
+                leaf: Concurrency() if concurrency.channels else concurrency
+                for leaf, concurrency in concurrencies.items()
             }
 
     def _least_time(self, concurrencies: Mapping[Leaf, Concurrency], cost: Cost, groups: int) -> float:
-        serial = (self._compute(each) * concurrency.delay for each, concurrency in concurrencies.items())
+        serial = (self._compute(leaf) * concurrency.delay for leaf, concurrency in concurrencies.items())
         return max([cost.compute / groups, *serial])
 
     def _lends_storage(self, call: ir.Statement, cost: Cost) -> bool:
-        """A lone statement has been looked into already, but a callee cannot copy its caller's arrays."""
+        """Whether a lone call is worth opening: a callee cannot copy its caller's arrays to LDM."""
         if not isinstance(call, ir.Call):
             return False
         effects = self._planner.analysis.effects
-        written = {each.object for each in effects.of(call).writes}
+        written = {region.object for region in effects.of(call).writes}
         lent = (
-            each for each in outer_storage((call,), effects) if each in written or (each.size or 0) > _SMALL
+            target
+            for target in outer_storage((call,), effects)
+            if target in written or (target.size or 0) > _SMALL
         )
-        accesses = sum(cost.traffic[each] for each in lent)
+        accesses = sum(cost.traffic[target] for target in lent)
         return accesses * self._planner.overheads.central > _LEAST_SHARE * cost.compute
 
     def _dispatch(self, actors: int) -> float:
@@ -222,11 +238,11 @@ class DataflowPlanner:
         scope: Scope,
         alongside: bool,
     ) -> tuple[float, DataflowPlan, Option] | None:
-        """None unless some actor can start before one that it needs has ended, or has one `alongside`."""
+        """The time, plan and inner decisions; None if no actors overlap, and none run `alongside`."""
         planner, overheads, groups = self._planner, self._planner.overheads, self._groups(scope)
         dataflow, actors, run = facts.dataflow, facts.actors, facts.dataflow.run
         estimates = list(map(ActorEstimator(planner, facts, scope, groups, concurrencies).estimate, actors))
-        works = [each.work for each in estimates]
+        works = [estimate.work for estimate in estimates]
         touched = [
             facts.bands(actor) + written_back(facts, actor, work.plan.loop)
             for actor, work in zip(actors, works, strict=True)
@@ -234,16 +250,16 @@ class DataflowPlanner:
         dispatch, name = self._dispatch(len(actors)), run.function.name
         regular = planner.costs.of_body(run.statements, planner.analysis.function(name)).regular
         plans, length = best_cut(works, facts.links(touched), groups, dispatch, regular)
-        sources = ((gate, plans[gate.source].pieces) for each in plans for gate in each.gates)
+        sources = ((gate, plans[gate.source].pieces) for actor in plans for gate in actor.gates)
         if not alongside and all(gate.needs(0, pieces) == pieces for gate, pieces in sources):
             return None
         first = (leaf for leaf in run.leaves if leaf not in dataflow.actor_of)
         before = planner.time(total(cost_of(leaf, planner) for leaf in first), scope)
-        taken = max(length, sum(each.network for each in estimates) / overheads.ports)
+        taken = max(length, sum(estimate.network for estimate in estimates) / overheads.ports)
         taken += before + overheads.fork + groups * overheads.worker
-        speedup = (before + sum(each.time for each in works)) / max(taken, 1)
+        speedup = (before + sum(work.time for work in works)) / max(taken, 1)
         plan = DataflowPlan(name, run.statements, Layout(groups), dataflow, plans, speedup, dispatch)
-        return taken, plan, together(each.within for each in estimates)
+        return taken, plan, together(estimate.within for estimate in estimates)
 
 
 def _has_independent_actors(actors: Sequence[Actor], links: Links) -> bool:
@@ -254,7 +270,7 @@ def _has_independent_actors(actors: Sequence[Actor], links: Links) -> bool:
 
 
 def _adds_parallelism(concurrencies: Mapping[Leaf, Concurrency], analysis: Analysis) -> bool:
-    """Whether some loop with dependences gets neighbours, and none that need not run in order is made to."""
+    """Whether some loop has dependences, and each such loop is shared unless its verdict forbids it."""
     kinds = [
         (analysis.function(leaf.function).verdicts[leaf.loop].kind, concurrency)
         for leaf, concurrency in concurrencies.items()

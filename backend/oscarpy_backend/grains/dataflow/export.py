@@ -23,5 +23,5 @@ def _actor(span: Span, plan: ActorPlan) -> dict[str, Any]:
         "in_order": plan.in_order,
         "estimated_time": round(plan.time),
         "gates": list(map(asdict, plan.gates)),
-        "local_memory": [copy_json(each) for each in (plan.loop.copies if plan.loop else ())],
+        "local_memory": [copy_json(copy) for copy in (plan.loop.copies if plan.loop else ())],
     }

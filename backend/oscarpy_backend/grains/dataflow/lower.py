@@ -64,7 +64,7 @@ class _Values:
         return self._slots.setdefault((leaf, variable), replace(variable))
 
     def copy(self, leaf: Leaf) -> ir.Body:
-        """At the place of an actor's leaf among those that run first."""
+        """Saves the inputs of an actor's leaf, at its place among the leaves that run before the fork."""
         return tuple(build.assign(copy, one) for (its, one), copy in self._copies.items() if its is leaf)
 
     def fetch(self, leaf: Leaf) -> Iterator[ir.Statement]:
@@ -89,7 +89,7 @@ class _Values:
 class _Lowering:
     def __init__(self, plan: DataflowPlan, context: Context) -> None:
         self._plan, self._dataflow, self._context = plan, plan.dataflow, context
-        # At the place of the first loop, a profile would count all actors as part of that.
+        # With the first loop's span, a profile would count all actors as part of that loop.
         self._team = Team(plan.layout.groups, plan.dataflow.function.span)
         self._analysis = context.program.analysis
         self._liveness = self._analysis.of_function(plan.dataflow.function).liveness
@@ -111,8 +111,10 @@ class _Lowering:
         source = tuple(leaf.statement for leaf in dataflow.actor_of)
         fork = context.fork(team, plan.function, work, source)
         # A callee's storage is renewed, as another dataflow of this function may hold it too.
-        own = tuple(each for each in dataflow.run.declarations if each in plan.statements)
-        others = (each for each in dataflow.run.declarations if each not in own)
+        own = tuple(
+            declaration for declaration in dataflow.run.declarations if declaration in plan.statements
+        )
+        others = (declaration for declaration in dataflow.run.declarations if declaration not in own)
         start = *others, *first, *self._before_fork, *self._scheduler.before_fork()
         return *own, *clone_body((*start, *fork, *self._values.results()))
 
@@ -121,7 +123,7 @@ class _Lowering:
         after = [gate.source for gate in plan.gates] + [number] * plan.in_order
         mark = begin_task(TaskKind.STAGE, head.statement.span, self._piece, 1, number, after)
         if not plan.loop:
-            code = [each for one in actor.leaves for each in self._whole(one, plan)]
+            code = [statement for one in actor.leaves for statement in self._whole(one, plan)]
         elif plan.loop.sharing:
             code = list(self._side_by_side(number, head, plan.loop, plan.loop.sharing))
         else:
@@ -134,7 +136,7 @@ class _Lowering:
         yield from self._values.store(leaf, self._dataflow.outputs[leaf])
 
     def _in_order(self, leaf: Leaf, plan: ActorPlan, loop_plan: LoopPlan) -> Iterator[ir.Statement]:
-        """The loop keeps its own exits, and gets one more at the end of each piece but the last."""
+        """A piece of an in-order loop. The loop gets one more exit, at the end of each piece but the last."""
         loop, liveness, values = loop_plan.nest[0], self._liveness, self._values
         iteration, end, ended = map(build.temporary, ("iteration", "end", "ended"))
         copying, paused = Copying(loop_plan, self._context), ir.Label("paused")
@@ -211,7 +213,7 @@ class _Lowering:
         return self._analysis.function(leaf.function).verdicts
 
     def _ending(self, leaf: Leaf, sharing: Sharing, outputs: Iterable[ir.Variable]) -> Ending:
-        """Pieces add their sums up, and the last to end works out what the loop leaves."""
+        """Each piece adds its sums to the totals, and the last to end works out the loop's outputs."""
         team, updates = self._team, sharing.scalars.accumulations
         sums = {one: replace(one) for one in outputs if one in updates}
         self._before_fork += (build.assign(total, updates[one].identity) for one, total in sums.items())
@@ -231,4 +233,4 @@ class _Lowering:
 def _handed_on(sharing: Sharing) -> list[ir.Variable]:
     """The variables that go from each iteration of a pipeline to the next."""
     stages = sharing.assignment.stages if isinstance(sharing.assignment, Stages) else ()
-    return [each for stage in stages for each in stage.variables]
+    return [variable for stage in stages for variable in stage.variables]

@@ -19,11 +19,14 @@ from oscarpy_frontend.memory.effects import sites
 from oscarpy_frontend.tasks.leaves import Leaf
 
 _MOST_CHANNELS = 8
-"""Of one loop. Each becomes a ring of channels, and all actors share the few that there are."""
+"""A pipeline with more stages runs in order: each takes a ring of the few channels that actors share."""
 _LONGEST_DELAY = 0.8
 """Pieces that must follow each other by more than this share of their time overlap too little to pay."""
 _LEAST_GRAINS = 4
-"""The least work of an iteration that is a piece by itself, as each then pays for a dispatch and signals."""
+"""In `Overheads.grain`: the least work of an iteration that is a piece by itself.
+
+Each such piece pays for a dispatch and signals, so a loop with shorter iterations runs in order.
+"""
 
 
 class Concurrency(NamedTuple):
@@ -32,7 +35,7 @@ class Concurrency(NamedTuple):
     delay: float = 1
     """The share of a piece's time by which the next must follow it."""
     throttled: bool = False
-    """Whether a piece starts with what must be done in turn, so that it has no use for a PE before then."""
+    """Whether a piece starts with an ordered stage, so that it has no use for a PE before its turn."""
 
     @property
     def channels(self) -> int:
@@ -76,25 +79,28 @@ def concurrency_of(leaf: Leaf, planner: Planner, least: float) -> Concurrency:
 
 
 def delay_share(verdict: LoopVerdict, owner: FunctionAnalysis, costs: Costs) -> float:
-    """How much of an iteration must be done before the next can be as far, if they are not independent."""
+    """The share of an iteration's time by which the next must lag, in a loop with dependences."""
     if verdict.stages:
         work = verdict.count.work
-        serial = max(costs.of_body(work[each.first : each.end], owner).compute for each in verdict.stages)
+        serial = max(costs.of_body(work[stage.first : stage.end], owner).compute for stage in verdict.stages)
         return serial / max(costs.of_body(work, owner).compute, 1)
-    shares = ((each.lag + 1) / _count(each.steps, owner) for each in verdict.wavefronts)
+    shares = ((wavefront.lag + 1) / _count(wavefront.steps, owner) for wavefront in verdict.wavefronts)
     return min([*shares, 1])
 
 
 def _count(tiers: Iterable[Tier], owner: FunctionAnalysis) -> float:
-    return max(prod(iterations(owner.trace.loops[each.loop]) for each in tiers), 1)
+    return max(prod(iterations(owner.trace.loops[tier.loop]) for tier in tiers), 1)
 
 
 def _hands_on_little(verdict: LoopVerdict) -> bool:
-    """Pieces that run side by side can leave nothing but counters, and integer sums and the like."""
+    """Whether the loop leaves only counters and integer accumulations, as overlapping pieces must."""
     scalars, arrays = verdict.scalars, verdict.arrays
     return (
         not (scalars.extrema or scalars.last_values or verdict.checks)
-        and not any(each.accumulation for each in arrays.privates)
-        and all(isinstance(each.type, Int) for each in scalars.accumulations.values())
-        and all(isinstance(each, ir.Assign) and not any(sites(each)) for each in verdict.count.epilogue)
+        and not any(private.accumulation for private in arrays.privates)
+        and all(isinstance(update.type, Int) for update in scalars.accumulations.values())
+        and all(
+            isinstance(statement, ir.Assign) and not any(sites(statement))
+            for statement in verdict.count.epilogue
+        )
     )

@@ -10,10 +10,10 @@ from oscarpy_frontend.ir import nodes as ir
 
 
 class Relay(Team):
-    """Stands for the team, in code that takes the next iteration to run on the next rank.
+    """Stands for the team, in code that assumes that the next iteration runs on the next rank.
 
     Any worker may get that piece, so a post goes to all of them. A channel may have only one writer at a
-    time, so there is a ring of them, as long as the most pieces that can be in flight.
+    time, so there is a ring of channels, one for each piece that can be in flight.
     """
 
     def __init__(
@@ -32,8 +32,10 @@ class Relay(Team):
         return min(self._team.new_channel() for _ in range(self._ring))
 
     def post(self, rank: build.Operand, channel: build.Operand, value: build.Operand) -> ir.Statement:
-        each = build.temporary("rank")
-        posts = build.counted_loop(each, 0, self.size, [self._team.post(each, self._turn(channel, 0), value)])
+        receiver = build.temporary("rank")
+        posts = build.counted_loop(
+            receiver, 0, self.size, [self._team.post(receiver, self._turn(channel, 0), value)]
+        )
         after = self._after_first_post() if channel == self._first_channel else ()
         return ir.Block(ir.Label("post"), (*posts, *after), span=self.span)
 

@@ -15,11 +15,11 @@ from oscarpy_frontend.ir.types import I32
 _ACTOR_BITS, _PIECE_BITS = MOST_ACTORS.bit_length(), MOST_PIECES.bit_length()
 _HOLDING, _FIRST_BIT = 1 << 2 * _PIECE_BITS, 2 * _PIECE_BITS + 1
 _OPENING = MOST_ACTORS
-"""The job of no actor with which the first group starts, so as to hand the first pieces out."""
+"""A job that belongs to no actor. The first group starts with it, so as to hand the first pieces out."""
 
 
 class Ending(NamedTuple):
-    """What an actor does while it holds the lock."""
+    """The code that a piece runs as it ends, while it holds the scheduler's lock."""
 
     each_piece: ir.Body = ()
     last_piece: ir.Body = ()

@@ -16,15 +16,21 @@ from oscarpy_frontend.dependence.between_loops import EVERYTHING, AffineDependen
 from oscarpy_frontend.tasks.dataflow import Links
 
 _MOST_PIECES = 256
-"""Of an actor. Each cut is timed piece by piece, so this bounds the work of planning."""
+"""The most pieces of one actor. Each cut is timed piece by piece, so this bounds the work of planning."""
 _FEWEST_DISPATCHES = 4
 """A piece should take as long as this many dispatches, so that most of the time goes to work."""
 _GRAINS_TRIED = 8
-"""Each is half the one before, starting from half of a group's share of the work."""
+"""How many times for a piece are tried: half of a group's share of the work, then half of that, and so on.
+
+Each costs a trial of the scheduler.
+"""
 _COARSER = 4
-"""How many pieces of the finest actor may go to one of a light actor."""
+"""A light actor between others is also tried with one piece for this many of the most finely cut actor.
+
+With fewer pieces it would hold its neighbours up; with more it would pay more dispatches.
+"""
 _AS_GOOD = 1.02
-"""Where times follow the data, the finest grain that comes this close to the best is the safest."""
+"""Where times follow the data, the finest cut within this factor of the best time is the safest."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,7 @@ class Work:
     per_iteration: float
     per_piece: float = 0
     delay: float = 1
-    """As a share of a piece's time."""
+    """How far each piece must follow the one before, as a share of a piece's time."""
     cut_fully: bool = False
     """Whether each iteration must be a piece."""
 
@@ -47,16 +53,16 @@ class Work:
 def best_cut(
     works: Sequence[Work], links: Links, groups: int, dispatch: float, regular: bool
 ) -> tuple[tuple[ActorPlan, ...], float]:
-    """The actors, and how long they take."""
-    total = sum(each.time for each in works)
+    """The actors' plans at the best cut, and how long the dataflow then takes."""
+    total = sum(work.time for work in works)
     grains = (total / (2 * groups) / 2**step for step in reversed(range(_GRAINS_TRIED)))
-    by_time = [tuple(_size(each, grain, dispatch) for each in works) for grain in grains]
+    by_time = [tuple(_size(work, grain, dispatch) for work in works) for grain in grains]
     between = {first for first, _ in links} & {second for _, second in links}
-    sizes = dict.fromkeys(way for each in by_time for way in (each, _kept_up(works, each, between)))
-    cuts = [cut(works, links, each, dispatch) for each in sizes]
-    times = [length(each, groups, dispatch) for each in cuts]
+    sizes = dict.fromkeys(way for timed in by_time for way in (timed, _kept_up(works, timed, between)))
+    cuts = [cut(works, links, way, dispatch) for way in sizes]
+    times = [length(actors, groups, dispatch) for actors in cuts]
     enough = min(times) * (1 if regular else _AS_GOOD)
-    return next(each for each in zip(cuts, times, strict=True) if each[1] <= enough)
+    return next(timed for timed in zip(cuts, times, strict=True) if timed[1] <= enough)
 
 
 def _size(work: Work, grain: float, dispatch: float) -> int:
@@ -69,7 +75,7 @@ def _size(work: Work, grain: float, dispatch: float) -> int:
 
 
 def _kept_up(works: Sequence[Work], sizes: Sequence[int], between: Collection[int]) -> tuple[int, ...]:
-    """A light actor between others holds them up unless it has more pieces than its time would give it."""
+    """The sizes, with light actors between others cut finer, so that they hold no neighbour up."""
     most = max(ceil(work.plan.count / size) for work, size in zip(works, sizes, strict=True))
     return tuple(
         min(size, ceil(work.plan.count / ceil(most / _COARSER))) if number in between else size
@@ -105,7 +111,7 @@ def _gate(number: int, dependence: AffineDependence, source: ActorPlan, sink: Ac
 
 
 def _adds(gate: Gate, of_sink: list[list[int]], of_source: list[list[int]]) -> bool:
-    """Whether the sink's other gates do not imply it. What it implies is added to `of_sink`."""
+    """Whether the sink's other gates do not imply this gate. What it implies is added to `of_sink`."""
     added = False
     for piece, ended in enumerate(of_sink):
         if (needed := gate.needs(piece, len(of_source))) > ended[gate.source]:
@@ -115,8 +121,8 @@ def _adds(gate: Gate, of_sink: list[list[int]], of_source: list[list[int]]) -> b
 
 
 def _with_urgencies(actors: Sequence[ActorPlan], dispatch: float) -> Iterator[ActorPlan]:
-    """The last actor first. A piece's urgency is the longest way from its start to the end."""
-    after = [[0.0] * (each.pieces + 1) for each in actors]
+    """The actors with urgencies, the last first. Urgency is the critical path from a piece's start."""
+    after = [[0.0] * (actor.pieces + 1) for actor in actors]
     for number, actor in reversed(list(enumerate(actors))):
         levels = [0.0] * (actor.pieces + 1)
         for piece in reversed(range(actor.pieces)):
@@ -133,11 +139,11 @@ def _with_urgencies(actors: Sequence[ActorPlan], dispatch: float) -> Iterator[Ac
 
 
 def length(actors: Sequence[ActorPlan], groups: int, dispatch: float) -> float:
-    """Plays the scheduler through. Half of a dispatch is spent holding its lock."""
+    """The dataflow's time, by simulating the scheduler. Half of a dispatch is spent holding the lock."""
     started, ended, free_at = ([0] * len(actors), [0] * len(actors), [0.0] * len(actors))
-    pieces = [each.pieces for each in actors]
+    pieces = [actor.pieces for actor in actors]
     events: list[tuple[float, int, int]] = []
-    """The end of a piece or, as piece -1, of an actor's delay."""
+    """Time, actor and piece of each piece's end. Piece -1 stands for the end of an actor's delay."""
     finished: set[tuple[int, int]] = set()
     now = lock = 0.0
 

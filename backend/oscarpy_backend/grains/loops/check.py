@@ -1,4 +1,4 @@
-"""Holds a loop's plan against the dependences between its iterations, which it works out anew."""
+"""Checks a loop's plan against the dependences between its iterations, which it works out anew."""
 
 from __future__ import annotations
 
@@ -39,12 +39,12 @@ def sharing_faults(plan: LoopPlan, sharing: Sharing, analysis: Analysis) -> Iter
     if effects.of(plan.nest[0]).obstacle:
         yield "it does something that must stay on one thread"
     scalars = sharing.scalars
-    settled = {*scalars.accumulations, *(each.variable for each in scalars.extrema)}
+    settled = {*scalars.accumulations, *(extremum.variable for extremum in scalars.extrema)}
     if isinstance(sharing.assignment, Stages):
         settled.update(_handed_over(sharing.assignment, plan.nest[0], owner))
     if isinstance(sharing.assignment, Diagonals):
         yield from _numbering_faults(sharing, sharing.assignment.steps, owner)
-    private = tuple(region for each in sharing.privates for region in each.regions)
+    private = tuple(region for copy in sharing.privates for region in copy.regions)
     for loop in plan.nest:
         trace = owner.trace.loops[loop]
         if trace.exits or not trace.count:
@@ -65,7 +65,7 @@ def sharing_faults(plan: LoopPlan, sharing: Sharing, analysis: Analysis) -> Iter
                 continue
             excluded = Exclusions(group.accesses, checks, conflicts)
             ordered = partial(_is_ordered, sharing=sharing, loop=loop, owner=owner)
-            # These two are quicker to ask than whether a pair conflicts.
+            # `staged` and `covers_all_like` are quicker to ask than whether a pair conflicts.
             staged = partial(_is_staged, sharing=sharing, loop=loop, owner=owner)
             for earlier, later in conflicts.among(group.accesses, staged, excluded.covers_all_like):
                 if not excluded.covers(earlier, later) and not ordered(earlier, later):
@@ -80,7 +80,7 @@ def _failure_faults(
     loop: ir.Loop, sharing: Sharing, owner: FunctionAnalysis, analysis: Analysis
 ) -> Iterator[str]:
     failures = Failures(owner.trace, analysis.points_to, thorough=True)
-    possible = [each for each in failures.within([loop]) if not is_avoided(each, sharing.checks)]
+    possible = [event for event in failures.within([loop]) if not is_avoided(event, sharing.checks)]
     for _, harm in failures.clashes([loop], [loop]) if possible else ():
         for failure in possible if not is_avoided(harm, sharing.checks) else ():
             is_same = harm.kind == "failure" and harm.span == failure.span
@@ -93,8 +93,8 @@ def _is_staged(
 ) -> bool:
     if not isinstance(sharing.assignment, Stages):
         return False
-    starts = [owner.trace.ranges.get(each, (0,))[0] for each in owner.verdicts[loop].count.work]
-    source, sink = (sum(start <= each.time for start in starts) - 1 for each in (earlier, later))
+    starts = [owner.trace.ranges.get(statement, (0,))[0] for statement in owner.verdicts[loop].count.work]
+    source, sink = (sum(start <= event.time for start in starts) - 1 for event in (earlier, later))
     return any(source < stage.end and stage.first <= sink for stage in sharing.assignment.stages)
 
 
@@ -103,7 +103,7 @@ def _handed_over(pipeline: Stages, loop: ir.Loop, owner: FunctionAnalysis) -> It
     for stage in pipeline.stages:
         before, after = work[: stage.first], work[stage.end :]
         outside = {*liveness.exposed(before), *liveness.assigned(before), *liveness.assigned(after)}
-        yield from (each for each in stage.variables if each not in outside)
+        yield from (variable for variable in stage.variables if variable not in outside)
 
 
 def _is_ordered(
@@ -112,9 +112,9 @@ def _is_ordered(
     verdict = owner.verdicts[loop]
     match sharing.assignment:
         case Diagonals(steps, lag):
-            rows = sharing.levels[[each.loop for each in sharing.levels].index(loop) :]
-            traces = [owner.trace.loops[each.loop] for each in (*rows[1:], *steps)]
-            if any(trace.start not in each.nest for trace in traces for each in (earlier, later)):
+            rows = sharing.levels[[level.loop for level in sharing.levels].index(loop) :]
+            traces = [owner.trace.loops[level.loop] for level in (*rows[1:], *steps)]
+            if any(trace.start not in access.nest for trace in traces for access in (earlier, later)):
                 return False
             system = in_nest(verdict.conflicts, earlier, later, traces)
             early, late = (
@@ -126,7 +126,7 @@ def _is_ordered(
 
 
 def _number(levels: Sequence[Level], owner: FunctionAnalysis) -> Term:
-    """Of an iteration of the innermost, among all those of the nest."""
+    """The number of an iteration of the innermost loop, counted through the whole nest."""
     number = owner.trace.loops[levels[0].loop].counter.term
     for level in levels[1:]:
         number = number * (integer_value(level.iterations) or 0) + owner.trace.loops[level.loop].counter.term

@@ -21,7 +21,7 @@ from oscarpy_frontend.symbolic.terms import ZERO, Counter, Formula, Term, symbol
 from oscarpy_frontend.symbolic.trace import Access, Event
 
 _MODEST = 1 << 20
-"""isl is not told the ends of the widest ranges, so only a solution within these bounds is sure to be one."""
+"""isl is not told the ends of the widest ranges, so only a solution within this bound is sure to be one."""
 
 
 class Exclusions:
@@ -34,7 +34,10 @@ class Exclusions:
         self._spanning = _spanning(accesses) if checks else {}
 
     def covers_all_like(self, earlier: Access, later: Access) -> bool:
-        """One proof then serves for all the statements of an unrolled row, whose pairs grow as the square."""
+        """Whether one proof covers all accesses that differ from these two by constant offsets.
+
+        That spares a proof for each pair in an unrolled row, whose pairs grow as the square.
+        """
         return bool(self._spanning) and self._excludes(self._spanning[earlier], self._spanning[later])
 
     def covers(self, earlier: Access, later: Access) -> bool:
@@ -48,7 +51,7 @@ def _spanning(accesses: Sequence[Access]) -> dict[Access, Access]:
         alike[access.address and access.address.parts, access.guard, access.regions].append(access)
     found: dict[Access, Access] = {}
     for group in alike.values():
-        places = [(each.address, each.address.offset + each.size) for each in group if each.address]
+        places = [(access.address, access.address.offset + access.size) for access in group if access.address]
         whole = group[0]
         if places:
             first = min((address for address, _ in places), key=lambda address: address.offset)
@@ -76,7 +79,7 @@ def _is_excluded(
 
 
 def is_avoided(event: Event, checks: Sequence[Check]) -> bool:
-    """Whether it cannot happen once the checks have passed."""
+    """Whether the event cannot happen once the checks have passed."""
     passed = [check.formula for check in checks if not check.regions]
     start = max((formula.born for formula in passed), default=0) + 1
     values = [formula for formula in event.guard if isinstance(formula, Term)]
@@ -95,23 +98,29 @@ def _is_infeasible(system: solver.System, formulas: Sequence[Formula]) -> bool:
 def _cannot_hold(
     guards: Sequence[Formula], core: Sequence[Formula], values: Sequence[Term], start: int
 ) -> bool:
-    """By proof where isl can give one. Where the question is beyond it, a search must find no example."""
-    counters = [each for each in symbols_in([*core, *guards], start) if isinstance(each.definition, Counter)]
-    ranges = [each.term for each in counters]
+    """Whether the formulas cannot all hold: by isl's proof, or else because a search finds no example."""
+    counters = [
+        symbol for symbol in symbols_in([*core, *guards], start) if isinstance(symbol.definition, Counter)
+    ]
+    ranges = [counter.term for counter in counters]
     ranges += (
-        last - each.term
-        for each in counters
-        if isinstance(each.definition, Counter) and (last := each.definition.last)
+        last - counter.term
+        for counter in counters
+        if isinstance(counter.definition, Counter) and (last := counter.definition.last)
     )
     core = [*ranges, *core]
-    strides = {step for value in values for each in counters if (step := algebra.step_of(value, each)).parts}
+    strides = {
+        step for value in values for counter in counters if (step := algebra.step_of(value, counter)).parts
+    }
     linear = [
-        each for each in core if isinstance(each, Term) and each.parts and _is_over_counters(each, start)
+        formula
+        for formula in core
+        if isinstance(formula, Term) and formula.parts and _is_over_counters(formula, start)
     ]
     question = [*guards, *_scaled(linear, sorted(strides, key=_age)), *core]
     if solver.decide(question) is False:
         return True
-    numbers = (each.term for each in leaves(question) if not each.pointer)
+    numbers = (symbol.term for symbol in leaves(question) if not symbol.pointer)
     modest = [algebra.not_negative(side + _MODEST) for number in numbers for side in (number, -number)]
     return not solver.decide([*modest, *question]) and find_example([*guards, *core]) is None
 
@@ -119,7 +128,9 @@ def _cannot_hold(
 def _is_over_counters(term: Term, start: int) -> bool:
     moving = [symbol for symbol, _ in term.parts if symbol.born >= start]
     return (
-        bool(moving) and not term.base.parts and all(isinstance(each.definition, Counter) for each in moving)
+        bool(moving)
+        and not term.base.parts
+        and all(isinstance(symbol.definition, Counter) for symbol in moving)
     )
 
 
@@ -132,5 +143,5 @@ def _scaled(inequalities: Sequence[Term], strides: Sequence[Term]) -> Iterator[F
     for stride in strides:
         products = [algebra.product(stride, inequality) for inequality in inequalities]
         forwards = algebra.all_of(map(algebra.not_negative, [stride, *products]))
-        backwards = algebra.all_of(algebra.comparison("<=", each, ZERO) for each in [stride + 1, *products])
+        backwards = algebra.all_of(algebra.comparison("<=", term, ZERO) for term in [stride + 1, *products])
         yield algebra.any_of([forwards, backwards])

@@ -16,9 +16,12 @@ from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
 
 _OUTER_FAVOUR = 0.95
-"""Decisions in an inner layer must bring the time below this share of that with one in the outer."""
+"""Decisions inside a loop win only below this share of the time with a decision for the loop itself.
+
+Estimates are rough, and the outer loop forks less often.
+"""
 _NEARLY_IDEAL = 1.1
-"""Inner layers are not looked at once a loop comes this close to dividing its time by the PEs."""
+"""A loop's inside is not planned once its time is within this factor of an even split among the PEs."""
 
 
 class LoopPlanner:
@@ -48,7 +51,7 @@ class LoopPlanner:
         if best.decisions and (binding or planner.request.eager) and best.decisions[0][1].layout.pes > 1:
             return best
         # A wavefront through several loops leaves its data in CSM, which an inner loop might not.
-        ideal = cost.compute if any(not each.is_plain for each in verdict.wavefronts) else time
+        ideal = cost.compute if any(not wavefront.is_plain for wavefront in verdict.wavefronts) else time
         if time - best.saving < ideal * _NEARLY_IDEAL / scope.pes and scope.pes > 1:
             return best
         within = planner.body(loop.body, owner, scope).times(iterations(trace))
@@ -56,7 +59,7 @@ class LoopPlanner:
         return within if inner_wins or not best.decisions else best
 
     def _best_layout(self, loop: ir.Loop, owner: FunctionAnalysis, scope: Scope, label: str | None) -> Option:
-        """With a `label`, only the ways whose coarse tasks are the iterations of the loop that has it."""
+        """The loop's best option. With a `label`, the tasks must be the labelled loop's iterations."""
         planner, verdict = self._planner, owner.verdicts[loop]
         effects, request = planner.analysis.effects, planner.request
         ways = [

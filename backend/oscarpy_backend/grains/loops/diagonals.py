@@ -17,13 +17,13 @@ from oscarpy_frontend.memory.effects import ProgramEffects
 
 
 def row_levels(wavefront: Wavefront, owner: FunctionAnalysis, effects: ProgramEffects) -> list[Level] | None:
-    """The loops whose iterations are its rows; None if they cannot be run as one."""
-    verdicts = [owner.verdicts[each.loop] for each in wavefront.rows]
+    """The loops whose iterations are the wavefront's rows; None if they cannot be run as one."""
+    verdicts = [owner.verdicts[tier.loop] for tier in wavefront.rows]
     if len(verdicts) > 1 and not can_join(verdicts, effects):
         return None
-    # A task works these out for itself, in terms of the original memory and not of its own copies.
+    # A task works these counts out itself, in terms of the original memory and not of its own copies.
     counted = (*wavefront.rows[1:], *(wavefront.steps if len(wavefront.steps) > 1 else ()))
-    counts = (owner.verdicts[each.loop].count.iterations for each in counted)
+    counts = (owner.verdicts[tier.loop].count.iterations for tier in counted)
     if has_load(*counts):
         return None
     return [Level(wavefront.rows[0].loop, verdicts[0].count.iterations), *map(_bounded, wavefront.rows[1:])]
@@ -35,12 +35,12 @@ def _bounded(tier: Tier) -> Level:
 
 
 def _places(tiers: Sequence[Tier], owner: FunctionAnalysis) -> tuple[float, float]:
-    """How many iterations are numbered, and about how many of them there are."""
+    """How many iterations are numbered, padding included, and about how many really run."""
     counts = [
-        (each.most, (each.least + each.most) / 2)
-        if each.most
-        else (max(iterations(owner.trace.loops[each.loop]), 1),) * 2
-        for each in tiers
+        (tier.most, (tier.least + tier.most) / 2)
+        if tier.most
+        else (max(iterations(owner.trace.loops[tier.loop]), 1),) * 2
+        for tier in tiers
     ]
     return prod(most for most, _ in counts), prod(mean for _, mean in counts)
 
@@ -48,10 +48,10 @@ def _places(tiers: Sequence[Tier], owner: FunctionAnalysis) -> tuple[float, floa
 def diagonals(
     wavefront: Wavefront, owner: FunctionAnalysis, work: float, groups: int, overheads: Overheads
 ) -> tuple[Diagonals, float] | None:
-    """`work` is the time of all rows on one group."""
+    """The wavefront's assignment and its time. `work` is the time of all rows on one group."""
     lag, (rows, real_rows), (steps, _) = (
         wavefront.lag,
-        *(_places(each, owner) for each in (wavefront.rows, wavefront.steps)),
+        *(_places(tiers, owner) for tiers in (wavefront.rows, wavefront.steps)),
     )
     task = work / real_rows
     if len(wavefront.steps) > 1:

@@ -10,7 +10,7 @@ from oscarpy_frontend.ir.fold import integer_value
 
 
 def loop_json(plan: LoopPlan) -> dict[str, Any]:
-    copies = [copy_json(each) for each in plan.copies]
+    copies = [copy_json(copy) for copy in plan.copies]
     sharing = _sharing(plan.sharing) if plan.sharing else {"assignment": "in order"}
     return {"loops": [place_json(loop.span) for loop in plan.nest], **sharing, "local_memory": copies}
 
@@ -23,11 +23,11 @@ def _sharing(sharing: Sharing) -> dict[str, Any]:
         "least_tasks": sharing.least_tasks,
         "overlap_checks": len(sharing.checks),
         "reductions": [
-            *(each.name for each in scalars.accumulations),
-            *(each.variable.name for each in scalars.extrema),
-            *(each.name.strip("`") for each in sharing.privates if each.accumulation),
+            *(variable.name for variable in scalars.accumulations),
+            *(extremum.variable.name for extremum in scalars.extrema),
+            *(private.name.strip("`") for private in sharing.privates if private.accumulation),
         ],
-        "private": [each.name.strip("`") for each in sharing.privates if not each.accumulation],
+        "private": [private.name.strip("`") for private in sharing.privates if not private.accumulation],
     }
     match assignment:
         case Chunks(count):

@@ -22,7 +22,7 @@ from oscarpy_frontend.dependence.verdicts import Wavefront
 from oscarpy_frontend.ir import nodes as ir
 
 _WORTHWHILE = 0.9
-"""A decision must bring its part's time below this share, as estimates are rough."""
+"""A decision must bring its loop's time below this share of the time without it, as estimates are rough."""
 _TASKS_PER_PE = 8
 """With this many larger tasks for each PE, the load is level enough without smaller ones."""
 
@@ -43,7 +43,7 @@ class Tasks(NamedTuple):
 
     @property
     def must_be_shared(self) -> bool:
-        """One group gains from coarse tasks only by their copies."""
+        """Whether one group is ruled out. It would gain from coarse tasks only by their copies."""
         return self.named or not self.can_have_copies
 
 
@@ -68,13 +68,13 @@ class LoopLayouts:
         while len(self._levels) > 1 and not (wavefront or named) and self._is_too_fine(self._levels):
             self._levels.pop()
         self._nest = tuple(level.loop for level in self._levels) or (loop,)
-        self._tasks = max(prod(iterations(owner.trace.loops[each]) for each in self._nest), 1)
+        self._tasks = max(prod(iterations(owner.trace.loops[member]) for member in self._nest), 1)
         self._placer = None
         if self._request.chip and way.can_have_copies and not scope.in_group:
             self._placer = planner.placer(self._nest, owner)
         self._saving = 0.0
         self._speedups: dict[Layout, float] = {}
-        """The most that each layout was thought able to give."""
+        """The best speed-up that each layout was thought able to give."""
 
     def best(self) -> Option:
         found: list[tuple[float, LoopPlan, Option]] = []
@@ -92,15 +92,17 @@ class LoopLayouts:
             return Option()
         saving, plan, within = max(found, key=lambda estimate: estimate[0])
         if not self._request.layout:
-            rivals = (each for each in self._speedups.items() if each[0] != plan.layout and each[0].pes > 1)
+            rivals = (
+                rival for rival in self._speedups.items() if rival[0] != plan.layout and rival[0].pes > 1
+            )
             plan = replace(plan, rivals=tuple(rivals))
         return Option(saving, ((self._scope, plan, saving), *within.decisions))
 
     def _is_too_fine(self, levels: list[Level]) -> bool:
-        """A task with windows must also pay for their transfers, as long as enough larger ones are left."""
+        """Whether the tasks are too short. If enough larger ones exist, they must also repay copies."""
         owner, scope = self._owner, self._scope
         task = self._planner.costs.of_body(levels[-1].loop.body, owner).compute
-        larger = prod(iterations(owner.trace.loops[each.loop]) for each in levels[:-1])
+        larger = prod(iterations(owner.trace.loops[level.loop]) for level in levels[:-1])
         with_copies = self._request.chip and not scope.in_group and larger >= _TASKS_PER_PE * scope.pes
         return task < self._overheads.grain * (2 if with_copies else 0.5)
 
@@ -155,14 +157,16 @@ class LoopLayouts:
         if not shared:
             return None
         taken = max(shared[1], placement.network / self._overheads.ports) + placement.once
-        if self._request.eager or not all(isinstance(each.iterations, ir.Constant) for each in self._levels):
+        if self._request.eager or not all(
+            isinstance(level.iterations, ir.Constant) for level in self._levels
+        ):
             # The count is checked at run time, so a loop that turns out small loses nothing.
             taken = min(taken, alone * _WORTHWHILE**2)
         return replace(shared[0], least_tasks=2) if self._named else shared[0], taken
 
     def _place(self, layout: Layout) -> Placement:
         privates = self._verdict.arrays.privates if layout.groups > 1 else []
-        regions = tuple(region for each in privates for region in each.regions)
+        regions = tuple(region for private in privates for region in private.regions)
         if self._placer:
             return self._placer.place(layout, regions, self._scope)
         moved = unplaced(self._loop, self._cost, regions, self._planner.analysis, self._overheads)
@@ -174,7 +178,7 @@ class LoopLayouts:
         """The loops whose iterations a group takes one at a time, and the body of the innermost."""
         loops = [level.loop for level in self._way.levels] or [self._loop]
         if layout.groups > 1 and self._wavefront:
-            loops += (each.loop for each in self._wavefront.steps)
+            loops += (tier.loop for tier in self._wavefront.steps)
         count = self._owner.trace.loops[loops[-1]].count
         return loops, count.work if count else loops[-1].body
 
@@ -183,7 +187,7 @@ class LoopLayouts:
         # Which iteration set a variable last can be followed only on one PE, unless all of them set it.
         always = self._owner.liveness.always_assigned(self._round_task(layout)[1])
         stamped = set(scalars.last_values).difference(always) or any(
-            each.ties_matter for each in scalars.extrema
+            extremum.ties_matter for extremum in scalars.extrema
         )
         if layout.group_size == 1 or (shared and stamped):
             return None
@@ -199,7 +203,9 @@ class LoopLayouts:
         loops, work = self._round_task(layout)
         tasks = prod(iterations(owner.trace.loops[loop]) for loop in loops)
         if layout.groups > 1 and self._verdict.stages:
-            return together(planner.statement(each, owner, inside) for each in work).times(tasks), False
+            return together(planner.statement(statement, owner, inside) for statement in work).times(
+                tasks
+            ), False
         coarser = planner.body(work, owner, inside).times(tasks)
         if not self._near_fine_may_win(layout, placement, alone):
             return coarser, False
@@ -214,7 +220,7 @@ class LoopLayouts:
         return self._near_fine.mixed(work, owner, inside).times(tasks), False
 
     def _near_fine_may_win(self, layout: Layout, placement: Placement, alone: float) -> bool:
-        """It is slow to plan, so it is not tried where a coarser grain already does better than it can."""
+        """Near-fine grain is slow to plan, so it is skipped where a coarser grain beats its best case."""
         if self._request.layout or self._request.eager:
             return True
         compute = self._cost.compute / (layout.group_size * BEST_EFFICIENCY)

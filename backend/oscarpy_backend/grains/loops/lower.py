@@ -21,7 +21,7 @@ from oscarpy_frontend.ir.types import I64, POINTER, U64
 from oscarpy_frontend.source import GENERATED, Span
 
 CHUNKS_PER_GROUP = 4
-"""A chunk shrinks until each group can expect this many."""
+"""A queue's chunks shrink until each group can expect this many. More balance better but cost claims."""
 
 
 def lower_loop(plan: LoopPlan, context: Context) -> ir.Body:
@@ -65,10 +65,10 @@ def advanced(start: ir.Variable, step: build.Operand, count: build.Operand) -> i
 def advance(
     inductions: Mapping[ir.Variable, ir.Expression], count: build.Operand, span: Span = GENERATED
 ) -> Iterator[ir.Statement]:
-    """All steps are worked out first, as they are in terms of the variables before the loop."""
-    steps = {each: build.temporary("step") for each in inductions}
-    yield from (build.assign(steps[each], step, span) for each, step in inductions.items())
-    yield from (ir.Assign(each, advanced(each, step, count)) for each, step in steps.items())
+    """Moves induction variables on by `count` iterations. Steps come first, as they read the old values."""
+    steps = {variable: build.temporary("step") for variable in inductions}
+    yield from (build.assign(steps[variable], step, span) for variable, step in inductions.items())
+    yield from (ir.Assign(variable, advanced(variable, step, count)) for variable, step in steps.items())
 
 
 def if_below(value: build.Operand, limit: build.Operand, otherwise: build.Operand) -> ir.Expression:
@@ -87,8 +87,12 @@ class _SharedLoop:
         self._counts = [self._fixed("count", level.iterations) for level in sharing.levels]
         self._tasks = self._fixed("tasks", reduce(build.multiply, self._counts))
         self._counting, self._setup = self._setup, []
-        self._starts = {each: build.temporary(each.name, each.type) for each in sharing.scalars.inductions}
-        self._steps = {each: self._fixed("step", step) for each, step in sharing.scalars.inductions.items()}
+        self._starts = {
+            variable: build.temporary(variable.name, variable.type) for variable in sharing.scalars.inductions
+        }
+        self._steps = {
+            variable: self._fixed("step", step) for variable, step in sharing.scalars.inductions.items()
+        }
         self._copying = Copying(plan, context)
         self._partials = Partials(sharing, self._team, self._task)
         self._inside = context.within(plan.inside, [*self._copying.relocations, *self._partials.relocations])
@@ -112,12 +116,14 @@ class _SharedLoop:
             *self._copying.after_tasks(),
             *partials.after_tasks(),
         )
-        scratch = (each for each in self._sharing.privates if not (each.accumulation or each.keeps_last))
-        unshared = tuple(region for each in scratch for region in each.regions)
+        scratch = (
+            private for private in self._sharing.privates if not (private.accumulation or private.keeps_last)
+        )
+        unshared = tuple(region for private in scratch for region in private.regions)
         in_order = context.within(None)
         parallel = (
             *self._setup,
-            *(build.assign(start, each) for each, start in self._starts.items()),
+            *(build.assign(start, variable) for variable, start in self._starts.items()),
             *partials.before_fork(),
             *context.fork(self._team, plan.function, work, plan.statements, plan.layout.group_size, unshared),
             *self._seek(self._counts[0]),
@@ -150,8 +156,8 @@ class _SharedLoop:
         match self._sharing.assignment:
             case Blocks():
                 ends = [
-                    build.divide(build.multiply(tasks, each), team.size)
-                    for each in (rank, build.add(rank, 1))
+                    build.divide(build.multiply(tasks, group), team.size)
+                    for group in (rank, build.add(rank, 1))
                 ]
                 return build.assign(first, ends[0]), *self._run_of_tasks(first, ends[1], NO_TASK)
             case Queue(chunk):
@@ -169,7 +175,10 @@ class _SharedLoop:
         return build.counted_loop(self._task, rank, tasks, task, team.size, self._span)
 
     def _queue(self, first: ir.Variable, chunk: int) -> ir.Body:
-        """For the DTU's sake a group claims one chunk ahead, but not near the end, where balance is won."""
+        """Tasks claimed from a queue. A group claims one chunk ahead, so that the DTU can load its windows.
+
+        Near the end it does not, as that would unbalance the load.
+        """
         team, tasks, label = self._team, self._tasks, ir.Label("queue")
         share = build.maximum(build.divide(tasks, CHUNKS_PER_GROUP * team.size), 1)
         size = self._fixed("chunk", build.minimum(share, chunk))

@@ -27,12 +27,16 @@ def parallel_nest(outermost: LoopVerdict, owner: FunctionAnalysis, effects: Prog
     around: list[ir.Statement] = []
     while outermost.independent:
         work = owner.verdicts[levels[-1].loop].count.work
-        loops = [each for each in work if isinstance(each, ir.Loop) and each in owner.trace.loops]
+        loops = [
+            statement
+            for statement in work
+            if isinstance(statement, ir.Loop) and statement in owner.trace.loops
+        ]
         level = level_within(loops[0], outermost, owner) if len(loops) == 1 else None
         if not level or not owner.verdicts[level.loop].independent:
             break
         inner = owner.verdicts[level.loop]
-        around += [*(each for each in work if each is not level.loop), *inner.count.epilogue]
+        around += [*(statement for statement in work if statement is not level.loop), *inner.count.epilogue]
         if not (_can_repeat(around, outermost, effects) and _agrees(inner, outermost, around, effects)):
             break
         levels.append(level)
@@ -45,12 +49,12 @@ def can_join(nest: Sequence[LoopVerdict], effects: ProgramEffects) -> bool:
     around: list[ir.Statement] = []
     for outer, inner in pairwise(nest):
         around += [
-            *(each for each in outer.count.work if each is not inner.trace.loop),
+            *(statement for statement in outer.count.work if statement is not inner.trace.loop),
             *inner.count.epilogue,
         ]
     return (
         _results(outermost.scalars) == set(outermost.scalars.accumulations)
-        and not any(each.keeps_last for each in outermost.arrays.privates)
+        and not any(private.keeps_last for private in outermost.arrays.privates)
         and not effects.declared(around)
         and _can_repeat(around, outermost, effects)
         and all(_agrees(inner, outermost, around, effects) for inner in nest[1:])
@@ -58,47 +62,50 @@ def can_join(nest: Sequence[LoopVerdict], effects: ProgramEffects) -> bool:
 
 
 def _results(scalars: Scalars) -> set[ir.Variable]:
-    extrema = (variable for each in scalars.extrema for variable in (each.variable, *each.companions))
+    extrema = (
+        variable for extremum in scalars.extrema for variable in (extremum.variable, *extremum.companions)
+    )
     return {*scalars.accumulations, *scalars.last_values, *extrema}
 
 
 def _can_repeat(around: list[ir.Statement], outermost: LoopVerdict, effects: ProgramEffects) -> bool:
-    """Each task does again what comes before the inner loop, and leaves out what comes after."""
+    """Whether each task may repeat the code before the inner loop, and leave out the code after it."""
     writes, results = effects.of(outermost.trace.loop).writes, _results(outermost.scalars)
     return all(
-        isinstance(each, ir.Declare)
+        isinstance(statement, ir.Declare)
         or (
-            isinstance(each, ir.Assign)
-            and each.variable not in results
-            and not overlap(writes, tuple(effects.of(each).reads))
+            isinstance(statement, ir.Assign)
+            and statement.variable not in results
+            and not overlap(writes, tuple(effects.of(statement).reads))
         )
-        for each in around
+        for statement in around
     )
 
 
 def _agrees(
     inner: LoopVerdict, outermost: LoopVerdict, around: list[ir.Statement], effects: ProgramEffects
 ) -> bool:
-    """Whether what is arranged for the outermost loop also serves for the inner one."""
+    """Whether the outermost loop's checks, private copies and reductions also serve the inner loop."""
     mine, theirs = inner.scalars, outermost.scalars
     declared = effects.declared(around)
 
     def privates(verdict: LoopVerdict) -> set[object]:
         kept = (
-            each
-            for each in verdict.arrays.privates
-            if each.accumulation or each.regions[0].object not in declared
+            private
+            for private in verdict.arrays.privates
+            if private.accumulation or private.regions[0].object not in declared
         )
-        return {(each.regions, each.accumulation) for each in kept}
+        return {(private.regions, private.accumulation) for private in kept}
 
     last_is_whole = all(
-        each.keeps_last for each in inner.arrays.privates if not each.accumulation
-    ) or not any(each.keeps_last for each in outermost.arrays.privates)
+        private.keeps_last for private in inner.arrays.privates if not private.accumulation
+    ) or not any(private.keeps_last for private in outermost.arrays.privates)
     return (
         not inner.checks
         and privates(inner) == privates(outermost)
         and last_is_whole
         and mine.accumulations.keys() <= theirs.accumulations.keys()
-        and {each.variable for each in mine.extrema} <= {each.variable for each in theirs.extrema}
+        and {extremum.variable for extremum in mine.extrema}
+        <= {extremum.variable for extremum in theirs.extrema}
         and _results(theirs).isdisjoint(mine.inductions)
     )

@@ -31,23 +31,25 @@ class Partials:
         self._scalars = sharing.scalars
         self._team = team
         self._task = task
-        self._extrema = {each.variable: each for each in self._scalars.extrema if each.ties_matter}
-        self._companions = {other for each in self._scalars.extrema for other in each.companions}
+        self._extrema = {
+            extremum.variable: extremum for extremum in self._scalars.extrema if extremum.ties_matter
+        }
+        self._companions = {other for extremum in self._scalars.extrema for other in extremum.companions}
         self.stamps = {
-            each: build.temporary("stamp") for each in (*self._scalars.last_values, *self._extrema)
+            variable: build.temporary("stamp") for variable in (*self._scalars.last_values, *self._extrema)
         }
         self._privates = [
-            (each, build.temporary("start", U64), build.temporary("home"), build.temporary("distance"))
-            for each in sharing.privates
+            (private, build.temporary("start", U64), build.temporary("home"), build.temporary("distance"))
+            for private in sharing.privates
         ]
         self.relocations = [
-            Relocation(each.regions, distance, bool(each.accumulation))
-            for each, _, _, distance in self._privates
+            Relocation(private.regions, distance, bool(private.accumulation))
+            for private, _, _, distance in self._privates
         ]
 
     def before_fork(self) -> Iterator[ir.Statement]:
         yield from (build.assign(stamp, _UNSET) for stamp in self.stamps.values())
-        yield from (build.assign(start, each.extent.expression) for each, start, _, _ in self._privates)
+        yield from (build.assign(start, private.extent.expression) for private, start, _, _ in self._privates)
 
     def before_tasks(self) -> Iterator[ir.Statement]:
         for variable, update in self._scalars.accumulations.items():
@@ -120,7 +122,9 @@ class Partials:
 
     def _take_if(self, condition: ir.Expression, *variables: ir.Variable) -> ir.Statement:
         return ir.If(
-            condition, tuple(self._team.store(each, each) for each in variables), span=self._team.span
+            condition,
+            tuple(self._team.store(variable, variable) for variable in variables),
+            span=self._team.span,
         )
 
     def _merge_extremum(self, extremum: Extremum) -> ir.Statement:

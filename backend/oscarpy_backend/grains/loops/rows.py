@@ -13,7 +13,7 @@ from oscarpy_frontend.ir import nodes as ir
 
 
 class Rows:
-    """`fixed` has a value worked out once before the fork, and `lower` lowers the source's statements."""
+    """`fixed` arranges for a value to be worked out once before the fork; `lower` lowers statements."""
 
     def __init__(
         self,
@@ -25,7 +25,7 @@ class Rows:
         lower: Callable[[ir.Body], ir.Body],
     ) -> None:
         self._diagonals, self._team, self._verdicts, self._lower = diagonals, team, verdicts, lower
-        self._width = fixed("width", reduce(build.multiply, (each.iterations for each in diagonals.steps)))
+        self._width = fixed("width", reduce(build.multiply, (level.iterations for level in diagonals.steps)))
         self._start = build.multiply(task, self._width)
         self._channel = team.new_channel()
 
@@ -37,7 +37,7 @@ class Rows:
         return *self._nested(work, 0, build.expression(0)), *self._up_to(self._width, ())
 
     def empty_row(self) -> ir.Body:
-        """It passes on how far the row before has come, as the next must know."""
+        """A padding row, which only tells the next row how far the row before has come."""
         return self._blocks(())
 
     def _round(self, work: ir.Body, depth: int, loop: ir.Body) -> ir.Body:
@@ -45,7 +45,7 @@ class Rows:
         return *self._lower(work[:place]), *loop, *self._lower(work[place + 1 :])
 
     def _up_to(self, end: build.Operand, steps: ir.Body) -> ir.Body:
-        """Takes the steps that bring the row to `end`."""
+        """Runs the `steps` that bring the row to `end`, between a wait for the row before and a post."""
         team, width = self._team, self._width
         needed = build.minimum(build.add(end, self._diagonals.lag), width)
         return (

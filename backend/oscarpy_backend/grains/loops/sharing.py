@@ -17,9 +17,9 @@ from oscarpy_frontend.ir.types import Float
 from oscarpy_frontend.ir.walk import has_load
 
 _MOST_STAGES = 64
-"""Each ordered stage takes a channel, of which a team has only so many."""
+"""A pipeline with more ordered stages is not shared: each takes one of the team's limited channels."""
 _LONG_RUN = 50
-"""In grains. On the host, a loop longer than this is worth balancing against other processes."""
+"""In `Overheads.grain`. On the host a longer loop uses a queue, as other processes may slow a thread."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,9 @@ def share(
         return None
     assignment, time = found
     privates = tuple(verdict.arrays.privates)
-    merging = sum(each.extent.size // each.accumulation.type.size for each in privates if each.accumulation)
+    merging = sum(
+        private.extent.size // private.accumulation.type.size for private in privates if private.accumulation
+    )
     start = overheads.fork + groups * (
         overheads.worker + merging * (4 + overheads.central) * (not request.eager)
     )
@@ -79,10 +81,10 @@ def _independent(
     regular = costs.of_body(verdict.count.work, shape.owner).regular
     updates = [
         *verdict.scalars.accumulations.values(),
-        *(each.accumulation for each in verdict.arrays.privates),
+        *(private.accumulation for private in verdict.arrays.privates),
     ]
     # Floating-point sums that may be reordered should still come out the same on every run.
-    repeatable = any(each and isinstance(each.type, Float) for each in updates)
+    repeatable = any(update and isinstance(update.type, Float) for update in updates)
     long_run = not request.chip and tasks * shape.task > _LONG_RUN * overheads.grain
     rounds = ceil(tasks / groups)
     if request.grain == "paper" or repeatable or (regular and not long_run):

@@ -19,9 +19,9 @@ def staged_iteration(
         channel = team.new_channel()
         body += lower(work[place : stage.first])
         body.append(team.wait(channel, task))
-        body += (ir.Assign(each, team.load(each)) for each in stage.variables)
+        body += (ir.Assign(variable, team.load(variable)) for variable in stage.variables)
         body += lower(work[stage.first : stage.end])
-        body += (team.store(each, each) for each in stage.variables)
+        body += (team.store(variable, variable) for variable in stage.variables)
         body.append(team.post(team.next_rank, channel, build.add(task, 1)))
         place = stage.end
     return *body, *lower(work[place:])

@@ -1,4 +1,4 @@
-"""Holds a layer's schedule against its statements, path by path.
+"""Checks a layer's schedule against its statements, path by path.
 
 It uses neither the layer's data edges nor its conditions: it works out what the schedule puts in order, and
 asks of every other pair of steps whether they conflict.
@@ -31,7 +31,9 @@ def layer_faults(plan: LayerPlan, scope: Scope, _whole: Plan, analysis: Analysis
     owner, layer, schedule = analysis.function(plan.function), plan.layer, plan.schedule
     memory, steps = MemoryConflicts(owner.trace, analysis.effects), layer.flow.steps
     task_of = {step: number for number, task in enumerate(layer.tasks) for step in task.steps}
-    jobs_of = [[each for each, job in enumerate(plan.jobs) if job.task == task] for task in range(layer.end)]
+    jobs_of = [
+        [number for number, job in enumerate(plan.jobs) if job.task == task] for task in range(layer.end)
+    ]
     if any(map(memory.in_order, steps)):
         yield "it does something that must stay on one thread"
     unordered: set[tuple[int, int]] = set()
@@ -50,9 +52,9 @@ def layer_faults(plan: LayerPlan, scope: Scope, _whole: Plan, analysis: Analysis
                 yield f"the task at {layer.tasks[second].span} does not wait for its chunks"
             ended = set.intersection(*(order[job] for job in jobs_of[second]))
             unordered.update(
-                (each, second) for each in tasks if each != second and jobs_of[each][-1] not in ended
+                (first, second) for first in tasks if first != second and jobs_of[first][-1] not in ended
             )
-        yield from _value_faults([each for each in steps if task_of[each] in tasks], plan, owner.liveness)
+        yield from _value_faults([step for step in steps if task_of[step] in tasks], plan, owner.liveness)
     for earlier, later in combinations(steps, 2):
         if (task_of[earlier], task_of[later]) in unordered and (
             _share_a_slot(earlier, later, layer.values) or memory.between(earlier, later)
@@ -64,10 +66,10 @@ def layer_faults(plan: LayerPlan, scope: Scope, _whole: Plan, analysis: Analysis
 def _contest_faults(
     plan: LayerPlan, scope: Scope, unordered: Collection[tuple[int, int]], analysis: Analysis
 ) -> Iterator[str]:
-    """The code inside a task must know of every object that another may write at the same time."""
+    """The scope inside a task must list every object that another task may write at the same time."""
 
     def written(body: ir.Body) -> set[MemoryObject]:
-        regions = (region for each in body for region in analysis.effects.of(each).writes)
+        regions = (region for statement in body for region in analysis.effects.of(statement).writes)
         return {region.object for region in regions} - analysis.effects.declared(body)
 
     if not plan.inside:
@@ -83,7 +85,7 @@ def _contest_faults(
 
 
 def _static_order(schedule: StaticSchedule, groups: int) -> _Order:
-    """Empty if the groups would wait for each other, or some job has no group or several."""
+    """The order; empty if the groups would deadlock, or some job has no group or several."""
     jobs = [job for order in schedule.orders for job in order]
     graph: nx.DiGraph[int] = nx.DiGraph()
     graph.add_nodes_from(jobs)
@@ -110,7 +112,9 @@ def _dynamic_order(schedule: DynamicSchedule, plan: LayerPlan, path: Sequence[in
             for clause in schedule.conditions[job]
         ]
         if all(happening):
-            sure = (set.intersection(*(order[each] | {each} for each in clause)) for clause in happening)
+            sure = (
+                set.intersection(*(order[awaited] | {awaited} for awaited in clause)) for clause in happening
+            )
             order[job] = set().union(*sure)
     return order
 
@@ -135,9 +139,12 @@ def _value_faults(steps: Sequence[Step], plan: LayerPlan, liveness: Liveness) ->
 
     for step in steps:
         sure = liveness.always_assigned(step.statements) if step.goes_straight_on else []
-        passed = [each for each in values.outputs[step] if each not in sure]
+        passed = [variable for variable in values.outputs[step] if variable not in sure]
         yield from lost(variables_needed(step, liveness) + passed, values.inputs[step])
-        latest.update((each, values.outputs[step].get(each)) for each in variables_set(step, liveness))
+        latest.update(
+            (variable, values.outputs[step].get(variable)) for variable in variables_set(step, liveness)
+        )
     yield from lost(
-        [each for each in changing if liveness.is_live_after(each, plan.statements[-1])], values.at_end
+        [variable for variable in changing if liveness.is_live_after(variable, plan.statements[-1])],
+        values.at_end,
     )

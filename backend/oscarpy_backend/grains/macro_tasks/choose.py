@@ -19,17 +19,17 @@ from oscarpy_frontend.tasks.macro_dependences import stays_in_order
 from oscarpy_frontend.tasks.macro_tasks import Layer, find_layer, repeats_or_calls
 
 _WORTHWHILE = 0.9
-"""A layer must bring the time below this share, as estimates are rough."""
+"""A layer must bring the time below this share of the best time without it, as estimates are rough."""
 _EFFICIENT = 0.8
-"""A statement that keeps its PEs this busy may do better without neighbours."""
+"""A statement that alone keeps its PEs busy for this share of the time is also tried outside any layer."""
 _MOST_HEAVY_STATEMENTS, _MOST_TASKS, _MOST_PATHS = 32, 64, 128
-"""A run with more is cut, as tasks are compared in pairs and checked path by path."""
+"""A run that exceeds any of these is cut, as tasks are compared in pairs and checked path by path."""
 _MOST_GROUPS = 62
-"""The dynamic scheduler has a bit of one word for each."""
+"""The dynamic scheduler keeps one bit for each group in a single word."""
 _LEAST_FORKS = 2
-"""A layer forks however small its loops turn out, so it must be sure of work that takes as long as these."""
+"""A layer forks however short its loops turn out, so its sure work must take as long as this many forks."""
 _FEW_ITERATIONS = 4
-"""Taken for a loop that is not sure to run more, so that no layer forks for the sake of a guess."""
+"""Assumed for a loop that is not sure to run more, so that no layer forks for the sake of a guess."""
 
 
 class _SureCosts(Costs):
@@ -45,7 +45,7 @@ class _SureCosts(Costs):
 
 class LayerPlanner:
     def __init__(self, planner: Planner, otherwise: ChooseBody) -> None:
-        """`otherwise` gives the best for some statements that are no layer."""
+        """`otherwise` gives the best option for statements that do not become a layer."""
         self._planner, self._otherwise = planner, otherwise
         self._effects = planner.analysis.effects
         self._sure = _SureCosts(planner.analysis)
@@ -53,7 +53,7 @@ class LayerPlanner:
         self._runs: dict[tuple[ir.Body, Scope], Option] = {}
 
     def __call__(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
-        """The best for the whole body, with or without layers."""
+        """The best option for the whole body, with or without layers."""
         if (
             not self._layouts(scope)
             or self._planner.request.grain == "paper"
@@ -61,17 +61,17 @@ class LayerPlanner:
         ):
             return self._otherwise(body, owner, scope)
         options = []
-        for fixed, group in groupby(body, lambda each: stays_in_order(each, self._effects)):
+        for fixed, group in groupby(body, lambda statement: stays_in_order(statement, self._effects)):
             stretch = tuple(group)
             if fixed:
                 options.append(self._otherwise(stretch, owner, scope))
                 continue
             count = ceil(len(self._heavy_places(stretch, owner)) / _MOST_HEAVY_STATEMENTS)
-            options += (self._stretch(each, owner, scope) for each in self._cut(stretch, owner, count))
+            options += (self._stretch(part, owner, scope) for part in self._cut(stretch, owner, count))
         return together(options)
 
     def _stretch(self, stretch: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
-        """As one run, or as those between the statements that do well on their own."""
+        """The better of one run, and several runs between the statements that do well on their own."""
 
         def does_well(statement: ir.Statement) -> bool:
             option = self._planner.statement(statement, owner, scope)
@@ -85,7 +85,7 @@ class LayerPlanner:
         return max(apart, self._trimmed(stretch, owner, scope), key=lambda option: option.saving)
 
     def _trimmed(self, stretch: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
-        """Light statements at either end stay outside, but for the constants from which loops start."""
+        """Plans the stretch with light statements at its ends left outside, except loops' start values."""
         places = self._heavy_places(stretch, owner)
         if len(places) < 2:
             return self._otherwise(stretch, owner, scope)
@@ -115,11 +115,13 @@ class LayerPlanner:
         if planner.request.chip and not scope.in_group and contested(layer, self._effects):
             # Tasks that write one array at once cannot each keep it in LDM, so they may do better in turn.
             layers.append(self._layer(run, owner, exact=False))
-        groups_help = planner.request.layout or any(each.layout.pes > 1 for _, each, _ in best.decisions)
-        layouts = [each for each in self._layouts(scope) if each.group_size == 1 or groups_help]
+        groups_help = planner.request.layout or any(
+            decision.layout.pes > 1 for _, decision, _ in best.decisions
+        )
+        layouts = [layout for layout in self._layouts(scope) if layout.group_size == 1 or groups_help]
         for layer in filter(_has_independent_work, layers):
             comparison = Comparison(planner, run, owner, scope, layer)
-            for taken, plan, within in (each for layout in layouts for each in comparison.plans(layout)):
+            for taken, plan, within in (timed for layout in layouts for timed in comparison.plans(layout)):
                 if taken < limit:
                     best = Option(time - taken, ((scope, plan, time - taken), *within.decisions))
                     limit = taken
@@ -141,11 +143,13 @@ class LayerPlanner:
                 Layout(scope.pes // size, size) for size in range(1, scope.pes) if scope.pes % size == 0
             ]
         return [
-            Layout(min(each.groups, _MOST_GROUPS), each.group_size) for each in layouts if each.groups > 1
+            Layout(min(layout.groups, _MOST_GROUPS), layout.group_size)
+            for layout in layouts
+            if layout.groups > 1
         ]
 
     def _cut(self, body: ir.Body, owner: FunctionAnalysis, count: int) -> list[ir.Body]:
-        """Pieces with about equal numbers of heavy statements."""
+        """Cuts the body into `count` parts with about equal numbers of heavy statements."""
         places = self._heavy_places(body, owner)
         ends = (places[len(places) * piece // count - 1] + 1 for piece in range(1, count))
         return [body[first:end] for first, end in pairwise([0, *ends, len(body)])]
@@ -168,4 +172,4 @@ def _sets_a_constant(statement: ir.Statement) -> bool:
 
 
 def _has_independent_work(layer: Layer) -> bool:
-    return any(all(layer.tasks[each].core.heavy for each in pair) for pair in layer.unordered)
+    return any(all(layer.tasks[task].core.heavy for task in pair) for pair in layer.unordered)

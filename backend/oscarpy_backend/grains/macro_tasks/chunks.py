@@ -18,7 +18,7 @@ from oscarpy_frontend.ir import nodes as ir
 
 
 class ChunkedLoop:
-    """Both parts start with the variables as the loop would find them."""
+    """The chunks and the closing part each start with the variables as the loop would find them."""
 
     def __init__(self, plan: LoopPlan, chunks: int, context: Context, team: Team) -> None:
         assert plan.sharing
@@ -27,7 +27,10 @@ class ChunkedLoop:
         self._span = plan.nest[0].span
         self._count = context.program.analysis.function(plan.function).verdicts[plan.nest[0]].count
         self._partial_results = [
-            {each: build.temporary(each.name, each.type) for each in plan.sharing.scalars.accumulations}
+            {
+                variable: build.temporary(variable.name, variable.type)
+                for variable in plan.sharing.scalars.accumulations
+            }
             for _ in range(chunks)
         ]
 
@@ -40,7 +43,7 @@ class ChunkedLoop:
         following = if_below(build.add(iteration, 1), end, NO_TASK)
         task = copying.task(iteration, following, partials.instrumented(work))
         stores = {
-            chunk: tuple(self._team.store(slot, each) for each, slot in slots.items())
+            chunk: tuple(self._team.store(slot, variable) for variable, slot in slots.items())
             for chunk, slots in enumerate(self._partial_results)
         }
         kind = unless_cut(TaskKind.CHUNK, self._span, self._context)
@@ -64,9 +67,11 @@ class ChunkedLoop:
             build.assign(count, self._count.iterations, self._span),
             *advance(self._sharing.scalars.inductions, count, self._span),
             *(
-                build.assign(each, updates[each].combine(ir.Read(each), self._team.load(slot)), self._span)
+                build.assign(
+                    variable, updates[variable].combine(ir.Read(variable), self._team.load(slot)), self._span
+                )
                 for slots in self._partial_results
-                for each, slot in slots.items()
+                for variable, slot in slots.items()
             ),
             *self._context.within(None).copy(self._count.epilogue),
         )

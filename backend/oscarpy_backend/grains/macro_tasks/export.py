@@ -9,7 +9,7 @@ from oscarpy_frontend.tasks.conditions import format_condition
 
 
 def layer_json(plan: LayerPlan) -> dict[str, Any]:
-    """Tasks and jobs are known by their places in their lists."""
+    """Tasks and jobs are referred to by their indices in their lists."""
     flow, graph, schedule = plan.layer.macro_flow_graph(), plan.layer.macro_task_graph(), plan.schedule
     found: dict[str, Any] = {
         "tasks": [

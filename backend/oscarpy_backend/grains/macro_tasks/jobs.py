@@ -52,24 +52,34 @@ class _Estimate:
     rest: float
     """The part of the time that lies outside the task's core."""
     unbounded: bool
-    """Whether it has a parallel loop that may turn out far longer than is assumed."""
+    """Whether the task has a parallel loop that may turn out far longer than is assumed."""
     divisible: _Divisible | None
 
 
 def is_unbounded(option: Option) -> bool:
-    """Whether it shares out a loop whose count is not known before the run."""
-    shared = (each.sharing for _, each, _ in option.decisions if isinstance(each, LoopPlan) and each.sharing)
-    return any(not isinstance(level.iterations, ir.Constant) for each in shared for level in each.levels)
+    """Whether the option shares out a loop whose count is known only at run time."""
+    shared = (
+        decision.sharing
+        for _, decision, _ in option.decisions
+        if isinstance(decision, LoopPlan) and decision.sharing
+    )
+    return any(
+        not isinstance(level.iterations, ir.Constant) for sharing in shared for level in sharing.levels
+    )
 
 
 def contested(layer: Layer, effects: ProgramEffects) -> frozenset[MemoryObject]:
     """The objects of which two tasks may write different parts at the same time."""
     written = [_written(task.statements, effects) for task in layer.tasks]
-    return frozenset(each for first, second in layer.unordered for each in written[first] & written[second])
+    return frozenset(
+        target for first, second in layer.unordered for target in written[first] & written[second]
+    )
 
 
 def _written(body: ir.Body, effects: ProgramEffects) -> set[MemoryObject]:
-    return {region.object for each in body for region in effects.of(each).writes} - effects.declared(body)
+    return {
+        region.object for statement in body for region in effects.of(statement).writes
+    } - effects.declared(body)
 
 
 class Divider:
@@ -88,11 +98,11 @@ class Divider:
 
     @property
     def times(self) -> list[float]:
-        """Of each task as a whole."""
-        return [each.time for each in self._estimates]
+        """The time of each task as a whole."""
+        return [estimate.time for estimate in self._estimates]
 
     def divide(self, longest: float) -> Division | None:
-        """Splits parallel loops into chunks that take about `longest`; None if one must be and cannot."""
+        """Splits parallel loops into chunks of about `longest`; None if an unbounded one cannot be split."""
         jobs: list[Job] = []
         splits: dict[int, LoopPlan] = {}
         options = []
@@ -130,12 +140,16 @@ class Divider:
     def _estimate(self, task: MacroTask) -> _Estimate:
         planner, owner = self._planner, self._owner
         body, inside = task.statements, self.inside
-        alone = together(planner.statement(each, owner, self._scope) for each in body)
-        within = together(planner.statement(each, owner, inside) for each in body) if inside else Option()
+        alone = together(planner.statement(statement, owner, self._scope) for statement in body)
+        within = (
+            together(planner.statement(statement, owner, inside) for statement in body)
+            if inside
+            else Option()
+        )
         values = self._layer.values
         slots = {slot for step in task.steps for slot in values.inputs[step].values()}
         handing = len(slots) * planner.overheads.central
-        others = tuple(each for each in body if each not in task.core.statements)
+        others = tuple(statement for statement in body if statement not in task.core.statements)
         time = max(self._time(body) - within.saving, 0) + handing
         return _Estimate(
             time, within, self._time(others) + handing, is_unbounded(alone), self._divisible(task)
@@ -165,10 +179,10 @@ class Divider:
         time = (cost.compute + placement.access) / count + placement.per_task
         copying = replace(plan, inside=None, copies=placement.copies)
         with_copies = _Divisible(copying, Option(), count, time, placement.once)
-        return min(found, with_copies, key=lambda each: max(_chunk_times(each, groups)))
+        return min(found, with_copies, key=lambda way: max(_chunk_times(way, groups)))
 
     def _can_split(self, task: MacroTask, loop: ir.Loop) -> bool:
-        """Chunks can hand on nothing but sums and the like, and each repeats what precedes the loop."""
+        """Chunks can hand on only accumulations, and each repeats the statements before the loop."""
         if not task.core.heavy or loop not in self._owner.trace.loops:
             return False
         verdict, effects = self._owner.verdicts[loop], self._planner.analysis.effects
@@ -179,9 +193,9 @@ class Divider:
             and may_share(verdict, self._scope)
             and not (scalars.extrema or scalars.last_values or arrays.privates or verdict.checks)
             and all(
-                isinstance(each, ir.Assign)
-                and not overlap(effects.of(loop).writes, tuple(effects.of(each).reads))
-                for each in ahead
+                isinstance(statement, ir.Assign)
+                and not overlap(effects.of(loop).writes, tuple(effects.of(statement).reads))
+                for statement in ahead
             )
         )
 

@@ -35,7 +35,7 @@ class _Lowering:
 
     def lowered(self) -> ir.Body:
         plan, team = self._plan, self._team
-        jobs = dict(each for task in range(self._layer.end) for each in self._jobs_of(task))
+        jobs = dict(job for task in range(self._layer.end) for job in self._jobs_of(task))
         run = *choice(self._job, jobs), *on_chip(self._context, end_task())
         dispatch = Dispatch(team, self._job, self._code.branch, run)
         setup: ir.Body = ()
@@ -44,17 +44,17 @@ class _Lowering:
         else:
             scheduler = DynamicScheduler(plan.schedule, team)
             setup, work = scheduler.before_fork(), scheduler.loop(dispatch)
-        source = tuple(each for task in self._layer.tasks for each in task.statements)
+        source = tuple(statement for task in self._layer.tasks for statement in task.statements)
         tests = tuple(_test_of(step) for step in self._layer.flow.steps if step.opened)
         fork = self._context.fork(team, plan.function, work, source + tests, plan.layout.group_size)
         return self._code.around((*setup, *fork))
 
     def _jobs_of(self, number: int) -> Iterator[tuple[int, ir.Body]]:
-        """Each of a task's jobs with its code, which the chunks share."""
+        """The number and code of each of a task's jobs. All chunks share one body."""
         task = self._layer.tasks[number]
-        *chunks, own = (each for each, job in enumerate(self._plan.jobs) if job.task == number)
+        *chunks, own = (index for index, job in enumerate(self._plan.jobs) if job.task == number)
         awaited = {event.task for clause in self._layer.conditions[number] for event in clause}
-        after = [each for each, job in enumerate(self._plan.jobs) if job.task in awaited]
+        after = [index for index, job in enumerate(self._plan.jobs) if job.task in awaited]
         closing: Mapping[Step, ir.Body] = {}
         if chunks:
             loop = ChunkedLoop(self._plan.splits[number], len(chunks), self._context, self._team)
@@ -88,7 +88,7 @@ class TaskCode:
         self.branch = build.temporary("branch", I32)
         result = context.program.analysis.module.functions[plan.function].signature.result
         self._escape = build.temporary("escape", I32)
-        """Counting from 1, which of the layer's escapes was taken."""
+        """Which of the layer's escapes was taken, counting from 1; 0 if none was."""
         self._result = build.temporary("result", result) if result else None
         self._loads = {step: slots for task in self._layer.tasks for step, slots in self._find_loads(task)}
         loaded = (slot for slots in self._loads.values() for slot in slots.values())
@@ -119,20 +119,24 @@ class TaskCode:
         for step in task.steps:
             yield (
                 step,
-                {each: slot for each, slot in values.inputs[step].items() if held.get(each) is not slot},
+                {
+                    variable: slot
+                    for variable, slot in values.inputs[step].items()
+                    if held.get(variable) is not slot
+                },
             )
             held |= {**values.inputs[step], **values.outputs[step]}
 
     def load(self, step: Step) -> ir.Body:
         loads = self._loads[step].items()
-        return tuple(ir.Assign(each, self._team.load(slot), span=self._span) for each, slot in loads)
+        return tuple(ir.Assign(variable, self._team.load(slot), span=self._span) for variable, slot in loads)
 
     def store(self, step: Step) -> ir.Body:
         outputs = self._layer.values.outputs[step].items()
-        return tuple(self._team.store(slot, each) for each, slot in outputs if slot in self._in_frame)
+        return tuple(self._team.store(slot, variable) for variable, slot in outputs if slot in self._in_frame)
 
     def step(self, step: Step, task: MacroTask) -> ir.Body:
-        """Leaves in `branch` the task that comes next in the control flow."""
+        """The step's code, which leaves in `branch` the task that comes next in the control flow."""
         if step.goes_straight_on:
             return self._inside.body(step.statements)
         done, escapes = ir.Label("step"), self._layer.flow.escapes

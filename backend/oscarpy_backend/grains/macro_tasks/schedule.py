@@ -22,7 +22,7 @@ class JobGraph:
         self._conditions: list[Condition[int]] = []
         for number, job in enumerate(jobs):
             chunks = range(own.get(job.task - 1, -1) + 1, number) if job.chunk is None else ()
-            condition: Condition[int] = tuple((Event(each, None, True),) for each in chunks) or tuple(
+            condition: Condition[int] = tuple((Event(chunk, None, True),) for chunk in chunks) or tuple(
                 tuple(Event(own[event.task], event.branch, event.finished) for event in clause)
                 for clause in layer.conditions[job.task]
             )
@@ -34,7 +34,7 @@ class JobGraph:
         """How long the layer takes when it goes through these tasks."""
         following = dict(pairwise(path))
         graph: nx.DiGraph[int] = nx.DiGraph()
-        for number in (each for each, job in enumerate(self._jobs) if job.task in following):
+        for number in (index for index, job in enumerate(self._jobs) if job.task in following):
             graph.add_node(number, **self._graph.nodes[number])
             for event in (event for clause in self._conditions[number] for event in clause):
                 if event.task in graph and event.branch in (None, following[self._jobs[event.task].task]):
@@ -42,7 +42,7 @@ class JobGraph:
         return schedule(graph, groups, "cp-misf").length
 
     def static(self, groups: int) -> StaticSchedule:
-        """Groups that would have no job are left out."""
+        """A schedule fixed before the run. Groups that would have no job are left out."""
         found = schedule(self._graph, groups, "cp-misf")
         orders = tuple(filter(None, (tuple(found.tasks_on(group)) for group in range(groups))))
         return StaticSchedule(orders, _needed_flags(orders, self._graph.edges))

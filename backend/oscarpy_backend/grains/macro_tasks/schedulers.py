@@ -24,7 +24,7 @@ class Dispatch:
     job: ir.Variable
     branch: ir.Variable
     run: ir.Body
-    """Runs `job`. If that ends in a branch, it leaves the macro-task that it chose in `branch`."""
+    """Runs `job`. A job that ends in a branch leaves the chosen macro-task in `branch`."""
 
 
 def choice(value: build.Operand, bodies: Mapping[int, ir.Body]) -> ir.Body:
@@ -35,7 +35,7 @@ def choice(value: build.Operand, bodies: Mapping[int, ir.Body]) -> ir.Body:
 
 
 def static_scheduler(schedule: StaticSchedule, dispatch: Dispatch) -> ir.Body:
-    """A group has a channel for each of the others, which counts the jobs that it has ended."""
+    """A group has a channel for each other group, which counts the jobs that the other has ended."""
     team, label = dispatch.team, ir.Label("jobs")
     channels = [team.new_channel() for _ in schedule.orders]
     group_of = {job: group for group, order in enumerate(schedule.orders) for job in order}
@@ -58,7 +58,7 @@ class LockedScheduler(ABC):
 
     The frame holds some words that say what has started and ended, and a bit for each idle group. A group
     that ends a job takes a lock, notes that, and sends the most urgent jobs that are ready to the idle
-    groups. When all are idle even so, the work has ended.
+    groups. If all groups are still idle after that, the work has ended.
 
     The lock is the team's counter, to which a group adds its own bit: it has the lock if the counter was
     zero, and otherwise sleeps until the holder, on taking its bit out, sees the other's and passes it on.
@@ -76,11 +76,11 @@ class LockedScheduler(ABC):
 
     @abstractmethod
     def _note(self, dispatch: Dispatch) -> Iterable[ir.Statement]:
-        """Notes in the words that the dispatch's job has ended."""
+        """Records in the frame's words that the dispatch's job has ended."""
 
     @abstractmethod
     def _choose(self, chosen: ir.Variable, nothing: ir.Statement) -> Iterable[ir.Statement]:
-        """Names the most urgent job that is ready, and notes that it has started; or does `nothing`."""
+        """Sets `chosen` to the most urgent ready job and marks it started; with none, runs `nothing`."""
 
     def _unsaved(self) -> Iterable[ir.Variable]:
         """The words that are changed without being stored."""
@@ -97,8 +97,8 @@ class LockedScheduler(ABC):
         team, job, label = self._team, dispatch.job, ir.Label("jobs")
         order = build.temporary("order")
         first = {
-            rank: (team.post(rank, self._orders, 1 << _JOB_BITS | each),)
-            for rank, each in enumerate(self._first)
+            rank: (team.post(rank, self._orders, 1 << _JOB_BITS | opening),)
+            for rank, opening in enumerate(self._first)
         }
         body = (
             team.wait(self._orders, build.add(order, 1), order),
@@ -110,7 +110,7 @@ class LockedScheduler(ABC):
             ),
         )
         return (
-            *(build.assign(each, 0) for each in (order, self._grant, dispatch.branch)),
+            *(build.assign(variable, 0) for variable in (order, self._grant, dispatch.branch)),
             build.assign(self._own, _bit(team.rank)),
             *choice(team.rank, first),
             ir.Loop(label, body, span=team.span),
@@ -119,11 +119,11 @@ class LockedScheduler(ABC):
     def _take_turn(self, notes: Iterable[ir.Statement]) -> ir.Body:
         return (
             *self._lock(),
-            *(ir.Assign(each, self._team.load(each)) for each in (*self._words, self._idle, self._turn)),
+            *(ir.Assign(word, self._team.load(word)) for word in (*self._words, self._idle, self._turn)),
             build.assign(self._turn, build.add(self._turn, 1)),
             *notes,
             *self._hand_out(),
-            *(self._team.store(each, each) for each in (*self._unsaved(), self._idle, self._turn)),
+            *(self._team.store(word, word) for word in (*self._unsaved(), self._idle, self._turn)),
             *self._unlock(),
         )
 
@@ -159,7 +159,7 @@ class LockedScheduler(ABC):
 
 
 class DynamicScheduler(LockedScheduler):
-    """By critical path. There is a bit for each job that has started, and each event that has happened."""
+    """Schedules by critical path, with a bit for each started job and each event that has happened."""
 
     def __init__(self, schedule: DynamicSchedule, team: Team) -> None:
         self._schedule = schedule

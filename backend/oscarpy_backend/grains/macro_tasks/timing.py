@@ -19,9 +19,12 @@ from oscarpy_frontend.tasks.macro_tasks import Layer
 _PATHS_TIMED = 8
 """A layer with more paths is timed on an even sample of them, which bounds the work of planning."""
 _CHUNKS_PER_GROUP = (1, 2, 4)
-"""Loops are cut so that a chunk takes a group's share of the layer's time, divided by each of these."""
+"""One plan is tried for each: a chunk takes a group's share of the layer's time, divided by the number.
+
+Smaller chunks level the load better, but each is a job to schedule.
+"""
 _SIGNALS_PER_DISPATCH, _ACCESSES_PER_DISPATCH = 3, 6
-"""Roughly what the dynamic scheduler's code does between two jobs."""
+"""Roughly the signals and CSM accesses that the dynamic scheduler makes between two jobs."""
 
 
 class Comparison:
@@ -42,11 +45,11 @@ class Comparison:
         self._compute = self._mean_total([cost.compute for cost in costs])
 
     def plans(self, layout: Layout) -> Iterator[tuple[float, LayerPlan, Option]]:
-        """Each with its time, and the decisions inside its tasks."""
+        """The plans for this layout, each with its time and the decisions inside its tasks."""
         divider = Divider(self._planner, self._layer, self._owner, self._scope, layout)
         alone = self._mean_total(divider.times)
-        divisions = (divider.divide(alone / (layout.groups * each)) for each in _CHUNKS_PER_GROUP)
-        for division in {each.jobs: each for each in divisions if each}.values():
+        divisions = (divider.divide(alone / (layout.groups * chunks)) for chunks in _CHUNKS_PER_GROUP)
+        for division in {division.jobs: division for division in divisions if division}.values():
             graph = JobGraph(self._layer, division.jobs, self._job_overhead())
             groups = min(layout.groups, len(division.jobs))
             static = graph.static(groups) if self._is_static else None

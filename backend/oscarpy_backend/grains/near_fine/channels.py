@@ -21,7 +21,7 @@ _EXHAUSTED_TEXT = b"a group of PEs has made more exchanges in one fork than its 
 _EXHAUSTED = ir.Storage("__oscar_flags_exhausted", len(_EXHAUSTED_TEXT), 1, static=True, constant=True)
 
 GLOBALS = {_EXHAUSTED: ir.Initializer(_EXHAUSTED_TEXT)}
-"""What the code needs in its module."""
+"""The globals that the generated code needs in its module."""
 
 
 class Channels:
@@ -29,8 +29,8 @@ class Channels:
         self._team, self._rank = team, rank
         self._count = build.temporary("count")
         self._step = (pes.bit_length() - 1) << _PAYLOAD_BITS
-        """A word loses one value in each round of a sum."""
-        self._banks = {each: build.temporary("bank") for each in sorted({rank, *receivers})}
+        """How far the count rises at each exchange: a word loses one value in each round of a sum."""
+        self._banks = {owner: build.temporary("bank") for owner in sorted({rank, *receivers})}
         """The address of each rank's present bank."""
         self._words: dict[ir.Variable, ir.Expression] = {}
         """The values of this region that are at hand as words."""

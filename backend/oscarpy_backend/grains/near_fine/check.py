@@ -1,4 +1,4 @@
-"""Holds a near-fine grain plan against its statements. It shares no logic with what wrote the programs."""
+"""Checks a near-fine grain plan against its statements. It shares no logic with what wrote the programs."""
 
 from __future__ import annotations
 
@@ -63,7 +63,7 @@ def _require(holds: object, fault: str) -> None:
 
 
 def _check_messages(programs: Programs) -> list[_Event]:
-    """Gives the steps in an order in which they can happen."""
+    """Checks the posts, waits and slots, and gives the steps in an order in which they can happen."""
     before: nx.DiGraph[_Event] = nx.DiGraph()
     ends: dict[type[Post | Wait], dict[Message, _Event]] = {Post: {}, Wait: {}}
     for rank, program in enumerate(programs):
@@ -77,7 +77,11 @@ def _check_messages(programs: Programs) -> list[_Event]:
     before.add_edges_from((event, ends[Wait][message]) for message, event in ends[Post].items())
     _require(nx.is_directed_acyclic_graph(before), "the ranks wait for each other")
 
-    slots = [(each.receiver, each.slot + word) for each in ends[Post] for word in range(words(each.value))]
+    slots = [
+        (message.receiver, message.slot + word)
+        for message in ends[Post]
+        for word in range(words(message.value))
+    ]
     _require(len(set(slots)) == len(slots), "two messages share a slot")
     _require(all(0 <= slot < SLOTS for _, slot in slots), "a slot does not exist")
     for late in range(len(programs)) if slots else ():
@@ -89,7 +93,7 @@ def _check_messages(programs: Programs) -> list[_Event]:
 
 
 def _check_solo(solo: Solo) -> None:
-    calls = any(isinstance(each, ir.Call) for each in statements(solo.statements))
+    calls = any(isinstance(statement, ir.Call) for statement in statements(solo.statements))
     for rank, program in enumerate(solo.programs):
         work = tuple(step for step in program if not isinstance(step, Post | Wait))
         if rank == LEADER:

@@ -22,9 +22,9 @@ Offer = tuple[NearFinePlan, float]
 """A decision, and the time that it saves."""
 
 _LEAST_FORKS = 3
-"""A stretch takes at least as long as this many forks, or it is not looked at."""
+"""A stretch is planned only if it takes longer than this many forks, or its own fork would eat the gain."""
 _LEAST_SHARE = 0.02
-"""Nor is one that takes less than this of the program's time, which bounds the work of planning."""
+"""A stretch with less of the program's time is not planned, which bounds the work of planning."""
 
 
 class NearFinePlanner:
@@ -41,7 +41,7 @@ class NearFinePlanner:
         """The best with all grains, for an outermost body: near-fine grain sees all that is nested in it."""
         planner = self._planner
         offers = list(
-            self._within(body, owner, scope.pes, lambda each: planner.statement(each, owner, scope).saving)
+            self._within(body, owner, scope.pes, lambda part: planner.statement(part, owner, scope).saving)
         )
         taken = {statement for decision, _ in offers for statement in decision.statements}
         gaps = (tuple(gap) for is_taken, gap in groupby(body, taken.__contains__) if not is_taken)
@@ -56,12 +56,19 @@ class NearFinePlanner:
         pes: int,
         rival: Callable[[ir.Statement], float] = lambda _: 0,
     ) -> Iterator[Offer]:
-        """`rival` is what other grains save in a statement. Each stretch is taken whole, or round those."""
+        """`rival` is what other grains save in a statement.
+
+        Each stretch is offered whole, or in the gaps between the statements where other grains save time.
+        """
         for movable, group in groupby(body, _is_movable):
             if not movable:
                 continue
             stretch = self._trimmed(tuple(group), body)
-            gaps = [tuple(gap) for taken, gap in groupby(stretch, lambda each: rival(each) > 0) if not taken]
+            gaps = [
+                tuple(gap)
+                for taken, gap in groupby(stretch, lambda statement: rival(statement) > 0)
+                if not taken
+            ]
             apart = [offer for gap in gaps if (offer := self._offer(self._trimmed(gap, body), owner, pes))]
             whole = None if gaps == [stretch] else self._offer(stretch, owner, pes)
             if whole and whole[1] > sum(map(rival, stretch)) + sum(saving for _, saving in apart):
@@ -70,12 +77,15 @@ class NearFinePlanner:
                 yield from apart
 
     def _trimmed(self, stretch: ir.Body, body: ir.Body) -> ir.Body:
-        """Starts after each declaration of storage that the rest of the body may still use."""
+        """The part of the stretch after its last declaration of storage that later code may still use."""
         effects, rest = self._analysis.effects, body[body.index(stretch[-1]) + 1 :]
-        used = {region.object for each in map(effects.of, rest) for region in each.reads | each.writes}
+        used = {region.object for effect in map(effects.of, rest) for region in effect.reads | effect.writes}
         named = (node.storage for node in all_expressions(rest) if isinstance(node, ir.Address))
         used.update(map(effects.points_to.object_of, named))
-        needed = (isinstance(each, ir.Declare) and bool(effects.declared([each]) & used) for each in stretch)
+        needed = (
+            isinstance(statement, ir.Declare) and bool(effects.declared([statement]) & used)
+            for statement in stretch
+        )
         return stretch[max((after for after, stays in enumerate(needed, 1) if stays), default=0) :]
 
     def _offer(self, stretch: ir.Body, owner: FunctionAnalysis, pes: int) -> Offer | None:
@@ -84,11 +94,13 @@ class NearFinePlanner:
         fork = self._overheads.fork + pes * self._overheads.worker
         if not chip or time <= _LEAST_FORKS * fork:
             return None
-        if not eager and sum(self._costs.share(each, owner) for each in stretch) < _LEAST_SHARE:
+        if not eager and sum(self._costs.share(statement, owner) for statement in stretch) < _LEAST_SHARE:
             return None
         liveness = owner.liveness
         results = tuple(
-            each for each in liveness.assigned(stretch) if liveness.is_live_after(each, stretch[-1])
+            variable
+            for variable in liveness.assigned(stretch)
+            if liveness.is_live_after(variable, stretch[-1])
         )
         if stretch not in self._tasks:
             estimates = self._estimates(stretch, owner)
@@ -107,11 +119,15 @@ class NearFinePlanner:
         inner, loops = list(statements(stretch)), owner.trace.loops
         return Estimates(
             {
-                each.label: iterations(loops[each])
-                for each in inner
-                if isinstance(each, ir.Loop) and each in loops
+                statement.label: iterations(loops[statement])
+                for statement in inner
+                if isinstance(statement, ir.Loop) and statement in loops
             },
-            {each.span: self._costs.of(each, owner).compute for each in inner if isinstance(each, ir.Call)},
+            {
+                statement.span: self._costs.of(statement, owner).compute
+                for statement in inner
+                if isinstance(statement, ir.Call)
+            },
         )
 
 
@@ -120,7 +136,9 @@ def _offered(offers: Iterable[Offer], scope: Scope) -> Option:
 
 
 def _is_movable(statement: ir.Statement) -> bool:
-    """Whether it can go into a function of its own. The builtins work on their caller's frame."""
-    callees = (each.callee for each in statements([statement]) if isinstance(each, ir.Call))
-    builtins = (isinstance(each, ir.FunctionAddress) and each.name in FRAME_BUILTINS for each in callees)
+    """Whether the statement can go into a function of its own. Some builtins use their caller's frame."""
+    callees = (inner.callee for inner in statements([statement]) if isinstance(inner, ir.Call))
+    builtins = (
+        isinstance(callee, ir.FunctionAddress) and callee.name in FRAME_BUILTINS for callee in callees
+    )
     return is_closed((statement,)) and not any(builtins)

@@ -11,9 +11,9 @@ from oscarpy_frontend.ir.types import Float
 from oscarpy_frontend.ir.walk import expressions, operands, subexpressions
 
 _PACKING = 1
-"""Joining a value to its flag."""
+"""The clocks to join a value to its flag."""
 _INTRINSICS = {"abs": 3, "bswap": 12, "clz": 16, "ctz": 10, "popcount": 14}
-"""Instructions, on a core that has none of them."""
+"""The instructions that each intrinsic takes on a core with no instruction of its own for it."""
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,14 @@ class Costs:
 
     @cached_property
     def post(self) -> float:
-        """Ranks tend to post at the same moment, and then take turns on the buses."""
+        """The clocks of a post. Ranks tend to post at the same moment, and then take turns on the buses."""
         network = self.chip.network
         crowding = max(1, self.pes / network.buses) if network.kind == "bus" else 1
         return _PACKING + self.chip.dsm.remote_latency * crowding
 
     @cached_property
     def wait(self) -> float:
-        """For a word that has arrived."""
+        """The clocks of a wait for a word that has already arrived."""
         return 1 + self.chip.dsm.latency + self.chip.core.load_use
 
     @cached_property
@@ -38,7 +38,7 @@ class Costs:
         return self.post + self.wait
 
     def statement(self, statement: ir.Statement) -> float:
-        """Without the statements in it, or the function that it calls."""
+        """The statement's own clocks, without its bodies or the function that it calls."""
         match statement:
             case ir.Assign(_, value):
                 return self._expressions(value)

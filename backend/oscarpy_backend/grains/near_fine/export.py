@@ -36,7 +36,11 @@ def _block(split: Split) -> dict[str, Any]:
             for task, slot in slots.items()
         ],
         "messages": [
-            {"from": each.sender, "to": each.receiver, "value": each.value.name if each.value else None}
-            for each in messages(split.programs)
+            {
+                "from": message.sender,
+                "to": message.receiver,
+                "value": message.value.name if message.value else None,
+            }
+            for message in messages(split.programs)
         ],
     }

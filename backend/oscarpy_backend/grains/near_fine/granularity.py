@@ -26,16 +26,18 @@ class Tasks:
 
 def form_tasks(block: StatementBlock, costs: Costs) -> Tasks:
     graph = block.graph
-    own: dict[ir.Statement, float] = {each: costs.statement(each) for each in block.definitions}
-    # With the definitions that serve nothing else.
+    own: dict[ir.Statement, float] = {
+        statement: costs.statement(statement) for statement in block.definitions
+    }
+    # A definition's weight is its cost plus that of the definitions that serve nothing else.
     weight: dict[ir.Statement, float] = {}
     for definition in block.definitions:
         served = (weight[before] for before in graph.pred[definition] if graph.out_degree(before) == 1)
         weight[definition] = own[definition] + sum(served)
 
-    sums = {each for each in block.definitions if each.variable in block.sums}
+    sums = {definition for definition in block.definitions if definition.variable in block.sums}
     share = sum(own.values()) / costs.pes
-    spread: frozenset[ir.Statement] = frozenset(each for each in sums if weight[each] > share)
+    spread: frozenset[ir.Statement] = frozenset(total for total in sums if weight[total] > share)
     repeated = _repeated(block, own, spread, costs.transfer)
 
     def joins(definition: ir.Statement, reader: ir.Statement) -> bool:
@@ -62,14 +64,16 @@ def form_tasks(block: StatementBlock, costs: Costs) -> Tasks:
             node = tasks.nodes.get(task) or {"cost": 0, "members": ()}
             cost = 0 if task in spread else own[definition]
             tasks.add_node(task, cost=node["cost"] + cost, members=(*node["members"], definition))
-            tasks.add_edges_from(((each, task) for each in inputs if each is not task), cost=costs.transfer)
+            tasks.add_edges_from(
+                ((source, task) for source in inputs if source is not task), cost=costs.transfer
+            )
     return Tasks(tasks, repeated, spread)
 
 
 def _repeated(
     block: StatementBlock, own: dict[ir.Statement, float], spread: frozenset[ir.Statement], transfer: float
 ) -> frozenset[ir.Statement]:
-    """Subscripts, cheap arithmetic on what all ranks have, and very cheap loads that several tasks read."""
+    """What each reader recomputes: subscripts, cheap arithmetic, and very cheap loads with many readers."""
     graph, subscripts = block.graph, _subscripts(block)
     effort: dict[ir.Statement, float] = dict.fromkeys(spread, 0)
     loading: set[ir.Statement] = set()

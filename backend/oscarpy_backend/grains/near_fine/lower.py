@@ -18,7 +18,7 @@ def lower_statements(decision: NearFinePlan, context: Context) -> ir.Body:
     team.channels = ranks.channels
     work: ir.Body = ()
     for rank, body in reversed(list(enumerate(ranks.bodies))):
-        results = (team.store(each, each) for each in decision.results if rank == LEADER)
+        results = (team.store(result, result) for result in decision.results if rank == LEADER)
         own = (*context.within(None).copy(body), *results)
         work = (ir.If(build.compare("==", team.rank, rank), own, work, span=team.span),) if work else own
     work = *on_chip(context, begin_task(TaskKind.STATEMENTS, team.span)), *work, *on_chip(context, end_task())

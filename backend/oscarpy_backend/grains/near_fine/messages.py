@@ -29,7 +29,7 @@ class Script:
         return Wait(message)
 
     def finish(self) -> Programs:
-        """Has all report to the leader and hear back from it, then drops each flag that the rest imply."""
+        """Adds a flag from each rank to the leader and one back, then drops each flag that the rest imply."""
         programs = tuple(map(tuple, self.steps))
         if not self._slots or _all_hear_all(programs):
             return programs

@@ -69,7 +69,7 @@ def mirror_scalars(body: ir.Body, effects: ProgramEffects) -> ir.Body:
 
 
 def _cell(access: ir.Load | ir.Store) -> _Cell | None:
-    """Pointers are left out, as nothing would be known of their copies."""
+    """The cell that is accessed, if any. Pointers are left out: nothing would be known of their copies."""
     base, offset = split(access.address)
     type = access.type if isinstance(access, ir.Load) else access.value.type
     if not isinstance(base, ir.Address) or offset is None or access.volatile or type == POINTER:

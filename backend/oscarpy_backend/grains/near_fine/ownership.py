@@ -24,9 +24,11 @@ class Ownership:
         self._private = set(self._declared)
         self._written: set[Region] = set()
         writers = [
-            each for each in walk.statements(body) if not walk.bodies(each) and effects.of(each).writes
+            statement
+            for statement in walk.statements(body)
+            if not walk.bodies(statement) and effects.of(statement).writes
         ]
-        self._written.update(*(effects.of(each).writes for each in writers))
+        self._written.update(*(effects.of(writer).writes for writer in writers))
         while taken := self._private & self._objects_written(filter(self.is_leaders, writers)):
             self._private -= taken
 
@@ -47,7 +49,9 @@ class Ownership:
             return True
         reads = (site for site in sites(statement) if not site.write)
         regions = (region for site in reads for region in self._points_to.regions(site.address, site.size))
-        return overlap(self._written, tuple(each for each in regions if each.object not in self._private))
+        return overlap(
+            self._written, tuple(region for region in regions if region.object not in self._private)
+        )
 
     def writes_private(self, statement: ir.Statement) -> bool:
         return not self._private.isdisjoint(self._objects_written([statement]))
@@ -61,7 +65,7 @@ class Ownership:
 
     def mixes_addresses_and_numbers(self, body: ir.Body) -> bool:
         """Whether ranks could come to disagree on a number, or an address could be lost track of."""
-        pending = [root for each in walk.statements(body) for root in walk.expressions(each)]
+        pending = [root for statement in walk.statements(body) for root in walk.expressions(statement)]
         while pending:
             match node := pending.pop():
                 case ir.Binary("-", ir.Convert(left), ir.Convert(right)) if (
@@ -81,4 +85,4 @@ class Ownership:
         return False
 
     def _objects_written(self, statements: Iterable[ir.Statement]) -> set[MemoryObject]:
-        return {region.object for each in statements for region in self._effects.of(each).writes}
+        return {region.object for statement in statements for region in self._effects.of(statement).writes}

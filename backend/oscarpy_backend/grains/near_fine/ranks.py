@@ -31,7 +31,7 @@ from oscarpy_frontend.source import Span
 @dataclass(frozen=True)
 class Ranks:
     bodies: tuple[ir.Body, ...]
-    """They share variables, labels and storage, so each must be cloned."""
+    """The bodies share variables, labels and storage, so each must be cloned."""
     channels: int
 
 
@@ -47,12 +47,12 @@ class _RankWriter:
 
     def __init__(self, plan: NearFine, team: ir.Expression, rank: int) -> None:
         self._plan, self._rank = plan, rank
-        sent = (each for region in plan.regions.values() for each in messages(region.programs))
+        sent = (message for region in plan.regions.values() for message in messages(region.programs))
         self._channels = Channels(
-            team, rank, (each.receiver for each in sent if each.sender == rank), plan.pes
+            team, rank, (message.receiver for message in sent if message.sender == rank), plan.pes
         )
         self._free: int | None = None
-        """The first unused slot of the exchange that is sure to be the latest, if one is."""
+        """The first unused slot of the current exchange; None if it is unsure which exchange that is."""
         self.most_slots = 0
 
     def write(self) -> ir.Body:
@@ -71,7 +71,7 @@ class _RankWriter:
         free = self._free
         if isinstance(statement, ir.Loop) and statement.label in self._plan.peeled:
             iterations = range(self._plan.peeled[statement.label])
-            copies = tuple(each for _ in iterations for each in clone_body(self._sequence(statement.body)))
+            copies = tuple(new for _ in iterations for new in clone_body(self._sequence(statement.body)))
             lowered: ir.Statement = ir.Block(statement.label, copies, span=statement.span)
         else:
             lowered = walk.map_bodies(statement, self._body)
@@ -79,7 +79,7 @@ class _RankWriter:
         return (lowered,)
 
     def _has_messages(self, statement: ir.Statement) -> bool:
-        labels = (each.label for each in walk.statements([statement]) if isinstance(each, ir.Block))
+        labels = (inner.label for inner in walk.statements([statement]) if isinstance(inner, ir.Block))
         return any(region and slots_used(region.programs) for region in map(self._plan.regions.get, labels))
 
     def _region(self, region: Region, span: Span) -> Iterator[ir.Statement]:
@@ -113,7 +113,7 @@ class _RankWriter:
 
 
 def _pinned(addition: ir.Assign) -> ir.Body:
-    """Kept where it is, to fill the stall after a load: LLVM would move it, or add the loaded term first."""
+    """The addition, pinned to fill the stall after a load. LLVM would move it, or add the load first."""
     total, value, span = addition.variable, addition.value, addition.span
     if not isinstance(value, ir.Binary):
         return (addition,)
@@ -125,6 +125,9 @@ def _pinned(addition: ir.Assign) -> ir.Body:
 
 
 def _all_at_once(assignments: tuple[ir.Assign, ...]) -> Iterator[ir.Statement]:
-    held = {each: build.temporary(each.variable.name, each.variable.type) for each in assignments}
-    yield from (ir.Assign(new, each.value, span=each.span) for each, new in held.items())
-    yield from (build.assign(each.variable, new, each.span) for each, new in held.items())
+    held = {
+        assignment: build.temporary(assignment.variable.name, assignment.variable.type)
+        for assignment in assignments
+    }
+    yield from (ir.Assign(new, assignment.value, span=assignment.span) for assignment, new in held.items())
+    yield from (build.assign(assignment.variable, new, assignment.span) for assignment, new in held.items())

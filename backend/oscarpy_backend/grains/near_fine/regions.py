@@ -20,7 +20,7 @@ from oscarpy_frontend.tasks.statements import StatementBlock
 _MOST_PEELED_CYCLES = 2_500
 """A longer loop is not written out: the code would grow, and compile more slowly, for little gain."""
 _LEAST_GAIN = 0.1
-"""The share of a block's time that splitting it must save."""
+"""The share of a block's time that splitting it must save, as estimates are rough."""
 
 
 class UnsendableError(Exception):
@@ -36,13 +36,13 @@ class _Part:
     cycles: float
     sequential_cycles: float
     kinds: frozenset[type[Region]] = frozenset()
-    """Of the regions in it."""
+    """The kinds of the regions in these statements."""
 
 
 def _joined(parts: Sequence[_Part]) -> _Part:
     return _Part(
-        tuple(each for part in parts for each in part.source),
-        tuple(each for part in parts for each in part.planned),
+        tuple(statement for part in parts for statement in part.source),
+        tuple(statement for part in parts for statement in part.planned),
         sum(part.cycles for part in parts),
         sum(part.sequential_cycles for part in parts),
         frozenset().union(*(part.kinds for part in parts)),
@@ -52,7 +52,9 @@ def _joined(parts: Sequence[_Part]) -> _Part:
 def choose_regions(task: NearFineTask, costs: Costs, eager: bool) -> NearFine:
     chooser = _Chooser(task, costs, eager)
     whole = chooser.body(task.body)
-    labels = [each.label for each in walk.statements(whole.planned) if isinstance(each, ir.Block)]
+    labels = [
+        statement.label for statement in walk.statements(whole.planned) if isinstance(statement, ir.Block)
+    ]
     regions = {label: chooser.regions[label] for label in labels if label in chooser.regions}
     hot = (label for label, time in chooser.peelable.items() if time >= LEAST_PEELED_SHARE * whole.cycles)
     peeled = {label: task.most_iterations[label] for label in hot}
@@ -75,7 +77,7 @@ class _Chooser:
             parts += [split] if split else map(self._statement, run)
         stretches = groupby(parts, self._can_be_solo)
         return _joined(
-            [each for can, group in stretches for each in (self._merged if can else list)(list(group))]
+            [part for can, group in stretches for part in (self._merged if can else list)(list(group))]
         )
 
     def _split(self, run: ir.Body, block: StatementBlock) -> _Part | None:
@@ -137,16 +139,20 @@ class _Chooser:
 
     def _solo(self, part: _Part) -> _Part | None:
         liveness, last = self._task.liveness, part.source[-1]
-        outputs = tuple(each for each in liveness.assigned(part.source) if liveness.is_live_after(each, last))
+        outputs = tuple(
+            variable for variable in liveness.assigned(part.source) if liveness.is_live_after(variable, last)
+        )
         script = Script(self._costs.pes)
         script.steps[LEADER] += part.source
         # A call may end the program, and the others must not run on into what it guards.
-        calls = any(isinstance(each, ir.Call) for each in walk.statements(part.source))
+        calls = any(isinstance(statement, ir.Call) for statement in walk.statements(part.source))
         for output in outputs or [None] * calls:
             for rank in range(LEADER + 1, self._costs.pes):
                 script.steps[rank].append(script.post(LEADER, rank, output))
         programs = script.finish()
-        local = (each.type == POINTER and self._ownership.is_local_address(ir.Read(each)) for each in outputs)
+        local = (
+            output.type == POINTER and self._ownership.is_local_address(ir.Read(output)) for output in outputs
+        )
         if slots_used(programs) > SLOTS or any(local):
             return None
         cycles = part.sequential_cycles + duration(programs, self._costs, lambda statement: 0)

@@ -21,7 +21,7 @@ from oscarpy_frontend.tasks.statements import StatementBlock
 def split_block(
     block: StatementBlock, private_stores: frozenset[ir.Store], costs: Costs, span: Span
 ) -> Split | None:
-    """None if the block is too small for any message, or needs more channels than there are."""
+    """The best split; None if the block is too small for a message, or needs too many channels."""
     cycles = cache(costs.statement)
     sequential = sum(map(cycles, block.graph))
     if sequential <= 2 * costs.transfer:

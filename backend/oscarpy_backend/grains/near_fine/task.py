@@ -18,12 +18,12 @@ from oscarpy_frontend.source import Span
 from oscarpy_frontend.tasks.statements import StatementBlock, leading_block
 
 Run = tuple[ir.Body, StatementBlock | None]
-"""The statements of a block, or a single one that can be in none."""
+"""A block with its statements, or a single statement that can be in no block."""
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """By keys that restructuring keeps."""
+    """Loops' counts and calls' times, keyed by labels and spans, which restructuring keeps."""
 
     iterations: Mapping[ir.Label, float]
     calls: Mapping[Span, float]
@@ -62,14 +62,14 @@ class NearFineTask:
 
 
 def is_closed(body: ir.Body) -> bool:
-    """Whether nothing jumps out of it."""
+    """Whether nothing jumps out of the body."""
     return not walk.escapes(body)
 
 
 def prepare_task(
     body: ir.Body, live_after: Collection[ir.Variable], effects: ProgramEffects, estimates: Estimates
 ) -> NearFineTask | None:
-    """`body` is closed. None if the ranks could not be kept in step."""
+    """Restructures a body that nothing jumps out of; None if the ranks could not be kept in step."""
     body, most_iterations = unroll(mirror_scalars(body, effects))
     ownership = Ownership(body, effects)
     if ownership.mixes_addresses_and_numbers(body):

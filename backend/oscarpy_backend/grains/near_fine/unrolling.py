@@ -10,15 +10,18 @@ from oscarpy_frontend.ir.fold import fold, integer_value
 _MOST_TRIPS = 64
 """Counters are followed iteration by iteration, so a loop with more is left as it is."""
 _LARGEST_LOOP = 2_500
-"""In nodes, once unrolled. A larger block has more to share among the PEs, but takes longer to schedule."""
+"""The most expression nodes of an unrolled loop. A larger block has more to share, but schedules slowly."""
 _MOST_GROWTH = 30_000
-"""Sizes are in expression nodes: of one loop when unrolled, and of all of them."""
+"""The most expression nodes of all a task's unrolled loops together. Past it, loops stay as they are."""
 
 _Known = dict[ir.Variable, ir.Constant]
 
 
 def unroll(body: ir.Body) -> tuple[ir.Body, dict[ir.Label, int]]:
-    """Also gives the most iterations of each short innermost loop that stays: too large, or ending early."""
+    """The unrolled body, and the most iterations of each short innermost loop that stays a loop.
+
+    Such a loop stays because it is too large, or can end early.
+    """
     unroller = _Unroller()
     return unroller.body(body, {}), unroller.bounds
 
@@ -28,7 +31,7 @@ def size(body: ir.Body) -> int:
 
 
 class _Unroller:
-    """Methods take the integer constants that are known before, and leave those known after."""
+    """Methods take in `known` the integer constants that hold before some code, and update it."""
 
     def __init__(self) -> None:
         self.bounds: dict[ir.Label, int] = {}
@@ -73,7 +76,7 @@ class _Unroller:
         start = known.copy()
         _forget(known, loop)
         body = self.body(loop.body, known.copy())
-        if not any(isinstance(each, ir.Loop | ir.Declare) for each in walk.statements(body)):
+        if not any(isinstance(statement, ir.Loop | ir.Declare) for statement in walk.statements(body)):
             control, dropped = _control_of(body)
             counters = {variable: value for variable, value in start.items() if variable not in dropped}
             if iterations := self._trace(control, loop.label, counters):
@@ -82,14 +85,14 @@ class _Unroller:
                     self._room -= nodes
                     known.update(start)
                     unrolled = ir.Block(
-                        loop.label, tuple(each for _ in iterations for each in clone_body(body))
+                        loop.label, tuple(statement for _ in iterations for statement in clone_body(body))
                     )
                     return self._statement(unrolled, known)
                 self.bounds[loop.label] = len(iterations)
         return (walk.map_bodies(loop, lambda _: body),)
 
     def _trace(self, control: ir.Body, label: ir.Label, known: _Known) -> list[ir.Body] | None:
-        """What is left of each pass, up to one that is sure to end the loop, if that comes soon."""
+        """What is left of each iteration's control, up to one that surely ends the loop; None if too late."""
         tests = _comparisons(control)
         iterations = []
         for _ in range(_MOST_TRIPS + 1):
@@ -103,7 +106,7 @@ class _Unroller:
 
 
 def _control_of(body: ir.Body) -> tuple[ir.Body, set[ir.Variable]]:
-    """Without the work on memory, and on the variables, given too, that are ever set from memory."""
+    """The body without its work on memory and the variables set from memory; and those variables."""
 
     def is_work(statement: ir.Statement) -> bool:
         if isinstance(statement, ir.Assign):
@@ -126,7 +129,7 @@ def _without_last_exit(body: ir.Body, label: ir.Label) -> ir.Body:
 
 def _comparisons(body: ir.Body) -> int:
     """How many conditions, or parts of them, are left for run time."""
-    conditions = [each.condition for each in walk.statements(body) if isinstance(each, ir.If)]
+    conditions = [statement.condition for statement in walk.statements(body) if isinstance(statement, ir.If)]
     return len(conditions) + sum(isinstance(node, ir.Compare) for node in walk.subexpressions(*conditions))
 
 

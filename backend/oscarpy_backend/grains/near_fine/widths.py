@@ -9,7 +9,7 @@ from oscarpy_backend.machine.chip import Chip
 from oscarpy_backend.plan.near_fine import NearFine
 
 BEST_EFFICIENCY = 0.85
-"""The most that near-fine grain is expected to get out of its PEs."""
+"""The best speed-up per PE expected of near-fine grain. A size that could not win even so is not tried."""
 _LEAST_SPEEDUP = 1.05
 """A smaller gain is within the error of the estimates."""
 _LIKELIEST_SIZE = 4
