@@ -33,7 +33,7 @@ def remarks(plan: Plan, analysis: Analysis, source: ir.Module) -> list[Remark]:
         for loop in owner.trace.loops:
             copies[loop.span].append(describer.remark(loop, owner))
     for chain in analysis.chains:
-        whole = max(copies[chain.loops[0].span], key=lambda each: (each.parallel, len(each.notes)))
+        whole = max(copies[chain.loops[0].span], key=lambda remark: (remark.parallel, len(remark.notes)))
         copies.update((loop.span, [_remark_in_chain(loop, chain, whole)]) for loop in chain.loops)
     loops = {
         loop.span: (function.source_name, loop)
@@ -53,9 +53,9 @@ def _where(place: Span, seen_from: Span | None) -> str:
 def _remark_in_chain(loop: ir.Loop, chain: Chain, whole: Remark) -> Remark:
     """The loop keeps its own verdict, and runs as the `whole` loop over the pieces does."""
     found = explain(chain.owner.verdicts[loop], chain.owner.trace)
-    others = " and ".join(str(each.span.line) for each in chain.loops if each is not loop)
+    others = " and ".join(str(other.span.line) for other in chain.loops if other is not loop)
     aligned = f", each in one task with its match at line {others}" if others else ""
-    copied = (each for each in whole.notes if "LDM" in each and loop is chain.loops[0])
+    copied = (note for note in whole.notes if "LDM" in note and loop is chain.loops[0])
     notes = (*found.notes, f"it is cut into {chain.pieces} pieces{aligned}", *copied)
     return replace(
         whole,
@@ -74,8 +74,8 @@ def _one_remark(loop: ir.Loop, function: str, copies: list[Remark]) -> Remark:
         reason = "no call of the entry with these sizes repeats it"
         notes = ("to settle it, choose an entry or sizes that do",)
         return Remark(loop.span, function, loop.name, "unknown", reason, (), notes, False, "")
-    chosen = min(copies, key=lambda each: (not each.parallel, _WEAKEST_FIRST.index(each.verdict)))
-    others = sorted({each.verdict for each in copies} - {chosen.verdict})
+    chosen = min(copies, key=lambda remark: (not remark.parallel, _WEAKEST_FIRST.index(remark.verdict)))
+    others = sorted({remark.verdict for remark in copies} - {chosen.verdict})
     notes_of_others = tuple(f"in another call of {function}, it is {verdict}" for verdict in others)
     return replace(chosen, function=function, notes=chosen.notes + notes_of_others)
 
@@ -92,8 +92,8 @@ class _Describer:
             if isinstance(decision, LoopPlan):
                 self._own.update(dict.fromkeys(decision.nest, (scope, decision)))
             elif isinstance(decision, DataflowPlan):
-                cut = (each for each in decision.actors if each.pieces > 1)
-                self._actors.update((each.loop.nest[0], (decision, each)) for each in cut if each.loop)
+                cut = (actor for actor in decision.actors if actor.pieces > 1)
+                self._actors.update((actor.loop.nest[0], (decision, actor)) for actor in cut if actor.loop)
             if decision.layout.pes > 1:
                 self._enclose(decision, analysis)
 
@@ -161,7 +161,7 @@ class _Describer:
                 way = "as a wavefront"
             case Stages():
                 way = "as a pipeline"
-        others = [str(each.span.line) for each in plan.nest if each is not loop]
+        others = [str(other.span.line) for other in plan.nest if other is not loop]
         joined = f", as one loop with that at line {' and '.join(others)}" if others else ""
         text = f"runs on {self._workers(plan, scope)}, {way}{joined}"
         if all(isinstance(level.iterations, ir.Constant) for level in plan.sharing.levels):
@@ -197,7 +197,7 @@ class _Describer:
             return "it stays sequential, as there is one worker"
         if owner.trace.recursive:
             return "it stays sequential, as its function is recursive"
-        if any(each in self._own and self._own[each][1].sharing for each in statements(loop.body)):
+        if any(inner in self._own and self._own[inner][1].sharing for inner in statements(loop.body)):
             return "it stays sequential, as a loop inside it gains more"
         work = self._costs.of(loop, owner).compute
         if work < 4 * overheads(self._plan.request).fork:

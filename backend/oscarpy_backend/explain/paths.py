@@ -1,4 +1,4 @@
-"""What every kind of task graph says of itself: its work, and its critical path."""
+"""The work and the critical path, which every kind of task graph reports."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ def whole_cost(cost: float) -> int:
 
 
 def fraction(share: float) -> float:
-    """Recursion, and costs too large for a float, can make nonsense of a share."""
+    """The share, rounded and at most 1. Recursion, or costs too large for a float, can give more."""
     return round(share, 6) if share < 1 else 1.0
 
 
@@ -38,7 +38,7 @@ def longest_path(graph: nx.DiGraph[str], costs: Mapping[str, int]) -> list[str]:
 
 
 def mark_critical_path(graph: Graph, path: list[str], work: int) -> None:
-    """Where two tasks of the path have a data edge and a control edge, the first is the critical one."""
+    """Marks the path and records its totals. Of two edges between the same tasks, the data edge is critical."""
     nx.set_node_attributes(graph, dict.fromkeys(graph, False) | dict.fromkeys(path, True), "critical")
     for _, _, edge in graph.edges(data=True):
         edge["critical"] = False

@@ -41,11 +41,11 @@ class Places:
             self._holders.update(_holders(function.body))
 
     def of(self, first: Span, others: Iterable[Span] = ()) -> Place:
-        """The lines of a statement with all inside it, and of those `others` that are in its function."""
+        """The lines of the statement at `first` with all inside it, and of any `others` in its function."""
         home = self._home(first)
-        spans = [first, *(each for each in others if each.file is first.file and self._home(each) == home)]
-        end = max(self._ends.get(each, each.end_line) for each in spans)
-        return Place(first.file.name, min(each.line for each in spans), end)
+        spans = [first, *(span for span in others if span.file is first.file and self._home(span) == home)]
+        end = max(self._ends.get(span, span.end_line) for span in spans)
+        return Place(first.file.name, min(span.line for span in spans), end)
 
     def is_call(self, span: Span) -> bool:
         return span in self._calls
@@ -60,15 +60,17 @@ class Places:
 
     def _home(self, span: Span) -> tuple[Place, str] | None:
         functions = self._functions[span.file.name]
-        return next((each for each in functions if each[0].line <= span.line <= each[0].end_line), None)
+        return next((home for home in functions if home[0].line <= span.line <= home[0].end_line), None)
 
     def _measure(self, span: Span, values: Iterable[ir.Expression], inside: Iterable[ir.Statement]) -> int:
-        ends = [span.end_line, *(each.span.end_line for each in values if each.span.file is span.file)]
-        for each in inside:
-            if isinstance(each, ir.Call):
-                self._calls.add(each.span)
-            end = self._measure(each.span, expressions(each), (s for body in bodies(each) for s in body))
-            if each.span.file is span.file:
+        ends = [span.end_line, *(value.span.end_line for value in values if value.span.file is span.file)]
+        for statement in inside:
+            if isinstance(statement, ir.Call):
+                self._calls.add(statement.span)
+            end = self._measure(
+                statement.span, expressions(statement), (s for body in bodies(statement) for s in body)
+            )
+            if statement.span.file is span.file:
                 ends.append(end)
         self._ends[span] = max(self._ends.get(span, 0), *ends)
         return self._ends[span]

@@ -24,7 +24,7 @@ class Remark:
     parallel: bool
     """Whether the plan runs the loop in parallel."""
     execution: str
-    """How the plan runs it, or why it stays in order though its verdict allows more."""
+    """How the plan runs the loop, or why the loop stays in order though its verdict allows more."""
     conditions: tuple[str, ...] = ()
     """What is tested at run time. Where one of them is false, the loop runs in order."""
 

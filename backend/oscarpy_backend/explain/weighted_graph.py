@@ -14,7 +14,7 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.tasks.macro_tasks import Layer, MacroTask, find_layer
 
 _DOMINANT = 0.9
-"""A task with this share of its layer's work is looked into, unless it is a parallel loop."""
+"""A task with more than this share of its layer's work is replaced by its inner layer, unless parallel."""
 _CHUNKS_PER_PE = 2
 """More chunks let a scheduler level the load better, and make the graph larger."""
 

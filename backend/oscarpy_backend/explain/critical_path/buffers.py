@@ -1,6 +1,7 @@
-"""How much of each array is in flight between the steps of a body, when each follows as closely as it may.
+"""How much of each array is in flight between a body's steps, if each follows the last as closely as it may.
 
-Bytes are counted one by one where that can be done, and else taken to fill the bands that hold them.
+Bytes are counted one by one where that is possible. Otherwise they are taken to fill the bands that hold
+them.
 """
 
 from __future__ import annotations
@@ -24,9 +25,12 @@ from oscarpy_frontend.symbolic.terms import symbols_in
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 
 _SAMPLES, _COUNTED_SAMPLES = 16, 2048
-"""Of the consumer's iterations, for bands and for counted bytes."""
+"""About how many of a consumer's iterations are sampled for the peak: by bands, and by counted bytes.
+
+More samples are less likely to miss the peak, and take longer.
+"""
 _QUESTIONS = 200
-"""For the solver, in a whole program. Past these, buffers are sized by intervals, and so come out larger."""
+"""Questions for isl in a whole program. Past these, buffers are sized by intervals, and come out larger."""
 _LARGEST = 1 << 40
 """A count or a size past this stands for an unknown one. It keeps NumPy's integers from overflowing."""
 
@@ -41,7 +45,7 @@ class Flow(NamedTuple):
 
 @dataclass(frozen=True)
 class _Actor:
-    """An actor of a dataflow, or a part of a loop's body taken as one that has the loop's iterations."""
+    """An actor of a dataflow, or a part of a loop's body that is treated as an actor over the iterations."""
 
     accesses: Sequence[Access]
     start: int
@@ -51,13 +55,13 @@ class _Actor:
 
 
 class Buffers:
-    """Works within one budget for a whole program."""
+    """Sizes the buffers of a whole program, within one budget."""
 
     def __init__(self, outline: Outline) -> None:
         self._outline, self._allowance, self._census = outline, Allowance(_QUESTIONS), Census()
 
     def flows(self, order: Order, parent: Part, matters: Callable[[Part], bool]) -> Iterator[Flow]:
-        """Between the parts that matter. What is read is taken to come from the nearest that writes it."""
+        """The flows between the parts that matter. A read is taken to come from the nearest earlier writer."""
         places = [(n, part) for n, step in enumerate(order.steps) for part in step if matters(part)]
         if facts := order.dataflow:
             actors = [
@@ -68,18 +72,20 @@ class Buffers:
             ]
         else:
             places = list(enumerate(parts := [part for _, part in places]))
-            actors = [self._in_step(each, parts, parent) for each in parts]
+            actors = [self._in_step(part, parts, parent) for part in parts]
         between = _Between(order, actors, self._census)
         for later, (sink, consumer) in enumerate(places):
             pairs: dict[tuple[int, MemoryObject], list[tuple[Band, Band]]] = defaultdict(list)
-            for read in (each for each in actors[sink].bands if not each.write):
+            for read in (band for band in actors[sink].bands if not band.write):
                 for earlier in reversed(range(later)):
                     actor = actors[places[earlier][0]]
-                    writes = [each for each in actor.bands if each.write and distance(each, read)]
+                    writes = [band for band in actor.bands if band.write and distance(band, read)]
                     for write in writes:
-                        array = next(each.object for each in read.regions if overlap(write.regions, (each,)))
+                        array = next(
+                            region.object for region in read.regions if overlap(write.regions, (region,))
+                        )
                         pairs[earlier, array].append((write, read))
-                    if any(_covers(each, read) for each in writes) and _surely_writes(actor, read):
+                    if any(_covers(band, read) for band in writes) and _surely_writes(actor, read):
                         break
             for (earlier, array), found in pairs.items():
                 source, producer = places[earlier]
@@ -87,26 +93,30 @@ class Buffers:
                 yield Flow(producer, consumer, array, *sizes)
 
     def _in_step(self, part: Part, parts: Sequence[Part], parent: Part) -> _Actor:
-        """In the body of a loop, the parts go through its iterations in step."""
+        """A part as an actor. In the body of a loop, all the parts go through its iterations in step."""
         effects = self._outline.analysis.effects
         trace, loop = part.owner.trace, parent.verdict.trace if parent.verdict else None
-        others = [effects.of(each.statement) for each in parts if each is not part]
-        read, written = (tuple(r for each in others for r in getattr(each, w)) for w in ("reads", "writes"))
+        others = [effects.of(other.statement) for other in parts if other is not part]
+        read, written = (
+            tuple(r for effect in others for r in getattr(effect, w)) for w in ("reads", "writes")
+        )
         own = without(trace.accesses_of(part.statement), effects.declared([part.statement]))
-        shared = coalesced(each for each in own if overlap(each.regions, read if each.write else written))
+        shared = coalesced(
+            access for access in own if overlap(access.regions, read if access.write else written)
+        )
         start = loop.start if loop else trace.ranges[parts[0].statement][0]
         count = max(round(self._outline.costs.longest(loop.loop)), 1) if loop else 1
         return _Actor(shared, start, loop, count, bands(shared, start, loop, self._allowance))
 
 
 def _surely_writes(actor: _Actor, read: Band) -> bool:
-    """Unless the data decides on each of its writes there, so that what it leaves alone comes from before."""
-    writes = (each for each in actor.accesses if each.write and overlap(each.regions, read.regions))
-    return any(not any(map(is_data, symbols_in(each.guard, actor.start))) for each in writes)
+    """False if the data decides each of the actor's writes to `read`, so that older values may survive."""
+    writes = (access for access in actor.accesses if access.write and overlap(access.regions, read.regions))
+    return any(not any(map(is_data, symbols_in(access.guard, actor.start))) for access in writes)
 
 
 def _covers(write: Band, read: Band) -> bool:
-    """Unless it plainly writes the lesser part of what is read, as of a picture's two halves."""
+    """False only if `write` plainly covers under three quarters of `read`, as with half of a picture."""
     if write.origin is None or write.origin != read.origin or read.most - read.least > _LARGEST:
         return True
     return 4 * (min(write.most, read.most) - max(write.least, read.least)) >= 3 * (read.most - read.least)
@@ -119,7 +129,7 @@ class _Between:
         self._needs: dict[tuple[int, int], Integers | None] = {}
 
     def counted(self, source: int, sink: int, array: MemoryObject) -> tuple[int, int] | None:
-        """The most bytes that are live, and all that ever are."""
+        """The most bytes that are live at once, and the total that pass; None if they cannot be counted."""
         if (pairs := self._pairs((source, array, True), (sink, array, False))) is None:
             return None
         steps = self._steps(sink, _COUNTED_SAMPLES)
@@ -138,7 +148,7 @@ class _Between:
     ) -> tuple[int | None, int | None]:
         steps, count = self._steps(sink, _SAMPLES), self._actors[sink].count
         times = zip(self._ahead(source, sink, steps).tolist(), steps.tolist(), strict=True)
-        sizes = [_live(pairs, array, *each, count) for each in times]
+        sizes = [_live(pairs, array, *time, count) for time in times]
         size = None if None in sizes else max(filter(None, sizes), default=0)
         return size, _live(pairs, array, self._actors[source].count - 1, 0, count)
 
@@ -147,14 +157,18 @@ class _Between:
         return np.arange(0, count, max(count // samples, 1))
 
     def _ahead(self, source: int, sink: int, steps: Integers) -> Integers:
-        """The last iteration of the source that each step needs, also through the actors between."""
+        """The last iteration of the source that each step needs, directly or through the actors between."""
         if not self._order.dataflow:
             return steps
         needed = {sink: steps}
         for earlier in reversed(range(source, sink)):
-            links = [(later, each) for later, each in needed.items() if (earlier, later) in self._order.links]
+            links = [
+                (later, iterations)
+                for later, iterations in needed.items()
+                if (earlier, later) in self._order.links
+            ]
             if links:
-                needed[earlier] = np.max([self._last_needed(earlier, *each) for each in links], axis=0)
+                needed[earlier] = np.max([self._last_needed(earlier, *link) for link in links], axis=0)
         return needed.get(source, np.full_like(steps, min(self._actors[source].count, _LARGEST) - 1))
 
     def _last_needed(self, earlier: int, later: int, steps: Integers) -> Integers:
@@ -163,7 +177,10 @@ class _Between:
         if (needs := self._needs[earlier, later]) is not None:
             return np.where(steps < 0, -1, needs[steps])
         dependences, last = self._order.links[earlier, later], min(self._actors[earlier].count, _LARGEST) - 1
-        lasts = [min(max(-1, *(each.last(step) for each in dependences)), last) for step in steps.tolist()]
+        lasts = [
+            min(max(-1, *(dependence.last(step) for dependence in dependences)), last)
+            for step in steps.tolist()
+        ]
         return np.where(steps < 0, -1, lasts)
 
     def _counted_needs(self, earlier: int, later: int) -> Integers | None:
@@ -173,7 +190,7 @@ class _Between:
         if earlier in facts.dataflow.givers(facts.actors[later]) or actors[later].count > NEVER >> 10:
             return None
         first, second = (
-            {(region.object, each.write) for each in actors[n].accesses for region in each.regions}
+            {(region.object, access.write) for access in actors[n].accesses for region in access.regions}
             for n in (earlier, later)
         )
         needs = np.full(actors[later].count + 1, -1)
@@ -192,9 +209,9 @@ class _Between:
         for number, array, write in (key for key in keys if key not in self._touched):
             actor = self._actors[number]
             accesses = (
-                each
-                for each in actor.accesses
-                if each.write == write and any(region.object is array for region in each.regions)
+                access
+                for access in actor.accesses
+                if access.write == write and any(region.object is array for region in access.regions)
             )
             self._touched[number, array, write] = self._census.touches(accesses, actor.start, actor.loop)
         first, second = (self._touched[key] for key in keys)
@@ -212,7 +229,7 @@ class _Between:
 def _live(
     pairs: Iterable[tuple[Band, Band]], array: MemoryObject, produced: int, consuming: int, count: int
 ) -> int | None:
-    """The bytes that the iterations up to `produced` write, and those from `consuming` on read."""
+    """The bytes that the producer writes up to iteration `produced`, and that are read from `consuming` on."""
     runs: dict[object, list[tuple[int, int]]] = defaultdict(list)
     for write, read in pairs if produced >= 0 else ():
         gap = distance(write, read)
@@ -220,7 +237,7 @@ def _live(
         (low, high), (first, last) = write.bytes_of(0, produced), read.bytes_of(consuming, count - 1)
         low, high = max(low, first + gap[0]), min(high, last + gap[1])
         if high - low > (array.size or _LARGEST):
-            region = next(each for each in write.regions if each.object is array)
+            region = next(region for region in write.regions if region.object is array)
             end = min(region.high, array.size or FAR)
             return None if end == FAR else end - region.low
         runs[write.origin].append((low, high + 1))

@@ -14,10 +14,10 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import expressions, variables_read
 
 Chain = Mapping[Part, float]
-"""The time that it spends in each part, but not in that part's children."""
+"""The time that a chain spends in each part, not counting that part's children."""
 
 _MOST_PIECES = 512
-"""An actor's pieces are followed one by one, so more than these are joined."""
+"""The most pieces of an actor. They are followed one by one, so any more are joined into longer ones."""
 
 
 class _Timing(NamedTuple):
@@ -33,7 +33,7 @@ def length(chain: Chain) -> float:
 
 
 def _joined(chains: Iterable[tuple[Chain, float]]) -> Chain:
-    """Each chain comes with how often it is gone through."""
+    """The sum of the chains, each times the number that comes with it."""
     whole: dict[Part, float] = defaultdict(float)
     for chain, times in chains:
         for part, time in chain.items() if times else ():
@@ -48,7 +48,7 @@ class Chains:
         self._known: dict[Part, _Timing] = {}
 
     def of(self, part: Part) -> Chain:
-        """Through one run of it."""
+        """The longest chain through one run of the part."""
         pieces, piece, spacing = self._timing(part)
         return _joined([(piece, 1), (spacing, pieces - 1)])
 
@@ -56,19 +56,21 @@ class Chains:
         if part not in self._known:
             pieces, *chains = self._loop(part) if part.verdict else _Timing(1, self._inside(part), {})
             scale = 0.5 if part in self._halved else 1
-            self._known[part] = _Timing(pieces, *(_joined([(each, scale)]) for each in chains))
+            self._known[part] = _Timing(pieces, *(_joined([(chain, scale)]) for chain in chains))
         return self._known[part]
 
     def _inside(self, part: Part, only: Collection[ir.Statement] | None = None) -> Chain:
-        """Through all its bodies in turn, as often as they run; or through `only` some statements."""
-        inner = [(self._order(each, part, only), 1.0) for each in part.orders]
+        """The chain through all the part's bodies, as often as they run, or through `only` some statements."""
+        inner = [(self._order(order, part, only), 1.0) for order in part.orders]
         if part.sides and (rivals := self._rivals(part)) > 1:
             inner = self._longest_side(part, [chain for chain, _ in inner], rivals)
-        rest = part.work - sum(each.work * each.runs / part.runs for each in part.children)
+        rest = part.work - sum(child.work * child.runs / part.runs for child in part.children)
         return _joined([*inner, ({part: max(rest, 0)}, only is None)])
 
     def _rivals(self, part: Part) -> float:
-        """How many runs of a branch or a loop go side by side, and may differ. The longest is the path."""
+        """How many runs of a branch or loop go side by side and may differ. The longest of them sets the
+        path.
+        """
         statement, rivals = part.statement, 1.0
         bound = part.verdict.trace.count if part.verdict else None
         if isinstance(statement, ir.Loop) and not bound:
@@ -88,7 +90,11 @@ class Chains:
         return rivals
 
     def _longest_side(self, branch: Part, chains: list[Chain], rivals: float) -> list[tuple[Chain, float]]:
-        """Each chain is as short as its side is seldom taken. Among enough rivals, one takes it."""
+        """The chains of the branch's longest side, each with a weight, or the mean if that is longer.
+
+        A chain is already scaled by the chance of its side. The weight undoes that, as far as there are
+        enough `rivals` for one of them to take the side.
+        """
         sides: dict[int, list[tuple[Chain, float]]] = defaultdict(list)
         chances: dict[int, float] = defaultdict(float)
         for side, order in zip(branch.sides, branch.orders, strict=True):
@@ -111,7 +117,7 @@ class Chains:
             return _Timing(count / together, _joined([(iteration, together)]), {})
         if verdict.stages and part.orders:
             serial = (
-                self._inside(part, verdict.count.work[each.first : each.end]) for each in verdict.stages
+                self._inside(part, verdict.count.work[stage.first : stage.end]) for stage in verdict.stages
             )
             return _Timing(count, iteration, _joined([(max(serial, key=length), 1 / mean)]))
         delay = max(
@@ -122,34 +128,36 @@ class Chains:
     def _order(self, order: Order, parent: Part, only: Collection[ir.Statement] | None) -> Chain:
         timings: list[_Timing] = []
         for step in order.steps:
-            parts = [each for each in step if only is None or each.statement in only]
+            parts = [part for part in step if only is None or part.statement in only]
             if order.dataflow and len(parts) == 1 and order.dataflow.actors[len(timings)].head.loop:
                 pieces, *chains = self._timing(parts[0])
                 often = parts[0].runs / parent.runs
-                timings.append(_in_fewer(_Timing(pieces, *(_joined([(each, often)]) for each in chains))))
+                timings.append(_in_fewer(_Timing(pieces, *(_joined([(chain, often)]) for chain in chains))))
             else:
-                whole = _joined((self.of(each), each.runs / parent.runs) for each in parts)
+                whole = _joined((self.of(part), part.runs / parent.runs) for part in parts)
                 timings.append(_Timing(1, whole, {}))
-        counts = [each.head.count for each in order.dataflow.actors] if order.dataflow else [1] * len(timings)
+        counts = (
+            [actor.head.count for actor in order.dataflow.actors] if order.dataflow else [1] * len(timings)
+        )
         return _longest(timings, counts, order.links)
 
 
 def _in_fewer(timing: _Timing) -> _Timing:
-    """A whole number of pieces that is small enough to follow one by one, and has the same chain."""
+    """The timing with the same chain, in a whole number of pieces that is at most `_MOST_PIECES`."""
     pieces = min(ceil(timing.pieces), _MOST_PIECES)
-    each = timing.pieces / pieces
-    piece = _joined([(timing.piece, 1), (timing.spacing, each - 1)])
-    return _Timing(pieces, piece, _joined([(timing.spacing, each)]))
+    joined = timing.pieces / pieces
+    piece = _joined([(timing.piece, 1), (timing.spacing, joined - 1)])
+    return _Timing(pieces, piece, _joined([(timing.spacing, joined)]))
 
 
 def _longest(
     timings: list[_Timing], counts: list[int], links: Mapping[tuple[int, int], tuple[AffineDependence, ...]]
 ) -> Chain:
-    """The links are between iterations, of which each step has one of the `counts`."""
+    """The longest chain through the steps. `links` join iterations, and step n has `counts[n]` of them."""
     sources: dict[int, list[tuple[int, AffineDependence]]] = defaultdict(list)
     for (source, sink), dependences in links.items():
-        sources[sink] += ((source, each) for each in dependences)
-    durations = [length(each.piece) for each in timings]
+        sources[sink] += ((source, dependence) for dependence in dependences)
+    durations = [length(timing.piece) for timing in timings]
     starts: list[list[tuple[float, tuple[int, int] | None]]] = []
     """For each step and piece, its start and the piece that it waited for."""
     for number, timing in enumerate(timings):
@@ -165,12 +173,12 @@ def _longest(
                 if needed >= 0 and (ready := starts[source][needed][0] + durations[source]) > best[0]:
                     best = ready, (source, needed)
             starts[number].append(best)
-    ends = ((each[-1][0] + durations[n], (n, len(each) - 1)) for n, each in enumerate(starts))
+    ends = ((times[-1][0] + durations[n], (n, len(times) - 1)) for n, times in enumerate(starts))
     place: tuple[int, int] | None = max(ends, default=(0, None))[1]
     pieces, spacings = [0] * len(timings), [0] * len(timings)
     following = None
     while place:
         (spacings if place[0] == following else pieces)[place[0]] += 1
         following, place = place[0], starts[place[0]][place[1]][1]
-    chains = [*(each.piece for each in timings), *(each.spacing for each in timings)]
+    chains = [*(timing.piece for timing in timings), *(timing.spacing for timing in timings)]
     return _joined(zip(chains, pieces + spacings, strict=True))

@@ -1,4 +1,4 @@
-"""Tells a program's critical path by its tasks: the loops and calls among which path or work divides."""
+"""Describes a program's critical path by its tasks: the loops and calls among which path or work divides."""
 
 from __future__ import annotations
 
@@ -23,19 +23,23 @@ from oscarpy_frontend.memory.regions import MemoryObject
 from oscarpy_frontend.source import Span
 
 _MINOR = 0.01
-"""A part with less than this share, of the path and of the work, is no task."""
+"""A part with less than this share of both the path and the work is not listed as a task."""
 _MINOR_STAGE = 0.002
-"""Of the work. A lighter part of a pipeline has no buffers of its own."""
+"""A part of a pipeline with this share of the program's work has its buffers listed, however short it is."""
 _PATH_WORTH_DETAIL, _WORK_WORTH_DETAIL = 0.3, 0.6
-"""A task with such a share is replaced by those inside it."""
+"""A task with at least this share of the path, or of the work, is replaced by the tasks inside it."""
 _MOST_TASKS = 16
-"""The path is told in no more detail than a short table holds."""
+"""The most tasks that are listed, so that the table stays short. No task is opened if that would list more.
+"""
 _SPLITS_TRIED = 4
-"""Each trial works the whole path out again, so only the tasks with most time on it are tried."""
+"""How many tasks are tried at half their time, taking those with most time on the path.
+
+Each trial works the whole path out again.
+"""
 
 
 def critical_path(analysis: Analysis, source: ir.Module, request: Request) -> CriticalPath:
-    """The chip's cost of a signal sets the finest grain. For the host, that of the default chip does."""
+    """The chip's cost of a signal sets the shortest piece of work. For the host, the default chip is used."""
     grain = overheads(Request(request.chip or load_chip(DEFAULT_CHIP), 1)).grain
     return _Teller(Outline(analysis, grain), Places(source)).tell()
 
@@ -58,7 +62,7 @@ class _Teller:
         groups = _by_place(parts)
         divisible = (group for group in groups if any(map(self._can_be_split, group)))
         likely = sorted(divisible, key=lambda group: -sum(self._on_path[p] for p in group))[:_SPLITS_TRIED]
-        trials = [(length(Chains(self._outline, each).of(self._root)), each) for each in likely]
+        trials = [(length(Chains(self._outline, group).of(self._root)), group) for group in likely]
         shortest, split = min(trials, key=lambda trial: trial[0], default=(self._length, None))
         return CriticalPath(
             whole_cost(self._root.work),
@@ -70,13 +74,13 @@ class _Teller:
         )
 
     def _can_be_split(self, part: Part) -> bool:
-        """A parallel loop may be cut as finely as is worth while already."""
+        """False for a parallel loop that is already cut as finely as is worth while."""
         return not (part.verdict and part.verdict.independent) or (
             length(self._chains.of(part)) >= 2 * self._outline.grain
         )
 
     def _shares(self, part: Part) -> tuple[float, float]:
-        """Of the path, and of the work."""
+        """The part's shares of the path and of the work."""
         return self._on_path[part] / max(self._length, 1), part.work * part.runs / max(self._root.work, 1)
 
     def _matters(self, part: Part) -> bool:
@@ -104,21 +108,25 @@ class _Teller:
                 return tasks, forks
 
     def _within_parallel_loops(self, way: list[Part]) -> tuple[list[Part], list[Part]]:
-        """Cuts a way into a task before what its parallel loops repeat, if that is most of their path."""
-        outer = takewhile(lambda each: _overlaps(each) or not isinstance(each.statement, ir.Loop), way[:-1])
-        depth = max((depth for depth, each in enumerate(outer, 1) if _overlaps(each)), default=0)
+        """Cuts a `way` of nested parts below its innermost parallel loop, if most of its path is inside.
+
+        Gives the parts above the cut, and a list of the part just below it; that list is empty if there is no
+        cut.
+        """
+        outer = takewhile(lambda part: _overlaps(part) or not isinstance(part.statement, ir.Loop), way[:-1])
+        depth = max((depth for depth, part in enumerate(outer, 1) if _overlaps(part)), default=0)
         if depth and 2 * self._on_path[way[depth]] > self._on_path[way[0]]:
             return way[:depth], [way[depth]]
         return way, []
 
     def _tasks_in(self, part: Part) -> Iterator[Part]:
-        """Branches and plain blocks are looked through."""
-        for each in filter(self._matters, part.children):
-            inside = [] if is_named(each.statement) else list(self._tasks_in(each))
-            yield from inside or [each]
+        """The tasks directly inside the part, looking through branches and plain blocks."""
+        for child in filter(self._matters, part.children):
+            inside = [] if is_named(child.statement) else list(self._tasks_in(child))
+            yield from inside or [child]
 
     def _task(self, parts: Sequence[Part]) -> PathTask:
-        first, on_path = parts[0], sum(self._on_path[each] for each in parts)
+        first, on_path = parts[0], sum(self._on_path[part] for part in parts)
         span, owner = first.span, first.owner
         shown = first.call or first.statement
         verdict = owner.verdicts[shown] if isinstance(shown, ir.Loop) else None
@@ -128,7 +136,7 @@ class _Teller:
             self._places.function(span) or owner.function.source_name,
             spelling(span),
             explain(verdict, owner.trace).verdict if verdict else None,
-            whole_cost(sum(each.work * each.runs for each in parts)),
+            whole_cost(sum(part.work * part.runs for part in parts)),
             whole_cost(on_path),
             fraction(on_path / max(self._length, 1)),
         )
@@ -142,8 +150,10 @@ class _Teller:
             return bool(in_pipeline) or (is_long and (self._matters(part) or part.statement in in_dataflow))
 
         def named(part: Part) -> PathTask:
-            while not is_named(part.statement) and any(each.runs for each in part.children):
-                if (inner := max(part.children, key=lambda each: each.work * each.runs)).work < part.work / 2:
+            while not is_named(part.statement) and any(child.runs for child in part.children):
+                if (
+                    inner := max(part.children, key=lambda child: child.work * child.runs)
+                ).work < part.work / 2:
                     break
                 part = inner
             return self._task([part])
@@ -151,7 +161,7 @@ class _Teller:
         pending, seen = list(forks), set[tuple[Span, Span, object]]()
         for fork in pending:
             pending += (
-                each for each in fork.children if not is_named(each.statement) and self._matters(each)
+                child for child in fork.children if not is_named(child.statement) and self._matters(child)
             )
             for order in fork.orders:
                 actors = order.dataflow.actors if order.dataflow else ()
@@ -164,10 +174,10 @@ class _Teller:
                         yield Buffer(self._name(flow.array), *ends, flow.size, flow.passed)
 
     def _name(self, array: MemoryObject) -> str:
-        """Allocated memory goes by the pointer that first holds it."""
+        """The array's name. Allocated memory is named after the pointer that first holds it."""
         analysis = self._outline.analysis
         functions = analysis.module.functions.values() if array.kind == "heap" else ()
-        for call in (each for function in functions for each in statements(function.body)):
+        for call in (statement for function in functions for statement in statements(function.body)):
             if (
                 isinstance(call, ir.Call)
                 and analysis.points_to.object_made_by(call) is array
@@ -178,17 +188,17 @@ class _Teller:
 
 
 def _overlaps(part: Part) -> bool:
-    """Whether it is a loop whose iterations overlap, or the steps of a wavefront."""
+    """Whether the part is a loop whose iterations overlap, or the inner loop of a wavefront."""
     around = part.parent
     while around and not around.verdict:
         around = around.parent
     wavefronts = around.verdict.wavefronts if around and around.verdict else ()
-    is_steps = any(tier.loop is part.statement for each in wavefronts for tier in each.steps)
+    is_steps = any(tier.loop is part.statement for wavefront in wavefronts for tier in wavefront.steps)
     return is_steps or bool(part.verdict and part.verdict.kind != "ordered")
 
 
 def _by_place(parts: Sequence[Part]) -> list[list[Part]]:
-    """The runs of one statement of the source, from different calls, are one task."""
+    """Groups the parts by their source statement: its runs from different calls are one task."""
     groups: dict[Span, list[Part]] = defaultdict(list)
     for part in parts:
         groups[part.span].append(part)

@@ -25,13 +25,17 @@ from oscarpy_frontend.tasks.macro_steps import lay_out
 from oscarpy_frontend.tasks.macro_values import find_values
 
 _MOST_OPENED, _MOST_LAYERS, _MOST_DATAFLOWS = 400, 24, 2
-"""Budgets for the parts looked into, the layers with exact dependences, and the dataflows analysed."""
+"""Budgets for the parts looked into, the layers with exact dependences, and the dataflows analysed.
+
+They bound the time of the analysis. Past them, a part counts as sequential, a layer gets coarser dependences,
+and a run of statements is taken as a layer, so the path can come out longer.
+"""
 _MOST_ACTORS = 100
-"""Every pair of actors is compared, so a longer run is taken as a layer."""
+"""The most actors of a dataflow. Every pair is compared, so a run with more is taken as a layer."""
 _DATAFLOW_SHARE = 0.1
-"""Of the program's work. A lighter run is not worth one of the few dataflows."""
+"""A run with less than this share of the program's work is not worth one of the `_MOST_DATAFLOWS`."""
 _LIGHT = 0.002
-"""A statement with less than this share of a dataflow's work is no actor of its own."""
+"""A statement with less than this share of a dataflow's work is not an actor of its own."""
 
 
 @dataclass(eq=False)
@@ -41,17 +45,17 @@ class Part:
     statement: ir.Statement
     owner: FunctionAnalysis
     work: float
-    """Of one run."""
+    """The work of one run."""
     runs: float
     parent: Part | None = field(repr=False)
     verdict: LoopVerdict | None = None
-    """Of a loop that is long enough to be cut."""
+    """Set only for a loop that is long enough to be cut."""
     orders: list[Order] = field(default_factory=list)
-    """What it holds. They run one after the other."""
+    """The contents of the part, as orders that run one after the other."""
     sides: list[int] = field(default_factory=list)
     """For a branch, which of its bodies each order is in."""
     call: ir.Statement | None = None
-    """For an actor of a dataflow whose source is also that of another, the call that tells them apart."""
+    """For an actor that has the same source statement as another, the call that tells them apart."""
 
     @property
     def span(self) -> Span:
@@ -63,7 +67,7 @@ class Part:
 
 
 def is_named(statement: ir.Statement) -> bool:
-    """Whether it is a loop or a call of the source."""
+    """Whether the statement is a loop or a call of the source."""
     return isinstance(statement, ir.Loop | ir.Call) or (
         isinstance(statement, ir.Block) and bool(statement.inlined)
     )
@@ -75,7 +79,7 @@ class Order:
     """The parts of a step run in turn."""
     links: Links
     dataflow: DataflowAnalysis | None = None
-    """Whose actors the steps are."""
+    """The dataflow whose actors are the steps, if any."""
 
 
 class Outline:
@@ -93,22 +97,22 @@ class Outline:
             if pending:
                 part = heappop(pending)[2]
                 part.orders += self._inside(part)
-                for each in (
+                for child in (
                     one for one in part.children if one.runs and self._is_long(one.statement, one.owner)
                 ):
-                    heappush(pending, (-each.work * each.runs, next(serials), each))
+                    heappush(pending, (-child.work * child.runs, next(serials), child))
 
     def _inside(self, part: Part) -> Iterator[Order]:
         statement, owner, effects = part.statement, part.owner, self.analysis.effects
         if isinstance(statement, ir.Call):
             names = effects.entered(statement)
-            for callee in (self.analysis.function(each) for each in names if each not in effects.recursive):
+            for callee in (self.analysis.function(name) for name in names if name not in effects.recursive):
                 yield from self._body(callee.function.body, callee, part.runs / len(names), part)
             return
         if (
             not isinstance(statement, ir.Loop)
             or part.work >= 2 * self.grain * self.costs.count(statement)
-            or any(self._is_long(each, owner) for each in statement.body)
+            or any(self._is_long(inner, owner) for inner in statement.body)
         ):
             for side, body in enumerate(bodies(statement)):
                 orders = list(self._body(body, owner, part.runs, part))
@@ -125,10 +129,10 @@ class Outline:
         return Part(statement, owner, work, runs, parent)
 
     def _body(self, body: ir.Body, owner: FunctionAnalysis, runs: float, parent: Part) -> Iterator[Order]:
-        """`runs` are those of the statement or function that holds it."""
+        """The orders of a body. `runs` is how often the statement or function that holds the body runs."""
         start = 0
         for fits, group in groupby(enumerate(body), lambda pair: can_be_in_run(pair[1], self.analysis)):
-            places = [place for place, each in group if self._is_heavy(each, owner)]
+            places = [place for place, statement in group if self._is_heavy(statement, owner)]
             if fits and len(places) > 1:
                 dataflow = self._dataflow(body[places[0] : places[-1] + 1], owner, runs, parent)
                 if dataflow:
@@ -140,7 +144,7 @@ class Outline:
         return self.costs.heavy(self.grain)(statement, owner)
 
     def _dataflow(self, body: ir.Body, owner: FunctionAnalysis, runs: float, parent: Part) -> Order | None:
-        """There is none in a loop whose own iterations overlap."""
+        """The body as a dataflow; None if it is too light, past a budget, or in a loop that is parallel."""
         around: Part | None = parent
         while around and not (around.verdict and around.verdict.kind != "ordered"):
             around = around.parent
@@ -163,12 +167,14 @@ class Outline:
             ]
             for actor in dataflow.actors
         ]
-        parts = [each for step in steps for each in step]
-        ways = [[each.statement, *reversed(reached[each.statement][1])] for each in parts]
-        uses = Counter((way[0].span, each.span) for way in ways for each in way)
+        parts = [part for step in steps for part in step]
+        ways = [[part.statement, *reversed(reached[part.statement][1])] for part in parts]
+        uses = Counter((way[0].span, statement.span) for way in ways for statement in way)
         for part, way in zip(parts, ways, strict=True):
             if uses[way[0].span, way[0].span] > 1:
-                part.call = next((each for each in way if uses[way[0].span, each.span] == 1), None)
+                part.call = next(
+                    (statement for statement in way if uses[way[0].span, statement.span] == 1), None
+                )
         return Order(steps, dataflow.links(list(map(dataflow.bands, dataflow.actors))), dataflow)
 
     def _reach(self, body: ir.Body, runs: float) -> dict[ir.Statement, tuple[float, ir.Body]]:
@@ -179,14 +185,14 @@ class Outline:
         found: dict[ir.Statement, tuple[float, ir.Body]] = defaultdict(lambda: (0, ()))
 
         def visit(body: ir.Body, runs: float, calls: ir.Body) -> None:
-            for each in body:
-                if each in found:
+            for statement in body:
+                if statement in found:
                     return
-                found[each] = runs * self.costs.often(each), calls
-                names = self.analysis.effects.entered(each) if isinstance(each, ir.Call) else ()
+                found[statement] = runs * self.costs.often(statement), calls
+                names = self.analysis.effects.entered(statement) if isinstance(statement, ir.Call) else ()
                 callees = (self.analysis.module.functions[name].body for name in names)
-                for inner in () if isinstance(each, ir.Loop) else (*bodies(each), *callees):
-                    visit(inner, found[each][0], (*calls, each) if is_named(each) else calls)
+                for inner in () if isinstance(statement, ir.Loop) else (*bodies(statement), *callees):
+                    visit(inner, found[statement][0], (*calls, statement) if is_named(statement) else calls)
 
         visit(body, runs, ())
         return found
@@ -196,18 +202,21 @@ class Outline:
             self._layer_links[body] = self._find_order(body, owner)
         steps, links = self._layer_links[body]
         often = self.costs.often
-        parts = [[self._part(each, owner, runs * often(each), parent) for each in step] for step in steps]
+        parts = [
+            [self._part(statement, owner, runs * often(statement), parent) for statement in step]
+            for step in steps
+        ]
         return Order(parts, links)
 
     def _find_order(self, body: ir.Body, owner: FunctionAnalysis) -> tuple[list[ir.Body], Links]:
-        if sum(self._is_heavy(each, owner) for each in body) < 2:
+        if sum(self._is_heavy(statement, owner) for statement in body) < 2:
             return [body], {}
         self._layers += 1
         flow = lay_out(body, lambda _: False)
         values = find_values(body, flow, owner.function, owner.liveness)
         exact = self._layers <= _MOST_LAYERS
         sources, _ = find_dependences(flow, values, owner.trace, self.analysis.effects, exact)
-        pairs = {(earlier, later) for later, each in enumerate(sources) for earlier in each}
+        pairs = {(earlier, later) for later, step_sources in enumerate(sources) for earlier in step_sources}
         branch = None
         for number, step in enumerate(flow.steps):
             if branch is not None:

@@ -12,19 +12,19 @@ class PathTask:
     file: str
     line: int
     function: str
-    """The function in which it stands."""
+    """The function that contains the task."""
     text: str
     verdict: str | None
-    """Of a loop."""
+    """The verdict, if the task is a loop."""
     work: int
     on_path: int
     share: float
-    """Of the critical path."""
+    """The task's share of the critical path."""
 
 
 @dataclass(frozen=True)
 class Buffer:
-    """What a task has written and a later one has yet to read, if that follows as closely as it may."""
+    """The data that a producer has written and a consumer, following as closely as it may, has yet to read."""
 
     array: str
     producer: PathTask
@@ -32,7 +32,7 @@ class Buffer:
     size: int | None
     """In bytes; None where the array's own size is not known."""
     passed: int | None
-    """The bytes that go through it in one run of the two."""
+    """The bytes that go through the buffer in one run of the two tasks."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Which bytes of its footprint an actor touches, and in which iterations, by trying its counters' values.
 
-A band is one range of addresses, so that of a loop over blocks takes in whole rows of them. Counting is exact
-where addresses follow from counters. A test of the data is taken to let the access happen.
+A band is one range of addresses, so the band of a loop over blocks includes whole rows of blocks. Counting is
+exact where addresses follow from counters. A test of the data is assumed to let the access happen.
 """
 
 from __future__ import annotations
@@ -21,11 +21,17 @@ from oscarpy_frontend.symbolic.terms import Formula, Symbol, Term
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 
 _MOST_POINTS = 1 << 22
-"""Of one access, and also the widest range of addresses."""
+"""The most points (a byte in an iteration) of one access, and the widest range of addresses.
+
+It bounds the size of one NumPy array. Past it, bands give the sizes.
+"""
 _ALL_POINTS = 1 << 26
-"""Of a whole program. It bounds the time and memory of counting; past it, bands give the sizes."""
+"""The most points in a whole program. It bounds time and memory; past it, bands give the sizes."""
 _DEEPEST = 16
-"""Each counter is one dimension of an array, and NumPy allows only so many."""
+"""The most dimensions of a NumPy array here: one for each counter, and one for the bytes of an access.
+
+NumPy allows only so many. Past this, bands give the sizes.
+"""
 NEVER = np.iinfo(np.int32).max
 
 
@@ -51,19 +57,19 @@ class Touches(NamedTuple):
 
 
 def common(one: Touches, other: Touches) -> tuple[Touches, Touches]:
-    """Both, over the addresses that lie in both. They have one origin."""
+    """Both arguments, cut to the addresses that they share. They must have the same origin."""
     low, end = max(one.low, other.low), min(one.end, other.end)
     return one.within(low, end), other.within(low, end)
 
 
 class Census:
-    """Works within one budget for a whole program."""
+    """Counts touched bytes for a whole program, within one budget."""
 
     def __init__(self) -> None:
         self._left = _ALL_POINTS
 
     def touches(self, accesses: Iterable[Access], start: int, loop: LoopTrace | None) -> list[Touches] | None:
-        """One for each origin, as for bands. None if an address follows the data, or there are too many."""
+        """The touches of each origin. None if an address depends on the data, or there are too many points."""
         found: dict[Term, Touches] = {}
         for access in accesses:
             address = access.address
@@ -82,7 +88,7 @@ class Census:
                 return None
             if not old or (low, end) != (old.low, old.end):
                 self._left -= end - low
-                first, last = (np.full(end - low, each, np.int32) for each in (NEVER, -1))
+                first, last = (np.full(end - low, initial, np.int32) for initial in (NEVER, -1))
                 found[origin] = Touches(origin, low, first, last)
                 if old:
                     kept = found[origin].within(old.low, old.end)
@@ -94,14 +100,14 @@ class Census:
     def _points(
         self, access: Access, offset: Term, start: int, loop: LoopTrace | None
     ) -> tuple[Integers, Any] | None:
-        """Each byte that it touches, with the iteration."""
+        """The offset of each byte that the access touches, and the iteration in which it does."""
         symbols = [*terms.symbols_in([offset]), *([loop.counter] if loop else ())]
         counters = [
-            each
-            for each in dict.fromkeys(symbols)
-            if isinstance(each.definition, terms.Counter) and each.born >= start
+            symbol
+            for symbol in dict.fromkeys(symbols)
+            if isinstance(symbol.definition, terms.Counter) and symbol.born >= start
         ]
-        shape = [each.high + 1 for each in counters] + [access.size]
+        shape = [counter.high + 1 for counter in counters] + [access.size]
         if len(shape) > _DEEPEST or not 0 < prod(shape) <= min(_MOST_POINTS, self._left):
             return None
         *axes, byte = np.indices(shape, sparse=True)
@@ -110,9 +116,11 @@ class Census:
             return None
         self._left -= prod(shape)
         lasts = (
-            (each, each.definition.last) for each in counters if isinstance(each.definition, terms.Counter)
+            (counter, counter.definition.last)
+            for counter in counters
+            if isinstance(counter.definition, terms.Counter)
         )
-        guard = [*access.guard, *(last - each.term for each, last in lasts if last)]
+        guard = [*access.guard, *(last - counter.term for counter, last in lasts if last)]
         happens = np.broadcast_to(reduce(np.logical_and, map(grid.may_hold, guard), True), shape)
         time = np.asarray(grid.term(loop.counter.term) if loop else 0, np.int32)
         return np.broadcast_to(place + byte, shape)[happens], np.broadcast_to(time, shape)[happens]
@@ -139,7 +147,7 @@ class _Grid:
     def may_hold(self, formula: Formula, unknown: bool = True) -> Any:
         if isinstance(formula, Term):
             return unknown if (value := self.term(formula)) is None else value >= 0
-        parts = (self.may_hold(each, unknown) for each in formula.parts)
+        parts = (self.may_hold(part, unknown) for part in formula.parts)
         return reduce(np.logical_and if formula.conjunction else np.logical_or, parts, formula.conjunction)
 
     def _symbol(self, symbol: Symbol) -> Any:

@@ -28,7 +28,7 @@ from oscarpy_frontend.source import GENERATED, Span
 from oscarpy_frontend.tasks.statements import StatementBlock, leading_block
 
 _GROUP = 4
-"""The PEs for which sums are taken apart, in a block that the plan leaves whole."""
+"""The group size assumed in spreading sums over PEs, for a block that the plan does not share."""
 
 
 @dataclass(frozen=True)
@@ -40,20 +40,20 @@ class _Found:
 
 
 def block_graphs(plan: Plan, analysis: Analysis, places: Places, chip: Chip) -> list[Graph]:
-    """Those of two tasks or more, the costliest first. `chip` gives the costs of statements."""
+    """The graph of each block of two tasks or more, the costliest first. `chip` gives statements' costs."""
     costs = StatementCosts(chip, _GROUP)
     finder = _Finder(analysis, costs)
-    near_fine = (each for _, each in plan.all_decisions() if isinstance(each, NearFinePlan))
-    split = [each for decision in near_fine for each in finder.split_by(decision)]
-    whole = [each for name in analysis.module.functions for each in finder.within(name)]
-    planned = {_identity(each) for each in split}
+    near_fine = (decision for _, decision in plan.all_decisions() if isinstance(decision, NearFinePlan))
+    split = [found for decision in near_fine for found in finder.split_by(decision)]
+    whole = [found for name in analysis.module.functions for found in finder.within(name)]
+    planned = {_identity(found) for found in split}
     copies: dict[tuple[object, ...], list[_Found]] = defaultdict(list)
-    for found in (*split, *(each for each in whole if _identity(each) not in planned)):
+    for found in (*split, *(candidate for candidate in whole if _identity(candidate) not in planned)):
         copies[_identity(found)[1:], len(found.block.graph), bool(found.split)].append(found)
 
     graphs = []
     for alike in copies.values():
-        found = replace(max(alike, key=lambda each: each.runs), runs=sum(each.runs for each in alike))
+        found = replace(max(alike, key=lambda copy: copy.runs), runs=sum(copy.runs for copy in alike))
         graph = _graph(found, places, replace(costs, pes=len(found.split.programs)) if found.split else costs)
         if len(graph) > 1:
             graphs.append((found.runs * graph.graph["work"], graph))
@@ -67,29 +67,29 @@ def block_graphs(plan: Plan, analysis: Analysis, places: Places, chip: Chip) -> 
 
 
 def _interest(about: Mapping[str, Any]) -> tuple[bool, float]:
-    """A block that the plan shares, or else the one with which sharing could save most."""
+    """Ranks blocks: first those that the plan shares, and then by how much sharing could save."""
     return bool(about["scheduler"]), about["share"] * (1 - 1 / about["parallelism"])
 
 
 def _identity(found: _Found) -> tuple[str, frozenset[Span]]:
-    """Loop control is left out, as it may or may not be in the run from which the block was made."""
+    """What identifies a block. Loop control is left out, as the block's run may or may not include it."""
     block = found.block
-    return found.function, frozenset(each.span for each in (*block.definitions, *block.stores))
+    return found.function, frozenset(statement.span for statement in (*block.definitions, *block.stores))
 
 
 class _Finder:
     def __init__(self, analysis: Analysis, statement_costs: StatementCosts) -> None:
         self._analysis, self._costs, self._statement_costs = analysis, Costs(analysis), statement_costs
         self.time = 0.0
-        """Of all the functions that have been searched, by the measure of their blocks."""
+        """The total time of the functions searched so far, measured as their blocks are."""
 
     def split_by(self, decision: NearFinePlan) -> Iterator[_Found]:
         owner, plan = self._analysis.function(decision.function), decision.plan
         for body, runs in self._bodies(plan.body, owner, self._runs(decision.statements, owner)):
             regions: Iterator[Region | None] = (
-                plan.regions.get(each.label) for each in body if isinstance(each, ir.Block)
+                plan.regions.get(statement.label) for statement in body if isinstance(statement, ir.Block)
             )
-            for split in (each for each in regions if isinstance(each, Split)):
+            for split in (region for region in regions if isinstance(region, Split)):
                 yield _Found(split.block, decision.function, runs, split)
 
     def within(self, name: str) -> Iterator[_Found]:
@@ -101,9 +101,9 @@ class _Finder:
             return not points_to.objects(first).isdisjoint(points_to.objects(second))
 
         library = {
-            each.span: self._costs.of(each, owner).compute
-            for each in statements(owner.function.body)
-            if isinstance(each, ir.Call) and not self._analysis.effects.entered(each)
+            call.span: self._costs.of(call, owner).compute
+            for call in statements(owner.function.body)
+            if isinstance(call, ir.Call) and not self._analysis.effects.entered(call)
         }
 
         def count(statement: ir.Statement, runs: float) -> None:
@@ -111,7 +111,9 @@ class _Finder:
             self.time += runs * (self._statement_costs.statement(statement) + called)
 
         for body, runs in self._bodies(unrolled.body, owner, self._runs(owner.function.body, owner)):
-            for barred, group in groupby(body, lambda each: isinstance(each, ir.Loop) or each in taken):
+            for barred, group in groupby(
+                body, lambda statement: isinstance(statement, ir.Loop) or statement in taken
+            ):
                 rest = () if barred else tuple(group)
                 while rest:
                     length, block = leading_block(rest, liveness, may_alias)
@@ -126,7 +128,7 @@ class _Finder:
 
     def _runs(self, body: ir.Body, owner: FunctionAnalysis) -> float:
         whole = max(self._costs.of_function(self._analysis.entry).compute, 1)
-        time = sum(self._costs.share(each, owner) for each in body) * whole
+        time = sum(self._costs.share(statement, owner) for statement in body) * whole
         return time / max(self._costs.of_body(body, owner).compute, 1)
 
     def _bodies(self, body: ir.Body, owner: FunctionAnalysis, runs: float) -> list[tuple[ir.Body, float]]:
@@ -134,9 +136,13 @@ class _Finder:
         counts = {loop.label: iterations(trace) for loop, trace in owner.trace.loops.items()}
         found = [(body, runs)]
         for outer, count in found:
-            for each in outer:
-                inner = bodies(each)
-                weight = counts.get(each.label, 1) if isinstance(each, ir.Loop) else 1 / max(len(inner), 1)
+            for statement in outer:
+                inner = bodies(statement)
+                weight = (
+                    counts.get(statement.label, 1)
+                    if isinstance(statement, ir.Loop)
+                    else 1 / max(len(inner), 1)
+                )
                 found += ((arm, count * weight) for arm in inner)
         return found
 
@@ -159,7 +165,7 @@ def _graph(found: _Found, places: Places, costs: StatementCosts) -> Graph:
         return own + (bool(own) and not spread.isdisjoint(block.graph.succ[statement]))
 
     graph: Graph = nx.MultiDiGraph(kind="statements")
-    roots = [each for each in work if task_of[each] is each]
+    roots = [statement for statement in work if task_of[statement] is statement]
     names = {root: f"S{number}" for number, root in enumerate(roots, 1)}
     spans = {root: _span(root) for root in roots}
     for root, name in names.items():
@@ -198,11 +204,11 @@ def _graph(found: _Found, places: Places, costs: StatementCosts) -> Graph:
 
 
 def _pes(split: Split) -> dict[ir.Statement, list[int]]:
-    """Where each statement runs. A sum that is spread is written anew for each PE, with the same variable."""
-    definitions = {each.variable: each for each in split.block.definitions}
-    found: dict[ir.Statement, list[int]] = {each: [] for each in split.block.graph}
+    """The PEs that run each statement. A spread sum is written anew for each PE, with the same variable."""
+    definitions = {definition.variable: definition for definition in split.block.definitions}
+    found: dict[ir.Statement, list[int]] = {statement: [] for statement in split.block.graph}
     for pe, program in enumerate(split.programs):
-        for step in (each for each in program if not isinstance(each, Post | Wait)):
+        for step in (instruction for instruction in program if not isinstance(instruction, Post | Wait)):
             original = definitions.get(step.variable) if isinstance(step, ir.Assign) else step
             if original in found:
                 found[original].append(pe)
@@ -215,8 +221,8 @@ def _tasks(
     pes: Mapping[ir.Statement, list[int]],
     costs: StatementCosts,
 ) -> dict[ir.Statement, ir.Statement]:
-    """Puts together again the parts of each source statement, unless they are shared out."""
-    task_of: dict[ir.Statement, ir.Statement] = {each: each for each in block.stores}
+    """The task of each statement. The parts of a source statement are one task, unless on different PEs."""
+    task_of: dict[ir.Statement, ir.Statement] = {store: store for store in block.stores}
     for definition in reversed(block.definitions):
         reader, *others = block.graph.succ[definition]
         free = not costs.statement(definition)
@@ -228,7 +234,7 @@ def _tasks(
 
 
 def _span(root: ir.Statement) -> Span:
-    """The terms of a sum all have the span of its last statement, so their own comes from their values."""
+    """A task's span. All terms of a sum have its last statement's span, so a term takes that of its value."""
     if isinstance(root, ir.Assign) and root.variable.temporary:
         inner = (node.span for node in subexpressions(root.value) if node.span != GENERATED)
         own = next(inner, root.span)

@@ -20,10 +20,10 @@ from oscarpy_frontend.ir import nodes as ir
 def program_graphs(
     plan: Plan, planned: Analysis, shown: Analysis, source: ir.Module
 ) -> dict[str, list[Graph]]:
-    """By kind, with at least one of each. Layers are those of `shown`, which stays close to the `source`."""
+    """The graphs by kind, at least one of each. Layers come from `shown`, which is close to `source`."""
     places = Places(source)
     layers = layer_graphs(shown, places, Executions(plan, planned, shown))
-    by_name = {each.macrotask.graph["layer"]: each.macrotask for each in layers}
+    by_name = {pair.macrotask.graph["layer"]: pair.macrotask for pair in layers}
     for pair in layers:
         for graph in pair:
             graph.graph["notes"] = list(_layer_notes(pair.macrotask, by_name))
@@ -31,8 +31,8 @@ def program_graphs(
     for graph in blocks:
         graph.graph["notes"] = [_block_note(graph, plan)]
     return {
-        "macroflow": [each.macroflow for each in layers],
-        "macrotask": [each.macrotask for each in layers],
+        "macroflow": [pair.macroflow for pair in layers],
+        "macrotask": [pair.macrotask for pair in layers],
         "statements": blocks or [_no_block(layers[0].macrotask)],
     }
 

@@ -38,11 +38,14 @@ class Executions:
         for scope, decision in decisions:
             for statement, execution in self._describe(scope, decision):
                 joined = pieces.get(statement.span) if isinstance(statement, ir.Loop) else None
-                for each in joined or [statement]:
-                    self._found[_key(each)].append((decision.function, execution))
+                for original in joined or [statement]:
+                    self._found[_key(original)].append((decision.function, execution))
 
     def of(self, statement: ir.Statement, function: str) -> Execution | None:
-        """None if the plan leaves it as it is. Other copies of `function` have the same spans."""
+        """How the statement runs; None if the plan leaves it alone.
+
+        `function` is needed because other copies of that function have the same spans.
+        """
         for owner, execution in self._found.get(_key(statement), ()):
             if owner in self._calls and nx.has_path(self._calls, owner, function):
                 return execution
@@ -79,5 +82,5 @@ class Executions:
 
 
 def _key(statement: ir.Statement) -> tuple[Span, bool]:
-    """The assignments that are left of an inlined call have its span too."""
+    """The span, and whether this is a loop, call or block: an inlined call's assignments share its span."""
     return statement.span, isinstance(statement, ir.Loop | ir.Call | ir.Block)

@@ -26,7 +26,7 @@ END = "end"
 PARALLEL_VERDICTS = ("doall", "reduction", "wavefront", "pipeline")
 
 _NOTICEABLE = 0.01
-"""The part of its layer's work that a loop or call must have to count in the choice of the default layer."""
+"""The share of its layer's work that a loop or call needs, to count in the choice of the default layer."""
 
 
 class LayerGraphs(NamedTuple):
@@ -40,7 +40,7 @@ class _Body:
     owner: FunctionAnalysis
     span: Span
     title: str
-    """With `{}` for its place."""
+    """The layer's title, with `{}` for its place."""
     label: str | None = None
 
 
@@ -48,7 +48,7 @@ def layer_graphs(analysis: Analysis, places: Places, executions: Executions) -> 
     """Each layer comes before those inside it. A function that several tasks call is one layer."""
     builder = _Builder(analysis, places, executions)
     builder.add(builder.function(analysis.entry), None)
-    default = _default({name: each.macrotask for name, each in builder.graphs.items()})
+    default = _default({name: pair.macrotask for name, pair in builder.graphs.items()})
     for name, pair in builder.graphs.items():
         for graph in pair:
             graph.graph["default"] = name == default
@@ -69,7 +69,7 @@ def _default(layers: dict[str, Graph]) -> str:
         if largest["verdict"] in PARALLEL_VERDICTS:
             # The body of a parallel loop is what a group runs, so all of its parts are of interest.
             noticeable = 0
-        inner = max(largest["layers"], key=lambda each: layers[each].graph["work"])
+        inner = max(largest["layers"], key=lambda layer: layers[layer].graph["work"])
         way += [inner] * (inner not in way)
     return max(way, key=lambda name: len(layers[name]))
 
@@ -89,7 +89,7 @@ class _Builder:
         return _Body(function.body, owner, function.span, f"function {function.source_name} at {{}}")
 
     def add(self, body: _Body, parent: str | None) -> str:
-        """Adds the body's layer and those inside it, unless they are there. Gives its name."""
+        """Adds the body's layer and the layers inside it, unless already added. Gives the layer's name."""
         if (body.statements, body.span) in self._names:
             return self._names[body.statements, body.span]
         name = self._names[body.statements, body.span] = f"L{len(self._names) + 1}"
@@ -101,7 +101,7 @@ class _Builder:
             "function": self._places.function(body.span) or owner.function.source_name,
             "label": body.label,
             **place._asdict(),
-            "share": fraction(sum(self._costs.share(each, owner) for each in body.statements)),
+            "share": fraction(sum(self._costs.share(statement, owner) for statement in body.statements)),
         }
         pair = self.graphs[name] = LayerGraphs(
             nx.MultiDiGraph(kind="macroflow", **about), nx.MultiDiGraph(kind="macrotask", **about)
@@ -109,7 +109,7 @@ class _Builder:
         layer = find_layer(body.statements, owner, self._analysis.effects)
         tasks = {}
         for number, task in enumerate(layer.tasks):
-            inner = [self.add(each, name) for each in self._inside(task, body)]
+            inner = [self.add(inside, name) for inside in self._inside(task, body)]
             found = tasks[f"{task.kind}{number + 1}"] = self._task(layer, number, body)
             found["layers"] = inner
             found["guessed"] |= any(map(self._is_guessed, inner))
@@ -122,19 +122,21 @@ class _Builder:
     ) -> str | None:
         statement, *others = task.core.statements
         own = None if others else self._executions.of(statement, owner.function.name)
-        within = next((self._shared[each] for each in inner if each in self._shared), None)
+        within = next((self._shared[name] for name in inner if name in self._shared), None)
         if shared := own.text if own and own.shared else within:
             self._shared.setdefault(layer, shared)
         return own.text if own else within and f"in part {within}"
 
     def _is_guessed(self, name: str) -> bool:
-        """A layer that is not finished yet has been reached again by recursion."""
+        """Whether a cost in the layer is a guess. An unfinished layer was reached by recursion, so it is."""
         graph = self.graphs[name].macrotask
         return "work" not in graph.graph or any(task["guessed"] for task in graph.nodes.values())
 
     def _inside(self, task: MacroTask, outer: _Body) -> Iterator[_Body]:
         owner, effects = outer.owner, self._analysis.effects
-        if task.core.opened or not any(repeats_or_calls(each, effects) for each in task.core.statements):
+        if task.core.opened or not any(
+            repeats_or_calls(statement, effects) for statement in task.core.statements
+        ):
             return
         match task.core.statements:
             case (ir.Loop() as loop,):
@@ -144,8 +146,12 @@ class _Builder:
             case (ir.Call() as call,):
                 yield from map(self.function, effects.entered(call))
             case (branch,):
-                # One with too many arms to be opened.
-                arms = (arm for arm in bodies(branch) if any(repeats_or_calls(each, effects) for each in arm))
+                # A branch with too many arms to be opened.
+                arms = (
+                    arm
+                    for arm in bodies(branch)
+                    if any(repeats_or_calls(statement, effects) for statement in arm)
+                )
                 yield from (_Body(arm, owner, arm[0].span, "statements from {}") for arm in arms)
             case statements:
                 yield _Body(statements, owner, task.span, "statements from {}")
@@ -165,7 +171,7 @@ class _Builder:
             "cost": whole_cost(cost),
             "guessed": False,
             "condition": format_condition(
-                layer.conditions[number], lambda each: END if each == layer.end else str(each + 1)
+                layer.conditions[number], lambda other: END if other == layer.end else str(other + 1)
             ),
             "branches": layer.control.out_degree(number) > 1,
             "in_order": task.in_order,
@@ -180,7 +186,11 @@ class _Builder:
         return found
 
     def _source(self, task: MacroTask, body: _Body) -> tuple[Place, str]:
-        own = [each for each in (*task.core.statements, *task.statements) if each.span != GENERATED]
+        own = [
+            statement
+            for statement in (*task.core.statements, *task.statements)
+            if statement.span != GENERATED
+        ]
         if not own:
             return self._places.of(body.span), ""
         span = own[0].span
@@ -189,14 +199,16 @@ class _Builder:
         if task.kind != "BPA":
             return self._places.of(span), spelling(span)
         # What inlining adds, to hand arguments and results over, has the span of the call.
-        written = [each for each in own if not self._places.is_call(each.span) or bodies(each)]
-        written = written or [each for each in own if not self._binds_parameter(each)]
+        written = [
+            statement for statement in own if not self._places.is_call(statement.span) or bodies(statement)
+        ]
+        written = written or [statement for statement in own if not self._binds_parameter(statement)]
         if not written:
             return self._places.of(span), f"arguments of {spelling(span)}"
-        spans = [each.span for each in written]
+        spans = [statement.span for statement in written]
         place = self._places.of(spans[0], spans)
         if len(task.ways) == 1:
-            spans.sort(key=lambda each: ((each.file.name, each.line) != place[:2], each.column))
+            spans.sort(key=lambda span: ((span.file.name, span.line) != place[:2], span.column))
         return place, spelling(spans[0], to_its_end=True) + "; …" * (len(set(spans)) > 1)
 
     def _binds_parameter(self, statement: ir.Statement) -> bool:
@@ -208,9 +220,9 @@ class _Builder:
         flow, graph = pair
         names = [*tasks, END]
         touched = [self._touched(task) for task in layer.tasks]
-        for each in pair:
-            each.graph["exact"] = layer.exact
-            each.add_nodes_from(tasks.items())
+        for view in pair:
+            view.graph["exact"] = layer.exact
+            view.add_nodes_from(tasks.items())
         if tasks:
             flow.add_node(END, kind=END, cost=0)
 
@@ -236,8 +248,8 @@ class _Builder:
         costs = {name: task["cost"] for name, task in flow.nodes.items()}
         work = sum(costs[name] for name in longest_path(control, costs))
         path = longest_path(graph, costs)
-        for each in pair:
-            mark_critical_path(each, path, work)
+        for view in pair:
+            mark_critical_path(view, path, work)
 
     def _touched(self, task: MacroTask) -> Effects:
         tests = [map_bodies(step.statements[0], lambda _: ()) for step in task.steps if step.opened]
@@ -255,7 +267,7 @@ def _work(loop: ir.Loop, owner: FunctionAnalysis) -> ir.Body:
 
     trace = owner.trace.loops.get(loop)
     counters = trace.inductions if trace and loop.keyword == "for" else {}
-    body = [each for each in loop.body if not is_test(each)]
+    body = [statement for statement in loop.body if not is_test(statement)]
     while body and isinstance(last := body[-1], ir.Assign):
         in_header = last.span.file is loop.span.file and last.span[1:3] < loop.span[3:]
         if not (in_header and last.variable in counters):
@@ -265,7 +277,7 @@ def _work(loop: ir.Loop, owner: FunctionAnalysis) -> ir.Body:
 
 
 def _outcome(task: MacroTask, branch: int | None) -> str:
-    """What the task finds, when it goes on to `branch`."""
+    """The outcome, such as `true` or `case 1`, on which the task goes on to `branch`."""
 
     def describe(way: Way) -> str:
         match task.core.statements[0], way:
@@ -295,4 +307,4 @@ def _shared(layer: Layer, source: int, sink: int, touched: Sequence[Effects]) ->
     variables = {slot.name for slot in given & taken if not slot.temporary}
     if layer.tasks[source].kind == "SB" and any(slot.temporary for slot in given & taken):
         variables.add("its result")
-    return sorted(variables | {each.name.strip("`") for each in objects})
+    return sorted(variables | {target.name.strip("`") for target in objects})

@@ -1,4 +1,4 @@
-"""What building for the chip gives. Loading one needs nothing else of the compiler."""
+"""The result of a build for the chip. Loading a build needs no other part of the compiler."""
 
 from __future__ import annotations
 

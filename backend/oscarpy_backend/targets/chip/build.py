@@ -33,10 +33,10 @@ from oscarpy_frontend.ir.types import I32, POINTER
 __all__ = ["ChipBuild", "build_chip"]
 
 _EXPORTED = (START, SERVE, *PRIMITIVES)
-# Or LLVM would delete an access through a null pointer, which the simulator is to report.
+# Without this attribute, LLVM would delete an access through a null pointer, which the simulator must report.
 _KEEP_NULL = "null_pointer_is_valid"
-# Code makes the address of static storage from a signed 32-bit number.
 _MOST_STATIC_BYTES = (1 << 31) - (1 << 12) - Map.CSM
+"""The limit on static storage in CSM, whose addresses the code makes from signed 32-bit numbers."""
 
 
 def build_chip(unit: Unit, chip: Chip, distinct: bool = False) -> ChipBuild:
@@ -45,13 +45,13 @@ def build_chip(unit: Unit, chip: Chip, distinct: bool = False) -> ChipBuild:
     program = marks.program
     entry, runtime = program.functions[unit.entry], runtime_module()
     check_calls(program, {*runtime.functions, *marks.definitions})
-    named = {each for name in program.functions for each, _ in references(name, program)}
+    named = {entity for name in program.functions for entity, _ in references(name, program)}
     functions = {**program.functions, THUNK: _caller(entry, "atexit" in named), **runtime.functions}
     module = reachable(ir.Module(functions, {**program.globals, **runtime.globals}), _EXPORTED)
 
     tasks = _tasks(program)
     symbols = _symbols(module, program, {*unit.local, *runtime.globals}, {entry.name, *tasks})
-    # The promise is about the call from outside, and says nothing of calls that the program makes.
+    # `distinct` is a promise about the call from outside, and not about calls that the program makes.
     unaliased = [p for p in entry.parameters if p.type == POINTER and distinct and entry.name not in named]
     text = emit_module(
         module, CORE, (), symbols=symbols, distinct=unaliased, line_tables=True, supplied=marks.definitions
@@ -81,16 +81,18 @@ def build_chip(unit: Unit, chip: Chip, distinct: bool = False) -> ChipBuild:
 
 
 def _placed(unit: Unit, chip: Chip) -> ir.Module:
-    """What the entry reaches, with each function's frame within half of the LDM stack."""
+    """The functions and data that the entry reaches, with each frame cut to at most half of the LDM stack."""
     local = dict.fromkeys(sorted(unit.local, key=lambda storage: storage.name), ir.Initializer())
     module = reachable(ir.Module(unit.module.functions, {**unit.module.globals, **local}), [unit.entry])
     stack = chip.ldm_bytes(unit.workers) - sum(storage.size or 0 for storage in local)
-    functions = {name: move_to_csm(each, unit.shared, stack // 2) for name, each in module.functions.items()}
+    functions = {
+        name: move_to_csm(function, unit.shared, stack // 2) for name, function in module.functions.items()
+    }
     return ir.Module(functions, module.globals)
 
 
 def _caller(entry: ir.Function, has_exit_handlers: bool) -> ir.Function:
-    """What calls the entry. To return from `main` is to call `exit`, which matters if it has handlers."""
+    """The thunk that calls the entry. If there are exit handlers, a return from `main` calls `exit`."""
     function = thunk(entry)
     if entry.source_name != "main" or not has_exit_handlers:
         return function

@@ -59,7 +59,7 @@ class Relocation(NamedTuple):
 
 
 def read_sections(file: bytes) -> list[Section]:
-    """In the order of their numbers. Raises ValueError unless this is a whole RV64 ELF file."""
+    """The sections, in the order of their numbers. Raises ValueError unless `file` is a whole RV64 ELF file."""
     try:
         identity, _, machine, _, _, _, table, *_, count, names_at = _HEADER.unpack_from(file)
         if identity[:7] != _IDENTITY[:7] or machine != _RISCV:
@@ -91,7 +91,10 @@ def read_relocations(table: Section) -> Iterator[Relocation]:
 
 
 def write_executable(sections: Sequence[Section], symbols: Sequence[Symbol], entry: int) -> bytes:
-    """A file with a segment for each allocated section, and the attributes. Symbols count sections from 1."""
+    """An ELF file with a segment for each allocated section, and one for the attributes.
+
+    A symbol's `section` counts from 1.
+    """
     sections = [Section("", kind=0), *sections, *_symbol_table(symbols, len(sections) + 1)]
     names, offsets = _string_table([*(section.name for section in sections), ".shstrtab"])
     sections.append(Section(".shstrtab", names, kind=STRTAB))
@@ -119,7 +122,7 @@ def write_executable(sections: Sequence[Section], symbols: Sequence[Symbol], ent
 
 
 def _symbol_table(symbols: Sequence[Symbol], number: int) -> tuple[Section, Section]:
-    """The table, which is to be section `number`, and its strings."""
+    """The symbol table, which will be section `number`, and its string table."""
     symbols = [Symbol("", LOCAL, 0, UNDEFINED, 0, 0), *sorted(symbols, key=lambda symbol: symbol.binding)]
     names, offsets = _string_table([symbol.name for symbol in symbols])
     table = b"".join(

@@ -20,27 +20,30 @@ _SECTION = ".oscarpy"
 
 
 class MarkedTask(NamedTuple):
-    """A piece of the source that a PE runs as a unit, any number of times."""
+    """A part of the source that a PE runs as a unit, any number of times."""
 
     kind: str
     """The name of a `TaskKind`, in lower case."""
     team: int
-    """The tasks of one fork have the same."""
+    """A number that the tasks of one fork share."""
     file: str
     line: int
     column: int
     after: Sequence[int]
-    """The tasks on which it depends, by their places in the list."""
+    """The tasks on which this one depends, as indices into `Description.marked_tasks`."""
 
 
 class Mark(NamedTuple):
-    """A PE that comes to this address ends its task of this team, if it has one, and may begin another."""
+    """A PE that reaches `address` ends its current task of `team`, if any, and begins `task` unless None."""
 
     address: int
     team: int
     task: int | None
     values: Sequence[tuple[int, int, bool]]
-    """The first iteration and their count: a register, what to add, and whether that gives an address."""
+    """Where to find the task's first iteration and its count of iterations.
+
+    Each is a register, an offset to add, and whether the sum is the value's address rather than the value.
+    """
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class Description:
     library_start: int
     """The code from this address on is the runtime's and the C library's."""
     parameters: Sequence[Sequence[str]] = ()
-    """The entry function's, each as its name and the `struct` code of its eight bytes."""
+    """Each parameter of the entry: its name, and the `struct` code of its eight bytes."""
     result: str | None = None
     distinct: bool = False
     """No array that the code writes overlaps another argument."""

@@ -11,9 +11,9 @@ from oscarpy_backend.targets.chip.relocations import relocate
 from oscarpy_frontend.errors import InternalError
 
 LIBRARY_SECTION = ".text.library"
-"""Code of the first object that is not the user's."""
+"""The section for code that is in the program's object but is not the user's, such as the runtime."""
 LDM_SECTION = ".bss.ldm"
-"""The prefix of the sections of which each PE has its own."""
+"""The name prefix of the sections that lie in LDM, so that each PE has its own."""
 STACK_MAPS = ".llvm_stackmaps"
 
 _WORD = 8
@@ -44,9 +44,11 @@ class _Object:
         self.sections = elf.read_sections(code)
         self.symbols = elf.read_symbols(self.sections)
         self.pieces = {
-            number: _Piece(each, output, is_library or each.name == LIBRARY_SECTION, bytearray(each.data))
-            for number, each in enumerate(self.sections)
-            if (output := _output_section(each, is_library))
+            number: _Piece(
+                section, output, is_library or section.name == LIBRARY_SECTION, bytearray(section.data)
+            )
+            for number, section in enumerate(self.sections)
+            if (output := _output_section(section, is_library))
         }
 
     def definitions(self) -> Iterator[tuple[elf.Symbol, _Piece]]:
@@ -62,12 +64,12 @@ def undefined_symbols(code: bytes) -> list[str]:
 
 
 class Linker:
-    """Places the sections at once, so that the caller can see whether they fit before it asks for them."""
+    """Places the sections when it is made, so that a caller can check that they fit before relocation."""
 
     def __init__(self, program: bytes, library: Sequence[bytes], data_start: int, ldm_end: int) -> None:
         self._objects = [_Object(program, False), *(_Object(code, True) for code in library)]
         self._outputs: dict[str, list[_Piece]] = {name: [] for name in _FLAGS}
-        pieces = [piece for each in self._objects for piece in each.pieces.values()]
+        pieces = [piece for object_file in self._objects for piece in object_file.pieces.values()]
         for piece in sorted(pieces, key=lambda piece: piece.is_library):
             self._outputs.setdefault(piece.output, []).append(piece)
 
@@ -91,23 +93,23 @@ class Linker:
         return self.extents[name].stop
 
     def symbols(self) -> list[elf.Symbol]:
-        """The functions and the data, numbered by the sections that `sections` gives."""
+        """The symbols of functions and data. A symbol's `section` counts from 1 in the result of `sections`."""
         numbers = {name: number for number, name in enumerate(self._outputs, 1)}
         return [
             symbol._replace(section=numbers[piece.output])
-            for each in self._objects
-            for symbol, piece in each.definitions()
+            for object_file in self._objects
+            for symbol, piece in object_file.definitions()
             if symbol.kind in (elf.OBJECT, elf.FUNCTION)
         ]
 
     def sections(self) -> list[elf.Section]:
         public: dict[str, int] = {}
-        for each in self._objects:
-            for symbol, _ in each.definitions():
+        for object_file in self._objects:
+            for symbol, _ in object_file.definitions():
                 if symbol.binding != elf.LOCAL:
                     public.setdefault(symbol.name, symbol.value)
-        for each in self._objects:
-            _relocate(each, public)
+        for object_file in self._objects:
+            _relocate(object_file, public)
         # Every object is made for the same core, so the program's attributes hold for all.
         attributes = (section for section in self._objects[0].sections if section.kind == elf.ATTRIBUTES)
         return [*map(self._section, self._outputs), *attributes]

@@ -1,8 +1,8 @@
 """Turns the calls of `codegen.marks` into addresses in the executable.
 
-Each becomes an LLVM stack map, which is no instruction, and records an address and where some values are
-there. Its shadow of one instruction keeps it from the address of a jump's target, at the cost of a `nop` in
-the rare case that it ends a basic block.
+Each call becomes an LLVM stack map, which emits no instruction but records an address, and where some values
+are held at that address. A shadow of one instruction keeps that address from being a jump's target, at the
+cost of a `nop` in the rare case that the stack map ends a basic block.
 """
 
 from __future__ import annotations
@@ -23,7 +23,11 @@ _REGISTER, _INDIRECT, _CONSTANT, _LARGE_CONSTANT = 1, 3, 4, 5
 
 
 class Marks:
-    """A stack map's id is twice its task's number, or for an end, one more than twice its function's."""
+    """A program whose marks have become stack maps.
+
+    The id of a stack map is 2 * the task's number where a task begins, and 2 * the function's number + 1
+    where one ends.
+    """
 
     def __init__(self, program: ir.Module) -> None:
         self._tasks: dict[tuple[int, int], tuple[TaskKind, list[int], ir.Call]] = {}
@@ -31,7 +35,7 @@ class Marks:
         """The LLVM text of the functions that the marks now call."""
         functions = {
             name: replace(function, body=walk.transform(function.body, partial(self._numbered, team)))
-            if any(_callee(each) == BEGIN for each in walk.statements(function.body))
+            if any(_callee(statement) == BEGIN for statement in walk.statements(function.body))
             else function
             for team, (name, function) in enumerate(program.functions.items())
         }
@@ -48,7 +52,7 @@ class Marks:
         return (self._stack_map(2 * place, statement, *statement.arguments[:2]),)
 
     def _stack_map(self, identity: int, mark: ir.Statement, *values: ir.Expression) -> ir.Call:
-        name, operands = f"__oscar_mark.{identity}", [f"i64 %v{each}" for each in range(len(values))]
+        name, operands = f"__oscar_mark.{identity}", [f"i64 %v{index}" for index in range(len(values))]
         arguments = ", ".join([f"i64 {identity}", "i32 4", *operands])
         self.definitions[name] = (
             f"define internal void @{name}({', '.join(operands)}) alwaysinline nounwind {{\n"
@@ -66,13 +70,13 @@ class Marks:
                 call.span.file.name,
                 call.span.line,
                 call.span.column,
-                [places[team, each] for each in after if (team, each) in places],
+                [places[team, earlier] for earlier in after if (team, earlier) in places],
             )
             for (team, _), (kind, after, call) in self._tasks.items()
         ]
 
     def located(self, stack_maps: bytes) -> Iterator[Mark]:
-        """Reads version 3 of LLVM's section, after linking."""
+        """The marks, read from LLVM's stack map section (version 3) after linking."""
         if not stack_maps:
             return
         tasks = self.tasks()
@@ -86,7 +90,7 @@ class Marks:
                 identity, offset, count = _RECORD.unpack_from(stack_maps, position)
                 position += _RECORD.size
                 locations = _LOCATION.iter_unpack(stack_maps[position : position + count * _LOCATION.size])
-                values = [_value(constants, *each) for each in locations]
+                values = [_value(constants, *location) for location in locations]
                 position = _aligned(position + count * _LOCATION.size)
                 position = _aligned(position + 4 + 4 * struct.unpack_from("<2xH", stack_maps, position)[0])
                 number, ends = divmod(identity, 2)

@@ -49,5 +49,5 @@ def relocate(
 
 
 def _upper(value: int) -> int:
-    """The upper 20 bits, given that the lower 12 will be added as a signed number."""
+    """The upper 20 bits of `value`, given that the lower 12 will be added as a signed number."""
     return value + 0x800 & ~0xFFF

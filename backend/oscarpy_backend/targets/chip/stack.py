@@ -37,9 +37,11 @@ def move_to_csm(function: ir.Function, shared: Collection[ir.Storage], frame_lim
 
 
 def _chosen(function: ir.Function, shared: Collection[ir.Storage], room: int) -> list[ir.Storage]:
-    declarations = [each for each in walk.statements(function.body) if isinstance(each, ir.Declare)]
+    declarations = [
+        statement for statement in walk.statements(function.body) if isinstance(statement, ir.Declare)
+    ]
     chosen = []
-    for declaration in sorted(declarations, key=lambda each: _fixed_size(each) or 0):
+    for declaration in sorted(declarations, key=lambda declaration: _fixed_size(declaration) or 0):
         size = _fixed_size(declaration)
         if size is None or size > room or declaration.storage in shared:
             chosen.append(declaration.storage)
@@ -56,7 +58,10 @@ def _fixed_size(declaration: ir.Declare) -> int | None:
 def _reserve(
     body: ir.Body, free: ir.Variable, mark: ir.Variable, pointers: Mapping[ir.Storage, ir.Variable]
 ) -> ir.Body:
-    """`free` is the end of what is live where the body starts, and `mark` where the function does."""
+    """The body with each declaration of storage in `pointers` turned into a reservation on the CSM stack.
+
+    `free` is the top of that stack where the body starts, and `mark` its top where the function starts.
+    """
     result: list[ir.Statement] = []
     for statement in body:
         if isinstance(statement, ir.Declare) and statement.storage in pointers:
@@ -68,7 +73,7 @@ def _reserve(
             free = build.temporary("free", POINTER)
             result.append(build.call("__oscar_stack_mark", result=free))
         elif isinstance(statement, ir.Return):
-            # The value may still read the storage, which stays intact until the next call.
+            # The returned value may still read the storage, which stays intact until the next call.
             result += [_release(mark), statement]
         else:
             result.append(

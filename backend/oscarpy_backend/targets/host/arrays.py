@@ -11,6 +11,10 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import POINTER
 
 _SMALLEST_STATIC, _MOST_STATIC = 256, 16
+"""A static array is listed only if it has at least so many bytes, and is among so many of the largest.
+
+A longer list takes longer to fill and to search. In an array that is not listed, nothing is read ahead.
+"""
 
 
 def with_arrays(
@@ -19,12 +23,12 @@ def with_arrays(
     """The module with a new entry, which lists the arguments and the largest statics, and calls `entry`."""
     parameters = tuple(map(replace, entry.parameters))
     arrays: list[tuple[ir.Expression, int]] = [
-        (ir.Read(each), array_bytes[each.name])
-        for each in parameters
-        if each.type == POINTER and array_bytes.get(each.name)
+        (ir.Read(parameter), array_bytes[parameter.name])
+        for parameter in parameters
+        if parameter.type == POINTER and array_bytes.get(parameter.name)
     ]
     statics = sorted(
-        ((ir.Address(each), each.size or 0) for each in module.globals), key=lambda pair: -pair[1]
+        ((ir.Address(storage), storage.size or 0) for storage in module.globals), key=lambda pair: -pair[1]
     )
     arrays += [pair for pair in statics[:_MOST_STATIC] if pair[1] >= _SMALLEST_STATIC]
 

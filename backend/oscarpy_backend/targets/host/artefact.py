@@ -1,4 +1,4 @@
-"""What building for the host gives. Loading one needs nothing else of the compiler."""
+"""The result of a build for the host. Loading a build needs no other part of the compiler."""
 
 from __future__ import annotations
 
@@ -36,11 +36,11 @@ class HostBuild:
     objects: tuple[bytes, ...]
     """Object files for this process, which define the entry's thunk between them."""
     shareable: tuple[str, ...]
-    """Their weak symbols, which give way to those of an earlier build of the same program."""
+    """The objects' weak symbols, which give way to those of an earlier build of the same program."""
     helper_state: frozenset[str]
-    """Those of them that are shared although the source does not define them."""
+    """The weak symbols that builds share although the source does not define them."""
     imports: Mapping[str, Span]
-    """What they need from the C library, and where it is first used."""
+    """The names that the objects need from the C library, each with the place of its first use."""
     large: Mapping[Storage, Storage | None]
     """The storage that the objects leave to the loader, each with the image of its first bytes, if any."""
     uses_library: bool
@@ -52,7 +52,7 @@ class HostBuild:
     """Why no linker could use `object_file`, and where."""
 
     def llvm_ir(self) -> str:
-        """The optimised program, with the run-time system if it uses that."""
+        """The optimised program, linked with the run-time system if the program calls it."""
         text = cache.cached(
             cache.key("host text", self.standalone.text, self.target), self.standalone.optimised
         )

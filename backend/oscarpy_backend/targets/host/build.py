@@ -62,7 +62,7 @@ def build_host(
     module, routines = vectorise(module)
     verify(module)
     declared = entry = module.functions[unit.entry]
-    # The promise is about the call from outside, and says nothing of calls that the program makes.
+    # `distinct` is a promise about the call from outside, and not about calls that the program makes.
     unaliased = [p for p in entry.parameters if p.type == POINTER and distinct and entry.name not in used]
     promised: Mapping[str, int] = {}
     if any(routine.placed for routine in routines.values()) and not entry.signature.variadic:
@@ -74,8 +74,8 @@ def build_host(
 
     def source(part: ir.Module, symbols: Mapping[Entity, Symbol], more: str = "") -> Source:
         symbols = {
-            each: replace(symbol, attributes="noinline") if each in unit.out_of_line else symbol
-            for each, symbol in symbols.items()
+            entity: replace(symbol, attributes="noinline") if entity in unit.out_of_line else symbol
+            for entity, symbol in symbols.items()
         }
         text = emit_module(part, target, (), symbols=symbols, distinct=unaliased, supplied=supplied)
         return Source(text + more, routines, target)
@@ -100,7 +100,9 @@ def build_host(
         objects=tuple(code for code, _ in compiled),
         shareable=tuple(map(symbol_name, weak)),
         helper_state=frozenset(
-            symbol_name(each) for each in module.globals if each.name.startswith(PREFIX) and not each.constant
+            symbol_name(storage)
+            for storage in module.globals
+            if storage.name.startswith(PREFIX) and not storage.constant
         ),
         imports={name: span for name, span in library.items() if {name, quoted(name)} & needed},
         large=images,
@@ -147,13 +149,15 @@ def _first_uses(module: ir.Module) -> dict[Entity, Span]:
 
 def _addresses_taken(module: ir.Module) -> list[str]:
     """The module's functions that are used other than by calling them."""
-    names = [each.target for initializer in module.globals.values() for each in initializer.relocations]
+    names = [
+        relocation.target for initializer in module.globals.values() for relocation in initializer.relocations
+    ]
     for function in module.functions.values():
         for statement in walk.statements(function.body):
             roots = walk.expressions(statement)
             if isinstance(statement, ir.Call) and isinstance(statement.callee, ir.FunctionAddress):
                 roots = statement.arguments
             names += [
-                each.name for each in walk.subexpressions(*roots) if isinstance(each, ir.FunctionAddress)
+                node.name for node in walk.subexpressions(*roots) if isinstance(node, ir.FunctionAddress)
             ]
     return [name for name in dict.fromkeys(names) if isinstance(name, str) and name in module.functions]

@@ -35,8 +35,8 @@ def c_header(
     array_bytes: Mapping[str, int],
     advice: str = "Link the object file with -lm -pthread.",
 ) -> str:
-    """`array_bytes` are the sizes that the code relies on."""
-    parameters = [_parameter(each, entry.pointees.get(each)) for each in entry.parameters]
+    """The text of the header. `array_bytes` gives, by parameter, the array sizes that the code relies on."""
+    parameters = [_parameter(parameter, entry.pointees.get(parameter)) for parameter in entry.parameters]
     parameters += ["..."] * entry.signature.variadic
     listed = "".join(f"\n    {parameter}," for parameter in parameters).rstrip(",") or "void"
     declaration = f"{_declare(entry.signature.result, entry.source_name, entry.returns_boolean)}({listed})"

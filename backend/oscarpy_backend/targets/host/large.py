@@ -18,15 +18,22 @@ from oscarpy_frontend.ir.types import POINTER
 from oscarpy_frontend.source import Span
 
 Images = Mapping[ir.Storage, ir.Storage | None]
-"""The image of each large storage, unless that is all zeros."""
+"""The image of each large storage; None for storage that starts as all zeros."""
 
 _MOST_NEAR_BYTES = 1 << 28
-# AArch64 has no model of position-independent code that reaches further than `adrp`, which is 4 GB.
+"""How much static storage may lie among the code. Past this, the largest storage is moved away.
+
+It is well under the 2 GB that a signed 32-bit distance reaches, to leave room for code and other objects.
+"""
 _MOST_AARCH64_BYTES = (1 << 32) - (1 << 27)
+"""An object file for AArch64 with more static storage than this is refused.
+
+Position-independent code there reaches no further than `adrp`, which is 4 GB. The rest is left for code.
+"""
 
 
 def with_images(module: ir.Module) -> tuple[ir.Module, Images]:
-    """Takes the largest storage for large, until the rest is small enough."""
+    """Treats storage as large, largest first, until the rest fits in `_MOST_NEAR_BYTES`."""
     globals, images = dict(module.globals), dict[ir.Storage, ir.Storage | None]()
     near = sum(map(_size, globals))
     for storage in sorted(module.globals, key=_size, reverse=True):
@@ -43,7 +50,7 @@ def with_images(module: ir.Module) -> tuple[ir.Module, Images]:
 
 
 def constructor(images: Images, symbols: Mapping[Entity, Symbol]) -> str:
-    """LLVM text. It runs before the program's own constructors, whose priorities start at 101."""
+    """LLVM text that copies the images. It runs before the program's constructors (priority 101 and up)."""
     copies = list(_copies(images, symbols))
     if not copies:
         return ""
@@ -60,7 +67,7 @@ def constructor(images: Images, symbols: Mapping[Entity, Symbol]) -> str:
 def _copies(images: Images, symbols: Mapping[Entity, Symbol]) -> Iterator[str]:
     for storage, image in images.items():
         if image:
-            places = ", ".join(f"ptr @{quoted(symbols[each].name)}" for each in (storage, image))
+            places = ", ".join(f"ptr @{quoted(symbols[storage].name)}" for storage in (storage, image))
             yield f"  call void @llvm.memcpy.p0.p0.i64({places}, i64 {image.size}, i1 true)"
 
 

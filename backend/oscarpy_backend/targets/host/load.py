@@ -56,7 +56,8 @@ class Globals:
     def __init__(self, module: ir.Module | None) -> None:
         entities: list[Entity] = [*module.functions, *module.globals] if module else []
         self.names = frozenset(map(symbol_name, entities))
-        """What the source defines. What a pass adds is private to its build, unless that says otherwise."""
+        """The symbols that the source defines. A symbol that a pass adds is shared only if in `helper_state`.
+        """
         self.addresses: dict[str, int] = {}
         self.libraries: list[object] = []
 
@@ -172,14 +173,14 @@ def load(build: HostBuild, state: Globals) -> Kernel:
 def watch_stacks() -> None:
     """From now on a stack overflow in loaded code ends the process by SIGSTKFLT, and not by SIGSEGV.
 
-    This takes over a signal of the whole process, so it is for one that does nothing else.
+    This takes over a signal of the whole process, so it is only for a process that does nothing else.
     """
     if _linker:
         ctypes.CFUNCTYPE(None)(_linker.runtime["__oscar_watch_stacks"])()
 
 
 def _map(storage: ir.Storage) -> tuple[int, mmap.mmap]:
-    """The address of zeros for large storage, and what keeps them there."""
+    """Maps zeros for large storage. Gives their address, and the mapping, which must be kept alive."""
     try:
         memory = mmap.mmap(-1, (storage.size or 0) + storage.alignment, mmap.MAP_PRIVATE)
     except OSError as error:

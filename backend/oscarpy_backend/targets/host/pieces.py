@@ -13,38 +13,43 @@ from oscarpy_backend.codegen.symbols import Entity, references, restricted
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
 
-# Both in IR nodes. Below the first, LLVM takes well under a second for the whole program.
 WHOLE_PROGRAM_SIZE = 6000
+"""In IR nodes. A program up to this size is not split: LLVM takes well under a second for all of it."""
 INLINE_SIZE = 400
+"""In IR nodes. A function that is larger, with the callees copied into it, becomes a piece of its own.
+
+A higher limit lets LLVM inline more, but compiles more code again in the piece of each caller.
+"""
 
 
 @dataclass(frozen=True)
 class Piece:
     module: ir.Module
     owned: frozenset[Entity]
-    """What other pieces find here. The rest of the module is copies."""
+    """The definitions that other pieces link to. The rest of the module is private copies."""
 
 
 def split(module: ir.Module, visible: Collection[str]) -> list[Piece]:
-    """Pieces that own the static storage and the `visible` functions once each, or else the whole."""
+    """Pieces in which each static storage and `visible` function has one owner. A small program is one."""
     sizes = {name: _size(function) for name, function in module.functions.items()}
     if sum(sizes.values()) <= WHOLE_PROGRAM_SIZE:
         return [Piece(module, frozenset([*visible, *module.globals]))]
-    uses = {name: list(dict.fromkeys(each for each, _ in references(name, module))) for name in sizes}
-    # What each function brings with it. One that is still missing when a caller is reached is recursive.
+    uses = {name: list(dict.fromkeys(entity for entity, _ in references(name, module))) for name in sizes}
+    # Each function with all that is copied along with it. A callee with no entry yet when its caller is
+    # reached is recursive.
     contents: dict[Entity, set[Entity]] = {
         storage: {storage} for storage in module.globals if storage.constant
     }
     roots = dict.fromkeys(visible)
     for name in _callees_first(uses):
-        for each in uses[name]:
-            if isinstance(each, str) and each in sizes and each not in contents:
-                roots[each] = None
+        for used in uses[name]:
+            if isinstance(used, str) and used in sizes and used not in contents:
+                roots[used] = None
         contents[name] = {
             name,
-            *(part for each in uses[name] if each not in roots for part in contents.get(each, ())),
+            *(part for used in uses[name] if used not in roots for part in contents.get(used, ())),
         }
-        if sum(sizes[each] for each in contents[name] if isinstance(each, str)) > INLINE_SIZE:
+        if sum(sizes[entity] for entity in contents[name] if isinstance(entity, str)) > INLINE_SIZE:
             roots[name] = None
     data = Piece(ir.Module({}, module.globals), frozenset(module.globals))
     return [data, *(Piece(restricted(module, contents[name]), frozenset([name])) for name in roots)]

@@ -15,7 +15,7 @@ from oscarpy_backend.targets.host.vector.sites import place_routines
 class Source:
     text: str
     routines: Mapping[str, Routine]
-    """By name. A name is a digest of its routine, so the text alone decides the result."""
+    """The routines by name. A name is a digest of its routine, so `text` alone decides the optimised code."""
     target: Target
 
     def optimised(self) -> str:

@@ -1,1 +1,1 @@
-"""Writes a plan as C99 with OpenMP: `openmp` puts directives into the IR, and the rest prints it."""
+"""Writes a plan as C99 with OpenMP: `constructs` puts directives into the IR, and the rest prints it."""

@@ -14,7 +14,7 @@ from oscarpy_frontend.ir.types import POINTER
 _TAKES_LIST = re.compile(r"v\w*(printf|scanf)")
 _CONVERSION = re.compile(rb"%([^a-zA-Z%]*)([hljztLq]*)([a-zA-Z%])")
 ANY_ARGUMENT = VOID._replace(constant=True)
-"""What the pointer parameters of a function that is called by address point to, as `qsort` expects."""
+"""The pointee of each pointer parameter of a function that is called by address, as `qsort` expects."""
 _CHARACTERS = Pointee("char", 1, constant=True)
 
 
@@ -44,11 +44,11 @@ class Calls:
 
     def _untyped(self, node: ir.Call) -> Iterator[Code]:
         expressions, fixed = self._expressions, len(node.signature.parameters)
-        for place, each in enumerate(node.arguments):
+        for place, argument in enumerate(node.arguments):
             yield (
-                expressions.converted(each)
-                if place < fixed or each.type == POINTER
-                else expressions.value(each)
+                expressions.converted(argument)
+                if place < fixed or argument.type == POINTER
+                else expressions.value(argument)
             )
 
     def _argument_list(self, address: ir.Expression) -> Code:
@@ -80,10 +80,10 @@ class Calls:
         expressions, fixed = self._expressions, len(node.signature.parameters)
         standard = self._library.is_standard(name) or name == "__assert_fail"
         arguments = [
-            self._for_library(each, standard and node.signature.result != POINTER)
-            if each.type == POINTER
-            else (expressions.converted if place < fixed else expressions.value)(each)
-            for place, each in enumerate(node.arguments)
+            self._for_library(argument, standard and node.signature.result != POINTER)
+            if argument.type == POINTER
+            else (expressions.converted if place < fixed else expressions.value)(argument)
+            for place, argument in enumerate(node.arguments)
         ]
         if _TAKES_LIST.fullmatch(name):
             arguments[-1] = self._argument_list(node.arguments[-1])
@@ -101,7 +101,10 @@ class Calls:
         )
 
     def _for_library(self, pointer: ir.Expression, only_read: bool) -> Code:
-        """A `void *` suits every parameter. A literal's identity does not matter if no pointer comes back."""
+        """A pointer argument for a library function. A `void *` suits every parameter.
+
+        With `only_read`, no pointer comes back, so the identity of a string literal does not matter.
+        """
         if (
             isinstance(pointer, ir.Address)
             and only_read
@@ -112,7 +115,7 @@ class Calls:
         return code if pointee == VOID or (pointee == _CHARACTERS and only_read) else cast("void *", code)
 
     def _formatted(self, format: ir.Expression, scans: bool) -> Iterator[str | None]:
-        """For each argument, the type that a literal format asks for, unless `int32_t` or the like is it."""
+        """For each argument, the type to cast it to for a literal format; None where it needs no cast."""
         content = self._module.globals.get(format.storage) if isinstance(format, ir.Address) else None
         for flags, length, letter in _CONVERSION.findall(content.data if content else b""):
             if letter in b"%m" or (scans and b"*" in flags):

@@ -1,4 +1,4 @@
-"""Merges the compiler's temporaries with the variables that they are copied from or to."""
+"""Merges the compiler's temporaries with the variables that they are assigned from or to."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ def renamed(body: ir.Body, new: Mapping[ir.Variable, ir.Variable]) -> ir.Body:
 
 
 def with_merged_copies(function: ir.Function) -> ir.Body:
-    """One round, which leaves each merged copy as `a = a`."""
+    """The body after one round of merging, which leaves each merged assignment as `a = a`."""
     merger = _Merger(function)
     merger.visit(function.body)
     return renamed(function.body, merger.merged)
@@ -55,7 +55,7 @@ class _Merger:
         self._total.update(mentions(tuple(filter(is_pragma, walk.statements(function.body)))))
         self.merged: dict[ir.Variable, ir.Variable] = {}
         self._changed: set[ir.Variable] = set()
-        """Those whose assignments differ after this round."""
+        """The variables whose assignments this round has changed."""
 
     def visit(self, body: ir.Body) -> None:
         own: Counter[ir.Variable] = Counter()
@@ -69,27 +69,29 @@ class _Merger:
             match statement:
                 case ir.Assign(copy, ir.Read(source)) if self._changed.isdisjoint((copy, source)):
                     is_twin = copy.name == source.name
-                    lives_here = {each for each in (copy, source) if own[each] == self._total[each]}
+                    lives_here = {
+                        variable for variable in (copy, source) if own[variable] == self._total[variable]
+                    }
                     if (copy.temporary or is_twin) and copy in lives_here and places[copy][0] == place:
                         self._forward(copy, source, body[place + 1 : places[copy][-1] + 1])
                     if (source.temporary or is_twin) and source in lives_here and places[source][-1] == place:
                         first = places[source][0]
-                        if not any(first <= each < place for each in places[copy]):
+                        if not any(first <= mention < place for mention in places[copy]):
                             self._backward(copy, source, body[first : place + 1])
             for inner in walk.bodies(statement):
                 self.visit(inner)
 
     def _forward(self, copy: ir.Variable, source: ir.Variable, life: ir.Body) -> None:
-        """The source can stand for the copy, if neither changes, as a shared one may after a post."""
+        """Replaces `copy` with `source`, if neither changes in `life`. A shared one may after a post."""
         is_steady = {copy, source}.isdisjoint(self._liveness.assigned(life)) and not ends_turn(life)
         if is_steady and copy not in self.merged.values():
             self.merged[copy] = source
             self._changed.add(copy)
 
     def _backward(self, copy: ir.Variable, source: ir.Variable, life: ir.Body) -> None:
-        """The value can be made where it ends up, if nothing can see that variable change early."""
+        """Computes the value in `copy` rather than `source`, if nothing can see `copy` change early."""
         is_seen = walk.exits(life) or any(
-            is_pragma(each) or is_handover(each) for each in walk.statements(life)
+            is_pragma(statement) or is_handover(statement) for statement in walk.statements(life)
         )
         is_free = {copy, source}.isdisjoint([*self._changed, *self.merged.values()])
         if is_free and not (is_seen or source in self._liveness.exposed(life)):

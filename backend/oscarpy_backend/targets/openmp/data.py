@@ -27,10 +27,10 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import I64, POINTER, Float, Type
 
 _LONGEST_STRING = 4095
-"""That C99 promises to take."""
+"""In bytes. C99 promises no longer string literal, so longer data is written as an array of numbers."""
 _CHARACTER = Pointee("char", 1)
 _ARGUMENT_LIST = Pointee("va_list", 8)
-"""Its least size, so that an array of them has all the bytes that a copy moves."""
+"""The size is the least that a `va_list` has, so an array of them holds all the bytes that a copy moves."""
 
 
 class Data:
@@ -40,7 +40,10 @@ class Data:
         """The static storage to which the code has referred by name."""
 
     def address(self, storage: ir.Storage, compared: bool = True) -> tuple[Code, Pointee]:
-        """Two equal literals may be two objects, which matters where the address can be `compared`."""
+        """The storage's address and pointee.
+
+        Two equal literals may be two objects, so one that is used twice gets a name if it can be `compared`.
+        """
         if storage.static and storage not in self._module.globals:
             name = self._library.variable(storage.name, storage.size)
             return cast("void *", Code(f"&{name}", "prefix")), VOID
@@ -65,7 +68,7 @@ class Data:
         return Code(storage.name) if self._library.is_standard(storage.name) else None
 
     def declare(self, storage: ir.Storage, size: Code | None = None) -> str:
-        """`size` is the length in bytes of a variable-length array."""
+        """The declaration of the storage. `size` is the length in bytes of a variable-length array."""
         element, name = self._element(storage), self._names[storage]
         if size:
             count = binary("/", size, Code(str(element.size))) if element.size > 1 else size
@@ -76,16 +79,26 @@ class Data:
         return "static " * storage.static + aligned + element.declare(name)
 
     def definitions(self) -> Iterator[str]:
-        """Of all that is named, so it must be asked for after the code is written."""
+        """The definitions of all the `named` storage. Call this only after the code is written."""
         values: dict[ir.Storage, str] = {}
-        while pending := [each for each in self._module.globals if each in self.named and each not in values]:
-            values |= {each: self._initial_value(each) for each in pending}
-        held = {each.target for one in values for each in self._module.globals[one].relocations}
-        plain = [each for each in self._module.globals if each in values and not self._holds_addresses(each)]
-        linked = [each for each in self._module.globals if each in values and self._holds_addresses(each)]
-        yield from (f"{self.declare(each)}{values[each]};" for each in plain)
-        yield from (f"{self.declare(each)};" for each in linked if each in held)
-        yield from (f"{self.declare(each)}{values[each]};" for each in linked)
+        while pending := [
+            storage for storage in self._module.globals if storage in self.named and storage not in values
+        ]:
+            values |= {storage: self._initial_value(storage) for storage in pending}
+        held = {relocation.target for one in values for relocation in self._module.globals[one].relocations}
+        plain = [
+            storage
+            for storage in self._module.globals
+            if storage in values and not self._holds_addresses(storage)
+        ]
+        linked = [
+            storage
+            for storage in self._module.globals
+            if storage in values and self._holds_addresses(storage)
+        ]
+        yield from (f"{self.declare(storage)}{values[storage]};" for storage in plain)
+        yield from (f"{self.declare(storage)};" for storage in linked if storage in held)
+        yield from (f"{self.declare(storage)}{values[storage]};" for storage in linked)
 
     @cached_property
     def _references(self) -> Counter[Entity]:
@@ -124,15 +137,15 @@ class Data:
         content, type = self._module.globals[storage], self._memory.element(storage)
         if text := self._text(storage):
             return f" = {text}"
-        items = [self._constant(each, type) for each in decoded(content.data.rstrip(b"\0"), type)]
-        for each in content.relocations:
-            place, rest = divmod(each.offset, POINTER.size)
+        items = [self._constant(value, type) for value in decoded(content.data.rstrip(b"\0"), type)]
+        for relocation in content.relocations:
+            place, rest = divmod(relocation.offset, POINTER.size)
             if rest:
                 raise SourceError(
                     storage.span, "C cannot be emitted for an address in a packed initial value"
                 )
             items += ["0"] * (place + 1 - len(items))
-            items[place] = self._relocated(each)
+            items[place] = self._relocated(relocation)
         if not items:
             return (" = 0" if self._is_scalar(storage) else " = {0}") * storage.constant
         if self._is_scalar(storage):

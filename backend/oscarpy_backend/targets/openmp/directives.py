@@ -15,7 +15,7 @@ from oscarpy_frontend.ir import nodes as ir
 _PRAGMA, _COMMENT, _CONSTRUCT = "#pragma omp ", "/* ", "omp.construct"
 _WAIT, _POST = "handover_wait(&{}[{}], {});", "handover_post(&{}[{}], {});"
 BRACES = ""
-"""As `Block.inlined`, marks a block that is printed with braces."""
+"""The value of `Block.inlined` for a block that is not inlined, but is printed with braces."""
 
 
 class Clause(NamedTuple):
@@ -25,8 +25,8 @@ class Clause(NamedTuple):
 
 def pragma(name: str, clauses: Iterable[Clause] = ()) -> ir.Call:
     listed = tuple(clauses)
-    text = " ".join((name, *(each.text for each in listed)))
-    return build.call(_PRAGMA + text, *(argument for each in listed for argument in each.arguments))
+    text = " ".join((name, *(clause.text for clause in listed)))
+    return build.call(_PRAGMA + text, *(argument for clause in listed for argument in clause.arguments))
 
 
 def comment(text: str) -> ir.Call:
@@ -35,7 +35,7 @@ def comment(text: str) -> ir.Call:
 
 
 def wait(counters: ir.Storage, index: ir.Expression, count: ir.Expression) -> ir.Call:
-    """Goes on once the counter is at least `count`, and then sees all that came before that post."""
+    """Waits until the counter is at least `count`. The thread then sees all that came before that post."""
     return build.call(_WAIT, ir.Address(counters), index, count)
 
 
@@ -44,7 +44,11 @@ def post(counters: ir.Storage, index: ir.Expression, count: ir.Expression) -> ir
 
 
 def construct(name: str, clauses: Iterable[Clause], body: ir.Body) -> ir.Block:
-    """`body` is one statement, or a counter's start and then a loop that tests it first and steps it last."""
+    """A directive with the code that it applies to.
+
+    `body` is one statement, or a counter's start and then a loop that tests the counter first and steps it
+    last.
+    """
     return ir.Block(ir.Label(_CONSTRUCT), (pragma(name, clauses), *body))
 
 
@@ -65,7 +69,7 @@ def is_pragma(statement: ir.Statement) -> bool:
 
 
 def is_handover(statement: ir.Statement) -> bool:
-    """Whether it is a wait or a post."""
+    """Whether the statement is a wait or a post."""
     return text_of(statement) in (_WAIT, _POST)
 
 
@@ -75,7 +79,7 @@ def ends_turn(body: ir.Body) -> bool:
 
 
 def directive_of(statement: ir.Statement) -> str | None:
-    """Its first word, if the statement is a directive together with what that applies to."""
+    """The directive's first word, if the statement is a `construct`."""
     match statement:
         case ir.Block(label, (first, _, *_)) if label.name == _CONSTRUCT:
             return (text_of(first) or "").removeprefix(_PRAGMA).split()[0]

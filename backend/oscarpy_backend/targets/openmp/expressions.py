@@ -41,7 +41,7 @@ class Expressions:
         """The calls that are written in place of the one read of their result."""
 
     def value(self, node: ir.Expression) -> Code:
-        """Its C type is the node's own, or what that is promoted to."""
+        """The expression as C, whose C type is the node's own type or its promotion."""
         if node.type == POINTER:
             return self.pointer(node)[0]
         if isinstance(node.type, Float) and isinstance(node, ir.Binary):
@@ -78,7 +78,7 @@ class Expressions:
         assert_never(node)
 
     def converted(self, node: ir.Expression) -> Code:
-        """For a place that converts it to its type, as an assignment does."""
+        """The expression for a context that converts it to the node's type, as an assignment does."""
         match node:
             case ir.Constant() if node.type != POINTER:
                 return self._number(node, exact=False)
@@ -142,7 +142,7 @@ class Expressions:
         return cast("void *", self.value(node.operand)), VOID
 
     def pointer_to(self, node: ir.Expression, wanted: Pointee, exact: bool = False) -> Code:
-        """As a pointer to `wanted` or, unless `exact`, as one that an assignment converts to that."""
+        """The pointer as a pointer to `wanted`. Unless `exact`, a cast that an assignment makes is omitted."""
         code, found = self.pointer(node)
         alike = found.name == wanted.name or (not exact and VOID.name in (found.name, wanted.name))
         return code if alike and wanted.constant >= found.constant else cast(wanted.declare("*"), code)
@@ -175,7 +175,7 @@ class Expressions:
         return Code(f"*{base.at('prefix')}", "prefix")
 
     def _indexed(self, node: ir.Expression, wanted: Pointee | None) -> tuple[Code, Pointee, Code | None]:
-        """The address as a base and one index, in the base's own units if they fit, and else in others."""
+        """The address as a base, its pointee and one index. The base is cast if its units do not fit."""
         terms: list[tuple[ir.Expression, int]] = []
         members, constant = [], 0
         while isinstance(node, ir.Offset | ir.Member):
@@ -220,7 +220,7 @@ class Expressions:
         return cast(type_name(type), self.value(unwidened(operand) if isinstance(type, Int) else operand))
 
     def _widened(self, node: ir.Expression, keep_sign: bool = True) -> Code | None:
-        """Without its conversion, if an operand of its type beside it brings that about."""
+        """The node without its conversion, if C makes that conversion beside an operand of the node's type."""
         match node:
             case ir.Constant():
                 return self._number(node, exact=False)
@@ -267,16 +267,16 @@ class Expressions:
             return binary(node.operator, first, second)
         (first, one), (second, other) = self.pointer(left), self.pointer(right)
         # Compilers warn of comparing what cannot be null, a literal, or two arrays.
-        fixed = any(isinstance(root(each), ir.Address | ir.FunctionAddress) for each in (left, right))
+        fixed = any(isinstance(root(side), ir.Address | ir.FunctionAddress) for side in (left, right))
         with_null = build.NULL in (left, right)
         if (
             with_null and (fixed or root(left) != left or node.operator not in ("==", "!="))
         ) or '"' in first.text + second.text:
             first, second = cast("uintptr_t", first), cast("uintptr_t", second)
         elif (
-            one.name != other.name or all(isinstance(each, ir.Address) for each in (left, right))
+            one.name != other.name or all(isinstance(side, ir.Address) for side in (left, right))
         ) and not with_null:
-            first, second = (cast("const char *", each) for each in (first, second))
+            first, second = (cast("const char *", side) for side in (first, second))
         return binary(node.operator, first, second)
 
     def _select(self, node: ir.Select, spell: Spell) -> Code:
@@ -289,7 +289,7 @@ def _moved(base: Code, index: Code) -> Code:
 
 
 def _scaled(terms: list[tuple[ir.Expression, int]], constant: int, unit: int) -> ir.Expression | None:
-    """The sum in units of so many bytes, the outermost subscript first; None if it is not whole."""
+    """The offset in units of `unit` bytes, outermost subscript first; None if it is not a whole number."""
     parts = []
     for index, scale in reversed(terms):
         match index:

@@ -48,7 +48,10 @@ def emit_c(
     sizes: Mapping[str, int],
     assumptions: Assumptions,
 ) -> Emitted:
-    """`module` is the analysed program with directives, and that is `source`, specialised for `sizes`."""
+    """The C file and its header.
+
+    `source` is the original program, and `module` is that program specialised for `sizes`, with directives.
+    """
     entry, array_bytes = module.functions[analysis.entry], analysis.points_to.array_bytes
     library = Library(assumptions)
     library.check_structs(entry.name)
@@ -69,7 +72,9 @@ def _preamble(entry: ir.Function, threads: int, sizes: Mapping[str, int]) -> str
         f"Planned for {threads} thread{'s' * (threads > 1)}. "
         "The result is the same with any number, and without OpenMP.",
     )
-    text = "\n".join(fill(each, WIDTH, initial_indent=" * ", subsequent_indent=" * ") for each in paragraphs)
+    text = "\n".join(
+        fill(paragraph, WIDTH, initial_indent=" * ", subsequent_indent=" * ") for paragraph in paragraphs
+    )
     return f"/{text[1:]} */"
 
 
@@ -80,8 +85,8 @@ class _File:
         self._module, self._entry, self._origins = module, entry, origins
         users: list[Entity] = [*module.functions, *module.globals]
         self._uses = {user: [entity for entity, _ in references(user, module)] for user in users}
-        used = (each for entities in self._uses.values() for each in entities)
-        outside = {entity_name(each) for each in used if not is_defined(each, module)}
+        used = (entity for entities in self._uses.values() for entity in entities)
+        outside = {entity_name(entity) for entity in used if not is_defined(entity, module)}
         at_file_scope = Names(reserved(True) | outside)
         at_file_scope.fix(entry.name, entry.source_name)
         self._names = Names({*reserved(False), *outside, *SPELLED})
@@ -105,20 +110,20 @@ class _File:
         yield from self._library.definitions()
         yield "\n".join(written[name].head(self._names[name], ";") for name in order if name in early)
         yield data
-        for name, each in written.items():
+        for name, definition in written.items():
             span = self._module.functions[name].span
             origin = [f"/* {place_of(span)} */"] if span.line else []
-            yield "\n".join([*origin, each.head(self._names[name]), "{", *each.lines, "}"])
+            yield "\n".join([*origin, definition.head(self._names[name]), "{", *definition.lines, "}"])
 
     def _order(self) -> tuple[list[str], set[str]]:
         """The functions, callees first, and those of them that must be declared beforehand."""
         functions, entry = self._module.functions, self._entry.name
         graph: nx.DiGraph[str] = nx.DiGraph()
         graph.add_edges_from(
-            (name, each)
+            (name, callee)
             for name in functions
-            for each in self._uses[name]
-            if isinstance(each, str) and each in functions
+            for callee in self._uses[name]
+            if isinstance(callee, str) and callee in functions
         )
         graph.add_edges_from((entry, name) for name in functions)
         order = list(nx.dfs_postorder_nodes(graph, entry))

@@ -39,28 +39,30 @@ def defined(
     used = mentions(body)
     parameters, opening = [], []
     with names.scope():
-        for each in function.parameters:
-            names.fix(("given", each), names.new(each, each.name))
-        for each in function.parameters:
-            name = names[each]
-            own = given = expressions.pointee(each) if each.type == POINTER else None
+        for parameter in function.parameters:
+            names.fix(("given", parameter), names.new(parameter, parameter.name))
+        for parameter in function.parameters:
+            name = names[parameter]
+            own = given = expressions.pointee(parameter) if parameter.type == POINTER else None
             if own and (is_entry or function.name in calls.called_by_address):
-                given = _published(function, each) if is_entry else ANY_ARGUMENT
-            if own and given and given != own and each in used:
-                name = names.new(("given", each), f"{name}_argument")
+                given = _published(function, parameter) if is_entry else ANY_ARGUMENT
+            if own and given and given != own and parameter in used:
+                name = names.new(("given", parameter), f"{name}_argument")
                 plain = given.name in (VOID.name, own.name) and own.constant >= given.constant
                 conversion = "" if plain else f"({own.declare('*')})"
-                opening.append(f"{own.declare(f'*{names[each]}')} = {conversion}{name};")
-            if is_entry and each.boolean:
-                if each in used:
-                    name = names.new(("given", each), f"{name}_argument")
-                    opening.append(f"{declaration(each.type, names[each])} = {name};")
+                opening.append(f"{own.declare(f'*{names[parameter]}')} = {conversion}{name};")
+            if is_entry and parameter.boolean:
+                if parameter in used:
+                    name = names.new(("given", parameter), f"{name}_argument")
+                    opening.append(f"{declaration(parameter.type, names[parameter])} = {name};")
                 parameters.append(_BOOLEAN.declare(name))
             else:
-                parameters.append(given.declare(f"*{name}") if given else declaration(each.type, name))
+                parameters.append(given.declare(f"*{name}") if given else declaration(parameter.type, name))
         writer = BodyWriter(replace(function, body=body), expressions, calls, origins)
         if unread := [
-            f"(void){names[each]};" for each in function.parameters if each not in writer.uses.read
+            f"(void){names[parameter]};"
+            for parameter in function.parameters
+            if parameter not in writer.uses.read
         ]:
             opening.append(" ".join(unread))
         lines = [part for line in opening for part in wrapped(line, 1)] + [""] * bool(opening and body)

@@ -10,7 +10,7 @@ from oscarpy_frontend.ir.fold import fold, is_volatile
 from oscarpy_frontend.ir.types import I32, POINTER, Float, Int
 
 DISTANCE = ".distance"
-"""Ends the name of a variable that holds the way to a private copy, a multiple of every alignment."""
+"""The name suffix of a variable that holds the distance to a private copy, a multiple of every alignment."""
 
 
 def root(address: ir.Expression) -> ir.Expression:
@@ -18,15 +18,15 @@ def root(address: ir.Expression) -> ir.Expression:
 
 
 def is_truth(node: ir.Expression) -> bool:
-    """Whether it is a comparison, or `&&` or `||` of such."""
+    """Whether the node is a comparison, or `&&` or `||` of comparisons."""
     if not isinstance(node, ir.Select) or node.type != I32:
         return isinstance(node, ir.Compare)
     sides = (node.then, node.otherwise)
-    return any(each in (build.truth(0), build.truth(1)) for each in sides) and any(map(is_truth, sides))
+    return any(side in (build.truth(0), build.truth(1)) for side in sides) and any(map(is_truth, sides))
 
 
 def unwidened(node: ir.Expression) -> ir.Expression:
-    """Without the conversions between integers that keep its value."""
+    """The node without the integer conversions that keep its value."""
     match node:
         case ir.Convert(operand, Int() as type) if isinstance(operand.type, Int) and type.holds(operand.type):
             return unwidened(operand)
@@ -34,7 +34,7 @@ def unwidened(node: ir.Expression) -> ir.Expression:
 
 
 def simplified(node: ir.Expression) -> ir.Expression:
-    """Without a needless conversion, a comparison that the types settle, or a shift that overflows."""
+    """The node without a needless conversion, a comparison that the types settle, or a shift that overflows."""
     match node:
         case ir.Convert(ir.Convert(inner, Int(64)), type) if type == POINTER or type.size == 8:
             if isinstance(type, Int) and inner.type == POINTER:
@@ -53,7 +53,7 @@ def simplified(node: ir.Expression) -> ir.Expression:
         case ir.Select():
             return fold(node)
         case ir.Binary(">>", ir.Binary("<<", value, count, Int(bits, True) as type), again) if count == again:
-            # A signed bit-field is read so, and C does not let a signed shift overflow.
+            # This is how a signed bit-field is read, but C does not let a signed shift overflow.
             moved = build.binary("<<", build.convert(value, Int(bits, False)), count)
             return replace(node, left=build.convert(moved, type))
     return node
@@ -70,12 +70,12 @@ def _range(node: ir.Expression) -> tuple[int, int]:
 
 
 def _ranks(first: int, second: int) -> tuple[int, int]:
-    """Small numbers in the same order."""
+    """Two small numbers that compare as `first` and `second` do."""
     return int(first > second), int(second > first)
 
 
 def bounding(node: ir.Select) -> tuple[str, tuple[ir.Expression, ...]] | None:
-    """As `min`, `max` or `clamp` of integers, with the operands."""
+    """The name and operands of the integer `min`, `max` or `clamp` that the node computes, if any."""
     test = node.condition
     if not (isinstance(node.type, Int) and isinstance(test, ir.Compare)) or is_volatile(node):
         return None
@@ -91,7 +91,7 @@ def bounding(node: ir.Select) -> tuple[str, tuple[ir.Expression, ...]] | None:
 
 
 def relocation(pointer: ir.Expression) -> tuple[ir.Expression, ir.Expression] | None:
-    """For an address in a thread's private copy, that in the original and the distance."""
+    """For an address in a thread's private copy: the address in the original, and the distance from it."""
     match pointer:
         case ir.Convert(ir.Binary("+", ir.Convert(original), ir.Convert(ir.Read(distance) as way))):
             if original.type == POINTER and distance.temporary and distance.name.endswith(DISTANCE):

@@ -23,7 +23,7 @@ _KEYWORDS = """asm auto break case char const continue default do double else en
 _ALSO_DECLARED = """bcmp bcopy bzero drem finite gamma index j0 j1 jn random rindex select significand signgam
     y0 y1 yn timezone daylight tzname clone unshare getcpu setns getdate timegm timelocal dysize clock_getres
     clock_nanosleep timer_create timer_delete timer_gettime timer_settime"""
-"""By the usual C libraries, in headers whose versions here do not."""
+"""Names that the usual C libraries declare, although the kernel language's headers do not."""
 
 _BIT_OPERATIONS = {
     "clz": "int result = {bits};\n    for (; bits; bits >>= 1)\n        result--;",
@@ -77,7 +77,7 @@ TAKEN_PREFIXES = (
     "TIMER_",
     "system_",
 )
-"""By `handovers.h`, the headers that it includes, and the system's constants."""
+"""The prefixes of names that `handovers.h`, the headers that it includes and the system's constants take."""
 
 
 @cache
@@ -86,10 +86,10 @@ def _headers() -> dict[str, str]:
     folder = files("oscarpy_frontend.c") / "include"
     parts = [(f"{inner.name}/", inner) for inner in folder.iterdir() if inner.is_dir()]
     found = {
-        prefix + each.name: re.sub(r"/\*.*?\*/", "", each.read_text(), flags=re.DOTALL)
+        prefix + file.name: re.sub(r"/\*.*?\*/", "", file.read_text(), flags=re.DOTALL)
         for prefix, directory in [("", folder), *parts]
-        for each in directory.iterdir()
-        if each.name.endswith(".h")
+        for file in directory.iterdir()
+        if file.name.endswith(".h")
     }
     return {name: found[name] for name in (*_STANDARD, *sorted(found))}
 
@@ -102,7 +102,7 @@ def _declared() -> dict[str, str]:
         # math.h declares each precision by pasting on a suffix.
         code = re.sub(r"(\w+)##F\(", r"\1( \1f(", re.sub(r"(?m)^#.*", "", text))
         variables = (name for line in re.findall(r"extern ([^(;]*);", code) for name in line.split(","))
-        names = [*re.findall(r"(\w+)\(", code), *(re.findall(r"\w+", each)[-1] for each in variables)]
+        names = [*re.findall(r"(\w+)\(", code), *(re.findall(r"\w+", variable)[-1] for variable in variables)]
         if not header.startswith("bits/"):
             found = dict.fromkeys(names, header) | found
     return {name: header for name, header in found.items() if not name.startswith("__")}
@@ -128,7 +128,7 @@ def reserved(at_file_scope: bool) -> frozenset[str]:
 
 
 class Library:
-    """Gathers what is used, as the code is written."""
+    """Gathers the headers, declarations and helpers that the code uses, as the code is written."""
 
     def __init__(self, assumptions: Assumptions) -> None:
         self._structs = assumptions.structs
@@ -142,7 +142,7 @@ class Library:
         self._includes.add(header)
 
     def is_standard(self, name: str) -> bool:
-        """Whether a header declares it, which is then included."""
+        """Whether a header declares the name. If so, that header is included."""
         if name in _declared():
             self.include(_declared()[name])
             if name not in SPELLED:
@@ -167,13 +167,13 @@ class Library:
         return name
 
     def check_structs(self, user: str) -> None:
-        """The layouts that the code shares with others through this function or variable."""
+        """Adds checks of the struct layouts that the code shares through the function or variable `user`."""
         for struct in self._structs.get(user, ()):
             self._name_members(struct.spelling)
             self._check(system.struct_check(struct), "stddef.h", *system.headers(struct))
 
     def constant(self, name: str) -> str:
-        """The macro for which this storage stands."""
+        """The macro for which the storage called `name` stands."""
         macro = name.removeprefix(NAMED_PREFIX)
         self._include_system(system_constants()[macro].header)
         return macro
@@ -208,7 +208,7 @@ class Library:
 
     def bound(self, operation: str, type: Type) -> str:
         name, (parameters, value) = f"{operation}_{type}", _BOUNDS[operation]
-        listed = ", ".join(declaration(type, each) for each in parameters)
+        listed = ", ".join(declaration(type, parameter) for parameter in parameters)
         return self._inline(name, declaration(type, f"{name}({listed})"), f"return {value};")
 
     def own_copy(self) -> str:
@@ -226,7 +226,7 @@ class Library:
         self._definitions = {"contraction": _NO_CONTRACTION} | self._definitions
 
     def includes(self) -> Iterator[str]:
-        yield "\n".join(f"#ifndef {each}\n#define {each}\n#endif" for each in sorted(self._features))
+        yield "\n".join(f"#ifndef {feature}\n#define {feature}\n#endif" for feature in sorted(self._features))
         yield "\n".join(f"#include <{header}>" for header in sorted(self._includes))
 
     def definitions(self) -> Iterator[str]:
@@ -262,5 +262,5 @@ class Library:
 def parameter_list(signature: Signature, pointee: Pointee = VOID) -> str:
     if signature.variadic and not signature.parameters:
         return ""
-    types = (pointee.declare("*") if each == POINTER else type_name(each) for each in signature.parameters)
+    types = (pointee.declare("*") if type == POINTER else type_name(type) for type in signature.parameters)
     return ", ".join([*types, *["..."] * signature.variadic]) or "void"

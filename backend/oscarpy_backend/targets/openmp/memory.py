@@ -23,8 +23,12 @@ from oscarpy_frontend.memory.points_to import PointsTo
 from oscarpy_frontend.memory.regions import MemoryObject
 
 _ALIGNED = 8
-"""Enough for every type."""
+"""The greatest alignment that is tracked, in bytes: enough for every type."""
 _LARGE = 1 << 28
+"""In bytes. Subscripts into a smaller object are worked out in `int`, which reads better.
+
+`int` holds the sum of eight such distances. An object of this size or more keeps 64-bit subscripts.
+"""
 _ALLOCATORS = ALLOCATORS | {"__builtin_alloca"}
 _VARIADIC = ("__builtin_va_start", "__builtin_va_arg")
 
@@ -32,29 +36,31 @@ _VARIADIC = ("__builtin_va_start", "__builtin_va_arg")
 class Memory:
     def __init__(self, module: ir.Module, entry: str, array_bytes: Mapping[str, int]) -> None:
         bare = {
-            name: replace(each, body=walk.transform(each.body, lambda one: () if text_of(one) else (one,)))
-            for name, each in module.functions.items()
+            name: replace(
+                function, body=walk.transform(function.body, lambda one: () if text_of(one) else (one,))
+            )
+            for name, function in module.functions.items()
         }
         self._module = ir.Module(bare, module.globals)
         self._points_to = PointsTo(self._module, entry, array_bytes)
         self._entry = module.functions[entry]
-        self._statements = list(walk.statements(each for one in bare.values() for each in one.body))
+        self._statements = list(walk.statements(statement for one in bare.values() for statement in one.body))
         self._uses: dict[MemoryObject, Counter[Type]] = defaultdict(Counter)
         self._unnamed: set[MemoryObject] = set()
-        """Those with an access that is neither of a member nor of an element of one."""
+        """The objects with an access that is neither to a struct's member nor to an element of a member."""
         for address, type in self._accesses():
             for each in self._points_to.objects(address):
                 self._uses[each][type] += 1
                 if type.size > 1 and not _in_member(address, type):
                     self._unnamed.add(each)
         addresses = (address for address, _ in self._accesses())
-        self.subscripted = {root(each) for each in addresses if isinstance(each, ir.Offset)}
+        self.subscripted = {root(address) for address in addresses if isinstance(address, ir.Offset)}
         """The pointers that some access takes for the start of an array."""
         self.argument_lists = {
             target.origin
-            for each in self._statements
-            if isinstance(each, ir.Call) and getattr(each.callee, "name", None) in _VARIADIC
-            for target in self._points_to.objects(each.arguments[0])
+            for statement in self._statements
+            if isinstance(statement, ir.Call) and getattr(statement.callee, "name", None) in _VARIADIC
+            for target in self._points_to.objects(statement.arguments[0])
         }
         """The storage that holds a `va_list`."""
         self._elements: dict[MemoryObject, Type | None] = {}
@@ -72,12 +78,12 @@ class Memory:
         return first if first and self._is_element(pointer, first) else U8
 
     def is_constant(self, pointer: ir.Expression) -> bool:
-        """Whether all that it may point to is declared `const`."""
-        return all(each.constant or self._is_input(each) for each in self._points_to.objects(pointer))
+        """Whether every object that the pointer may point to is declared `const`."""
+        return all(target.constant or self._is_input(target) for target in self._points_to.objects(pointer))
 
     def is_small(self, pointer: ir.Expression) -> bool:
-        """Whether `int` holds every distance within what it may point to, and the sum of a few."""
-        return all((each.size or _LARGE) < _LARGE for each in self._points_to.objects(pointer))
+        """Whether `int` holds every distance within the pointer's possible objects, and the sum of a few."""
+        return all((target.size or _LARGE) < _LARGE for target in self._points_to.objects(pointer))
 
     def is_typed(self, address: ir.Expression, type: Type) -> bool:
         return type.size == 1 or self._is_element(address, type)
@@ -91,7 +97,7 @@ class Memory:
 
     def _is_element(self, address: ir.Expression, type: Type) -> bool:
         elements = map(self._element, self._points_to.objects(address))
-        fits = all(each and _unsigned(each) == _unsigned(type) for each in elements)
+        fits = all(element and _unsigned(element) == _unsigned(type) for element in elements)
         return fits and self._alignment(address) % type.size == 0
 
     def _accesses(self) -> Iterator[tuple[ir.Expression, Type]]:
@@ -130,7 +136,7 @@ class Memory:
         return wide[0] if target.kind == "heap" else None
 
     def _find_grains(self) -> dict[MemoryObject, int]:
-        """For each object, what every distance of a pointer from its start is a multiple of."""
+        """For each object, a number that divides the offset of every pointer into the object."""
         steps: list[tuple[ir.Expression, int]] = []
         for statement in self._statements:
             if isinstance(statement, ir.Call) and statement.result and self._library_alignment(statement):
@@ -141,25 +147,30 @@ class Memory:
                 elif isinstance(node, ir.Convert) and node.type == POINTER and not relocation(node):
                     steps.append((node, 1))
         for content in self._module.globals.values():
-            held = (each for each in content.relocations if isinstance(each.target, ir.Storage))
+            held = (entry for entry in content.relocations if isinstance(entry.target, ir.Storage))
             steps += (
-                (ir.Address(each.target), each.addend) for each in held if not isinstance(each.target, str)
+                (ir.Address(entry.target), entry.addend)
+                for entry in held
+                if not isinstance(entry.target, str)
             )
         grains: dict[MemoryObject, int] = defaultdict(lambda: _ALIGNED)
         for pointer, step in steps:
-            for each in self._points_to.objects(pointer):
-                grains[each] = gcd(grains[each], step)
+            for target in self._points_to.objects(pointer):
+                grains[target] = gcd(grains[target], step)
         return grains
 
     def _library_alignment(self, call: ir.Call) -> int:
-        """Of the pointer that a library function returns; 0 for any other call."""
+        """The alignment of the pointer that a library function returns; 0 for any other call."""
         name = call.callee.name if isinstance(call.callee, ir.FunctionAddress) else None
         if not name or name in self._module.functions or call.signature.result != POINTER:
             return 0
         return _ALIGNED if name in _ALLOCATORS else 1
 
     def _align_variables(self) -> None:
-        """A greatest fixed point. A variable that is not listed has only the grain of its objects."""
+        """Finds the alignment of each pointer variable, as a greatest fixed point.
+
+        A variable that is left out has only the alignment that `_find_grains` gives for its objects.
+        """
         flows: list[tuple[ir.Variable, ir.Expression]] = []
         opaque: set[ir.Variable | None] = set()
         for statement in self._statements:
@@ -178,12 +189,17 @@ class Memory:
                 if isinstance(node, ir.FunctionAddress) and node.name in self._module.functions
                 for parameter in self._module.functions[node.name].parameters
             )
-        held = {each.target for content in self._module.globals.values() for each in content.relocations}
+        held = {entry.target for content in self._module.globals.values() for entry in content.relocations}
         opaque.update(
-            p for name, each in self._module.functions.items() if name in held for p in each.parameters
+            p
+            for name, function in self._module.functions.items()
+            if name in held
+            for p in function.parameters
         )
         known = [*self._entry.parameters, *(variable for variable, _ in flows)]
-        self._alignments = {each: _ALIGNED for each in known if each.type == POINTER and each not in opaque}
+        self._alignments = {
+            variable: _ALIGNED for variable in known if variable.type == POINTER and variable not in opaque
+        }
         changed = True
         while changed:
             changed = False
@@ -192,7 +208,7 @@ class Memory:
                     self._alignments[variable], changed = self._alignment(value), True
 
     def _alignment(self, pointer: ir.Expression) -> int:
-        """What its distance from the start of its object is a multiple of."""
+        """A number that divides the pointer's offset from the start of its object."""
         if moved := relocation(pointer):
             return self._alignment(moved[0])
         match pointer:
@@ -204,7 +220,7 @@ class Memory:
                 return _ALIGNED
             case ir.Read(variable) if variable in self._alignments:
                 return self._alignments[variable]
-        return gcd(*(self._grains[each] for each in self._points_to.objects(pointer)))
+        return gcd(*(self._grains[target] for target in self._points_to.objects(pointer)))
 
 
 def _step(node: ir.Offset | ir.Member) -> int:
@@ -236,7 +252,7 @@ def _unsigned(type: Type) -> Type:
 
 
 def _can_hold(type: Type, storage: ir.Storage, content: ir.Initializer) -> bool:
-    """C has no spelling for the bits of a NaN."""
+    """Whether the storage can be declared with elements of this type. C cannot spell the bits of a NaN."""
     if (storage.size or 0) % type.size:
         return False
     return not isinstance(type, Float) or not any(map(isnan, decoded(content.data, type)))

@@ -31,14 +31,18 @@ class Names:
         stem = stem if stem[:1].isalpha() else f"unnamed{stem}"
         stem = f"my_{stem}" if stem.startswith(TAKEN_PREFIXES) else stem
         candidates = (f"{stem}_{number}" if number > 1 else stem for number in count(1))
-        name = next(each for each in candidates if each not in self._taken and not HELPER.fullmatch(each))
+        name = next(
+            candidate
+            for candidate in candidates
+            if candidate not in self._taken and not HELPER.fullmatch(candidate)
+        )
         self.fix(thing, name)
         self._innermost.append(name)
         return name
 
     @contextmanager
     def scope(self) -> Iterator[list[str]]:
-        """Gives the list of the names that are made in it, which are free again afterwards."""
+        """Gives the list of the names that are made in the scope, which are free again afterwards."""
         outer, self._innermost = self._innermost, []
         yield self._innermost
         self._taken.difference_update(self._innermost)

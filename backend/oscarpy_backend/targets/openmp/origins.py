@@ -11,8 +11,10 @@ from oscarpy_frontend.source import Span
 
 
 def file_name(span: Span) -> str:
-    """Without its folder, so that the emitted text is the same wherever the source lies."""
-    return "".join(each if each.isprintable() else "?" for each in PurePath(span.file.name).name)
+    """The file's name without its folder, so that the emitted text is the same wherever the source lies."""
+    return "".join(
+        character if character.isprintable() else "?" for character in PurePath(span.file.name).name
+    )
 
 
 def place_of(span: Span) -> str:
@@ -20,7 +22,7 @@ def place_of(span: Span) -> str:
 
 
 class Origins:
-    """`source` is the program before any inlining."""
+    """Finds the source function that holds a span. `source` is the program before any inlining."""
 
     def __init__(self, source: ir.Module) -> None:
         self._starts: dict[str, list[tuple[int, int, str]]] = defaultdict(list)

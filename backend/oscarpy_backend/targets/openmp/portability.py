@@ -34,10 +34,14 @@ _OF_ANY_WIDTH = ALLOCATORS | {"free", "memcmp", "exit", "__assert_fail"}
 
 
 def conditions(module: ir.Module) -> Iterator[str]:
-    statements = list(walk.statements(each for one in module.functions.values() for each in one.body))
+    statements = list(
+        walk.statements(statement for one in module.functions.values() for statement in one.body)
+    )
     yield _INTEGERS
-    held = any(each.relocations for each in module.globals.values())
-    if held or any(_depends_on_width(each, module) for each in statements if not text_of(each)):
+    held = any(content.relocations for content in module.globals.values())
+    if held or any(
+        _depends_on_width(statement, module) for statement in statements if not text_of(statement)
+    ):
         yield _POINTERS
     if any(map(is_pragma, statements)):
         yield _WITHOUT_OPENMP
@@ -46,7 +50,7 @@ def conditions(module: ir.Module) -> Iterator[str]:
 
 
 def _has_unread_global(module: ir.Module) -> bool:
-    """Specialisation puts a constant in place of each read of a global that holds a size."""
+    """Whether a global is never read, as when specialisation has replaced each read with a constant size."""
     uses = [Uses(function.body) for function in module.functions.values()]
     read = set().union(*(use.read for use in uses))
     return any(not storage.constant and storage not in read for storage in module.globals)
@@ -57,8 +61,8 @@ def _depends_on_width(statement: ir.Statement, module: ir.Module) -> bool:
     if isinstance(statement, ir.Store) and statement.value.type == POINTER:
         return True
     if isinstance(statement, ir.Call) and (name := library_name(statement, module.functions)):
-        types = (statement.signature.result, *(each.type for each in statement.arguments))
-        if name not in _OF_ANY_WIDTH and any(each in (POINTER, I64, U64) for each in types):
+        types = (statement.signature.result, *(argument.type for argument in statement.arguments))
+        if name not in _OF_ANY_WIDTH and any(type in (POINTER, I64, U64) for type in types):
             return True
     return any(
         (isinstance(node, ir.Load) and node.type == POINTER)

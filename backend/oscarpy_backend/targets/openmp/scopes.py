@@ -28,7 +28,7 @@ class Scopes:
         self.starting: dict[ir.Statement, list[ir.Variable]] = defaultdict(list)
         """The variables to declare at or just before each statement."""
         self.ending: dict[ir.Variable, ir.Statement] = {}
-        """The last statement, of the body that declares it, to mention each variable."""
+        """For each variable, the last statement that mentions it in the body that declares it."""
         liveness = Liveness(function)
         exposed: dict[int, set[ir.Variable]] = {}
         for variable, first in self._first.items():

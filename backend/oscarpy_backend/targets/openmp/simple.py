@@ -30,17 +30,17 @@ class SimpleStatements:
         if is_handover(node):
             self._library.handovers()
         arguments = (
-            expressions.data.address(each.storage)[0].text.removeprefix("&")
-            if isinstance(each, ir.Address)
-            else expressions.converted(each).text
-            if each.type != POINTER
-            else expressions.value(each).text
-            for each in node.arguments
+            expressions.data.address(argument.storage)[0].text.removeprefix("&")
+            if isinstance(argument, ir.Address)
+            else expressions.converted(argument).text
+            if argument.type != POINTER
+            else expressions.value(argument).text
+            for argument in node.arguments
         )
         return (text_of(node) or "").format(*arguments)
 
     def spell(self, node: ir.Statement, declares: bool) -> str:
-        """With `declares`, it is also the declaration of the variable that it assigns."""
+        """The statement as C. With `declares`, it also declares the variable that it assigns."""
         expressions = self._expressions
         match node:
             case ir.Assign(variable, value):
@@ -137,7 +137,7 @@ class SimpleStatements:
 
 
 def _is_widening(node: ir.Expression) -> bool:
-    """Whether its value is the same without its last conversion."""
+    """Whether the node has the same value without its last conversion."""
     return isinstance(node, ir.Constant) or unwidened(node) is not node
 
 

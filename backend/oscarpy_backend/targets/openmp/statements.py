@@ -25,7 +25,7 @@ _NONE: frozenset[ir.Label] = frozenset()
 
 @dataclass(frozen=True)
 class _Ways:
-    """The labels whose exits lead where `break` and `continue` do, and where the end of this code does."""
+    """The labels whose exits can be written as `break`, as `continue`, and as running off the code's end."""
 
     breaking: frozenset[ir.Label] = _NONE
     continuing: frozenset[ir.Label] = _NONE
@@ -66,7 +66,7 @@ class BodyWriter:
         self._depth -= 1
 
     def _nested(self, head: str, body: ir.Body, ways: _Ways, braces: bool = False) -> bool:
-        """Gives whether it needed braces, of which the caller closes the last."""
+        """Writes a head and its body. Gives whether it opened a brace, which the caller must close."""
         self._write(head)
         start = len(self._lines)
         with self._indented() as declared:
@@ -95,10 +95,10 @@ class BodyWriter:
                 self._expressions.calls[statement.result] = self._simple.call(statement)
                 place += 1
                 continue
-            loop = next((each for each in following if isinstance(each, ir.Loop)), None)
+            loop = next((candidate for candidate in following if isinstance(candidate, ir.Loop)), None)
             steps = self._steps(loop, under_directive) if loop else ()
             starts = isinstance(statement, ir.Assign) and any(
-                walk.target(each) is statement.variable for each in steps
+                walk.target(step) is statement.variable for step in steps
             )
             place += 1 + starts
             own = replace(ways, ending=ways.ending if place == len(body) else _NONE)
@@ -109,11 +109,11 @@ class BodyWriter:
         self._within = outer
 
     def _note_origin(self, body: ir.Body, place: int, enclosing: int) -> None:
-        """Says where the code of an inlined function starts, if more than a statement of it follows.
+        """Writes a comment where an inlined function's code starts, if more than one statement follows.
 
-        So many functions are `enclosing` the whole body, which cannot leave them.
+        The first `enclosing` functions of `_within` hold the whole body, which cannot leave them.
         """
-        origins = [self._origins.function_at(each.span) for each in body[place : place + 2]]
+        origins = [self._origins.function_at(statement.span) for statement in body[place : place + 2]]
         origin = origins[0]
         if origin in self._within[enclosing - 1 : -1]:
             self._within = self._within[: self._within.index(origin) + 1]
@@ -127,7 +127,10 @@ class BodyWriter:
         self._write(f"/* {function}, inlined */")
 
     def _declare(self, statement: ir.Statement, at_its_assignment: bool = True) -> bool:
-        """Declares the variables that start here, but for one that the statement itself can: gives if so."""
+        """Declares the variables that start here, except one that the statement can declare as it assigns.
+
+        Gives whether there is such a variable.
+        """
         assigned = walk.target(statement) if at_its_assignment else None
         if assigned in walk.variables_read(*walk.expressions(statement)):
             assigned = None
@@ -216,7 +219,9 @@ class BodyWriter:
             value = cast("int32_t", value) if node.value.type == I32 else value
         self._write(f"switch ({value.text}) {{")
         for case in node.cases:
-            labels = [f"case {number(each, node.value.type, exact=False).text}:" for each in case.values]
+            labels = [
+                f"case {number(constant, node.value.type, exact=False).text}:" for constant in case.values
+            ]
             for label in labels + ["default:"] * case.default:
                 self._write(label)
             start = len(self._lines)
@@ -245,7 +250,7 @@ class BodyWriter:
         first = self._test(node, body[:1])
         last = None if first or steps else self._test(node, body[-1:])
         body = body[bool(first) : len(body) - bool(last)]
-        closing = frozenset(each.label for each in body[-1:] if isinstance(each, ir.Block))
+        closing = frozenset(statement.label for statement in body[-1:] if isinstance(statement, ir.Block))
         inner = _Ways(ways.ending | {node.label}, closing)
         if last:
             self._nested("do", body, inner, braces=True)
@@ -253,14 +258,14 @@ class BodyWriter:
         elif first and not steps:
             self._compound(f"while ({first})", body, inner)
         else:
-            moves = ", ".join(self._simple.spell(each, False) for each in steps)
+            moves = ", ".join(self._simple.spell(step, False) for step in steps)
             self._compound(
                 f"for ({start};{f' {first}' if first else ''};{f' {moves}' * bool(moves)})", body, inner
             )
         self._land(node.label)
 
     def _test(self, loop: ir.Loop, candidates: ir.Body) -> str | None:
-        """The condition to go on, if the one statement does nothing but end the loop."""
+        """The condition on which the loop goes on, if the one candidate does nothing but end the loop."""
         match candidates:
             case (ir.If(condition, then, otherwise) as test,) if self._can_leave_body(test, loop):
                 match then + otherwise:
@@ -274,19 +279,22 @@ class BodyWriter:
         if under_directive:
             return loop.body[-1:]
         steps: list[ir.Statement] = []
-        for each in reversed(loop.body if loop.keyword == "for" else ()):
-            in_header = each.span.file is loop.span.file and loop.span[1:3] <= each.span[1:3] <= loop.span[3:]
-            is_step = isinstance(each, ir.Assign) and not (steps and walk.has_load(each.value))
-            if not (is_step and in_header and self._can_leave_body(each, loop)):
+        for statement in reversed(loop.body if loop.keyword == "for" else ()):
+            in_header = (
+                statement.span.file is loop.span.file
+                and loop.span[1:3] <= statement.span[1:3] <= loop.span[3:]
+            )
+            is_step = isinstance(statement, ir.Assign) and not (steps and walk.has_load(statement.value))
+            if not (is_step and in_header and self._can_leave_body(statement, loop)):
                 break
-            steps.insert(0, each)
+            steps.insert(0, statement)
             if not loop.span.line:
                 break
         return tuple(steps)
 
     def _can_leave_body(self, statement: ir.Statement, loop: ir.Loop) -> bool:
-        """Whether it mentions nothing that the loop's body declares."""
-        declared = {variable for each in loop.body for variable in self._scopes.starting[each]}
+        """Whether the statement mentions nothing that the loop's body declares."""
+        declared = {variable for inner in loop.body for variable in self._scopes.starting[inner]}
         storage = set(walk.storage_declared(loop.body))
         nodes = walk.subexpressions(*walk.expressions(statement))
         mentioned = {walk.target(statement), *walk.variables_read(*walk.expressions(statement))}

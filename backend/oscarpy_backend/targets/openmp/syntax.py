@@ -17,6 +17,7 @@ _ESCAPES = {ord(raw): f"\\{letter}" for raw, letter in zip('\n\t\r"\\', 'ntr"\\'
 _WORD = re.compile(r'(?:"(?:\\.|[^"\\])*"|/\*.*?\*/|\S)+')
 _QUOTED = re.compile(r'"(?:\\.|[^"\\])*"|/\*.*?\*/')
 WIDTH = 110
+"""Columns of the emitted C. A longer line is broken where that is possible."""
 INDENT = "    "
 
 
@@ -43,7 +44,7 @@ class Pointee(NamedTuple):
         return cls(type_name(type), type.size, constant)
 
     def declare(self, declarator: str, qualifier: str = "") -> str:
-        """Declares something of this type, which `*name` makes a pointer to it."""
+        """A declaration with this base type. The declarator `*name` declares a pointer to it."""
         qualifiers = "const " * self.constant + qualifier
         if self.name.endswith("*"):
             return f"{self.name}{qualifiers}{declarator}"
@@ -71,11 +72,11 @@ def cast(name: str, operand: Code) -> Code:
 
 
 def call(name: str, *arguments: Code) -> Code:
-    return Code(f"{name}({', '.join(each.text for each in arguments)})")
+    return Code(f"{name}({', '.join(argument.text for argument in arguments)})")
 
 
 def binary(operator: str, left: Code, right: Code) -> Code:
-    """With the parentheses that C needs, and those that compilers ask for."""
+    """The operation, with the parentheses that C needs and those that compilers ask for."""
     level = _PRECEDENCE[operator]
 
     def side(operand: Code, least: int) -> str:
@@ -94,7 +95,7 @@ def binary(operator: str, left: Code, right: Code) -> Code:
 
 
 def number(value: float, type: Type, exact: bool = True) -> Code:
-    """Unless `exact`, the constant's place converts it to its type."""
+    """A constant as C. Unless `exact`, it may have another type, because its context converts it."""
     if isinstance(type, Float):
         text = _floating(value, type)
         if exact and type != F32 and not math.isfinite(value):
@@ -120,13 +121,13 @@ def _floating(value: float, type: Float) -> str:
     if type != F32:
         return repr(float(value))
     spellings = (float(f"{value:.{digits}g}") for digits in range(1, 10))
-    exact = (each for each in spellings if abs(each) <= abs(value) or abs(value) < 2.0**127)
-    return f"{next((each for each in exact if struct.pack('f', each) == struct.pack('f', value)), value)!r}f"
+    exact = (spelling for spelling in spellings if abs(spelling) <= abs(value) or abs(value) < 2.0**127)
+    return f"{next((spelling for spelling in exact if struct.pack('f', spelling) == struct.pack('f', value)), value)!r}f"
 
 
 def string(data: bytes) -> str:
     text = "".join(
-        _ESCAPES.get(each) or (chr(each) if 32 <= each < 127 else f"\\{each:03o}") for each in data
+        _ESCAPES.get(byte) or (chr(byte) if 32 <= byte < 127 else f"\\{byte:03o}") for byte in data
     )
     return '"' + re.sub(r"(?<=\?)\?", r"\\?", text) + '"'
 

@@ -18,7 +18,10 @@ ADAPTED = {
     "getrusage": ("int who, void *out", "who, &own"),
     "gettimeofday": ("void *out, void *zone", "&own, zone"),
 }
-"""The adapter's parameters, and the function's arguments. Each gives 0 once it has filled its struct."""
+"""By function: the adapter's parameters, and the arguments that it passes on.
+
+Each function returns 0 once it has filled its struct.
+"""
 
 REQUIRE = """\
 /* The code holds these numbers and layouts of the C library, so it must not be built where they differ. */
@@ -38,7 +41,7 @@ def headers(struct: Struct) -> tuple[str, ...]:
 
 
 def adapter(function: str, struct: Struct, store: Callable[[Type], str]) -> Iterator[str]:
-    """Its lines. `store` names the helper that stores a value of a type."""
+    """The lines of the function's adapter. `store` names the helper that stores a value of a type."""
     parameters, arguments = ADAPTED[function]
     yield f"/* Copies the system's {struct.spelling} into the layout that the code below uses. */"
     yield f"static int adapted_{function}({parameters})\n{{"
@@ -56,7 +59,7 @@ def constant_check(constant: Constant) -> str:
 
 
 def struct_check(struct: Struct) -> str:
-    """A struct with no public members only needs room."""
+    """A compile-time check of the struct's layout. A struct with no public members only needs to fit."""
     type = struct.spelling
     conditions = [f"sizeof({type}) {'==' if struct.members else '<='} {struct.size}"]
     conditions += (f"LIES_AT({type}, {path}, {offset}, {size})" for path, offset, size, _ in struct.members)

@@ -23,15 +23,15 @@ def tidied(module: ir.Module, entry: str) -> ir.Module:
     pinned = {entry, *graph.indirect, *graph.recursive}
     functions: dict[str, ir.Function] = {}
     wanted: dict[str, list[bool]] = {}
-    """For each function that has lost parameters, which it kept."""
+    """For each function that may have lost parameters, whether it kept each one."""
 
     def call(statement: ir.Statement) -> Iterator[ir.Statement]:
         match statement:
             case ir.Call(_, ir.FunctionAddress(name), arguments) if name in wanted:
                 pairs = list(zip(arguments, wanted[name], strict=True))
-                effects = (each for each, kept in pairs if not kept and is_volatile(each))
-                yield from (ir.Assign(ir.Variable("unused", each.type), each) for each in effects)
-                given = tuple(each for each, kept in pairs if kept)
+                effects = (argument for argument, kept in pairs if not kept and is_volatile(argument))
+                yield from (ir.Assign(ir.Variable("unused", effect.type), effect) for effect in effects)
+                given = tuple(argument for argument, kept in pairs if kept)
                 yield replace(statement, arguments=given, signature=functions[name].signature)
             case _:
                 yield statement
@@ -41,9 +41,11 @@ def tidied(module: ir.Module, entry: str) -> ir.Module:
         function = _settled(replace(function, body=walk.transform(function.body, call)))
         if name not in pinned:
             used = mentions(function.body)
-            wanted[name] = [each in used for each in function.parameters]
+            wanted[name] = [parameter in used for parameter in function.parameters]
             parameters = tuple(compress(function.parameters, wanted[name]))
-            signature = replace(function.signature, parameters=tuple(each.type for each in parameters))
+            signature = replace(
+                function.signature, parameters=tuple(parameter.type for parameter in parameters)
+            )
             function = replace(function, parameters=parameters, signature=signature)
         functions[name] = function
     return reachable(ir.Module(functions, module.globals), [entry])
@@ -86,7 +88,9 @@ def _without_dead_code(function: ir.Function) -> ir.Body:
     liveness, needed = Liveness(function), _needed(function.body)
     named = {node.storage for node in walk.all_expressions(function.body) if isinstance(node, ir.Address)}
     # Liveness sees one thread, but what a merge assigns is read by the next thread's merge.
-    critical = (each for each in walk.statements(function.body) if directive_of(each) == "critical")
+    critical = (
+        statement for statement in walk.statements(function.body) if directive_of(statement) == "critical"
+    )
     merges = set(walk.statements(critical))
 
     def is_dead(statement: ir.Statement) -> bool:
@@ -104,11 +108,11 @@ def _without_dead_code(function: ir.Function) -> ir.Body:
 
     def kept(body: ir.Body) -> ir.Body:
         return tuple(
-            replace(each, result=None)
-            if isinstance(each, ir.Call) and each.result not in needed
-            else walk.map_bodies(each, kept)
-            for each in body
-            if not is_dead(each)
+            replace(statement, result=None)
+            if isinstance(statement, ir.Call) and statement.result not in needed
+            else walk.map_bodies(statement, kept)
+            for statement in body
+            if not is_dead(statement)
         )
 
     return kept(function.body)
@@ -125,16 +129,16 @@ def _with_named_results(body: ir.Body) -> ir.Body:
                 results = walk.variables_assigned(inner)
             case _:
                 continue
-        for each in results:
-            stem, _, member = each.name.partition(".")
-            if stem == "result" and (each.temporary or member):
-                names[each] = replace(each, name=f"{function}_{member or stem}")
+        for variable in results:
+            stem, _, member = variable.name.partition(".")
+            if stem == "result" and (variable.temporary or member):
+                names[variable] = replace(variable, name=f"{function}_{member or stem}")
     return renamed(body, names)
 
 
 def _with_starts_at_loops(body: ir.Body) -> ir.Body:
     """Moves the start of a loop's counter past other assignments, so that it can go in the loop's header."""
-    result = [walk.map_bodies(each, _with_starts_at_loops) for each in body]
+    result = [walk.map_bodies(statement, _with_starts_at_loops) for statement in body]
     for place, loop in enumerate(result):
         counter = walk.target(loop.body[-1]) if isinstance(loop, ir.Loop) and loop.body else None
         for earlier in reversed(range(place if counter else 0)):

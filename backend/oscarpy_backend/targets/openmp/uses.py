@@ -14,14 +14,21 @@ class Uses:
     def __init__(self, body: ir.Body) -> None:
         self._mentions = mentions(body)
         self.read: set[ir.Variable | ir.Storage] = set()
-        """What is used other than to set or update it, or by a directive. Compilers warn of the rest."""
-        for statement in (each for each in walk.statements(body) if is_handover(each) or not text_of(each)):
+        """The variables and storage that are really read. Compilers warn of the rest.
+
+        Setting or updating a variable does not count, nor does naming it in a directive.
+        """
+        for statement in (
+            candidate
+            for candidate in walk.statements(body)
+            if is_handover(candidate) or not text_of(candidate)
+        ):
             nodes = list(walk.subexpressions(*walk.expressions(statement)))
             if isinstance(statement, ir.Store) and isinstance(root(statement.address), ir.Address):
                 nodes.remove(root(statement.address))
-            variables = {each.variable for each in nodes if isinstance(each, ir.Read)}
+            variables = {node.variable for node in nodes if isinstance(node, ir.Read)}
             self.read.update(variables - {walk.target(statement)})
-            self.read.update(each.storage for each in nodes if isinstance(each, ir.Address))
+            self.read.update(node.storage for node in nodes if isinstance(node, ir.Address))
 
     def can_take_call(self, call: ir.Call, following: ir.Body) -> bool:
         """Whether the next statement can hold the call: it is sure to make it, and does nothing before."""
@@ -30,7 +37,7 @@ class Uses:
             return False
         match following:
             case (ir.Assign(_, value) | ir.Store(_, value) | ir.Return(ir.Read() | ir.Binary() as value),):
-                is_plain = not any(isinstance(each, ir.Select) for each in walk.subexpressions(value))
+                is_plain = not any(isinstance(node, ir.Select) for node in walk.subexpressions(value))
                 reads_memory = walk.has_load(*walk.expressions(following[0]))
                 return result in walk.variables_read(value) and is_plain and not reads_memory
         return False

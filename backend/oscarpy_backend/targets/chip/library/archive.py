@@ -25,11 +25,11 @@ class Member:
     name: str
     object_code: bytes
     needs: frozenset[str]
-    """The symbols that it uses and does not define."""
+    """The symbols that the file uses and does not define."""
 
 
 def check_calls(module: ir.Module, provided: Collection[str] = ()) -> None:
-    """Refuses a module that uses what neither it, nor the library, nor the `provided` names define."""
+    """Raises SourceError if the module uses a name that is not its own, the library's or in `provided`."""
     definitions: list[Entity] = [*module.functions, *module.globals]
     for definition in definitions:
         for entity, span in references(definition, module):
@@ -72,7 +72,7 @@ def _compile(name: str) -> Member:
         for entity in definitions
         if MEMBER_OF.get(entity_name(entity)) == name
     }
-    # Without builtins, or LLVM would turn the loop of memset into a call of memset.
+    # Builtins are off, or LLVM would turn the loop of memset into a call of memset.
     text = emit_module(module, RISCV, (), symbols=symbols, builtins=False, supplied=_instructions())
     code = llvm.object_code(llvm.optimise(text, RISCV, level=2, unroll=False), RISCV)
     table = ELFFile(BytesIO(code)).get_section_by_name(".symtab")

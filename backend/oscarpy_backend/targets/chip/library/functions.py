@@ -9,7 +9,7 @@ class MathFunction(NamedTuple):
     name: str
     arity: int
     single: bool
-    """It takes and returns `float`."""
+    """Whether the function takes and returns `float` rather than `double`."""
 
 
 _NAMES_BY_ARITY = {

@@ -12,7 +12,7 @@ Besides the calls of `codegen.unit`, and the primitives of the C library, it mov
     void __oscar_copy_out_within(..., const void *low, const void *high);
         Writes back only those that go to [low, high).
     long __oscar_copy_in_start(...), __oscar_copy_out_start(...), __oscar_copy_out_within_start(...);
-        The same by the DTU, while the core runs on. Each returns a ticket. Transfers end in order.
+        The same copies, made by the DTU while the core runs on. Each returns a ticket. They end in order.
     void __oscar_transfer_wait(long ticket);
         Waits until that transfer has ended. Ticket 0 returns at once.
 
@@ -43,7 +43,7 @@ START, SERVE = "__oscar_start", "__oscar_serve"
 PRIMITIVES = tuple(
     f"__oscar_{name}" for name in ("write", "exit", "fail", "heap_start", "heap_end", "clock", "math")
 )
-"""What the C library calls."""
+"""The functions of the runtime that the C library calls."""
 
 INLINED = frozenset(
     f"__oscar_{name}" for name in ("claim", "post", "expect", "inbox", "outbox", "wait", "transfer_wait")
@@ -52,7 +52,7 @@ INLINED = frozenset(
 
 @memoised
 def runtime_module() -> ir.Module:
-    """Each PE has its own copy of the runtime's variables. Its functions are all named `__oscar_...`."""
+    """The runtime as IR. Each PE has its own variables, and every function is named `__oscar_...`."""
     paths = sorted(Path(__file__).parent.glob("*.c"))
     defines = c_definitions() | {"MAXIMUM_CHANNELS": str(MAXIMUM_CHANNELS)}
     return cache.cached(cache.key("chip runtime"), lambda: translate(paths, defines, ()).module)

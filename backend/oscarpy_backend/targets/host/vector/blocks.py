@@ -12,7 +12,12 @@ from oscarpy_backend.targets.host.vector.terms import ZERO, Atom, Sum, Unsupport
 from oscarpy_frontend.ir.types import POINTER, Int
 
 _NARROWEST_ROW, _WIDEST_ROW = 4, 64
+"""In lanes. A block with narrower rows is left to LLVM, and a wider row is cut into several.
+
+The widest row of bytes fills the largest vector register, of 512 bits.
+"""
 _LARGEST_LANE = 400
+"""In atoms. A lane that computes more is left to LLVM, which bounds the size of a routine."""
 
 
 class Lane(NamedTuple):
@@ -68,13 +73,13 @@ def lane(value: Sum, *first: Atom) -> Lane:
 
 
 def block(segments: Sequence[Sequence[Lane]]) -> Block:
-    """The block whose rows are those of each segment in turn. A segment's lanes come in any order."""
-    lanes = [each for segment in segments for each in _in_address_order(segment)]
-    if len(lanes) < _NARROWEST_ROW or len({each.shape for each in lanes}) > 1:
+    """The block made of the rows of each segment in turn. A segment's lanes may come in any order."""
+    lanes = [member for segment in segments for member in _in_address_order(segment)]
+    if len(lanes) < _NARROWEST_ROW or len({member.shape for member in lanes}) > 1:
         raise Unsupported
     if len({len(segment) for segment in segments}) > 1:
         raise Unsupported
-    columns = list(zip(*(each.operands for each in lanes), strict=True))
+    columns = list(zip(*(member.operands for member in lanes), strict=True))
     elements = tuple(map(_element, columns))
     tiles = [
         (element, [atom.operands[0] for atom in column])
@@ -94,7 +99,7 @@ def block(segments: Sequence[Sequence[Lane]]) -> Block:
 
 
 def _in_address_order(lanes: Sequence[Lane]) -> list[Lane]:
-    """By the bases of a lane's addresses, in order of appearance, and then by their offsets."""
+    """The lanes sorted by the bases of their addresses, in order of appearance, and then by their offsets."""
     bases: dict[object, int] = {}
 
     def key(each: Lane) -> tuple[int, list[int]]:

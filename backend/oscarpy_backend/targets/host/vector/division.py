@@ -1,4 +1,4 @@
-"""Lets LLVM vectorise quantisation: no vector unit divides integers, but each divides doubles.
+"""Lets LLVM vectorise quantisation: no vector unit divides integers, but all divide doubles.
 
 The quotient of two 32-bit integers is either whole or at least 2^-31 from any whole number, in relative
 terms, so rounding it to 53 bits never changes its integer part.
@@ -12,11 +12,11 @@ from oscarpy_frontend.ir.types import F64, I32
 
 
 def divide_as_doubles(body: ir.Body) -> ir.Body:
-    """Applies to variable divisors in loops of plain assignments that fill an array."""
+    """Rewrites each `int` division by a variable, in loops of plain assignments that fill an array."""
 
     def in_loop(statement: ir.Statement) -> ir.Body:
         if isinstance(statement, ir.Loop):
-            kinds = {type(each) for each in walk.statements(statement.body[1:])}
+            kinds = {type(inner) for inner in walk.statements(statement.body[1:])}
             if ir.Store in kinds and kinds <= {ir.Assign, ir.Store, ir.If}:
                 return (walk.map_bodies(statement, lambda inner: walk.rewrite_body(inner, _as_doubles)),)
         return (statement,)

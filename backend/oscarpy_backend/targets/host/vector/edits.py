@@ -31,13 +31,13 @@ class Edits:
         return str(value)
 
     def insert(self, text: str, before: Value) -> str:
-        """Adds an instruction before that which defines `before`, and gives the name of its result."""
+        """Adds an instruction ahead of the definition of `before`, and gives the name of its result."""
         name = "%" + next(self._fresh)
         self._inserted[self._name(before)].append(f"  {name} = {text}")
         return name
 
     def replace(self, value: Value, text: str) -> None:
-        """Defines the value by another instruction."""
+        """Replaces the instruction that defines `value` with `text`."""
         self._replaced[self._name(value)] = text
 
     def text(self) -> str:

@@ -23,7 +23,7 @@ class State:
     values: dict[ir.Variable, Sum] = field(default_factory=dict)
     stores: dict[Place, Sum] = field(default_factory=dict)
     loads: dict[Place, None] = field(default_factory=dict)
-    """In order. No other load is known to be safe."""
+    """The places loaded so far, in order. No other load is known to be safe."""
     assumed: dict[Sum, bool] = field(default_factory=dict)
 
     def copy(self) -> State:
@@ -47,7 +47,10 @@ class Undecided(Unsupported):
 
 
 def evaluate(node: ir.Expression, state: State) -> Sum:
-    """A signed value that no sample went into is left unwrapped: it cannot overflow, and so stays linear."""
+    """The expression's value as a term. A *sample* is a load of 8 or 16 bits.
+
+    A signed value that depends on no sample is left unwrapped: it cannot overflow, and so stays linear.
+    """
     match node:
         case ir.Read():
             return state.read(node.variable)
@@ -149,7 +152,7 @@ def _select(node: ir.Select, state: State) -> Sum:
     try:
         then, otherwise = evaluate(node.then, yes), evaluate(node.otherwise, no)
     except Undecided:
-        raise Undecided(condition) from None  # It guards the inner condition's own loads.
+        raise Undecided(condition) from None  # The outer condition guards the inner one's loads.
     if yes.loads != no.loads:
         raise Undecided(condition)
     state.loads = yes.loads

@@ -1,8 +1,8 @@
 """Symbolic execution of statements, with every loop unrolled.
 
-The result is a tree of paths. Paths that part over a few samples are merged again into `select` terms.
-Those that remain have parted over something that does not change in the region, such as a mode, or over a
-long sum, as at an early exit.
+The result is a tree of paths. Paths that fork on a test of a few samples are merged again into `select`
+terms. The forks that remain test something that does not change in the region, such as a mode, or a long sum,
+as at an early exit.
 """
 
 from __future__ import annotations
@@ -21,14 +21,18 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.paths import RETURN, End, Fork, PathFollower, Tree
 from oscarpy_frontend.ir.types import Type
 
-# These bound the time spent on code that is no small block.
+# These bound the time spent on code that is not a small block. Past any of them, a region is left as it is.
 _MAXIMUM_TRIPS = 64
+"""Iterations of one loop that are unrolled."""
 _MAXIMUM_STATEMENTS = 20_000
+"""Statements executed in one region, over all its paths."""
 _MAXIMUM_ACCESSES = 1600
+"""Places loaded plus places stored on one path."""
 _MAXIMUM_ASSUMPTIONS = 4
+"""Undecided conditions on one path, apart from tests of long sums. Each can double the number of paths."""
 
 _SHORTEST_SUM = 4
-"""In lanes, as in the narrowest row. A test of fewer is taken for part of one lane's own work."""
+"""The lanes that make a sum long, as in the narrowest row. A test of fewer counts as one lane's own work."""
 
 Paths = Tree[State, Sum]
 
@@ -68,7 +72,7 @@ class Executor(PathFollower[State, Sum]):
         return End(state)
 
     def merge(self, condition: Sum, then: State, otherwise: State) -> State | None:
-        """Only after the same accesses, so that either arm can be computed."""
+        """Merges two paths only if they made the same accesses, so that it is safe to compute both arms."""
         same_accesses = then.loads == otherwise.loads and then.stores.keys() == otherwise.stores.keys()
         return _merged(condition, then, otherwise) if same_accesses and not is_long_sum(condition) else None
 
@@ -90,7 +94,7 @@ class Executor(PathFollower[State, Sum]):
             return self.extend(End(state), then if holds else otherwise)
         other = state.copy()
         state.assumed[condition], other.assumed[condition] = True, False
-        if sum(not is_long_sum(each) for each in state.assumed) > _MAXIMUM_ASSUMPTIONS:
+        if sum(not is_long_sum(assumption) for assumption in state.assumed) > _MAXIMUM_ASSUMPTIONS:
             raise Unsupported
         return self.join(condition, self.extend(End(state), then), self.extend(End(other), otherwise))
 
@@ -103,7 +107,12 @@ def _merged(condition: Sum, yes: State, no: State) -> State:
     def either(first: Sum, second: Sum, type: Type) -> Sum:
         return first if first is second else choose(condition, first, second, type)
 
-    values = {each: either(yes.read(each), no.read(each), each.type) for each in yes.values | no.values}
+    values = {
+        variable: either(yes.read(variable), no.read(variable), variable.type)
+        for variable in yes.values | no.values
+    }
     stores = {place: either(value, no.stores[place], place[1]) for place, value in yes.stores.items()}
-    assumed = {each: holds for each, holds in yes.assumed.items() if no.assumed.get(each) == holds}
+    assumed = {
+        assumption: holds for assumption, holds in yes.assumed.items() if no.assumed.get(assumption) == holds
+    }
     return State(values, stores, yes.loads, assumed)

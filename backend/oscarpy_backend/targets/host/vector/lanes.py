@@ -32,7 +32,7 @@ class Code:
         if type.bits == bits:
             return operand
         instruction = "trunc" if bits < type.bits else "sext" if type.signed else "zext"
-        old, new = (vector(lanes, each) if lanes else f"i{each}" for each in (type.bits, bits))
+        old, new = (vector(lanes, width) if lanes else f"i{width}" for width in (type.bits, bits))
         return self.value(f"{instruction} {old} {operand} to {new}")
 
     def shuffle(self, type: str, first: str, second: str, indices: Sequence[int]) -> str:
@@ -51,7 +51,7 @@ def narrowest(*values: Sum, bits: int = 8) -> Int:
 
 
 def sides(difference: Sum) -> tuple[Sum, Sum] | None:
-    """Two values of at most 16 unsigned bits that differ by so much, if there are such."""
+    """Two values of at most 16 unsigned bits whose difference is `difference`; None if none are found."""
     first = Sum(difference.offset, tuple(part for part in difference.parts if part[1] > 0))
     second = first - difference
     bias = min(first.low, second.low, 0)
@@ -60,7 +60,7 @@ def sides(difference: Sum) -> tuple[Sum, Sum] | None:
 
 
 class Lanes:
-    """Computes on one vector of each operand."""
+    """Emits the instructions that compute a shape, given one vector for each operand."""
 
     def __init__(self, code: Code, lanes: int, operands: Sequence[tuple[str, Int]]) -> None:
         self._code = code
@@ -69,7 +69,7 @@ class Lanes:
         self._known: dict[tuple[Atom, int], str] = {}
 
     def compute(self, value: Sum, bits: int) -> str:
-        """The low bits of a value."""
+        """Emits the low `bits` bits of a value, and gives the name of the result."""
         total = f"splat (i{bits} {Int(bits, True).wrap(value.offset)})"
         for atom, k in value.parts:
             part = self._atom(atom, bits)
@@ -84,7 +84,7 @@ class Lanes:
         return self._known[atom, bits]
 
     def _exactly(self, atom: Atom, wanted: int) -> tuple[str, Int]:
-        """The atom, in a type that either holds it or has the `wanted` bits."""
+        """Emits the atom, in a type that either holds its whole range or has the `wanted` bits."""
         whole = of(atom)
         match atom.operator, atom.operands:
             case "operand", _:
@@ -103,7 +103,7 @@ class Lanes:
                 type = narrowest(*operands)
                 name = ("s" if type.signed else "u") + atom.operator
                 return self._intrinsic(
-                    name, type.bits, *(self.compute(each, type.bits) for each in operands)
+                    name, type.bits, *(self.compute(operand, type.bits) for operand in operands)
                 ), type
             case operator, operands if operator in _MODULAR:
                 type, instruction = Int(wanted, True), _MODULAR[operator]
@@ -111,7 +111,7 @@ class Lanes:
                 type = narrowest(*operands, bits=max(16, operands[1].high + 1) if operator == ">>" else 16)
                 instruction = (_SIGNED if type.signed else _UNSIGNED)[operator]
         return self._binary(
-            instruction, type.bits, *(self.compute(each, type.bits) for each in atom.operands)
+            instruction, type.bits, *(self.compute(operand, type.bits) for operand in atom.operands)
         ), type
 
     def _absolute(self, value: Sum) -> tuple[str, Int]:

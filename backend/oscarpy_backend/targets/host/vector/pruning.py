@@ -27,7 +27,11 @@ class Stop:
 def only_prunes(
     function: Function, value: Value, stop: Stop, through: frozenset[Value] = frozenset()
 ) -> bool:
-    """`value` is the sum, or a phi that it has reached `through` others. The limit is defined before it."""
+    """Whether every use of a stopped sum is settled or not reached.
+
+    `value` is the sum, or a phi that the sum reaches by way of the phis in `through`. The limit must be
+    defined before `value`.
+    """
     uses, home = function.uses(value), function.definitions[value].block
     settled = _settled_conditions(function, uses, value, stop)
 

@@ -29,11 +29,18 @@ from oscarpy_frontend.ir.types import I32, U32, Float, Int
 Constants = dict[ir.Variable, int]
 
 _DEEPEST_NEST = 2
+"""Loops in one region: a block has rows and columns. Of a deeper nest, only the inner loops are tried."""
 _FEWEST_UNROLLED_LOADS = 8
+"""Loads of samples that a run of statements with no loop needs to be tried. Fewer make too small a block."""
 _LONGEST_LEAD = 8
+"""Assignments before a loop nest that its region may include. Earlier ones stay outside the region."""
 _LARGEST_START = 1 << 30
+"""The most that a sum of unknown start may hold on entry, which leaves it room to grow in 32 bits.
+
+The start is tested at run time, and past this the original statements run.
+"""
 _LONGEST_TAIL = 4
-"""Statements after a region's last load that it may take in, to finish its last lane or join its paths."""
+"""Statements that a region may include after its last load, to finish its last lane or join its paths."""
 
 
 def vectorise(module: ir.Module) -> tuple[ir.Module, dict[str, Routine]]:
@@ -53,9 +60,9 @@ class _Vectoriser:
         self._routines = routines
         self._liveness = Liveness(function)
         self._labelled = {
-            each.label: each
-            for each in walk.statements(function.body)
-            if isinstance(each, ir.Block | ir.Loop)
+            statement.label: statement
+            for statement in walk.statements(function.body)
+            if isinstance(statement, ir.Block | ir.Loop)
         }
         self._private = _private_storage(function.body)
         self._returns = function.signature.result is not None
@@ -90,9 +97,10 @@ class _Vectoriser:
     def _region(
         self, body: ir.Body, length: int, constants: Constants, sums: Sequence[ir.Variable] = ()
     ) -> tuple[ir.Body, int] | None:
-        """What replaces the first `length` statements or a few more, and how many that is.
+        """The replacement for the first `length` statements or a few more, and how many it replaces.
 
-        It runs only if the `sums` start far from overflow, and otherwise the statements do.
+        The replacement runs only if the `sums` start far from overflow. Otherwise the original statements
+        run.
         """
         executor = Executor(self._result)
         state = State({variable: terms.number(value) for variable, value in constants.items()})
@@ -121,7 +129,7 @@ class _Vectoriser:
             return None
         self._routines.update({routine.name: routine for routine in replacer.routines})
         if sums:
-            tests = (build.compare("<=", build.convert(each, U32), _LARGEST_START) for each in sums)
+            tests = (build.compare("<=", build.convert(variable, U32), _LARGEST_START) for variable in sums)
             statements = (ir.If(build.all_of(*tests), statements),)
         original = region if replacer.may_overlap or sums else ()
         return (ir.Block(replacer.done, statements + original),)
@@ -142,14 +150,14 @@ def _private_storage(body: ir.Body) -> set[ir.Storage]:
 
 
 def _region_length(body: ir.Body) -> int:
-    """How many statements make the region that starts here; 0 if none does."""
-    lead = len(list(takewhile(lambda each: isinstance(each, ir.Assign), body[:_LONGEST_LEAD])))
+    """The number of statements in the region at the start of `body`; 0 if no region starts there."""
+    lead = len(list(takewhile(lambda statement: isinstance(statement, ir.Assign), body[:_LONGEST_LEAD])))
     nest = body[lead : lead + 1]
     if nest and _is_nest(nest[0]) and all(map(_sets_up, body[:lead])):
         return lead + 1 if _count_samples(nest) and all(map(_is_plain, walk.statements(nest))) else 0
     if not _count_samples(body[:1]):
         return 0
-    counts = [_count_samples((each,)) for each in takewhile(_stays_in_line, body)]
+    counts = [_count_samples((statement,)) for statement in takewhile(_stays_in_line, body)]
     if sum(counts) < _FEWEST_UNROLLED_LOADS:
         return 0
     return max(index for index, count in enumerate(counts) if count) + 1
@@ -158,19 +166,23 @@ def _region_length(body: ir.Body) -> int:
 def _open_sums(nest: ir.Statement, constants: Constants) -> list[ir.Variable]:
     """The variables, of unknown start, that the nest both adds to and tests."""
     inside = list(walk.statements((nest,)))
-    tested = set(walk.variables_read(*(each.condition for each in inside if isinstance(each, ir.If))))
+    tested = set(
+        walk.variables_read(*(statement.condition for statement in inside if isinstance(statement, ir.If)))
+    )
     grown = (
-        each.variable
-        for each in inside
-        if isinstance(each, ir.Assign) and each.variable in walk.variables_read(each.value)
+        statement.variable
+        for statement in inside
+        if isinstance(statement, ir.Assign) and statement.variable in walk.variables_read(statement.value)
     )
     return [
-        each for each in dict.fromkeys(grown) if each in tested - constants.keys() and each.type in (I32, U32)
+        variable
+        for variable in dict.fromkeys(grown)
+        if variable in tested - constants.keys() and variable.type in (I32, U32)
     ]
 
 
 def _sets_up(statement: ir.Statement) -> bool:
-    """Whether it is an assignment that the executor can follow, and uses no sample."""
+    """Whether the statement is an assignment that the executor can follow, and that uses no sample."""
     with suppress(Unsupported):
         return isinstance(statement, ir.Assign) and not evaluate(statement.value, State()).samples
     return False
@@ -189,27 +201,32 @@ def _count_samples(body: Iterable[ir.Statement]) -> int:
 
 
 def _is_nest(statement: ir.Statement) -> bool:
-    """A shallow loop, or a block round one that the loop may leave: only there do its paths meet again."""
+    """Whether this is a shallow loop, or a block round one that the loop may exit.
+
+    Such a block is included because the loop's paths meet again only at its end.
+    """
     if isinstance(statement, ir.Block):
-        leaves = statement.label in walk.exits(each for each in statement.body if isinstance(each, ir.Loop))
+        leaves = statement.label in walk.exits(
+            inner for inner in statement.body if isinstance(inner, ir.Loop)
+        )
         return leaves and _depth(statement) <= _DEEPEST_NEST
     return isinstance(statement, ir.Loop) and _depth(statement) <= _DEEPEST_NEST
 
 
 def _depth(statement: ir.Statement) -> int:
-    inner = max((_depth(each) for body in walk.bodies(statement) for each in body), default=0)
+    inner = max((_depth(child) for body in walk.bodies(statement) for child in body), default=0)
     return inner + isinstance(statement, ir.Loop)
 
 
 def _is_plain(statement: ir.Statement) -> bool:
-    """Whether the executor may know the statement itself."""
+    """Whether the statement, apart from its bodies, is of a kind that the executor may support."""
     return not isinstance(statement, ir.Call | ir.Copy | ir.Fill | ir.Declare) and not any(
         isinstance(node.type, Float) for node in walk.subexpressions(*walk.expressions(statement))
     )
 
 
 def _is_straight(statement: ir.Statement) -> bool:
-    return all(_is_plain(each) and not isinstance(each, ir.Loop) for each in walk.statements((statement,)))
+    return all(_is_plain(inner) and not isinstance(inner, ir.Loop) for inner in walk.statements((statement,)))
 
 
 def _stays_in_line(statement: ir.Statement) -> bool:

@@ -18,10 +18,22 @@ from oscarpy_frontend.ir.paths import RETURN, End, Fork
 from oscarpy_frontend.ir.types import I32, I64, POINTER, U64, Int, Type
 
 _FEWEST_LANES = 8
+"""A sum of fewer samples, or a stored row of fewer lanes, stays scalar: it would fill little of a vector."""
 _FEWEST_PRODUCTS = 16
-"""A shorter dot product is usually one of many, which LLVM does better side by side."""
+"""Lanes needed in a sum that is not of absolute values.
+
+A shorter dot product is usually one of many, which LLVM does better side by side.
+"""
 _LARGEST_SCALAR = 60
+"""In atoms. A region that needs a larger scalar value is left as it is.
+
+A term is written out as a tree, so each part that it shares would be computed again.
+"""
 _MOST_OVERLAP_TESTS = 6
+"""Run-time tests that a block's stores miss its loads. A region that needs more is left as it is.
+
+The tests run every time the block does, so many would cost what the vector code gains.
+"""
 
 
 @dataclass
@@ -32,7 +44,7 @@ class Replacer:
     private: Collection[ir.Storage]
     """Storage that no pointer reaches but its own address."""
     done: ir.Label = field(default_factory=lambda: ir.Label("done"))
-    """Where the statements exit to. They run to their end only if a store may overlap a load."""
+    """The label that the statements exit to. They run off their end only if a store may overlap a load."""
     may_overlap: bool = False
     routines: list[Routine] = field(default_factory=list)
 
@@ -61,7 +73,7 @@ class Replacer:
         }
 
     def _finish(self, path: End[State], known: dict[Sum, ir.Variable]) -> ir.Body:
-        """Every output is computed from the state at the start, before any is assigned or stored."""
+        """The statements that end a path. All outputs are computed before any is assigned or stored."""
         body: list[ir.Statement] = []
         assignments = []
         for variable, value in self._outputs(path).items():
@@ -92,8 +104,8 @@ class Replacer:
         groups: dict[tuple[Sum, int], list[Lane]] = {}
         for atom, k in value.parts:
             if atom.samples:
-                each = lane(terms.of(atom))
-                groups.setdefault((each.shape, k), []).append(each)
+                found = lane(terms.of(atom))
+                groups.setdefault((found.shape, k), []).append(found)
         rest = value - _lanes_in(value)
         for (shape, k), lanes in groups.items():
             if len(lanes) < (
@@ -106,20 +118,21 @@ class Replacer:
         return rest
 
     def _stopping_sum(self, paths: Paths) -> ir.Body:
-        """A chain of exits, which differ from one another in nothing but one sum of lanes."""
+        """The statements for a chain of early exits, which differ only in the value of one sum of lanes."""
         conditions, stops, last = _chain(paths)
         lanes = _lanes_in(conditions[-1])
-        holders = [each for each, value in stops[-1].state.values.items() if _lanes_in(value) == lanes]
-        variable = max(holders, key=lambda each: last.state.read(each).samples, default=None)
+        holders = [holder for holder, value in stops[-1].state.values.items() if _lanes_in(value) == lanes]
+        variable = max(holders, key=lambda holder: last.state.read(holder).samples, default=None)
         if not variable or not isinstance(type := variable.type, Int) or type.bits < 32:
             raise Unsupported
-        start, bound = (stops[-1].state.read(variable) - each for each in (lanes, conditions[-1]))
+        start, bound = (stops[-1].state.read(variable) - term for term in (lanes, conditions[-1]))
         partials = [condition + bound for condition in conditions]
         total = last.state.read(variable)
         endings = [self._ending(path, value) for path, value in zip(stops, partials, strict=True)]
-        # An exit that does more than end the loop can be told from the sum only if the last row has it too.
+        # If an exit does more than end the loop, the sum shows that it was taken only if the last row has the
+        # same test.
         alike = self._ending(last, total) == endings[0]
-        if any(each != endings[0] for each in endings) or not (alike or total == partials[-1]):
+        if any(ending != endings[0] for ending in endings) or not (alike or total == partials[-1]):
             raise Unsupported
         segments = [after - before for before, after in pairwise([start, *partials, total])]
         found = block([_growing_lanes(segment) for segment in segments if segment != terms.ZERO])
@@ -137,11 +150,11 @@ class Replacer:
         return *self._call(found, result, EarlyExit(margin, period), *ends), *body
 
     def _ending(self, path: End[State], total: Sum) -> tuple[ir.Label | None, dict[ir.Variable, Sum | None]]:
-        """Where a path goes, and with what. None stands for its sum."""
+        """The exit that a path takes, and its outputs. An output that equals `total` is given as None."""
         if path.state.stores:
             raise Unsupported
         return path.exit, {
-            each: None if value == total else value for each, value in self._outputs(path).items()
+            variable: None if value == total else value for variable, value in self._outputs(path).items()
         }
 
     def _store(self, state: State) -> list[ir.Statement]:
@@ -156,9 +169,10 @@ class Replacer:
         # Rows are stored one by one, so no lane may read another's place.
         first, end = _extent(list(state.stores))
         own = set(state.stores)
-        for each in lanes:
+        for stored in lanes:
             if any(
-                atom.operator == "load" and (atom.operands[0], atom.type) in own for atom in each.operands[1:]
+                atom.operator == "load" and (atom.operands[0], atom.type) in own
+                for atom in stored.operands[1:]
             ):
                 raise Unsupported
         for place in state.loads.keys() - own:
@@ -192,7 +206,7 @@ def _scalar(value: Sum, type: Type) -> ir.Expression:
 
 
 def _chain(paths: Paths) -> tuple[list[Sum], list[End[State]], End[State]]:
-    """The conditions on which a sum stops, the path of each, and the path on which it does not."""
+    """The conditions on which a sum stops, the path taken at each, and the path on which it never stops."""
     conditions, stops = [], []
     while isinstance(paths, Fork):
         # The path that stops is the one on which the sum is large.
@@ -240,7 +254,10 @@ def _storage(address: Sum) -> ir.Storage | None:
 
 
 def _overlap_tests(state: State, private: Collection[ir.Storage]) -> list[ir.Expression]:
-    """That no load meets a store. In the order of the loads, since one may give the address of the next."""
+    """Run-time tests that no load overlaps a store.
+
+    They are in the order of the loads, since one load may give the address of the next.
+    """
     stored = _extent(list(state.stores))
     groups: dict[object, list[Place]] = {}
     for place in state.loads:
@@ -253,7 +270,7 @@ def _overlap_tests(state: State, private: Collection[ir.Storage]) -> list[ir.Exp
     tests = []
     for start, end in map(_extent, groups.values()):
         distance = build.subtract(
-            *(build.convert(_scalar(each, POINTER), U64) for each in (stored[1] - 1, start))
+            *(build.convert(_scalar(address, POINTER), U64) for address in (stored[1] - 1, start))
         )
         tests.append(build.compare(">=", distance, (stored[1] - stored[0] + (end - start) - 1).offset))
     return tests

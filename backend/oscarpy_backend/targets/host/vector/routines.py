@@ -14,8 +14,11 @@ from oscarpy_backend.targets.host.vector.blocks import Form
 from oscarpy_frontend.ir.types import Int
 
 STAMP = "block.stamp"
-"""`i64 (ptr, i64)`. LLVM takes it for a digest of a tile, and so moves it out of just those loops in which
-the tile stays the same."""
+"""A function `i64 (ptr, i64)` of a tile's address and stride.
+
+LLVM takes its result for a digest of the tile, and so hoists a call out of just those loops in which the tile
+stays the same.
+"""
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Routine:
 
     @property
     def placed(self) -> bool:
-        """Whether the best code depends on what surrounds a call."""
+        """Whether the best code depends on what surrounds a call, so that `sites` chooses it for each call."""
         return self.result is not None and self.form.rows > 1
 
     @property

@@ -21,7 +21,11 @@ def register_bytes(target: Target) -> int:
 
 
 class RowWriter(Code):
-    """A sum is tested after each of `tests` rows. The `held` tiles come in parameters, `%tile<number>`."""
+    """Writes the body of a routine.
+
+    A sum is tested after each number of rows in `tests`. The `held` tiles are not loaded, but come in the
+    parameters `%tile<number>`.
+    """
 
     def __init__(
         self, routine: Routine, target: Target, tests: Sequence[int], held: Collection[int] = ()
@@ -59,7 +63,7 @@ class RowWriter(Code):
         self.lines.append(f"ret {self._routine.returns} {total}")
 
     def peek(self, rows: int, small: int, result: Int) -> None:
-        """If the limit is less than `small` away, tries whether the steps over so many rows reach it."""
+        """If the limit is less than `small` above the start, sums `rows` rows, and returns if they reach it."""
         type = self._routine.returns
         near = self.value(f"add {type} %start, {small}")
         is_small = self.value(f"icmp {'s' if result.signed else 'u'}lt {type} %limit, {near}")
@@ -97,7 +101,7 @@ class RowWriter(Code):
         return self.resize(total, type, result.bits)
 
     def _byte_pair(self) -> tuple[Sum, Sum] | None:
-        """Bytes whose absolute difference is the lane, where an instruction sums those."""
+        """Two byte values whose absolute difference is the lane, if the target has a SAD instruction."""
         shape = self._form.shape
         pair = sides(shape.atom.operands[0]) if shape.atom and shape.atom.operator == "abs" else None
         pair = pair or (shape, terms.ZERO)
@@ -110,7 +114,7 @@ class RowWriter(Code):
             indices = [min(index, self._lanes) for index in range(start, start + size)]
             pieces = [self.shuffle(vector(self._lanes, 8), side, "zeroinitializer", indices) for side in pair]
             parts.append(
-                self.value(f"call {intrinsic}({', '.join(f'{vector(size, 8)} {each}' for each in pieces)})")
+                self.value(f"call {intrinsic}({', '.join(f'{vector(size, 8)} {piece}' for piece in pieces)})")
             )
         return parts
 

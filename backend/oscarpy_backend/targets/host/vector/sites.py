@@ -21,7 +21,7 @@ from oscarpy_backend.targets.host.vector.ssa import Function, Instruction, Value
 from oscarpy_backend.targets.host.vector.variants import Eager, Exact
 
 _MOST_TILES_INLINE = 2
-"""A routine with more, and no exit, is called: its work dwarfs a call, and LLVM is slow to inline it."""
+"""A routine with more tiles and no exit is not inlined: its work dwarfs a call, and inlining it is slow."""
 
 _SUPPORT = """
 declare i64 @__oscar_array_start(ptr captures(none)) speculatable nounwind willreturn nosync memory(none)
@@ -69,7 +69,7 @@ def place_routines(text: str, known: Mapping[str, Routine], target: Target) -> s
 
 
 def _spare_register_bytes(target: Target) -> int:
-    """How much may stay in vector registers while a loop runs: half of them."""
+    """The bytes of tiles that may stay in vector registers while a loop runs: half of the registers."""
     registers = 32 if target.architecture == "aarch64" or register_bytes(target) == 64 else 16
     return registers // 2 * register_bytes(target)
 
@@ -143,7 +143,7 @@ class _Site:
         return inside, f"{type} {tile}"
 
     def _inside(self, so_far: str, number: int, at: Value, stride: Value, before: Value) -> str:
-        """Whether the tile is inside its array and `so_far` holds, by one test in the loop for both."""
+        """Emits a test that `so_far` holds and the tile is inside its array, as one comparison in the loop."""
         insert, operand = partial(self._edits.insert, before=before), self._edits.operand
         root, form = self._root(at), self._routine.form
         definition = self._function.definitions.get(root)
@@ -161,7 +161,10 @@ class _Site:
         return insert(f"call i1 @block.inside({operand(at)}, {extent}, i64 {start}, i64 {size})")
 
     def _root(self, pointer: Value) -> Value:
-        """The one pointer from which this one is derived, or else itself. It says only where to look."""
+        """The single pointer from which `pointer` is derived, or else `pointer` itself.
+
+        The root only picks the array to look up: the tile is still tested against that array's bounds.
+        """
         roots, seen, pending = set(), set(), [pointer]
         while pending:
             value = pending.pop()

@@ -18,11 +18,13 @@ from oscarpy_frontend.ir.types import Int
 from oscarpy_frontend.symbolic.speculation.expressions import wrapping
 
 _MOST_SPLITS = 3
+"""How often one loop is split. Each split adds a copy of the body, and later tests stay in the last part."""
 _LARGEST_LOOP = 60
+"""In statements. A larger loop is not split: its copies would add much code, and its tests matter less."""
 
 
 def split_loops(module: ir.Module, routines: Collection[str]) -> ir.Module:
-    """Applies to the small innermost loops that call one of `routines`, directly or through helpers."""
+    """Splits the small innermost loops that call one of `routines`, directly or through helpers."""
     callees = {name: _callees(function.body) for name, function in module.functions.items()}
     hot = set(routines)
     while callers := {name for name in callees.keys() - hot if callees[name] & hot}:
@@ -31,7 +33,7 @@ def split_loops(module: ir.Module, routines: Collection[str]) -> ir.Module:
     def split(statement: ir.Statement) -> ir.Body:
         if isinstance(statement, ir.Loop) and _callees(statement.body) & hot:
             inside = list(walk.statements(statement.body))
-            if len(inside) <= _LARGEST_LOOP and not any(isinstance(each, ir.Loop) for each in inside):
+            if len(inside) <= _LARGEST_LOOP and not any(isinstance(inner, ir.Loop) for inner in inside):
                 return _by_quotient(statement) or _split(statement, _MOST_SPLITS)
         return (statement,)
 
@@ -50,7 +52,7 @@ def _split(loop: ir.Loop, splits: int) -> ir.Body:
     test = _falling_test(loop) if splits else None
     if test is None:
         return (loop,)
-    # An exit from the first part, but for the new one, leaves the whole.
+    # Every exit from the first part, except by its new guard, leaves the whole loop.
     (first,) = clone_body((ir.Block(loop.label, _assuming(loop.body, test, True)),))
     assert isinstance(first, ir.Block)
     rest = _split(replace(loop, body=_assuming(loop.body, test, False)), splits - 1)
@@ -59,7 +61,7 @@ def _split(loop: ir.Loop, splits: int) -> ir.Body:
 
 
 def _by_quotient(loop: ir.Loop) -> ir.Body | None:
-    """A loop that divides its counter, as one loop over the quotient round one over the remainder."""
+    """Rewrites a loop that divides its counter as a loop over the quotient round a loop over the remainder."""
     counter, step = _counter(loop)
     if not counter or step != 1:
         return None
@@ -69,10 +71,12 @@ def _by_quotient(loop: ir.Loop) -> ir.Body | None:
         for node in walk.all_expressions(loop.body)
         if isinstance(node, ir.Binary) and node.operator == "/" and node.left == ir.Read(counter)
     )
-    divisor = next((each for each in divisors if all(map(is_steady, walk.subexpressions(each)))), None)
+    divisor = next(
+        (candidate for candidate in divisors if all(map(is_steady, walk.subexpressions(candidate)))), None
+    )
     if divisor is None:
         return None
-    length, quotient, remainder = (build.temporary(each, counter.type) for each in ("length", "run", "along"))
+    length, quotient, remainder = (build.temporary(name, counter.type) for name in ("length", "run", "along"))
     parts: dict[ir.Expression, ir.Variable] = {
         ir.Binary("/", ir.Read(counter), divisor, divisor.type): quotient,
         ir.Binary("%", ir.Read(counter), divisor, divisor.type): remainder,
@@ -82,9 +86,11 @@ def _by_quotient(loop: ir.Loop) -> ir.Body | None:
         build.compare("<", remainder, length), (*body, build.assign(remainder, build.add(remainder, 1)))
     )
     turn = (run, build.assign(remainder, 0), build.assign(quotient, build.add(quotient, 1)))
-    # In runs that are written out, the quotient is a constant if the counter starts at one.
+    # The first runs are unrolled: in those, the quotient is a constant if the counter starts at a constant.
     first = (
-        each for _ in range((_MOST_SPLITS + 1) * _is_tested(quotient, body)) for each in clone_body(turn)
+        statement
+        for _ in range((_MOST_SPLITS + 1) * _is_tested(quotient, body))
+        for statement in clone_body(turn)
     )
     runs = ir.Block(loop.label, (*first, ir.Loop(ir.Label("runs"), turn)), span=loop.span)
     nest = (
@@ -97,19 +103,24 @@ def _by_quotient(loop: ir.Loop) -> ir.Body | None:
 
 
 def _is_tested(variable: ir.Variable, body: ir.Body) -> bool:
-    """Whether it, or a copy of it, picks a branch."""
+    """Whether the variable, or one that is assigned its value, picks a branch."""
     inside = list(walk.statements(body))
     copies = {
-        each.variable for each in inside if isinstance(each, ir.Assign) and each.value == ir.Read(variable)
+        statement.variable
+        for statement in inside
+        if isinstance(statement, ir.Assign) and statement.value == ir.Read(variable)
     }
     tests = (
-        test for each in inside if isinstance(each, ir.If | ir.Switch) for test in walk.expressions(each)
+        test
+        for statement in inside
+        if isinstance(statement, ir.If | ir.Switch)
+        for test in walk.expressions(statement)
     )
     return not walk.variables_read(*tests).isdisjoint({variable, *copies})
 
 
 def _counter(loop: ir.Loop) -> tuple[ir.Variable | None, int]:
-    """The signed variable that only the loop's last statement changes, and what that adds."""
+    """The signed variable that only the loop's last statement changes, and its step."""
     match loop.body[-1]:
         case ir.Assign(counter, ir.Binary("+", ir.Read(read), ir.Constant(int(step)), Int(signed=True))) if (
             read is counter and step > 0 and counter not in walk.variables_assigned(loop.body[:-1])

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 Value = Any
-"""One of llvmlite's references, good while its module is open. Those to one value or block are equal."""
+"""A reference of llvmlite's, valid while its module is open. References to the same thing are equal."""
 
 _RELATIONS = {"eq", "ne", *(sign + order for sign in "su" for order in ("lt", "le", "gt", "ge"))}
 
@@ -19,11 +19,12 @@ class Instruction:
     block: Value
     opcode: str
     operands: tuple[Value, ...]
-    """In LLVM's order: a call's callee is last, and a branch has its condition, then where false goes."""
+    """In LLVM's order: a call's callee is last, and a branch has its condition, false target and true target.
+    """
 
     @property
     def callee(self) -> str:
-        """Empty for all but a direct call."""
+        """The name of the function that is called; empty unless this is a direct call."""
         is_direct = self.opcode == "call" and self.operands[-1].value_kind.name == "function"
         return self.operands[-1].name if is_direct else ""
 
@@ -77,11 +78,11 @@ class Function:
         return seen - {avoiding}
 
     def block_of(self, value: Value) -> Value | None:
-        """None for a parameter or a constant."""
+        """The block that defines the value; None for a parameter or a constant."""
         return self.definitions[value].block if value in self.definitions else None
 
     def is_invariant(self, value: Value, block: Value) -> bool:
-        """Whether a loop round the block leaves out the value's definition."""
+        """Whether some loop contains the block but not the value's definition."""
         return block in self.reached(self.successors(block), self.block_of(value))
 
 

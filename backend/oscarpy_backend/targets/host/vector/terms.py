@@ -115,7 +115,7 @@ def load(address: Sum, type: Type) -> Sum:
 
 
 def unwrap(value: Sum, type: Type) -> Sum:
-    """A value that is equal once both are converted to `type`."""
+    """A value, without a needless `wrap`, that equals `value` once both are converted to `type`."""
     atom = value.atom
     if atom and atom.operator == "wrap" and atom.type and atom.type.size >= type.size:
         return atom.operands[0]
@@ -180,7 +180,7 @@ def division(operator: str, value: Sum, divisor: Sum) -> Sum:
         if operator == "/":
             return shift_right(value, number(n.bit_length() - 1))
         return bitwise("&", value, divisor - 1)
-    low, high = (abs(each) // n * (-1 if each < 0 else 1) for each in (value.low, value.high))
+    low, high = (abs(bound) // n * (-1 if bound < 0 else 1) for bound in (value.low, value.high))
     if operator == "/":
         return make("/", (value, divisor), (low, high))
     if low == high:
@@ -198,21 +198,21 @@ def bitwise(operator: str, left: Sum, right: Sum) -> Sum:
                 return absolute(signed) + mask
             if value - mask - signed == ZERO:
                 return absolute(signed)
-    masks = [each.high for each in (left, right) if each.low >= 0]
-    top = 1 << max(abs(each).bit_length() for each in (left.low, left.high, right.low, right.high))
+    masks = [side.high for side in (left, right) if side.low >= 0]
+    top = 1 << max(abs(bound).bit_length() for bound in (left.low, left.high, right.low, right.high))
     if operator == "&" and masks:
         return make("&", (left, right), (0, min(masks)))
     return make(operator, (left, right), (0 if len(masks) == 2 else -top, top - 1))
 
 
 def _signed_by(mask: Sum) -> Sum | None:
-    """The value for which `mask` is -1 when that is negative, and 0 otherwise."""
+    """The value x such that `mask` is -1 when x is negative and 0 otherwise, if there is one."""
     atom = mask.atom
     return atom.operands[0] if atom and atom.operator == ">>" and (atom.low, atom.high) == (-1, 0) else None
 
 
 def negation(condition: Sum) -> Sum:
-    """A condition is a value, and holds when that is not negative."""
+    """The opposite condition. A condition is a value, and holds when the value is not negative."""
     return -condition - 1
 
 

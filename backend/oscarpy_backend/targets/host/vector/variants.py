@@ -11,14 +11,21 @@ from oscarpy_backend.targets.host.vector.routines import STAMP, Routine
 from oscarpy_backend.targets.host.vector.rows import RowWriter
 
 _LANES_BETWEEN_TESTS = 128
+"""Lanes that an eager variant sums between tests of its limit.
+
+Fewer would stop the sum sooner, but pay for more tests.
+"""
 
 
 def supplied_text(routines: Iterable[Routine], target: Target) -> dict[str, str]:
-    """By name. A placed routine is only declared, so that its calls last until `sites` has seen them."""
+    """The LLVM text of each routine, by name.
+
+    A placed routine is only declared, so that its calls last until `sites` has seen them.
+    """
     text = {STAMP: _declaration("i64", STAMP, ["ptr", "i64"]) + " speculatable"}
     for routine in routines:
         if routine.placed:
-            types = [each.split()[0] for each in routine.parameters] + ["i64"] * len(routine.tiles)
+            types = [parameter.split()[0] for parameter in routine.parameters] + ["i64"] * len(routine.tiles)
             text[routine.name] = _declaration(routine.returns, routine.name, types)
         else:
             text[routine.name] = Exact(routine, target).definitions()[0]
@@ -27,13 +34,13 @@ def supplied_text(routines: Iterable[Routine], target: Target) -> dict[str, str]
 
 @dataclass(frozen=True)
 class Exact:
-    """Makes no load that the source would not make. One that is `apart` is never inlined."""
+    """A variant that makes no load that the source would not make. If `apart`, it is never inlined."""
 
     routine: Routine
     target: Target
     apart: bool = False
     rare: bool = False
-    """Whether it saves the registers that it uses, so that a caller's loop need not."""
+    """Whether the variant saves the registers that it uses, so that a caller's loop need not."""
 
     @property
     def name(self) -> str:
@@ -41,7 +48,7 @@ class Exact:
 
     @property
     def returns(self) -> str:
-        """With its calling convention."""
+        """The result type, with the calling convention."""
         return "preserve_mostcc " * self.rare + self.routine.returns
 
     def definitions(self) -> list[str]:
@@ -56,7 +63,7 @@ class Exact:
 
 @dataclass(frozen=True)
 class Eager:
-    """May load every row of its tiles, and may overshoot: a sum that would have stopped can come out larger.
+    """A variant that may load every row of its tiles, so a sum that would have stopped can come out larger.
 
     It takes an i1 that says whether those loads are safe, the `held` tiles, and the routine's parameters.
     """
@@ -85,7 +92,7 @@ class Eager:
         call = f"call {self.fallback.returns} @{self.fallback.name}({', '.join(routine.parameters)})"
         _unless_safe(writer, f"%exact = {call}", f"ret {routine.returns} %exact")
         if self._tests():
-            # A limit under one for each lane means a close match, as in still footage, and most stop at once.
+            # A limit below 1 per lane means a close match, as in still footage, where most sums stop at once.
             form = routine.form
             writer.peek(max(1, self._tests().step // 4), form.rows * form.width, routine.result)
         writer.return_sum(routine.result)
@@ -104,7 +111,10 @@ class Eager:
         return RowWriter(self.routine, self.target, self._tests(), self.held)
 
     def _tests(self) -> range:
-        """A test costs a horizontal sum and, often, a mispredicted branch: as much as several rows."""
+        """The numbers of rows after which the sum is tested.
+
+        A test costs a horizontal sum and, often, a mispredicted branch: as much as several rows.
+        """
         period = _LANES_BETWEEN_TESTS // self.routine.form.width
         return range(period, self.routine.form.rows if self.tested else 0, period)
 

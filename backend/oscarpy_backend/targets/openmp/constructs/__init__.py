@@ -1,1 +1,1 @@
-"""Spells a plan out as IR with OpenMP directives, which computes the same when they are ignored."""
+"""Lowers a plan to IR with OpenMP directives. The IR computes the same if they are ignored."""

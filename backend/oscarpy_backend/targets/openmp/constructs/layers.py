@@ -1,7 +1,7 @@
 """A layer's macro-tasks as OpenMP tasks, created in the source's order with `depend` clauses.
 
-Every task is created, and one that a branch has cut off does nothing once its turn comes. It therefore
-passes on the order of those before it, and dependences that follow from others can be left out.
+Every task is created, and one that a branch has cut off does nothing once its turn comes. Such a task still
+orders its predecessors before its successors, so dependences that follow from others can be left out.
 """
 
 from __future__ import annotations
@@ -37,7 +37,7 @@ def lower_layer(plan: LayerPlan, context: Context) -> ir.Body:
     done = ir.Storage("done", layer.end + 1, 1, static=False)
     """Only the addresses of its elements matter: they name the tasks in `depend` clauses."""
     branches = sorted({branch for ways in deciding.values() for branch, _ in ways})
-    taken = {each: build.temporary(f"after_task_{each + 1}", I32) for each in branches}
+    taken = {branch: build.temporary(f"after_task_{branch + 1}", I32) for branch in branches}
 
     def steps(number: int) -> Iterator[ir.Statement]:
         task = layer.tasks[number]
@@ -59,7 +59,7 @@ def lower_layer(plan: LayerPlan, context: Context) -> ir.Body:
             body = (ir.If(build.any_of(*tests), body),)
         clauses = [
             Clause(
-                f"depend({way}: {', '.join(f'{{}}[{each + 1}]' for each in named)})",
+                f"depend({way}: {', '.join(f'{{}}[{other + 1}]' for other in named)})",
                 (ir.Address(done),) * len(named),
             )
             for way, named in (
@@ -73,11 +73,13 @@ def lower_layer(plan: LayerPlan, context: Context) -> ir.Body:
             comment(f"{place}: macro-task {number + 1}, {_KINDS[task.kind]}"),
             on_block("task", clauses, body),
         )
-    undecided = (build.assign(each, 0) for each in taken.values())
+    undecided = (build.assign(variable, 0) for variable in taken.values())
     shared = [
-        ir.Read(each) for each in variables_assigned(tasks) if each in team.slots or each in taken.values()
+        ir.Read(variable)
+        for variable in variables_assigned(tasks)
+        if variable in team.slots or variable in taken.values()
     ]
-    # The clause is the default, but it makes these be declared outside the region.
+    # `shared` is the default, but naming the variables gets them declared outside the region.
     clauses = [Clause(f"shared({', '.join(['{}'] * len(shared))})", tuple(shared))] if shared else []
     region = construct("parallel", clauses, (on_block("single", (), tasks),))
     return comment(f"{place_of(span)}: {layer.end} macro-tasks"), *code.around(
@@ -86,9 +88,9 @@ def lower_layer(plan: LayerPlan, context: Context) -> ir.Body:
 
 
 def _deciding_branches(layer: Layer) -> dict[int, list[tuple[int, int]]]:
-    """For each task, the edges of the control flow of which one must be taken; none if it always runs."""
+    """For each task, the control-flow edges that lead to it: it runs if one is taken, or if it has none."""
     after = nx.immediate_dominators(layer.control.reverse(), layer.end)
-    deciding: dict[int, list[tuple[int, int]]] = {each: [] for each in range(layer.end)}
+    deciding: dict[int, list[tuple[int, int]]] = {number: [] for number in range(layer.end)}
     for branch, way in sorted(layer.control.edges):
         task = way
         while task != after[branch]:

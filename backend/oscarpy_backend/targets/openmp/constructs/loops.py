@@ -56,7 +56,7 @@ class _SharedLoop:
         checks = [check.expression for check in self._sharing.checks]
         allowed = build.all_of(build.compare(">=", nest.tasks, self._sharing.least_tasks), *checks)
         # Where a check fails the source's own loop must run, and a loop that does not run may not load.
-        early = [each for one in (*nest.setup, *results.before()) for each in expressions(one)]
+        early = [expression for one in (*nest.setup, *results.before()) for expression in expressions(one)]
         if isinstance(self._sharing.assignment, Diagonals):
             early.append(self._sharing.assignment.steps[0].iterations)
         always = integer_value(allowed) == 1
@@ -110,8 +110,8 @@ class _SharedLoop:
         nest, results = self._nest, self._results
         parts = Header.counting("part", self._groups)
         first, end = (
-            build.divide(build.multiply(nest.counts[0], each), self._groups)
-            for each in (parts.counter, build.add(parts.counter, 1))
+            build.divide(build.multiply(nest.counts[0], part), self._groups)
+            for part in (parts.counter, build.add(parts.counter, 1))
         )
         body = *self._opening(), *self._lower(nest.work)
         for header in reversed([replace(nest.headers[0], start=first, bound=end), *nest.headers[1:]]):
@@ -121,7 +121,7 @@ class _SharedLoop:
         return construct("parallel for", clauses, parts.around(results.privatised(part)))
 
     def _keeps_last(self) -> bool:
-        return any(each.text.startswith("lastprivate") for each in self._results.clauses)
+        return any(clause.text.startswith("lastprivate") for clause in self._results.clauses)
 
     def _distribution(self, as_tasks: bool) -> Iterator[Clause]:
         nest, sharing = self._nest, self._sharing

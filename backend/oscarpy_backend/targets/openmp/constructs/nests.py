@@ -17,7 +17,7 @@ from oscarpy_frontend.ir.types import I32, I64, POINTER, U64, Int
 from oscarpy_frontend.ir.walk import bodies, rewrite, statements, subexpressions
 
 _LONG_STEP = 1 << 16
-"""No loop runs long enough for shorter steps to overflow 64 bits, so they need no unsigned arithmetic."""
+"""A shorter step needs no unsigned arithmetic: no loop runs long enough for it to overflow 64 bits."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Header:
 
     @property
     def iteration(self) -> ir.Expression:
-        """Counted from 0."""
+        """The number of the current iteration, counted from 0."""
         return build.divide(build.subtract(build.convert(self.counter, I64), self.start), self.step)
 
     def around(self, body: ir.Body) -> ir.Body:
@@ -56,9 +56,10 @@ class Header:
 
 
 class Nest:
-    """With `as_written`, a level keeps the source's header where OpenMP accepts that.
+    """The counted loops that stand for the levels of a nest.
 
-    A nest `in_task` has been handed only the variables that it reads itself.
+    With `as_written`, a level keeps the source's header where OpenMP accepts it. A nest that is `in_task` has
+    been handed only the variables that it reads itself.
     """
 
     def __init__(
@@ -81,8 +82,10 @@ class Nest:
             for loop, count in zip(self._loops, self.counts, strict=True)
         ]
         inductions = self._verdict.scalars.inductions
-        self._steps = {each: self.fixed(f"{each.name}_step", step) for each, step in inductions.items()}
-        self._starts = {each: self._start(each) for each in inductions}
+        self._steps = {
+            variable: self.fixed(f"{variable.name}_step", step) for variable, step in inductions.items()
+        }
+        self._starts = {variable: self._start(variable) for variable in inductions}
 
     def fixed(self, name: str, value: ir.Expression) -> ir.Expression:
         """The value, worked out once before the construct."""
@@ -114,7 +117,7 @@ class Nest:
         return body
 
     def seek(self) -> Iterator[ir.Statement]:
-        """Brings the variables to the start of the work. What stands between the loops is done again."""
+        """Sets the induction variables for this iteration, and repeats the statements between the loops."""
         first = self.headers[0]
         for variable, start in self._starts.items():
             yield _at_iteration(variable, start, self._steps[variable], first)
@@ -123,13 +126,18 @@ class Nest:
             yield from work[: work.index(loop)]
             inductions = self._owner.verdicts[loop].scalars.inductions
             steps = {
-                each: step if isinstance(step, ir.Constant) else ir.Read(build.temporary(f"{each.name}_step"))
-                for each, step in inductions.items()
+                variable: step
+                if isinstance(step, ir.Constant)
+                else ir.Read(build.temporary(f"{variable.name}_step"))
+                for variable, step in inductions.items()
             }
-            for each, step in steps.items():
+            for induction, step in steps.items():
                 if isinstance(step, ir.Read):
-                    yield ir.Assign(step.variable, inductions[each])
-            yield from (_at_iteration(each, ir.Read(each), step, header) for each, step in steps.items())
+                    yield ir.Assign(step.variable, inductions[induction])
+            yield from (
+                _at_iteration(induction, ir.Read(induction), step, header)
+                for induction, step in steps.items()
+            )
 
     def restart(self) -> ir.Body:
         """Repeats the start of the source's counter, for the header of a loop that runs in order."""
@@ -147,10 +155,12 @@ class Nest:
         return known or self.fixed(f"first_{variable.name}", ir.Read(variable))
 
     def _initial_value(self, variable: ir.Variable, loop: ir.Loop) -> ir.Expression | None:
-        """What the statements before the loop assign, if that means the same throughout the nest."""
+        """The value that the variable is given before the loop, if it means the same throughout the nest."""
         top = self._owner.function.body
         holder = next(
-            body for body in (top, *(b for each in statements(top) for b in bodies(each))) if loop in body
+            body
+            for body in (top, *(b for statement in statements(top) for b in bodies(statement)))
+            if loop in body
         )
         before = holder[: holder.index(loop)]
         match before[-1:]:
@@ -167,7 +177,7 @@ class Nest:
 
     def _header(self, loop: ir.Loop, count: ir.Expression, as_written: bool) -> Header:
         if self._in_task and as_written and not isinstance(count, ir.Constant):
-            # Of a `taskloop` with a signed bound that it cannot see, clang warns.
+            # Clang warns of a `taskloop` with a signed bound whose value it cannot see.
             return Header.counting("iteration", build.convert(count, U64))
         return (self._source_header(loop, count) if as_written else None) or Header.counting(
             "iteration", count
@@ -199,7 +209,7 @@ class Nest:
 
 
 def _constant_after(body: ir.Body, held: ir.Expression) -> ir.Constant | None:
-    """The value of a variable, if the last few statements set it to a constant, perhaps through a global."""
+    """The constant that the end of `body` leaves in the variable `held`, perhaps by way of a global."""
     for statement in reversed(body):
         match statement, held:
             case ir.Assign(variable, value), ir.Read(wanted) if variable is wanted:

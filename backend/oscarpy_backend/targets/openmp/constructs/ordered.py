@@ -23,9 +23,12 @@ from oscarpy_frontend.ir.types import I64
 Lower = Callable[[Iterable[ir.Statement]], ir.Body]
 
 _ROWS_IN_FLIGHT = 64
-"""The fewest counters that a wavefront has. Its rows use them in turn."""
+"""The fewest progress counters that a wavefront has. Its rows use them in turn.
+
+A row cannot start until the last row to use its counter has ended. Each counter costs a cache line of stack.
+"""
 _LINE_WORDS = 8
-"""Each counter has a cache line to itself."""
+"""Words from one counter to the next: each has its own cache line, so that posts do not contend."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,10 @@ def _word(counter: build.Operand) -> ir.Expression:
 
 
 def wavefront(diagonals: Diagonals, steps: ir.Body, nest: Nest, threads: int, lower: Lower) -> Iteration:
-    """`steps` is the inner loop's work. A row goes in blocks, and each waits for one of the row above."""
+    """One row of a wavefront. `steps` is the inner loop's work.
+
+    The row runs in blocks, and each block waits for a block of the row above.
+    """
     size, work = diagonals.block, nest.work
     ahead = ceil(max(diagonals.lag, 0) / size)
     width = nest.fixed("row_length", diagonals.steps[0].iterations)
@@ -98,7 +104,7 @@ def _block(first: ir.Expression, size: int, width: ir.Expression, steps: ir.Body
 
 
 def pipeline(stages: Stages, team: SharedSlots, nest: Nest, opening: ir.Body, lower: Lower) -> Iteration:
-    """`opening` is what each iteration does before its work."""
+    """One iteration of a pipeline. `opening` is what the iteration does before its work."""
     work, place = nest.work, 0
     meaning = "For each ordered stage, the number of iterations that have passed it."
     passed = _Counters("passed", len(stages.stages), meaning)
@@ -106,7 +112,7 @@ def pipeline(stages: Stages, team: SharedSlots, nest: Nest, opening: ir.Body, lo
     body: list[ir.Statement] = [build.assign(turn, nest.task)]
     for number, stage in enumerate(stages.stages):
         elsewhere = mentions((*opening, *work[: stage.first], *work[stage.end :]))
-        team.slots.update((each, each) for each in stage.variables if each not in elsewhere)
+        team.slots.update((variable, variable) for variable in stage.variables if variable not in elsewhere)
         body += (
             *lower(work[place : stage.first]),
             passed.wait(number, turn),

@@ -1,4 +1,4 @@
-"""What the iterations of a shared loop leave behind: clauses where OpenMP's are exact, else merges."""
+"""The results of a parallel loop: by OpenMP's clauses where those are exact, and otherwise by merges."""
 
 from __future__ import annotations
 
@@ -25,21 +25,27 @@ from oscarpy_frontend.symbolic.accumulation import Accumulation, without_overflo
 
 def rounds(sharing: Sharing) -> bool:
     """Whether the result depends on how the iterations are grouped."""
-    updates = [*sharing.scalars.accumulations.values(), *(each.accumulation for each in sharing.privates)]
-    return any(each and isinstance(each.type, Float) for each in updates)
+    updates = [
+        *sharing.scalars.accumulations.values(),
+        *(private.accumulation for private in sharing.privates),
+    ]
+    return any(update and isinstance(update.type, Float) for update in updates)
 
 
 class _NamedPartials(Partials):
-    """Its variables are named after what they serve."""
+    """`Partials` whose variables are named after the source's variables, for readable C."""
 
     def __init__(self, sharing: Sharing, team: SharedSlots, task: ir.Variable) -> None:
         super().__init__(sharing, team, task)
         self.stamps = {
-            each: replace(stamp, name=f"{each.name}_set_at") for each, stamp in self.stamps.items()
+            variable: replace(stamp, name=f"{variable.name}_set_at")
+            for variable, stamp in self.stamps.items()
         }
         for place, (private, *variables) in enumerate(self._privates):
             endings = zip(variables, (".start", f".copy{DISTANCE}", DISTANCE), strict=True)
-            start, home, distance = (replace(each, name=private.name + ending) for each, ending in endings)
+            start, home, distance = (
+                replace(variable, name=private.name + ending) for variable, ending in endings
+            )
             self._privates[place] = private, start, home, distance
             self.relocations[place] = replace(self.relocations[place], distance=distance)
 
@@ -53,7 +59,7 @@ class Results:
         self._unsigned: dict[ir.Variable, ir.Variable] = {}
         """A partial sum may overflow where the whole does not, so it is kept in an unsigned variable."""
         self._arrays: dict[ir.Expression, tuple[ir.Storage, Accumulation]] = {}
-        """For an array that is accumulated into, each thread's own."""
+        """For the base of each array that is accumulated into, a thread's private array and the operation."""
 
         # After a loop with no iteration, `lastprivate` leaves its variables unspecified.
         has_last = not isinstance(sharing.assignment, Diagonals | Stages) and all(
@@ -74,27 +80,32 @@ class Results:
         done = {*self._listed, *self._unsigned}
         rest = replace(
             scalars,
-            accumulations={each: how for each, how in scalars.accumulations.items() if each not in done},
-            extrema=tuple(each for each in scalars.extrema if each.variable not in done),
-            last_values=tuple(each for each in scalars.last_values if each not in done),
+            accumulations={
+                variable: how for variable, how in scalars.accumulations.items() if variable not in done
+            },
+            extrema=tuple(extremum for extremum in scalars.extrema if extremum.variable not in done),
+            last_values=tuple(variable for variable in scalars.last_values if variable not in done),
         )
-        moved = tuple(each for each in sharing.privates if not self._copy_by_name(each, has_last))
+        moved = tuple(private for private in sharing.privates if not self._copy_by_name(private, has_last))
         self.team = SharedSlots(plan.layout.groups, self._loop.span, twins=True)
         self._partials = _NamedPartials(replace(sharing, scalars=rest, privates=moved), self.team, task)
         stamps = self._partials.stamps
         self.relocations = self._partials.relocations
         self.before_task = self._partials.before_task
         self._start = tuple(self._partials.before_fork())
-        self._copied = {*(each.variable for each in rest.extrema), *stamps.values()}
-        """The variables that each thread starts as it finds them."""
+        self._copied = {*(extremum.variable for extremum in rest.extrema), *stamps.values()}
+        """The variables whose private versions start with the original's value."""
         self.before_tasks = (*self._clear_arrays(), *_notes(moved), *self._partials.before_tasks())
         self.merges = (*self._partials.merges(), *self._merge_arrays())
 
     def privatised(self, body: Iterable[ir.Statement]) -> ir.Body:
-        """Merges go straight into the source's variables, unless a later part has yet to copy those."""
+        """The body with private variables.
+
+        Merges go straight into the source's variables, unless a later part of the loop has yet to copy those.
+        """
         slots = self.team.slots
         own = privatised(body, {*self._listed, *slots.values()}, self._copied, marked=slots)
-        return own if self._in_parts else renamed(own, {twin: each for each, twin in slots.items()})
+        return own if self._in_parts else renamed(own, {twin: variable for variable, twin in slots.items()})
 
     def before(self) -> Iterator[ir.Statement]:
         yield from self._start
@@ -134,7 +145,7 @@ class Results:
             case ir.Store(address, value) if root(address) in self._arrays:
                 value = without_overflow(ir.Load(address, value.type), value)
                 statement = replace(statement, address=self._own_place(address), value=value)
-        return (map_expressions(statement, lambda each: rewrite(each, change)),)
+        return (map_expressions(statement, lambda expression: rewrite(expression, change)),)
 
     def _own_place(self, address: ir.Expression) -> ir.Expression:
         if isinstance(address, ir.Offset | ir.Member):
@@ -142,7 +153,10 @@ class Results:
         return ir.Address(self._arrays[address][0]) if address in self._arrays else address
 
     def _copy_by_name(self, private: Private, has_last: bool) -> bool:
-        """Arranges for the copy without moving addresses, if the loop's own text names all its uses."""
+        """Tries to make the private copy by name, with no address moved, and gives whether it could.
+
+        That is possible only if the loop's own text names every use of the memory.
+        """
         if private.accumulation:
             base = isinstance(private.accumulation.type, Int) and self._only_base(private)
             if base:
@@ -160,10 +174,10 @@ class Results:
         return True
 
     def _bases(self, private: Private) -> tuple[set[ir.Expression], set[ir.Expression]]:
-        """Where the loop's own accesses start from: those of the private memory, and the others."""
+        """The base addresses of the loop's own accesses: those that touch the private memory, and the others."""
         mine: set[ir.Expression] = set()
         others: set[ir.Expression] = set()
-        for site in (site for each in statements(self._loop.body) for site in sites(each)):
+        for site in (site for statement in statements(self._loop.body) for site in sites(statement)):
             touches = overlap(self._analysis.points_to.regions(site.address, site.size), private.regions)
             (mine if touches else others).add(root(site.address))
         return mine, others
@@ -180,24 +194,24 @@ class Results:
         """Whether a new variable in place of `storage`, in the text of the loop, is all that is needed."""
         whole, trace = (private.regions[0].object.whole,), self._owner.trace
         _, first, end = trace.ranges[self._loop]
-        touched = (each.regions for each in trace.accesses[first:end] if overlap(each.regions, whole))
+        touched = (access.regions for access in trace.accesses[first:end] if overlap(access.regions, whole))
         if (
             storage.size is None
             or storage.size > 2 * private.extent.size
-            or any(each.object is not whole[0].object for each in private.regions)
-            or not all(overlap(each, private.regions) for each in touched)
+            or any(region.object is not whole[0].object for region in private.regions)
+            or not all(overlap(regions, private.regions) for regions in touched)
         ):
             return False
         address = ir.Address(storage)
         called = self._analysis.effects.touching(self._loop.body, whole)
         if not called and self._bases(private)[0] == {address}:
             return _count(address, self._loop.body) == _direct_uses(address, self._loop.body)
-        # Pointers to it may be made, if all are made and used within the loop.
+        # Pointers to the storage are allowed, if all are made and used within the loop.
         outside = trace.accesses[:first] + trace.accesses[end:]
         return (
             not storage.static
             and _count(address, self._loop.body) == _count(address, self._owner.function.body) > 0
-            and not any(overlap(each.regions, whole) for each in outside)
+            and not any(overlap(access.regions, whole) for access in outside)
         )
 
     def _clear_arrays(self) -> Iterator[ir.Statement]:
@@ -221,9 +235,9 @@ class Results:
 def _notes(moved: tuple[Private, ...]) -> Iterator[ir.Statement]:
     if moved:
         last = " The last iteration uses the original where that is read later."
-        names = ", ".join(each.name for each in moved)
+        names = ", ".join(private.name for private in moved)
         yield comment(
-            f"Each thread has its own copy of {names}.{last * any(each.keeps_last for each in moved)}"
+            f"Each thread has its own copy of {names}.{last * any(private.keeps_last for private in moved)}"
         )
 
 
@@ -232,4 +246,4 @@ def _count(address: ir.Address, body: ir.Body) -> int:
 
 
 def _direct_uses(address: ir.Address, body: ir.Body) -> int:
-    return sum(root(site.address) == address for each in statements(body) for site in sites(each))
+    return sum(root(site.address) == address for statement in statements(body) for site in sites(statement))

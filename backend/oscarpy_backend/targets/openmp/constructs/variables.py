@@ -16,7 +16,7 @@ from oscarpy_frontend.source import Span
 
 
 class SharedSlots(Team):
-    """A team whose slots are shared variables: twins of the workers' own, or else the variables named."""
+    """A team whose slots are shared variables: new ones if `twins`, or else the variables themselves."""
 
     def __init__(self, size: int, span: Span, twins: bool) -> None:
         super().__init__(size, span)
@@ -40,17 +40,20 @@ def privatised(
     copied: Collection[ir.Variable] = (),
     marked: Collection[ir.Variable] = (),
 ) -> ir.Body:
-    """The statements with variables of their own for all that they assign, but for the `shared` ones.
+    """The statements with a private variable for each variable that they assign, except the `shared` ones.
 
-    Those that are `copied` start with the value of the original. No other reads a value from outside.
-    Those that are `marked` are named apart from the original, which the statements mention too.
+    A `copied` variable starts with the original's value, and no other reads a value from outside. A `marked`
+    variable gets a name of its own, because the statements mention the original too.
     """
     body = tuple(statements)
-    assigned = (each for each in variables_assigned(body) if each not in shared)
-    own = {each: replace(each, name="own_" * (each in marked) + each.name) for each in assigned}
+    assigned = (variable for variable in variables_assigned(body) if variable not in shared)
+    own = {
+        variable: replace(variable, name="own_" * (variable in marked) + variable.name)
+        for variable in assigned
+    }
     starts = [
-        build.assign(own[each], each if each in copied else 0)
-        for each in Liveness(ir.Function("", "", (), Signature(None, ()), body)).exposed(body)
-        if each in own
+        build.assign(own[variable], variable if variable in copied else 0)
+        for variable in Liveness(ir.Function("", "", (), Signature(None, ()), body)).exposed(body)
+        if variable in own
     ]
     return *starts, *Cloner(variables=own, renews=False).body(body)
