@@ -117,7 +117,7 @@ class Program:
         return f"<oscarpy.Program {self.signature}>"
 
     def __copy__(self) -> Program:
-        """Another name for the same globals."""
+        """A shallow copy, which shares this program's globals."""
         other = object.__new__(type(self))
         vars(other).update(vars(self))
         return other

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from oscarpy.codecs.h264 import Settings
 
 _SMALLEST, _LARGEST = Fraction(1, 10**12), 10**12
+"""The range of a term other than 0. Far outside it, an exact fraction takes too long to compute."""
 
 
 class Search(StrEnum):
@@ -61,7 +62,7 @@ Fps = Annotated[
 
 
 def make_settings(**given: int | StrEnum | None) -> Settings:
-    """Each that is None has the encoder's default."""
+    """A setting that is given as None gets the encoder's default."""
     from oscarpy.codecs.h264 import Settings
 
     values: dict[str, Any] = {

@@ -87,7 +87,7 @@ def compile(
     )
     shapes = bind_shapes(program, settings, video, size=size, pixel_format=pixel_format)
     if program.signature.is_main:
-        # Its arguments are those of a run that is still to come, so `argc` is no size.
+        # The arguments of `main` come only when it runs, so `argc` is not a size.
         shapes = shapes._replace(sizes=())
     job = Job(shapes, request, program.options)
     products = _products(program.kernel, job, emit)
@@ -110,7 +110,7 @@ def _refuse(flags: Mapping[str, object], reason: str) -> None:
 
 
 def _spare_own_code(paths: Iterable[Path]) -> None:
-    """A folder may well hold a C file or a header that someone wrote, and named after the entry."""
+    """Refuses to replace a C file or header that oscarpy did not generate."""
     for path in paths:
         if path.suffix in (".c", ".h") and path.is_file():
             try:

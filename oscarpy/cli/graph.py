@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _SUFFIXES = (".svg", ".dot", ".gv", ".json")
 _DEEPEST_INDENT = 16
+"""Layers nested deeper are indented no further by `--list`, so that their titles stay on the screen."""
 
 
 class GraphKind(StrEnum):
@@ -158,7 +159,7 @@ def _describe(graph: TaskGraph, layers: int, with_tasks: bool) -> None:
 
 
 def _predecessors(graph: TaskGraph, name: str) -> str:
-    """Those by control flow are in brackets."""
+    """The task's predecessors. Those with no data dependence are in brackets."""
     edges = graph.in_edges(name, data=True)
     return " ".join(source if edge["data"] else f"({source})" for source, _, edge in edges) or "-"
 

@@ -15,6 +15,7 @@ from contextlib import suppress
 from typing import Any
 
 _RETRY_SECONDS = 0.01
+"""The delay before a lost Ctrl-C is raised again, in which the hook that caught it can return."""
 
 _signals: int | None = None
 """A pipe, to which Python writes the number of each signal that it handles."""

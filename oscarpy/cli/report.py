@@ -13,6 +13,7 @@ from oscarpy.cli import options
 from oscarpy.terminal.output import check_outputs, print_fields, print_json, print_warning, write_files
 
 _MOST_PES = 16
+"""The default of `--up-to`. Each power of two up to it costs one more compilation and traced run."""
 
 
 def report(

@@ -119,7 +119,7 @@ def run(
 
 
 def _check_saves(program: Program, words: list[str] | None) -> dict[Path, str]:
-    """Finds what would lose a result before the time is spent on it."""
+    """The array to save in each file. Mistakes are raised now, before time is spent on the run."""
     from oscarpy.running.bindings import assignments
 
     arrays = [array.name for array in program.signature.arrays.values()]
@@ -138,7 +138,7 @@ def _check_saves(program: Program, words: list[str] | None) -> dict[Path, str]:
 
 
 def _run_baseline(program: Program, call: Call, request: Request, cycle_limit: int | None) -> Trial | None:
-    """The best code for one PE or thread, unless that is what was asked for."""
+    """A run of the best code for one PE or thread. None if the requested run is already that."""
     from oscarpy.running.trials import one_pe_limit, run_on_chip, run_on_host
     from oscarpy_backend.plan.request import Layout, Request
 

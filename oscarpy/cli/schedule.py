@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from oscarpy.scheduling import Schedule
 
 _MAX_LISTED = 40
+"""With more tasks than this, a pointer to `--json` and `--zoom` is printed in place of their table."""
 
 Window = tuple[float, float]
 
@@ -192,7 +193,7 @@ def _summary(outcome: _Outcome) -> dict[str, str]:
 
 
 def _layer_fields(graph: nx.DiGraph[str]) -> dict[str, str]:
-    """Which part of a kernel this is, since its speed-up need not be that of the whole."""
+    """Says which layer was scheduled, since its speed-up need not be the whole kernel's."""
     loops = [(f"{Path(file).name}:{line}", overlaps) for file, line, overlaps in graph.graph["loops"]]
     fields = {"layer": f"in {graph.graph['function']}, of {Path(graph.graph['file']).name}"}
     if loops:

@@ -23,7 +23,9 @@ if TYPE_CHECKING:
     from oscarpy.codecs.h264 import Settings
 
 _CALIBRATION_FRAMES = 15
+"""The default of `--frames`. More give steadier times, but are encoded again for each slice count tried."""
 _USUAL_SIZES = ((352, 288), (1280, 720), (1920, 1080))
+"""The picture sizes for which the bit rate that slices add is estimated, when no size is given."""
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from oscarpy_backend.plan.request import Layout
 
 _MOST_PES = 4096
+"""A larger `--pes` is refused at once, since listing its layouts tries every number up to it."""
 
 
 class Measure(StrEnum):

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _PATIENCE_SECONDS = 10.0
+"""After this long, the log says that the compiler is still working. The work goes on."""
 
 
 def kernel(sources: Sources, watch: Watch) -> Kernel:

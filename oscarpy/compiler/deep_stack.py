@@ -18,7 +18,10 @@ from oscarpy_frontend.garbage import rare_collections
 T = TypeVar("T")
 
 _RECURSION_LIMIT = 100_000
+"""The depth of calls allowed while compiling. Python's usual limit is too low for deeply nested source."""
 _STACK_BYTES = 256 << 20
+"""The compiler thread's stack, for recursion up to that limit. Only the pages that are touched take
+memory."""
 
 # isl and LLVM each have one context in a process, which threads must not use at once.
 _COMPILER_LOCK = threading.Lock()
@@ -70,7 +73,7 @@ def _run_alone(work: Callable[[], T]) -> T:
 
 
 def lift_c_recursion_limit() -> None:
-    """For work on the deep stack that walks the IR. It takes some milliseconds, which a cached run is spared.
+    """Lets work on the deep stack recurse through C. It takes some milliseconds, so a cached run skips it.
 
     Python 3.12 and 3.13 give each thread a fixed allowance for recursion that passes through C, as `map`,
     `hash` and pickle do: as little as 1,500 levels, whatever its stack. Nothing sets the allowance, but each

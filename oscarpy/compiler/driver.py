@@ -79,7 +79,7 @@ def _start(kernel: Kernel, job: Job) -> State:
 
 @dataclass(frozen=True)
 class _Call:
-    """A state at the start, equal to any other of which the passes as far as `analyse` make the same."""
+    """An initial state. Two are equal if the passes up to `analyse` give the same result for both."""
 
     key: tuple[object, ...]
     state: State = field(compare=False)
@@ -110,7 +110,7 @@ def _plan(kernel: Kernel, job: Job) -> tuple[Plan, Analysis]:
 
 
 def compile_kernel(kernel: Kernel, job: Job) -> Compiled[Any]:
-    """Its build is a `HostBuild`, a `ChipBuild` or `Emitted` C, as the job's request says."""
+    """The result's build is a `HostBuild`, a `ChipBuild` or `Emitted` C, as the job's request says."""
     if job.options.planned or job.request.openmp:
         state = run_passes(_planned(kernel, job), "lower", "build")
         assert state.plan

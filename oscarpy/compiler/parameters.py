@@ -132,7 +132,7 @@ class ArrayParameter:
 
     @property
     def extent_names(self) -> tuple[str | None, ...]:
-        """For each declared extent, the parameter that it is, if it is no more than that."""
+        """For each declared extent, the parameter's name if the extent is just a parameter; else None."""
         bare = [e.operand if isinstance(e, ir.Convert) else e for e in self.pointee.extents]
         return tuple(extent.variable.name if isinstance(extent, ir.Read) else None for extent in bare)
 

@@ -36,7 +36,7 @@ class State:
     kernel: Kernel
     job: Job
     analysis: Analysis
-    """Holds the program as the latest pass has left it, until that is lowered."""
+    """Holds the program as the latest pass left it. After lowering, `unit` holds the program."""
     plan: Plan | None = None
     unit: Unit | None = None
     build: HostBuild | ChipBuild | Emitted | None = None
@@ -67,7 +67,7 @@ def analyse(state: State) -> State:
 
 
 def localise(state: State) -> State:
-    """A loop that the user has named must stay whole."""
+    """Skipped if the user has named a loop to parallelize, since that loop must stay whole."""
     is_named = state.job.plan_request.loop
     return state if is_named else replace(state, analysis=localised(state.analysis, state.job.plan_request))
 
@@ -136,4 +136,4 @@ PASSES: dict[str, Callable[[State], State]] = {
     "check-bounds": add_bounds_checks,
     "build": build,
 }
-"""They follow `translate`, which reads the sources once for all jobs."""
+"""The passes, in order. They follow `translate`, which reads the sources once for all jobs."""

@@ -11,7 +11,9 @@ from oscarpy_backend.plan.request import Grain, Layout, Request
 from oscarpy_frontend.errors import Error
 
 DEFAULT_PES = 4
+"""Used when neither a layout nor a count is given. The OSCAR paper's largest layouts have this many."""
 MAXIMUM_THREADS = 256
+"""Asking for more threads is an error, and a machine with more CPUs gets only this many by default."""
 
 ChipName = str | os.PathLike[str] | Chip
 

@@ -17,7 +17,7 @@ from oscarpy_frontend.transform.specialise.rounds import size_parameters
 
 
 def translate_kernel(sources: Sources, system: System | None = None) -> Kernel:
-    """For this machine or, without its warnings, once more for another `system`."""
+    """Translates for this machine or, without repeating the warnings, for another `system`."""
     translation = translate(sources.paths, sources.defines, sources.include_dirs, system, quiet=bool(system))
     module = translation.module
     verify(module)

@@ -22,8 +22,9 @@ from oscarpy_frontend.ir import walk
 
 _GRAPH_NAMES = {"macrotask": "Macro-task", "macroflow": "Macro-flow", "statements": "Statements"}
 _MOST_LAYERS = 12
+"""How many of the costliest graphs of each kind are drawn. Each takes time, and makes the page larger."""
 _BOUND_IN_VIEW = 1.5
-"""The chart rises past the PE count to show the other bound, but by no more than this factor."""
+"""The chart rises to show the critical path's bound only if that is within this factor of the PE count."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Loop:
     remark: Remark
     end_line: int
     share: float
-    """Of the busy cycles of all PEs."""
+    """The loop's share of the busy cycles of all PEs."""
     one_pe_share: float
     parts: Sequence[int]
 
@@ -42,7 +43,7 @@ class SourceLine:
     share: float
     loops: Sequence[Loop]
     tasks: Sequence[str]
-    """The names of those that start here, unless they are a loop's."""
+    """The names of the tasks that start on this line, other than a loop's."""
 
 
 def loop_rows(remarks: Sequence[Remark], loops: Loops, profile: Profile, one_pe: Profile) -> list[Loop]:
@@ -97,7 +98,8 @@ def file_titles(names: Sequence[str]) -> list[str]:
 
 
 def graphs(kernel: Kernel, job: Job, lines: Collection[Line]) -> Iterator[tuple[str, list[TaskGraph], int]]:
-    """Each kind's name; its costliest layers, and those with a task at one of the lines; and its count."""
+    """For each kind of graph: its name, the layers to draw, and the count of all its layers. Those drawn are
+    the costliest, and one with a task at each of `lines`."""
     for kind in sorted(get_args(Kind), key=list(_GRAPH_NAMES).index):
         layers = kernel_graphs(kernel, job, kind)
         ranked = sorted(layers, key=lambda each: (not each.graph["default"], -each.graph["share"]))

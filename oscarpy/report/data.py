@@ -25,7 +25,7 @@ _SPECIFIC_COLUMNS = {
 
 
 def packed_timeline(trace: Trace, rows: Timeline, loops: Loops) -> str:
-    """A label's `lines` are all that run within it, or that it runs within."""
+    """The packed timeline. A label's `lines` are the source lines that run inside it or enclose it."""
     lines: list[set[Line]] = [{label.place[:2]} if label.place else set() for label in rows.labels]
     tasks_at: dict[Line, list[int]] = {}
     for number, task in enumerate(trace.tasks):

@@ -18,8 +18,9 @@ from oscarpy.views.traces.lanes import short_place
 from oscarpy_backend.explain.remarks import Remark
 
 _LEAST_LIMIT, _EFFICIENT = 0.1, 0.85
-"""No loss holds a run back if each takes less than the one share of all cycles, and work takes the other."""
+"""Shares of all cycles. No loss is blamed if each is below `_LEAST_LIMIT` and work reaches `_EFFICIENT`."""
 _WORTHWHILE = 1.1
+"""More PEs, or another layout, count as a gain only if they raise the speed-up by this factor."""
 _IN_FORK = "in the parallel code from"
 _WORKING = [Part.COMPUTE, Part.STALL]
 _FETCHING = [Part.MEMORY, Part.BUS_WAIT]

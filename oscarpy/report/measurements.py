@@ -32,7 +32,7 @@ class Measurements:
     one_pe: Result
     one_pe_trace: Trace
     points: Sequence[Point]
-    """In layouts that the compiler chose."""
+    """A point for each PE count, in the layout that the compiler chose."""
     failures: Mapping[int, str]
     """Why a count of PEs has no point."""
     verified: bool

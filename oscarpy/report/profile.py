@@ -73,18 +73,18 @@ class Profile:
         self.alone: Mapping[Place, Counts] = _sums(
             (loops.round(site), clocks) for site, clocks in rows(trace) if not site.in_fork
         )
-        """The same, while no fork is under way."""
+        """All that runs within the loop while no fork is under way."""
         self.outside: Counts = trace.profile[[not loops.round(site) for site in trace.sites]].sum(axis=0)
-        """What is in no loop. With the loops that no other holds or calls, it makes up the total."""
+        """The clocks outside every loop. With those of the outermost loops, they make up the total."""
         self._within_line = _sums((loops.lines(site), clocks) for site, clocks in rows(trace))
 
     def share_within(self, line: Line) -> float:
-        """Of the busy cycles: the line's own, and those of the loops and calls that start on it."""
+        """The share of the busy cycles in the line, and in the loops and calls that start on it."""
         return busy(self._within_line[line]) / self.total
 
 
 def busy(clocks: Counts) -> int:
-    """All but waiting for other PEs, which a fork's first line would be charged with."""
+    """The clocks without waits for other PEs, which would all be charged to a fork's first line."""
     return int(clocks[: Part.SYNCHRONISATION].sum())
 
 

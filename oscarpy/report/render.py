@@ -22,6 +22,8 @@ from oscarpy.views.traces.lanes import PART_NAMES, merging, short_place, timelin
 _PAGE = files("oscarpy.report") / "page"
 _SCRIPTS = ("selection.js", "source.js", "graphs.js", "lanes.js", "drawing.js", "timeline.js", "start.js")
 _LEAST_SHARE, _MOST_LOOPS = 0.001, 25
+"""The table of costly loops omits those with a smaller share of the busy cycles, and has at most these
+rows."""
 
 
 def render(program: Program, call: Call, runs: Measurements) -> tuple[str, Diagnosis]:

@@ -67,7 +67,7 @@ def bind_shapes(
     size: str | None = None,
     pixel_format: str | None = None,
 ) -> Shapes:
-    """What can be known for a command that runs nothing, and so needs no more than it is given."""
+    """The shapes for a command that runs nothing, and so can leave arguments unbound."""
     binder = _bind_given(program, settings, video, Pictures(size, pixel_format))
     if program.options.check_bounds:
         binder.require([array for array in program.signature.arrays.values() if not binder.has_size(array)])
@@ -212,7 +212,7 @@ class _Binder:
         return array.name in self.values or array.declared_shape(self.values) is not None
 
     def require(self, unbound: Sequence[Parameter]) -> None:
-        """Raises, with what to set, if there are any."""
+        """If any parameter is `unbound`, raises an error that says what to set."""
         needs = {}
         for parameter in unbound:
             if not isinstance(parameter, ArrayParameter):
@@ -274,7 +274,7 @@ def _read_npy(path: str) -> Array:
     from tokenize import TokenError
 
     try:
-        # Mapping holds the header's shape against the file's size before anything is allocated.
+        # Mapping checks the header's shape against the file's size before anything is allocated.
         stored = np.lib.format.open_memmap(path, mode="r")
     except OSError as error:
         raise ArgumentError(f"cannot read {path}: {error.strerror}") from None

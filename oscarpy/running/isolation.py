@@ -97,7 +97,7 @@ def end_with_parent() -> None:
 
 @contextmanager
 def captured(descriptor: int, echo: bool) -> Iterator[bytearray]:
-    """Collects what native code writes to `descriptor`. With `echo`, that is written there at the end."""
+    """Collects what native code writes to `descriptor`. With `echo`, the text is passed on at the end."""
     written = bytearray()
     sys.stdout.flush()
     with tempfile.TemporaryFile() as file, open(os.dup(descriptor), "wb") as original:

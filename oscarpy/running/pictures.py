@@ -51,7 +51,7 @@ class Pictures:
                 raise typer.BadParameter(str(error), param_hint=flag) from None
 
     def want(self, clip: str, frame: int) -> None:
-        """Every frame is asked for before the first is taken."""
+        """Asks for a frame. A clip is read once, so call this for all its frames before taking any."""
         self._wanted[os.path.normpath(clip)].add(frame)
 
     def want_whole(self, clip: str, count: int) -> None:
@@ -79,7 +79,7 @@ class Pictures:
         return self._lumas[key][frame]
 
     def samples(self, parameter: ArrayParameter, clip: str, frame: int) -> Array:
-        """A copy of the picture in the parameter's type, where that holds every sample."""
+        """A copy of the picture in the parameter's type, which must be able to hold every sample."""
         luma = self.luma(clip, frame)
         name = "standard input" if clip == STANDARD_INPUT else clip
         dtype = luma.dtype if parameter.dtype is None else parameter.dtype

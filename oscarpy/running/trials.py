@@ -25,7 +25,9 @@ if TYPE_CHECKING:
     from oscarpy.simulator import Trace
 
 _TIMING_SECONDS = 0.1
+"""A shorter run is too noisy to time once, so it is repeated for about this long."""
 _TIMING_RUNS = 25
+"""The most repeats. Each copies the arguments, which may take far longer than a tiny kernel does."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Trial:
     stderr: bytes = b""
     simulation: Result | None = None
     seconds: float = 0
-    """On the host."""
+    """The time of a run on the host."""
 
     @property
     def trace(self) -> Trace:
@@ -68,7 +70,7 @@ def run_on_chip(
 
 
 def one_pe_limit(cycle_limit: int | None, pes: int) -> int:
-    """A user's limit is on the run that was asked for; one PE may need the cycles of all."""
+    """The cycle limit for the one-PE run, which may need the cycles of all `pes` together."""
     from oscarpy.simulator import DEFAULT_CYCLE_LIMIT
 
     return min(max(cycle_limit or 0, DEFAULT_CYCLE_LIMIT) * pes, 1 << 62)
@@ -108,7 +110,7 @@ def _time(program: Program, call: Call, request: Request, repeated: bool) -> Tri
         return Trial(value, _arrays(program, arguments), seconds=seconds)
 
     first = run()
-    # A program that fails has its own say.
+    # A program that fails keeps its own exit status and message.
     if not (program.signature.is_main and first.value):
         check_native_output()
     if not repeated or first.seconds >= _TIMING_SECONDS:

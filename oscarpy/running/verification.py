@@ -22,6 +22,8 @@ from oscarpy_frontend.errors import InternalError
 from oscarpy_frontend.ir.types import POINTER
 
 _REORDERING_TOLERANCE = 1e-3
+"""With `--reassociate`, the error that counts as rounding, as a share of a result's largest magnitude (or of
+1, if that is more). A larger error gets a warning."""
 
 
 def verify(program: Program, call: Call, trials: Sequence[Trial]) -> bool:

@@ -16,6 +16,7 @@ _FIGURE = (
 )
 _HOLE = ((540, 480), (45, 60), 30, (-6, 6))
 _STRIDE = 9
+"""How far the figure walks in a frame, in thousandths of the picture's width."""
 
 
 def moving_mask(frame: int, width: int = 352, height: int = 288) -> NDArray[np.uint8]:

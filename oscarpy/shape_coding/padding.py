@@ -18,7 +18,7 @@ def blocks_of(plane: NDArray[Any], size: int) -> NDArray[Any]:
 
 
 def pad_repetitively(blocks: Samples, opaque: Mask) -> Samples:
-    """The last two axes are those of a block."""
+    """Pads each block along its rows, then its columns. The last two axes are those of a block."""
     across = _pad_lines(blocks, opaque)
     filled = np.broadcast_to(np.expand_dims(opaque.any(-1), -2), opaque.shape)
     return _pad_lines(across.swapaxes(-1, -2), filled).swapaxes(-1, -2)

@@ -12,6 +12,7 @@ Mask = NDArray[np.bool_]
 
 _ALL_TRANSPARENT, _ALL_OPAQUE, _INTRA_CODED, _INTER_CODED, _NOT_UPDATED = map(bits.unsigned, range(5))
 _SEARCH = 8
+"""The reach of the motion search, in pixels each way. Its work grows with the square of this."""
 _BORDER = _SEARCH + 2
 
 # The pixels of a context, as (dy, dx), with the weights of their votes.
@@ -21,7 +22,7 @@ _PREDICTED = {(-1, 0): -1, (0, -1): -1, (0, 0): 2, (0, 1): 1, (1, 0): 2}
 
 
 class ShapeCoder:
-    """For one VOP. `previous` is None if it is not predicted."""
+    """Codes the shape of one VOP. `previous` is the mask of the VOP before, or None for an intra VOP."""
 
     def __init__(self, mask: Mask, previous: Mask | None) -> None:
         self._mask = np.pad(mask, _BORDER)
@@ -58,7 +59,7 @@ def _votes(bordered: Mask, weights: dict[tuple[int, int], int]) -> NDArray[np.in
 
 
 def _arithmetic(block: Mask, votes: NDArray[np.int64]) -> str:
-    """The low end of the last interval. Python's integers need no care for carries."""
+    """The block's arithmetic code: the low end of the last interval. Python's integers handle the carries."""
     unlikely = 4096 // (1 + (1 << np.minimum(abs(votes), 11)))
     chances = np.where(votes < 0, 4096 - unlikely, unlikely)
     low, width, count = 0, 1 << 16, 16

@@ -13,9 +13,10 @@ from oscarpy.shape_coding.shapes import Mask
 
 _SIZES = (16, 8, 8)
 _SEARCH = 7
+"""The reach of the motion search, in whole pixels each way. Its work grows with the square of this."""
 _BORDER = _SEARCH + 2
 _STILL_BIAS, _INTRA_BIAS = 0.5, 2
-"""What a vector, and intra coding, must save for each opaque pixel."""
+"""The error per opaque pixel that a non-zero vector, and intra coding, must save to be worth their bits."""
 
 _ANGLES = np.arange(8)[:, None] * np.arange(1, 16, 2) * np.pi / 16
 _BASIS = np.rint(4096 * np.cos(_ANGLES) * np.sqrt([0.5, *[1] * 7])[:, None]).astype(np.int64)
@@ -23,7 +24,7 @@ _ZIGZAG = sorted(range(64), key=lambda i: (i // 8 + i % 8, i // 8 if (i // 8 + i
 
 
 class TextureCoder:
-    """For one VOP, coded in raster order. `reference` is None if it is not predicted."""
+    """Codes the texture of one VOP, in raster order. `reference` is None for an intra VOP."""
 
     def __init__(
         self, planes: Sequence[Samples], mask: Mask, reference: Sequence[Samples] | None, quantiser: int

@@ -14,6 +14,7 @@ from oscarpy_frontend.source import SourceFile, Span
 
 _DIAGNOSTIC = re.compile(r"(.+?):(\d+):(\d+): error: (.*)")
 _NEAR = 1 << 16
+"""A stray address within this many bytes of 0, or of a region, is reported as null, or as an offset in it."""
 _BLOCKED = {State.WAITING: "waits for a value that no PE will post", State.AT_BARRIER: "waits at a barrier"}
 
 

@@ -12,9 +12,11 @@ from oscarpy.simulator.decode import NOWHERE, Instruction, Operation, operations
 from oscarpy_backend.machine.chip import Core
 
 HAZARD = 0x80
-"""The mark, in an instruction's operation."""
+"""The bit that is set in the operation of a marked instruction."""
 
 _LONGEST_SEARCH = 16
+"""Paths are followed for at most this many clocks. For a slower result, every use of its register is
+marked."""
 _BRANCHES, _FUSED = operations("BEQ", "BGEU"), operations("FMADD", "FNMADD")
 _JAL, _JALR, _ILLEGAL = Operation["JAL"], Operation["JALR"], Operation["ILLEGAL"]
 
@@ -50,7 +52,7 @@ def mark_hazards(code: Sequence[Instruction], core: Core) -> list[Instruction]:
 
 
 def _shadow(code: Sequence[Instruction], start: int, clocks: int, taken_branch: int) -> Iterator[int | None]:
-    """The instructions that can issue within so many clocks of `start`. None stands for any."""
+    """The instructions that can issue within `clocks` of `start`. None stands for any instruction."""
     if clocks > _LONGEST_SEARCH:
         yield None
         return

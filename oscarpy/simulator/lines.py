@@ -33,7 +33,7 @@ class SourceMap:
         return next((name for name, start, end in tasks if start <= address < end), None)
 
     def span(self, address: int) -> Span | None:
-        """Code that has no line of its own gets the one before it in its function, or else the first."""
+        """The address's source span. Code with no line takes its function's previous line, or its first."""
         function = self._function(address)
         rows = [row for row in self._rows if row[1] and row[0] in function]
         if not rows:
@@ -74,7 +74,7 @@ class SourceMap:
 
     @cached_property
     def _rows(self) -> list[tuple[int, Place | None]]:
-        """Each holds up to the next."""
+        """The line table, by address. A row's place holds up to the next row's address."""
         rows: list[tuple[int, Place | None]] = []
         for _, program, paths in self._units:
             for row in filter(None, (entry.state for entry in program.get_entries())):
@@ -95,7 +95,7 @@ class SourceMap:
 def _inlined(
     parent: Any, outer: tuple[Place, ...], paths: Sequence[str]
 ) -> Iterator[tuple[Any, tuple[Place, ...]]]:
-    """Outer ones come first."""
+    """Each inlined entry under `parent`, outer before inner, with the places of the calls to it."""
     for entry in parent.iter_children():
         places = outer
         if entry.tag == "DW_TAG_inlined_subroutine":

@@ -55,7 +55,7 @@ class Machine:
         state.pes[: len(self.pes)] = [ctypes.addressof(pe) for pe in self.pes]
 
     def run(self, until: int) -> int:
-        """Runs up to that clock at most. Gives an `Outcome` or a `Fault`."""
+        """Runs no further than the clock `until`. Returns an `Outcome` or a `Fault`."""
         return self.core.call("run", self.state, until)
 
     def text(self) -> bytes:

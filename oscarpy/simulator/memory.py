@@ -23,6 +23,7 @@ Argument = int | float | NDArray[Any] | list[str]
 _GAP = 4096
 """Unmapped bytes between regions, so that an access just outside one is a fault."""
 _MOST_STACK_BYTES = 16 << 20
+"""Caps each of a PE's two stack areas, so that most of a large CSM is left for arrays and the heap."""
 _NO_RESERVE = getattr(mmap, "MAP_NORESERVE", 0x4000)
 
 
@@ -49,7 +50,7 @@ class CentralMemory:
         if len(arguments) != len(description.parameters):
             raise Error(f"the executable takes {len(description.parameters)} arguments, not {len(arguments)}")
         self.stack_bytes = min(_MOST_STACK_BYTES, chip.csm.size // (8 * pes) // 16 * 16)
-        """Each PE has two such parts: one for its stack to grow into, one for large and shared arrays."""
+        """Each PE has two areas of this size: for its stack to grow into, and for large and shared arrays."""
         self.regions: list[Region] = []
         self._chip = chip
         self._bytes = zeros(chip.csm.size)

@@ -19,6 +19,7 @@ from oscarpy_backend.machine.memory_map import c_definitions
 
 _SOURCES = Path(__file__).parent / "core"
 _STATE_BYTES = 1 << 16
+"""The room for any struct of the core. It must also hold the private members, which Python does not see."""
 # Inlining these would double the time to compile, and take registers from the inner loop.
 _NOT_INLINED = ("execute", "floating_result", "schedule", "step_dtu", "use_control", "record", "trace_access")
 
@@ -28,7 +29,7 @@ class State(IntEnum):
 
     RUNNING = 0
     ISSUING = 1
-    """It has come to an access that must take its turn among the other PEs' events."""
+    """The core has reached an access that must take its turn among the other PEs' events."""
     FAULTING = 2
     ON_NETWORK = 3
     WAITING = 4
@@ -98,7 +99,7 @@ def core(
     more_defines: tuple[tuple[str, int], ...] = (),
     more_exported: tuple[str, ...] = (),
 ) -> Core:
-    """`run` of core/events.c. The arguments add the tracer."""
+    """The compiled core, which exports `run` of core/events.c. The arguments add the tracer."""
     target, exported = host_target(), ("run", *more_exported)
     paths = [*sorted(_SOURCES.glob("*.c")), *more_sources]
     key = cache.key("simulator", target, exported)

@@ -17,6 +17,7 @@ from oscarpy_backend.machine.chip import Chip
 from oscarpy_backend.targets.chip.executable import read_executable
 
 DEFAULT_CYCLE_LIMIT = 10_000_000_000
+"""A run fails at this clock unless the caller sets a limit, so that an endless loop becomes an error."""
 
 _SLICE = 8_000_000
 """Clocks of all PEs together between two returns to Python, which then takes Ctrl-C."""

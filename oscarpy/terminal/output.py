@@ -56,7 +56,7 @@ def make_folder(folder: Path) -> None:
 
 
 def check_outputs(paths: Iterable[Path], sources: Collection[str] = ()) -> None:
-    """Finds what would lose a result, before the time is spent on it. None may be one of the `sources`."""
+    """Raises if a path cannot be written or is one of the `sources`, before time is spent on a result."""
     protected = set(map(os.path.realpath, sources))
     for path in paths:
         target = os.path.realpath(path)

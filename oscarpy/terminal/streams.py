@@ -55,7 +55,7 @@ def open_standard_streams() -> None:
     sys.stdin = sys.stdin or open(0, closefd=False)  # noqa: SIM115 - for as long as the process lives
     sys.stdout = _text_stream(_Output(io.FileIO(1, "w", closefd=False)), sys.stdout)
     sys.stderr = _text_stream(_Diagnostics(io.FileIO(2, "w", closefd=False)), sys.stderr)
-    # The ranks of a cluster go back to this one.
+    # A silenced rank of a cluster goes back to `sys.__stderr__` to report that rank 0 is dead.
     sys.__stderr__ = sys.stderr  # type: ignore[misc]
 
 

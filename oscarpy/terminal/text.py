@@ -11,7 +11,7 @@ _WORD = re.compile(r".+?(?:,(?=[^\d ])| +|$)")
 
 
 def printable(text: str) -> str:
-    """With an escape such as `\\x1b` for each character that XML forbids, or that would not be seen."""
+    """The text, with an escape such as `\\x1b` for each character that XML forbids or that is invisible."""
     return text if text.isprintable() else "".join(map(_shown, text))
 
 
@@ -25,7 +25,7 @@ def _shown(character: str) -> str:
 
 
 def columns(text: str) -> int:
-    """Its width in a font of fixed pitch."""
+    """The text's width in a font of fixed pitch."""
     return sum(1 + (unicodedata.east_asian_width(each) in "WF") for each in text)
 
 
@@ -40,7 +40,7 @@ def shortened(text: str, most: int) -> str:
 
 
 def wrapped(text: str, width: int, most_lines: int | None = None) -> list[str]:
-    """Broken at spaces, and after commas. A longer word is cut, and so is the last line."""
+    """The text as lines, broken at spaces and after commas. An overlong word or last line is cut."""
     lines: list[str] = []
     for word in _WORD.findall(printable(text)):
         if lines and (len(lines) == most_lines or columns((lines[-1] + word).rstrip()) <= width):

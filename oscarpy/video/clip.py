@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from oscarpy_frontend.errors import Error
 
 MAXIMUM_SIDE = 16384
+"""A longer side, in pixels, is refused, so that a damaged header cannot ask for a vast frame."""
 CHROMA_STEPS = {"420": (2, 2), "411": (1, 4), "422": (1, 2), "444": (1, 1)}
 """The rows and columns of luminance to each chroma sample."""
 CHROMA_SITINGS = ("left", "center", "topleft", "top", "bottomleft", "bottom")
@@ -88,7 +89,7 @@ class Clip(ABC):
 
     @abstractmethod
     def _next_frame(self) -> Frame | None:
-        """None at the end."""
+        """The next frame, or None at the end of the clip."""
 
     @abstractmethod
     def close(self) -> None: ...
@@ -121,7 +122,7 @@ class Clip(ABC):
         return VideoError(f"{self.name}: the file is cut short in frame {self.frames_read}{advice}")
 
     def _check_depth(self, frame: Frame, cause: str) -> None:
-        """A kernel may rely on the depth, as when it looks samples up in a table."""
+        """Refuses a sample beyond the bit depth, on which a kernel may rely, as when it indexes a table."""
         depth = self.header.bit_depth
         if depth % 8 and (largest := max(int(plane.max()) for plane in frame)) >> depth:
             raise VideoError(

@@ -217,7 +217,7 @@ def _header(frame: av.VideoFrame, rate: Fraction | None, aspect: Fraction | None
 
 
 def _chroma_siting(frame: av.VideoFrame) -> str | None:
-    """PyAV has no attribute for it, so it is read from what FFmpeg's filter `showinfo` logs."""
+    """PyAV has no attribute for the siting, so it is read from the log of FFmpeg's filter `showinfo`."""
     with _LOG_LOCK, av.logging.Capture() as logs:
         level = av.logging.get_level()
         av.logging.set_level(av.logging.INFO)

@@ -18,7 +18,8 @@ def converted_header(header: Header) -> Header:
 
 
 def _converted_siting(header: Header) -> str | None:
-    """A mean lies midway between its samples. Those of 4:2:2 and 4:1:1 are by default at the left."""
+    """The siting after conversion. A mean lies midway between its samples; 4:2:2 and 4:1:1 default to
+    left."""
     match header.sampling:
         case "420":
             return header.chroma_siting

@@ -80,7 +80,8 @@ def read_lumas(
 
 
 def pick_lumas(clip: Clip, frames: Collection[int], read: Iterable[Frame] = ()) -> dict[int, Plane]:
-    """Reads no further than the last of them. `read` is the frames that were taken from the clip before."""
+    """The luminance of each of `frames`, reading no further. `read` is the frames already taken from
+    `clip`."""
     if (first := min(frames, default=0)) < 0:
         raise VideoError(f"{clip.name}: there is no frame {first}; frames count from 0")
     wanted, remaining = set(frames), chain(read, clip)

@@ -107,7 +107,7 @@ def format_name(text: str) -> str:
 
 
 def parse_size(size: str | Size) -> Size:
-    """From a pair, or from text such as 352x288 or cif."""
+    """The width and height, from a pair or from text such as 352x288 or cif."""
     text = "x".join(map(str, size)) if isinstance(size, tuple | list) else str(size).strip().lower()
     if text in _NAMED_SIZES:
         return _NAMED_SIZES[text]

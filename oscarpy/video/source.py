@@ -15,6 +15,7 @@ from oscarpy.video.clip import Plane, VideoError
 
 STANDARD_INPUT = "-"
 _HEAD_BYTES = 128
+"""How much is read ahead to recognise a clip's format."""
 
 PathName = str | os.PathLike[str]
 
@@ -37,7 +38,7 @@ class Source:
                 raise VideoError(f"cannot read {self.name}: it is a terminal; pipe a clip into the command")
             status = os.fstat(raw.fileno())
             self.length = status.st_size - raw.tell() if stat.S_ISREG(status.st_mode) else None
-            """None for a pipe."""
+            """The clip's length in bytes, or None for a pipe."""
             self.head = b""
             while len(self.head) < _HEAD_BYTES and (more := raw.read(_HEAD_BYTES - len(self.head))):
                 self.head += more
@@ -62,12 +63,12 @@ class Source:
             return self.file.read(limit)
 
     def fill(self, samples: Plane) -> bool:
-        """Whether there were enough bytes."""
+        """Reads into `samples`, and returns whether there were enough bytes."""
         with self._reading():
             return self.file.readinto(samples.data) == samples.nbytes
 
     def skip(self, count: int) -> bool:
-        """Whether it could move on by that many bytes without reading them."""
+        """Seeks past `count` bytes. Returns False, without moving, for a pipe or too short a file."""
         with self._reading():
             if self.length is None or self.file.tell() + count > self.length:
                 return False
@@ -100,7 +101,7 @@ class Source:
 
 
 class _Replay(io.RawIOBase):
-    """A pipe, after the bytes that were taken from it."""
+    """Gives the bytes that were already taken from a pipe, and then the rest of the pipe."""
 
     def __init__(self, head: bytes, pipe: io.FileIO) -> None:
         self._head, self._pipe = io.BytesIO(head), pipe

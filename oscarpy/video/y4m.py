@@ -12,11 +12,13 @@ from oscarpy.video.source import PathName, Source
 
 SIGNATURE = b"YUV4MPEG2"
 _MAXIMUM_LINE = 4096
+"""A longer header or FRAME line is an error, so that a damaged file is not read whole in search of its
+end."""
 _COLOUR_SPACE = re.compile(
     r"(?P<sampling>420|411|422|444|mono)(jpeg|mpeg2|paldv|(?P<alpha>alpha)|p?(?P<depth>[89]|1[0-6]))?"
 )
 SITINGS = {"420jpeg": "center", "420mpeg2": "left", "420paldv": "topleft", "420": "center"}
-"""Of the colour spaces that give one, as FFmpeg reads them."""
+"""The chroma siting of each colour space that implies one, as FFmpeg reads it."""
 _WRONG_HEADER = "the file is damaged, or its header gives the wrong size or colour space"
 
 

@@ -12,8 +12,11 @@ from oscarpy.terminal.text import amount, percent, printable, shortened
 from oscarpy_backend.explain.critical_path.records import Buffer, CriticalPath, PathTask
 
 _TEXT_WIDTH = 44
+"""A task's source text is cut to this many columns, to keep its row on one line."""
 _MOST_BUFFERS = 8
+"""Only this many buffers are listed: those through which the most bytes pass."""
 _SLIGHT = 0.02
+"""The row "the rest" is left out if its shares of the path and of the work are both below this."""
 
 
 def critical_path_json(path: CriticalPath) -> dict[str, Any]:
@@ -50,7 +53,7 @@ def rest(path: CriticalPath) -> tuple[float, float] | None:
 
 
 def largest_buffers(path: CriticalPath) -> list[Buffer]:
-    """Those through which most passes, in their own order."""
+    """The buffers through which the most bytes pass, in their original order."""
     largest = sorted(path.buffers, key=lambda each: -(each.passed or inf))[:_MOST_BUFFERS]
     return [each for each in path.buffers if each in largest]
 
@@ -79,7 +82,7 @@ def description(task: PathTask) -> str:
 
 
 def sizes(buffer: Buffer) -> tuple[str, str]:
-    """Its bytes, and their share of all that pass through it."""
+    """The buffer's bytes, and their share of all the bytes that pass through it."""
     if buffer.size is None:
         return "all", percent(1)
     share = buffer.size / (buffer.passed or buffer.size)

@@ -13,8 +13,11 @@ from rich.cells import cell_len, set_cell_size
 from oscarpy_backend.schedule.model import Slot
 
 _MAX_ROWS = 32
+"""With more PEs in use than this, several share a row."""
 _MIN_COLUMNS = 20
+"""The least width of the time axis. On a narrower terminal, the chart overflows."""
 _SHORTEST_CUT_NAME = 5
+"""A task with room for neither its name nor this many columns of it is drawn as a shade, not a box."""
 _PERCENT_WIDTH = len("  100%")
 
 
@@ -88,7 +91,7 @@ def printable(name: str) -> str:
 
 
 def _cells(slots: Mapping[str, Slot], pes: int, scale: _Scale, glyphs: Glyphs) -> list[str]:
-    """A row's text by column. A box is held in its first column, and its others are empty."""
+    """A row's text by column. A box's whole text is in its first column, and its other columns are empty."""
     boxes = {}
     for task, slot in slots.items():
         first, end = round(scale.position(slot.start)), round(scale.position(slot.finish))

@@ -92,7 +92,7 @@ def root(
 
 
 def document(width: float, height: float, description: str, parts: Iterable[str]) -> str:
-    """A chart, on paper."""
+    """A whole chart: the parts on a background, with the style sheet for the dark scheme."""
     rules = (
         f".{name}-{key}{{{key}:{dark}}}" for name, (_, dark) in COLOURS.items() for key in ("fill", "stroke")
     )

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _PAPER_GOP, _PAPER_GOPS = 15, 16
 _TOLERANCE = 0.15
+"""The share by which one rank's latency may exceed the prediction before the study warns of its model."""
 
 
 def study(

@@ -35,7 +35,7 @@ class Recorder:
     """Turns the frames of a GOP into bytes for each file, and into its entry in the journal."""
 
     def __init__(self, number: int, frame_marker: bytes | None) -> None:
-        """`frame_marker` goes before each frame of the reconstruction. With None, that is not written."""
+        """`frame_marker` goes before each reconstructed frame. With None, no reconstruction is written."""
         self._number, self._marker = number, frame_marker
         self._frames = 0
         self._source = hashlib.sha256()

@@ -31,7 +31,7 @@ from oscarpy_frontend.errors import Error
 from oscarpy_kernels import KERNELS
 
 _BATCH = 8
-"""The frames that threads can work on at once."""
+"""The frames in one call of the kernel. More give threads more to overlap, but each needs its own buffers."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Job:
 def make_encoder(
     header: Header, settings: Settings, threads: int, decomposition: str | None = None, ranks: int = 1
 ) -> Encoder:
-    """For one of that many ranks that share each frame."""
+    """The encoder of one rank, where `ranks` ranks share each frame."""
     if decomposition is None and ranks > 1 and settings.slices // ranks < threads:
         decomposition = "macroblocks"
     batch = _BATCH if threads > 1 and ranks == 1 else 1
@@ -75,7 +75,7 @@ def stream_header(job: Job, header: Header) -> Header:
 
 
 class Session:
-    """The side of an encode that has the files. `cleanup` ends it, if `publish` has not."""
+    """The part of an encode that owns the output files. `cleanup` ends it, if `publish` has not."""
 
     def __init__(self, job: Job, reader: GopReader, header: Header, cleanup: ExitStack) -> None:
         self._job, self._reader, self._header = job, reader, header
@@ -101,7 +101,7 @@ class Session:
         self._progress.advance(frames)
 
     def finish(self, gop: Gop, latency: float) -> None:
-        """A GOP that is short, or empty, shows where the clip ends."""
+        """Records a finished GOP. A short or empty one shows where the clip ends."""
         reach = gop.number * self._job.settings.gop + gop.frames
         if gop.frames < self._job.settings.gop:
             self._end = min(self._end, reach)
@@ -115,7 +115,7 @@ class Session:
             self._longest_latency = max(self._longest_latency, latency)
 
     def gops(self) -> Iterator[int]:
-        """The numbers of those to encode, for as long as none has shown the clip's end."""
+        """The numbers of the GOPs still to encode, until a finished GOP shows where the clip ends."""
         for number in itertools.filterfalse(self._output.has, itertools.count()):
             if number * self._job.settings.gop >= self._end:
                 return
@@ -177,7 +177,7 @@ def _files(job: Job, header: Header) -> list[OrderedFile]:
 
 
 def _identity(job: Job, header: Header) -> dict[str, object]:
-    """With the pictures, all that decides the bytes. Threads and ranks do not."""
+    """All that decides the stream's bytes, apart from the pictures. Threads and ranks do not."""
     kernel = hashlib.sha256()
     for path in sorted(KERNELS["h264"].path.parent.glob("*.[ch]")):
         kernel.update(path.read_bytes())

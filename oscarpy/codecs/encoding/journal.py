@@ -19,7 +19,7 @@ from oscarpy_frontend.errors import Error
 FORMAT = 1
 FILE_NAME = "journal"
 _ENCODER_KEYS = ("oscarpy", "kernel")
-"""Those of the first line that say what made the GOPs. Each GOP decodes alone, so another may go on."""
+"""The first line's keys that name the encoder. Each GOP decodes alone, so another encoder may resume."""
 
 
 @dataclass(frozen=True)
@@ -29,11 +29,11 @@ class Gop:
     source: str
     """SHA-256 of its pictures, as the encoder was given them."""
     squared_errors: list[int]
-    """Of Y, U and V."""
+    """The sums for Y, U and V."""
     lengths: list[int]
-    """In the stream and, if there is one, in the reconstruction."""
+    """The GOP's bytes in the stream and, if there is one, in the reconstruction."""
     checksums: list[int]
-    """CRC-32 of the same."""
+    """The CRC-32 of those bytes, for each file."""
 
 
 class Journal:
@@ -42,7 +42,7 @@ class Journal:
         self._file = path.open("a+b", buffering=0)
 
     def read(self) -> dict[int, Gop] | None:
-        """None if it is of another encode. A damaged line is passed over."""
+        """The finished GOPs, or None if they belong to another encode. A damaged line is skipped."""
         first, *lines = self._lines()
         theirs = _fields(first)
         if (version := theirs.get("format", FORMAT)) != FORMAT:
@@ -84,7 +84,7 @@ class Journal:
 
 
 def has_gops_of(path: Path, identity: Mapping[str, object]) -> bool:
-    """Whether there is a journal of that encode, with anything to resume."""
+    """Whether `path` is a journal of the encode with this `identity`, with a GOP to resume from."""
     with suppress(OSError), path.open("rb") as file:
         ours = _fields(_line({"format": FORMAT, **identity}))
         return _job(_fields(file.readline())) == _job(ours) and bool(file.readline())
@@ -92,7 +92,7 @@ def has_gops_of(path: Path, identity: Mapping[str, object]) -> bool:
 
 
 def _fields(line: bytes) -> dict[str, Any]:
-    """A damaged line has none."""
+    """The line's JSON object, or an empty one if the line is damaged."""
     with suppress(ValueError, RecursionError):
         if isinstance(record := json.loads(line), dict):
             return record

@@ -17,6 +17,7 @@ from oscarpy_frontend.errors import Error
 
 _OURS = re.compile(r"lock|journal|gop-\d+")
 _BLOCK_BYTES = 1 << 20
+"""Files are checked and copied this much at a time, so that no GOP has to fit in memory."""
 
 
 class OrderedFile:
@@ -69,7 +70,7 @@ class OrderedFile:
             self.folder.rmdir()
 
     def holds(self, gop: int, offset: int | None, length: int, checksum: int) -> bool:
-        """Whether those bytes of a GOP are at `offset` after the preamble or, with None, waiting."""
+        """Whether the GOP is intact: in the draft at `offset` past the preamble or, with None, waiting."""
         path, start = (
             (self._waiting(gop), 0) if offset is None else (self._draft, len(self.preamble) + offset)
         )
@@ -86,7 +87,7 @@ class OrderedFile:
         return length == 0 and found == checksum
 
     def cut(self, length: int, waiting: dict[int, int]) -> None:
-        """Drops all but `length` bytes of the draft, and the GOPs that wait with those lengths."""
+        """Cuts the draft to `length`, and each GOP in `waiting` to its length. Other GOPs are deleted."""
         with self.writing():
             for path in self.folder.glob("gop-*"):
                 if _OURS.fullmatch(path.name):
@@ -100,7 +101,7 @@ class OrderedFile:
                 self._draft.write_bytes(self.preamble)
 
     def append(self, data: bytes, waiting: int | None = None) -> None:
-        """To the draft, or to the GOP of that number."""
+        """Appends to the draft, or to the file of the GOP whose number is `waiting`."""
         with self.writing(), (self._draft if waiting is None else self._waiting(waiting)).open("ab") as file:
             file.write(data)
 
@@ -116,7 +117,7 @@ class OrderedFile:
 
     @contextmanager
     def reading(self) -> Iterator[BinaryIO]:
-        """The draft."""
+        """Opens the draft for reading."""
         with self.writing(), self._draft.open("rb") as file:
             yield file
 

@@ -38,7 +38,7 @@ class Output:
         self.totals = Totals()
         self._files, self._identity = files, identity
         self._next = 0
-        """The GOPs before this one are in the drafts, and so is what has come of it."""
+        """The first unfinished GOP. The drafts hold all earlier GOPs, and this one's bytes so far."""
         self._lengths = [0] * len(files)
         self._early: dict[int, Gop] = {}
         self._lock = threading.Lock()
@@ -55,7 +55,7 @@ class Output:
         return self
 
     def begin(self, reader: GopReader, fresh: bool) -> None:
-        """Takes over from an earlier run the GOPs that are still what this one would make."""
+        """Keeps the GOPs of an earlier run that are still valid for this one."""
         stream = self._files[0]
         with stream.writing():
             earlier = {} if fresh else self._journal.read()
@@ -86,7 +86,7 @@ class Output:
         return gop < self._next or gop in self._early
 
     def write(self, gop: int, pieces: Sequence[bytes]) -> None:
-        """The next bytes of that GOP, for each file."""
+        """Appends the GOP's next bytes. `pieces` has an item for each file."""
         with self._lock:
             self._require_open()
             for file, piece in zip(self._files, pieces, strict=True):
@@ -127,7 +127,7 @@ class Output:
                     file.discard()
 
     def _check(self, gops: Mapping[int, Gop], reader: GopReader) -> tuple[list[Gop], int]:
-        """Those that are whole, as far as the clip is the same, and how many of them are in the drafts."""
+        """The intact GOPs, up to the first whose pictures differ, and how many are in the drafts."""
         kept: list[Gop] = []
         in_order, offsets = 0, [0] * len(self._files)
         for number, gop in sorted(gops.items()):

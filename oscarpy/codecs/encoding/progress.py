@@ -10,7 +10,9 @@ from contextlib import contextmanager, suppress
 from datetime import timedelta
 
 _TERMINAL_SECONDS, _LOG_SECONDS = 0.2, 5.0
+"""The least time between updates. A terminal's line is rewritten, but a log grows by a line each time."""
 _LOADING_SECONDS = 4.0
+"""A longer wait for the encoder is taken to be a compilation, and not a load from the cache."""
 
 
 @contextmanager

@@ -28,9 +28,9 @@ class Input:
     size: str | None = None
     pixel_format: str | None = None
     frames: int | None = None
-    """No more than these are read."""
+    """The most frames to read."""
     frame_rate: Fraction | None = None
-    """Instead of the clip's own."""
+    """Overrides the clip's own frame rate."""
 
     @property
     def is_pipe(self) -> bool:
@@ -43,7 +43,7 @@ def frame_bytes(frame: Frame) -> bytes:
 
 
 def y4m_header(header: Header) -> bytes:
-    """For 8-bit 4:2:0. A siting that is unknown, or that Y4M cannot name, is given as H.264's default."""
+    """The header line for 8-bit 4:2:0. A siting that is unknown, or not in Y4M, becomes H.264's default."""
     space = next((name for name in SITINGS if SITINGS[name] == header.chroma_siting), "420mpeg2")
     rate = header.frame_rate or DEFAULT_FRAME_RATE
     tags = f"W{header.width} H{header.height} F{rate.numerator}:{rate.denominator} Ip C{space}"
@@ -71,7 +71,7 @@ class GopReader:
         self._drop_spool()
 
     def frames(self, gop: int) -> Iterator[Frame]:
-        """Fewer than a GOP's at the end of the clip, and none after it."""
+        """The GOP's frames: fewer at the end of the clip, and none past it."""
         if self._spool and self._spool[0] == gop:
             yield from self._replay(self._spool[1])
             return
@@ -89,7 +89,7 @@ class GopReader:
                 yield convert(frame, self._clip.header)
 
     def digest(self, gop: int) -> str:
-        """Of the GOP's samples. A pipe can then give that GOP once more, and the later ones."""
+        """The SHA-256 of the GOP's samples. A pipe's GOP is saved, so that it can be read again."""
         self._drop_spool()
         digest = hashlib.sha256()
         spool = tempfile.TemporaryFile() if self._input.is_pipe else None  # noqa: SIM115 - see `close`
@@ -101,11 +101,11 @@ class GopReader:
         return digest.hexdigest()
 
     def first_digest(self) -> str:
-        """Of the first frame, and not for a pipe."""
+        """The SHA-256 of the first frame. Not for a pipe, which would lose that frame."""
         return hashlib.sha256(frame_bytes(next(self.frames(0), ()))).hexdigest()
 
     def can_go_on_to(self, gop: int) -> bool:
-        """Whether reading that GOP loses none before it, as it would from a pipe."""
+        """Whether the GOP can be read without losing earlier ones, as skipping in a pipe would."""
         return not self._input.is_pipe or gop * self._gop == self._clip.frames_read
 
     def _open(self) -> Clip:

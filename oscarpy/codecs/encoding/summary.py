@@ -16,7 +16,7 @@ from oscarpy.video import Header
 
 @dataclass(frozen=True)
 class Waiting:
-    """Seconds, as means over the ranks."""
+    """The seconds that a rank spent waiting, as a mean over the ranks."""
 
     slices: float = 0
     """For the slowest rank of the group, and in the allgather."""
@@ -36,7 +36,7 @@ class Summary:
     resumed_frames: int
     threads: int
     seconds: float
-    """Of this run, without compiling."""
+    """The time of this run, not counting compilation."""
     latency_sum: float
     longest_latency: float
     groups: int = 1
@@ -77,7 +77,7 @@ def bitrate(header: Header, frames: int, stream_bytes: float) -> float:
 
 
 def psnrs(header: Header, frames: int, squared_errors: Sequence[int]) -> dict[str, float | None]:
-    """From the mean squared error of all frames, in dB. None is for no error at all."""
+    """PSNRs in dB, from the mean squared error of all frames. None means no error at all."""
     samples = [frames * rows * columns for rows, columns in header.plane_shapes]
     names = ("psnr", "psnr_y", "psnr_u", "psnr_v")
     planes = zip(names, [sum(samples), *samples], [sum(squared_errors), *squared_errors], strict=True)

@@ -19,10 +19,11 @@ Bytes = NDArray[np.uint8]
 # The sizes of the kernel's structs. Every call checks the arrays against the declared extents.
 _OUTCOME_BYTES, _MACROBLOCK_BYTES, _EDGES_BYTES = 4, 1146, 64
 _LARGEST_RATE, _LARGEST_ASPECT = (1 << 31) - 1, 0xFFFF
+"""The largest term of a frame rate, and of an aspect ratio, that the stream can state."""
 
 
 class Buffers:
-    """For up to `batch` frames at a time, and the references before them."""
+    """The arrays for up to `batch` frames at a time, and for the reference frames before them."""
 
     def __init__(self, header: Header, settings: Settings, batch: int) -> None:
         self.header, self.settings, self.batch = header, settings, batch
@@ -49,18 +50,18 @@ class Buffers:
         self.stream = _zeros(batch, slices, 256 + 600 * -(-rows * columns // slices))
         self.sizes = np.zeros((batch, slices), np.int32)
         self.count = 0
-        """Of the frames that were loaded last."""
+        """How many frames the latest `load` took."""
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """The kernel's, in order."""
+        """The kernel's arguments, in order."""
         sizes = {"width": self.header.width, "height": self.header.height, "frames": self.batch}
         names = ("wanted", "source_luma", "source_chroma", "luma", "chroma", "outcomes", "coded", "edges")
         arrays = {name: getattr(self, name) for name in (*names, "stream", "sizes")}
         return {**sizes, "slices": self.settings.slices, "settings": self.parameters, **arrays}
 
     def load(self, first: int, frames: Sequence[Frame], slices: range | None = None) -> None:
-        """Keeps the latest decoded frames as references, and takes the clip's from `first` on."""
+        """Keeps the latest decoded frames as references, and loads `frames`, numbered from `first`."""
         if not 1 <= len(frames) <= self.batch:
             raise Error(f"the encoder takes 1 to {self.batch} frames at a time, not {len(frames)}")
         expected = [(shape, self.header.sample) for shape in self.header.plane_shapes[:3]]
@@ -86,7 +87,7 @@ class Buffers:
         return self.luma[place, :height, :width], *self.chroma[place, :, : height // 2, : width // 2]
 
     def by_macroblock(self) -> list[Bytes]:
-        """Views of all that later frames need of the last one, each indexed by row and column."""
+        """Views of what later frames need from the last frame, indexed by macroblock row and column."""
         place, rows, columns = self.settings.refs + self.count - 1, self.rows, self.columns
         return [
             self.luma[place].reshape(rows, 16, columns, 16).transpose(0, 2, 1, 3),
@@ -107,7 +108,7 @@ def _zeros(*shape: int) -> Bytes:
 
 
 def _ratio(value: Fraction | None, largest: int) -> tuple[int, int]:
-    """Its two terms, as nearly as they fit; zeros if it is unknown."""
+    """The nearest numerator and denominator up to `largest`; zeros if unknown or out of range."""
     if not value or not 1 / largest <= value <= largest:
         return 0, 0
     near = value.limit_denominator(largest) if value < 1 else 1 / (1 / value).limit_denominator(largest)

@@ -17,15 +17,16 @@ from oscarpy.video import Frame, Header
 from oscarpy_frontend.errors import Error, SequentialLoopError
 
 _ROWS_PER_SLICE = 4
-"""With fewer, a wavefront spends too long starting and ending in each slice."""
+"""With fewer rows of macroblocks in a slice, a wavefront spends too long starting and ending, so threads take
+whole slices if there are enough."""
 
 
 @dataclass(frozen=True)
 class CodedFrame:
     slices: list[bytes]
-    """Annex B; empty where a slice was not coded. The parameter sets lead the first of an IDR picture."""
+    """Annex B bytes, empty for a slice not coded. An IDR picture's first slice has the parameter sets."""
     decoded: Frame
-    """Views, which hold until the next `encode`."""
+    """Views of the encoder's buffers, valid until the next `encode`."""
 
 
 class Encoder:
@@ -48,7 +49,7 @@ class Encoder:
         self._next = 0
 
     def _usual_decomposition(self) -> str:
-        """Thin slices are better shared whole. The compiler cannot tell, as which are wanted is data."""
+        """Threads do better to take thin slices whole. The compiler cannot tell: `wanted` is data."""
         slices, rows = self.settings.slices, self.buffers.rows
         return (
             "macroblocks" if rows >= slices * (_ROWS_PER_SLICE if slices >= self.threads else 2) else "slices"
@@ -98,7 +99,7 @@ class Encoder:
         return np.concatenate([view[places].ravel() for view in self.buffers.by_macroblock()])
 
     def absorb(self, slices: range, data: Bytes) -> None:
-        """Takes what another encoder's `share` gave."""
+        """Stores the slices that another encoder coded. `data` comes from that encoder's `share`."""
         places = self.buffers.places(slices)
         for view in self.buffers.by_macroblock():
             shape = (len(places[0]), *view.shape[2:])

@@ -12,9 +12,10 @@ from fractions import Fraction
 from typing import BinaryIO
 
 _BLOCK_BYTES = 1 << 16
+"""The stream is scanned this much at a time, so that it need not fit in memory."""
 _START_CODE = b"\0\0\0\1"
 _LEVEL_OFFSET = 7
-"""Of level_idc, from the start code of a sequence parameter set."""
+"""The offset of level_idc from the start code of a sequence parameter set."""
 _UNIT = re.compile(_START_CODE + b"(?=(....))", re.DOTALL)
 _SLICE, _IDR_SLICE, _SEQUENCE = 1, 5, 7
 _MACROBLOCK_BYTES = 384
@@ -75,20 +76,20 @@ class Picture:
     """In bytes, with start codes and parameter sets, which errs on the safe side of every limit."""
     slices: int = 0
     level_idc: int | None = None
-    """Of the sequence parameter set that it starts with."""
+    """The level in the picture's sequence parameter set, if it starts with one."""
 
 
 @dataclass(frozen=True)
 class Verdict:
     level: Level
-    """The lowest that holds the stream, or the highest if none does."""
+    """The lowest level that holds the stream, or the highest if none does."""
     conforms: bool
     remark: str | None
     """Why the level that the kernel stated does not hold the stream, or why none does."""
 
 
 def choose_level(stream: BinaryIO, macroblocks: int, frame_rate: Fraction) -> Verdict:
-    """For a stream of the kernel's, with that many macroblocks in a picture."""
+    """The level for a stream that the kernel wrote, with `macroblocks` in each picture."""
     stated = max(picture.level_idc or 0 for picture in pictures(stream))
     remark = None
     for level in (level for level in LEVELS if level.idc >= stated):
@@ -128,7 +129,7 @@ def _units(stream: BinaryIO) -> Iterator[tuple[int, bytes]]:
     stream.seek(0)
     data = b""
     while block := stream.read(_BLOCK_BYTES):
-        # What is carried over is one byte too short to have matched.
+        # The 7 bytes carried over are one too few to have matched, so no unit is found twice.
         data = data[-7:] + block
         start = stream.tell() - len(data)
         for unit in _UNIT.finditer(data):

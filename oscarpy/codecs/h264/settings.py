@@ -15,9 +15,11 @@ DECOMPOSITIONS = ("macroblocks", "frames", "slices")
 
 _LARGEST_INT = (1 << 31) - 1
 _MOST_MACROBLOCKS = 139_264
+"""The largest picture of H.264's highest level, 6.2."""
 _LONGEST_SIDE = 1055
-"""In macroblocks. Both are those of level 6.2."""
+"""The longest side of a picture at level 6.2, in macroblocks."""
 _BUFFER_MACROBLOCKS = 696_320
+"""What all the reference frames together may hold at level 6.2."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Settings:
 
     @property
     def defines(self) -> dict[str, object]:
-        """Those that the kernel is compiled with."""
+        """The macros that the kernel is compiled with."""
         return {
             "SEARCH": f"SEARCH_{self.me.upper()}",
             "DECISION": f"DECISION_{self.mode_decision.upper()}",

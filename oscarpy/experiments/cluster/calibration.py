@@ -27,8 +27,9 @@ from oscarpy.video import Frame, Header
 from oscarpy_frontend.errors import Error
 
 MOST_SLICES = 64
-"""A calibration holds an encoder for each slice."""
+"""A calibration holds an encoder for each slice, all in one process, so more slices are refused."""
 _MOST_TRIALS = 5
+"""The slice counts above 1 that are tried before sizing gives up. Each compiles and runs the encoder."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Calibration:
         return SliceTimes(self.slice_seconds, self.wait_seconds, allgather)
 
     def cluster(self, groups: int, whole: Calibration, link: Link) -> Cluster:
-        """`whole` has one slice. Efficiency is against that, and so counts what every rank repeats."""
+        """Efficiency is against `whole`, the one-slice calibration, so it counts work that ranks repeat."""
         slices = self.settings.slices
         efficiency = whole.slice_seconds / (slices * self.times(link).frame)
         return Cluster(groups, slices, whole.slice_seconds * self.settings.gop, efficiency)
@@ -55,7 +56,7 @@ class Calibration:
 def calibrate(
     header: Header, settings: Settings, slices: Iterable[int], frames: Iterable[Frame], threads: int
 ) -> dict[int, Calibration]:
-    """For each count of slices. They take turns on each frame, so a machine's changes of pace touch all."""
+    """A calibration for each slice count. The counts take turns on each frame, to meet the same load."""
     groups = {count: _Group(header, replace(settings, slices=count), threads) for count in slices}
     for number, frame in enumerate(frames):
         for group in groups.values():
@@ -87,7 +88,7 @@ class _Group:
         self._errors += squared_errors(frame, decoded)
 
     def calibration(self) -> Calibration:
-        """Fewer frames than a GOP's will do, since intra and predicted frames are weighted as in one."""
+        """Weights intra and predicted frames as a GOP does, so fewer frames than a GOP's will do."""
         gop, frames = self._settings.gop, len(self._intra) + len(self._predicted)
         if frames < min(gop, 2):
             raise Error(f"a calibration needs at least {min(gop, 2)} frames, and has {frames}")
@@ -97,7 +98,8 @@ class _Group:
         return Calibration(self._settings, seconds, wait, shared, bitrate(self._header, 1, coded), psnr)
 
     def _code(self, number: int, frame: Frame) -> tuple[Frame, list[float]]:
-        """The reconstruction; and a rank's seconds at work and waiting, its bytes, and the stream's."""
+        """The decoded frame, and four figures: a rank's working and waiting seconds, the bytes that it
+        shares, and the frame's coded bytes."""
         count, seconds, parts, coded_bytes = len(self._ranks), [], {}, 0
         for own, encoder in self._ranks.items():
             start = self._clock()
@@ -122,7 +124,7 @@ def size_by_calibration(
     latency: Number | None,
     link: Link,
 ) -> tuple[Cluster, Calibration, Calibration]:
-    """Tries more slices until the latency is met. Also gives the calibrations with those, and with one."""
+    """Adds slices until the latency is met. Also returns the last calibration, and the one-slice one."""
     whole = latest = measure(1)
     cluster, most = whole.cluster(1, whole, link), macroblocks(header.width, header.height)
     for trial in itertools.count():

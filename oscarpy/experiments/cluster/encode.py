@@ -28,11 +28,13 @@ from oscarpy_frontend.errors import Error
 
 _REQUESTS, _REPLIES = "manager", "leader"
 _PARCEL_BYTES, _PARCEL_SECONDS = 4 << 20, 1.0
+"""A leader hands its frames over on reaching either. The bytes bound its memory, and the seconds keep the
+progress line moving; smaller parcels mean more waits for the manager."""
 
 
 @dataclass(frozen=True)
 class _Parcel:
-    """What a leader hands over. It goes on only when that is written, which bounds everyone's memory."""
+    """Frames for the manager. The leader waits until they are written, which bounds every rank's memory."""
 
     gop: int
     frames: list[list[bytes]]
@@ -42,7 +44,7 @@ class _Parcel:
 
 
 def encode_on_ranks(world: World, job: Job, groups: int) -> Summary | None:
-    """The summary, on rank 0."""
+    """Runs this rank's part of the encode. Returns the summary on rank 0, and None on the others."""
     if job.input.is_pipe:
         raise Error("every rank reads the clip, so it must be a file that all can see, and not a pipe")
     if world.rank == 0:
@@ -153,7 +155,7 @@ class _Member:
         return [replace(coded, slices=[each for slices, _ in parts for each in slices])]
 
     def _deliver(self, number: int, frames: Iterator[tuple[Frame, CodedFrame]]) -> int | None:
-        """Gives the next GOP's number."""
+        """Sends the GOP's frames to the manager in parcels. Returns the next GOP's number, if any."""
         recorder, ready, size = Recorder(number, self._job.frame_marker), [], 0
         start = sent = time.monotonic()
         for frame in frames:
@@ -165,7 +167,7 @@ class _Member:
         return self._hand_over(_Parcel(number, ready, recorder.gop(), time.monotonic() - start))
 
     def _hand_over(self, parcel: _Parcel | None) -> int | None:
-        """Gives the GOP to work on."""
+        """Sends the parcel to the manager. Returns the GOP to work on, or None if none is left."""
         with self.waiting("manager"):
             self._world.send(0, _REQUESTS, parcel)
             number: int | None = self._world.receive(_REPLIES)[1]

@@ -39,7 +39,7 @@ class Launch:
 
 
 def find_launch() -> Launch | None:
-    """None for a process that is alone."""
+    """This process's place in an MPI launch, or None if it is the only process."""
     for launcher in _LAUNCHERS:
         rank, size = (os.environ.get(name, "") for name in (launcher.rank_variable, launcher.size_variable))
         if rank.isdecimal() and size.isdecimal():
@@ -59,14 +59,14 @@ def idle_cpus(used: set[int]) -> int:
 
 
 def warn_of_binding_alone(asked: int | None) -> None:
-    """For a process that may be the only rank of a launch, which Open MPI binds too."""
+    """Warns of unused CPUs if this process is Open MPI's only rank, since even that rank is bound."""
     if _OPEN_MPI.size_variable in os.environ:
         cpus = os.sched_getaffinity(0)
         warn_of_binding(asked, len(cpus), idle_cpus(cpus))
 
 
 def warn_of_binding(asked: int | None, share: int, idle: int) -> None:
-    """A rank has a `share` of CPUs. Whoever `asked` for no more workers than that has all that they want."""
+    """Warns of `idle` CPUs, unless the workers `asked` for fit in the rank's `share` of CPUs."""
     if idle and (asked is None or asked > share):
         warnings.warn(
             f"Open MPI has bound each rank to {counted(share, 'CPU')}, "

@@ -29,7 +29,7 @@ def load_library(launch: Launch) -> str:
 
 
 def mismatch(launch: Launch, library: str) -> str:
-    """The two sides, and how to make them agree."""
+    """Names the launcher and the library, and says how to make them agree."""
     name = " ".join(library.partition("\n")[0].partition(",")[0].replace("Version:", "").split())
     # A wheel or a conda package puts its launcher beside Python's scripts, and its library before all others.
     beside = Path(sysconfig.get_path("scripts"), "mpiexec")
@@ -43,7 +43,7 @@ def mismatch(launch: Launch, library: str) -> str:
 
 
 def _has_pmix(library: str) -> bool:
-    """Whether MPICH was built with it. Where that cannot be told, it is left to try."""
+    """Whether MPICH was built with PMIx. True where that cannot be told, so that MPICH may try."""
     with suppress(OSError):
         return "pmix" in library.lower() or b"/libpmix" in Path("/proc/self/maps").read_bytes()
     return True

@@ -26,7 +26,7 @@ class Link:
     bytes_per_second: float = 1 / 0.0133e-6
 
     def allgather_seconds(self, ranks: int, bytes_each: float) -> float:
-        """By recursive doubling."""
+        """The time of an allgather by recursive doubling."""
         return math.log2(ranks) * self.latency + (ranks - 1) * bytes_each / self.bytes_per_second
 
 
@@ -36,7 +36,7 @@ class SliceTimes:
 
     encode: Number
     wait: Number
-    """For the slowest slice."""
+    """The wait for the slowest slice."""
     allgather: Number
 
     @property
@@ -69,7 +69,7 @@ class Cluster:
         return self.groups / self.latency
 
     def speedup(self, gops: int | None = None) -> Number:
-        """Over one node. Given the clip's GOPs, it counts the groups that are idle in the last round."""
+        """The speed-up over one node. Given the clip's `gops`, it allows for idle groups at the end."""
         busy = 1 if gops is None else Fraction(gops, self.groups * math.ceil(gops / self.groups))
         return self.nodes * self.efficiency * busy
 

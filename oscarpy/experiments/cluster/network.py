@@ -24,7 +24,9 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _SPIN_SECONDS = 1e-3
+"""A wait polls without sleeping for this long: short waits end promptly, and long ones free the core."""
 _LONGEST_PAUSE = 0.01
+"""The longest sleep between polls, in seconds. A longer one saves CPU time, but notices the end later."""
 
 
 def pause_after(waited: float, longest: float = _LONGEST_PAUSE) -> float:
@@ -63,7 +65,7 @@ class Network:
         return bool(self._sends or self._receives)
 
     def post(self, rank: int, message: object) -> None:
-        """Starts to send. `poll` carries it on."""
+        """Starts to send the message. Calls of `poll` complete the send."""
         data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
         with self._lock:
             self._sends.append((self.everyone.Issend(data, rank), data))
@@ -90,7 +92,7 @@ class Network:
         return [pickle.loads(gathered[start:end]) for start, end in itertools.pairwise(ends)]
 
     def split(self, group: int) -> Intracomm:
-        """The ranks that give the same number."""
+        """A communicator of the ranks that pass the same `group`."""
         # MPI can only block here, so no rank starts until all have come.
         self.allgather(self.everyone, None)
         with self._lock:

@@ -19,12 +19,13 @@ from oscarpy_frontend.errors import Error
 
 _BOX = "sweep"
 _PAUSE = 0.02
+"""The seconds that a rank waits for its own workers before it looks for messages from other ranks."""
 
 
 def spread_over_ranks(world: World, program: Program, call: Call, jobs: int | None) -> Spread:
-    """On rank 0, while the others `serve`."""
+    """The `Spread` for rank 0 to use, while the other ranks run `serve`."""
     room = [count for count, _ in _meet(world, program, call, jobs)]
-    # A few tasks go to as many ranks as can be.
+    # Ranks take turns, so that even a few tasks reach as many ranks as possible.
     places = [rank for turn in range(max(room)) for rank in range(world.size) if turn < room[rank]]
 
     def spread(tasks: Sequence[RunRequest]) -> Generator[tuple[RunRequest, Outcome], None, None]:

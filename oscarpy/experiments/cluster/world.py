@@ -31,8 +31,12 @@ from oscarpy_frontend.errors import Error, InternalError
 SILENCE_SECONDS = 30.0
 """A rank that is not heard for this long is taken for dead. Most launchers notice a death at once."""
 _BEAT_SECONDS = 2.0
+"""The time between heartbeats. It is far below `SILENCE_SECONDS`, so that a late one does no harm."""
 _CLOSING_SECONDS = 3.0
+"""The time allowed for rank 0 to report and for MPI to shut down. After it, a rank exits regardless."""
 _MANAGER_PAUSE, _OTHERS_PAUSE, _BUSY_PAUSE = 0.004, 0.02, 0.001
+"""The longest sleep between polls, in seconds: on rank 0, which the others wait for; on the other ranks; and
+on any rank with a message under way. Shorter sleeps take CPU time from the work."""
 _KILLED = "a rank was killed; what was finished is kept, for a rerun to resume from"
 
 _joined: World | None = None
@@ -93,7 +97,7 @@ class World:
         self.rank, self.size = launch.rank, launch.size
         self.network = Network(launch, library)
         self.cleanup = ExitStack()
-        """Closed when the command has ended, on whichever rank, and told why."""
+        """Closed when the command ends on any rank. Its contexts see the exception, if there is one."""
         self._cpus = 1
         """This rank's share of the CPUs that it may use."""
         self._idle_cpus = 0
@@ -117,7 +121,7 @@ class World:
             self._events.put(None)
 
     def receive(self, box: str, timeout: float | None = None) -> tuple[int, Any]:
-        """The next message in that box, after its sender. Raises `queue.Empty` at the timeout."""
+        """The sender and content of the box's next message. Raises `queue.Empty` at the timeout."""
         return self._box(box).get(timeout=timeout)
 
     def allgather(self, value: Any) -> list[Any]:

@@ -23,7 +23,7 @@ from oscarpy.video import Frame, Header
 from oscarpy_frontend.errors import Error
 
 PAPER_BITRATE_COSTS = {8: 0.2}
-"""By slices, in CIF. The paper gives its other points only as curves."""
+"""The share of bits added in CIF, by slice count. The paper gives its other points only as curves."""
 PAPER_EFFICIENCIES = {4: 0.976}
 PREDICTED_NODES = (8, 16, 1000)
 GENERATED = Header(352, 288, "420", 8, alpha=False, frame_rate=Fraction(30))
@@ -35,14 +35,14 @@ Record = dict[str, Any]
 
 
 def write_clip(path: Path, header: Header, frames: Iterable[Frame]) -> int:
-    """Gives the number of frames."""
+    """Writes the frames as Y4M, and returns their count."""
     with path.open("wb") as file:
         file.write(y4m_header(header))
         return sum(file.write(FRAME_MARKER + frame_bytes(frame)) > 0 for frame in frames)
 
 
 def find_mpiexec() -> list[str] | None:
-    """The words that start ranks on this machine, if there are any."""
+    """The command that starts ranks on this machine, or None without mpiexec and mpi4py."""
     folders = os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()])
     program = shutil.which("mpiexec", path=folders)
     if not (program and find_spec("mpi4py")):
@@ -52,7 +52,7 @@ def find_mpiexec() -> list[str] | None:
 
 
 def arrangements(ranks: int, slices: Iterable[int]) -> list[tuple[int, int]]:
-    """Groups and slices, for each power of two up to that many ranks, and for that many."""
+    """The (groups, slices) pairs whose product is `ranks`, or a power of two below it."""
     totals = sorted({ranks, *(1 << power for power in range(ranks.bit_length()))})
     return [(total // count, count) for total in totals for count in slices if total % count == 0]
 

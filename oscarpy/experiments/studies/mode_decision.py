@@ -17,10 +17,10 @@ from oscarpy.video.footage import Footage
 @dataclass(frozen=True)
 class Change:
     psnr: float
-    """In dB, of the mean over the frames of the luminance's."""
+    """The change in the frames' mean luminance PSNR, in dB."""
     bits: float
     time_saved: float
-    """Both in per cent."""
+    """In per cent, as `bits` is."""
 
 
 PAPER = {
@@ -30,7 +30,7 @@ PAPER = {
     32: Change(-0.035, -0.120, 59.02),
     36: Change(-0.040, -0.236, 58.62),
 }
-"""By QP, the means over the 11 clips of its Table 4."""
+"""By QP, the means over the 11 clips of the paper's Table 4."""
 
 
 @dataclass(frozen=True)

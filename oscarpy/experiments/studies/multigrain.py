@@ -11,10 +11,12 @@ from oscarpy_backend.plan.request import Grain, Layout, Request
 
 PAPER_SPEEDUPS = {"1PG2PE": 1.66, "1PG4PE": 2.06, "2PG1PE": 1.74, "4PG1PE": 3.12, "2PG2PE": 3.21}
 FREE_PES = 4
+"""The PEs of the run whose layout the compiler chooses: as many as in the paper's largest layouts."""
 
 _NOTABLE = 0.10
-"""A difference from the paper of more than this is explained."""
+"""A speed-up that differs from the paper's by more than this share gets an explanation."""
 _SMALLEST_CAUSE = 0.005
+"""An explanation leaves out a loss of less than this share of all PEs' cycles."""
 _CAUSES = {
     "compute": "instructions that one PE does not need",
     "stall": "more pipeline stalls",

@@ -23,7 +23,7 @@ from oscarpy.views.graphs import TaskGraph
 from oscarpy_backend.explain.paths import longest_path, mark_critical_path
 
 SAMPLES = 600_000
-"""Of what the PE is doing. One falls in each macroblock's parsing, even if that is transparent."""
+"""The most samples of the PE's activity: enough for one in the parsing of even a transparent macroblock."""
 
 STAGES = {
     "macroblock type": "decode_type",
@@ -43,7 +43,7 @@ STAGES = {
     "deringing": "dering_block",
     "composition": "compose",
 }
-"""The functions of each."""
+"""For each stage, a regular expression for the names of its functions."""
 
 _LUMINANCE = "Y"
 
@@ -67,7 +67,7 @@ FORMS = (
 
 
 class Figure(NamedTuple):
-    """Fractions. Ours are for the last two forms, and None where the clip has nothing to measure."""
+    """A fraction that the paper reports. `ours` has one for each changed form; None if unmeasurable."""
 
     name: str
     text: str
@@ -81,7 +81,7 @@ class Measured:
     frames: int
     alone: Result
     trace: Trace
-    """Of the run on one PE."""
+    """The trace of the run on one PE."""
     shared: Result
 
     @property
@@ -90,12 +90,12 @@ class Measured:
 
     @cached_property
     def stages(self) -> dict[str, int]:
-        """Cycles in a VOP."""
+        """Each stage's cycles in a VOP."""
         found = {stage: self.cycles(functions) for stage, functions in STAGES.items()}
         return found | {"the rest": self.alone.cycles // self.frames - sum(found.values())}
 
     def cycles(self, *names: str) -> int:
-        """Those in a VOP that are spent under lines of source with each of the names."""
+        """The cycles in a VOP at the sites whose calling lines mention every one of `names`."""
         return self.cycles_at(self._sites(*names))
 
     def cycles_at(self, sites: NDArray[np.bool_]) -> int:
@@ -161,7 +161,7 @@ def task_graphs(measured: Measured, layers: Sequence[TaskGraph]) -> dict[str, Ta
 
 
 def _with_cycles(layer: TaskGraph, measured: Measured) -> TaskGraph:
-    """Its loops and calls, with just the edges that give their order."""
+    """The layer's loops and calls with measured costs, and just the edges that give their order."""
     names = [name for name, task in layer.nodes.items() if task["kind"] != "BPA"]
     order = nx.transitive_reduction(nx.transitive_closure_dag(nx.DiGraph(layer)).subgraph(names))
     graph = TaskGraph(**layer.graph)

@@ -20,9 +20,11 @@ from oscarpy_backend.machine.chip import Chip, load_chip
 from oscarpy_frontend.errors import Error
 
 GOP = 15
-"""The paper's, as are two references."""
+"""The paper's GOP length. The two reference frames are the paper's too."""
 _LDM_BYTES = 8 << 20
+"""The LDM of all PEs together: enough to hold each one's search windows."""
 _CYCLE_LIMIT = 1 << 50
+"""In effect no limit: the encoder always ends, and a large clip may need more than the default."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ class Measurement:
     frame_rate: float
     """Frames in a billion cycles."""
     csm_accesses: float
-    """For each frame."""
+    """The mean for one frame."""
     bandwidth: float
     """Bytes to and from CSM in a cycle."""
     waiting: float
@@ -112,7 +114,7 @@ class Experiment:
             check_picture(self.clip.header, self.settings(point))
 
     def measure(self, point: Point) -> Measurement | Failure:
-        """It is kept in the cache, so an interrupted study goes on where it was."""
+        """Simulates the point. The result is cached, so an interrupted study resumes."""
         settings = self.settings(point)
         defines = settings.defines | {"SEARCH_RANGE": self.search_range}
         samples = hashlib.sha256(b"".join(map(frame_bytes, self.clip.frames))).hexdigest()

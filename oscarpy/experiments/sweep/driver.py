@@ -20,6 +20,7 @@ Spread = Callable[[Sequence[RunRequest]], Generator[tuple[RunRequest, Outcome], 
 """Evaluates tasks somewhere, and gives their outcomes in any order. Closing it abandons the rest."""
 
 _HIGHEST_LIMIT = 1 << 62
+"""Keeps a cycle limit, even one multiplied by the PE count, within the simulator's 64-bit clock."""
 
 
 def run_sweep(
@@ -71,7 +72,7 @@ class _Runner:
         return {task.request: outcome for task, outcome in done.items()}
 
     def _keep(self, task: RunRequest, outcome: Outcome) -> None:
-        """Only a verified run: the others may have a cause that passes."""
+        """Stores a run only if it is verified, since a failure may have a passing cause."""
         if not (isinstance(outcome, Measurement) and outcome.verified):
             return
         if not self.store.save(task, outcome) and self.can_resume:

@@ -13,6 +13,7 @@ from oscarpy_backend.plan.request import Grain, Layout, Request
 from oscarpy_frontend.errors import Error
 
 MAXIMUM_POINTS = 2048
+"""Each point is compiled and simulated, so a larger grid, as from a mistyped range, is refused."""
 DEFAULT_PES = (1, 2, 4, 8)
 
 _END = r"[0-9]{1,12}[kmg]?"
@@ -39,7 +40,7 @@ class Point:
 
     @property
     def run(self) -> Request:
-        """What is simulated for it. Points that differ only in name share a run."""
+        """The request that is simulated for this point. Points that differ only in name share a run."""
         return replace(self.request, layout=Layout(1)) if self.request.pes == 1 else self.request
 
     @property
@@ -108,7 +109,7 @@ def _expand(word: str, value: int, last: int, sign: str | None, step: int) -> It
 
 
 def value_text(key: str, value: Value) -> str:
-    """As it can be written in a list."""
+    """The value as `--vary` would take it, such as 16K for a size."""
     if key.endswith(".size") and isinstance(value, int):
         for shift, unit in ((30, "G"), (20, "M"), (10, "K")):
             if value % (1 << shift) == 0:

@@ -10,6 +10,7 @@ from oscarpy.experiments.sweep.results import Row
 from oscarpy.views.charts import Series, line_chart
 
 _MOST_LABELS = 9
+"""More layout names than this would crowd the x axis, so by default it then shows PE counts."""
 
 
 def default_axis(points: Sequence[Point]) -> str:

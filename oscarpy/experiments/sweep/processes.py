@@ -36,7 +36,7 @@ def spread(
 
 
 class Pool(Generic[RunRequest, Outcome]):
-    """A worker for each task that is running. One serves many tasks, since it keeps the kernel's analysis."""
+    """A worker for each running task. Workers are reused, since each keeps the kernel's analysis."""
 
     def __init__(self, work: Work[RunRequest, Outcome]) -> None:
         self._work = work
@@ -54,7 +54,7 @@ class Pool(Generic[RunRequest, Outcome]):
         self._busy[-1].give(task)
 
     def outcomes(self, timeout: float | None = None) -> Iterator[tuple[RunRequest, Outcome | Failure]]:
-        """Those of the tasks that have ended, after waiting for one."""
+        """Waits up to `timeout` for a task to end, then yields each ended task with its outcome."""
         ready = wait([worker.connection for worker in self._busy], timeout)
         for worker in [worker for worker in self._busy if worker.connection in ready]:
             self._idle.append(worker)

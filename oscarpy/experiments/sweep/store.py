@@ -24,13 +24,13 @@ class Store:
         self._call = cache.key(kernel.sources, sorted(kernel.inputs.items()), program.options, arguments)
 
     def load(self, task: RunRequest) -> Measurement | None:
-        """A run that ended within the task's cycle limit is the same under any other."""
+        """The stored run, if it ended within the task's cycle limit. The limit it ran under is irrelevant."""
         kept = read_entry(self._name(task), _FOLDER)
         measurement = Measurement(**json.loads(kept)["measurement"]) if kept else None
         return measurement if measurement and measurement.cycles < task.cycle_limit else None
 
     def save(self, task: RunRequest, measurement: Measurement) -> bool:
-        """Whether it could be kept."""
+        """Stores the run, and returns whether the cache could be written."""
         record = {"format": FORMAT, "measurement": asdict(measurement)}
         return write_entry(self._name(task), json.dumps(record).encode(), _FOLDER)
 

@@ -13,7 +13,9 @@ from oscarpy.video.footage import Footage
 from oscarpy.video.generated import generate_frame
 
 FRAMES = 3
+"""An intra frame and two predicted ones, the last with both references. More would lengthen a simulation."""
 _MOST_FRAMES = 1 << 16
+"""A larger `frames` is refused before buffers for all of them are allocated."""
 
 
 def inputs(bound: Mapping[str, Any], video: Footage | None) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from oscarpy.video.footage import Footage
 from oscarpy.video.generated import generate_frame
 
 FRAMES = 4
+"""An intra VOP and a few predicted ones. More would lengthen a simulation."""
 
 
 def inputs(bound: Mapping[str, Any], video: Footage | None) -> dict[str, Any]:
@@ -38,7 +39,7 @@ def inputs(bound: Mapping[str, Any], video: Footage | None) -> dict[str, Any]:
 
 
 def _frames_of(stream: NDArray[np.uint8], width: int, height: int) -> int:
-    """As the header says. What is wrong with one that cannot be read is for the decoder to find."""
+    """The header's frame count. An unreadable header gives 1, and is left for the decoder to report."""
     header = stream.tobytes()[: struct.calcsize(HEADER)]
     if len(header) < struct.calcsize(HEADER) or not header.startswith(MAGIC):
         return 1

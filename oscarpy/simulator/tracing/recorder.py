@@ -34,10 +34,12 @@ from oscarpy_backend.machine.memory_map import Map
 from oscarpy_backend.targets.chip.executable import Executable
 
 CAPACITIES = {"tasks": 200_000, "waits": 40_000, "activity": 20_000, "transfers": 40_000, "network": 40_000}
-"""The most spans in each log."""
+"""The most spans in each log. A full log merges its short spans, so a long run loses detail, not its end."""
 
 _SOURCES = Path(__file__).parent / "core"
 _CONTEXTS, _SITES = 1 << 16, 1 << 18
+"""The least sizes of the tracer's tables: of chains of calls, and of the instructions reached through them.
+Once a table is crowded, new sites are counted without their callers."""
 _ENTRY = np.dtype([("site", np.int64), ("length", np.int64), ("words", np.int64, len(Part) - 1)])
 _INDEX_BITS = 32
 _FORK = (1 << 31) - 1

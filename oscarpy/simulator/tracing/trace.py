@@ -42,9 +42,9 @@ BRIEF_WAIT = 200
 MIXED = -1
 """The label of a span into which unlike ones were merged."""
 LEVELS = 2
-"""Of tasks: those of the processor groups, and those inside one group."""
+"""The levels of tasks: those of the processor groups, and those inside one group."""
 FIRST_BANK = 64
-"""The ports of a crossbar before this are the DSMs'."""
+"""The crossbar port of the first CSM bank. Lower ports belong to the DSMs."""
 
 SPAN = np.dtype(
     [(name, np.int64) for name in ("track", "label", "start", "end", "count", "first", "amount", "site")]
@@ -74,7 +74,7 @@ class Site(NamedTuple):
     """Where in the source a PE is."""
 
     places: tuple[Place, ...]
-    """The calls and loops round it, outermost first, and then its own place. Library code has its call's."""
+    """The enclosing calls and loops, outermost first, then the site's place. Library code has its call's."""
     in_fork: bool
 
 
@@ -88,16 +88,16 @@ class TaskTotal(NamedTuple):
 
 
 class MemoryUse(NamedTuple):
-    """Of one PE, in bytes."""
+    """The memory that one PE has and uses, in bytes."""
 
     ldm_size: int
     ldm_data: int
     """The compiler's copies, and the runtime's variables."""
     stack: int
-    """At its deepest. What does not fit beside the data lies in CSM."""
+    """The stack at its deepest. What does not fit beside the data lies in CSM."""
     dsm_size: int
     dsm: int
-    """Up to the last word that was written."""
+    """The DSM in use, up to the last word that was written."""
     posts: int
     """How many words other PEs wrote to the DSM."""
 

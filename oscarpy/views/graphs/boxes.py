@@ -15,7 +15,9 @@ from oscarpy.views.graphs.collapse import Group, likeness
 CRITICAL_MARK = "◆"
 
 _COLUMNS, _HEAD_COLUMNS = 30, 44
+"""The widths at which a box's text wraps and its heading is cut. Wider boxes make the whole graph wider."""
 _SOURCE_LINES, _DETAIL_LINES = 2, 4
+"""The most lines for a box's source text, and for each detail. The tooltip has the whole text."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Box:
 
     @property
     def inside(self) -> str | None:
-        """The layer of its body, or the first of several."""
+        """The layer of the costliest task's body, or the first of several."""
         return next(iter(self.costliest.get("layers", ())), None)
 
     @property

@@ -15,6 +15,7 @@ from oscarpy_frontend.errors import Error
 Kind = Literal["macroflow", "macrotask", "statements"]
 
 _MOST_NAMED = 8
+"""How many of the costliest layers the message for an unknown layer lists."""
 
 
 def kernel_graphs(kernel: Kernel, job: Job, kind: Kind) -> list[TaskGraph]:
@@ -25,7 +26,7 @@ def kernel_graphs(kernel: Kernel, job: Job, kind: Kind) -> list[TaskGraph]:
 
 
 def choose_layer(graphs: Sequence[TaskGraph], layer: str | int | None) -> TaskGraph:
-    """By its name, a line, FILE:LINE, a function's name or a loop's label. Of several, the costliest."""
+    """The layer with this name, line, FILE:LINE, function name or loop label. Of several, the costliest."""
     if layer is None:
         return next(each for each in graphs if each.graph["default"])
     if isinstance(layer, bool) or not isinstance(layer, str | int):

@@ -15,11 +15,15 @@ import networkx as nx
 Group = list[str]
 
 _SMALL = 12
-"""A graph of this many tasks is drawn whole."""
+"""A graph of at most this many tasks is drawn whole."""
 _SHORTEST_RUN = 4
+"""Like tasks share a box only if they repeat at least this often. Fewer are clearer drawn apart."""
 _LONGEST_PERIOD = 4
+"""The most boxes in a repeating pattern that is looked for. Each length is tried at every start."""
 _LIKE_COSTS = 2
+"""Tasks whose costs differ by more than this factor are not repeats, so a costly one stays in view."""
 _MOST_BOXES = 60
+"""If more boxes remain once repeats are joined, cheap neighbours are joined too, however unlike."""
 
 
 def group_tasks(graph: nx.MultiDiGraph[str]) -> list[Group]:

@@ -15,8 +15,11 @@ from oscarpy.views.graphs.links import Link, make_links, only_order
 from oscarpy.views.graphs.summary import heading, summary
 
 _LABEL_COLUMNS = 22
+"""A link's label is cut to this width, since the layout must make room for it."""
 _MOST_LABELLED_LINKS = 40
+"""With more links, labels would crowd the picture, so they give only the outcomes of branches."""
 _MOST_LINKS = 100
+"""With more links, a diagram that may collapse drops those whose order the others imply."""
 
 
 @dataclass(frozen=True)

@@ -29,10 +29,12 @@ CIRCLE = 5
 
 _INCH = 72
 _WIDEST_RANK = 5
-"""A graph with more boxes side by side, and not as many in a row, runs from left to right."""
+"""A graph runs from left to right if its widest rank has more boxes than this, and than it has ranks."""
 _MANY_LINKS = 150
+"""With more links, Graphviz draws them straight and tries less hard to untangle them, to save time."""
 _MOST_RANKS_CROSSED = 25_000
-"""By all links together. Graphviz makes a node of each crossing, and takes minutes over more."""
+"""The ranks crossed by all links together. Graphviz makes a node of each crossing, and takes minutes over
+more, so such a graph is refused."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Route:
 class Layout:
     size: complex
     centres: Mapping[str, complex]
-    """Of the boxes, and of the junctions: the ends of links that are no box."""
+    """The centres of the boxes, and of the junctions, where links meet outside a box."""
     routes: Sequence[Route]
     """One for each link."""
     onward: complex

@@ -21,7 +21,7 @@ class Link:
     """Whether it leaves a branch."""
     message: bool = False
     clause: Hashable = None
-    """Equal for the links into a box of which any one is enough; None for one that is needed itself."""
+    """Shared by the links into a box of which any one is enough. None for a link that is always needed."""
     outcome: str = ""
     through: tuple[str, ...] = ()
     critical: bool = False
@@ -58,7 +58,7 @@ def make_links(graph: nx.MultiDiGraph[str], groups: Sequence[Group]) -> list[Lin
 
 
 def only_order(links: Sequence[Link], kept: Callable[[Link], bool]) -> list[Link]:
-    """Apart from those that are `kept`, one plain link for each pair of boxes that no others put in order."""
+    """The `kept` links, and one link for each pair of boxes whose order is critical or not implied."""
     pairs: dict[tuple[str, str], list[Link]] = defaultdict(list)
     for link in (each for each in links if not kept(each)):
         pairs[link.source, link.sink].append(link)
@@ -74,7 +74,7 @@ def only_order(links: Sequence[Link], kept: Callable[[Link], bool]) -> list[Link
 
 
 def with_junctions(links: Sequence[Link]) -> list[Link]:
-    """An OR that is one of several needs of a box meets at a point of its own, so no two arcs cross."""
+    """Where a box needs an OR and something else, the OR's links meet at a junction, so no arcs cross."""
     needs: dict[str, dict[Hashable, list[Link]]] = defaultdict(lambda: defaultdict(list))
     for link in links:
         needs[link.sink][link.clause or link].append(link)

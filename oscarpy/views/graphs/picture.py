@@ -30,13 +30,15 @@ from oscarpy.views.graphs.links import Link, with_junctions
 
 _MARGIN = 14
 _LEAST_WIDTH = 640
+"""In pixels. It leaves room for the heading and the key of a narrow graph."""
 _WIDEST_TEXT = 110
+"""The heading and summary wrap at this many columns, however wide the graph is."""
 _ARC = 18
 """From an arrow's tip back to the arc that crosses it."""
 _SAMPLE = 26
 """The length of a line in the key."""
 
-# A page can set `--graph-NAME` in place of each.
+# A page can override each colour with the CSS variable `--graph-NAME`.
 _COLOURS = svg.COLOURS | {"critical": svg.COLOURS[svg.hue(1)]}
 _PAINTS = (
     (".paper", "fill", "paper"),
@@ -219,7 +221,7 @@ def _is_or(links: Sequence[Link]) -> bool:
 
 
 def _arc(points: Sequence[complex], centre: complex, size: complex, onward: complex) -> str:
-    """Through the points, and round the corner of the box to reach one that is beside it."""
+    """An arc through the points. It goes round the box's corner to reach a point beside the box."""
     # Seen from the centre, with the flow along the real axis.
     seen = [(point - centre) / onward for point in points]
     half = size / 2 / onward

@@ -8,6 +8,7 @@ from oscarpy.terminal.text import amount, counted, percent, printable
 
 _NAMES = {"macroflow": "Macro-flow graph", "macrotask": "Macro-task graph", "statements": "Statement graph"}
 _LONGEST_PATH = 8
+"""A critical path of more tasks is given by their count, and not by their names."""
 
 
 def heading(graph: nx.MultiDiGraph[str]) -> str:

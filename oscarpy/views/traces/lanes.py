@@ -33,6 +33,8 @@ _TASK_WORDS = {
     "statements": ("near-fine grain", ""),
 }
 _MOST_SECTIONS = 400
+"""Sequential code is not split by deeper loops and calls if that gives more spans than this: too many to
+see."""
 
 
 class Label(NamedTuple):
@@ -57,9 +59,9 @@ class Lane(NamedTuple):
 @dataclass(frozen=True)
 class Timeline:
     labels: Sequence[Label]
-    """Of the spans in lanes of sections and tasks. The trace's tasks come first."""
+    """The labels of the spans in lanes of sections and tasks. The trace's tasks come first."""
     lanes: Sequence[Lane]
-    """Only those of DTUs and buses may be empty."""
+    """Only the lanes of DTUs and buses may be empty."""
     section_of: Sequence[int | None]
     """For each of the trace's sites that lies outside the forks, its label."""
 
@@ -139,7 +141,7 @@ def _joined(samples: NDArray[Any], labels: NDArray[Any]) -> NDArray[Any]:
 
 
 def busy_shares(spans: NDArray[Any], parts: Sequence[Part], cycles: int, bins: int) -> NDArray[np.float64]:
-    """For each of so many equal stretches of the run, the share that these parts of the spans take."""
+    """For each of `bins` equal stretches of the run, the share that these parts of the spans take."""
     clocks = spans["parts"][:, parts].sum(axis=1)
     after = np.cumsum(clocks)
     times = np.append(0, np.column_stack([spans["start"], spans["end"]]))

@@ -30,6 +30,7 @@ _PROCESS_OF = {"transfers": 2, "network": 3}
 _FIRST_THREAD = 10
 """A thread with its process's number would be shown as the main one."""
 _COUNTER_BINS = 500
+"""The steps of a counter over the whole run. More show finer detail, but each is an event in the file."""
 
 Event = dict[str, Any]
 
@@ -73,7 +74,7 @@ def _events(trace: Trace) -> Iterator[Event]:
 
 
 def _task(labels: Sequence[Label], number: int, first: int, amount: int, details: dict[str, object]) -> str:
-    """Its name. The rest goes into `details`."""
+    """Returns the task's name, and adds its place and iterations to `details`."""
     if number == MIXED:
         return "several tasks"
     label = labels[number]

@@ -17,6 +17,7 @@ _GAP, _KEY_ROW = 3, 19
 _BIN = 3
 """In pixels. Tasks that are narrower are drawn as one bar."""
 _MOST_KEYS = 12
+"""How many of the longest-running tasks get a letter, a colour and a row in the key. The rest are grey."""
 
 
 def timeline_svg(trace: Trace, title: str) -> str:
