@@ -38,7 +38,7 @@ def longest_path(graph: nx.DiGraph[str], costs: Mapping[str, int]) -> list[str]:
 
 
 def mark_critical_path(graph: Graph, path: list[str], work: int) -> None:
-    """Marks the path and records its totals. Of two edges between the same tasks, the data edge is critical."""
+    """Marks the path and records its totals. Of two parallel edges, the data edge is critical."""
     nx.set_node_attributes(graph, dict.fromkeys(graph, False) | dict.fromkeys(path, True), "critical")
     for _, _, edge in graph.edges(data=True):
         edge["critical"] = False

@@ -61,7 +61,7 @@ class Buffers:
         self._outline, self._allowance, self._census = outline, Allowance(_QUESTIONS), Census()
 
     def flows(self, order: Order, parent: Part, matters: Callable[[Part], bool]) -> Iterator[Flow]:
-        """The flows between the parts that matter. A read is taken to come from the nearest earlier writer."""
+        """The flows between the parts that matter. A read is taken to come from the last writer."""
         places = [(n, part) for n, step in enumerate(order.steps) for part in step if matters(part)]
         if facts := order.dataflow:
             actors = [
@@ -229,7 +229,7 @@ class _Between:
 def _live(
     pairs: Iterable[tuple[Band, Band]], array: MemoryObject, produced: int, consuming: int, count: int
 ) -> int | None:
-    """The bytes that the producer writes up to iteration `produced`, and that are read from `consuming` on."""
+    """The bytes that are written up to iteration `produced`, and read from iteration `consuming` on."""
     runs: dict[object, list[tuple[int, int]]] = defaultdict(list)
     for write, read in pairs if produced >= 0 else ():
         gap = distance(write, read)

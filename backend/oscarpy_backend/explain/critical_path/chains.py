@@ -60,7 +60,7 @@ class Chains:
         return self._known[part]
 
     def _inside(self, part: Part, only: Collection[ir.Statement] | None = None) -> Chain:
-        """The chain through all the part's bodies, as often as they run, or through `only` some statements."""
+        """The chain through the part's bodies, as often as they run, or through `only` some statements."""
         inner = [(self._order(order, part, only), 1.0) for order in part.orders]
         if part.sides and (rivals := self._rivals(part)) > 1:
             inner = self._longest_side(part, [chain for chain, _ in inner], rivals)

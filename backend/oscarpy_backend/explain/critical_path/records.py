@@ -24,7 +24,7 @@ class PathTask:
 
 @dataclass(frozen=True)
 class Buffer:
-    """The data that a producer has written and a consumer, following as closely as it may, has yet to read."""
+    """The data that a producer has written and a consumer, as close behind as it may, has yet to read."""
 
     array: str
     producer: PathTask

@@ -69,7 +69,7 @@ class Census:
         self._left = _ALL_POINTS
 
     def touches(self, accesses: Iterable[Access], start: int, loop: LoopTrace | None) -> list[Touches] | None:
-        """The touches of each origin. None if an address depends on the data, or there are too many points."""
+        """The touches of each origin. None if an address depends on the data, or points are too many."""
         found: dict[Term, Touches] = {}
         for access in accesses:
             address = access.address

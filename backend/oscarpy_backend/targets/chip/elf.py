@@ -59,7 +59,7 @@ class Relocation(NamedTuple):
 
 
 def read_sections(file: bytes) -> list[Section]:
-    """The sections, in the order of their numbers. Raises ValueError unless `file` is a whole RV64 ELF file."""
+    """The sections, in order of number. Raises ValueError unless `file` is a whole RV64 ELF file."""
     try:
         identity, _, machine, _, _, _, table, *_, count, names_at = _HEADER.unpack_from(file)
         if identity[:7] != _IDENTITY[:7] or machine != _RISCV:

@@ -93,7 +93,7 @@ class Linker:
         return self.extents[name].stop
 
     def symbols(self) -> list[elf.Symbol]:
-        """The symbols of functions and data. A symbol's `section` counts from 1 in the result of `sections`."""
+        """The symbols of functions and data. A symbol's `section` counts from 1 in `sections`."""
         numbers = {name: number for number, name in enumerate(self._outputs, 1)}
         return [
             symbol._replace(section=numbers[piece.output])

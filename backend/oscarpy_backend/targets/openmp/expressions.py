@@ -142,7 +142,7 @@ class Expressions:
         return cast("void *", self.value(node.operand)), VOID
 
     def pointer_to(self, node: ir.Expression, wanted: Pointee, exact: bool = False) -> Code:
-        """The pointer as a pointer to `wanted`. Unless `exact`, a cast that an assignment makes is omitted."""
+        """Cast to a pointer to `wanted`. Unless `exact`, a cast that an assignment makes is omitted."""
         code, found = self.pointer(node)
         alike = found.name == wanted.name or (not exact and VOID.name in (found.name, wanted.name))
         return code if alike and wanted.constant >= found.constant else cast(wanted.declare("*"), code)
@@ -220,7 +220,7 @@ class Expressions:
         return cast(type_name(type), self.value(unwidened(operand) if isinstance(type, Int) else operand))
 
     def _widened(self, node: ir.Expression, keep_sign: bool = True) -> Code | None:
-        """The node without its conversion, if C makes that conversion beside an operand of the node's type."""
+        """The node without its conversion, if C makes it anyway beside an operand of the node's type."""
         match node:
             case ir.Constant():
                 return self._number(node, exact=False)

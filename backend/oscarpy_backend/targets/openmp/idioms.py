@@ -34,7 +34,7 @@ def unwidened(node: ir.Expression) -> ir.Expression:
 
 
 def simplified(node: ir.Expression) -> ir.Expression:
-    """The node without a needless conversion, a comparison that the types settle, or a shift that overflows."""
+    """The node without a needless conversion, a comparison that types settle, or an overflowing shift."""
     match node:
         case ir.Convert(ir.Convert(inner, Int(64)), type) if type == POINTER or type.size == 8:
             if isinstance(type, Int) and inner.type == POINTER:

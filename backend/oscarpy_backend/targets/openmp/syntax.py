@@ -122,7 +122,8 @@ def _floating(value: float, type: Float) -> str:
         return repr(float(value))
     spellings = (float(f"{value:.{digits}g}") for digits in range(1, 10))
     exact = (spelling for spelling in spellings if abs(spelling) <= abs(value) or abs(value) < 2.0**127)
-    return f"{next((spelling for spelling in exact if struct.pack('f', spelling) == struct.pack('f', value)), value)!r}f"
+    same = (spelling for spelling in exact if struct.pack("f", spelling) == struct.pack("f", value))
+    return f"{next(same, value)!r}f"
 
 
 def string(data: bytes) -> str:

@@ -43,7 +43,7 @@ class Routine:
 
     @property
     def placed(self) -> bool:
-        """Whether the best code depends on what surrounds a call, so that `sites` chooses it for each call."""
+        """Whether the best code depends on what surrounds a call, so that `sites` must choose it."""
         return self.result is not None and self.form.rows > 1
 
     @property

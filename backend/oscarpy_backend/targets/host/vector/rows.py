@@ -63,7 +63,7 @@ class RowWriter(Code):
         self.lines.append(f"ret {self._routine.returns} {total}")
 
     def peek(self, rows: int, small: int, result: Int) -> None:
-        """If the limit is less than `small` above the start, sums `rows` rows, and returns if they reach it."""
+        """If the limit is less than `small` above the start, sums `rows` rows and returns on reaching it."""
         type = self._routine.returns
         near = self.value(f"add {type} %start, {small}")
         is_small = self.value(f"icmp {'s' if result.signed else 'u'}lt {type} %limit, {near}")

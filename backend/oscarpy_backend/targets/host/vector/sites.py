@@ -143,7 +143,7 @@ class _Site:
         return inside, f"{type} {tile}"
 
     def _inside(self, so_far: str, number: int, at: Value, stride: Value, before: Value) -> str:
-        """Emits a test that `so_far` holds and the tile is inside its array, as one comparison in the loop."""
+        """Tests that `so_far` holds and the tile is inside its array, by one comparison in the loop."""
         insert, operand = partial(self._edits.insert, before=before), self._edits.operand
         root, form = self._root(at), self._routine.form
         definition = self._function.definitions.get(root)

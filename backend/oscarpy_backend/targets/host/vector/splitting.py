@@ -61,7 +61,7 @@ def _split(loop: ir.Loop, splits: int) -> ir.Body:
 
 
 def _by_quotient(loop: ir.Loop) -> ir.Body | None:
-    """Rewrites a loop that divides its counter as a loop over the quotient round a loop over the remainder."""
+    """Rewrites a loop that divides its counter as a loop over the quotient round one over the remainder."""
     counter, step = _counter(loop)
     if not counter or step != 1:
         return None

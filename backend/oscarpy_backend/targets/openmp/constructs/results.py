@@ -174,7 +174,7 @@ class Results:
         return True
 
     def _bases(self, private: Private) -> tuple[set[ir.Expression], set[ir.Expression]]:
-        """The base addresses of the loop's own accesses: those that touch the private memory, and the others."""
+        """The base addresses of the loop's own accesses: those of the private memory, and the others."""
         mine: set[ir.Expression] = set()
         others: set[ir.Expression] = set()
         for site in (site for statement in statements(self._loop.body) for site in sites(statement)):
