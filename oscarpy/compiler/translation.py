@@ -50,7 +50,7 @@ def _translate_again(kernel: Kernel, system: System) -> Kernel:
 def _find_entry(module: ir.Module, sources: Sources) -> str:
     """The function asked for, else `main`, else the only one that is not static."""
     functions = list(module.functions.values())
-    exported = [function for function in functions if function.exported]
+    exported = [function for function in functions if function.exported and not function.inline]
     if sources.entry is None:
         found = [function for function in exported if function.source_name == "main"] or exported
     else:

@@ -338,6 +338,8 @@ class Function:
     """For each parameter that is a pointer to data in the source; a struct passed by value has none."""
     span: Span = GENERATED
     returns_boolean: bool = False
+    inline: bool = False
+    """Whether it is declared `inline`, so that other files may define it too."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ import pytest
 
 from oscarpy_frontend.c.parse.parser import parse
 from oscarpy_frontend.c.preprocess.preprocessor import preprocess
-from oscarpy_frontend.c.to_ir.units import lower
+from oscarpy_frontend.c.to_ir.units import to_ir
 from oscarpy_frontend.errors import SourceError
 from oscarpy_frontend.ir.printer import print_module
 from oscarpy_frontend.ir.verifier import verify
@@ -53,7 +53,7 @@ def test_damaged_programs_give_valid_ir_or_a_placed_error(path, c_file):
     tokens, rng = tokens_without_headers(path, c_file), random.Random(2)
     for _ in range(12):
         try:
-            module = lower([parse(damaged(tokens, rng))]).module
+            module = to_ir([parse(damaged(tokens, rng))]).module
         except SourceError as error:
             assert re.match(r".+:[1-9]\d*:[1-9]\d*: error: ", str(error))
         else:

@@ -4,7 +4,7 @@
 typedef struct { long quot, rem; } imaxdiv_t;
 intmax_t imaxabs(intmax_t), strtoimax(const char *, char **, int);
 uintmax_t strtoumax(const char *, char **, int);
-static inline imaxdiv_t imaxdiv(long __a, long __b) { imaxdiv_t __r = {__a / __b, __a % __b}; return __r; }
+static __inline imaxdiv_t imaxdiv(long __a, long __b) { imaxdiv_t __r = {__a / __b, __a % __b}; return __r; }
 
 #define PRId8 "d"
 #define PRId16 "d"

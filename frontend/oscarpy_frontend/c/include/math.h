@@ -52,15 +52,15 @@ void sincos(double, double *, double *), sincosf(float, float *, float *);
 #define FP_SUBNORMAL 3
 #define FP_NORMAL 4
 
-static inline int __classify(double __x, double __least_normal)
+static __inline int __classify(double __x, double __least_normal)
 {
     double __size = __x < 0 ? -__x : __x;
     return __x != __x ? FP_NAN : __size == HUGE_VAL ? FP_INFINITE : __x == 0 ? FP_ZERO
          : __size < __least_normal ? FP_SUBNORMAL : FP_NORMAL;
 }
-static inline int __infinite(double __x) { return (__x == HUGE_VAL) - (__x == -HUGE_VAL); }
-static inline int __different(double __x, double __y) { return __x < __y || __x > __y; }
-static inline int __unordered(double __x, double __y) { return __x != __x || __y != __y; }
+static __inline int __infinite(double __x) { return (__x == HUGE_VAL) - (__x == -HUGE_VAL); }
+static __inline int __different(double __x, double __y) { return __x < __y || __x > __y; }
+static __inline int __unordered(double __x, double __y) { return __x != __x || __y != __y; }
 
 #define fpclassify(x) __classify(x, sizeof(x) == sizeof(float) ? 0x1p-126 : 0x1p-1022)
 #define isnan(x) __unordered(x, 0)

@@ -41,7 +41,7 @@ size_t __ctype_get_mb_cur_max(void);
 typedef struct { int quot, rem; } div_t;
 typedef struct { long quot, rem; } ldiv_t;
 typedef struct { long long quot, rem; } lldiv_t;
-static inline div_t div(int __a, int __b) { div_t __r = {__a / __b, __a % __b}; return __r; }
-static inline ldiv_t ldiv(long __a, long __b) { ldiv_t __r = {__a / __b, __a % __b}; return __r; }
-static inline lldiv_t lldiv(long long __a, long long __b)
+static __inline div_t div(int __a, int __b) { div_t __r = {__a / __b, __a % __b}; return __r; }
+static __inline ldiv_t ldiv(long __a, long __b) { ldiv_t __r = {__a / __b, __a % __b}; return __r; }
+static __inline lldiv_t lldiv(long long __a, long long __b)
 { lldiv_t __r = {__a / __b, __a % __b}; return __r; }

@@ -277,7 +277,7 @@ class TypeRules(Scopes):
         return c.Specifiers(tuple(words), tuple(types), frozenset(modifiers), tuple(attributes), span)
 
     def typeof(self, keyword: Lexeme, _: Lexeme, operand: c.Expression | c.TypeName, end: Lexeme) -> c.Typeof:
-        return c.Typeof(operand, keyword.span.to(end.span))
+        return c.Typeof(operand, keyword.text == "typeof", keyword.span.to(end.span))
 
     def attribute(self, keyword: Lexeme, *operand: Any) -> c.Attribute:
         return c.Attribute(keyword.type == "PACKED", operand[1] if operand else None, keyword.span)

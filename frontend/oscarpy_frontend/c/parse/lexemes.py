@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
+from oscarpy_frontend.c.dialect import Dialect
 from oscarpy_frontend.c.parse.syntax import Lexeme
 from oscarpy_frontend.c.preprocess.tokens import Token
 from oscarpy_frontend.errors import SourceError
 
 _CLASSES = {
-    "TYPE_WORD": "void char short int long float double signed unsigned _Bool __builtin_va_list",
+    "TYPE_WORD": "void char short int long float double signed unsigned _Bool __builtin_va_list __auto_type",
     "QUALIFIER": "const volatile restrict",
     "STORAGE": "typedef extern auto register inline",
     "ASSIGNMENT": "+= -= *= /= %= &= |= ^= <<= >>=",
@@ -21,13 +23,22 @@ _LITERALS = {"name": "NAME", "number": "NUMBER", "character": "CHARACTER", "stri
 _SPELLINGS = {
     **{
         f"__{word}{end}": word
-        for word in ("const", "volatile", "restrict", "inline", "signed", "typeof")
+        for word in ("const", "volatile", "restrict", "inline", "signed", "typeof", "typeof_unqual")
         for end in ("", "__")
     },
     "__alignof": "_Alignof",
     "__alignof__": "_Alignof",
     "__attribute": "__attribute__",
 }
+_C23_SPELLINGS = {
+    "bool": "_Bool",
+    "static_assert": "_Static_assert",
+    "alignas": "_Alignas",
+    "alignof": "_Alignof",
+    "thread_local": "_Thread_local",
+}
+_C23_TERMINALS = {"true": "NUMBER", "false": "NUMBER", "nullptr": "NUMBER", "constexpr": "STORAGE"}
+_TRIGRAPH = re.compile(r"\?\?[=/'()!<>-]")
 _WITHOUT_EFFECT = {"__extension__", "_Noreturn"}
 
 _UNSUPPORTED = {
@@ -40,7 +51,6 @@ _UNSUPPORTED = {
     "atomics are": "_Atomic",
     "thread-local storage is": "_Thread_local __thread",
     "local labels (__label__) are": "__label__",
-    "__auto_type is": "__auto_type",
     "Microsoft extensions are": "__cdecl __declspec __fastcall __forceinline __stdcall __try",
 }
 _REFUSALS = {word: what for what, words in _UNSUPPORTED.items() for word in words.split()}
@@ -53,15 +63,21 @@ _UNSUPPORTED_ATTRIBUTES = {
 _VECTOR_ATTRIBUTES = {"vector_size", "ext_vector_type", "neon_vector_type"}
 
 
-def lexemes(tokens: Sequence[Token], keywords: Mapping[str, str]) -> list[Lexeme]:
+def lexemes(tokens: Sequence[Token], keywords: Mapping[str, str], dialect: Dialect) -> list[Lexeme]:
     """`keywords` has the terminal of each word and punctuator that the grammar spells out."""
-    terminals = {**keywords, **_TERMINALS}
+    terminals = {**keywords, **_TERMINALS, **(_C23_TERMINALS if dialect.is_c23 else {})}
+    spellings = _SPELLINGS | (_C23_SPELLINGS if dialect.is_c23 else {})
+    names = _ordinary_names(dialect)
     result: list[Lexeme] = []
     stream = iter(tokens)
     for token in stream:
-        text = _SPELLINGS.get(token.text, token.text)
-        if text == "__attribute__":
-            result.extend(_attributes(token, stream, keywords))
+        text = spellings.get(token.text, token.text)
+        if dialect.strict and not dialect.is_c23 and _TRIGRAPH.search(text):
+            raise SourceError(token.span, "trigraphs are not supported")
+        if token.text in names:
+            result.append(Lexeme("NAME", text, token.span))
+        elif text == "__attribute__":
+            result.extend(_attributes(token, stream, keywords, dialect))
         elif text == "[" and result and result[-1].text == "[":
             result.pop()
             _skip_standard_attribute(token, stream)
@@ -71,11 +87,23 @@ def lexemes(tokens: Sequence[Token], keywords: Mapping[str, str]) -> list[Lexeme
             terminal = terminals.get(text) or _LITERALS.get(token.kind)
             if terminal is None:
                 raise SourceError(token.span, f"stray {text!r} in the program")
-            # `asm` is an ordinary name in ISO C, so it is assembly only by what follows it.
-            if result and result[-1].text == "asm" and text in ("(", "volatile", "goto", "inline", "{"):
+            # ISO C code may use `asm` as a name, so it is assembly only by what follows it.
+            follows_asm = not dialect.strict and result and result[-1].text == "asm"
+            if follows_asm and text in ("(", "volatile", "goto", "inline", "{"):
                 raise SourceError(result[-1].span, "inline assembly is not supported")
             result.append(Lexeme(terminal, text, token.span))
     return result
+
+
+def _ordinary_names(dialect: Dialect) -> set[str]:
+    """The words that are keywords only in other dialects."""
+    lacks = {
+        "restrict": dialect.year < 1999,
+        "inline": dialect.year < 1999 and dialect.strict,
+        "typeof": dialect.strict and not dialect.is_c23,
+        "typeof_unqual": not dialect.is_c23,
+    }
+    return {word for word, lacking in lacks.items() if lacking}
 
 
 def _skip_standard_attribute(bracket: Token, stream: Iterator[Token]) -> None:
@@ -90,7 +118,9 @@ def _skip_standard_attribute(bracket: Token, stream: Iterator[Token]) -> None:
     raise SourceError(bracket.span, "expected ']]' to end this attribute")
 
 
-def _attributes(keyword: Token, stream: Iterator[Token], keywords: Mapping[str, str]) -> Iterator[Lexeme]:
+def _attributes(
+    keyword: Token, stream: Iterator[Token], keywords: Mapping[str, str], dialect: Dialect
+) -> Iterator[Lexeme]:
     """What remains of one `__attribute__((...))`: its `packed` and `aligned`."""
     for first, *operand in _attribute_list(keyword, stream):
         name = first.text.removeprefix("__").removesuffix("__")
@@ -100,7 +130,7 @@ def _attributes(keyword: Token, stream: Iterator[Token], keywords: Mapping[str, 
             raise SourceError(first.span, f"the attribute '{name}' is not supported")
         if name in ("aligned", "packed"):
             yield Lexeme(name.upper(), name, first.span)
-            yield from lexemes(operand, keywords)
+            yield from lexemes(operand, keywords, dialect)
 
 
 def _attribute_list(keyword: Token, stream: Iterator[Token]) -> list[list[Token]]:

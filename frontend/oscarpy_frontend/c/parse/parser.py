@@ -11,6 +11,7 @@ from lark.parsers.lalr_analysis import Shift
 from lark.tree import Tree
 
 from oscarpy_frontend import limits
+from oscarpy_frontend.c.dialect import DEFAULT, Dialect
 from oscarpy_frontend.c.parse import syntax as c
 from oscarpy_frontend.c.parse.builder import Builder, after
 from oscarpy_frontend.c.parse.lexemes import lexemes
@@ -27,10 +28,10 @@ _STACK_LIMIT = 8 * limits.NESTING
 _END = "$END"
 
 
-def parse(tokens: Sequence[Token]) -> list[c.External]:
-    """The items of one translation unit."""
-    stream = lexemes(tokens, keywords())
-    return _Parser(stream).run() if stream else []
+def parse(tokens: Sequence[Token], dialect: Dialect = DEFAULT) -> c.Unit:
+    """One translation unit, which takes its dialect along to `to_ir`."""
+    stream = lexemes(tokens, keywords(), dialect)
+    return c.Unit(_Parser(stream).run() if stream else [], dialect)
 
 
 class _Callbacks:

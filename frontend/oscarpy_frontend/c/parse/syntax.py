@@ -8,6 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from oscarpy_frontend.c.dialect import Dialect
 from oscarpy_frontend.source import Span
 
 
@@ -38,7 +39,7 @@ class Name:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Literal:
-    """A number or a character constant."""
+    """A number, a character constant, or C23's `true`, `false` or `nullptr`."""
 
     text: str
     span: Span
@@ -239,6 +240,7 @@ class Enumeration:
 @dataclass(frozen=True, slots=True, eq=False)
 class Typeof:
     operand: Expression | TypeName
+    keeps_qualifiers: bool
     span: Span
 
 
@@ -416,3 +418,10 @@ class External(NamedTuple):
 
     item: Declaration | StaticAssert | FunctionDefinition
     uses: frozenset[str]
+
+
+class Unit(NamedTuple):
+    """A translation unit."""
+
+    externals: list[External]
+    dialect: Dialect

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
+from oscarpy_frontend.c.dialect import Dialect
 from oscarpy_frontend.c.preprocess import limits
 from oscarpy_frontend.c.preprocess.tokens import Token
 from oscarpy_frontend.errors import SourceError
@@ -43,9 +44,9 @@ class _Value(NamedTuple):
     unsigned: bool = False
 
 
-def holds(directive: Token, tokens: list[Token]) -> bool:
+def holds(directive: Token, tokens: list[Token], dialect: Dialect) -> bool:
     """Whether the macro-expanded condition of `directive` is true."""
-    parser = _Parser(directive, tokens)
+    parser = _Parser(directive, tokens, dialect)
     value = parser.expression(0, live=True)
     if parser.rest:
         raise SourceError(parser.rest[-1].span, f"expected an operator before '{parser.rest[-1].text}'")
@@ -55,7 +56,8 @@ def holds(directive: Token, tokens: list[Token]) -> bool:
 class _Parser:
     """Precedence climbing. An operand that is not `live` is not evaluated, so it may divide by zero."""
 
-    def __init__(self, directive: Token, tokens: list[Token]) -> None:
+    def __init__(self, directive: Token, tokens: list[Token], dialect: Dialect) -> None:
+        self.dialect = dialect
         self.rest = tokens[::-1]
         self.last = directive
         self.depth = 0
@@ -107,12 +109,12 @@ class _Parser:
         if token.kind == "number":
             return _integer(token)
         if token.kind == "character":
-            return _character(token)
+            return _character(token, self.dialect.unsigned_char)
         if token.kind != "name":
             raise SourceError(token.span, f"expected a value before '{token.text}'")
         if self.rest and self.rest[-1].text == "(":
             raise SourceError(token.span, f"'{token.text}' is not a macro, so a condition cannot call it")
-        return _Value(0)
+        return _Value(int(token.text == "true" and self.dialect.is_c23))
 
 
 def _wrap(number: int, unsigned: bool, bits: int = 64) -> _Value:
@@ -155,7 +157,7 @@ def _universal(token: Token, escape: str) -> str:
     return chr(code)
 
 
-def _character(token: Token) -> _Value:
+def _character(token: Token, unsigned: bool) -> _Value:
     prefix, _, body = token.text[:-1].partition("'")
     units: list[int] = []
     for octal, hexadecimal, universal, escaped, plain in _CHARACTER.findall(body):
@@ -168,4 +170,5 @@ def _character(token: Token) -> _Value:
         raise SourceError(token.span, "the character constant is empty")
     if prefix:
         return _wrap(units[-1], prefix != "L", 32)
-    return _wrap(int.from_bytes(bytes(unit & 0xFF for unit in units)), False, 8 if len(units) == 1 else 32)
+    number = int.from_bytes(bytes(unit & 0xFF for unit in units))
+    return _wrap(number, unsigned, 8) if len(units) == 1 else _wrap(number, False, 32)

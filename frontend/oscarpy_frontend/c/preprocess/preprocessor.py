@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from oscarpy_frontend.c.dialect import DEFAULT, Dialect
 from oscarpy_frontend.c.preprocess import features, limits
 from oscarpy_frontend.c.preprocess.conditions import holds
 from oscarpy_frontend.c.preprocess.constants import system_constants, with_name
@@ -45,10 +46,11 @@ def preprocess(
     system: System | None = None,
     quiet: bool = False,
     already_read: AlreadyRead | None = None,
+    dialect: Dialect = DEFAULT,
 ) -> Preprocessed:
     """The tokens of a source file, with digraphs respelled and no token of kind `other`."""
     headers, system = Headers(include_dirs, {} if already_read is None else already_read), system or System()
-    preprocessor = _Preprocessor(headers, system, quiet)
+    preprocessor = _Preprocessor(headers, system, quiet, dialect)
     preprocessor.run(STANDARD_HEADERS / "bits" / "predefined.h")
     preprocessor.define_option("__OSCARPY_X86_STAT__", str(int(system.architecture == "x86_64")))
     for name, value in (defines or {}).items():
@@ -82,8 +84,8 @@ class _Inclusion:
 
 
 class _Preprocessor:
-    def __init__(self, headers: Headers, system: System, quiet: bool) -> None:
-        self.headers, self.system, self.quiet = headers, system, quiet
+    def __init__(self, headers: Headers, system: System, quiet: bool, dialect: Dialect) -> None:
+        self.headers, self.system, self.quiet, self.dialect = headers, system, quiet, dialect
         self.constants: set[Constant] = set()
         self.stack: list[_Inclusion] = []
         self.inclusions = 0
@@ -190,7 +192,7 @@ class _Preprocessor:
         self.macros["defined"] = self.defined
         tokens = list(self.noted(self.expander.expand(operands), with_names=False))
         del self.macros["defined"]
-        return holds(name, tokens)
+        return holds(name, tokens, self.dialect)
 
     def define(self, macro: Macro) -> None:
         earlier = self.macros.get(macro.name)

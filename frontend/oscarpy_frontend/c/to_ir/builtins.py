@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from oscarpy_frontend.c.parse import syntax as c
 from oscarpy_frontend.c.preprocess.constants import BUILTIN, system_constants
-from oscarpy_frontend.c.to_ir import literals, overflow, system
+from oscarpy_frontend.c.to_ir import literals, overflow, system, wrapping
 from oscarpy_frontend.c.to_ir import types as t
 from oscarpy_frontend.c.to_ir.context import Context
 from oscarpy_frontend.c.to_ir.values import (
@@ -52,7 +52,7 @@ def special_form(context: Context, name: str, node: c.Call) -> Operand | None:
         case "__builtin_nan" | "__builtin_nanf", (c.Strings(),):
             return _number(math.nan, t.FLOAT if name.endswith("f") else t.DOUBLE, node.span)
         case _, (c.Strings() as text, c.Literal() as number) if name == BUILTIN:
-            if (macro := literals.text(text).data[:-1].decode(errors="replace")) in system_constants():
+            if (macro := literals.plain_text(text)) in system_constants():
                 return system.constant(context, macro, context.value(number))
         case _, (_, _, _) if name in overflow.OPERATORS:
             return overflow.checked(context, overflow.OPERATORS[name], node)
@@ -92,6 +92,18 @@ def _pure(operand: t.CType, result: t.CType, compute: Callable[[ir.Expression], 
         return Value(build.convert(compute(arguments[0].expression), t.machine_type(result)), result, span)
 
     return Builtin((operand,), to_ir)
+
+
+def _absolute(type: t.Integer | t.Floating) -> Builtin:
+    def to_ir(context: Context, span: Span, _used: bool, arguments: list[Value]) -> Value:
+        operand = arguments[0].expression
+        if context.dialect.wraps and wrapping.may_overflow("-", build.constant(0, operand.type), operand):
+            operand = context.hold(operand)
+            negated = wrapping.wrapped("-", build.constant(0, operand.type), operand, span)
+            return Value(build.select(build.compare("<", operand, 0), negated, operand), type, span)
+        return Value(_apply("abs", operand), type, span)
+
+    return Builtin((type,), to_ir)
 
 
 def _parity(operand: ir.Expression) -> ir.Expression:
@@ -152,7 +164,7 @@ _ABSOLUTE: dict[str, t.Integer | t.Floating] = {
 _WIDTHS = {"": t.UNSIGNED, "l": t.UNSIGNED_LONG, "ll": t.UNSIGNED_LONG_LONG}
 
 LIBRARY: dict[str, Builtin] = {
-    **{name: _pure(type, type, partial(_apply, "abs")) for name, type in _ABSOLUTE.items()},
+    **{name: _absolute(type) for name, type in _ABSOLUTE.items()},
     "sqrt": _pure(t.DOUBLE, t.DOUBLE, partial(_apply, "sqrt")),
     "sqrtf": _pure(t.FLOAT, t.FLOAT, partial(_apply, "sqrt")),
     "memcpy": _memory(build.copy),

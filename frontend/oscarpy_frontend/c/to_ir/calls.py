@@ -76,7 +76,7 @@ def _library_call(context: Context, node: c.Call, callee: c.Name, used: bool) ->
         value = builtin.to_ir(context, node.span, used, _arguments(context, node, type))
         return convert(value, declared.result) if declared else value
     if declared is None or declared.parameters is None:
-        standard = context.recursion.library().get(name)
+        standard = context.recursion.library(context.dialect).get(name)
         if standard:
             declared = replace(standard, result=declared.result) if declared else standard
         elif prefixed or name.startswith(("__sync_", "__atomic_")):

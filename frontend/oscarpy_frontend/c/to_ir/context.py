@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from oscarpy_frontend import limits
+from oscarpy_frontend.c.dialect import Dialect
 from oscarpy_frontend.c.parse import syntax as c
 from oscarpy_frontend.c.to_ir import types as t
 from oscarpy_frontend.c.to_ir.linking import Entity, Program
@@ -88,12 +89,16 @@ class Recursion(NamedTuple):
     operand: Callable[[Context, c.Expression], Operand]
     value: Callable[[Context, c.Expression], Value]
     statement_expression: Callable[[Context, c.StatementExpression], Value]
-    library: Callable[[], Mapping[str, t.Function]]
+    library: Callable[[Dialect], Mapping[str, t.Function]]
 
 
 class Context:
-    def __init__(self, program: Program, defined: frozenset[str], recursion: Recursion) -> None:
+    def __init__(
+        self, program: Program, defined: frozenset[str], recursion: Recursion, dialect: Dialect
+    ) -> None:
         self.program = program
+        self.dialect = dialect
+        self.char = t.UNSIGNED_PLAIN_CHAR if dialect.unsigned_char else t.CHAR
         self.defined = defined | program.defined
         """The functions that a call in this file may find in the program."""
         self.recursion = recursion

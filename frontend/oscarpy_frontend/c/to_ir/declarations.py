@@ -8,7 +8,7 @@ from oscarpy_frontend.c.parse import syntax as c
 from oscarpy_frontend.c.to_ir import declarators, objects
 from oscarpy_frontend.c.to_ir import types as t
 from oscarpy_frontend.c.to_ir.context import Context, Static, Typedef
-from oscarpy_frontend.c.to_ir.initializers import contents
+from oscarpy_frontend.c.to_ir.initializers import Contents, Piece, contents
 from oscarpy_frontend.c.to_ir.values import Place, require_complete, require_supported
 from oscarpy_frontend.errors import SourceError
 from oscarpy_frontend.ir import build
@@ -22,6 +22,11 @@ def declare(context: Context, node: c.Declaration) -> None:
         case [c.Record(members=None) as record] if not node.declarators:
             declarators.declare_tag(context, record)
     storage = storage_class(node.specifiers)
+    if "constexpr" in node.specifiers.modifiers and not context.frame:
+        storage = "static"
+    if _is_inferred(context, node.specifiers):
+        _declare_inferred(context, node, storage)
+        return
     base = declarators.specified(context, node.specifiers)
     for declarator in node.declarators:
         identifier, initializer = declarator.identifier, declarator.initializer
@@ -38,6 +43,31 @@ def declare(context: Context, node: c.Declaration) -> None:
             _static_object(context, identifier, type, storage, aligned, initializer)
         else:
             _automatic_object(context, identifier, type, aligned, initializer)
+
+
+def _is_inferred(context: Context, node: c.Specifiers) -> bool:
+    """Whether the declared object takes the type of its initialiser."""
+    is_auto = context.dialect.is_c23 and "auto" in node.modifiers and not node.words
+    return not node.types and (is_auto or node.words == ("__auto_type",))
+
+
+def _declare_inferred(context: Context, node: c.Declaration, storage: str) -> None:
+    match node.declarators:
+        case [c.Declarator(c.Identifier() as name, (), _, attributes, initializer)] if (
+            initializer and not isinstance(initializer, c.Braces) and storage != "typedef"
+        ):
+            aligned = declarators.requested_alignment(context, node.specifiers.attributes + attributes)
+        case _:
+            raise SourceError(node.span, "an inferred type needs one plain name, and one value for it")
+    if storage in ("static", "extern") or not context.frame:
+        type = t.unqualified(t.decayed(declarators.type_of(context, initializer)))
+        type = declarators.qualified(type, node.specifiers.modifiers)
+        _static_object(context, name, type, storage, aligned, initializer)
+    else:
+        value = context.value(initializer)
+        type = declarators.qualified(value.type, node.specifiers.modifiers)
+        found = Contents(type, t.size_of(type), [Piece(t.Field(None, type, 0), value.expression, value.span)])
+        _automatic_object(context, name, type, aligned, initializer, found)
 
 
 def storage_class(specifiers: c.Specifiers) -> str:
@@ -128,11 +158,16 @@ def define_tentative(context: Context) -> None:
 
 
 def _automatic_object(
-    context: Context, identifier: c.Identifier, type: t.CType, aligned: int, initializer: c.Initializer | None
+    context: Context,
+    identifier: c.Identifier,
+    type: t.CType,
+    aligned: int,
+    initializer: c.Initializer | None,
+    found: Contents | None = None,
 ) -> None:
+    """`found` is the initialiser, if that has been evaluated already."""
     name, span = identifier.text, identifier.span
     require_supported(type, span)
-    found = None
     if initializer and isinstance(type, t.Array) and (type.length is None or t.is_variable(type)):
         found = contents(context, type, initializer)
         type = found.type

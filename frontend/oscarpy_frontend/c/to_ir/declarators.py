@@ -72,10 +72,10 @@ def specified(context: Context, node: c.Specifiers) -> t.CType:
     if node.types:
         type = _specifier(context, node.types[0])
     elif basic := _BASIC_TYPES.get(tuple(sorted(node.words))):
-        type = basic
+        type = context.char if basic is t.CHAR else basic
     else:
         raise SourceError(node.span, f"'{' '.join(node.words)}' is not a type")
-    return _qualified(type, node.modifiers)
+    return qualified(type, node.modifiers)
 
 
 def derived(context: Context, type: t.CType, derivations: Iterable[c.Derivation]) -> t.CType:
@@ -83,7 +83,7 @@ def derived(context: Context, type: t.CType, derivations: Iterable[c.Derivation]
         match node:
             case c.PointerTo():
                 pointer = t.Pointer(type, aligned=requested_alignment(context, node.attributes))
-                type = _qualified(pointer, node.qualifiers)
+                type = qualified(pointer, node.qualifiers)
             case c.ArrayOf():
                 type = _array(context, type, node)
             case c.FunctionOf():
@@ -146,7 +146,7 @@ def requested_alignment(context: Context, attributes: Iterable[c.Attribute]) -> 
 
 def static_assert(context: Context, node: c.StaticAssert) -> None:
     if not context.integer(node.condition, "the condition of a static assertion"):
-        reason = ": " + literals.text(node.message).data[:-1].decode(errors="replace") if node.message else ""
+        reason = ": " + literals.plain_text(node.message) if node.message else ""
         raise SourceError(node.span, f"static assertion failed{reason}")
 
 
@@ -156,8 +156,8 @@ def declare_tag(context: Context, node: c.Record) -> t.Record:
     return _record_of_kind(context.scopes[-1].tags.setdefault(node.tag, type) if node.tag else type, node)
 
 
-def _qualified(type: t.CType, words: frozenset[str]) -> t.CType:
-    return t.qualified(type, "const" in words, "volatile" in words)
+def qualified(type: t.CType, words: frozenset[str]) -> t.CType:
+    return t.qualified(type, "const" in words or "constexpr" in words, "volatile" in words)
 
 
 def _parameter(context: Context, identifier: c.Identifier | None, written: t.CType, span: Span) -> Parameter:
@@ -186,6 +186,8 @@ def _specifier(context: Context, node: c.TypeSpecifier) -> t.CType:
     context.descend(node.span)
     type = type_of(context, node.operand) if isinstance(node, c.Typeof) else _record(context, node)
     context.depth -= 1
+    if isinstance(node, c.Typeof) and not node.keeps_qualifiers:
+        type = t.unqualified_elements(type)
     _check_depth(type, node.span)
     return type
 

@@ -57,7 +57,7 @@ def _operand(context: Context, node: c.Expression, used: bool) -> Operand:
         case c.Name():
             return _name(context, node)
         case c.Literal():
-            return literals.literal(node)
+            return literals.literal(context, node)
         case c.Binary():
             return _binary(context, node, used)
         case c.Subscript():
@@ -77,7 +77,7 @@ def _operand(context: Context, node: c.Expression, used: bool) -> Operand:
         case c.Conditional():
             return _conditional(context, node, used)
         case c.Strings():
-            return objects.string(context, literals.text(node), span)
+            return objects.string(context, literals.text(context, node), span)
         case c.Measure():
             return _measure(context, node)
         case c.CompoundLiteral():
@@ -111,7 +111,7 @@ def _name(context: Context, node: c.Name) -> Operand:
         case Typedef():
             raise SourceError(span, f"expected an expression, not the type '{node.text}'")
     if node.text in _FUNCTION_NAMES and context.frame:
-        return objects.string(context, literals.Text(context.frame.name.encode() + b"\0", t.CHAR), span)
+        return objects.string(context, literals.Text(context.frame.name.encode() + b"\0", context.char), span)
     raise SourceError(span, f"'{node.text}' is not declared")
 
 
@@ -121,7 +121,7 @@ def _unary(context: Context, node: c.Unary) -> Operand:
     inner = value(context, node.operand)
     if node.operator == "*":
         return places.pointed_to(inner, node.span)
-    return operators.unary(node.operator, inner, node.span)
+    return operators.unary(node.operator, inner, node.span, context.dialect.wraps)
 
 
 def _binary(context: Context, node: c.Binary, used: bool) -> Value:
@@ -130,7 +130,9 @@ def _binary(context: Context, node: c.Binary, used: bool) -> Value:
         return places.read(context, operand(context, node.right, used))
     left = value(context, node.left)
     if node.operator not in ("&&", "||"):
-        return operators.binary(node.operator, left, value(context, node.right), node.span)
+        return operators.binary(
+            node.operator, left, value(context, node.right), node.span, context.dialect.wraps
+        )
     with context.capture() as code:
         right = Value(truth(value(context, node.right)), t.INT, node.span)
     sides = [(code, right), ([], integer(node.operator == "||", t.INT, node.span))]
@@ -228,7 +230,9 @@ def _assignment(context: Context, node: c.Assignment, used: bool) -> Value:
     place = _modifiable(context, node.target)
     new = value(context, node.value)
     if node.operator:
-        new = operators.binary(node.operator, places.read(context, place), new, node.span)
+        new = operators.binary(
+            node.operator, places.read(context, place), new, node.span, context.dialect.wraps
+        )
     return _store(context, place, new, used, node.span)
 
 
@@ -239,7 +243,9 @@ def _step(context: Context, node: c.Step, used: bool) -> Value:
         old = context.held(old)
     # A variable steps from itself, not from its copy, so that it looks like any other induction.
     start = places.read(context, place) if isinstance(place.location, ir.Variable) else old
-    new = operators.binary(node.operator, start, integer(1, t.INT, node.span), node.span)
+    new = operators.binary(
+        node.operator, start, integer(1, t.INT, node.span), node.span, context.dialect.wraps
+    )
     stored = _store(context, place, new, used and not node.postfix, node.span)
     return old if node.postfix else stored
 

@@ -20,8 +20,11 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import POINTER
 
 
-def define(context: Context, node: c.FunctionDefinition, wanted: bool) -> None:
-    """Declares the function, and translates its body if it is `wanted`."""
+def define(context: Context, node: c.FunctionDefinition, wanted: bool, external: bool) -> None:
+    """Declares the function, and translates its body if it is `wanted`.
+
+    Unless it is `external`, an `inline` definition only stands in for one that another file may have.
+    """
     *outer, header = node.declarator.derivations
     assert isinstance(header, c.FunctionOf)
     result = declarators.derived(context, declarators.specified(context, node.specifiers), outer)
@@ -48,14 +51,13 @@ def define(context: Context, node: c.FunctionDefinition, wanted: bool) -> None:
     body = jumps.structure(tuple(code)) if frame.needs_structuring else tuple(code)
     if called.result and not (body and isinstance(body[-1], ir.Return)):
         body += (default_return(frame, node.span),)
-    only_inline = "inline" in node.specifiers.modifiers
     function = ir.Function(
         symbol.entity.name,
         frame.name,
         (frame.result_address, *variables) if frame.result_address else tuple(variables),
         called,
         body,
-        not (symbol.entity.internal or only_inline),
+        external and not symbol.entity.internal,
         {
             parameter.variable: pointee
             for parameter in parameters
@@ -63,6 +65,7 @@ def define(context: Context, node: c.FunctionDefinition, wanted: bool) -> None:
         },
         node.span,
         t.is_boolean(result),
+        "inline" in node.specifiers.modifiers,
     )
     _register(context, function, symbol.entity.internal)
 
@@ -70,9 +73,9 @@ def define(context: Context, node: c.FunctionDefinition, wanted: bool) -> None:
 def _register(context: Context, function: ir.Function, internal: bool) -> None:
     """Any number of files may have an `inline` definition, and a plain one takes their place."""
     earlier = context.program.functions.get(function.name)
-    if earlier and (internal or (earlier.exported and function.exported)):
+    if earlier and (internal or not (earlier.inline or function.inline)):
         raise SourceError(function.span, f"'{function.source_name}' is already defined at {earlier.span}")
-    if not earlier or function.exported:
+    if not earlier or (function.exported, not function.inline) > (earlier.exported, not earlier.inline):
         context.program.functions[function.name] = function
 
 

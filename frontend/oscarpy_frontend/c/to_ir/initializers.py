@@ -219,7 +219,7 @@ class _Matcher:
 
     def string(self, part: t.Field, node: c.Strings) -> int:
         assert isinstance(part.type, t.Array)
-        text = literals.text(node)
+        text = literals.text(self.context, node)
         if t.size_of(part.type.element) != t.size_of(text.element):
             raise SourceError(node.span, f"this string cannot initialise '{t.spell(part.type)}'")
         if part.type.length is None:

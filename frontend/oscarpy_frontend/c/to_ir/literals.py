@@ -10,6 +10,7 @@ from typing import NamedTuple
 from oscarpy_frontend import limits
 from oscarpy_frontend.c.parse import syntax as c
 from oscarpy_frontend.c.to_ir import types as t
+from oscarpy_frontend.c.to_ir.context import Context
 from oscarpy_frontend.c.to_ir.values import Value, integer, require_supported
 from oscarpy_frontend.errors import SourceError
 from oscarpy_frontend.ir import build
@@ -28,7 +29,7 @@ _FLOATING_TYPES = {"": t.DOUBLE, "f": t.FLOAT, "l": t.LONG_DOUBLE}
 
 _PIECE = re.compile(r"\\([0-7]{1,3})|\\x([0-9a-fA-F]+)|\\(u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})|\\(.)|([^\\]+)")
 _ESCAPES = dict(zip("abefnrtvE", "\a\b\x1b\f\n\r\t\v\x1b", strict=True))
-_ELEMENTS = {"": t.CHAR, "u8": t.CHAR, "L": t.INT, "u": t.UNSIGNED_SHORT, "U": t.UNSIGNED}
+_WIDE_ELEMENTS = {"L": t.INT, "u": t.UNSIGNED_SHORT, "U": t.UNSIGNED}
 _ENCODINGS = {1: "utf-8", 2: "utf-16-le", 4: "utf-32-le"}
 
 
@@ -43,9 +44,13 @@ class Text(NamedTuple):
         return len(self.data) // self.element.machine.size
 
 
-def literal(node: c.Literal) -> Value:
+def literal(context: Context, node: c.Literal) -> Value:
     if node.text.endswith("'"):
-        return _character(node)
+        return _character(context, node)
+    if node.text in ("true", "false"):
+        return integer(node.text == "true", t.BOOL, node.span)
+    if node.text == "nullptr":
+        return Value(build.NULL, t.VOID_POINTER, node.span)
     spelling = node.text.lower()
     if len(spelling) > limits.NUMBER_LENGTH:
         raise SourceError(node.span, f"this number has more than {limits.NUMBER_LENGTH} characters")
@@ -60,15 +65,27 @@ def literal(node: c.Literal) -> Value:
     raise SourceError(node.span, f"'{node.text}' is not a valid number")
 
 
-def text(node: c.Strings) -> Text:
+def text(context: Context, node: c.Strings) -> Text:
     """Adjacent string literals, joined."""
     pieces = [(*piece.text[:-1].partition('"')[::2], piece.span) for piece in node.pieces]
     prefixes = {prefix for prefix, _, _ in pieces if prefix}
     if len(prefixes) > 1:
         raise SourceError(node.span, "strings with different prefixes cannot be joined")
-    element = _ELEMENTS["".join(prefixes)]
+    element = _element(context, "".join(prefixes))
     size = element.machine.size
     return Text(b"".join(_encode(body, size, span) for _, body, span in pieces) + bytes(size), element)
+
+
+def plain_text(node: c.Strings) -> str:
+    """Strings that the compiler itself reads, such as a message or a symbol's name."""
+    pieces = (_encode(piece.text[:-1].partition('"')[2], 1, piece.span) for piece in node.pieces)
+    return b"".join(pieces).decode(errors="replace")
+
+
+def _element(context: Context, prefix: str) -> t.Integer:
+    if prefix == "u8" and context.dialect.is_c23:
+        return t.UNSIGNED_CHAR
+    return _WIDE_ELEMENTS.get(prefix, context.char)
 
 
 def _integer(digits: str, suffix: str, span: Span) -> Value:
@@ -101,16 +118,18 @@ def _rounded_to_odd(nearest: float, exact: Fraction) -> float:
     return math.nextafter(nearest, math.inf if exact > nearest else 0)
 
 
-def _character(node: c.Literal) -> Value:
+def _character(context: Context, node: c.Literal) -> Value:
     prefix, body = node.text[:-1].split("'", 1)
-    element = _ELEMENTS[prefix]
+    element = _element(context, prefix)
     size = element.machine.size
     data = _encode(body, size, node.span)
     if not data:
         raise SourceError(node.span, "the character constant is empty")
     if prefix:
         return integer(int.from_bytes(data[-size:], "little"), element, node.span)
-    return integer(int.from_bytes(data, "big", signed=len(data) == 1), t.INT, node.span)
+    return integer(
+        int.from_bytes(data, "big", signed=len(data) == 1 and element.machine.signed), t.INT, node.span
+    )
 
 
 def _encode(body: str, size: int, span: Span) -> bytes:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import cast, get_args
 
 from oscarpy_frontend.c.to_ir import types as t
+from oscarpy_frontend.c.to_ir import wrapping
 from oscarpy_frontend.c.to_ir.places import element
 from oscarpy_frontend.c.to_ir.values import Value, convert, require_complete, truth
 from oscarpy_frontend.errors import SourceError
@@ -17,19 +18,22 @@ from oscarpy_frontend.source import Span
 _COMPARISONS = frozenset(get_args(ir.Comparison))
 
 
-def unary(operator: str, operand: Value, span: Span) -> Value:
+def unary(operator: str, operand: Value, span: Span, wraps: bool) -> Value:
     if operator == "!":
         test = operand.expression if isinstance(operand.type, t.Scalar) else truth(operand)
         return Value(fold(ir.Compare("==", test, build.constant(0, test.type), span=span)), t.INT, span)
     if not isinstance(operand.type, t.Integer if operator == "~" else t.Arithmetic):
         raise SourceError(span, f"'{operator}' does not apply to '{t.spell(operand.type)}'")
     expression, type, _ = convert(operand, t.promoted(operand.type))
-    if operator != "+":
+    zero = build.constant(0, expression.type)
+    if wraps and operator == "-" and wrapping.may_overflow("-", zero, expression):
+        expression = wrapping.wrapped("-", zero, expression, span)
+    elif operator != "+":
         expression = fold(ir.Unary(cast(ir.UnaryOperator, operator), expression, expression.type, span=span))
     return Value(expression, type, span)
 
 
-def binary(operator: str, left: Value, right: Value, span: Span) -> Value:
+def binary(operator: str, left: Value, right: Value, span: Span, wraps: bool = False) -> Value:
     if not (isinstance(left.type, t.Arithmetic) and isinstance(right.type, t.Arithmetic)):
         return _with_pointer(operator, left, right, span)
     type = t.common(left.type, right.type)
@@ -41,6 +45,8 @@ def binary(operator: str, left: Value, right: Value, span: Span) -> Value:
         type = t.promoted(left.type)
     first, second = convert(left, type).expression, convert(right, type).expression
     node = ir.Binary(cast(ir.BinaryOperator, operator), first, second, first.type, span=span)
+    if wraps and wrapping.may_overflow(operator, first, second):
+        return Value(wrapping.wrapped(node.operator, first, second, span), type, span)
     return Value(fold(node), type, span)
 
 

@@ -125,6 +125,7 @@ Scalar = Integer | Floating | Pointer
 VOID = Void()
 BOOL = Integer("_Bool", 0, machine.U8)
 CHAR = Integer("char", 1, machine.I8)
+UNSIGNED_PLAIN_CHAR = Integer("char", 1, machine.U8)
 SIGNED_CHAR = Integer("signed char", 1, machine.I8)
 UNSIGNED_CHAR = Integer("unsigned char", 1, machine.U8)
 SHORT = Integer("short", 2, machine.I16)
@@ -169,6 +170,13 @@ def qualified(type: CType, const: bool, volatile: bool) -> CType:
 
 def unqualified(type: T) -> T:
     return replace(type, const=False, volatile=False) if type.const or type.volatile else type
+
+
+def unqualified_elements(type: CType) -> CType:
+    """As `unqualified`, and an array's elements lose their qualifiers too."""
+    if isinstance(type, Array):
+        type = replace(type, element=unqualified_elements(type.element))
+    return unqualified(type)
 
 
 def array_of(element: CType, length: int | VariableLength | None) -> Array:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
+from oscarpy_frontend.c.dialect import Dialect
 from oscarpy_frontend.c.parse import syntax as c
 from oscarpy_frontend.c.parse.parser import parse
 from oscarpy_frontend.c.preprocess.headers import STANDARD_HEADERS
@@ -30,26 +31,26 @@ class Linked(NamedTuple):
     structs: Mapping[str, tuple[Struct, ...]]
 
 
-def to_ir(units: Sequence[Unit]) -> Linked:
+def to_ir(units: Sequence[c.Unit]) -> Linked:
     defined, reserved = set[str](), set[str]()
-    for unit in units:
+    for unit, _ in units:
         static = set(_declared(unit, static=True))
         defined |= _definitions(unit).keys() - static
         reserved |= set(_declared(unit, static=False)).union(*(external.uses for external in unit)) - static
     program = Program(frozenset(defined), frozenset(reserved))
     structs = {}
-    for unit in units:
-        for symbol in _unit_to_ir(program, unit).linked.values():
+    for unit, dialect in units:
+        for symbol in _unit_to_ir(program, unit, dialect).linked.values():
             if found := system.structs(symbol.type):
                 structs[symbol.entity.name] = found
     return Linked(program.link(), frozenset(program.assumed), structs)
 
 
-def _unit_to_ir(program: Program, unit: Unit) -> Context:
+def _unit_to_ir(program: Program, unit: Unit, dialect: Dialect) -> Context:
     recursion = Recursion(expressions.operand, expressions.value, statements.statement_expression, _library)
     definitions = _definitions(unit)
-    context = Context(program, frozenset(definitions), recursion)
-    used = _used(unit, definitions)
+    context = Context(program, frozenset(definitions), recursion, dialect)
+    used, external = _used(unit, definitions), _externally_defined(unit, dialect)
     for item, _ in unit:
         match item:
             case c.Declaration():
@@ -57,18 +58,19 @@ def _unit_to_ir(program: Program, unit: Unit) -> Context:
             case c.StaticAssert():
                 static_assert(context, item)
             case c.FunctionDefinition():
-                functions.define(context, item, not _is_optional(item) or item.identifier.text in used)
+                wanted = not _is_optional(item) or item.identifier.text in used
+                functions.define(context, item, wanted, item.identifier.text in external)
     define_tentative(context)
     return context
 
 
 @cache
-def _library() -> Mapping[str, t.Function]:
+def _library(dialect: Dialect) -> Mapping[str, t.Function]:
     """The prototypes of the standard functions that programs call without including their header."""
     prototypes = {}
     for header in _IMPLICIT_HEADERS:
-        unit = parse(preprocess(STANDARD_HEADERS / header).tokens)
-        for name, symbol in _unit_to_ir(Program(frozenset(), frozenset()), unit).linked.items():
+        unit = parse(preprocess(STANDARD_HEADERS / header).tokens).externals
+        for name, symbol in _unit_to_ir(Program(frozenset(), frozenset()), unit, dialect).linked.items():
             if isinstance(symbol.type, t.Function) and not symbol.entity.internal:
                 prototypes[name] = symbol.type
     return prototypes
@@ -85,8 +87,28 @@ def _definitions(unit: Unit) -> dict[str, c.External]:
 def _declared(unit: Unit, static: bool) -> Iterator[str]:
     for item, _ in unit:
         if not isinstance(item, c.StaticAssert) and ("static" in item.specifiers.modifiers) == static:
-            declarators = item.declarators if isinstance(item, c.Declaration) else [item.declarator]
-            yield from (declarator.identifier.text for declarator in declarators if declarator.identifier)
+            yield from _names(item)
+
+
+def _externally_defined(unit: Unit, dialect: Dialect) -> set[str]:
+    """The functions of which a definition in this unit is the one that other files link to."""
+    names = set[str]()
+    for item, _ in unit:
+        if isinstance(item, c.StaticAssert):
+            continue
+        modifiers, defines = item.specifiers.modifiers, isinstance(item, c.FunctionDefinition)
+        if dialect.has_gnu_inline:
+            is_external = "extern" not in modifiers if "inline" in modifiers else defines
+        else:
+            is_external = "extern" in modifiers or "inline" not in modifiers
+        if is_external:
+            names.update(_names(item))
+    return names
+
+
+def _names(item: c.Declaration | c.FunctionDefinition) -> Iterator[str]:
+    declarators = item.declarators if isinstance(item, c.Declaration) else [item.declarator]
+    return (declarator.identifier.text for declarator in declarators if declarator.identifier)
 
 
 def _is_optional(item: object) -> bool:
