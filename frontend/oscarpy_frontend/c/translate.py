@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from oscarpy_frontend import limits
+from oscarpy_frontend.c.dialect import DEFAULT
+from oscarpy_frontend.c.files import CFile
 from oscarpy_frontend.c.parse.parser import parse
 from oscarpy_frontend.c.preprocess.headers import AlreadyRead
 from oscarpy_frontend.c.preprocess.preprocessor import preprocess
@@ -40,26 +42,29 @@ def _collector_paused() -> Iterator[None]:
 
 @_collector_paused()
 def translate(
-    paths: Sequence[Path],
+    files: Sequence[Path | CFile],
     defines: Mapping[str, str] | None = None,
     include_dirs: Sequence[Path] = (),
     system: System | None = None,
     quiet: bool = False,
 ) -> Translation:
-    """`system` is by default this machine. With `quiet`, no warning is given."""
+    """`defines` and `include_dirs` are for all the files.
+
+    `system` is by default this machine. With `quiet`, no warning is given.
+    """
     limits.allow_deep_recursion()
     inputs: dict[str, str | None] = {}
     system, architecture = system or System(), None
     constants: set[Constant] = set()
     units = []
     already_read: AlreadyRead = {}
-    for path in paths:
-        preprocessed = preprocess(path, defines, include_dirs, system, quiet, already_read)
+    for file in files:
+        preprocessed = preprocess(file, defines, include_dirs, system, quiet, already_read)
         inputs |= preprocessed.inputs
         constants |= preprocessed.constants
         if _mentions_struct_stat(preprocessed.tokens):
             architecture = system.architecture
-        units.append(parse(preprocessed.tokens))
+        units.append(parse(preprocessed.tokens, file.flags.dialect if isinstance(file, CFile) else DEFAULT))
     module, numbers, structs = to_ir(units)
     return Translation(module, inputs, Assumptions(architecture, numbers | constants, structs))
 

@@ -3,9 +3,8 @@
 import pytest
 
 from oscarpy_frontend.c.dialect import Dialect
-from oscarpy_frontend.c.parse.parser import parse
-from oscarpy_frontend.c.preprocess.preprocessor import preprocess
-from oscarpy_frontend.c.to_ir.units import to_ir
+from oscarpy_frontend.c.files import CFile, Flags
+from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.errors import Error
 from oscarpy_frontend.ir.verifier import verify
 from tests.frontend.translate.targets import on_chip, on_host
@@ -56,10 +55,8 @@ int main(void) { int bool = 0, true = 0; plain(); chars(); wraps(); c89(); retur
 
 def linked(*files):
     """Each file is a path, its dialect and its macros."""
-    units = [
-        parse(preprocess(path, macros, dialect=dialect).tokens, dialect) for path, dialect, macros in files
-    ]
-    module = to_ir(units).module
+    listed = [CFile(path, Flags(tuple(macros.items()), dialect=dialect)) for path, dialect, macros in files]
+    module = translate(listed).module
     verify(module)
     return module
 

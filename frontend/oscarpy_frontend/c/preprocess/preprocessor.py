@@ -8,10 +8,10 @@ import unicodedata
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from oscarpy_frontend.c.dialect import DEFAULT, Dialect
+from oscarpy_frontend.c.files import CFile
 from oscarpy_frontend.c.preprocess import features, limits
 from oscarpy_frontend.c.preprocess.conditions import holds
 from oscarpy_frontend.c.preprocess.constants import system_constants, with_name
@@ -40,23 +40,17 @@ class SourceWarning(UserWarning):
 
 
 def preprocess(
-    path: Path,
+    file: Path | CFile,
     defines: Mapping[str, str] | None = None,
     include_dirs: Sequence[Path] = (),
     system: System | None = None,
     quiet: bool = False,
     already_read: AlreadyRead | None = None,
-    dialect: Dialect = DEFAULT,
 ) -> Preprocessed:
     """The tokens of a source file, with digraphs respelled and no token of kind `other`."""
-    headers, system = Headers(include_dirs, {} if already_read is None else already_read), system or System()
-    preprocessor = _Preprocessor(headers, system, quiet, dialect)
-    preprocessor.run(STANDARD_HEADERS / "bits" / "predefined.h")
-    preprocessor.define_option("__OSCARPY_X86_STAT__", str(int(system.architecture == "x86_64")))
-    for name, value in (defines or {}).items():
-        preprocessor.define_option(name, value)
-    tokens = preprocessor.run(path)
-    return Preprocessed(tuple(map(_finished, tokens)), headers.inputs, frozenset(preprocessor.constants))
+    file = file if isinstance(file, CFile) else CFile(file)
+    file = replace(file, flags=file.flags.with_more(defines, include_dirs))
+    return Preprocessor(file, system or System(), quiet, {} if already_read is None else already_read).run()
 
 
 @dataclass
@@ -69,13 +63,15 @@ class _Conditional:
 
 
 @dataclass
-class _Inclusion:
+class Inclusion:
     location: Location
     identity: str
     blocks: Iterator[Block]
     presumed_name: str
     """The value of `__FILE__`. Like `line_offset`, it follows `#line`; diagnostics do not."""
     line_offset: int = 0
+    include_line: int = 0
+    """The presumed line of the latest `#include`."""
     conditionals: list[_Conditional] = field(default_factory=list)
 
     @property
@@ -83,28 +79,43 @@ class _Inclusion:
         return not self.conditionals or self.conditionals[-1].active
 
 
-class _Preprocessor:
-    def __init__(self, headers: Headers, system: System, quiet: bool, dialect: Dialect) -> None:
-        self.headers, self.system, self.quiet, self.dialect = headers, system, quiet, dialect
+class Preprocessor:
+    def __init__(self, file: CFile, system: System, quiet: bool, already_read: AlreadyRead) -> None:
+        self.file, self.system, self.quiet = file, system, quiet
+        self.headers = Headers(file, already_read)
         self.constants: set[Constant] = set()
-        self.stack: list[_Inclusion] = []
+        self.stack: list[Inclusion] = []
         self.inclusions = 0
         self.included_once: set[str] = set()
         self.pushed: defaultdict[str, list[Macro | Builtin | None]] = defaultdict(list)
         self.expander = Expander(self.builtins())
-        self.macros = self.expander.macros
+        self.branches = iter(file.recording.branches) if file.recording else None
 
-    def run(self, path: Path) -> list[Token]:
+    @property
+    def macros(self) -> dict[str, Macro | Builtin]:
+        return self.expander.macros
+
+    def run(self) -> Preprocessed:
+        self.read(Location(STANDARD_HEADERS / "bits" / "predefined.h"))
+        self.set_option("__OSCARPY_X86_STAT__", str(int(self.system.architecture == "x86_64")))
+        for name, value in self.file.flags.macros:
+            self.set_option(name, value)
+        tokens = [token for path in self.file.flags.forced for token in self.read(self.headers.forced(path))]
+        tokens += self.read(Location(self.file.path))
+        return Preprocessed(tuple(map(_finished, tokens)), self.headers.inputs, frozenset(self.constants))
+
+    def read(self, location: Location) -> list[Token]:
         output: list[Token] = []
-        self.enter(Location(path))
+        self.enter(location)
         while self.stack:
             while (text := self.next_text()) is not None:
                 output += self.noted(self.expander.expand(text, self.next_text), self.system.names_constants)
-            if unclosed := self.stack.pop().conditionals:
-                raise SourceError(
-                    unclosed[-1].opening.span, f"this #{unclosed[-1].opening.text} has no #endif"
-                )
+            self.leave()
         return output
+
+    def leave(self) -> None:
+        if unclosed := self.stack.pop().conditionals:
+            raise SourceError(unclosed[-1].opening.span, f"this #{unclosed[-1].opening.text} has no #endif")
 
     def noted(self, tokens: list[Token], with_names: bool) -> Iterator[Token]:
         """The tokens, noting each system constant that became a number. `with_names` keeps its name."""
@@ -127,7 +138,7 @@ class _Preprocessor:
         file = self.headers.load(location.path)
         if file.identity not in self.included_once:
             self.stack.append(
-                _Inclusion(location, file.identity, iter(file.blocks), string_literal(file.name))
+                Inclusion(location, file.identity, iter(file.blocks), string_literal(file.name))
             )
 
     def next_text(self) -> list[Token] | None:
@@ -154,7 +165,7 @@ class _Preprocessor:
             case "define":
                 self.define(parse_definition(name, operands))
             case "undef":
-                self.macros.pop(macro_name(name, operands), None)
+                self.set_macro(macro_name(name, operands), None)
             case "include" | "include_next":
                 self.include(name, operands)
             case "line":
@@ -187,27 +198,40 @@ class _Preprocessor:
         current.settled |= current.active
 
     def test(self, name: Token, operands: list[Token]) -> bool:
+        if self.branches and not self.stack[-1].location.is_shipped:
+            return next(self.branches, "0") == "1"
         if name.text.endswith("def"):
             return (macro_name(name, operands) in self.macros) != name.text.endswith("ndef")
         self.macros["defined"] = self.defined
         tokens = list(self.noted(self.expander.expand(operands), with_names=False))
         del self.macros["defined"]
-        return holds(name, tokens, self.dialect)
+        return holds(name, tokens, self.file.flags.dialect)
 
     def define(self, macro: Macro) -> None:
         earlier = self.macros.get(macro.name)
         if isinstance(earlier, Macro) and not earlier.same_as(macro) and not _is_ours(earlier, macro):
             self.warn(macro.span, f"this definition of '{macro.name}' replaces the one at {earlier.span}")
-        self.macros[macro.name] = macro
+        self.set_macro(macro.name, macro)
 
-    def define_option(self, name: str, value: str) -> None:
+    def set_macro(self, name: str, macro: Macro | Builtin | None) -> None:
+        if macro:
+            self.macros[name] = macro
+        else:
+            self.macros.pop(name, None)
+
+    def set_option(self, name: str, value: str | None) -> None:
+        """`-D`, or `-U` if there is no value. The last of several for one name holds."""
+        if value is None:
+            self.set_macro(name, None)
+            return
         source = SourceFile("<command line>", f"#define {name} {value}")
         if not re.fullmatch(r"(?!\d)[\w$]+(\([^()]*\))?", name) or re.search(
             "[\r\n\ud800-\udc7f]", source.text
         ):
             raise Error(f"cannot define {name!r} as {value!r}: it takes a C name and a value on one line")
         _, directive, *operands = split(source)[0].tokens
-        self.define(parse_definition(directive, operands))
+        macro = parse_definition(directive, operands)
+        self.set_macro(macro.name, macro)
 
     def include(self, directive: Token, operands: list[Token]) -> None:
         name = header_name(directive, self.expander.expand(operands))
@@ -220,6 +244,7 @@ class _Preprocessor:
         location = self.headers.find(name, span, self.stack[-1].location, directive.text.endswith("_next"))
         if location is None:
             raise SourceError(span, why_absent(name))
+        self.stack[-1].include_line = span.end_line + self.stack[-1].line_offset
         self.enter(location)
 
     def set_line(self, directive: Token, operands: list[Token]) -> None:
@@ -239,9 +264,7 @@ class _Preprocessor:
             case ["push_macro", "(", name, ")"]:
                 self.pushed[name].append(self.macros.get(name.strip('"')))
             case ["pop_macro", "(", name, ")"] if self.pushed[name]:
-                self.macros.pop(name.strip('"'), None)
-                if earlier := self.pushed[name].pop():
-                    self.macros[name.strip('"')] = earlier
+                self.set_macro(name.strip('"'), self.pushed[name].pop())
             case ["GCC", "error", message]:
                 raise SourceError(span, message.strip('"'))
             case [name, *_] if name in _REFUSED_PRAGMAS:
@@ -253,7 +276,7 @@ class _Preprocessor:
             "__LINE__": _constant(lambda name: str(name.span.line + self.stack[-1].line_offset)),
             "__FILE__": _constant(lambda _: self.stack[-1].presumed_name),
             "__FILE_NAME__": _constant(lambda _: re.sub('(?<=").*/', "", self.stack[-1].presumed_name)),
-            "__BASE_FILE__": _constant(lambda _: string_literal(str(self.stack[0].location.path))),
+            "__BASE_FILE__": _constant(lambda _: string_literal(self.headers.load(self.file.path).name)),
             "__INCLUDE_LEVEL__": _constant(lambda _: str(len(self.stack) - 1)),
             "__COUNTER__": _constant(lambda _: str(next(counter))),
             "__has_attribute": self.membership(features.ATTRIBUTES),
@@ -277,8 +300,7 @@ class _Preprocessor:
 
     def has_include(self, name: Token, stream: Stream) -> list[Token]:
         header = header_name(name, self.expander.operands(name, stream))
-        found = self.headers.find(header, name.span, self.stack[-1].location, name.text.endswith("_next"))
-        return _truth(name, found is not None)
+        return _truth(name, self.headers.exists(header, self.stack[-1].location, name.text.endswith("_next")))
 
     def pragma_operator(self, name: Token, stream: Stream) -> list[Token]:
         if self.expander.in_argument:
