@@ -9,7 +9,6 @@ import sys
 import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,13 +16,13 @@ import numpy as np
 from oscarpy import __version__
 from oscarpy.compiler import cached
 from oscarpy.compiler.deep_stack import walk_deeply
-from oscarpy.compiler.jobs import Compiled, Job, Kernel, Options, Shapes, Sources
+from oscarpy.compiler.jobs import Compiled, Job, Kernel, Options, Shapes
 from oscarpy.compiler.parameters import ArgumentError, Array, Signature
 from oscarpy.compiler.requests import ChipName, checked_count, chip_request, host_request, thread_count
+from oscarpy.compiler.sources import PathName, find_sources
 from oscarpy.compiler.watch import COMMAND_LINE, Watch
 from oscarpy_backend.targets.host.load import Globals, KernelExit, load
 from oscarpy_frontend.errors import Error
-from oscarpy_kernels import KERNELS
 
 if TYPE_CHECKING:
     from oscarpy.simulator import Breakdown, Trace
@@ -32,7 +31,6 @@ if TYPE_CHECKING:
     from oscarpy_backend.explain.remarks import Remark
     from oscarpy_backend.plan.request import Grain, Request
 
-PathName = str | os.PathLike[str]
 Value = int | float | None
 
 # In NumPy's stable ABI, an array's data pointer follows the object header. `array.ctypes.data` gives the
@@ -65,11 +63,12 @@ class Result:
 
 
 def compile(
-    source: PathName | Sequence[PathName],
+    source: PathName | Sequence[PathName] = (),
     entry: str | None = None,
     defines: Mapping[str, object] | None = None,
     include_dirs: PathName | Sequence[PathName] = (),
     *,
+    compile_commands: PathName | None = None,
     check_bounds: bool = False,
     reassociate: bool = False,
     cpu: str | None = None,
@@ -83,6 +82,7 @@ def compile(
     access outside its array into an error, and runs sequentially. `reassociate` lets floating-point sums be
     reordered. `cpu` names the processor that host code is for, if not this one. `parallelize` is the C
     label of a loop whose iterations are to be the coarse tasks, in place of the compiler's choice.
+    `compile_commands` is a `compile_commands.json` with each file's flags and, with no `source`, the files.
     `time_passes` and `dump_after` write each pass's time, and the IR after some, to standard error.
     """
     if not isinstance(defines, Mapping | None):
@@ -91,8 +91,7 @@ def compile(
         if not isinstance(text, str | None):
             raise Error(f"{name} must be a name, not {text!r}")
     macros = {str(name): _macro_text(value) for name, value in (defines or {}).items()}
-    paths, usual_entry = _source_paths(source)
-    sources = Sources(paths, entry or usual_entry, macros, _paths("include_dirs", include_dirs))
+    sources = find_sources(source, entry, macros, include_dirs, compile_commands)
     watch = Watch(bool(time_passes), _pass_names(dump_after)) or COMMAND_LINE.get() or Watch()
     options = Options(bool(check_bounds), bool(reassociate), cpu, parallelize, watch=watch)
     return Program(cached.kernel(sources, watch), options)
@@ -353,31 +352,6 @@ def _echo(descriptor: int, data: bytes) -> None:
     else:
         stream.write(data.decode(errors="replace"))
     stream.flush()
-
-
-def _source_paths(source: PathName | Sequence[PathName]) -> tuple[tuple[Path, ...], str | None]:
-    """The files, and for a shipped kernel its entry."""
-    paths = _paths("source", source)
-    if not paths:
-        raise Error("no source file is given")
-    if len(paths) == 1 and str(paths[0]) in KERNELS:
-        return KERNELS[str(paths[0])].paths, str(paths[0])
-    for path in paths:
-        if "\n" in str(path):
-            raise Error("the source must be a path or a shipped kernel's name, not C text")
-        if not path.suffix and not os.path.exists(path):
-            raise Error(f"'{path}' is neither a file nor a shipped kernel ({', '.join(KERNELS)})")
-    return paths, None
-
-
-def _paths(name: str, given: PathName | Sequence[PathName] | None) -> tuple[Path, ...]:
-    try:
-        paths = (Path(given),) if isinstance(given, str | os.PathLike) else tuple(map(Path, given or ()))
-    except TypeError:
-        raise Error(f"{name} must be a path or a list of paths, not {given!r}") from None
-    if any("\0" in str(path) for path in paths):
-        raise Error(f"{name} has a path with a null character")
-    return paths
 
 
 def _pass_names(given: str | Sequence[str] | None) -> tuple[str, ...]:

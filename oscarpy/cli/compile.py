@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from oscarpy.cli import options
+from oscarpy.compiler.watch import COMMAND_LINE, Watch
 from oscarpy.terminal.output import check_outputs, make_folder, print_json, write_files
 from oscarpy_frontend.errors import Error
 
@@ -24,14 +25,22 @@ class Language(StrEnum):
 
 
 def compile(
-    kernel: options.Kernel,
     output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write to.")],
+    kernel: options.Kernel = None,
     emit: Annotated[
         Language | None, typer.Option("--emit", help="Host: write C99 with OpenMP instead of machine code.")
     ] = None,
-    entry: options.Entry = None,
+    entries: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--entry",
+            metavar="NAME",
+            help="The function to call: by default main, or the only one not static. Host: can be repeated.",
+        ),
+    ] = None,
     defines: options.Defines = None,
     include_dirs: options.IncludeDirs = None,
+    compile_commands: options.CompileCommands = None,
     settings: options.Settings = None,
     video: options.Video = None,
     size: options.Size = None,
@@ -53,15 +62,20 @@ def compile(
 
     The chip gets an executable. The host gets an object file, its C header and, where there is a linker, a
     shared library. With --emit c, the host's plan is written as C with OpenMP instead. Sizes that are bound
-    here are fixed in the code.
+    here are fixed in the code. An object file can have several entries, and is named after the first.
 
     \b
     Examples:
       oscarpy compile fullsearch --on host --set width=1280 --set height=720 -o build
       oscarpy compile fullsearch --emit c --threads 4 -o build
     """
-    from oscarpy.compiler.jobs import Job
+    from oscarpy.compiler import cached
+    from oscarpy.compiler.jobs import Job, Options, Standalone
+    from oscarpy.compiler.requests import built_request
+    from oscarpy.compiler.sources import find_sources
+    from oscarpy.program import Program
     from oscarpy.running.bindings import bind_shapes
+    from oscarpy_frontend.ir.exports import Exports
 
     if emit:
         of_chip = {
@@ -75,28 +89,34 @@ def compile(
         _refuse({"--cpu": cpu, "--check-bounds": check_bounds}, "is for machine code, and not for --emit c")
         on = options.Target.host
     request = options.make_request(on, layout, pes, chip, grain, threads, eager, cpu)
-    program = options.open_program(
-        kernel,
-        entry,
-        defines,
-        include_dirs,
-        check_bounds=check_bounds,
-        reassociate=reassociate,
-        parallelize=parallelize,
-        cpu=cpu,
+    names = tuple(dict.fromkeys(entries or ()))
+    if len(names) > 1 and (request.chip or emit):
+        raise typer.BadParameter(
+            "only an object file can have several entries: use --on host", param_hint="--entry"
+        )
+    entry = Exports(names, has_header=True) if len(names) > 1 else next(iter(names), None)
+    given, macros = options.given_kernel(kernel, compile_commands), options.macros(defines)
+    sources = find_sources(given, entry, macros, include_dirs or (), compile_commands)
+    watch = COMMAND_LINE.get() or Watch()
+    program = Program(
+        cached.kernel(sources, watch), Options(check_bounds, reassociate, cpu, parallelize, watch=watch)
     )
     shapes = bind_shapes(program, settings, video, size=size, pixel_format=pixel_format)
     if program.signature.is_main:
         # The arguments of `main` come only when it runs, so `argc` is not a size.
         shapes = shapes._replace(sizes=())
-    job = Job(shapes, request, program.options)
+    standalone = None if request.chip or emit else Standalone(threads)
+    if standalone and not threads:
+        request = built_request(eager)
+    job = Job(shapes, request, program.options, standalone)
     products = _products(program.kernel, job, emit)
-    files = {output / (program.signature.name + suffix): data for suffix, data in products.items()}
+    stem = names[0] if len(names) > 1 else program.signature.name
+    files = {output / (stem + suffix): data for suffix, data in products.items()}
     make_folder(output)
-    sources = [path for path, digest in program.kernel.inputs.items() if digest]
-    check_outputs(files, sources)
+    inputs = [path for path, digest in program.kernel.inputs.items() if digest]
+    check_outputs(files, inputs)
     _spare_own_code(files)
-    write_files(files, sources)
+    write_files(files, inputs)
     if json:
         print_json({"files": list(map(str, files)), "sizes": dict(job.shapes.sizes)})
     else:
@@ -133,7 +153,7 @@ def _products(kernel: Kernel, job: Job, emit: Language | None) -> dict[str, byte
         chip = cached.chip_code(kernel, job).build
         products = {".ll": chip.llvm_ir, ".s": chip.assembly, ".elf": chip.executable}
     else:
-        host = cached.host_code(kernel, job).build
+        host = cached.host_object(kernel, job)
         sizes = ", ".join(f"{name} = {value}" for name, value in job.shapes.sizes if job.options.planned)
         products = {
             ".ll": host.llvm_ir(),

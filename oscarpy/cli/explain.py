@@ -20,10 +20,11 @@ _NOT_PARALLEL = ("sequential", "unknown")
 
 
 def explain(
-    kernel: options.Kernel,
+    kernel: options.Kernel = None,
     entry: options.Entry = None,
     defines: options.Defines = None,
     include_dirs: options.IncludeDirs = None,
+    compile_commands: options.CompileCommands = None,
     settings: options.Settings = None,
     video: options.Video = None,
     size: options.Size = None,

@@ -28,7 +28,7 @@ class GraphKind(StrEnum):
 
 
 def graph(
-    kernel: options.Kernel,
+    kernel: options.Kernel = None,
     kind: Annotated[
         GraphKind,
         typer.Option(
@@ -55,6 +55,7 @@ def graph(
     entry: options.Entry = None,
     defines: options.Defines = None,
     include_dirs: options.IncludeDirs = None,
+    compile_commands: options.CompileCommands = None,
     settings: options.Settings = None,
     video: options.Video = None,
     size: options.Size = None,

@@ -30,7 +30,18 @@ class GrainChoice(StrEnum):
 
 
 Kernel = Annotated[
-    list[str], typer.Argument(metavar="KERNEL", help="One or more .c files, or a shipped kernel's name.")
+    list[str] | None,
+    typer.Argument(
+        metavar="KERNEL", show_default=False, help="One or more .c files, or a shipped kernel's name."
+    ),
+]
+CompileCommands = Annotated[
+    Path | None,
+    typer.Option(
+        "--compile-commands",
+        metavar="FILE",
+        help="Take each file's flags from a compile_commands.json; with no KERNEL, its files too.",
+    ),
 ]
 Entry = Annotated[
     str | None,
@@ -150,10 +161,11 @@ def make_request(
 
 
 def open_program(
-    kernel: list[str],
+    kernel: list[str] | None,
     entry: str | None,
     defines: list[str] | None,
     include_dirs: list[Path] | None,
+    compile_commands: Path | None = None,
     *,
     check_bounds: bool = False,
     reassociate: bool = False,
@@ -162,19 +174,30 @@ def open_program(
 ) -> Program:
     import oscarpy
 
-    macros = {
-        name: text if equals else "1" for name, equals, text in (d.partition("=") for d in defines or ())
-    }
     return oscarpy.compile(
-        kernel,
+        given_kernel(kernel, compile_commands),
         entry,
-        macros,
+        macros(defines),
         include_dirs or (),
+        compile_commands=compile_commands,
         check_bounds=check_bounds,
         reassociate=reassociate,
         cpu=cpu,
         parallelize=parallelize,
     )
+
+
+def given_kernel(kernel: list[str] | None, compile_commands: Path | None) -> list[str]:
+    if not kernel and not compile_commands:
+        raise typer.BadParameter(
+            "name the C files or a shipped kernel, or give --compile-commands", param_hint="KERNEL"
+        )
+    return kernel or []
+
+
+def macros(defines: list[str] | None) -> dict[str, str]:
+    parts = (define.partition("=") for define in defines or ())
+    return {name: text if equals else "1" for name, equals, text in parts}
 
 
 def watching_passes(command: Callable[..., None]) -> Callable[..., None]:

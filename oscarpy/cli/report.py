@@ -18,11 +18,12 @@ _MOST_PES = 16
 
 def report(
     context: typer.Context,
-    kernel: options.Kernel,
     output: Annotated[Path, typer.Option("-o", "--output", metavar="F.html", help="The page to write.")],
+    kernel: options.Kernel = None,
     entry: options.Entry = None,
     defines: options.Defines = None,
     include_dirs: options.IncludeDirs = None,
+    compile_commands: options.CompileCommands = None,
     settings: options.Settings = None,
     video: options.Video = None,
     size: options.Size = None,

@@ -24,10 +24,11 @@ if TYPE_CHECKING:
 
 def run(
     context: typer.Context,
-    kernel: options.Kernel,
+    kernel: options.Kernel = None,
     entry: options.Entry = None,
     defines: options.Defines = None,
     include_dirs: options.IncludeDirs = None,
+    compile_commands: options.CompileCommands = None,
     settings: options.Settings = None,
     video: options.Video = None,
     size: options.Size = None,
@@ -83,6 +84,7 @@ def run(
         entry,
         defines,
         include_dirs,
+        compile_commands,
         check_bounds=check_bounds,
         reassociate=reassociate,
         parallelize=parallelize,

@@ -45,13 +45,15 @@ class _Outcome:
 
 
 def schedule(
-    inputs: Annotated[
-        list[str],
-        typer.Argument(
-            metavar="KERNEL|F.stg|F.dot...", help="Task graph files, or .c files, or a shipped kernel's name."
-        ),
-    ],
     pes: Annotated[int, typer.Option("--pes", metavar="N", min=1, help="The number of identical PEs.")],
+    inputs: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="KERNEL|F.stg|F.dot...",
+            show_default=False,
+            help="Task graph files, or .c files, or a shipped kernel's name.",
+        ),
+    ] = None,
     scheduler: Annotated[
         str,
         typer.Option(
@@ -70,6 +72,7 @@ def schedule(
     entry: options.Entry = None,
     defines: options.Defines = None,
     include_dirs: options.IncludeDirs = None,
+    compile_commands: options.CompileCommands = None,
     settings: options.Settings = None,
     video: options.Video = None,
     size: options.Size = None,
@@ -100,15 +103,18 @@ def schedule(
         else:
             _print_report(outcome, window)
 
+    inputs = options.given_kernel(inputs, compile_commands)
     if not any(Path(name).suffix.lower() in PARSERS for name in inputs):
         from oscarpy.running.bindings import bind_shapes
 
-        program = options.open_program(inputs, entry, defines, include_dirs)
+        program = options.open_program(inputs, entry, defines, include_dirs, compile_commands)
         shapes = bind_shapes(program, settings, video, size=size, pixel_format=pixel_format)
-        show(" ".join(inputs), _macro_task_graph(program, shapes, pes))
+        show(" ".join(inputs) or program.signature.name, _macro_task_graph(program, shapes, pes))
         return
-    if entry or defines or include_dirs or settings or video or size or pixel_format:
-        raise typer.BadParameter("--entry, -D, -I, --set and --video are for a kernel, not a task graph file")
+    if entry or defines or include_dirs or compile_commands or settings or video or size or pixel_format:
+        raise typer.BadParameter(
+            "--entry, -D, -I, --compile-commands, --set and --video are for a kernel, not a task graph file"
+        )
     failed = False
     for index, name in enumerate(inputs):
         if index and not json:

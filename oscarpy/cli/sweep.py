@@ -42,7 +42,7 @@ class Measure(StrEnum):
 
 def sweep(
     context: typer.Context,
-    kernel: options.Kernel,
+    kernel: options.Kernel = None,
     pes: Annotated[
         list[str] | None,
         typer.Option("--pes", metavar="LIST", help="PE counts, each in the compiler's own layout (1,2,4,8)."),
@@ -76,6 +76,7 @@ def sweep(
     entry: options.Entry = None,
     defines: options.Defines = None,
     include_dirs: options.IncludeDirs = None,
+    compile_commands: options.CompileCommands = None,
     settings: options.Settings = None,
     video: options.Video = None,
     size: options.Size = None,
@@ -121,6 +122,7 @@ def sweep(
         entry,
         defines,
         include_dirs,
+        compile_commands,
         reassociate=reassociate,
         parallelize=parallelize,
     )

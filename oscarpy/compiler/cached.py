@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from oscarpy_backend.explain.critical_path.records import CriticalPath
     from oscarpy_backend.explain.remarks import Remark
     from oscarpy_backend.targets.chip.build import ChipBuild
-    from oscarpy_backend.targets.host.build import HostBuild
+    from oscarpy_backend.targets.host.artefact import HostBuild, HostObject
     from oscarpy_backend.targets.openmp.file import Emitted
 
 T = TypeVar("T")
@@ -42,13 +42,18 @@ def kernel(sources: Sources, watch: Watch) -> Kernel:
 
         return read_kernel(sources, watch)
 
-    places = [os.path.abspath(path) for path in (*sources.paths, *sources.include_dirs)]
-    key = cache.key("kernel", sources, places)
+    key = cache.key("kernel", sources, _folder_of(sources))
     return _start(key, compute, lambda found: not watch and _is_current(found)).result()
 
 
 def host_code(kernel: Kernel, job: Job) -> Compiled[HostBuild]:
     return _cached(partial(_compile, kernel, job), "host code", kernel, job, host_target(job.options.cpu))
+
+
+def host_object(kernel: Kernel, job: Job) -> HostObject:
+    target = host_target(job.options.cpu)
+    compiled: Compiled[HostObject] = _cached(partial(_compile, kernel, job), "object", kernel, job, target)
+    return compiled.build
 
 
 @lru_cache(maxsize=16)
@@ -128,6 +133,16 @@ def _start(key: str, compute: Callable[[], T], valid: Callable[[T], bool]) -> Fu
         return compute()
 
     return start_on_deep_stack(lambda: cache.cached(key, compute_deeply, valid))
+
+
+def _folder_of(sources: Sources) -> str | None:
+    """The working folder, if any path of the sources depends on it."""
+    for file in sources.files:
+        flags = file.flags
+        paths = (file.path, *flags.quote_dirs, *flags.include_dirs, *flags.system_dirs, *flags.forced)
+        if not file.recording and not all(path.is_absolute() for path in paths):
+            return os.getcwd()
+    return None
 
 
 def _is_current(kernel: Kernel) -> bool:

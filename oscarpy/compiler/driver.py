@@ -16,7 +16,7 @@ from oscarpy_backend.plan.plan import Plan
 from oscarpy_backend.plan.request import Layout, Request
 from oscarpy_backend.planner.export import plan_json
 from oscarpy_backend.targets.chip.build import ChipBuild
-from oscarpy_backend.targets.host.build import HostBuild
+from oscarpy_backend.targets.host.artefact import HostBuild, HostObject
 from oscarpy_backend.targets.openmp.file import Emitted
 from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.errors import Error
@@ -68,7 +68,9 @@ def _text(state: State) -> str:
         case ChipBuild():
             return state.build.llvm_ir
         case HostBuild():
-            return state.build.standalone.optimised()
+            return "\n".join(source.optimised() for source in state.build.sources)
+        case HostObject():
+            return state.build.source.optimised()
     return print_module(state.module)
 
 
@@ -110,7 +112,7 @@ def _plan(kernel: Kernel, job: Job) -> tuple[Plan, Analysis]:
 
 
 def compile_kernel(kernel: Kernel, job: Job) -> Compiled[Any]:
-    """The result's build is a `HostBuild`, a `ChipBuild` or `Emitted` C, as the job's request says."""
+    """The result's build is a `HostBuild`, a `HostObject`, a `ChipBuild` or `Emitted` C, as the job says."""
     if job.options.planned or job.request.openmp:
         state = run_passes(_planned(kernel, job), "lower", "build")
         assert state.plan

@@ -9,18 +9,23 @@ from typing import Generic, NamedTuple, TypeVar
 
 from oscarpy.compiler.watch import Watch
 from oscarpy_backend.plan.request import Layout, Request
+from oscarpy_frontend.c.files import CFile
 from oscarpy_frontend.c.system import Assumptions
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.exports import Exports, Interface
 
 Build = TypeVar("Build")
 
 
 @dataclass(frozen=True)
 class Sources:
-    paths: tuple[Path, ...]
-    entry: str | None
-    defines: Mapping[str, str]
-    include_dirs: tuple[Path, ...]
+    files: tuple[CFile, ...]
+    entry: str | Exports | None
+    """One entry, by default `main` or the only function that is not static; or all that an object exports."""
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        return tuple(file.path for file in self.files)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +41,8 @@ class Kernel:
     sizes_interfere: bool
     """Whether a call can leave in a global a pointer of which the code for other sizes knows nothing."""
     assumptions: Assumptions
+    interface: Interface | None = None
+    """With several entries, how each is reached. `entry` is then their root."""
 
 
 class Shapes(NamedTuple):
@@ -63,12 +70,25 @@ class Options:
 
 
 @dataclass(frozen=True)
+class Standalone:
+    """How to make an object file, whose number of threads is set when it runs."""
+
+    threads: int | None
+    """The default; None for the usable CPUs."""
+    line_tables: bool = False
+    library_names: tuple[tuple[str, str], ...] = ()
+    """The symbol of each function of the C library that the system's headers give another name."""
+
+
+@dataclass(frozen=True)
 class Job:
     """One compilation of a kernel."""
 
     shapes: Shapes
     request: Request
     options: Options
+    standalone: Standalone | None = None
+    """For the host: None if the code is to run in this process."""
 
     @property
     def plan_request(self) -> Request:

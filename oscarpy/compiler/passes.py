@@ -17,7 +17,9 @@ from oscarpy_backend.planner.choose import make_plan
 from oscarpy_backend.planner.lower import lower_plan
 from oscarpy_backend.planner.named_loop import check_label
 from oscarpy_backend.targets.chip.build import ChipBuild, build_chip
+from oscarpy_backend.targets.host.artefact import HostObject
 from oscarpy_backend.targets.host.build import HostBuild, build_host
+from oscarpy_backend.targets.host.standalone import build_object
 from oscarpy_backend.targets.openmp.file import Emitted, emit_c, lower_to_openmp
 from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.ir import nodes as ir
@@ -39,7 +41,7 @@ class State:
     """Holds the program as the latest pass left it. After lowering, `unit` holds the program."""
     plan: Plan | None = None
     unit: Unit | None = None
-    build: HostBuild | ChipBuild | Emitted | None = None
+    build: HostBuild | HostObject | ChipBuild | Emitted | None = None
 
     @property
     def module(self) -> ir.Module:
@@ -88,7 +90,8 @@ def lower(state: State) -> State:
     assert state.plan
     if state.job.request.openmp:
         return replace(state, unit=Unit(lower_to_openmp(state.plan, state.analysis), state.kernel.entry))
-    return replace(state, unit=lower_plan(state.plan, state.analysis))
+    threads = (state.job.standalone.threads or 0) if state.job.standalone else None
+    return replace(state, unit=lower_plan(state.plan, state.analysis, threads))
 
 
 def add_bounds_checks(state: State) -> State:
@@ -114,6 +117,9 @@ def build(state: State) -> State:
     if request.chip:
         return replace(state, build=build_chip(unit, request.chip, distinct=options.planned))
     array_bytes = dict(shapes.array_bytes) if options.planned else {}
+    if alone := state.job.standalone:
+        linking = kernel.interface, dict(alone.library_names), alone.line_tables
+        return replace(state, build=build_object(unit, options.cpu, options.planned, array_bytes, *linking))
     return replace(
         state, build=build_host(unit, options.cpu, distinct=options.planned, array_bytes=array_bytes)
     )

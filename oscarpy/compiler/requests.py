@@ -30,6 +30,11 @@ def host_request(threads: int | None, eager: bool = False) -> Request:
     return Request(None, thread_count(threads), eager=bool(eager))
 
 
+def built_request(eager: bool = False) -> Request:
+    """For code that takes its threads at run time. One CPU here does not mean one where it will run."""
+    return host_request(max(thread_count(None), 2), eager)
+
+
 def chip_request(
     layout: str | None, pes: int | None, chip: ChipName | None, grain: Grain, eager: bool = False
 ) -> Request:

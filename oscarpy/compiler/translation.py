@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 
 from oscarpy.compiler.jobs import Job, Kernel, Sources
@@ -12,19 +13,30 @@ from oscarpy_frontend.c.system import CAPACITIES, System
 from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.errors import Error, SourceError
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.exports import Exports
 from oscarpy_frontend.ir.verifier import verify
+from oscarpy_frontend.transform.entries import ROOT, join_entries
 from oscarpy_frontend.transform.specialise.rounds import size_parameters
 
 
 def translate_kernel(sources: Sources, system: System | None = None) -> Kernel:
     """Translates for this machine or, without repeating the warnings, for another `system`."""
-    translation = translate(sources.paths, sources.defines, sources.include_dirs, system, quiet=bool(system))
-    module = translation.module
+    translation = translate(sources.files, system=system, quiet=bool(system))
+    module, interface = translation.module, None
+    if isinstance(exports := sources.entry, Exports):
+        if exports.has_header:
+            exports = replace(
+                exports, functions=tuple(_find_entry(module, sources, name) for name in exports.functions)
+            )
+        (module, interface), entry = join_entries(module, exports), ROOT
+    else:
+        entry = _find_entry(module, sources, exports)
     verify(module)
-    entry = _find_entry(module, sources)
     sizes = size_parameters(module, entry)
     interfere = bool(sizes) and keeps_pointers(module, entry)
-    return Kernel(sources, translation.inputs, module, entry, sizes, interfere, translation.assumptions)
+    return Kernel(
+        sources, translation.inputs, module, entry, sizes, interfere, translation.assumptions, interface
+    )
 
 
 def for_target(kernel: Kernel, job: Job) -> Kernel:
@@ -47,14 +59,14 @@ def _translate_again(kernel: Kernel, system: System) -> Kernel:
     return other
 
 
-def _find_entry(module: ir.Module, sources: Sources) -> str:
+def _find_entry(module: ir.Module, sources: Sources, name: str | None) -> str:
     """The function asked for, else `main`, else the only one that is not static."""
     functions = list(module.functions.values())
     exported = [function for function in functions if function.exported and not function.inline]
-    if sources.entry is None:
+    if name is None:
         found = [function for function in exported if function.source_name == "main"] or exported
     else:
-        named = [function for function in functions if function.source_name == sources.entry]
+        named = [function for function in functions if function.source_name == name]
         found = [function for function in named if function.exported] or named
     if len(found) == 1:
         return found[0].name
@@ -63,7 +75,7 @@ def _find_entry(module: ir.Module, sources: Sources) -> str:
     choices = ", ".join(function.source_name for function in (exported or functions)[:20])
     if not functions:
         raise Error(f"{files}: no function is defined")
-    if sources.entry is None:
+    if name is None:
         raise Error(f"{files}: name the entry function (--entry, or entry= in Python), one of: {choices}")
     problem = "several static functions are" if found else "no function is"
-    raise Error(f"{files}: {problem} named '{sources.entry}'; the entry can be one of: {choices}")
+    raise Error(f"{files}: {problem} named '{name}'; the entry can be one of: {choices}")

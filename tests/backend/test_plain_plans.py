@@ -15,6 +15,7 @@ from oscarpy_backend.plan.request import Layout, Request
 from oscarpy_backend.planner.choose import make_plan
 from oscarpy_backend.planner.grains import GRAINS
 from oscarpy_frontend.c.translate import translate
+from oscarpy_frontend.symbolic.terms import Term
 from oscarpy_frontend.transform.specialise.rounds import specialise
 from tests.backend.dataflow import kernels as dataflows
 from tests.backend.macro_tasks import kernels as layers
@@ -39,10 +40,13 @@ PROGRAMS = {
 
 
 def impurities(root):
-    """Where something is not frozen. A dict passes only as a `Mapping`, which mypy lets nobody write."""
+    """Where something is not frozen. A dict passes only as a `Mapping`, which mypy lets nobody write.
+
+    A term is a value, like a number: a hashable sum of symbols.
+    """
     pending, seen = [(root, "", False)], {}
     for value, place, read_only in pending:
-        if id(value) in seen or isinstance(value, int | float | str | bytes | Enum | None):
+        if id(value) in seen or isinstance(value, int | float | str | bytes | Enum | Term | None):
             continue
         seen[id(value)] = value
         if is_dataclass(value) and value.__dataclass_params__.frozen:

@@ -12,7 +12,7 @@ import oscarpy
 from tests.backend.openmp.harness import STRICT, emitted
 from tests.support import gcc
 
-PROGRAM = Path(__file__).parent / "emit_c" / "system.c"
+PROGRAM = Path(__file__).parent / "openmp" / "system.c"
 LAYOUT = """
 #include <stddef.h>
 #include <sys/stat.h>

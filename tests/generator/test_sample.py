@@ -21,5 +21,5 @@ def test_a_seed_gives_one_program():
 
 
 def test_every_pattern_comes_both_plain_and_twisted():
-    seen = {stage for seed in range(200) for stage in generate(seed).stages}
+    seen = {stage for seed in range(400) for stage in generate(seed).stages}
     assert seen == {pattern.__name__ + suffix for pattern in PATTERNS for suffix in ("", " (twisted)")}

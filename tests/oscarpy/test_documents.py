@@ -104,10 +104,10 @@ def test_the_tutorial_quotes_its_sources():
 
 
 @pytest.mark.usefixtures("shell")
-def test_the_python_examples_work(capsys):
+def test_the_python_examples_work(capfd):
     Path("clip.yuv").write_bytes(bytes([7]) * (176 * 128 * 3 // 2))
     exec("".join(blocks("docs/guide/python.md", "python")), {})
-    printed = capsys.readouterr().out
+    printed = capfd.readouterr().out
     assert " doall " in printed
     assert "['BPA2', 'SB3', 'RB4', 'SB6'] 4 or (2)5 {'SB1'}" in printed
     assert "420 [np.float64(7.0)]" in printed

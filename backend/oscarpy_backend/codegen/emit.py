@@ -51,6 +51,8 @@ def emit_module(
     if target.architecture != "riscv64":
         # A large frame must not step over the guard page below a host thread's stack, into other data.
         attributes.append('"probe-stack"="inline-asm"')
+        # Debuggers and profilers walk the stack by these tables, as do the exceptions of a C++ caller.
+        attributes.append("uwtable")
     text.append(f"attributes #0 = {{ {' '.join(attributes)} }}")
     if emitter.context.lines:
         text += emitter.context.lines.text()

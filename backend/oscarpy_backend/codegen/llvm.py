@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
@@ -49,11 +49,13 @@ def optimise(
         return str(module)
 
 
-def link(first: str, second: str) -> str:
-    """Two modules as one."""
+def link(first: str, second: str, hidden: Collection[str] = ()) -> str:
+    """Two modules as one. No other executable or shared library sees the `hidden` functions."""
     llvm = binding()
     with llvm.create_context() as context, llvm.parse_assembly(first, context) as module:
         module.link_in(llvm.parse_assembly(second, context))
+        for name in hidden:
+            module.get_function(name).visibility = "hidden"
         return str(module)
 
 

@@ -12,22 +12,34 @@ from oscarpy_backend.lowering.hot_loops import hot_loops
 from oscarpy_backend.lowering.relocation import Relocation, relocated
 from oscarpy_backend.lowering.separation import separations, with_inputs_as_parameters
 from oscarpy_backend.lowering.team import Team
+from oscarpy_backend.lowering.threads import groups_at_run_time
 from oscarpy_backend.plan.copies import WORD, local_bytes
 from oscarpy_backend.plan.plan import Decision, Plan
+from oscarpy_backend.plan.request import Layout
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import Analysis
+from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import clone_body, clone_function
 from oscarpy_frontend.ir.types import POINTER
 from oscarpy_frontend.ir.walk import map_bodies, rewrite_body, variables_assigned
 from oscarpy_frontend.memory.regions import MemoryObject, Regions, overlap
+from oscarpy_frontend.source import Span
 
 
 class Program:
     """The lowered program as it grows."""
 
-    def __init__(self, plan: Plan, analysis: Analysis, lower: Callable[[Decision, Context], ir.Body]) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        analysis: Analysis,
+        lower: Callable[[Decision, Context], ir.Body],
+        any_threads: bool = False,
+    ) -> None:
         self.plan = plan
+        self.any_threads = any_threads
+        """Whether the number of threads is known only at run time."""
         self.analysis = analysis
         self.lower = lower
         self.functions = dict(analysis.module.functions)
@@ -97,6 +109,11 @@ class Context:
         if isinstance(new, ir.Loop) and statement in self.program.hot_loops:
             return _written_out(new, self.program.hot_loops[statement])
         return self._call(new, statement) if isinstance(new, ir.Call) else new
+
+    def team(self, layout: Layout, span: Span, most: build.Operand) -> Team:
+        """A team of the layout's groups or, with any number of threads, of no more than `most`."""
+        at_run_time = self.program.any_threads
+        return Team(groups_at_run_time(layout, self.scope, most) if at_run_time else layout.groups, span)
 
     def fork(
         self,

@@ -24,8 +24,8 @@ class Team:
     What a worker assigns stays its own, unless it stores the value in the variable's slot of the frame.
     """
 
-    def __init__(self, size: int, span: Span) -> None:
-        self.size = size
+    def __init__(self, size: build.Operand, span: Span) -> None:
+        self.size = build.convert(size, I64)
         self.span = span
         self.handle = build.temporary("team", POINTER)
         self.rank = build.temporary("rank", I32)
@@ -40,7 +40,11 @@ class Team:
 
     @property
     def next_rank(self) -> ir.Expression:
-        return build.select(build.compare("<", self.rank, self.size - 1), build.add(self.rank, 1), 0)
+        return build.select(self.has_next, build.add(self.rank, 1), 0)
+
+    @property
+    def has_next(self) -> ir.Expression:
+        return build.compare("<", self.rank, build.subtract(self.size, 1))
 
     def claim(self, first: ir.Variable, count: build.Operand) -> ir.Statement:
         return build.call(
@@ -105,7 +109,7 @@ class Team:
             result: result for result in self._results
         }
         frame = ir.Storage(FRAME, _SLOT * max(len(self._slots), 1), _SLOT, static=False)
-        numbers = (build.constant(number, I32) for number in (self.size, stride, self.channels))
+        numbers = (build.convert(number, I32) for number in (self.size, stride, self.channels))
         return task, (
             ir.Declare(frame, span=self.span),
             *(build.assign(pointer, ir.Address(storage), self.span) for storage, pointer in pointers.items()),

@@ -13,6 +13,9 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.tasks.conditions import Condition
 from oscarpy_frontend.tasks.macro_tasks import Layer
 
+MOST_GROUPS = 62
+"""A dynamic scheduler keeps one bit for each group in a single word."""
+
 
 @dataclass(frozen=True)
 class Job:

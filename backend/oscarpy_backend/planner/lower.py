@@ -8,6 +8,7 @@ from oscarpy_backend.codegen.unit import Unit
 from oscarpy_backend.grains.loops.partials import PRIVATE
 from oscarpy_backend.lowering.context import Context, Program
 from oscarpy_backend.lowering.team import FRAME
+from oscarpy_backend.lowering.threads import THREADS, count_threads
 from oscarpy_backend.plan.plan import Decision, Plan
 from oscarpy_backend.planner.grains import GRAINS
 from oscarpy_frontend.analysis import Analysis
@@ -18,8 +19,10 @@ from oscarpy_frontend.memory.calls import CallGraph
 from oscarpy_frontend.source import GENERATED
 
 
-def lower_plan(plan: Plan, analysis: Analysis) -> Unit:
-    program = Program(plan, analysis, _lower)
+def lower_plan(plan: Plan, analysis: Analysis, default_threads: int | None = None) -> Unit:
+    """With `default_threads`, the code takes its number of threads at run time; 0 means the usable CPUs."""
+    any_threads = default_threads is not None and bool(plan.decisions)
+    program = Program(plan, analysis, _lower, any_threads)
     for name, function in analysis.module.functions.items():
         if name != analysis.entry and any(
             statement in program.hot_loops for statement in statements(function.body)
@@ -31,9 +34,12 @@ def lower_plan(plan: Plan, analysis: Analysis) -> Unit:
         ir.Store(ir.Address(cell), ir.Read(argument), span=entry.span)
         for argument, cell in program.argument_cells.items()
     )
-    program.functions[entry.name] = replace(entry, body=clone_body((*saves, *body)))
+    counting = [count_threads(default_threads or 0)] * any_threads
+    program.functions[entry.name] = replace(entry, body=clone_body((*counting, *saves, *body)))
     local = [program.local_memory] if program.local_memory.size else []
-    added = dict.fromkeys([*program.argument_cells.values(), *local], ir.Initializer())
+    added = dict.fromkeys(
+        [*program.argument_cells.values(), *local, *[THREADS] * any_threads], ir.Initializer()
+    )
     for _, decision in plan.all_decisions():
         added |= GRAINS[type(decision)].globals
     functions = CallGraph(

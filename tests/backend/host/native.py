@@ -12,6 +12,7 @@ from oscarpy_backend.codegen.target import CPUS, host_target
 from oscarpy_backend.codegen.unit import Unit
 from oscarpy_backend.targets.host.build import build_host
 from oscarpy_backend.targets.host.load import Globals, load
+from oscarpy_backend.targets.host.standalone import build_object
 from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.transform.specialise.rounds import specialise
 
@@ -27,10 +28,19 @@ def module_of(source):
     return translate([path]).module
 
 
+def _unit(source, sizes):
+    module = module_of(source)
+    return Unit(module if sizes is None else specialise(module, "f", sizes), "f")
+
+
 def build(source, cpu=None, sizes=None, **options):
     """The build of function `f`, specialised if `sizes` is given."""
-    module = module_of(source)
-    return build_host(Unit(module if sizes is None else specialise(module, "f", sizes), "f"), cpu, **options)
+    return build_host(_unit(source, sizes), cpu, **options)
+
+
+def object_of(source, cpu=None, sizes=None, **options):
+    """As `build`, but for a C linker."""
+    return build_object(_unit(source, sizes), cpu, **options)
 
 
 def callable_of(built):

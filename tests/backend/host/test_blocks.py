@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from oscarpy_backend.codegen.target import CPUS
-from tests.backend.host.native import RUNNABLE, build, callable_of, edgy, guarded
+from tests.backend.host.native import RUNNABLE, build, callable_of, edgy, guarded, object_of
 from tests.support import gcc
 
 STRIDE, ROWS = 40, 6
@@ -52,7 +52,7 @@ def check(body, cpus=RUNNABLE, overlap=None):
 
 
 def sizes_of(built):
-    return sorted((routine.form.width, routine.form.rows) for routine in built.standalone.routines.values())
+    return sorted((routine.form.width, routine.form.rows) for routine in built.sources[0].routines.values())
 
 
 SAD_SPELLINGS = [
@@ -75,7 +75,7 @@ SAD_SPELLINGS = [
 
 @pytest.mark.parametrize("body", SAD_SPELLINGS)
 def test_every_spelling_of_a_sad_is_one_block_of_absolute_differences(body):
-    (routine,) = check(body, RUNNABLE[:1]).standalone.routines.values()
+    (routine,) = check(body, RUNNABLE[:1]).sources[0].routines.values()
     assert (routine.form.width, routine.form.rows, routine.form.shape.atom.operator) == (16, 4, "abs")
 
 
@@ -165,7 +165,7 @@ def test_narrow_instructions_are_used(cpu):
         BLOCK(16, 2) s += c[i] * c[i + 1];
         BLOCK(16, 2) out[i] = (a[i] + b[i] + 1) / 2;
         BLOCK(16, 2) out[i + 99] = clip(c[i]);""")
-    assembly = build(source, cpu, sizes={}).assembly()
+    assembly = object_of(source, cpu, sizes={}).assembly()
     wanted = (
         ("uab", "smlal", "urhadd", "sqxtun") if cpu == "neon" else ("psadbw", "pmaddwd", "pavgb", "packuswb")
     )
@@ -186,4 +186,4 @@ def test_division_in_a_loop_is_vector_code_and_exact():
     callable_of(build(source))(ours, values, divisors, 4000)
     gcc.build_function(source, "f")(expected, values, divisors, 4000)
     assert (ours == expected).all()
-    assert "vdivpd" in build(source, "avx2").assembly()
+    assert "vdivpd" in object_of(source, "avx2").assembly()

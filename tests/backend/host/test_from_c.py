@@ -6,7 +6,7 @@ import pytest
 from elftools.elf.elffile import ELFFile
 
 from oscarpy_backend.codegen.target import CPUS
-from tests.backend.host.native import build
+from tests.backend.host.native import object_of
 from tests.support import gcc
 
 KERNEL = """
@@ -53,7 +53,7 @@ int main(void) {
 
 @pytest.mark.parametrize("name", ["kernel.o", "libkernel.so"])
 def test_a_c_program_links_the_kernel(tmp_path, name):
-    built = build(KERNEL, array_bytes={"plane": 2048})
+    built = object_of(KERNEL, array_bytes={"plane": 2048})
     assert "`plane` must have at least 2048 bytes" in built.header
     (tmp_path / name).write_bytes(built.object_file() if name.endswith(".o") else built.shared_library())
     # The program's own `calls` must not meet the kernel's.
@@ -64,12 +64,12 @@ def test_a_c_program_links_the_kernel(tmp_path, name):
 
 def test_there_is_no_shared_library_without_a_linker(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
-    assert build("int f(void) { return 1; }").shared_library() is None
+    assert object_of("int f(void) { return 1; }").shared_library() is None
 
 
 @pytest.mark.parametrize("cpu", CPUS)
 def test_every_processor_gets_an_object_that_defines_the_entry(cpu):
-    elf = ELFFile(io.BytesIO(build(KERNEL, cpu).object_file()))
+    elf = ELFFile(io.BytesIO(object_of(KERNEL, cpu).object_file()))
     assert elf["e_machine"] == ("EM_AARCH64" if cpu == "neon" else "EM_X86_64")
     symbols = elf.get_section_by_name(".symtab").iter_symbols()
     defined = [

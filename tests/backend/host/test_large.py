@@ -7,7 +7,7 @@ from oscarpy_backend.targets.host import pieces
 from oscarpy_backend.targets.host.build import build_host
 from oscarpy_backend.targets.host.load import Globals, load
 from oscarpy_frontend.errors import SourceError
-from tests.backend.host.native import build, function, module_of
+from tests.backend.host.native import function, module_of, object_of
 from tests.support import gcc
 
 KERNEL = """
@@ -45,7 +45,7 @@ def test_a_large_constant_alone():
 
 @pytest.mark.parametrize("name", ["kernel.o", "libkernel.so"])
 def test_a_c_program_links_it(tmp_path, name):
-    built = build(KERNEL)
+    built = object_of(KERNEL)
     code = built.object_file() if name.endswith(".o") else built.shared_library()
     assert len(code) < 1 << 20
     (tmp_path / name).write_bytes(code)
@@ -67,6 +67,6 @@ def test_more_than_the_machine_gives_is_an_error(monkeypatch):
 
 def test_more_than_aarch64_can_link_is_an_error():
     source = "char small[9], big[1L << 32]; int f(int n) { return ++big[n] + ++small[n]; }"
-    assert build(source, "sse2").object_file()
+    assert object_of(source, "sse2").object_file()
     with pytest.raises(SourceError, match="'big' is 4294967296 of them"):
-        build(source, "neon").object_file()
+        object_of(source, "neon").object_file()

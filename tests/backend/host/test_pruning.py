@@ -54,7 +54,7 @@ SIZES = {"block": 16 * ROWS, "plane": STRIDE * (ROWS - 1) + 15 + CANDIDATES}
 
 def variants_in(built):
     """The eager variants that are called, as `tested` or `whole` and then the tiles in registers."""
-    source = built.standalone
+    source = built.sources[0]
     simplified = llvm.optimise(source.text, source.target, unroll=False, vectorise=False)
     placed = place_routines(simplified, source.routines, source.target)
     return set(re.findall(r"call i\d+ @block\.\w+\.((?:tested|whole)[.\d]*)\(", placed))
@@ -150,7 +150,7 @@ def test_a_local_block_is_loaded_early_only_if_all_its_rows_are_there(size, eage
     source = SEARCH.format(**PLAIN).replace("int winner", copy + " int winner")
     built = build(source, "avx2", sizes={}, array_bytes=SIZES)
     # The exact variant tests after every row, so only the eager one takes two rows at a time.
-    assert ("avx2.psad.bw" in built.standalone.optimised()) == eager
+    assert ("avx2.psad.bw" in built.sources[0].optimised()) == eager
 
 
 def test_a_block_is_not_loaded_early_unless_it_is_there():

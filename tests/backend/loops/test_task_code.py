@@ -52,7 +52,7 @@ def test_a_loop_that_needs_its_arrays_apart_is_vectorised(c_file, threads):
     job = Job(bind_shapes(program, [], None), Request(None, threads), program.options)
     compiled = host_code(program.kernel, job)
     assert compiled.layout.pes == threads
-    assert "fdiv <" in compiled.build.llvm_ir()
+    assert any("fdiv <" in source.optimised() for source in compiled.build.sources)
 
 
 def test_arrays_that_a_task_only_reads_may_be_one(c_file):

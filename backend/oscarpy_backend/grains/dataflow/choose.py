@@ -15,6 +15,7 @@ from oscarpy_backend.grains.macro_tasks.jobs import is_unbounded
 from oscarpy_backend.grains.protocol import ChooseBody, Planner
 from oscarpy_backend.placement.choose import outer_storage
 from oscarpy_backend.plan.dataflow import MOST_ACTORS, DataflowPlan
+from oscarpy_backend.plan.macro_tasks import MOST_GROUPS
 from oscarpy_backend.plan.options import Option, together
 from oscarpy_backend.plan.request import Layout
 from oscarpy_backend.plan.scope import Scope
@@ -28,8 +29,6 @@ _LEAST_SHARE = 0.05
 """A run with less of the program's time is not worth analysing again with its calls opened."""
 _MOST_DATAFLOWS = 8
 """A run is skipped once this many at least half as long have been analysed, which bounds the planning."""
-_MOST_GROUPS = 62
-"""The scheduler keeps one bit for each group in a single word."""
 _WORTHWHILE, _WORTHWHILE_IF_IRREGULAR = 0.9, 0.97
 """A dataflow must bring the time below this share of the best time without it, as estimates are rough.
 
@@ -80,7 +79,7 @@ class DataflowPlanner:
         request = self._planner.request
         if scope.in_group or scope.in_task or request.grain == "paper" or request.openmp:
             return 0
-        return 0 if request.layout and request.layout.group_size > 1 else min(scope.pes, _MOST_GROUPS)
+        return 0 if request.layout and request.layout.group_size > 1 else min(scope.pes, MOST_GROUPS)
 
     def _matters(self, body: ir.Body, owner: FunctionAnalysis) -> bool:
         costs = self._planner.costs

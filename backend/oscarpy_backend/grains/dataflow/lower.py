@@ -23,6 +23,7 @@ from oscarpy_backend.lowering.team import Team
 from oscarpy_backend.placement.lower import NO_TASK, Copying
 from oscarpy_backend.plan.dataflow import ActorPlan, DataflowPlan
 from oscarpy_backend.plan.loops import Diagonals, LoopPlan, Sharing, Stages
+from oscarpy_backend.plan.macro_tasks import MOST_GROUPS
 from oscarpy_frontend.dependence.judge import Verdicts
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
@@ -90,7 +91,7 @@ class _Lowering:
     def __init__(self, plan: DataflowPlan, context: Context) -> None:
         self._plan, self._dataflow, self._context = plan, plan.dataflow, context
         # With the first loop's span, a profile would count all actors as part of that loop.
-        self._team = Team(plan.layout.groups, plan.dataflow.function.span)
+        self._team = context.team(plan.layout, plan.dataflow.function.span, MOST_GROUPS)
         self._analysis = context.program.analysis
         self._liveness = self._analysis.of_function(plan.dataflow.function).liveness
         self._values = _Values(plan.dataflow, self._liveness, self._team)

@@ -12,7 +12,6 @@ from oscarpy_backend.grains.loops.rows import Rows
 from oscarpy_backend.grains.loops.stages import staged_iteration
 from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.lowering.marks import is_marked_alone, on_chip, unless_cut
-from oscarpy_backend.lowering.team import Team
 from oscarpy_backend.placement.lower import NO_TASK, Copying
 from oscarpy_backend.plan.loops import Blocks, Diagonals, LoopPlan, Queue, Sharing, Stages
 from oscarpy_frontend.ir import build
@@ -81,12 +80,12 @@ class _SharedLoop:
         self._verdicts = context.program.analysis.function(plan.function).verdicts
         self._count = self._verdicts[plan.nest[0]].count
         self._span = plan.nest[0].span
-        self._team = Team(plan.layout.groups, self._span)
         self._task = build.temporary("task")
         self._setup: list[ir.Statement] = []
         self._counts = [self._fixed("count", level.iterations) for level in sharing.levels]
         self._tasks = self._fixed("tasks", reduce(build.multiply, self._counts))
         self._counting, self._setup = self._setup, []
+        self._team = context.team(plan.layout, self._span, self._tasks)
         self._starts = {
             variable: build.temporary(variable.name, variable.type) for variable in sharing.scalars.inductions
         }
@@ -180,7 +179,8 @@ class _SharedLoop:
         Near the end it does not, as that would unbalance the load.
         """
         team, tasks, label = self._team, self._tasks, ir.Label("queue")
-        share = build.maximum(build.divide(tasks, CHUNKS_PER_GROUP * team.size), 1)
+        chunks = build.multiply(team.size, CHUNKS_PER_GROUP)
+        share = build.maximum(build.divide(tasks, chunks), 1)
         size = self._fixed("chunk", build.minimum(share, chunk))
         finished = ir.If(build.compare(">=", first, tasks), (ir.Exit(label),))
         end = build.minimum(build.add(first, size), tasks)
@@ -188,9 +188,7 @@ class _SharedLoop:
             body = team.claim(first, size), finished, *self._run_of_tasks(first, end, NO_TASK)
             return (ir.Loop(label, body, span=self._span),)
         ahead = build.temporary("ahead")
-        early = build.compare(
-            "<", build.add(first, build.multiply(size, CHUNKS_PER_GROUP * team.size)), tasks
-        )
+        early = build.compare("<", build.add(first, build.multiply(size, chunks)), tasks)
         body = (
             ir.If(
                 build.compare("==", ahead, NO_TASK), (team.claim(first, size),), (build.assign(first, ahead),)

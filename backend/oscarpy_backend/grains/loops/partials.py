@@ -104,7 +104,7 @@ class Partials:
         return (
             team.wait(turn, build.compare(">", team.rank, 0)),
             *merges,
-            ir.If(build.compare("<", team.rank, team.size - 1), (team.post(team.next_rank, turn, 1),)),
+            ir.If(team.has_next, (team.post(team.next_rank, turn, 1),)),
         )
 
     def merges(self) -> Iterator[ir.Statement]:

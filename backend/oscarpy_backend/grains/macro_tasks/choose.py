@@ -10,6 +10,7 @@ from oscarpy_backend.cost.estimates import Costs
 from oscarpy_backend.grains.macro_tasks.jobs import contested, is_unbounded
 from oscarpy_backend.grains.macro_tasks.timing import Comparison
 from oscarpy_backend.grains.protocol import ChooseBody, Planner
+from oscarpy_backend.plan.macro_tasks import MOST_GROUPS
 from oscarpy_backend.plan.options import Option, together
 from oscarpy_backend.plan.request import Layout
 from oscarpy_backend.plan.scope import Scope
@@ -24,8 +25,6 @@ _EFFICIENT = 0.8
 """A statement that alone keeps its PEs busy for this share of the time is also tried outside any layer."""
 _MOST_HEAVY_STATEMENTS, _MOST_TASKS, _MOST_PATHS = 32, 64, 128
 """A run that exceeds any of these is cut, as tasks are compared in pairs and checked path by path."""
-_MOST_GROUPS = 62
-"""The dynamic scheduler keeps one bit for each group in a single word."""
 _LEAST_FORKS = 2
 """A layer forks however short its loops turn out, so its sure work must take as long as this many forks."""
 _FEW_ITERATIONS = 4
@@ -143,7 +142,7 @@ class LayerPlanner:
                 Layout(scope.pes // size, size) for size in range(1, scope.pes) if scope.pes % size == 0
             ]
         return [
-            Layout(min(layout.groups, _MOST_GROUPS), layout.group_size)
+            Layout(min(layout.groups, MOST_GROUPS), layout.group_size)
             for layout in layouts
             if layout.groups > 1
         ]

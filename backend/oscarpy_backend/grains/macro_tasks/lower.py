@@ -7,11 +7,12 @@ from itertools import count
 
 from oscarpy_backend.codegen.marks import TaskKind, begin_task, end_task
 from oscarpy_backend.grains.macro_tasks.chunks import ChunkedLoop
+from oscarpy_backend.grains.macro_tasks.schedule import for_any_groups
 from oscarpy_backend.grains.macro_tasks.schedulers import Dispatch, DynamicScheduler, choice, static_scheduler
 from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.lowering.marks import on_chip
 from oscarpy_backend.lowering.team import Team
-from oscarpy_backend.plan.macro_tasks import LayerPlan, StaticSchedule
+from oscarpy_backend.plan.macro_tasks import MOST_GROUPS, LayerPlan, StaticSchedule
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import I32
@@ -29,7 +30,7 @@ class _Lowering:
     def __init__(self, plan: LayerPlan, context: Context) -> None:
         self._plan, self._context, self._layer = plan, context, plan.layer
         self._inside = context.within(plan.inside)
-        self._team = Team(plan.layout.groups, plan.statements[0].span)
+        self._team = context.team(plan.layout, plan.statements[0].span, min(len(plan.jobs), MOST_GROUPS))
         self._job = build.temporary("job", I32)
         self._code = TaskCode(plan, context, self._team)
 
@@ -39,10 +40,13 @@ class _Lowering:
         run = *choice(self._job, jobs), *on_chip(self._context, end_task())
         dispatch = Dispatch(team, self._job, self._code.branch, run)
         setup: ir.Body = ()
-        if isinstance(plan.schedule, StaticSchedule):
-            work = static_scheduler(plan.schedule, dispatch)
+        schedule = plan.schedule
+        if isinstance(schedule, StaticSchedule) and self._context.program.any_threads:
+            schedule = for_any_groups(schedule)
+        if isinstance(schedule, StaticSchedule):
+            work = static_scheduler(schedule, dispatch)
         else:
-            scheduler = DynamicScheduler(plan.schedule, team)
+            scheduler = DynamicScheduler(schedule, team)
             setup, work = scheduler.before_fork(), scheduler.loop(dispatch)
         source = tuple(statement for task in self._layer.tasks for statement in task.statements)
         tests = tuple(_test_of(step) for step in self._layer.flow.steps if step.opened)

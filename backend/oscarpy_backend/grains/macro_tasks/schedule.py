@@ -53,6 +53,17 @@ class JobGraph:
         return DynamicSchedule(tuple(self._conditions), tuple(urgent))
 
 
+def for_any_groups(static: StaticSchedule) -> DynamicSchedule:
+    """A schedule that keeps every order of the static one, with each job on whichever group is free."""
+    jobs = sorted(job for order in static.orders for job in order)
+    waits = [*static.flags, *(pair for order in static.orders for pair in pairwise(order))]
+    conditions = (
+        tuple((Event(first, None, True),) for first, second in waits if second == job) for job in jobs
+    )
+    place = {job: place for order in static.orders for place, job in enumerate(order)}
+    return DynamicSchedule(tuple(conditions), tuple(sorted(jobs, key=place.__getitem__)))
+
+
 def _needed_flags(
     orders: Sequence[Sequence[int]], edges: Iterable[tuple[int, int]]
 ) -> tuple[tuple[int, int], ...]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from oscarpy_backend.lowering.team import Team
-from oscarpy_backend.plan.macro_tasks import DynamicSchedule, StaticSchedule
+from oscarpy_backend.plan.macro_tasks import MOST_GROUPS, DynamicSchedule, StaticSchedule
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import I64
@@ -72,7 +72,7 @@ class LockedScheduler(ABC):
         self._idle, self._turn, self._own, self._grant = map(
             build.temporary, ("idle", "turn", "own", "grant")
         )
-        self._everyone = (1 << self._team.size) - 1
+        self._everyone = build.subtract(_bit(team.size), 1)
 
     @abstractmethod
     def _note(self, dispatch: Dispatch) -> Iterable[ir.Statement]:
@@ -89,7 +89,7 @@ class LockedScheduler(ABC):
     def before_fork(self) -> ir.Body:
         return (
             *(build.assign(word, 0) for word in self._words),
-            build.assign(self._idle, self._everyone >> len(self._first) << len(self._first)),
+            build.assign(self._idle, build.binary("&", self._everyone, -1 << len(self._first))),
             build.assign(self._turn, 1),
         )
 
@@ -163,7 +163,8 @@ class DynamicScheduler(LockedScheduler):
 
     def __init__(self, schedule: DynamicSchedule, team: Team) -> None:
         self._schedule = schedule
-        first = [job for job in schedule.priorities if not schedule.conditions[job]][: team.size]
+        most = int(team.size.value) if isinstance(team.size, ir.Constant) else MOST_GROUPS
+        first = [job for job in schedule.priorities if not schedule.conditions[job]][:most]
         events = (event for condition in schedule.conditions for clause in condition for event in clause)
         self._events = list(dict.fromkeys((event.task, event.branch) for event in events))
         facts: list[Hashable] = [*schedule.priorities, *self._events]
@@ -174,7 +175,11 @@ class DynamicScheduler(LockedScheduler):
         }
 
     def before_fork(self) -> ir.Body:
-        return *super().before_fork(), *map(self._set, self._first)
+        started: list[ir.Statement] = []
+        for rank, job in enumerate(self._first):
+            exists = build.compare(">", self._team.size, rank)
+            started.append(self._set(job) if exists == build.truth(1) else ir.If(exists, (self._set(job),)))
+        return *super().before_fork(), *started
 
     def _unsaved(self) -> Iterable[ir.Variable]:
         return self._words
@@ -212,7 +217,7 @@ class DynamicScheduler(LockedScheduler):
         return build.assign(word, build.binary("|", word, bit))
 
 
-def _bit(place: ir.Variable) -> ir.Expression:
+def _bit(place: build.Operand) -> ir.Expression:
     return build.binary("<<", build.constant(1), place)
 
 

@@ -1,4 +1,4 @@
-"""The result of a build for the host. Loading a build needs no other part of the compiler."""
+"""The results of builds for the host. Loading a build needs no other part of the compiler."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from oscarpy_backend import cache
 from oscarpy_backend.codegen import llvm
 from oscarpy_backend.codegen.symbols import Entity
 from oscarpy_backend.codegen.target import Target, host_target
-from oscarpy_backend.targets.host.runtime import Runtime
+from oscarpy_backend.targets.host.runtime import EXPORTS, Runtime
 from oscarpy_backend.targets.host.source import Source
 from oscarpy_frontend.errors import Error, SourceError
 from oscarpy_frontend.ir.nodes import Storage
@@ -30,6 +30,8 @@ def symbol_name(entity: Entity) -> str:
 
 @dataclass(frozen=True)
 class HostBuild:
+    """Code for this process."""
+
     target: Target
     signature: Signature
     runtime: Runtime
@@ -44,25 +46,35 @@ class HostBuild:
     large: Mapping[Storage, Storage | None]
     """The storage that the objects leave to the loader, each with the image of its first bytes, if any."""
     uses_library: bool
-    standalone: Source
-    """The same program for a C linker."""
+    sources: tuple[Source, ...]
+    """The text of each object."""
+
+
+@dataclass(frozen=True)
+class HostObject:
+    """Code for a C linker."""
+
+    source: Source
+    runtime: Runtime
     header: str
     """The C header of `object_file`."""
     obstacle: tuple[Span, str] | None
     """Why no linker could use `object_file`, and where."""
 
+    @property
+    def target(self) -> Target:
+        return self.source.target
+
     def llvm_ir(self) -> str:
         """The optimised program, linked with the run-time system if the program calls it."""
-        text = cache.cached(
-            cache.key("host text", self.standalone.text, self.target), self.standalone.optimised
-        )
-        return llvm.link(text, self.runtime.llvm_ir) if "@__oscar_" in text else text
+        text = cache.cached(cache.key("host text", self.source.text, self.target), self.source.optimised)
+        return llvm.link(text, self.runtime.llvm_ir, hidden=EXPORTS) if "@__oscar_" in text else text
 
     def assembly(self) -> str:
         return llvm.assembly(self.llvm_ir(), self.target)
 
     def object_file(self) -> bytes:
-        """A position-independent object that defines the entry, and needs only libc, libm and pthreads."""
+        """A position-independent object that defines the exports, and needs only libc, libm and pthreads."""
         if self.obstacle:
             raise SourceError(*self.obstacle)
         return llvm.object_code(self.llvm_ir(), self.target)

@@ -1,4 +1,4 @@
-"""Compiles a unit for the host.
+"""Compiles a unit for this process.
 
 The builds of one program share its static storage. Where a build has any that is mutable, pointers can
 pass from one build to the next through it, so all static storage and every function whose address is
@@ -9,29 +9,21 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 
 from oscarpy_backend import cache
 from oscarpy_backend.codegen import llvm
-from oscarpy_backend.codegen.emit import emit_module
 from oscarpy_backend.codegen.symbols import Entity, Symbol, entity_name, is_defined, reachable, references
 from oscarpy_backend.codegen.syntax import quoted
-from oscarpy_backend.codegen.target import host_target
 from oscarpy_backend.codegen.thunk import THUNK, thunk
 from oscarpy_backend.codegen.unit import Unit
 from oscarpy_backend.targets.host import large
-from oscarpy_backend.targets.host.arrays import with_arrays
 from oscarpy_backend.targets.host.artefact import HostBuild, symbol_name
-from oscarpy_backend.targets.host.header import c_header
 from oscarpy_backend.targets.host.pieces import Piece, split
+from oscarpy_backend.targets.host.preparation import prepare
 from oscarpy_backend.targets.host.runtime import REPLACED, SERVICES, build_runtime
 from oscarpy_backend.targets.host.source import Source
-from oscarpy_backend.targets.host.vector.regions import vectorise
-from oscarpy_backend.targets.host.vector.variants import supplied_text
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
-from oscarpy_frontend.ir.types import POINTER
-from oscarpy_frontend.ir.verifier import verify
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.transform.bounds.support import PREFIX
 
@@ -48,7 +40,6 @@ def build_host(
     With `distinct`, no array that the entry writes overlaps another argument. `array_bytes` gives, by
     parameter, sizes that the arrays are sure to have.
     """
-    target = host_target(cpu)
     module = reachable(unit.module, [unit.entry])
     used, taken = _first_uses(module), _addresses_taken(module)
     library = {
@@ -59,39 +50,16 @@ def build_host(
     has_state = any(not storage.constant for storage in module.globals)
     weak: list[Entity] = [*module.globals, *(name for name in taken if name != unit.entry)] * has_state
 
-    module, routines = vectorise(module)
-    verify(module)
-    declared = entry = module.functions[unit.entry]
-    # `distinct` is a promise about the call from outside, and not about calls that the program makes.
-    unaliased = [p for p in entry.parameters if p.type == POINTER and distinct and entry.name not in used]
-    promised: Mapping[str, int] = {}
-    if any(routine.placed for routine in routines.values()) and not entry.signature.variadic:
-        promised = array_bytes or {}
-        module, entry = with_arrays(module, entry, promised)
-    supplied = supplied_text(routines.values(), target)
-    module, images = large.with_images(module)
-    obstacle = large.obstacle(module, target)
-
-    def source(part: ir.Module, symbols: Mapping[Entity, Symbol], more: str = "") -> Source:
-        symbols = {
-            entity: replace(symbol, attributes="noinline") if entity in unit.out_of_line else symbol
-            for entity, symbol in symbols.items()
-        }
-        text = emit_module(part, target, (), symbols=symbols, distinct=unaliased, supplied=supplied)
-        return Source(text + more, routines, target)
-
-    names: dict[Entity, Symbol] = {name: Symbol(symbol_name(name)) for name in module.functions}
-    names |= {storage: Symbol(symbol_name(storage), large=True) for storage in images}
-    names |= {image: Symbol(symbol_name(image)) for image in images.values() if image}
-    names[entry.name] = Symbol(entry.source_name, "external")
-    standalone = source(module, names, large.constructor(images, names))
-    near = {storage: content for storage, content in module.globals.items() if storage not in images}
-    module = ir.Module({**module.functions, THUNK: thunk(entry)}, near)
+    code = prepare(unit, cpu, distinct, array_bytes)
+    target, entry, images = code.target, code.entry, code.images
+    near = {storage: content for storage, content in code.module.globals.items() if storage not in images}
+    module = ir.Module({**code.module.functions, THUNK: thunk(entry)}, near)
     pieces = split(module, [THUNK, *taken])
-    compiled = [
-        _compile(source(piece.module, _symbols(module, piece, set(weak), images, whole=len(pieces) == 1)))
+    sources = tuple(
+        code.source(piece.module, _symbols(module, piece, set(weak), images, whole=len(pieces) == 1))
         for piece in pieces
-    ]
+    )
+    compiled = list(map(_compile, sources))
     needed = {name for _, externals in compiled for name in externals}
     return HostBuild(
         target=target,
@@ -107,9 +75,7 @@ def build_host(
         imports={name: span for name, span in library.items() if {name, quoted(name)} & needed},
         large=images,
         uses_library=bool(library),
-        standalone=standalone,
-        header=c_header(declared, promised),
-        obstacle=obstacle,
+        sources=sources,
     )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Float, Int, Type
@@ -20,7 +20,7 @@ extern "C" {{
 
 /* Sizes that were bound at compile time must be passed those same values.
  * An array that is written must not overlap another.{sizes} */
-{declaration};
+{declarations}
 
 #ifdef __cplusplus
 }}
@@ -31,25 +31,32 @@ extern "C" {{
 
 
 def c_header(
-    entry: ir.Function,
+    entries: Sequence[ir.Function],
     array_bytes: Mapping[str, int],
     advice: str = "Link the object file with -lm -pthread.",
 ) -> str:
     """The text of the header. `array_bytes` gives, by parameter, the array sizes that the code relies on."""
-    parameters = [_parameter(parameter, entry.pointees.get(parameter)) for parameter in entry.parameters]
-    parameters += ["..."] * entry.signature.variadic
-    listed = "".join(f"\n    {parameter}," for parameter in parameters).rstrip(",") or "void"
-    declaration = f"{_declare(entry.signature.result, entry.source_name, entry.returns_boolean)}({listed})"
-    booleans = [entry.returns_boolean, *(parameter.boolean for parameter in entry.parameters)]
-    booleans += [pointee.boolean for pointee in entry.pointees.values()]
+    declarations = "\n".join(map(_declaration, entries))
     sizes = "".join(f"\n * `{name}` must have at least {size} bytes." for name, size in array_bytes.items())
     return _TEMPLATE.format(
-        guard=f"OSCARPY_{entry.source_name.upper()}_H",
-        boolean_include="#include <stdbool.h>\n" * any(booleans),
-        declaration=declaration,
+        guard=f"OSCARPY_{entries[0].source_name.upper()}_H",
+        boolean_include="#include <stdbool.h>\n" * any(map(_has_boolean, entries)),
+        declarations=declarations,
         sizes=sizes,
         advice=advice,
     )
+
+
+def _declaration(entry: ir.Function) -> str:
+    parameters = [_parameter(parameter, entry.pointees.get(parameter)) for parameter in entry.parameters]
+    parameters += ["..."] * entry.signature.variadic
+    listed = "".join(f"\n    {parameter}," for parameter in parameters).rstrip(",") or "void"
+    return f"{_declare(entry.signature.result, entry.source_name, entry.returns_boolean)}({listed});"
+
+
+def _has_boolean(entry: ir.Function) -> bool:
+    scalars = (parameter.boolean for parameter in entry.parameters)
+    return any((entry.returns_boolean, *scalars, *(pointee.boolean for pointee in entry.pointees.values())))
 
 
 def _parameter(parameter: ir.Variable, pointee: ir.Pointee | None) -> str:

@@ -23,7 +23,7 @@ REPLACED = {
 """The C library functions that concern the whole process, and what a call from Python gets instead."""
 
 SERVICES = (
-    "__oscar_fork", "__oscar_claim", "__oscar_post", "__oscar_wait", "__oscar_fail",
+    "__oscar_fork", "__oscar_claim", "__oscar_post", "__oscar_wait", "__oscar_fail", "__oscar_thread_count",
     "__oscar_with_arrays", "__oscar_array_start", "__oscar_array_size",
 )  # fmt: skip
 EXPORTS = ("__oscar_call", "__oscar_watch_stacks", *SERVICES, *dict.fromkeys(REPLACED.values()))

@@ -58,7 +58,7 @@ def emit_c(
     file = _File(module, entry, Memory(module, entry.name, array_bytes), Origins(source), library)
     sections = filter(None, [_preamble(entry, threads, sizes), *file.sections()])
     advice = f"Build {entry.source_name}.c with -fopenmp, and link with -fopenmp -lm."
-    return Emitted("\n\n".join(sections) + "\n", c_header(entry, array_bytes, advice))
+    return Emitted("\n\n".join(sections) + "\n", c_header([entry], array_bytes, advice))
 
 
 def _preamble(entry: ir.Function, threads: int, sizes: Mapping[str, int]) -> str:

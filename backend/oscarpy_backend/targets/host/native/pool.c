@@ -3,6 +3,7 @@
 #include "call.h"
 
 enum {
+    MAXIMUM_THREADS = 256,
     LINE_WORDS = 8,
     STACK_BYTES = 64 << 20,
     LARGEST_STACK_BYTES = 1 << 30,
@@ -181,16 +182,39 @@ static struct worker *hire(int count)
     return crew;
 }
 
+static long cpu_count(const bit_set *cpus)
+{
+    long count = 0;
+    for (int i = 0; i < sizeof cpus->words / sizeof *cpus->words; i++)
+        count += __builtin_popcountl(cpus->words[i]);
+    return count;
+}
+
+/* The threads of a built program: those that the environment asks for, or `given`, or the usable CPUs. */
+long __oscar_thread_count(int given)
+{
+    int *error = __errno_location(), program_error = *error;
+    char *text = getenv("OSCARPY_THREADS"), *end = text;
+    long count = text ? strtol(text, &end, 10) : 0;
+    if (count < 1 || count > MAXIMUM_THREADS || *end) {
+        bit_set cpus;
+        count = given ? given : sched_getaffinity(0, sizeof cpus, &cpus) == 0 ? cpu_count(&cpus) : 1;
+        count = count < MAXIMUM_THREADS ? count : MAXIMUM_THREADS;
+        if (text && *text)
+            dprintf(2, "warning: OSCARPY_THREADS must be a number from 1 to %d, not '%s'; using %ld\n",
+                    MAXIMUM_THREADS, text, count);
+    }
+    *error = program_error;
+    return count;
+}
+
 /* Workers run where the thread that forks may run. */
 static void share_affinity(struct worker *crew)
 {
     bit_set cpus;
     if (!crew || sched_getaffinity(0, sizeof cpus, &cpus) != 0)
         return;
-    long count = 0;
-    for (int i = 0; i < sizeof cpus.words / sizeof *cpus.words; i++)
-        count += __builtin_popcountl(cpus.words[i]);
-    __oscar_atomic_store(&crowded, __oscar_atomic_load(&busy_workers) >= count);
+    __oscar_atomic_store(&crowded, __oscar_atomic_load(&busy_workers) >= cpu_count(&cpus));
     for (struct worker *worker = crew; worker; worker = worker->next)
         if (memcmp(&worker->cpus, &cpus, sizeof cpus) != 0) {
             pthread_setaffinity_np(worker->thread, sizeof cpus, &cpus);
@@ -215,6 +239,7 @@ static void join(struct worker *crew, struct team *team)
 
 void __oscar_fork(task_function *task, void *frame, int count, int stride, int channels)
 {
+    int program_error = *__errno_location(); /* which a later perror() may show */
     long rank_stride = CHANNELS + channels + LINE_WORDS; /* no two ranks spin on one cache line */
     long words[count * rank_stride];
     memset(words, 0, sizeof words);
@@ -238,6 +263,7 @@ void __oscar_fork(task_function *task, void *frame, int count, int stride, int c
     take_part(&team, 0);
     join(crew, &team);
     dismiss(crew);
+    *__errno_location() = program_error;
 
     unwind_if_stopped(team.call);
     if (scope)

@@ -44,6 +44,7 @@ enum { FUTEX = 202, TIMER_CREATE = 222, TIMER_SETTIME = 223, TIMER_DELETE = 226 
 enum { STACK_POINTER_WORD = 20, PROGRAM_COUNTER_WORD = 21 };
 #endif
 
+int *__errno_location(void);
 int __register_atfork(void (*before)(void), void (*parent)(void), void (*child)(void), void *library);
 void _longjmp(jump_buffer *, int);
 int __oscar_setjmp(jump_buffer *); /* _setjmp, which the front end refuses in a kernel */
@@ -53,6 +54,7 @@ int dladdr(const void *, void *information[4]);
 int dprintf(int, const char *, ...);
 void exit(int);
 void free(void *);
+char *getenv(const char *);
 int getrlimit(int, struct resource_limit *);
 int memcmp(const void *, const void *, unsigned long);
 void *memset(void *, int, unsigned long);
@@ -83,6 +85,7 @@ int sigaction(int, const struct signal_action *, struct signal_action *);
 int sigaltstack(const struct signal_stack *, struct signal_stack *);
 int snprintf(char *, unsigned long, const char *, ...);
 char *strdup(const char *);
+long strtol(const char *, char **, int);
 long syscall(long, ...);
 
 /* The emitter's builtins. All are sequentially consistent. */

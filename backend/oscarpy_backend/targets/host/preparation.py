@@ -1,0 +1,77 @@
+"""What code for this process and an object file share: vector code, the list of arrays, and large storage."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+from oscarpy_backend.codegen.emit import emit_module
+from oscarpy_backend.codegen.symbols import Entity, Symbol, reachable, references
+from oscarpy_backend.codegen.target import Target, host_target
+from oscarpy_backend.codegen.unit import Unit
+from oscarpy_backend.targets.host import large
+from oscarpy_backend.targets.host.arrays import with_arrays
+from oscarpy_backend.targets.host.source import Source
+from oscarpy_backend.targets.host.vector.regions import vectorise
+from oscarpy_backend.targets.host.vector.routines import Routine
+from oscarpy_backend.targets.host.vector.variants import supplied_text
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.types import POINTER
+from oscarpy_frontend.ir.verifier import verify
+
+
+@dataclass(frozen=True)
+class Prepared:
+    target: Target
+    module: ir.Module
+    entry: ir.Function
+    """The unit's entry, or a function that lists the arrays and calls it."""
+    promised: Mapping[str, int]
+    """By parameter, the array sizes that the code relies on."""
+    images: large.Images
+    routines: Mapping[str, Routine]
+    supplied: Mapping[str, str]
+    unaliased: Collection[ir.Variable]
+    out_of_line: frozenset[str]
+
+    def source(
+        self, part: ir.Module, symbols: Mapping[Entity, Symbol], more: str = "", line_tables: bool = False
+    ) -> Source:
+        symbols = {
+            entity: replace(symbol, attributes="noinline") if entity in self.out_of_line else symbol
+            for entity, symbol in symbols.items()
+        }
+        text = emit_module(
+            part,
+            self.target,
+            (),
+            symbols=symbols,
+            distinct=self.unaliased,
+            supplied=self.supplied,
+            line_tables=line_tables,
+        )
+        return Source(text + more, self.routines, self.target)
+
+
+def prepare(
+    unit: Unit,
+    cpu: str | None,
+    distinct: bool,
+    array_bytes: Mapping[str, int] | None,
+    lists_arrays: bool = True,
+) -> Prepared:
+    target = host_target(cpu)
+    module, routines = vectorise(reachable(unit.module, [unit.entry]))
+    verify(module)
+    entry = module.functions[unit.entry]
+    # `distinct` is a promise about the call from outside, and not about calls that the program makes.
+    users: list[Entity] = [*module.functions, *module.globals]
+    distinct = distinct and all(used != entry.name for user in users for used, _ in references(user, module))
+    unaliased = [parameter for parameter in entry.parameters if parameter.type == POINTER and distinct]
+    promised: Mapping[str, int] = {}
+    if lists_arrays and any(routine.placed for routine in routines.values()) and not entry.signature.variadic:
+        promised = array_bytes or {}
+        module, entry = with_arrays(module, entry, promised)
+    module, images = large.with_images(module)
+    supplied = supplied_text(routines.values(), target)
+    return Prepared(target, module, entry, promised, images, routines, supplied, unaliased, unit.out_of_line)
