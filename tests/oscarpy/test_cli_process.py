@@ -44,7 +44,9 @@ def test_a_cached_run_does_not_import_the_compiler(command):
 
 
 def test_only_a_terminal_is_told_of_a_long_compilation(c_file):
-    impatient = "from oscarpy import cli; from oscarpy.compiler import cached; cached._PATIENCE_SECONDS = 0; cli.main()"
+    impatient = (
+        "import oscarpy.cli, oscarpy.compiler.cached as c; c._PATIENCE_SECONDS = 0; oscarpy.cli.main()"
+    )
     words = [sys.executable, "-c", impatient, "explain", c_file("int slow(int x) { return x + N; }")]
     assert subprocess.run([*words, "-DN=1"], capture_output=True, check=True).stderr == b""
     screen, terminal = os.openpty()
