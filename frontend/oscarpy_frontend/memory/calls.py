@@ -96,10 +96,12 @@ class CallGraph:
         self.call_sites: Counter[str] = Counter()
         """How many direct calls each function has."""
         for name in functions:
+            callees: dict[str, None] = {}
             for call in self.surveys[name].calls:
                 direct = [callee.name] if (callee := direct_callee(call, functions)) else []
                 self.call_sites.update(direct)
-                self.edges.add_edges_from((name, other) for other in (entered(call) if entered else direct))
+                callees |= dict.fromkeys(entered(call) if entered else direct)
+            self.edges.add_edges_from((name, other) for other in callees)
         # Tarjan's algorithm yields a component after all those that it calls.
         self.components = [sorted(component) for component in nx.strongly_connected_components(self.edges)]
         """Groups of functions that call each other, callees first."""

@@ -5,10 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import lru_cache
 from typing import NamedTuple
-
-import networkx as nx
 
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value, is_volatile
@@ -17,8 +15,11 @@ from oscarpy_frontend.ir.walk import bodies, expressions, statements, storage_de
 from oscarpy_frontend.memory import library
 from oscarpy_frontend.memory.calls import CallGraph
 from oscarpy_frontend.memory.points_to import PointsTo
-from oscarpy_frontend.memory.regions import MemoryObject, Region, Regions, overlap
+from oscarpy_frontend.memory.regions import MemoryObject, Region, RegionIndex, Regions, overlap
 from oscarpy_frontend.source import Span
+
+_SETS_KEPT = 4096
+"""Sets of regions whose indexes and unions are cached. Many statements have the same few large sets."""
 
 
 class Obstacle(NamedTuple):
@@ -43,28 +44,15 @@ class Effects:
         return self.fails or self.obstacle is not None
 
     def may_read(self, region: Region) -> bool:
-        return any(map(region.overlaps, self._reads_of.get(region.object, ())))
+        return _indexed(self.reads).overlaps(region)
 
     def may_write(self, region: Region) -> bool:
-        return any(map(region.overlaps, self._writes_of.get(region.object, ())))
-
-    @cached_property
-    def _reads_of(self) -> dict[MemoryObject, list[Region]]:
-        return _by_object(self.reads)
-
-    @cached_property
-    def _writes_of(self) -> dict[MemoryObject, list[Region]]:
-        return _by_object(self.writes)
+        return _indexed(self.writes).overlaps(region)
 
 
 _NOTHING = Effects()
 
-
-def _by_object(regions: Iterable[Region]) -> dict[MemoryObject, list[Region]]:
-    grouped = defaultdict(list)
-    for region in regions:
-        grouped[region.object].append(region)
-    return grouped
+_indexed = lru_cache(maxsize=_SETS_KEPT)(RegionIndex)
 
 
 def combined(parts: Iterable[Effects]) -> Effects:
@@ -72,19 +60,27 @@ def combined(parts: Iterable[Effects]) -> Effects:
     if len(parts) <= 1:
         return parts[0] if parts else _NOTHING
     return Effects(
-        frozenset().union(*(part.reads for part in parts)),
-        frozenset().union(*(part.writes for part in parts)),
+        _union(part.reads for part in parts),
+        _union(part.writes for part in parts),
         next((part.obstacle for part in parts if part.obstacle), None),
         any(part.fails for part in parts),
     )
 
 
-def _only(effects: Effects, keeps: Callable[[MemoryObject], bool]) -> Effects:
-    return replace(
-        effects,
-        reads=frozenset(region for region in effects.reads if keeps(region.object)),
-        writes=frozenset(region for region in effects.writes if keeps(region.object)),
-    )
+def _union(sets: Iterable[frozenset[Region]]) -> frozenset[Region]:
+    """One of the sets themselves, if it holds the others, so that nested statements share their memory."""
+    distinct = frozenset(filter(None, sets))
+    return _union_of_distinct(distinct) if len(distinct) > 1 else next(iter(distinct), _NOTHING.reads)
+
+
+@lru_cache(maxsize=_SETS_KEPT)
+def _union_of_distinct(sets: frozenset[frozenset[Region]]) -> frozenset[Region]:
+    largest, union = max(sets, key=len), frozenset().union(*sets)
+    return largest if len(largest) == len(union) else union
+
+
+def _narrowed(effects: Effects, narrow: Callable[[frozenset[Region]], frozenset[Region]]) -> Effects:
+    return replace(effects, reads=narrow(effects.reads), writes=narrow(effects.writes))
 
 
 class Site(NamedTuple):
@@ -115,6 +111,8 @@ class ProgramEffects:
         self.module = module
         self.points_to = points_to
         self._escaped = points_to.escaped()
+        self._escaped_data = frozenset(target.whole for target in self._escaped if target.kind != "function")
+        self._callees: dict[tuple[str, ...], tuple[tuple[str, ...], tuple[str, ...]]] = {}
         self._statements: dict[ir.Statement, Effects] = {}
         self._functions: dict[str, Effects] = {}
         self._recursing: dict[ir.Call, Effects] = {}
@@ -124,25 +122,23 @@ class ProgramEffects:
         """From each function to all that it may enter, also through a pointer or the library."""
         self.recursive = calls.recursive
         self.callees_first = calls.callees_first
-        self._homes: dict[ir.Call | ir.Storage, set[str]] = defaultdict(set)
-        """The functions in which each call and each declaration stands."""
-        for name, found in calls.surveys.items():
-            for statement in found.statements:
-                if isinstance(statement, ir.Call):
-                    self._homes[statement].add(name)
-                elif isinstance(statement, ir.Declare):
-                    self._homes[statement.storage].add(name)
-        self._stacks: dict[str, set[str]] = {}
+        self._homes: dict[ir.Storage, int] = defaultdict(int)
+        """The functions in which each declaration stands, as a bit for each."""
+        self._stacks: dict[ir.Call, int] = defaultdict(int)
+        """The functions that may be under way during each call, as the same bits."""
+        self._place_in_functions(calls)
+        self._sets: dict[int, frozenset[Region]] = {}
+        """By the identity of their tuples, which the points-to analysis keeps."""
+        self._local: dict[frozenset[Region], list[tuple[Region, int]]] = {}
+        self._alive: dict[tuple[frozenset[Region], int], frozenset[Region]] = {}
+        self._of_entered: dict[tuple[str, ...], Effects] = {}
         for names in calls.components:
             self._summarise(names)
         self.can_fail = any(effects.fails for effects in self._functions.values())
 
-    def entered(self, call: ir.Call) -> list[str]:
+    def entered(self, call: ir.Call) -> tuple[str, ...]:
         """The program's own functions that the call may enter, directly or called back by the library."""
-        names = self.points_to.callees(call)
-        if any(self._calls_back(name) for name in names):
-            names += [target.name for target in self._escaped if target.kind == "function"]
-        return [name for name in dict.fromkeys(names) if name in self.module.functions]
+        return self._split_callees(call)[0]
 
     def of_function(self, name: str) -> Effects:
         """What a caller sees: the function's own automatic storage is left out."""
@@ -156,14 +152,17 @@ class ProgramEffects:
 
     def of_callees(self, call: ir.Call) -> Effects:
         """A call's effects, without those of working out its arguments."""
-        entered = map(self.of_function, self.entered(call))
-        total = combined([self.of_library_call(call), *entered, self._recursing.get(call, _NOTHING)])
-        return _only(total, lambda target: self._may_exist(target, call))
+        entered = self.entered(call)
+        if entered not in self._of_entered:
+            self._of_entered[entered] = combined(map(self.of_function, entered))
+        parts = self.of_library_call(call), self._of_entered[entered], self._recursing.get(call, _NOTHING)
+        if call not in self._stacks:
+            return combined(parts)
+        return _narrowed(combined(parts), lambda regions: self._existing(regions, self._stacks[call]))
 
     def of_library_call(self, call: ir.Call) -> Effects:
         """The part of a call's effects that the C library itself has."""
-        names = [name for name in self.points_to.callees(call) if name not in self.module.functions]
-        return combined(self._of_library(name, call) for name in names)
+        return combined(self._of_library(name, call) for name in self._split_callees(call)[1])
 
     def declared(self, body: Iterable[ir.Statement]) -> set[MemoryObject]:
         return set(map(self.points_to.object_of, storage_declared(body)))
@@ -207,22 +206,53 @@ class ProgramEffects:
                     return False
         return True
 
-    def _may_exist(self, target: MemoryObject, call: ir.Call) -> bool:
-        """Whether the object can exist during the call. Local storage needs its function on the stack."""
-        if not isinstance(target.origin, ir.Storage) or target.origin not in self._homes:
-            return True
-        owners = self._homes[target.origin]
-        return call not in self._homes or any(owners & self._stack(name) for name in self._homes[call])
+    def _split_callees(self, call: ir.Call) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The program's functions that the call may enter, and the library's."""
+        names, functions = self.points_to.callees(call), self.module.functions
+        if names not in self._callees:
+            entered = list(names)
+            if any(self._calls_back(name) for name in names):
+                entered += [target.name for target in self._escaped if target.kind == "function"]
+            own = tuple(name for name in dict.fromkeys(entered) if name in functions)
+            self._callees[names] = own, tuple(name for name in names if name not in functions)
+        return self._callees[names]
 
-    def _stack(self, name: str) -> set[str]:
-        """The functions that may be under way while this one runs. The library may call back at any time."""
-        if name not in self._stacks:
-            callers = {name, *nx.ancestors(self.graph, name)}
-            called_back = any(
-                target.kind == "function" and target.name in callers for target in self._escaped
-            )
-            self._stacks[name] = set(self.graph) if called_back else callers
-        return self._stacks[name]
+    def _place_in_functions(self, calls: CallGraph) -> None:
+        """The library may call back at any time, so any function may be under way then."""
+        bits = {name: 1 << number for number, name in enumerate(calls.callees_first)}
+        stacks = {target.name: -1 for target in self._escaped if target.kind == "function"}
+        for names in reversed(calls.components):
+            stack = 0
+            for name in names:
+                stack |= bits[name] | stacks.get(name, 0)
+            for name in names:
+                for callee in self.graph[name]:
+                    stacks[callee] = stacks.get(callee, 0) | stack
+                for statement in calls.surveys[name].statements:
+                    if isinstance(statement, ir.Call):
+                        self._stacks[statement] |= stack
+                    elif isinstance(statement, ir.Declare):
+                        self._homes[statement.storage] |= bits[name]
+
+    def _existing(self, regions: frozenset[Region], stack: int) -> frozenset[Region]:
+        """The regions that can exist while only these functions are under way, which local storage needs."""
+        if regions not in self._local:
+            origins = ((region, region.object.origin) for region in regions)
+            self._local[regions] = [
+                (region, self._homes[origin])
+                for region, origin in origins
+                if isinstance(origin, ir.Storage) and origin in self._homes
+            ]
+        if (regions, stack) not in self._alive:
+            gone = [region for region, homes in self._local[regions] if not homes & stack]
+            self._alive[regions, stack] = regions.difference(gone) if gone else regions
+        return self._alive[regions, stack]
+
+    def _regions(self, address: ir.Expression, size: int | None = None) -> frozenset[Region]:
+        regions = self.points_to.regions(address, size)
+        if id(regions) not in self._sets:
+            self._sets[id(regions)] = frozenset(regions)
+        return self._sets[id(regions)]
 
     def _calls_back(self, name: str) -> bool:
         return name not in self.module.functions and self.points_to.behaviour(name) is library.UNKNOWN
@@ -233,24 +263,28 @@ class ProgramEffects:
         self._functions.update(dict.fromkeys(names, Effects()))
         total = combined(map(self.of, body))
         if names[0] in self.recursive:
+            cycle = set(names)
             for statement in statements(body):
                 del self._statements[statement]
-                if isinstance(statement, ir.Call) and not set(names).isdisjoint(self.entered(statement)):
+                if isinstance(statement, ir.Call) and not cycle.isdisjoint(
+                    entered := self.entered(statement)
+                ):
                     self._recursing[statement] = total
-        own = self.declared(body)
-        self._functions.update(dict.fromkeys(names, _only(total, lambda target: target not in own)))
+                    self._of_entered.pop(entered, None)
+        if own := self.declared(body):
+            total = _narrowed(total, lambda regions: frozenset(r for r in regions if r.object not in own))
+        self._functions.update(dict.fromkeys(names, total))
 
     def _own(self, statement: ir.Statement) -> Effects:
-        reads: set[Region] = set()
-        writes: set[Region] = set()
-        for site in sites(statement):
-            (writes if site.write else reads).update(self.points_to.regions(site.address, site.size))
+        touched = [(site.write, self._regions(site.address, site.size)) for site in sites(statement)]
+        reads = _union(regions for is_write, regions in touched if not is_write)
+        writes = _union(regions for is_write, regions in touched if is_write)
         obstacle = None
         if (isinstance(statement, ir.Store) and statement.volatile) or is_volatile(*expressions(statement)):
             obstacle = Obstacle(
                 statement.span, "it has a volatile access", "drop `volatile` if it is not needed"
             )
-        own = Effects(frozenset(reads), frozenset(writes), obstacle) if reads or writes else _NOTHING
+        own = Effects(reads, writes, obstacle) if reads or writes else _NOTHING
         if not isinstance(statement, ir.Call):
             return own
         return combined([own, self.of_callees(statement)])
@@ -265,27 +299,25 @@ class ProgramEffects:
         if behaviour.control == "fails":
             # All earlier output must be written before the failure, and no later output.
             return Effects(reads=frozenset([self.points_to.library.whole]), fails=True)
-        reached: list[Regions] = [
-            self.points_to.regions(argument) if argument.type == POINTER else ()
+        reached = [
+            self._regions(argument) if argument.type == POINTER else frozenset()
             for argument in call.arguments
         ]
-        writes = [
-            region for index, regions in enumerate(reached) if index in behaviour.writes for region in regions
-        ]
+        writes = [regions for index, regions in enumerate(reached) if index in behaviour.writes]
         if behaviour.format is not None and self._stores_count(call.arguments[behaviour.format :]):
-            counts = (region for regions in reached[behaviour.format + 1 :] for region in regions)
-            writes += [region for region in counts if not region.object.constant]
+            counts = _union(reached[behaviour.format + 1 :])
+            writes.append(frozenset(region for region in counts if not region.object.constant))
         if behaviour.stateful:
-            writes.append(self.points_to.library.whole)
+            writes.append(frozenset([self.points_to.library.whole]))
         obstacle = None
         if behaviour.control == "leaves":
             cause = f"it can end the program by calling {name}"
             obstacle = Obstacle(call.span, cause, "note the fault in a variable, and exit after the loop")
         elif behaviour.control == "unknown":
             if behaviour.writes_escaped:
-                writes += [target.whole for target in self._escaped if target.kind != "function"]
+                writes.append(self._escaped_data)
             else:
-                writes.append(self.points_to.errno)
+                writes.append(frozenset([self.points_to.errno]))
             cause = f"the effects of {name or 'a function called through a pointer'} are not known"
             if name == library.ERRNO or (
                 behaviour is not library.UNKNOWN and self.points_to.names(library.ERRNO)
@@ -294,5 +326,4 @@ class ProgramEffects:
             obstacle = Obstacle(
                 call.span, cause, "give the function's source, or move the call out of the loop"
             )
-        reads = frozenset(region for regions in reached for region in regions)
-        return Effects(reads, frozenset(writes), obstacle)
+        return Effects(_union(reached), _union(writes), obstacle)

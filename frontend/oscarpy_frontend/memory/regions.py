@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -12,6 +12,8 @@ Kind = Literal["static", "automatic", "argument", "heap", "function", "library",
 
 FAR = 1 << 64
 """An offset beyond every object."""
+_BLOCK_BYTES = 16
+"""The bytes under one key of a `RegionIndex`. Any scalar fits, and few others share its block."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,3 +78,32 @@ def merged(regions: Iterable[Region]) -> Regions:
         else:
             result.append(region)
     return tuple(result)
+
+
+class RegionIndex:
+    """A growing set of regions, in which those that overlap another are found without trying them all."""
+
+    def __init__(self, regions: Iterable[Region] = ()) -> None:
+        self._all: dict[MemoryObject, list[Region]] = {}
+        self._near: dict[tuple[MemoryObject, int | None], list[Region]] = {}
+        """Short regions by the block in which they start, and long ones under None."""
+        for region in regions:
+            self.add(region)
+
+    def add(self, region: Region) -> None:
+        block = region.low // _BLOCK_BYTES if region.high - region.low <= _BLOCK_BYTES else None
+        self._all.setdefault(region.object, []).append(region)
+        self._near.setdefault((region.object, block), []).append(region)
+
+    def candidates(self, region: Region) -> Sequence[Region]:
+        """All that overlap the region, and perhaps others of its object."""
+        target, low, high = region
+        of_object = self._all.get(target, ())
+        first, last = low // _BLOCK_BYTES - 1, high // _BLOCK_BYTES
+        if last - first + 2 >= len(of_object):
+            return of_object
+        blocks = (None, *range(first, last + 1))
+        return [other for block in blocks for other in self._near.get((target, block), ())]
+
+    def overlaps(self, region: Region) -> bool:
+        return any(map(region.overlaps, self.candidates(region)))

@@ -187,7 +187,7 @@ class DataflowAnalysis:
         base, points_to = access.address and access.address.base.symbol, self._effects.points_to
         match base.definition if base and len(access.regions) > 1 else None:
             case Location(storage):
-                targets = {points_to.object_of(storage)}
+                targets = frozenset([points_to.object_of(storage)])
             case Parameter(variable):
                 targets = points_to.objects(ir.Read(variable))
             case _:
