@@ -5,7 +5,6 @@ from __future__ import annotations
 import ctypes
 import os
 import pickle
-import sys
 import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -21,6 +20,7 @@ from oscarpy.compiler.parameters import ArgumentError, Array, Signature
 from oscarpy.compiler.requests import ChipName, checked_count, chip_request, host_request, thread_count
 from oscarpy.compiler.sources import PathName, find_sources
 from oscarpy.compiler.watch import COMMAND_LINE, Watch
+from oscarpy.terminal.streams import lost_output
 from oscarpy_backend.targets.host.load import Globals, KernelExit, load
 from oscarpy_frontend.errors import Error
 
@@ -179,11 +179,13 @@ class Program:
                 self.kernel, replace(job, options=replace(self.options, as_written=True))
             )
         assert job.request.chip
-        output = _echo if echo else None
-        run = simulate(compiled.build.executable, job.request.chip, values, limit, output, _trace)
+        run = simulate(compiled.build.executable, job.request.chip, values, limit, bool(echo), _trace)
         if run.exit_status is not None and not self.signature.is_main:
             raise KernelExit(run.exit_status)
         value = run.value if run.exit_status is None else run.exit_status
+        # A program that fails keeps its own exit status and message.
+        if run.output_error and not (self.signature.is_main and value):
+            raise lost_output(run.output_error)
         return Result(
             value,
             run.cycles,
@@ -340,18 +342,6 @@ def _call_main(function: Callable[..., Value], values: list[Any]) -> Value:
         return function(*(next(addresses) if isinstance(value, list) else value for value in values))
     except KernelExit as exit:
         return exit.status
-
-
-def _echo(descriptor: int, data: bytes) -> None:
-    stream = sys.stderr if descriptor == 2 else sys.stdout
-    if stream is None:
-        return
-    if hasattr(stream, "buffer"):
-        stream.flush()
-        stream.buffer.write(data)
-    else:
-        stream.write(data.decode(errors="replace"))
-    stream.flush()
 
 
 def _pass_names(given: str | Sequence[str] | None) -> tuple[str, ...]:

@@ -30,6 +30,7 @@ class Cause(StrEnum):
     WORK = "work"
     EXTRA_WORK = "extra_work"
     MEMORY = "memory"
+    INPUT_OUTPUT = "input_output"
     SYNCHRONISATION = "synchronisation"
     DEPENDENCES = "dependences"
     IMBALANCE = "imbalance"
@@ -41,6 +42,7 @@ MEANINGS = {
     Cause.WORK: ("Useful work", "instructions and stalls, up to those of the one-PE run"),
     Cause.EXTRA_WORK: ("Extra work", "instructions and stalls beyond those"),
     Cause.MEMORY: ("Memory", "accesses beyond their first clock, and waiting for a bus or the DTU"),
+    Cause.INPUT_OUTPUT: ("Input and output", "calls of the system, and the bytes that they move"),
     Cause.SYNCHRONISATION: ("Synchronisation", "forks, fetch-and-add, and brief waits for other PEs"),
     Cause.DEPENDENCES: ("Dependences", "long waits for another task's result"),
     Cause.IMBALANCE: ("Imbalance", "long waits at the end of a fork, for the last PE"),
@@ -87,6 +89,7 @@ def split_by_cause(trace: Trace, one_pe: Trace) -> dict[Cause, int]:
         Cause.WORK: work,
         Cause.EXTRA_WORK: working - work,
         Cause.MEMORY: int(rest[_FETCHING].sum()),
+        Cause.INPUT_OUTPUT: int(rest[Part.INPUT_OUTPUT]),
         Cause.SYNCHRONISATION: forking + awaiting_forks + brief,
         Cause.DEPENDENCES: int(waited[Wait.VALUE, 1]),
         Cause.IMBALANCE: int(waited[Wait.BARRIER, 1]),
@@ -131,6 +134,9 @@ class Diagnosis:
         if cause == Cause.MEMORY:
             line = self._costliest(_FETCHING)
             return "memory", f"{share} go to waiting for data{_most(line)}{self._network()}", line
+        if cause == Cause.INPUT_OUTPUT:
+            line = self._costliest([Part.INPUT_OUTPUT])
+            return "input and output", f"{share} go to calls of the system{_most(line)}", line
         if cause == Cause.EXTRA_WORK:
             return "extra work", f"{share} go to instructions that the one-PE code does not need", None
         if cause == Cause.UNUSED_PES:

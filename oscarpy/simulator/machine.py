@@ -59,7 +59,7 @@ class Machine:
         return self.core.call("run", self.state, until)
 
     def text(self) -> bytes:
-        """What was printed, or the message of a failure."""
+        """The string that the core last found, such as the message of a failure."""
         return ctypes.string_at(self.state.text, self.state.size) if self.state.size else b""
 
     def address_of(self, instruction: int) -> int:
@@ -101,7 +101,6 @@ def _parameters(chip: Chip) -> dict[str, int]:
         "dtu_burst": chip.dtu.burst,
         "dtu_width": chip.dtu.width,
         "math_cost": chip.library.math,
-        "output_cost": chip.library.output,
     }
 
 

@@ -44,7 +44,8 @@ class Outcome(IntEnum):
 
     NONE = 0
     PAUSE = 1
-    OUTPUT = 2
+    SYSTEM = 2
+    """A PE calls the system."""
     RETURN = 3
     EXIT = 4
     STILL = 5
@@ -89,8 +90,8 @@ class Core:
         prototype = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
         self._functions = {name: prototype(self._library[name]) for name in exported}
 
-    def call(self, name: str, machine: Any, clock: int) -> int:
-        return int(self._functions[name](ctypes.addressof(machine), clock))
+    def call(self, name: str, machine: Any, argument: int) -> int:
+        return int(self._functions[name](ctypes.addressof(machine), argument))
 
 
 @memoised
@@ -99,8 +100,8 @@ def core(
     more_defines: tuple[tuple[str, int], ...] = (),
     more_exported: tuple[str, ...] = (),
 ) -> Core:
-    """The compiled core, which exports `run` of core/events.c. The arguments add the tracer."""
-    target, exported = host_target(), ("run", *more_exported)
+    """The compiled core, which exports `run` of events.c, and system.c. The arguments add the tracer."""
+    target, exported = host_target(), ("run", "find_readable", "find_writable", "find_text", *more_exported)
     paths = [*sorted(_SOURCES.glob("*.c")), *more_sources]
     key = cache.key("simulator", target, exported)
     return Core(cache.cached(key, lambda: _compile(target, paths, dict(more_defines), exported)), exported)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,17 +11,18 @@ from oscarpy.simulator.faults import deadlock_error, fault_error, limit_error
 from oscarpy.simulator.machine import Machine
 from oscarpy.simulator.memory import Argument
 from oscarpy.simulator.native import Fault, Outcome, State
+from oscarpy.simulator.system.serve import System
 from oscarpy.simulator.tracing import recorder
 from oscarpy.simulator.tracing.trace import Trace
 from oscarpy_backend.machine.chip import Chip
 from oscarpy_backend.targets.chip.executable import read_executable
+from oscarpy_backend.targets.files import FileView
 
 DEFAULT_CYCLE_LIMIT = 10_000_000_000
 """A run fails at this clock unless the caller sets a limit, so that an endless loop becomes an error."""
 
 _SLICE = 8_000_000
 """Clocks of all PEs together between two returns to Python, which then takes Ctrl-C."""
-_STANDARD_ERROR = 2
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Breakdown:
     memory: int
     """Accesses beyond their first clock, and waiting for the DTU."""
     bus_wait: int
+    input_output: int
+    """Calls of the system, and the bytes that they move."""
     synchronisation: int
     """Barriers, waiting for a posted value, and fetch-and-add."""
     idle: int
@@ -52,6 +55,8 @@ class Run:
     csm_accesses: int
     csm_bytes: int
     trace: Trace | None = None
+    output_error: OSError | None = None
+    """Why some of the standard output could not be echoed. The program was told, and may not have looked."""
 
     @property
     def instructions(self) -> int:
@@ -63,61 +68,76 @@ def simulate(
     chip: Chip,
     arguments: Sequence[Argument] = (),
     cycle_limit: int = DEFAULT_CYCLE_LIMIT,
-    output: Callable[[int, bytes], None] | None = None,
+    echo: bool = False,
     trace: bool | int = False,
+    files: FileView | None = None,
 ) -> Run:
     """Runs the ELF file. Arrays are copied into CSM and, unless the run fails, back when it has ended.
 
-    A list of strings stands for `argv`. `output` gets each descriptor and text that the program prints.
+    A list of strings stands for `argv`. With `echo`, what the program prints also goes to this process's
+    streams. `files` is what it sees in place of this machine's files and standard input.
     A number for `trace` is the most samples of the PEs' activity to keep.
     """
     machine = Machine(
         read_executable(executable), chip, arguments, recorder.core() if trace else native.core()
     )
     tracer = recorder.Recorder(machine, None if trace is True else trace) if trace else None
-    state, printed = machine.state, (bytearray(), bytearray())
-    until, returned, exit_status = 0, False, None
-    while (outcome := machine.run(until)) != Outcome.STILL:
-        match outcome:
-            case Outcome.PAUSE:
-                if state.now >= cycle_limit:
-                    raise limit_error(machine, cycle_limit)
-                until = min(state.now + _SLICE // len(machine.pes), cycle_limit)
-            case Outcome.OUTPUT:
-                printed[state.value == _STANDARD_ERROR].extend(machine.text())
-                if output:
-                    output(state.value, machine.text())
-            case Outcome.RETURN:
-                returned = True
-            case Outcome.EXIT:
-                exit_status = state.value
-            case _:
-                raise fault_error(machine, Fault(outcome))
-    if exit_status is None and not (
-        returned and all(pe.state in (State.HALTED, State.IDLE) for pe in machine.pes)
-    ):
-        raise deadlock_error(machine)
+    system = System(machine, chip.library, files or FileView(), echo)
+    with system.running():
+        exit_status = _run(machine, system, cycle_limit)
 
     machine.csm.write_back()
     result = machine.executable.description.result
     value = machine.csm.result(result) if result and exit_status is None else None
-    cycles = max(state.now, *(pe.time for pe in machine.pes))
+    cycles = max(machine.state.now, *(pe.time for pe in machine.pes))
     breakdowns = tuple(_breakdown(pe, cycles) for pe in machine.pes)
     return Run(
         value,
         exit_status,
         cycles,
         breakdowns,
-        bytes(printed[0]),
-        bytes(printed[1]),
+        bytes(system.output.text),
+        bytes(system.error.text),
         sum(pe.csm_accesses for pe in machine.pes),
         sum(pe.csm_bytes for pe in machine.pes),
         tracer.finish(cycles) if tracer else None,
+        system.output.error,
     )
+
+
+def _run(machine: Machine, system: System, cycle_limit: int) -> int | None:
+    """The exit status, if the program called `exit`.
+
+    A program that aborts loses what `stdout` holds, as a native one does. Where the simulator ends the run,
+    that text is shown, since it tells how far the program came.
+    """
+    state = machine.state
+    until, returned, exit_status = 0, False, None
+    while (outcome := machine.run(until)) != Outcome.STILL:
+        match outcome:
+            case Outcome.PAUSE:
+                if state.now >= cycle_limit:
+                    system.output.show_waiting()
+                    raise limit_error(machine, cycle_limit)
+                until = min(state.now + _SLICE // len(machine.pes), cycle_limit)
+            case Outcome.SYSTEM:
+                system.serve()
+            case Outcome.RETURN:
+                returned = True
+            case Outcome.EXIT:
+                exit_status = state.value
+            case _:
+                if outcome != Fault.MESSAGE:
+                    system.output.show_waiting()
+                raise fault_error(machine, Fault(outcome))
+    if exit_status is None and not (
+        returned and all(pe.state in (State.HALTED, State.IDLE) for pe in machine.pes)
+    ):
+        raise deadlock_error(machine)
+    return exit_status
 
 
 def _breakdown(pe: Any, cycles: int) -> Breakdown:
-    stall = pe.time - pe.compute - pe.memory - pe.bus_wait - pe.synchronisation - pe.idle
-    return Breakdown(
-        pe.compute, stall, pe.memory, pe.bus_wait, pe.synchronisation, pe.idle + cycles - pe.time
-    )
+    waits = pe.memory, pe.bus_wait, pe.input_output, pe.synchronisation
+    stall = pe.time - pe.compute - sum(waits) - pe.idle
+    return Breakdown(pe.compute, stall, *waits, pe.idle + cycles - pe.time)

@@ -36,7 +36,7 @@ class _Output(io.BufferedWriter):
     def _fail(self, error: OSError) -> None:
         if isinstance(error, BrokenPipeError):
             raise error
-        raise OSError(f"cannot write to standard output: {_reason(error)}") from None
+        raise lost_output(error) from None
 
 
 class _Diagnostics(_Output):
@@ -77,6 +77,10 @@ def check_native_output() -> None:
         except OSError as error:
             reason = _reason(error)
         raise OSError(f"cannot write to standard output: {reason}")
+
+
+def lost_output(error: OSError) -> OSError:
+    return OSError(f"cannot write to standard output: {_reason(error)}")
 
 
 def _reason(error: OSError) -> str:

@@ -8,7 +8,7 @@ import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, fields, is_dataclass
+from dataclasses import MISSING, asdict, dataclass, field, fields, is_dataclass
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, Literal, get_args, get_type_hints
@@ -32,8 +32,9 @@ class ChipError(Error):
     """A chip description that cannot be used, or a program that does not fit the chip."""
 
 
-def _between(least: int, most: int) -> Any:
-    return field(metadata={"range": range(least, most + 1)})
+def _between(least: int, most: int, default: Any = MISSING) -> Any:
+    """A key that came after release 0.1.0 has a default, so that the files of that release still open."""
+    return field(default=default, metadata={"range": range(least, most + 1)})
 
 
 def _bytes(least: int, most: int, step: int = 1) -> Any:
@@ -101,6 +102,8 @@ class TransferUnit:
 class LibraryCosts:
     math: int = _clocks()
     output: int = _clocks(0)
+    input: int = _between(0, 100_000, default=1)
+    system_call: int = _between(0, 100_000_000, default=100)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -247,7 +250,7 @@ def _values(kind: Any, table: dict[str, Any], prefix: str, partial: bool) -> dic
     for member in fields(kind):
         key, value = prefix + member.name, table.get(member.name)
         if member.name not in table:
-            if not partial:
+            if not partial and member.default is MISSING:
                 raise ChipError(f"'{key}' is missing; give it, or start with extends = \"{DEFAULT_CHIP}\"")
         elif not is_dataclass(inner := types[member.name]):
             values[member.name] = _value(key, value, inner, member.metadata)

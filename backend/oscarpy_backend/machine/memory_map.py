@@ -64,12 +64,12 @@ class Control(IntEnum):
     """Load: the function's value."""
     DTU_START = 12
     """Load: queues the copy (to, from, rows, bytes, stride), and gives its ticket."""
-    BARRIER = 13
+    SYSTEM = 13
+    """Load: calls the system with four arguments and the call's number, and gives the result."""
+    BARRIER = 14
     """Store a set of PEs, as bits: waits until all of them have stored that set."""
-    DTU_WAIT = 14
+    DTU_WAIT = 15
     """Store a ticket: waits until that copy has ended."""
-    WRITE = 15
-    """Store a descriptor: prints (data, size) there."""
     RETURN = 16
     """Store: halts the PE, since the entry has returned."""
     EXIT = 17

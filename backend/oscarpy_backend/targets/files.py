@@ -57,3 +57,10 @@ class FileView:
 
     def mkdir(self, path: bytes, mode: int = 0o777) -> None:
         os.mkdir(path, mode)
+
+    def chmod(self, file: bytes | int, mode: int) -> None:
+        """`file` is a path or a descriptor."""
+        os.chmod(file, mode)
+
+    def utime(self, path: bytes, times: tuple[int, int] | None) -> None:
+        os.utime(path, times)

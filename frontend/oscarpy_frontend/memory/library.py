@@ -48,6 +48,13 @@ _MATH = """
     scalbn scalbln fabs copysign nextafter fdim fmax fmin fma ilogb lrint lround llrint llround
 """
 
+
+def _with_unlocked(names: str) -> str:
+    return " ".join(f"{name} {name}_unlocked" for name in names.split())
+
+
+# Some are left `UNKNOWN` on purpose. They keep a pointer (`setvbuf`, `putenv`, `signal`), follow one that is
+# in memory (`getline`, `getopt`, `vprintf`), or return either their argument or other memory (`getcwd`).
 _GROUPS = {
     " ".join(name + suffix for name in _MATH.split() for suffix in ("", "f")): Behaviour(),
     "abs labs llabs isalnum isalpha isascii isblank iscntrl isdigit isgraph islower isprint": Behaviour(),
@@ -62,13 +69,21 @@ _GROUPS = {
     "fprintf": Behaviour(stateful=True, format=1),
     "sprintf": Behaviour(writes=(0,), stateful=True, format=1),
     "snprintf": Behaviour(writes=(0,), stateful=True, format=2),
-    "puts fputs putchar putc fputc fwrite fflush fclose perror": Behaviour(stateful=True),
-    "getchar getc fgetc ungetc feof ferror fseek ftell rewind write close lseek": Behaviour(stateful=True),
-    "rand srand random srandom clock open": Behaviour(stateful=True),
-    "fopen": Behaviour(stateful=True, result="state"),
-    "fread free time": Behaviour(writes=(0,), stateful=True),
-    "fgets": Behaviour(writes=(0,), stateful=True, result="first argument"),
-    "read": Behaviour(writes=(1,), stateful=True),
+    "dprintf": Behaviour(stateful=True, format=1),
+    _with_unlocked("fputs putchar putc fputc fwrite fflush getchar getc fgetc"): Behaviour(stateful=True),
+    _with_unlocked("feof ferror clearerr fileno"): Behaviour(stateful=True),
+    "puts putw getw ungetc perror fclose setlinebuf": Behaviour(stateful=True),
+    "fseek fseeko ftell ftello rewind fsetpos": Behaviour(stateful=True),
+    "open creat close dup dup2 write pwrite lseek isatty fsync ftruncate fchmod": Behaviour(stateful=True),
+    "access chmod utime rename unlink remove mkdir rmdir chdir umask": Behaviour(stateful=True),
+    "rand srand random srandom clock setenv unsetenv": Behaviour(stateful=True),
+    "fopen fdopen freopen tmpfile strerror getenv": Behaviour(stateful=True, result="state"),
+    "fread fread_unlocked free time times ftime mkstemp": Behaviour(writes=(0,), stateful=True),
+    "fgets fgets_unlocked gets mktemp mkdtemp": Behaviour(
+        writes=(0,), stateful=True, result="first argument"
+    ),
+    "read pread fgetpos stat lstat fstat clock_gettime getrusage": Behaviour(writes=(1,), stateful=True),
+    "gettimeofday": Behaviour(writes=(0, 1), stateful=True),
     "scanf": Behaviour(writes=tuple(range(1, 128)), stateful=True),
     "fscanf sscanf": Behaviour(writes=tuple(range(2, 128)), stateful=True),
     "malloc valloc": Behaviour(stateful=True, result="block", size=(0,)),
@@ -109,6 +124,9 @@ def may_store_count(format: bytes | None) -> bool:
 def behaviour(name: str, named: Collection[str] = ()) -> Behaviour:
     """What `name` does in a program that mentions the `named` functions of the library."""
     known = _BEHAVIOURS.get(name, UNKNOWN)
+    # The environment may then hold the program's own strings.
+    if name == "getenv" and ("putenv" in named or "environ" in named):
+        return UNKNOWN
     # A stream may then keep its bytes in the program's own memory.
     if known.stateful and known.control == "returns" and any(maker in named for maker in _STREAM_MAKERS):
         return replace(known, writes_escaped=True, control="unknown")

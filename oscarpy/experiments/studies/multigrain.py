@@ -22,6 +22,7 @@ _CAUSES = {
     "stall": "more pipeline stalls",
     "memory": "more memory time",
     "bus_wait": "bus waits",
+    "input_output": "input and output",
     "synchronisation": "waiting for other PEs",
     "idle": "idle PEs",
 }

@@ -2,8 +2,6 @@
 
 #include "machine.h"
 
-#define LONGEST_MESSAGE 4096
-
 struct access {
     u64 address, size, value;
     int writing;
@@ -143,31 +141,22 @@ static void meet_at_barrier(struct machine *machine, struct pe *pe, u64 members,
         }
 }
 
-static void print(struct machine *machine, struct pe *pe, long descriptor)
+/* The PE's event stays first in line, so the load is issued again as soon as the caller has the answer. */
+static void call_system(struct machine *machine, struct pe *pe, long now)
 {
-    struct place place;
-    long size = MAX(pe->operands[1], 0);
-    long fault = size ? locate(machine, pe, pe->operands[0], size, 0, &place) : 0;
-    if (fault) {
-        stop(machine, pe, fault, pe->operands[0], size);
-        return;
+    machine->is_calling = !machine->is_calling;
+    if (machine->is_calling) {
+        memmove(machine->call, pe->operands, sizeof machine->call);
+        stop(machine, pe, OUTCOME_SYSTEM, 0, 0);
+    } else {
+        deliver(machine, pe, machine->value, now + 1 + machine->size, &pe->input_output);
     }
-    if (size) {
-        machine->text = place.data;
-        stop(machine, pe, OUTCOME_OUTPUT, descriptor, size);
-    }
-    retire(machine, pe, 0, pe->time + 1 + size * machine->output_cost, &pe->memory);
 }
 
 static void fail(struct machine *machine, struct pe *pe, u64 message)
 {
-    struct place place;
-    long size = 0;
-    while (size < LONGEST_MESSAGE && !locate(machine, pe, message, size + 1, 0, &place) && place.data[size]) {
-        machine->text = place.data;
-        size++;
-    }
-    stop(machine, pe, FAULT_MESSAGE, 0, size);
+    stop(machine, pe, FAULT_MESSAGE, 0, 0);
+    find_text(machine, message);
 }
 
 /* Returns 0 if no register serves this access. */
@@ -199,7 +188,7 @@ static int use_control(struct machine *machine, struct pe *pe, struct access acc
             retire(machine, pe, 0, now + 1, &pe->memory);
         return 1;
     case CONTROL_BARRIER: meet_at_barrier(machine, pe, access.value, now); return 1;
-    case CONTROL_WRITE: print(machine, pe, access.value); return 1;
+    case CONTROL_SYSTEM: call_system(machine, pe, now); return 1;
     case CONTROL_FAIL: fail(machine, pe, access.value); return 1;
     case CONTROL_RETURN: case CONTROL_EXIT:
         retire(machine, pe, 0, now + 1, 0);
@@ -270,8 +259,6 @@ void step_core(struct machine *machine, struct pe *pe, long now)
         issue(machine, pe, now);
     if (pe->state != STATE_RUNNING)
         return;
-    /* What the core prints must stay intact until the caller has it. */
-    if (machine->outcome == OUTCOME_NONE)
-        trace_execute(machine, pe);
+    trace_execute(machine, pe);
     schedule(machine, pe, CORE, pe->time, ISSUE);
 }

@@ -53,7 +53,7 @@ struct dtu {
 struct pe {
     /* Public. */
     long state, time;
-    long compute, memory, bus_wait, synchronisation, idle;
+    long compute, memory, bus_wait, input_output, synchronisation, idle;
     long csm_accesses, csm_bytes; /* of its core, and its DTU's bursts */
     const struct instruction *next;
     const struct instruction *caller; /* the last call made from the user's own code */
@@ -84,7 +84,7 @@ struct machine {
     long lpm_size, lpm_latency, ldm_size, ldm_latency, dsm_size, dsm_latency, remote_latency;
     long overflow_size; /* of the window on CSM below each LDM */
     long csm_latency, banks, crossbar, buses, barrier;
-    long dtu_queue, dtu_setup, dtu_burst, dtu_width, math_cost, output_cost;
+    long dtu_queue, dtu_setup, dtu_burst, dtu_width, math_cost;
     long code_count, library_start, region_count, math_count;
     const struct instruction *code;
     const long *latencies; /* for each operation, from its issue to the first use of its result */
@@ -93,12 +93,14 @@ struct machine {
     const struct math_function *math;
     long now;                           /* the clock of the last event */
     long outcome, culprit, value, size; /* why the run stopped, at which PE, and the details */
-    const u8 *text;
+    u8 *text;
+    long call[5]; /* a call of the system; its answer is left in `value`, and its clocks in `size` */
     struct trace *trace;
     const long *mark_at; /* in a traced run: for each instruction, 0 unless a task begins or ends there */
     struct pe *pes[64];
 
     /* Private. */
+    long is_calling;     /* whether the caller has been asked to serve `call` */
     long until;          /* the end of this slice of the run */
     long free_at[128];   /* for each bus, or each port of the crossbar */
     long active;         /* how many cores and DTUs have an event to come */
@@ -133,6 +135,9 @@ void stop(struct machine *machine, const struct pe *pe, long outcome, long value
 /* access.c */
 void *access_unseen(const struct machine *machine, struct pe *pe, const struct instruction *instruction);
 void step_core(struct machine *machine, struct pe *pe, long now);
+
+/* system.c */
+long find_text(struct machine *machine, long address);
 
 /* dtu.c */
 long start_transfer(struct machine *machine, struct pe *pe, long now);

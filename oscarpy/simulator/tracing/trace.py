@@ -23,8 +23,9 @@ class Part(IntEnum):
     STALL = 1
     MEMORY = 2
     BUS_WAIT = 3
-    SYNCHRONISATION = 4
-    IDLE = 5
+    INPUT_OUTPUT = 4
+    SYNCHRONISATION = 5
+    IDLE = 6
 
 
 class Wait(IntEnum):

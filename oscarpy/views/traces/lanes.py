@@ -14,7 +14,7 @@ from oscarpy.simulator.lines import Place
 from oscarpy.simulator.tracing.trace import FIRST_BANK, LEVELS, Part, Trace
 from oscarpy.terminal.text import printable
 
-PART_NAMES = [part.name.lower().replace("_", " ") for part in Part]
+PART_NAMES = [part.name.lower().replace("input_", "input/").replace("_", " ") for part in Part]
 WAIT_NAMES = ("at a barrier", "for a value", "for fetch-and-add", "for the DTU", "for work")
 """By `Wait`."""
 TRANSFER_NAMES = ("into LDM", "out of LDM")

@@ -10,11 +10,14 @@ from oscarpy_frontend.memory.library import NEVER_RETURN
 from oscarpy_frontend.memory.points_to import PointsTo
 
 PRELUDE = """
+#define _GNU_SOURCE
 #include <errno.h>
 #include <malloc.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
 char text[16]; int count; void elsewhere(void *);
 """
 
@@ -54,11 +57,22 @@ def test_an_allocator_gives_a_new_block_of_its_size(c_file, allocation, size):
         ("printf(format, &count);", {"count"}),
         ('sprintf(text, "%p", &count);', {"text"}),
         ('snprintf(text, 4, "%n", &count);', {"text", "count"}),
+        ('dprintf(1, "%n", &count);', {"count"}),
+        ("fread_unlocked(text, 1, 4, stdin);", {"text"}),
+        ("pread(0, text, 4, 0);", {"text"}),
+        ("pwrite(1, text, 4, 0);", set()),
+        ("static struct stat status; stat(text, &status);", {"f.status"}),
+        ("static fpos_t place; fgetpos(stdin, &place);", {"f.place"}),
+        ("static fpos_t place; fsetpos(stdin, &place);", set()),
+        ("mkstemp(text);", {"text"}),
+        ("rename(text, format);", set()),
+        ("char *line = text; size_t size = 16; getline(&line, &size, 0);", {"text"}),
+        ("putenv(text); fgets(getenv(text), 2, 0);", {"text"}),
         ("elsewhere(&count); errno = 0; puts(text);", set()),
         ('errno = 0; fputs("a", fmemopen(text, 16, format));', {"text"}),
     ],
 )
-def test_what_printing_writes(c_file, body, written):
+def test_what_input_and_output_write(c_file, body, written):
     call, effects = last(c_file, ir.Call, body)
     assert {each.object.name for each in effects.of(call).writes if each.object.kind == "static"} == written
 

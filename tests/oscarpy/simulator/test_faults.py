@@ -6,7 +6,7 @@ import signal
 import numpy as np
 import pytest
 
-from oscarpy.simulator import SimulationError, simulate
+from oscarpy.simulator import SimulationError, native, simulate
 from oscarpy_backend.machine.chip import ChipError, load_chip
 from oscarpy_frontend.errors import Error, SourceError
 from tests.support.chips import RUNTIME, build_source
@@ -124,13 +124,12 @@ def test_a_run_may_take_exactly_its_limit(tmp_path):
 
 
 def test_ctrl_c_stops_a_program_that_never_ends(tmp_path):
-    source = '#include <stdio.h>\nint main(void) { puts("started"); for (;;) {} }'
-    executable = build_source(tmp_path, source).executable
+    executable = build_source(tmp_path, "int main(void) { for (;;) {} }").executable
+    native.core()
     usual = signal.signal(signal.SIGALRM, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            simulate(
-                executable, load_chip(), (), 1 << 62, lambda *_: signal.setitimer(signal.ITIMER_REAL, 0.05)
-            )
+            signal.setitimer(signal.ITIMER_REAL, 0.2)
+            simulate(executable, load_chip(), (), 1 << 62)
     finally:
         signal.signal(signal.SIGALRM, usual)

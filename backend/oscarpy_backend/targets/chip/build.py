@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from oscarpy_backend.codegen import llvm
 from oscarpy_backend.codegen.emit import emit_module
-from oscarpy_backend.codegen.symbols import Entity, Symbol, reachable, references
+from oscarpy_backend.codegen.symbols import Entity, Symbol, entity_name, is_defined, reachable, references
 from oscarpy_backend.codegen.thunk import THUNK, thunk, word_format
 from oscarpy_backend.codegen.unit import Unit
 from oscarpy_backend.machine.chip import Chip, ChipError
@@ -15,6 +15,7 @@ from oscarpy_backend.machine.memory_map import Boot, Map
 from oscarpy_backend.targets.chip.artefact import CORE, ChipBuild
 from oscarpy_backend.targets.chip.executable import Description, write_executable
 from oscarpy_backend.targets.chip.library.archive import check_calls, members_for
+from oscarpy_backend.targets.chip.library.index import USE_STREAMS
 from oscarpy_backend.targets.chip.linker import (
     LDM_SECTION,
     LIBRARY_SECTION,
@@ -46,7 +47,7 @@ def build_chip(unit: Unit, chip: Chip, distinct: bool = False) -> ChipBuild:
     entry, runtime = program.functions[unit.entry], runtime_module()
     check_calls(program, {*runtime.functions, *marks.definitions})
     named = {entity for name in program.functions for entity, _ in references(name, program)}
-    functions = {**program.functions, THUNK: _caller(entry, "atexit" in named), **runtime.functions}
+    functions = {**program.functions, THUNK: _caller(entry, _library_names(program)), **runtime.functions}
     module = reachable(ir.Module(functions, {**program.globals, **runtime.globals}), _EXPORTED)
 
     tasks = _tasks(program)
@@ -91,13 +92,22 @@ def _placed(unit: Unit, chip: Chip) -> ir.Module:
     return ir.Module(functions, module.globals)
 
 
-def _caller(entry: ir.Function, has_exit_handlers: bool) -> ir.Function:
-    """The thunk that calls the entry. If there are exit handlers, a return from `main` calls `exit`."""
+def _library_names(program: ir.Module) -> set[str]:
+    definitions: list[Entity] = [*program.functions, *program.globals]
+    used = (entity for definition in definitions for entity, _ in references(definition, program))
+    return {entity_name(entity) for entity in used if not is_defined(entity, program)}
+
+
+def _caller(entry: ir.Function, library_names: set[str]) -> ir.Function:
+    """The thunk that calls the entry, and then ends as C does where the program needs that."""
     function = thunk(entry)
-    if entry.source_name != "main" or not has_exit_handlers:
+    if entry.source_name == "main" and "atexit" in library_names:
+        ending = build.call("exit", ir.Load(ir.Read(function.parameters[1]), I32))
+    elif library_names & USE_STREAMS:
+        ending = build.call("__oscar_finish_streams")
+    else:
         return function
-    status = ir.Load(ir.Read(function.parameters[1]), I32)
-    return replace(function, body=(*function.body, build.call("exit", status)))
+    return replace(function, body=(*function.body, ending))
 
 
 def _tasks(program: ir.Module) -> list[str]:

@@ -46,12 +46,22 @@ int setvbuf(FILE *, char *, int, size_t), remove(const char *), rename(const cha
 void setbuf(FILE *, char *), rewind(FILE *), clearerr(FILE *), perror(const char *);
 char *tmpnam(char *);
 int getc_unlocked(FILE *), putc_unlocked(int, FILE *), getchar_unlocked(void), putchar_unlocked(int);
-void setlinebuf(FILE *);
+void setlinebuf(FILE *), flockfile(FILE *), funlockfile(FILE *), clearerr_unlocked(FILE *);
+int fgetc_unlocked(FILE *), fputc_unlocked(int, FILE *), fflush_unlocked(FILE *), ftrylockfile(FILE *);
+int feof_unlocked(FILE *), ferror_unlocked(FILE *), fileno_unlocked(FILE *);
+size_t fread_unlocked(void *, size_t, size_t, FILE *), fwrite_unlocked(const void *, size_t, size_t, FILE *);
 
 /* Strict C99 programs may use these names for their own functions. */
 #if defined _GNU_SOURCE || defined _DEFAULT_SOURCE || defined _POSIX_C_SOURCE || defined _XOPEN_SOURCE
 ssize_t getline(char **, size_t *, FILE *), getdelim(char **, size_t *, int, FILE *);
+int vdprintf(int, const char *, va_list);
+#endif
+#if defined _GNU_SOURCE || defined _DEFAULT_SOURCE
+int getw(FILE *), putw(int, FILE *);
+void setbuffer(FILE *, char *, size_t);
 #endif
 #ifdef _GNU_SOURCE
+char *fgets_unlocked(char *, int, FILE *);
+int fputs_unlocked(const char *, FILE *);
 int asprintf(char **, const char *, ...), vasprintf(char **, const char *, va_list);
 #endif

@@ -54,15 +54,15 @@ static void charge(struct trace *trace, const struct pe *pe, long site)
     long sample = MAX(trace->activity->window, SHORTEST_SAMPLE);
     if (pe->time - tracer->time >= sample)
         cut(trace, pe, tracer->site);
-    long waited = pe->memory + pe->bus_wait + pe->synchronisation + pe->idle;
-    long parts[PARTS] = {pe->compute,  pe->time - pe->compute - waited, pe->memory,
-                         pe->bus_wait, pe->synchronisation,             pe->idle};
+    long waited = pe->memory + pe->bus_wait + pe->input_output + pe->synchronisation + pe->idle;
+    long parts[PARTS] = {pe->compute, pe->time - pe->compute - waited, pe->memory, pe->bus_wait,
+                         pe->input_output, pe->synchronisation, pe->idle};
     struct entry *entry = count_run(trace->profile, site, pe->compute - tracer->parts[PART_COMPUTE]);
     for (int part = 0; part < PARTS; part++) {
         long clocks = parts[part] - tracer->parts[part];
         if (part != PART_COMPUTE && part != PART_IDLE)
             entry->words[part] += clocks;
-        if (part <= PART_MEMORY)
+        if (part <= PART_MEMORY || part == PART_INPUT_OUTPUT)
             tracer->path += clocks;
         tracer->parts[part] = parts[part];
     }

@@ -40,7 +40,8 @@ def run_main(objects, body):
 
 
 @pytest.mark.parametrize("program", PROGRAMS, ids=lambda path: path.stem)
-def test_equals_glibc(objects, program):
+def test_equals_glibc(objects, program, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     done = run(objects, program, ROUNDS)
     assert_equals_glibc(program, ROUNDS, done.returncode, done.stdout, done.stderr)
 
@@ -67,7 +68,7 @@ def test_index_names_what_each_file_defines(objects):
         ("int x = 1; assert(x > 1);", ".c:9: main: assertion `x > 1' failed"),
         ('printf("%2$d", 1, 2);', "numbered argument"),
         ('printf("%ls", L"x");', "wide strings"),
-        ('fputs("x", NULL);', "only on stdout and stderr"),
+        ("FILE *f = tmpfile(), *g = tmpfile(); fclose(f); fclose(f);", "already closed"),
     ],
 )
 def test_misuse_ends_the_run(objects, body, message):
@@ -128,5 +129,6 @@ def test_a_quick_exit_skips_the_handlers(objects, name):
 def test_the_manual_lists_every_function():
     manual = (Path(__file__).parents[4] / "docs/reference/chip-library.md").read_text()
     listed = set(re.findall(r"`(\w+)`", manual[manual.index("## Functions") : manual.index("Each math")]))
-    public = {name for name in MEMBER_OF if not name.startswith("__")}
+    names = (name.removeprefix("__xpg_").removesuffix("_unlocked") for name in MEMBER_OF)
+    public = {name for name in names if not name.startswith("__")}
     assert listed <= public <= listed | {name + "f" for name in listed}

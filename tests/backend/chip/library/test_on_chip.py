@@ -7,7 +7,7 @@ from oscarpy_backend.codegen.unit import Unit
 from oscarpy_backend.machine.chip import load_chip
 from oscarpy_backend.targets.chip.build import build_chip
 from oscarpy_backend.targets.chip.library.archive import members_for
-from oscarpy_backend.targets.chip.library.index import MEMBER_OF
+from oscarpy_backend.targets.chip.library.index import MEMBER_OF, USE_STREAMS
 from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.errors import SourceError
 from tests.backend.chip.library.builds import PROGRAMS, assert_equals_glibc, defines
@@ -21,7 +21,8 @@ def run(folder, source):
 
 
 @pytest.mark.parametrize("program", PROGRAMS, ids=lambda path: path.stem)
-def test_equals_glibc(program):
+def test_equals_glibc(program, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     chip = load_chip()
     build = build_chip(Unit(translate([program], defines(ROUNDS)).module, "main"), chip)
     done = simulate(build.executable, chip, [])
@@ -32,21 +33,23 @@ def test_equals_glibc(program):
 def test_only_what_is_needed_is_linked():
     assert members_for([]) == members_for(["unknown"]) == []
     assert [member.name for member in members_for(["memset", "memmove"])] == ["memory"]
-    assert [member.name for member in members_for(["puts"])] == ["length", "streams"]
+    for name in MEMBER_OF:
+        assert any(member.name == "streams" for member in members_for([name])) == (name in USE_STREAMS)
+    assert not {"heap", "input", "open"} & {member.name for member in members_for(["printf"])}
 
 
 def test_the_library_needs_only_the_primitives():
     needs = {name for member in members_for(MEMBER_OF) for name in member.needs} - set(MEMBER_OF)
-    primitives = ("write", "exit", "fail", "heap_start", "heap_end", "clock", "math")
+    primitives = ("system", "exit", "fail", "heap_start", "heap_end", "clock", "math")
     assert needs == {f"__oscar_{name}" for name in primitives}
 
 
 @pytest.mark.parametrize(
     ("line", "name"),
     [
-        ('int main(void) { return !fopen("a", "r"); }', "fopen"),
-        ("int main(void) { return stdin == 0; }", "stdin"),
-        ("int (*get)(void) = getchar; int main(void) { return get(); }", "getchar"),
+        ('int main(void) { return !popen("a", "r"); }', "popen"),
+        ("extern char **environ; int main(void) { return environ == 0; }", "environ"),
+        ("int (*end)(FILE *) = pclose; int main(void) { return end(0); }", "pclose"),
         ("int main(void) { return misspelt(1); }", "misspelt"),
     ],
 )
@@ -56,7 +59,7 @@ def test_what_the_chip_lacks_is_refused_by_name_and_line(tmp_path, line, name):
 
 
 def test_a_call_that_cannot_be_reached_is_no_obstacle(tmp_path):
-    source = '#include <stdio.h>\nvoid load(void) { fopen("a", "r"); } int main(void) { return 4; }'
+    source = '#include <stdio.h>\nvoid load(void) { popen("a", "r"); } int main(void) { return 4; }'
     assert run(tmp_path, source).value == 4
 
 

@@ -41,7 +41,7 @@ START, SERVE = "__oscar_start", "__oscar_serve"
 """Where PE 0 starts, and where the others do."""
 
 PRIMITIVES = tuple(
-    f"__oscar_{name}" for name in ("write", "exit", "fail", "heap_start", "heap_end", "clock", "math")
+    f"__oscar_{name}" for name in ("system", "exit", "fail", "heap_start", "heap_end", "clock", "math")
 )
 """The functions of the runtime that the C library calls."""
 

@@ -46,12 +46,17 @@ void __oscar_fail(const char *message)
     CONTROL(FAIL) = (long)message;
 }
 
-void __oscar_write(int descriptor, const void *data, word size)
+long __oscar_system(long call, long a, long b, long c, long d)
 {
     __oscar_compiler_barrier();
-    CONTROL(OPERAND) = (long)data;
-    CONTROL(OPERAND_2) = size;
-    CONTROL(WRITE) = descriptor;
+    CONTROL(OPERAND) = a;
+    CONTROL(OPERAND_2) = b;
+    CONTROL(OPERAND_3) = c;
+    CONTROL(OPERAND_4) = d;
+    CONTROL(OPERAND_5) = call;
+    long result = CONTROL(SYSTEM);
+    __oscar_compiler_barrier();
+    return result;
 }
 
 void *__oscar_heap_start(void) { return (void *)BOOT(HEAP_START); }

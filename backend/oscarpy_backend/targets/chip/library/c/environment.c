@@ -1,39 +1,66 @@
-/* The world as a program on the chip sees it: no variables, and a time that starts at 0 with the run. */
+/* The simulator's environment. A variable is fetched when the program first asks for it. */
 #include <stdlib.h>
-#include <sys/time.h>
-#include <time.h>
+#include <string.h>
 
-#include "primitives.h"
+#include "system.h"
 
-/* A chip description has no frequency, so a clock counts as a nanosecond. */
-#define SECOND 1000000000L
+/* "NAME=value", or "NAME" for one that the program has removed. The newest of a name holds. */
+struct variable {
+    char *text;
+    struct variable *older;
+};
 
-char *getenv(const char *name) { return NULL; }
+static struct variable *variables;
 
-clock_t clock(void) { return __oscar_clock() / (SECOND / CLOCKS_PER_SEC); }
-
-time_t time(time_t *result)
+int putenv(char *text)
 {
-    time_t now = __oscar_clock() / SECOND;
-    if (result)
-        *result = now;
-    return now;
-}
-
-double difftime(time_t end, time_t start) { return end - start; }
-
-int clock_gettime(clockid_t which, struct timespec *result)
-{
-    long now = __oscar_clock();
-    result->tv_sec = now / SECOND;
-    result->tv_nsec = now % SECOND;
+    struct variable *variable = malloc(sizeof *variable);
+    if (variable == NULL)
+        return -1;
+    *variable = (struct variable){text, variables};
+    variables = variable;
     return 0;
 }
 
-int gettimeofday(struct timeval *result, void *zone)
+/* Adds the variable, and returns the room for its value of `size` bytes. */
+static char *add(const char *name, size_t size)
 {
-    long now = __oscar_clock();
-    result->tv_sec = now / SECOND;
-    result->tv_usec = now % SECOND / 1000;
-    return 0;
+    size_t length = strlen(name);
+    char *text = malloc(length + 1 + size);
+    if (text == NULL || putenv(text) < 0) {
+        free(text);
+        return NULL;
+    }
+    memcpy(text, name, length);
+    text[length] = size ? '=' : 0;
+    return text + length + 1;
 }
+
+static int is_name(const char *name) { return name && *name && !strchr(name, '='); }
+
+char *getenv(const char *name)
+{
+    size_t length = strlen(name);
+    for (struct variable *variable = variables; variable; variable = variable->older) {
+        char *text = variable->text;
+        if (strncmp(text, name, length) == 0 && (text[length] == '=' || text[length] == 0))
+            return text[length] ? text + length + 1 : NULL;
+    }
+    long size = SYSTEM(GETENV, name);
+    char *value = size > 0 ? add(name, size) : NULL;
+    if (value)
+        SYSTEM(GETENV, name, value, size);
+    return value;
+}
+
+int setenv(const char *name, const char *value, int replaces)
+{
+    if (!is_name(name))
+        return checked(-EINVAL);
+    if (!replaces && getenv(name))
+        return 0;
+    char *room = add(name, strlen(value) + 1);
+    return room && strcpy(room, value) ? 0 : -1;
+}
+
+int unsetenv(const char *name) { return !is_name(name) ? checked(-EINVAL) : add(name, 0) ? 0 : -1; }

@@ -2,12 +2,15 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "ending.h"
 #include "primitives.h"
 
 enum { MOST_HANDLERS = 32 };
 
 static void (*handlers[MOST_HANDLERS])(void);
 static int handler_count;
+
+void (*__oscar_at_end)(void);
 
 int atexit(void (*handler)(void))
 {
@@ -21,6 +24,8 @@ void exit(int status)
 {
     while (handler_count > 0)
         handlers[--handler_count]();
+    if (__oscar_at_end)
+        __oscar_at_end();
     __oscar_exit(status);
 }
 

@@ -12,8 +12,8 @@
 /* Counts `count` more characters, of which it gives those that the buffer takes now. */
 static size_t take_room(struct sink *sink, size_t count)
 {
-    if (sink->used == sink->capacity && sink->descriptor) {
-        __oscar_write(sink->descriptor, sink->buffer, sink->used);
+    if (sink->used == sink->capacity && sink->drain) {
+        sink->drain(sink);
         sink->used = 0;
     }
     size_t room = sink->capacity - sink->used, taken = count < room ? count : room;

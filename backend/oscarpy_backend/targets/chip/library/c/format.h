@@ -3,11 +3,11 @@
 #include <stdarg.h>
 #include <stddef.h>
 
-/* A buffer that is printed when it is full or, with no descriptor, a string that drops what does not fit. */
+/* A buffer that is drained when it is full or, with no `drain`, a string that drops what does not fit. */
 struct sink {
     char *buffer;
     size_t capacity, used, total;
-    int descriptor;
+    void (*drain)(struct sink *sink);
 };
 
 enum flag { LEFT = 1, PLUS = 2, SPACE = 4, ALTERNATE = 8, ZEROS = 16 };

@@ -1,8 +1,8 @@
 /* All that the library needs of the chip. The chip's run-time system defines these. */
 #pragma once
 
-/* Prints on descriptor 1 or 2. The bytes may be in any memory that the caller can read. */
-void __oscar_write(int descriptor, const void *data, unsigned long size);
+/* A call of calls.py. Its result is minus the errno if it fails. Bytes may be in any memory of the caller. */
+long __oscar_system(long call, long a, long b, long c, long d);
 
 __attribute__((__noreturn__)) void __oscar_exit(int status);
 

@@ -1,48 +1,44 @@
-/* The printf family. */
-#include <stdint.h>
-
+/* Formatted writing to a stream or a descriptor. */
 #include "format.h"
+#include "forward.h"
 #include "streams.h"
+
+/* Text is gathered on the stack, which is in LDM and so is quick. */
+enum { GATHERED_BYTES = 128 };
+
+struct printing {
+    struct sink sink;
+    FILE *stream;
+    int failed;
+};
+
+static void drain(struct sink *sink)
+{
+    struct printing *printing = (struct printing *)sink;
+    if (!printing->failed)
+        printing->failed = __oscar_put_bytes(printing->stream, sink->buffer, sink->used) != (long)sink->used;
+}
 
 int vfprintf(FILE *stream, const char *format, va_list arguments)
 {
-    char buffer[128];
-    struct sink sink = {buffer, sizeof buffer, 0, 0, descriptor_of(stream)};
-    int length = __oscar_format(&sink, format, arguments);
-    __oscar_write(sink.descriptor, buffer, sink.used);
-    return length;
+    char buffer[GATHERED_BYTES];
+    struct printing printing = {{buffer, sizeof buffer, 0, 0, drain}, stream, 0};
+    if (stream->write_next == NULL && __oscar_begin_writing(stream))
+        return -1;
+    int length = __oscar_format(&printing.sink, format, arguments);
+    drain(&printing.sink);
+    return printing.failed ? -1 : length;
 }
 
-int vsnprintf(char *text, size_t size, const char *format, va_list arguments)
+int vdprintf(int descriptor, const char *format, va_list arguments)
 {
-    struct sink sink = {text, size ? size - 1 : 0, 0, 0, 0};
-    int length = __oscar_format(&sink, format, arguments);
-    if (size > 0)
-        text[sink.used] = 0;
-    return length;
+    unsigned char byte;
+    FILE stream = {.buffer = &byte, .size = 1, .descriptor = descriptor, .flags = WRITABLE | UNBUFFERED};
+    return vfprintf(&stream, format, arguments);
 }
 
-int vprintf(const char *format, va_list arguments)
-{
-    return vfprintf((FILE *)STANDARD_OUTPUT, format, arguments);
-}
+int vprintf(const char *format, va_list arguments) { return vfprintf(stdout, format, arguments); }
 
-int vsprintf(char *text, const char *format, va_list arguments)
-{
-    return vsnprintf(text, SIZE_MAX, format, arguments);
-}
-
-#define FORWARD(call)                \
-    {                                \
-        va_list arguments;           \
-        va_start(arguments, format); \
-        int length = call;           \
-        va_end(arguments);           \
-        return length;               \
-    }
-
-int printf(const char *format, ...) FORWARD(vprintf(format, arguments))
+int printf(const char *format, ...) FORWARD(vfprintf(stdout, format, arguments))
 int fprintf(FILE *stream, const char *format, ...) FORWARD(vfprintf(stream, format, arguments))
-int sprintf(char *text, const char *format, ...) FORWARD(vsprintf(text, format, arguments))
-int snprintf(char *text, size_t size, const char *format, ...)
-    FORWARD(vsnprintf(text, size, format, arguments))
+int dprintf(int descriptor, const char *format, ...) FORWARD(vdprintf(descriptor, format, arguments))

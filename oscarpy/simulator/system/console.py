@@ -1,0 +1,78 @@
+"""A simulated program's standard output and error."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+from contextlib import suppress
+from typing import TextIO
+
+
+class Console:
+    """Keeps what is written to one of the two. With `echo`, it also goes to this process's."""
+
+    def __init__(self, number: int, echo: bool) -> None:
+        self.text = bytearray()
+        self.error: OSError | None = None
+        """Why some text could not be echoed."""
+        self._echo: TextIO | None = (sys.stderr if number == 2 else sys.stdout) if echo else None
+        self.descriptor = number if _is_on(self._echo, number) else None
+        """The process's own descriptor, if the text goes straight there."""
+        self._is_terminal = self.descriptor is not None and os.isatty(number)
+        self._buffer, self._waiting, self._shown = 0, b"", 0
+
+    def write(self, data: bytes, address: int) -> int:
+        """Returns how many bytes were written. `address` is where on the chip they come from."""
+        skipped = 0
+        if address == self._buffer:
+            skipped, self._waiting, self._shown = min(self._shown, len(data)), b"", 0
+        return skipped + self._send(data[skipped:])
+
+    def preview(self, data: bytes, address: int) -> None:
+        """Notes what waits in the chip's buffer. A terminal gets the whole lines, as it would natively."""
+        self._buffer, self._waiting = address, data
+        if self._is_terminal:
+            self._show(data.rfind(b"\n") + 1)
+
+    def prompt(self) -> None:
+        """The program is about to read from a terminal."""
+        if self._is_terminal:
+            self.show_waiting()
+
+    def show_waiting(self) -> None:
+        self._show(len(self._waiting))
+
+    def _show(self, end: int) -> None:
+        # The chip meets the failure itself, when it writes its buffer.
+        with suppress(OSError):
+            while self._shown < end:
+                self._shown += self._send(self._waiting[self._shown : end])
+
+    def _send(self, data: bytes) -> int:
+        try:
+            count = self._pass_on(self._echo, data) if self._echo and data else len(data)
+        except OSError as error:
+            self.error = error
+            raise
+        self.text += data[:count]
+        return count
+
+    def _pass_on(self, stream: TextIO, data: bytes) -> int:
+        stream.flush()
+        if self.descriptor is not None:
+            return os.write(self.descriptor, data)
+        if hasattr(stream, "buffer"):
+            stream.buffer.write(data)
+        else:
+            stream.write(data.decode(errors="replace"))
+        stream.flush()
+        return len(data)
+
+
+def _is_on(stream: TextIO | None, descriptor: int) -> bool:
+    """Whether the stream is the plain one of that descriptor, and not a notebook's, say."""
+    try:
+        return isinstance(stream, io.TextIOWrapper) and stream.fileno() == descriptor
+    except (OSError, ValueError):
+        return False
