@@ -1,4 +1,4 @@
-"""Where the `oscarpy` command starts, as does `python -m oscarpy`.
+"""Where the `oscarpy` and `oscarpy-cc` commands start, as does `python -m oscarpy`.
 
 Neither this module nor its package imports anything slow, so that even an early Ctrl-C ends quietly.
 """
@@ -9,7 +9,11 @@ import os
 INTERRUPTED = 128 + _signal.SIGINT
 
 
-def main() -> None:
+def cc() -> None:
+    main(as_driver=True)
+
+
+def main(as_driver: bool = False) -> None:
     # Until the command begins there is nothing to tidy up.
     handler = _signal.getsignal(_signal.SIGINT)
     if handler is _signal.default_int_handler:
@@ -18,7 +22,7 @@ def main() -> None:
 
     try:
         _signal.signal(_signal.SIGINT, handler)
-        cli.main()
+        cli.main(as_driver)
     except KeyboardInterrupt:
         os._exit(INTERRUPTED)
     finally:

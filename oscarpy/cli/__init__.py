@@ -25,14 +25,14 @@ INTERRUPTED = 128 + signal.SIGINT
 PIPE_CLOSED = 128 + signal.SIGPIPE
 
 
-def main() -> NoReturn:
-    """The process of the `oscarpy` command."""
+def main(as_driver: bool = False) -> NoReturn:
+    """The process of the `oscarpy` command, or of `oscarpy-cc`."""
     # NumPy's linear algebra is not used, and its threads would spin beside a kernel that is being timed.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     open_standard_streams()
     watch_interrupts()
     words = sys.argv[1:]
-    if words[:1] in (["encode"], ["sweep"]) and (launch := find_launch()):
+    if not as_driver and words[:1] in (["encode"], ["sweep"]) and (launch := find_launch()):
         from oscarpy.experiments.cluster.world import run_on_ranks
 
         run_on_ranks(launch, words, partial(_dispatch, words), _reported)
@@ -40,7 +40,7 @@ def main() -> NoReturn:
     if os.isatty(2) and words[:1] != ["encode"]:
         logging.basicConfig(format="oscarpy: %(message)s")
         logging.getLogger("oscarpy").setLevel(logging.INFO)
-    status = invoke(words)
+    status = invoke(words, as_driver)
     if status == 0:
         sys.exit(status)
     # An orderly exit would tear LLVM down under an interrupted compiler thread, or retry a failed write.
@@ -50,8 +50,12 @@ def main() -> NoReturn:
     os._exit(status)
 
 
-def invoke(words: Sequence[str]) -> int:
+def invoke(words: Sequence[str], as_driver: bool = False) -> int:
     """Runs a command line and returns its exit status."""
+    if as_driver:
+        from oscarpy.cli.cc import cc
+
+        return _reported(partial(cc, words))
     return _reported(partial(_dispatch, list(words)))
 
 

@@ -44,9 +44,13 @@ def run_passes(state: State, first: str, last: str) -> State:
     return state
 
 
-def read_kernel(sources: Sources, watch: Watch) -> Kernel:
+def check_pass_names(watch: Watch) -> None:
     if unknown := [name for name in watch.dump_after if name not in (_TRANSLATE, *PASSES)]:
         raise Error(f"no pass is named '{unknown[0]}'; there are {', '.join((_TRANSLATE, *PASSES))}")
+
+
+def read_kernel(sources: Sources, watch: Watch) -> Kernel:
+    check_pass_names(watch)
     subject = ", ".join(path.name for path in sources.paths[:2]) + ", ..." * (len(sources.paths) > 2)
     with watch.timing(_TRANSLATE, subject):
         kernel = translate_kernel(sources)

@@ -71,6 +71,7 @@ _ALIASES = {
     "--ansi": "-ansi",
     "--preprocess": "-E",
 }
+_SOURCE_SUFFIXES = "c i s S sx C cc cp cpp CPP cxx c++ ii m mi M mm f F for f90 F90 f95".split()
 _MOST_RESPONSE_FILES = 2000
 """As in gcc. It ends a file that names itself."""
 
@@ -86,8 +87,15 @@ class Option(NamedTuple):
     @property
     def words(self) -> list[str]:
         if not self.name:
-            return ["-x", self.language, self.value, "-x", "none"] if self.language else [self.value]
+            return [self.value]
         return [self.name, self.value] if self.name in (*_TAKE_A_VALUE, *_TAKE_THE_NEXT_WORD) else [self.name]
+
+    @property
+    def is_source(self) -> bool:
+        """Whether it is an input that is compiled into an object."""
+        if self.name or self.language:
+            return not self.name and not self.language.endswith("-header")
+        return Path(self.value).suffix[1:] in _SOURCE_SUFFIXES
 
     @property
     def is_c(self) -> bool:

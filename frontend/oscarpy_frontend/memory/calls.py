@@ -69,6 +69,16 @@ def library_name(call: ir.Call, functions: Mapping[str, ir.Function]) -> str | N
     return None
 
 
+def addresses_taken(module: ir.Module) -> list[str]:
+    """The functions, of the module or not, that are used other than by calling them."""
+    surveys = [survey(function) for function in module.functions.values()]
+    mentions = Counter(name for found in surveys for name in found.named)
+    callees = (call.callee for found in surveys for call in found.calls)
+    mentions.subtract(callee.name for callee in callees if isinstance(callee, ir.FunctionAddress))
+    stored = (relocation.target for data in module.globals.values() for relocation in data.relocations)
+    return list(dict.fromkeys([*(target for target in stored if isinstance(target, str)), *+mentions]))
+
+
 class CallGraph:
     """Who calls whom. `module` holds only the functions and static storage that the roots can reach.
 

@@ -16,7 +16,7 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import clone_function
 from oscarpy_frontend.ir.exports import Exports, Interface
 from oscarpy_frontend.ir.types import I32, POINTER, U64, Signature
-from oscarpy_frontend.memory.calls import CallGraph, Names
+from oscarpy_frontend.memory.calls import CallGraph, Names, addresses_taken
 
 ROOT = "__oscar_root"
 _EXPORT = "__oscar_export"
@@ -27,7 +27,7 @@ def join_entries(module: ir.Module, exports: Exports) -> tuple[ir.Module, Interf
     """The module with a root, and without what the exports cannot reach."""
     data = [storage for storage in module.globals if storage.name in exports.data]
     entries = [module.functions[name] for name in exports.functions]
-    taken = set() if exports.has_header else _addresses_taken(module)
+    taken = set() if exports.has_header else set(addresses_taken(module))
     direct = [entry.name for entry in entries if entry.signature.variadic or entry.name in taken]
     entries = [entry for entry in entries if entry.name not in direct]
     trusts_pointers = exports.has_header and not any(map(_hands_out_pointers, entries))
@@ -61,19 +61,6 @@ def with_doors(module: ir.Module, interface: Interface, root: str) -> ir.Module:
         door.name: replace(door, body=walk.rewrite_body(door.body, to_root)) for door in interface.doors
     }
     return replace(module, functions=functions)
-
-
-def _addresses_taken(module: ir.Module) -> set[str]:
-    graph = CallGraph(module, next(iter(module.functions), ""), (*module.functions, *module.globals))
-    mentions = Counter(name for found in graph.surveys.values() for name in found.named)
-    mentions.subtract(
-        call.callee.name
-        for found in graph.surveys.values()
-        for call in found.calls
-        if isinstance(call.callee, ir.FunctionAddress)
-    )
-    stored = (relocation.target for data in module.globals.values() for relocation in data.relocations)
-    return {*+mentions, *(target for target in stored if isinstance(target, str))}
 
 
 def _hands_out_pointers(entry: ir.Function) -> bool:

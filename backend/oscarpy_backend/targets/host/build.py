@@ -24,6 +24,7 @@ from oscarpy_backend.targets.host.runtime import REPLACED, SERVICES, build_runti
 from oscarpy_backend.targets.host.source import Source
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
+from oscarpy_frontend.memory.calls import addresses_taken
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.transform.bounds.support import PREFIX
 
@@ -41,7 +42,7 @@ def build_host(
     parameter, sizes that the arrays are sure to have.
     """
     module = reachable(unit.module, [unit.entry])
-    used, taken = _first_uses(module), _addresses_taken(module)
+    used, taken = _first_uses(module), [name for name in addresses_taken(module) if name in module.functions]
     library = {
         entity_name(entity): span
         for entity, span in used.items()
@@ -111,19 +112,3 @@ def _first_uses(module: ir.Module) -> dict[Entity, Span]:
         for entity, span in references(user, module):
             uses.setdefault(entity, span)
     return uses
-
-
-def _addresses_taken(module: ir.Module) -> list[str]:
-    """The module's functions that are used other than by calling them."""
-    names = [
-        relocation.target for initializer in module.globals.values() for relocation in initializer.relocations
-    ]
-    for function in module.functions.values():
-        for statement in walk.statements(function.body):
-            roots = walk.expressions(statement)
-            if isinstance(statement, ir.Call) and isinstance(statement.callee, ir.FunctionAddress):
-                roots = statement.arguments
-            names += [
-                node.name for node in walk.subexpressions(*roots) if isinstance(node, ir.FunctionAddress)
-            ]
-    return [name for name in dict.fromkeys(names) if isinstance(name, str) and name in module.functions]

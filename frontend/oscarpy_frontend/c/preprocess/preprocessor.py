@@ -102,6 +102,8 @@ class Preprocessor:
             self.set_option(name, value)
         tokens = [token for path in self.file.flags.forced for token in self.read(self.headers.forced(path))]
         tokens += self.read(Location(self.file.path))
+        if self.file.flags.dialect.strict and (token := next(filter(_has_trigraph, tokens), None)):
+            raise SourceError(token.span, "trigraphs are not supported")
         return Preprocessed(tuple(map(_finished, tokens)), self.headers.inputs, frozenset(self.constants))
 
     def read(self, location: Location) -> list[Token]:
@@ -329,6 +331,11 @@ def _truth(place: Token, value: bool) -> list[Token]:
 def _is_ours(*macros: Macro) -> bool:
     """Whether a standard header defines one of the macros, so that its spelling is not the user's concern."""
     return any(macro.span.file.name.endswith(".h>") for macro in macros)
+
+
+def _has_trigraph(token: Token) -> bool:
+    """Outside a literal, one is a syntax error anyway."""
+    return "??" in token.text and re.search(r"\?\?[=/'()!<>-]", token.text) is not None
 
 
 def _finished(token: Token) -> Token:
