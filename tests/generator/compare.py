@@ -1,18 +1,22 @@
 """Runs one generated program under gcc, and under oscarpy on the host, on the chip and as emitted C.
 
+Every third is also built as a shared library, and run on other threads than it was planned for.
+
 The seed picks the threads, the layout and the chip.
 """
 
 import subprocess
 import tempfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 import oscarpy
 from oscarpy.compiler import cached
-from oscarpy.compiler.jobs import Job
+from oscarpy.compiler.jobs import Job, Standalone
+from oscarpy.compiler.watch import Watch
+from oscarpy_frontend.ir.exports import Exports
 from oscarpy.compiler.requests import host_request
 from tests.generator.native import call_in_child, failure, fenced
 from tests.generator.programs import generate
@@ -60,6 +64,8 @@ def compare(seed):
         note_parallelism("host", host)
         threads = max(host["threads"], 2)
         runs[f"emitted C, {threads} threads"] = _emitted(compiled, program, threads, Path(folder))
+        if seed % 3 == 0:
+            runs |= _built(compiled, program, seed, Path(folder))
         simulated = _after(compiled.simulate, program, cycle_limit=_CYCLE_LIMIT, **chip)
         runs[f"{'perturbed ' * perturbed}chip, {target}"] = [simulated]
         note_parallelism("chip", chip)
@@ -113,10 +119,15 @@ def _after(function, program, **options):
 
 def _natively(path, program, *flags, **environment):
     """What each of two calls of gcc's build leaves; or just the assertion that fails."""
-    library, calls = path.with_suffix(".so"), [_arguments(program) for _ in range(2)]
+    library = path.with_suffix(".so")
     command = ["gcc", *gcc.FLAGS, *flags, "-shared", "-fPIC", "-Wl,-Bsymbolic", path, "-o", library]
     if (built := subprocess.run(command, capture_output=True, text=True, check=False)).returncode:
         return [f"gcc refuses it: {built.stderr[:300]}"]
+    return _called(library, program, environment)
+
+
+def _called(library, program, environment):
+    calls = [_arguments(program) for _ in range(2)]
     ending = call_in_child(library, calls, environment)
     return list(map(_arrays, calls)) if ending is None else [ending]
 
@@ -126,6 +137,18 @@ def _emitted(compiled, program, threads, folder):
     job = Job(shapes, host_request(threads, eager=True), compiled.options)
     (path := folder / "emitted.c").write_text(cached.c_code(compiled.kernel, job).source)
     return _natively(path, program, "-fopenmp", OMP_NUM_THREADS=str(threads), OMP_WAIT_POLICY="passive")
+
+
+def _built(compiled, program, seed, folder):
+    """As `compile` builds one entry or several, or as `oscarpy-cc` does, which trusts no pointer."""
+    entry = ("kernel", Exports(("kernel",), has_header=True), Exports(("kernel",)))[seed // 3 % 3]
+    kernel = cached.kernel(replace(compiled.kernel.sources, entry=entry), Watch())
+    shapes = compiled.signature.shapes(program.arguments(), {})
+    planned, threads = 2 + seed % 4, 1 + seed % 7
+    job = Job(shapes, host_request(planned, eager=True), compiled.options, Standalone(None))
+    (library := folder / "built.so").write_bytes(cached.host_object(kernel, job).shared_library())
+    results = _called(library, program, {"OSCARPY_THREADS": str(threads)})
+    return {f"{entry} built for {planned} threads, on {threads}": results}
 
 
 def _difference(expected, actual):
