@@ -38,7 +38,11 @@ class Boundary:
 
     @property
     def library_names(self) -> dict[str, str]:
-        return {name: symbol for stored in self.taken.values() for name, symbol in stored.needs.library_names.items()}
+        return {
+            name: symbol
+            for stored in self.taken.values()
+            for name, symbol in stored.needs.library_names.items()
+        }
 
     def misfits(self) -> Iterator[tuple[LinkedObject, str]]:
         """The files that must be left out, each with the reason."""
@@ -78,7 +82,9 @@ class _Facts:
         if needs.one_thread and self.is_open:
             yield "it has thread-local variables or atomics, and other code may start threads"
         for name in needs.defined_by_value:
-            if (name in self.exported and name in needs.defined) or (self.is_open and name in self.addresses_taken):
+            if (name in self.exported and name in needs.defined) or (
+                self.is_open and name in self.addresses_taken
+            ):
                 yield f"'{name}' passes a struct by value, and other code may call it"
         for name in needs.called_by_value:
             if name not in self.defined and name not in needs.defined_by_value:

@@ -84,7 +84,10 @@ def _stored(compiler: SystemCompiler, options: list[Option], source: Option, cod
     for name in sorted(used.keys() - shipped_names & set(re.findall(r"(\w+) ?\(", declarations))):
         if not name.startswith("__builtin_"):
             raise SourceError(used[name], f"oscarpy's headers do not have '{name}'")
-    symbols, levels = other_names(declarations), [option.name for option in options if option.name[:2] == "-g"]
+    symbols, levels = (
+        other_names(declarations),
+        [option.name for option in options if option.name[:2] == "-g"],
+    )
     return StoredSource(
         file,
         Needs(

@@ -56,7 +56,11 @@ class Elf:
     def all_names(self) -> set[str]:
         """Those of local symbols too, which is what hidden ones become in a link."""
         section = self.sections.get(".symtab")
-        return {symbol.name for symbol in section.iter_symbols()} if isinstance(section, SymbolTableSection) else set()
+        return (
+            {symbol.name for symbol in section.iter_symbols()}
+            if isinstance(section, SymbolTableSection)
+            else set()
+        )
 
     def symbols(self, table: str = ".symtab") -> Symbols:
         found, section = Symbols(), self.sections.get(table)
@@ -75,7 +79,10 @@ class Elf:
 
 def with_section(code: bytes, name: str, content: bytes) -> bytes:
     """The object with one more section, which linkers leave out of what they make."""
-    (table,), (count, names_index) = struct.unpack_from("<Q", code, _TABLE_OFFSET), struct.unpack_from("<HH", code, _TABLE_SIZES)
+    (table,), (count, names_index) = (
+        struct.unpack_from("<Q", code, _TABLE_OFFSET),
+        struct.unpack_from("<HH", code, _TABLE_SIZES),
+    )
     if not 0 < count < 0xFEFF:
         raise Refusal("its object has too many sections")
     size = _SECTION_HEADER.size

@@ -58,7 +58,9 @@ def linker_words(options: Sequence[Option]) -> list[Option]:
 def trace_link(compiler: SystemCompiler, options: Sequence[Option], output: Path) -> Link:
     """Links into `output`, and reads what went in. The options must name no source and no output."""
     kept = [
-        option for option in options if option.name != "-s" and not (option.name == "-Xlinker" and option.value in _STRIPS)
+        option
+        for option in options
+        if option.name != "-s" and not (option.name == "-Xlinker" and option.value in _STRIPS)
     ]
     traced, _ = compiler.ask([*kept, Option("-Wl,-t,-t"), Option("-o", str(output))], "a trial link")
     result = Elf(str(output), output.read_bytes())
@@ -78,7 +80,9 @@ def _traced_files(traced: str) -> dict[str, set[str]]:
     for line in traced.splitlines():
         if os.path.isfile(line):
             files[os.path.realpath(line)]
-        elif (found := _MEMBER.fullmatch(line)) and os.path.isfile(archive := found["archive"] or found["library"]):
+        elif (found := _MEMBER.fullmatch(line)) and os.path.isfile(
+            archive := found["archive"] or found["library"]
+        ):
             files[os.path.realpath(archive)].add(found["member"] or found["name"])
     return files
 

@@ -21,7 +21,9 @@ from oscarpy.compiler.requests import built_request, host_request
 from oscarpy.compiler.watch import Watch
 from oscarpy_frontend.errors import Error, SourceError
 
-_OWN_RULES = re.compile(r"-r|-T|-nostdlib|-nodefaultlibs|-nostartfiles|-nolibc|-fsanitize=.*|--?(wrap|script)(=.*)?")
+_OWN_RULES = re.compile(
+    r"-r|-T|-nostdlib|-nodefaultlibs|-nostartfiles|-nolibc|-fsanitize=.*|--?(wrap|script)(=.*)?"
+)
 """Options with which the run-time system has no C library, or a call does not go where the source says."""
 _OF_COMPILING = re.compile(r"-o|-M.*|-Wp,.*|-v|-save-temps.*")
 _CPUS = ("sse2", "neon", "avx2", "avx512", "native")
@@ -36,7 +38,12 @@ def link_in_parallel(
     with tempfile.TemporaryDirectory(prefix="oscarpy-cc-") as name:
         folder = Path(name)
         try:
-            if own := [word for option in linker_words(options) for word in option.words if _OWN_RULES.fullmatch(word)]:
+            if own := [
+                word
+                for option in linker_words(options)
+                for word in option.words
+                if _OWN_RULES.fullmatch(word)
+            ]:
                 raise Refusal(f"{own[0]} is not supported")
             words = list(_with_objects(compiler, options, folder))
             link = trace_link(compiler, words, folder / "trial")
@@ -51,7 +58,12 @@ def link_in_parallel(
             compiler.note(str(output), reason)
         else:
             (folder / "parallel.o").write_bytes(code)
-            _link_again(compiler, [Option("", str(folder / "parallel.o")), *_replaced(words, boundary, folder)], words, output)
+            _link_again(
+                compiler,
+                [Option("", str(folder / "parallel.o")), *_replaced(words, boundary, folder)],
+                words,
+                output,
+            )
 
 
 def _with_objects(compiler: SystemCompiler, options: Sequence[Option], folder: Path) -> Iterator[Option]:
@@ -64,7 +76,9 @@ def _with_objects(compiler: SystemCompiler, options: Sequence[Option], folder: P
                 next(rest, None)
         elif option.is_source:
             target = folder / f"{number}-{Path(option.value).stem}.o"
-            compiler.ask([*source_flags(options), Option("-c"), option, Option("-o", str(target))], "compiling it")
+            compiler.ask(
+                [*source_flags(options), Option("-c"), option, Option("-o", str(target))], "compiling it"
+            )
             add_source(compiler, options, option, target)
             yield Option("", str(target))
         elif not _OF_COMPILING.fullmatch(option.name):
@@ -90,7 +104,9 @@ def _parallel_object(boundary: Boundary, threads: int | None, watch: Watch) -> b
     is_whole = exports.functions == ("main",) and not exports.data and not boundary.is_shared
     sources = Sources(tuple(source.file for source in stored), "main" if is_whole else exports)
     cpu = min((source.needs.cpu for source in stored), key=_CPUS.index)
-    renamed = tuple(sorted((name, symbol) for name, symbol in boundary.library_names.items() if name != symbol))
+    renamed = tuple(
+        sorted((name, symbol) for name, symbol in boundary.library_names.items() if name != symbol)
+    )
     standalone = Standalone(threads, any(source.needs.line_tables for source in stored), renamed)
     request = host_request(threads) if threads and threads > 1 else built_request()
     job = Job(Shapes((), ()), request, Options(cpu=cpu, watch=watch), standalone)

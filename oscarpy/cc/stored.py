@@ -52,7 +52,8 @@ class StoredSource:
             **{name: list(map(str, getattr(flags, name))) for name in _DIRECTORIES},
             "dialect": asdict(flags.dialect),
             "files": {
-                path: (name, identity, data.decode("latin-1")) for path, (name, identity, data) in recording.files.items()
+                path: (name, identity, data.decode("latin-1"))
+                for path, (name, identity, data) in recording.files.items()
             },
             "branches": recording.branches,
             "needs": asdict(self.needs),
@@ -64,7 +65,9 @@ class StoredSource:
         try:
             record = json.loads(zlib.decompress(data))
             if record["format"] != FORMAT:
-                raise Refusal(f"its source is stored in format {record['format']}, which this oscarpy cannot read")
+                raise Refusal(
+                    f"its source is stored in format {record['format']}, which this oscarpy cannot read"
+                )
             return StoredSource(_file(record), Needs(**_known(Needs, record["needs"])))
         except (zlib.error, ValueError, KeyError, TypeError, AttributeError, Error):
             raise Refusal("its stored source is damaged") from None
@@ -75,7 +78,8 @@ def _file(record: dict[str, Any]) -> CFile:
     macros = tuple((name, value) for name, value in record["macros"])
     dialect = Dialect(**_known(Dialect, record["dialect"]))
     files = {
-        path: StoredFile(name, identity, text.encode("latin-1")) for path, (name, identity, text) in record["files"].items()
+        path: StoredFile(name, identity, text.encode("latin-1"))
+        for path, (name, identity, text) in record["files"].items()
     }
     flags = Flags(macros, quote_dirs, include_dirs, system_dirs, forced, dialect=dialect)
     return CFile(Path(record["path"]), flags, Recording(files, record["branches"]))

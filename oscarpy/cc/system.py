@@ -15,11 +15,11 @@ from oscarpy_frontend.errors import Error
 
 _USUAL_NAMES = ("cc", "gcc", "clang")
 _INSIDE = "OSCARPY_CC_INSIDE"
-"""Set for the system's compiler, so that one which leads back to `oscarpy-cc` is an error and no endless loop."""
+"""Set for the system's compiler, so that one which leads back to `oscarpy-cc` is an error, not a loop."""
 
 
 class Refusal(Exception):
-    """oscarpy cannot take a file or a link, which is then left to the system's compiler. The text says why."""
+    """oscarpy cannot take a file or a link, which is left to the system's compiler. The text says why."""
 
 
 @dataclass(frozen=True)
@@ -38,15 +38,21 @@ class SystemCompiler:
         if named and not shutil.which(named[0]):
             raise Error(f"OSCARPY_CC names '{named[0]}', which is not a program")
         ourselves = os.path.realpath(sys.argv[0])
-        usual = (name for name in _USUAL_NAMES if os.path.realpath(shutil.which(name) or ourselves) != ourselves)
+        usual = (
+            name for name in _USUAL_NAMES if os.path.realpath(shutil.which(name) or ourselves) != ourselves
+        )
         if not (command := named or list(usual)[:1]):
-            raise Error("oscarpy-cc needs gcc or clang, to assemble and link; install one, or name it in OSCARPY_CC")
+            raise Error(
+                "oscarpy-cc needs gcc or clang, to assemble and link; install one, or name it in OSCARPY_CC"
+            )
         return SystemCompiler(tuple(command), quiet)
 
     def run(self, options: Sequence[Option]) -> int:
         """Runs it as the user would have, and gives its exit status."""
         # Descriptors stay open, for make's job server and for paths such as /dev/fd/3.
-        done = subprocess.run(self._words(options), env=os.environ | {_INSIDE: "1"}, close_fds=False, check=False)
+        done = subprocess.run(
+            self._words(options), env=os.environ | {_INSIDE: "1"}, close_fds=False, check=False
+        )
         return done.returncode if done.returncode >= 0 else 128 - done.returncode
 
     def ask(self, options: Sequence[Option], purpose: str) -> tuple[str, str]:

@@ -16,12 +16,18 @@ from oscarpy_frontend.c.preprocess.recording import COMMAND_LINE, SystemMacros
 
 _MARKER = re.compile(r'# (\d+) "(.*)"((?: \d)*)')
 _DEFINITION = re.compile(r"#define ([\w$]+(?:\([^()]*\))?) ?(.*)")
-_SEARCH_PATH = re.compile(r'^#include "\.\.\." search.*?\n(.*?)^#include <.*?\n(.*?)^End of search', re.M | re.S)
+_SEARCH_PATH = re.compile(
+    r'^#include "\.\.\." search.*?\n(.*?)^#include <.*?\n(.*?)^End of search', re.M | re.S
+)
 _OTHER_NAME = re.compile(r'(\w+) \([^;{}]*?\)\s*__asm__ \("" "(\w+)"\)')
 _STANDARDS = ((202000, "2x"), (201700, "17"), (201100, "11"), (199900, "99"), (0, "89"))
 """The least `__STDC_VERSION__` of each."""
 _AVX2 = "AVX2 BMI BMI2 F16C FMA LZCNT MOVBE POPCNT"
-_X86_LEVELS = {"avx512": f"{_AVX2} AVX512F AVX512BW AVX512CD AVX512DQ AVX512VL", "avx2": _AVX2, "sse2": "SSE2"}
+_X86_LEVELS = {
+    "avx512": f"{_AVX2} AVX512F AVX512BW AVX512CD AVX512DQ AVX512VL",
+    "avx2": _AVX2,
+    "sse2": "SSE2",
+}
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,9 @@ class SystemView:
             if found := _DEFINITION.fullmatch(line):
                 macros[found[1]] = found[2]
             else:
-                macros = {name: text for name, text in macros.items() if name.split("(")[0] != line.split()[1]}
+                macros = {
+                    name: text for name, text in macros.items() if name.split("(")[0] != line.split()[1]
+                }
         return macros
 
     @property
@@ -60,7 +68,9 @@ class SystemView:
     def cpu(self) -> str:
         """The highest level of `--cpu` that the compiler's flags allow."""
         macros = self.predefined
-        if {"__linux__", "__LP64__"} <= macros.keys() and macros["__BYTE_ORDER__"] == "__ORDER_LITTLE_ENDIAN__":
+        if {"__linux__", "__LP64__"} <= macros.keys() and macros[
+            "__BYTE_ORDER__"
+        ] == "__ORDER_LITTLE_ENDIAN__":
             if {"__aarch64__", "__ARM_NEON"} <= macros.keys():
                 return "neon"
             for level, features in _X86_LEVELS.items():
@@ -72,12 +82,14 @@ class SystemView:
         """That of the headers which the shipped ones stand for: all but the files that oscarpy has `read`."""
         known = set(map(os.path.normpath, read))
         return "\n".join(
-            text for name, text in self.texts.items() if os.path.normpath(name) not in known and name[:1] != "<"
+            text
+            for name, text in self.texts.items()
+            if os.path.normpath(name) not in known and name[:1] != "<"
         )
 
 
 def other_names(declarations: str) -> dict[str, str]:
-    """The functions that are declared with another symbol. One with 64-bit offsets is the same function here."""
+    """The functions that are declared with another symbol. A form for 64-bit offsets is no other."""
     return {name: symbol for name, symbol in _OTHER_NAME.findall(declarations) if "64" not in symbol}
 
 
@@ -87,7 +99,9 @@ def system_view(compiler: SystemCompiler, flags: Sequence[Option], source: Optio
     if not (found := _SEARCH_PATH.search(diagnostics)):
         raise Refusal("the system's compiler does not tell its search path")
     quoted, others = ([Path(line.strip()) for line in lines.splitlines()] for lines in found.groups())
-    own = max((place for place, folder in enumerate(others) if os.path.isfile(folder / "stdarg.h")), default=0)
+    own = max(
+        (place for place, folder in enumerate(others) if os.path.isfile(folder / "stdarg.h")), default=0
+    )
     macros, texts = _follow(output)
     return SystemView(macros, tuple(quoted), tuple(others[:own]), tuple(others[own:]), texts)
 

@@ -1,4 +1,4 @@
-"""The `oscarpy-cc` command. The system's compiler runs first, so errors, warnings and side files are its own."""
+"""The `oscarpy-cc` command. The system's compiler runs first, so diagnostics and side files are its own."""
 
 from __future__ import annotations
 
@@ -17,8 +17,8 @@ from oscarpy_frontend.errors import Error
 _HELP = f"""\
 Usage: oscarpy-cc [gcc's options] FILE...
 
-  The C compiler driver of oscarpy {__version__}. It compiles and links as gcc does, and parallelizes the whole
-  program at the link. A file that it cannot take is left to the system's compiler, with a note.
+  The C compiler driver of oscarpy {__version__}. It compiles and links as gcc does, and parallelizes the
+  whole program at the link. A file that it cannot take is left to the system's compiler, with a note.
 
   Examples:
     make CC=oscarpy-cc
@@ -34,7 +34,9 @@ Options, beside gcc's:
 
 OSCARPY_CC names the system's compiler: by default cc, gcc or clang."""
 
-_MAKES_NO_OBJECT = re.compile(r"-(E|S|M|MM|fsyntax-only|###|-version|-help=.*|-target-help|-?print-.*|dump[a-z]+)")
+_MAKES_NO_OBJECT = re.compile(
+    r"-(E|S|M|MM|fsyntax-only|###|-version|-help=.*|-target-help|-?print-.*|dump[a-z]+)"
+)
 _OURS = ("--threads", "--dump-after", "--time-passes")
 
 
@@ -56,7 +58,9 @@ def cc(words: Sequence[str]) -> int:
     named = next((Path(option.value) for option in reversed(options) if option.name == "-o"), None)
     only_compiles = Option("-c") in options
     if only_compiles:
-        made = {source: named or Path(Path(source.value).stem + ".o") for source in inputs if source.is_source}
+        made = {
+            source: named or Path(Path(source.value).stem + ".o") for source in inputs if source.is_source
+        }
     else:
         is_header = [option.value.endswith(".h") or option.language.endswith("-header") for option in inputs]
         links = not all(is_header) if inputs else bool(named)

@@ -62,7 +62,13 @@ def explain(
 
     request = options.make_request(on, layout, pes, chip, grain, threads, eager)
     program = options.open_program(
-        kernel, entry, defines, include_dirs, reassociate=reassociate, parallelize=parallelize
+        kernel,
+        entry,
+        defines,
+        include_dirs,
+        compile_commands,
+        reassociate=reassociate,
+        parallelize=parallelize,
     )
     shapes = bind_shapes(program, settings, video, size=size, pixel_format=pixel_format)
     job = Job(shapes, request, program.options)

@@ -91,7 +91,13 @@ def graph(
 
     request = options.make_request(on, layout, pes, chip, grain, threads, eager)
     program = options.open_program(
-        kernel, entry, defines, include_dirs, reassociate=reassociate, parallelize=parallelize
+        kernel,
+        entry,
+        defines,
+        include_dirs,
+        compile_commands,
+        reassociate=reassociate,
+        parallelize=parallelize,
     )
     sources = [path for path, digest in program.kernel.inputs.items() if digest]
     check_outputs(outputs or (), sources)

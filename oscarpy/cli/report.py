@@ -68,7 +68,13 @@ def report(
     most_pes = up_to or min(_MOST_PES, request.chip.maximum_pes)
     request.chip.check_pes(most_pes)
     program = options.open_program(
-        kernel, entry, defines, include_dirs, reassociate=reassociate, parallelize=parallelize
+        kernel,
+        entry,
+        defines,
+        include_dirs,
+        compile_commands,
+        reassociate=reassociate,
+        parallelize=parallelize,
     )
     check_outputs([output], program.kernel.inputs)
     call = bind_call(program, settings, video, context.obj or (), size=size, pixel_format=pixel_format)

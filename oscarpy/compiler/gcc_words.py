@@ -71,7 +71,31 @@ _ALIASES = {
     "--ansi": "-ansi",
     "--preprocess": "-E",
 }
-_SOURCE_SUFFIXES = "c i s S sx C cc cp cpp CPP cxx c++ ii m mi M mm f F for f90 F90 f95".split()
+_SOURCE_SUFFIXES = [
+    "c",
+    "i",
+    "s",
+    "S",
+    "sx",
+    "C",
+    "cc",
+    "cp",
+    "cpp",
+    "CPP",
+    "cxx",
+    "c++",
+    "ii",
+    "m",
+    "mi",
+    "M",
+    "mm",
+    "f",
+    "F",
+    "for",
+    "f90",
+    "F90",
+    "f95",
+]
 _MOST_RESPONSE_FILES = 2000
 """As in gcc. It ends a file that names itself."""
 

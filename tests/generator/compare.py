@@ -15,9 +15,9 @@ import numpy as np
 import oscarpy
 from oscarpy.compiler import cached
 from oscarpy.compiler.jobs import Job, Standalone
+from oscarpy.compiler.requests import host_request
 from oscarpy.compiler.watch import Watch
 from oscarpy_frontend.ir.exports import Exports
-from oscarpy.compiler.requests import host_request
 from tests.generator.native import call_in_child, failure, fenced
 from tests.generator.programs import generate
 from tests.support import gcc

@@ -23,7 +23,6 @@ from oscarpy_backend.targets.host.preparation import prepare
 from oscarpy_backend.targets.host.runtime import REPLACED, SERVICES, build_runtime
 from oscarpy_backend.targets.host.source import Source
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir import walk
 from oscarpy_frontend.memory.calls import addresses_taken
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.transform.bounds.support import PREFIX
