@@ -7,9 +7,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class SourceFile:
-    """Decoded text with `\\n` line ends, under the name that diagnostics show."""
+    """Decoded text with `\\n` line ends, under the name that diagnostics show.
+
+    Equal by content, so that a place is the same in the translations of one file for two targets.
+    """
 
     name: str
     text: str

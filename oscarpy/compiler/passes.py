@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from oscarpy.compiler.jobs import Job, Kernel
+from oscarpy_backend.codegen.absent import optional_functions
 from oscarpy_backend.codegen.unit import Unit
 from oscarpy_backend.placement.localisation import localised
 from oscarpy_backend.plan.plan import Plan
@@ -114,6 +115,7 @@ def build(state: State) -> State:
             state,
             build=emit_c(unit.module, threads, state.analysis, kernel.module, sizes, kernel.assumptions),
         )
+    unit = replace(unit, optional=optional_functions(kernel.module, kernel.entry))
     if request.chip:
         return replace(state, build=build_chip(unit, request.chip, distinct=options.planned))
     array_bytes = dict(shapes.array_bytes) if options.planned else {}

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from types import MappingProxyType
 
+from oscarpy_backend.codegen.landings import with_landings
 from oscarpy_backend.codegen.lines import LineTables
 from oscarpy_backend.codegen.llvm import data_layout
 from oscarpy_backend.codegen.statements import BodyWriter
@@ -15,10 +16,10 @@ from oscarpy_backend.codegen.target import Target
 from oscarpy_backend.codegen.writer import Context
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Signature
-from oscarpy_frontend.memory.library import NEVER_RETURN
+from oscarpy_frontend.memory.library import NEVER_RETURN, SETJMPS
 
 _LIBRARY_ATTRIBUTES = {
-    "__oscar_setjmp": "returns_twice",
+    **dict.fromkeys(("__oscar_setjmp", *SETJMPS), "returns_twice"),
     **dict.fromkeys(NEVER_RETURN, "cold noreturn"),
 }
 
@@ -45,7 +46,7 @@ def emit_module(
     text = [f'target datalayout = "{data_layout(target)}"', f'target triple = "{target.triple}"']
     text += [emitter.data(storage, initializer) for storage, initializer in module.globals.items()]
     for function in module.functions.values():
-        text += emitter.function(function, distinct)
+        text += emitter.function(with_landings(function), distinct)
     text += emitter.declarations(supplied)
     attributes = ["nounwind"] if builtins else ["nounwind", '"no-builtins"']
     if target.architecture != "riscv64":

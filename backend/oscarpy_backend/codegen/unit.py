@@ -40,3 +40,5 @@ class Unit:
     """Static storage, with no initial value, of which each PE of the chip has its own in LDM."""
     out_of_line: frozenset[str] = frozenset()
     """Functions that the host must not inline."""
+    optional: frozenset[str] = frozenset()
+    """Undefined functions whose absence from the C library is an error only when a run calls them."""

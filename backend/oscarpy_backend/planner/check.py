@@ -21,4 +21,6 @@ def check_plan(plan: Plan, analysis: Analysis) -> None:
 def _faults(decision: Decision, scope: Scope, plan: Plan, analysis: Analysis) -> Iterator[str]:
     if decision.layout.pes > scope.pes:
         yield f"it takes {decision.layout.pes} PEs of {scope.pes}"
+    if any(map(analysis.effects.may_jump, decision.statements)):
+        yield "a longjmp may leave or enter it"
     yield from GRAINS[type(decision)].check(decision, scope, plan, analysis)

@@ -1,7 +1,7 @@
 """The system whose C library a program is translated for, and what the result takes for granted of it.
 
-The shipped headers are those of 64-bit Linux with glibc. Among its architectures only `struct stat` differs.
-Other systems have other numbers and layouts too, which matters to emitted C.
+The shipped headers are those of 64-bit Linux with glibc. Among its architectures only `struct stat` and
+`jmp_buf` differ. Other systems have other numbers and layouts too, which matters to emitted C.
 """
 
 from __future__ import annotations
@@ -24,6 +24,11 @@ class System:
     architecture: str = field(default_factory=platform.machine)
     names_constants: bool = False
     """Whether a constant such as `O_CREAT` is read from external storage, unless C needs its number."""
+
+    @property
+    def jump_words(self) -> int:
+        """The registers that a `jmp_buf` has room for. RISC-V has the most."""
+        return {"x86_64": 8, "aarch64": 22}.get(self.architecture, 26)
 
 
 class Constant(NamedTuple):

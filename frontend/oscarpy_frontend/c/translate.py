@@ -13,12 +13,15 @@ from oscarpy_frontend import limits
 from oscarpy_frontend.c.dialect import DEFAULT
 from oscarpy_frontend.c.files import CFile
 from oscarpy_frontend.c.parse.parser import parse
-from oscarpy_frontend.c.preprocess.headers import AlreadyRead
+from oscarpy_frontend.c.preprocess.headers import STANDARD_HEADERS, AlreadyRead
 from oscarpy_frontend.c.preprocess.preprocessor import preprocess
 from oscarpy_frontend.c.preprocess.tokens import Token
 from oscarpy_frontend.c.system import Assumptions, Constant, System
+from oscarpy_frontend.c.to_ir.notes import Notes
 from oscarpy_frontend.c.to_ir.units import to_ir
 from oscarpy_frontend.ir import nodes as ir
+
+_JUMP_BUFFERS = str((STANDARD_HEADERS / "setjmp.h").absolute())
 
 
 class Translation(NamedTuple):
@@ -26,6 +29,8 @@ class Translation(NamedTuple):
     inputs: Mapping[str, str | None]
     """For each path that was read, its SHA-256; for each that was looked for and absent, None."""
     assumptions: Assumptions
+    notes: tuple[Notes, ...]
+    """For each file, in their order."""
 
 
 @contextmanager
@@ -62,11 +67,11 @@ def translate(
         preprocessed = preprocess(file, defines, include_dirs, system, quiet, already_read)
         inputs |= preprocessed.inputs
         constants |= preprocessed.constants
-        if _mentions_struct_stat(preprocessed.tokens):
+        if _mentions_struct_stat(preprocessed.tokens) or _JUMP_BUFFERS in preprocessed.inputs:
             architecture = system.architecture
         units.append(parse(preprocessed.tokens, file.flags.dialect if isinstance(file, CFile) else DEFAULT))
-    module, numbers, structs = to_ir(units)
-    return Translation(module, inputs, Assumptions(architecture, numbers | constants, structs))
+    module, numbers, structs, notes = to_ir(units)
+    return Translation(module, inputs, Assumptions(architecture, numbers | constants, structs), notes)
 
 
 def _mentions_struct_stat(tokens: Sequence[Token]) -> bool:

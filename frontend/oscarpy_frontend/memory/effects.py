@@ -14,6 +14,7 @@ from oscarpy_frontend.ir.types import POINTER
 from oscarpy_frontend.ir.walk import bodies, expressions, statements, storage_declared, subexpressions
 from oscarpy_frontend.memory import library
 from oscarpy_frontend.memory.calls import CallGraph
+from oscarpy_frontend.memory.jumps import calls_setjmp, is_setjmp
 from oscarpy_frontend.memory.points_to import PointsTo
 from oscarpy_frontend.memory.regions import MemoryObject, Region, RegionIndex, Regions, overlap
 from oscarpy_frontend.source import Span
@@ -116,7 +117,11 @@ class ProgramEffects:
         self._statements: dict[ir.Statement, Effects] = {}
         self._functions: dict[str, Effects] = {}
         self._recursing: dict[ir.Call, Effects] = {}
-        """A call that may come back to its own function can reach that function's storage too."""
+        """A call that may come back to its own function can reach that function's storage too.
+
+        A `setjmp` is such a call, as it may return again after any part of its function.
+        """
+        self._has_setjmp = any(map(points_to.names, library.SETJMPS))
         calls = CallGraph(module, points_to.entry, (*module.functions, *module.globals), self.entered)
         self.graph = calls.edges
         """From each function to all that it may enter, also through a pointer or the library."""
@@ -139,6 +144,10 @@ class ProgramEffects:
     def entered(self, call: ir.Call) -> tuple[str, ...]:
         """The program's own functions that the call may enter, directly or called back by the library."""
         return self._split_callees(call)[0]
+
+    def may_jump(self, statement: ir.Statement) -> bool:
+        """Whether a `longjmp` may leave or enter the statement, which must then be in no fork or transfer."""
+        return self._has_setjmp and self.of(statement).obstacle is not None
 
     def of_function(self, name: str) -> Effects:
         """What a caller sees: the function's own automatic storage is left out."""
@@ -271,6 +280,11 @@ class ProgramEffects:
                 ):
                     self._recursing[statement] = total
                     self._of_entered.pop(entered, None)
+        if self._has_setjmp and calls_setjmp(body):
+            for statement in statements(body):
+                self._statements.pop(statement, None)
+                if is_setjmp(statement):
+                    self._recursing[statement] = Effects(writes=total.writes)
         if own := self.declared(body):
             total = _narrowed(total, lambda regions: frozenset(r for r in regions if r.object not in own))
         self._functions.update(dict.fromkeys(names, total))
@@ -313,6 +327,11 @@ class ProgramEffects:
         if behaviour.control == "leaves":
             cause = f"it can end the program by calling {name}"
             obstacle = Obstacle(call.span, cause, "note the fault in a variable, and exit after the loop")
+        elif behaviour.control == "jumps":
+            remedy = "note the fault in a variable, and jump after the loop"
+            obstacle = Obstacle(call.span, f"it can be left by calling {name}", remedy)
+        elif behaviour.control == "lands":
+            obstacle = Obstacle(call.span, "it calls setjmp", "call setjmp once, before the loop")
         elif behaviour.control == "unknown":
             if behaviour.writes_escaped:
                 writes.append(self._escaped_data)

@@ -31,8 +31,11 @@ class Behaviour:
     """Whether it copies what its second argument points to into its first."""
     format: int | None = None
     """The argument that is a `printf` format, whose `%n` writes through a later argument."""
-    control: Literal["returns", "fails", "leaves", "unknown"] = "returns"
-    """A call that "fails" leaves no result to keep. After "leaves", the program may go on, or end well."""
+    control: Literal["returns", "fails", "leaves", "jumps", "lands", "unknown"] = "returns"
+    """A call that "fails" leaves no result to keep. After "leaves", the program may go on, or end well.
+
+    One that "jumps" goes back to an earlier one that "lands", which then returns a second time.
+    """
 
     @property
     def allocates(self) -> bool:
@@ -94,14 +97,20 @@ _GROUPS = {
     "posix_memalign": Behaviour(writes=(0,), stateful=True, result="stored block", size=(2,)),
     "abort __assert_fail __oscar_fail": Behaviour(control="fails"),
     "exit _exit _Exit quick_exit": Behaviour(stateful=True, control="leaves"),
+    "setjmp _setjmp __sigsetjmp": Behaviour(writes=(0,), stateful=True, control="lands"),
+    "longjmp _longjmp siglongjmp": Behaviour(stateful=True, control="jumps"),
 }
 
 _BEHAVIOURS = {name: behaviour for names, behaviour in _GROUPS.items() for name in names.split()}
 
 ALLOCATORS = frozenset(name for name, known in _BEHAVIOURS.items() if known.result == "block")
 """The functions whose result is a new block."""
-NEVER_RETURN = frozenset(name for name, known in _BEHAVIOURS.items() if known.control in ("fails", "leaves"))
-FRAME_BUILTINS = frozenset(f"__builtin_{name}" for name in ("alloca", "va_start", "va_arg", "va_end"))
+SETJMPS = frozenset(name for name, known in _BEHAVIOURS.items() if known.control == "lands")
+LONGJMPS = frozenset(name for name, known in _BEHAVIOURS.items() if known.control == "jumps")
+NEVER_RETURN = LONGJMPS | {
+    name for name, known in _BEHAVIOURS.items() if known.control in ("fails", "leaves")
+}
+FRAME_BUILTINS = SETJMPS | {f"__builtin_{name}" for name in ("alloca", "va_start", "va_arg", "va_end")}
 """These work on the frame of the function that calls them, so the call must stay in that function."""
 ERRNO = "__errno_location"
 _STREAM_MAKERS = ("fmemopen", "open_memstream")

@@ -33,6 +33,8 @@ class LoopPlanner:
 
     def __call__(self, loop: ir.Loop, owner: FunctionAnalysis, scope: Scope) -> Option:
         planner, trace = self._planner, owner.trace.loops[loop]
+        if planner.analysis.effects.may_jump(loop):
+            return planner.body(loop.body, owner, scope).times(iterations(trace))
         if loop in self._to_named and not scope.in_group:
             named = self._best_layout(loop, owner, scope, planner.request.loop)
             return (

@@ -60,7 +60,8 @@ class NearFinePlanner:
 
         Each stretch is offered whole, or in the gaps between the statements where other grains save time.
         """
-        for movable, group in groupby(body, _is_movable):
+        may_jump = self._analysis.effects.may_jump
+        for movable, group in groupby(body, lambda part: _is_movable(part) and not may_jump(part)):
             if not movable:
                 continue
             stretch = self._trimmed(tuple(group), body)

@@ -6,6 +6,8 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from oscarpy_backend.codegen import llvm
+from oscarpy_backend.codegen.absent import stand_ins, undefined_functions
+from oscarpy_backend.codegen.calls import BUILTINS
 from oscarpy_backend.codegen.emit import emit_module
 from oscarpy_backend.codegen.symbols import Entity, Symbol, entity_name, is_defined, reachable, references
 from oscarpy_backend.codegen.thunk import THUNK, thunk, word_format
@@ -14,8 +16,9 @@ from oscarpy_backend.machine.chip import Chip, ChipError
 from oscarpy_backend.machine.memory_map import Boot, Map
 from oscarpy_backend.targets.chip.artefact import CORE, ChipBuild
 from oscarpy_backend.targets.chip.executable import Description, write_executable
+from oscarpy_backend.targets.chip.jumps import jump_definitions, with_stack_restored
 from oscarpy_backend.targets.chip.library.archive import check_calls, members_for
-from oscarpy_backend.targets.chip.library.index import USE_STREAMS
+from oscarpy_backend.targets.chip.library.index import MEMBER_OF, USE_STREAMS
 from oscarpy_backend.targets.chip.linker import (
     LDM_SECTION,
     LIBRARY_SECTION,
@@ -45,7 +48,10 @@ def build_chip(unit: Unit, chip: Chip, distinct: bool = False) -> ChipBuild:
     marks = Marks(_placed(unit, chip))
     program = marks.program
     entry, runtime = program.functions[unit.entry], runtime_module()
-    check_calls(program, {*runtime.functions, *marks.definitions})
+    supplied = {**marks.definitions, **jump_definitions(LIBRARY_SECTION)}
+    lacking = unit.optional.difference(MEMBER_OF, BUILTINS, supplied)
+    absent = {name: span for name, span in undefined_functions(program).items() if name in lacking}
+    check_calls(program, {*runtime.functions, *supplied, *absent})
     named = {entity for name in program.functions for entity, _ in references(name, program)}
     functions = {**program.functions, THUNK: _caller(entry, _library_names(program)), **runtime.functions}
     module = reachable(ir.Module(functions, {**program.globals, **runtime.globals}), _EXPORTED)
@@ -55,12 +61,14 @@ def build_chip(unit: Unit, chip: Chip, distinct: bool = False) -> ChipBuild:
     # `distinct` is a promise about the call from outside, and not about calls that the program makes.
     unaliased = [p for p in entry.parameters if p.type == POINTER and distinct and entry.name not in named]
     text = emit_module(
-        module, CORE, (), symbols=symbols, distinct=unaliased, line_tables=True, supplied=marks.definitions
+        module, CORE, (), symbols=symbols, distinct=unaliased, line_tables=True, supplied=supplied
     )
     text = llvm.optimise(text, CORE)
     code = llvm.object_code(text, CORE)
 
     library = [member.object_code for member in members_for(undefined_symbols(code))]
+    if absent:
+        library.append(stand_ins(absent, "the chip's C library", CORE))
     data_start = Map.CSM + 8 * (Boot.ARGUMENTS + len(entry.parameters))
     linker = Linker(code, library, data_start, Map.LDM + chip.ldm_bytes(unit.workers))
     _check_fit(linker, program, unit, chip)
@@ -87,7 +95,8 @@ def _placed(unit: Unit, chip: Chip) -> ir.Module:
     module = reachable(ir.Module(unit.module.functions, {**unit.module.globals, **local}), [unit.entry])
     stack = chip.ldm_bytes(unit.workers) - sum(storage.size or 0 for storage in local)
     functions = {
-        name: move_to_csm(function, unit.shared, stack // 2) for name, function in module.functions.items()
+        name: with_stack_restored(move_to_csm(function, unit.shared, stack // 2))
+        for name, function in module.functions.items()
     }
     return ir.Module(functions, module.globals)
 

@@ -43,6 +43,8 @@ class HostBuild:
     """The weak symbols that builds share although the source does not define them."""
     imports: Mapping[str, Span]
     """The names that the objects need from the C library, each with the place of its first use."""
+    optional: frozenset[str]
+    """The imports whose absence is an error only when a run calls them."""
     large: Mapping[Storage, Storage | None]
     """The storage that the objects leave to the loader, each with the image of its first bytes, if any."""
     uses_library: bool

@@ -73,6 +73,7 @@ def build_host(
             if storage.name.startswith(PREFIX) and not storage.constant
         ),
         imports={name: span for name, span in library.items() if {name, quoted(name)} & needed},
+        optional=unit.optional,
         large=images,
         uses_library=bool(library),
         sources=sources,

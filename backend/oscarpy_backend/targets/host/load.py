@@ -149,9 +149,7 @@ def load(build: HostBuild, state: Globals) -> Kernel:
         raise Error(f"this processor cannot run code for {build.target.architecture} ({build.target.cpu})")
     if build.imports:
         ctypes.CDLL("libm.so.6", ctypes.RTLD_GLOBAL)
-    for name, span in build.imports.items():
-        if not _in_process(name):
-            raise SourceError(span, f"'{name}' is not defined in the program or in the C library")
+    objects = [*build.objects, *_stand_ins(build)]
     with _lock:
         _linker = _linker or _Linker(build.runtime.object_code)
         shared = [name for name in build.shareable if name in state.names or name in build.helper_state]
@@ -160,7 +158,7 @@ def load(build: HostBuild, state: Globals) -> Kernel:
         known |= {symbol_name(storage): address for storage, (address, _) in mapped.items()}
         images = {storage: image for storage in mapped if (image := build.large[storage])}
         exports = [THUNK, *shared, *map(symbol_name, images.values())]
-        library = _linker.link(build.objects, _linker.runtime | known, exports)
+        library = _linker.link(objects, _linker.runtime | known, exports)
         for storage, image in images.items():
             ctypes.memmove(mapped[storage][0], library[symbol_name(image)], image.size or 0)
         state.addresses.update({name: library[name] for name in shared})
@@ -168,6 +166,19 @@ def load(build: HostBuild, state: Globals) -> Kernel:
         if not _RETAINING.isdisjoint(build.imports):
             _linker.permanent.append(state)
         return Kernel(build, state, library[THUNK], _linker.runtime["__oscar_call"])
+
+
+def _stand_ins(build: HostBuild) -> list[bytes]:
+    """Object code for the imports that this process lacks, all of which must be optional."""
+    absent = {name: span for name, span in build.imports.items() if not _in_process(name)}
+    for name, span in absent.items():
+        if name not in build.optional:
+            raise SourceError(span, f"'{name}' is not defined in the program or in the C library")
+    if not absent:
+        return []
+    from oscarpy_backend.codegen.absent import stand_ins
+
+    return [stand_ins(absent, "the C library", build.target)]
 
 
 def watch_stacks() -> None:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from textwrap import fill
 
 import networkx as nx
 
+from oscarpy_backend.codegen.landings import with_landings
 from oscarpy_backend.codegen.symbols import Entity, entity_name, is_defined, references
 from oscarpy_backend.plan.plan import Plan
 from oscarpy_backend.targets.host.header import c_header
@@ -37,7 +38,9 @@ class Emitted:
 
 
 def lower_to_openmp(plan: Plan, analysis: Analysis) -> ir.Module:
-    return tidied(with_directives(plan, analysis), analysis.entry)
+    module = tidied(with_directives(plan, analysis), analysis.entry)
+    functions = {name: with_landings(function) for name, function in module.functions.items()}
+    return replace(module, functions=functions)
 
 
 def emit_c(

@@ -19,7 +19,8 @@ SPELLED = ("abs", "llabs", "fabs", "fabsf", "sqrt", "sqrtf", "memmove", "memset"
 _OF_C11 = ("aligned_alloc", "at_quick_exit", "quick_exit", "timespec_get")
 _KEYWORDS = """asm auto break case char const continue default do double else enum extern float for goto if
     inline int linux long register restrict return short signed sizeof static struct switch typedef typeof
-    union unix unsigned void volatile while ALIGNED LIES_AT REQUIRE alloca va_list st_atim st_mtim st_ctim"""
+    union unix unsigned void volatile while ALIGNED LIES_AT REQUIRE alloca va_list jmp_buf sigjmp_buf
+    st_atim st_mtim st_ctim"""
 _ALSO_DECLARED = """bcmp bcopy bzero drem finite gamma index j0 j1 jn random rindex select significand signgam
     y0 y1 yn timezone daylight tzname clone unshare getcpu setns getdate timegm timelocal dysize clock_getres
     clock_nanosleep timer_create timer_delete timer_gettime timer_settime"""
@@ -156,6 +157,10 @@ class Library:
         if name == "__xpg_basename":
             self._include_system("libgen.h")
             return "basename"
+        if name == "__sigsetjmp":
+            self.check_structs(name)
+            self._include_system("setjmp.h")
+            return "sigsetjmp"
         if name in system.ADAPTED and name in self._structs:
             return self._adapter(name)
         self.check_structs(name)

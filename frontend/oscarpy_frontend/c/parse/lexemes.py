@@ -13,7 +13,7 @@ from oscarpy_frontend.errors import SourceError
 _CLASSES = {
     "TYPE_WORD": "void char short int long float double signed unsigned _Bool __builtin_va_list __auto_type",
     "QUALIFIER": "const volatile restrict",
-    "STORAGE": "typedef extern auto register inline",
+    "STORAGE": "typedef extern auto register inline _Thread_local",
     "ASSIGNMENT": "+= -= *= /= %= &= |= ^= <<= >>=",
     "OPERATOR": "/ % << >> < > <= >= == != ^ | ||",
 }
@@ -26,6 +26,7 @@ _SPELLINGS = {
         for word in ("const", "volatile", "restrict", "inline", "signed", "typeof", "typeof_unqual")
         for end in ("", "__")
     },
+    "__thread": "_Thread_local",
     "__alignof": "_Alignof",
     "__alignof__": "_Alignof",
     "__attribute": "__attribute__",
@@ -49,7 +50,6 @@ _UNSUPPORTED = {
     "extended floating types are": "_Float16 _Float128 _Float64x __float128 __float80 __fp16 __bf16",
     "decimal floating types are": "_Decimal32 _Decimal64 _Decimal128",
     "atomics are": "_Atomic",
-    "thread-local storage is": "_Thread_local __thread",
     "local labels (__label__) are": "__label__",
     "Microsoft extensions are": "__cdecl __declspec __fastcall __forceinline __stdcall __try",
 }

@@ -26,7 +26,6 @@ _UNSUPPORTED = {
     "threads are not supported: write sequential code, which is parallelized": "pthread threads semaphore",
     "OpenMP is not supported: write sequential code, which is parallelized": "omp",
     "atomics are not supported": "stdatomic",
-    "setjmp and longjmp are not supported": "setjmp",
     "complex numbers are not supported": "complex",
     "type-generic math is not supported: use <math.h>": "tgmath",
     "the floating-point environment is not supported": "fenv",

@@ -67,6 +67,8 @@ def special_form(context: Context, name: str, node: c.Call) -> Operand | None:
 def va_arg(context: Context, arguments: Value, type: t.CType, span: Span) -> Value:
     require_complete(type, span)
     require_supported(type, span)
+    if isinstance(type, t.Record) and context.frame:
+        context.notes.defined_by_value.setdefault(context.frame.linked_name, span)
     passed = t.unqualified(t.promoted_argument(t.decayed(type)))
     result = build.temporary("argument", t.machine_type(passed), span)
     context.emit(build.call("__builtin_va_arg", _va_list(arguments), result=result, span=span))

@@ -22,8 +22,7 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import POINTER, Signature
 from oscarpy_frontend.source import Span
 
-# The reserved name `_setjmp` is left to the host's run-time system, which keeps no variable across it.
-_RETURNING_TWICE = {"setjmp", "sigsetjmp", "__sigsetjmp", "vfork", "getcontext"}
+_RETURNING_TWICE = {"vfork", "getcontext", "swapcontext", "savectx"}
 
 
 def call(context: Context, node: c.Call, used: bool) -> Operand:
@@ -84,7 +83,9 @@ def _library_call(context: Context, node: c.Call, callee: c.Name, used: bool) ->
     declared = declared or t.Function(t.INT, None)
     if not symbol and not prefixed:
         _declare_implicitly(context, callee, declared)
-    return _call(context, node, ir.FunctionAddress(name, span=callee.span), declared, used)
+    # In glibc, `sigsetjmp` is only a macro.
+    linked = "__sigsetjmp" if name == "sigsetjmp" else name
+    return _call(context, node, ir.FunctionAddress(linked, span=callee.span), declared, used)
 
 
 def _call(context: Context, node: c.Call, callee: ir.Expression, type: t.Function, used: bool) -> Value:
@@ -92,10 +93,8 @@ def _call(context: Context, node: c.Call, callee: ir.Expression, type: t.Functio
     values = _arguments(context, node, type)
     given = tuple(value.type for value in values)
     called = signature(result, given if type.parameters is None else type.parameters, type.variadic, span)
-    if isinstance(callee, ir.FunctionAddress) and any(
-        isinstance(passed, t.Record) for passed in (result, *given)
-    ):
-        context.program.record_calls.setdefault(callee.name, span)
+    if any(isinstance(passed, t.Record) for passed in (result, *given)):
+        _note_by_value(context, callee, span)
     arguments = tuple(value.expression for value in values)
     if isinstance(result, t.Record):
         address = context.allocate("result", result, span)
@@ -104,6 +103,14 @@ def _call(context: Context, node: c.Call, callee: ir.Expression, type: t.Functio
     variable = build.temporary("result", called.result, span) if called.result and used else None
     context.emit(ir.Call(variable, callee, arguments, called, span=span))
     return Value(ir.Read(variable, span=span), result, span) if variable else nothing(span)
+
+
+def _note_by_value(context: Context, callee: ir.Expression, span: Span) -> None:
+    notes = context.notes
+    if isinstance(callee, ir.FunctionAddress):
+        notes.called_by_value.setdefault(callee.name, span)
+    else:
+        notes.pointer_call_by_value = notes.pointer_call_by_value or span
 
 
 def _arguments(context: Context, node: c.Call, type: t.Function) -> list[Value]:

@@ -12,6 +12,7 @@ from oscarpy_frontend.c.dialect import Dialect
 from oscarpy_frontend.c.parse import syntax as c
 from oscarpy_frontend.c.to_ir import types as t
 from oscarpy_frontend.c.to_ir.linking import Entity, Program
+from oscarpy_frontend.c.to_ir.notes import Notes
 from oscarpy_frontend.c.to_ir.values import Operand, Place, Value
 from oscarpy_frontend.errors import SourceError
 from oscarpy_frontend.ir import build
@@ -73,6 +74,7 @@ class Frame:
     """The function being translated."""
 
     name: str
+    linked_name: str
     type: t.Function
     result_address: ir.Variable | None = None
     labels: dict[str, ir.Label] = field(default_factory=dict)
@@ -106,6 +108,7 @@ class Context:
         self.linked: dict[str, Static] = {}
         """The functions and objects that have linkage, in whichever scope they were declared."""
         self.tentative: list[Static] = []
+        self.notes = Notes()
         self.frame: Frame | None = None
         self.code: Code = []
         self.statement_code = self.code

@@ -43,6 +43,17 @@ def declare(context: Context, node: c.Declaration) -> None:
             _static_object(context, identifier, type, storage, aligned, initializer)
         else:
             _automatic_object(context, identifier, type, aligned, initializer)
+        if "_Thread_local" in node.specifiers.modifiers:
+            _note_thread_local(context, identifier)
+
+
+def _note_thread_local(context: Context, identifier: c.Identifier) -> None:
+    """The sequential program has one thread, and so one such variable."""
+    symbol = context.find(identifier.text)
+    if not isinstance(symbol, Static) or symbol.entity.is_function:
+        raise SourceError(identifier.span, "only a static or external variable can be thread-local")
+    symbol.entity.thread_local = True
+    context.notes.thread_local = context.notes.thread_local or identifier.span
 
 
 def _is_inferred(context: Context, node: c.Specifiers) -> bool:
@@ -68,6 +79,8 @@ def _declare_inferred(context: Context, node: c.Declaration, storage: str) -> No
         type = declarators.qualified(value.type, node.specifiers.modifiers)
         found = Contents(type, t.size_of(type), [Piece(t.Field(None, type, 0), value.expression, value.span)])
         _automatic_object(context, name, type, aligned, initializer, found)
+    if "_Thread_local" in node.specifiers.modifiers:
+        _note_thread_local(context, name)
 
 
 def storage_class(specifiers: c.Specifiers) -> str:

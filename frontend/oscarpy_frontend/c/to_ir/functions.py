@@ -37,7 +37,9 @@ def define(context: Context, node: c.FunctionDefinition, wanted: bool, external:
         return
     passed = _passed_types(symbol, parameters)
     called = signature(type.result, passed, type.variadic, node.span)
-    frame = context.frame = Frame(node.identifier.text, type)
+    frame = context.frame = Frame(node.identifier.text, symbol.entity.name, type)
+    if any(isinstance(value, t.Record) for value in (result, *passed)):
+        context.notes.defined_by_value.setdefault(symbol.entity.name, node.span)
     if isinstance(result, t.Record):
         frame.result_address = build.temporary("result", POINTER, node.span)
     with context.scope(), context.body() as code:

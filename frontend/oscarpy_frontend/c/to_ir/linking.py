@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from oscarpy_frontend.c.system import Constant
+from oscarpy_frontend.c.to_ir.notes import Notes
 from oscarpy_frontend.errors import SourceError
 from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
@@ -30,6 +31,7 @@ class Entity:
     initialized: bool = False
     """False for a tentative definition, which gives way to any other."""
     is_literal: bool = False
+    thread_local: bool = False
     known: ir.Constant | None = None
     first_use: Span | None = None
     storage: ir.Storage | None = None
@@ -51,8 +53,8 @@ class Program:
         self.defined = defined
         """The functions that some file defines with external linkage."""
         self.functions: dict[str, ir.Function] = {}
-        self.record_calls: dict[str, Span] = {}
-        """Where each function is first called with a struct or union as an argument or result."""
+        self.notes: list[Notes] = []
+        """For each file."""
         self.assumed: set[Constant] = set()
         """The system's constants that came with their names, but are needed as numbers."""
         self._reserved = reserved
@@ -113,7 +115,11 @@ class Program:
             if entity.internal and entity.is_function and entity.first_use and name not in self.functions:
                 source_name = name.partition(".")[0]
                 raise SourceError(entity.first_use, f"the static function '{source_name}' is never defined")
-        for name, span in self.record_calls.items():
+            if entity.thread_local and entity.first_use and not entity.initializer:
+                raise SourceError(
+                    entity.first_use, f"the thread-local '{name}' is not defined in the program"
+                )
+        for name, span in (call for notes in self.notes for call in notes.called_by_value.items()):
             if name not in self.functions:
                 raise SourceError(
                     span,

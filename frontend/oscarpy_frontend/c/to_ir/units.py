@@ -18,6 +18,7 @@ from oscarpy_frontend.c.to_ir.context import Context, Recursion
 from oscarpy_frontend.c.to_ir.declarations import declare, define_tentative
 from oscarpy_frontend.c.to_ir.declarators import static_assert
 from oscarpy_frontend.c.to_ir.linking import Program
+from oscarpy_frontend.c.to_ir.notes import Notes
 from oscarpy_frontend.ir import nodes as ir
 
 Unit = Sequence[c.External]
@@ -29,6 +30,7 @@ class Linked(NamedTuple):
     module: ir.Module
     constants: frozenset[Constant]
     structs: Mapping[str, tuple[Struct, ...]]
+    notes: tuple[Notes, ...]
 
 
 def to_ir(units: Sequence[c.Unit]) -> Linked:
@@ -43,7 +45,7 @@ def to_ir(units: Sequence[c.Unit]) -> Linked:
         for symbol in _unit_to_ir(program, unit, dialect).linked.values():
             if found := system.structs(symbol.type):
                 structs[symbol.entity.name] = found
-    return Linked(program.link(), frozenset(program.assumed), structs)
+    return Linked(program.link(), frozenset(program.assumed), structs, tuple(program.notes))
 
 
 def _unit_to_ir(program: Program, unit: Unit, dialect: Dialect) -> Context:
@@ -61,6 +63,7 @@ def _unit_to_ir(program: Program, unit: Unit, dialect: Dialect) -> Context:
                 wanted = not _is_optional(item) or item.identifier.text in used
                 functions.define(context, item, wanted, item.identifier.text in external)
     define_tentative(context)
+    program.notes.append(context.notes)
     return context
 
 

@@ -11,6 +11,7 @@ from oscarpy_frontend.ir.addresses import split
 from oscarpy_frontend.ir.build import NULL
 from oscarpy_frontend.ir.fold import integer_value
 from oscarpy_frontend.ir.types import Type
+from oscarpy_frontend.memory.jumps import calls_setjmp
 
 Base = ir.Storage | ir.Variable
 """Storage, or a pointer parameter that stands for what it points to."""
@@ -31,7 +32,10 @@ class Uses:
 
 
 def small_storage(body: ir.Body) -> list[ir.Storage]:
+    """There is none beside a `setjmp`, where memory keeps later stores that variables would lose."""
     declared = walk.storage_declared(body)
+    if declared and calls_setjmp(body):
+        return []
     return [storage for storage in declared if storage.size is not None and storage.size <= _SMALL_BYTES]
 
 
