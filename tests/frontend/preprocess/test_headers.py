@@ -28,7 +28,8 @@ HEADERS = sorted(
 )
 # These stand for keywords, members or calls, which the programs of other tests use.
 NOT_CONSTANTS = re.compile(
-    r"basename|bool|align(as|of)|noreturn|static_assert|errno|std(in|out|err)|st_.time|MB_CUR_MAX|NAN|FLT_ROUNDS|__.*_DECLS"
+    r"basename|bool|align(as|of)|noreturn|static_assert|errno|std(in|out|err)|st_.time|MB_CUR_MAX|NAN|FLT_ROUNDS"
+    r"|__.*_DECLS|__GLIBC_MINOR__|__THROW|__attribute_.*|__always_inline"
     r"|and|or|not|xor|compl|bit(and|or)|.*_eq"
 )
 
@@ -46,7 +47,7 @@ def declarations(tokens):
 
 
 def claims_of_structure(text):
-    tag, body, alias = re.fullmatch(r"(?:typedef )?struct (\w*) ?\{(.*)\} ?(\w*);", text).groups()
+    tag, body, alias = re.fullmatch(r"(?:typedef )?struct (\w*) ?\{(.*)\} ?(\w*)(?:\[1\])?;", text).groups()
     theirs, ours = alias or f"struct {tag}", f"struct our_{alias or tag}"
     yield f"{ours} {{{body}}};"
     yield f"SAME(sizeof({ours}), sizeof({theirs})); SAME(_Alignof({ours}), _Alignof({theirs}));"
@@ -133,11 +134,23 @@ def test_predefined_macros_agree_with_gcc(tmp_path):
     lines = []
     for name, value in re.findall(r"#define (\w+) (.*)", source[source.index("__LP64__") - 8 :]):
         if name.endswith("_TYPE__"):
-            lines.append(f'_Static_assert(sizeof({name}) == sizeof({value}), "{name}");')
+            lines.append(f'_Static_assert(__builtin_types_compatible_p({name}, {value}), "{name}");')
         else:
             lines.append(f'_Static_assert({name} == {value}, "{name}");')
     assert len(lines) > 30
     assert gcc.run_program("\n".join(lines) + "int main(void) { return 0; }").returncode == 0
+
+
+def test_headers_have_the_guards_of_the_system(tmp_path):
+    for header in HEADERS:
+        guard = "_" + re.sub(r"\W", "_", header).upper()
+        source = write(tmp_path, f"#include <{header}>\n#ifdef {guard}\nguarded\n#endif\n__GLIBC__")
+        theirs = subprocess.run(
+            ["gcc", "-E", "-P", source], capture_output=True, text=True, check=True
+        ).stdout
+        ours = [token.text for token in preprocess(source).tokens]
+        assert ("guarded" in ours) == ("guarded" in theirs), header
+        assert ours[-1] == theirs.split()[-1] or header.startswith(("sys/errno", "sys/fcntl")), header
 
 
 def test_every_header_translates(tmp_path):

@@ -1,4 +1,6 @@
 /* No include guard: each inclusion follows NDEBUG anew. */
+#define _ASSERT_H 1
+#include <features.h>
 #undef assert
 #ifdef NDEBUG
 #define assert(condition) ((void)0)

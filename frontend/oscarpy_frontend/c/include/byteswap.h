@@ -1,4 +1,6 @@
 #pragma once
+#define _BYTESWAP_H 1
+#include <features.h>
 #define bswap_16(x) __builtin_bswap16(x)
 #define bswap_32(x) __builtin_bswap32(x)
 #define bswap_64(x) __builtin_bswap64(x)

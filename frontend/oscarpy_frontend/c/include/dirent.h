@@ -1,4 +1,6 @@
 #pragma once
+#define _DIRENT_H 1
+#include <features.h>
 #include <sys/types.h>
 
 #define DT_UNKNOWN 0

@@ -1,4 +1,6 @@
 #pragma once
+#define _ENDIAN_H 1
+#include <features.h>
 #define __LITTLE_ENDIAN 1234
 #define __BIG_ENDIAN 4321
 #define __BYTE_ORDER __LITTLE_ENDIAN

@@ -1,4 +1,6 @@
 #pragma once
+#define _ERRNO_H 1
+#include <features.h>
 int *__errno_location(void);
 #define errno (*__errno_location())
 

@@ -1,4 +1,6 @@
 #pragma once
+#define _FCNTL_H 1
+#include <features.h>
 #include <bits/modes.h>
 #include <bits/seek.h>
 #include <sys/types.h>

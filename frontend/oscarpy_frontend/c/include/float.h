@@ -1,4 +1,5 @@
 #pragma once
+#define _FLOAT_H___
 #define FLT_RADIX 2
 #define FLT_ROUNDS 1
 #define FLT_EVAL_METHOD 0

@@ -1,4 +1,6 @@
 #pragma once
+#define _GETOPT_H 1
+#include <features.h>
 #include <bits/getopt.h>
 
 #define no_argument 0

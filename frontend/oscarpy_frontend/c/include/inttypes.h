@@ -1,4 +1,6 @@
 #pragma once
+#define _INTTYPES_H 1
+#include <features.h>
 #include <stdint.h>
 
 typedef struct { long quot, rem; } imaxdiv_t;

@@ -1,4 +1,5 @@
 #pragma once
+#define _ISO646_H
 #define and &&
 #define and_eq &=
 #define bitand &

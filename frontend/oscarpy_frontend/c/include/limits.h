@@ -1,4 +1,7 @@
 #pragma once
+#define _LIMITS_H___
+#define _LIBC_LIMITS_H_ 1
+#include <features.h>
 #define CHAR_BIT 8
 #define SCHAR_MIN (-128)
 #define SCHAR_MAX 127

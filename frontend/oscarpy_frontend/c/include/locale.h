@@ -1,4 +1,6 @@
 #pragma once
+#define _LOCALE_H 1
+#include <features.h>
 #include <bits/size.h>
 
 #define LC_CTYPE 0

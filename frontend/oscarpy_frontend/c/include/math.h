@@ -1,4 +1,6 @@
 #pragma once
+#define _MATH_H 1
+#include <features.h>
 typedef float float_t;
 typedef double double_t;
 

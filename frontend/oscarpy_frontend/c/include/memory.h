@@ -1,2 +1,4 @@
 #pragma once
+#define _MEMORY_H 1
+#include <features.h>
 #include <string.h>

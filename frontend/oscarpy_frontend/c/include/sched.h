@@ -1,4 +1,6 @@
 #pragma once
+#define _SCHED_H 1
+#include <features.h>
 #include <sys/types.h>
 
 #define SCHED_OTHER 0

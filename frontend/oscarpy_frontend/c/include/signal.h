@@ -1,4 +1,6 @@
 #pragma once
+#define _SIGNAL_H
+#include <features.h>
 typedef int sig_atomic_t;
 
 #define SIG_ERR ((void (*)(int))-1)

@@ -1,4 +1,5 @@
 #pragma once
+#define _STDALIGN_H
 #define alignas _Alignas
 #define alignof _Alignof
 #define __alignas_is_defined 1

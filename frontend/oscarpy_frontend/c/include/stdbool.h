@@ -1,4 +1,5 @@
 #pragma once
+#define _STDBOOL_H
 #if __STDC_VERSION__ < 202311L
 #define bool _Bool
 #define true 1

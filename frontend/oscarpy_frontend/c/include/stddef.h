@@ -1,4 +1,5 @@
 #pragma once
+#define _STDDEF_H
 #include <bits/size.h>
 #include <bits/wchar.h>
 typedef long ptrdiff_t;

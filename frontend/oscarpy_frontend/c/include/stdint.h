@@ -1,4 +1,6 @@
 #pragma once
+#define _STDINT_H 1
+#include <features.h>
 #include <bits/signed.h>
 typedef unsigned char uint8_t, uint_least8_t, uint_fast8_t;
 typedef unsigned short uint16_t, uint_least16_t;

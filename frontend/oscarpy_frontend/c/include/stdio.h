@@ -1,4 +1,6 @@
 #pragma once
+#define _STDIO_H 1
+#include <features.h>
 #include <bits/file.h>
 #include <bits/offsets.h>
 #include <bits/seek.h>

@@ -1,4 +1,6 @@
 #pragma once
+#define _STDLIB_H 1
+#include <features.h>
 #include <alloca.h>
 #include <bits/heap.h>
 #include <bits/wchar.h>

@@ -1,2 +1,3 @@
 #pragma once
+#define _STDNORETURN_H
 #define noreturn _Noreturn

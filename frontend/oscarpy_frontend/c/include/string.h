@@ -1,4 +1,6 @@
 #pragma once
+#define _STRING_H 1
+#include <features.h>
 #include <strings.h>
 
 void *memcpy(void *, const void *, size_t), *memmove(void *, const void *, size_t);

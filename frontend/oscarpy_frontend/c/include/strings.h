@@ -1,4 +1,6 @@
 #pragma once
+#define _STRINGS_H 1
+#include <features.h>
 #include <bits/size.h>
 int strcasecmp(const char *, const char *), strncasecmp(const char *, const char *, size_t);
 int bcmp(const void *, const void *, size_t), ffs(int);

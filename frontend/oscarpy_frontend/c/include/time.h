@@ -1,4 +1,6 @@
 #pragma once
+#define _TIME_H 1
+#include <features.h>
 #include <bits/size.h>
 #include <bits/time.h>
 

@@ -1,4 +1,6 @@
 #pragma once
+#define _UNISTD_H 1
+#include <features.h>
 #include <bits/getopt.h>
 #include <bits/seek.h>
 #include <sys/types.h>

@@ -1,4 +1,6 @@
 #pragma once
+#define _UTIME_H 1
+#include <features.h>
 #include <bits/time.h>
 
 struct utimbuf { time_t actime, modtime; };

@@ -1,4 +1,6 @@
 #pragma once
+#define _VALUES_H 1
+#include <features.h>
 #include <float.h>
 #include <limits.h>
 

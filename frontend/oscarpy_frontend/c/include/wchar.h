@@ -1,4 +1,6 @@
 #pragma once
+#define _WCHAR_H 1
+#include <features.h>
 #include <bits/file.h>
 #include <bits/size.h>
 #include <bits/wchar.h>

@@ -1,4 +1,6 @@
 #pragma once
+#define _WCTYPE_H 1
+#include <features.h>
 #include <bits/wint.h>
 
 int iswalnum(wint_t), iswalpha(wint_t), iswblank(wint_t), iswcntrl(wint_t), iswdigit(wint_t);

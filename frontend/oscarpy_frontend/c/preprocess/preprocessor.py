@@ -99,6 +99,8 @@ class Preprocessor:
         self.read(Location(STANDARD_HEADERS / "bits" / "predefined.h"))
         self.set_option("__OSCARPY_X86_STAT__", str(int(self.system.architecture == "x86_64")))
         self.set_option("__OSCARPY_JUMP_WORDS__", str(self.system.jump_words))
+        for name in () if self.file.flags.dialect.strict else ("linux", "unix"):
+            self.set_option(name, "1")
         for name, value in self.file.flags.macros:
             self.set_option(name, value)
         tokens = [token for path in self.file.flags.forced for token in self.read(self.headers.forced(path))]

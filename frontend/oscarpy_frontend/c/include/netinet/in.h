@@ -1,4 +1,6 @@
 #pragma once
+#define _NETINET_IN_H 1
+#include <features.h>
 #include <endian.h>
 #include <stdint.h>
 

@@ -1,4 +1,6 @@
 #pragma once
+#define _SYS_MMAN_H 1
+#include <features.h>
 #include <sys/types.h>
 
 #define PROT_NONE 0

@@ -1,4 +1,6 @@
 #pragma once
+#define _SYS_PARAM_H 1
+#include <features.h>
 #include <endian.h>
 #include <limits.h>
 #include <sys/types.h>

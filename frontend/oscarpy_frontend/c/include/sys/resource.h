@@ -1,4 +1,6 @@
 #pragma once
+#define _SYS_RESOURCE_H 1
+#include <features.h>
 #include <bits/time.h>
 
 #define RUSAGE_SELF 0

@@ -1,4 +1,6 @@
 #pragma once
+#define _SYS_STAT_H 1
+#include <features.h>
 #include <bits/modes.h>
 #include <sys/types.h>
 

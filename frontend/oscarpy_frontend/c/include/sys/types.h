@@ -1,4 +1,7 @@
 #pragma once
+#define _SYS_TYPES_H 1
+#define __BIT_TYPES_DEFINED__ 1
+#include <features.h>
 #include <bits/offsets.h>
 #include <bits/signed.h>
 #include <bits/size.h>

@@ -1,4 +1,6 @@
 #pragma once
+#define _SYS_WAIT_H 1
+#include <features.h>
 #include <sys/types.h>
 
 #define WEXITSTATUS(status) ((status) >> 8 & 0xff)
