@@ -52,10 +52,12 @@ def translate(
     include_dirs: Sequence[Path] = (),
     system: System | None = None,
     quiet: bool = False,
+    whole: bool = True,
 ) -> Translation:
     """`defines` and `include_dirs` are for all the files.
 
-    `system` is by default this machine. With `quiet`, no warning is given.
+    `system` is by default this machine. With `quiet`, no warning is given. Unless `whole`, the files
+    are only part of a program, so what they do not define may be defined elsewhere.
     """
     limits.allow_deep_recursion()
     inputs: dict[str, str | None] = {}
@@ -70,7 +72,7 @@ def translate(
         if _mentions_struct_stat(preprocessed.tokens) or _JUMP_BUFFERS in preprocessed.inputs:
             architecture = system.architecture
         units.append(parse(preprocessed.tokens, file.flags.dialect if isinstance(file, CFile) else DEFAULT))
-    module, numbers, structs, notes = to_ir(units)
+    module, numbers, structs, notes = to_ir(units, whole)
     return Translation(module, inputs, Assumptions(architecture, numbers | constants, structs), notes)
 
 

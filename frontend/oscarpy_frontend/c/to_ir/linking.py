@@ -115,6 +115,10 @@ class Program:
             if entity.internal and entity.is_function and entity.first_use and name not in self.functions:
                 source_name = name.partition(".")[0]
                 raise SourceError(entity.first_use, f"the static function '{source_name}' is never defined")
+
+    def check_whole(self) -> None:
+        """Refuses what is left to the C library, but cannot be."""
+        for name, entity in self._entities.items():
             if entity.thread_local and entity.first_use and not entity.initializer:
                 raise SourceError(
                     entity.first_use, f"the thread-local '{name}' is not defined in the program"

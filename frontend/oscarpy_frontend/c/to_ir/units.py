@@ -33,7 +33,7 @@ class Linked(NamedTuple):
     notes: tuple[Notes, ...]
 
 
-def to_ir(units: Sequence[c.Unit]) -> Linked:
+def to_ir(units: Sequence[c.Unit], whole: bool = True) -> Linked:
     defined, reserved = set[str](), set[str]()
     for unit, _ in units:
         static = set(_declared(unit, static=True))
@@ -45,6 +45,8 @@ def to_ir(units: Sequence[c.Unit]) -> Linked:
         for symbol in _unit_to_ir(program, unit, dialect).linked.values():
             if found := system.structs(symbol.type):
                 structs[symbol.entity.name] = found
+    if whole:
+        program.check_whole()
     return Linked(program.link(), frozenset(program.assumed), structs, tuple(program.notes))
 
 
