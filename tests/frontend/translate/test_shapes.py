@@ -51,7 +51,7 @@ def test_only_the_inline_functions_of_a_header_that_are_used_are_translated(c_fi
     source = c_file(
         "#include <small.h>\nstatic int unused(void) { return 0; }\nint f(void) { return b() + N; }"
     )
-    module, inputs, _ = translate([source], {"N": "2"}, [header.parent])
+    module, inputs, *_ = translate([source], {"N": "2"}, [header.parent])
     assert {name: each.exported for name, each in module.functions.items()} == {
         "a": False, "b": False, "unused": False, "f": True,
     }  # fmt: skip
