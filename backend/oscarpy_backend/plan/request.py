@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from oscarpy_backend.machine.chip import Chip
 from oscarpy_frontend.errors import Error
+
+if TYPE_CHECKING:
+    from oscarpy_backend.plan.profile import Profile
 
 Grain = Literal["all", "paper"]
 
@@ -49,3 +52,5 @@ class Request:
     """The C label of a loop whose iterations must be the coarse tasks."""
     openmp: bool = False
     """Whether to plan for OpenMP, which has no dataflow, and no wavefront through more than two loops."""
+    profile: Profile | None = None
+    """What a run has measured. It guides the choice, and no result depends on it."""
