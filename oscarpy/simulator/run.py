@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from oscarpy.simulator import native
-from oscarpy.simulator.faults import deadlock_error, fault_error, limit_error
+from oscarpy.simulator.faults import SimulationError, deadlock_error, fault_error, limit_error
 from oscarpy.simulator.machine import Machine
 from oscarpy.simulator.memory import Argument
 from oscarpy.simulator.native import Fault, Outcome, State
@@ -121,7 +121,11 @@ def _run(machine: Machine, system: System, cycle_limit: int) -> int | None:
                     raise limit_error(machine, cycle_limit)
                 until = min(state.now + _SLICE // len(machine.pes), cycle_limit)
             case Outcome.SYSTEM:
-                system.serve()
+                try:
+                    system.serve()
+                except SimulationError:
+                    system.output.show_waiting()
+                    raise
             case Outcome.RETURN:
                 returned = True
             case Outcome.EXIT:

@@ -21,8 +21,8 @@ from oscarpy_backend.machine.chip import LibraryCosts
 from oscarpy_backend.targets.chip.library.calls import Call
 from oscarpy_backend.targets.files import FileView
 
-_STATUS = struct.Struct("<QQIIIIQ8xqi4xq6q8x")
-"""`struct stat`, as <sys/stat.h> has it for the chip."""
+_STATUS = struct.Struct("<10Q6q")
+"""`struct file_status` of the library's system.h."""
 _TIMES = struct.Struct("<qq")
 _MODE_BITS = 0o7777
 _MOST_BYTES = 0x7FFFF000

@@ -12,7 +12,8 @@ Call = IntEnum(
 )
 """The calls on a descriptor come before `OPEN`.
 
-Each takes the arguments of the POSIX function of its name, with Linux's flags and errors. The others:
+Each takes the arguments of the POSIX function of its name, with Linux's flags and errors. A file's status
+is a `struct file_status` of system.h. The others:
 
     REOPEN(descriptor, flags)        opens that descriptor's file again
     TEMPORARY()                      opens a new file that has no name

@@ -60,7 +60,7 @@ _NAMES = _STREAM_NAMES | {
     "memory": "memcpy mempcpy memmove memset",
     "paths": "getcwd __xpg_basename dirname mkstemp mkdtemp mktemp tmpnam",
     "posix": "open creat close dup dup2 fcntl read write pread pwrite lseek isatty fsync ftruncate fchmod "
-    "fstat stat lstat access chmod utime rename unlink remove mkdir rmdir chdir umask",
+    "access chmod utime rename unlink remove mkdir rmdir chdir umask",
     "random": "rand srand random srandom rand_r srand48 drand48 lrand48 mrand48",
     "rounding": _with_floats("trunc floor ceil round rint nearbyint lround lrint llround llrint modf"),
     "scan": "__oscar_scan",
@@ -69,6 +69,7 @@ _NAMES = _STREAM_NAMES | {
     "sort": "qsort bsearch",
     "sprintf": "sprintf snprintf vsprintf vsnprintf",
     "sscanf": "sscanf vsscanf",
+    "status": "stat lstat fstat",
     "strerror": "strerror",
     "strings": "strcpy stpcpy strncpy strcat strncat strxfrm bcopy bzero",
     "strtod": "strtod strtof atof",

@@ -77,7 +77,7 @@ static int make_folder(const char *path) { return mkdir(path, 0700); }
 
 static int find_unused(const char *path)
 {
-    struct stat status;
+    struct file_status status;
     long result = __oscar_system(CALL_LSTAT, (long)path, (long)&status, 0, 0);
     return result == -ENOENT ? 0 : checked(result ? result : -EEXIST);
 }

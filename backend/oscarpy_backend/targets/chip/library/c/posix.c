@@ -49,10 +49,7 @@ int isatty(int descriptor) { return SYSTEM(ISATTY, descriptor) == 0; }
 int fsync(int descriptor) { return SYSTEM(FSYNC, descriptor); }
 int ftruncate(int descriptor, off_t size) { return SYSTEM(FTRUNCATE, descriptor, size); }
 int fchmod(int descriptor, mode_t mode) { return SYSTEM(FCHMOD, descriptor, mode); }
-int fstat(int descriptor, struct stat *status) { return SYSTEM(FSTAT, descriptor, status); }
 
-int stat(const char *path, struct stat *status) { return SYSTEM(STAT, path, status); }
-int lstat(const char *path, struct stat *status) { return SYSTEM(LSTAT, path, status); }
 int access(const char *path, int mode) { return SYSTEM(ACCESS, path, mode); }
 int chmod(const char *path, mode_t mode) { return SYSTEM(CHMOD, path, mode); }
 int utime(const char *path, const struct utimbuf *times) { return SYSTEM(UTIME, path, times); }
