@@ -26,7 +26,7 @@ from oscarpy_frontend.ir import nodes as ir
 _RETAINING = frozenset(
     {"on_exit", "pthread_create", "putenv", "setbuf", "setbuffer", "setvbuf", "sigaction", "signal"}
 )
-_RETURNED, _EXITED, _FAILED, _INTERRUPTED = range(4)
+_RETURNED, _EXITED, _FAILED, _INTERRUPTED, _EXITED_NOW = range(5)
 
 _libc = ctypes.CDLL(None)
 
@@ -91,7 +91,10 @@ class Kernel:
             with suppress(AttributeError, OSError, ValueError):  # There may be no stream, or a closed one.
                 sys.stdout.flush()
         self._call(self._thunk, self._pack(*arguments), outcome, _takes_interrupts())
-        if self._may_print:
+        if outcome.ending == _EXITED_NOW:
+            # `_exit` empties no buffer, and the text is not to come out with a later call's.
+            _libc["__fpurge"](ctypes.c_void_p.in_dll(_libc, "stdout"))
+        elif self._may_print:
             _libc.fflush(None)
         if outcome.ending != _RETURNED:
             raise _error(outcome)
@@ -109,7 +112,7 @@ def _takes_interrupts() -> bool:
 def _error(outcome: _Outcome) -> BaseException:
     if outcome.ending == _INTERRUPTED:
         return KeyboardInterrupt()
-    if outcome.ending == _EXITED:
+    if outcome.ending in (_EXITED, _EXITED_NOW):
         return KernelExit(outcome.q)
     message = ctypes.string_at(outcome.message) if outcome.message else b"the program failed"
     _libc.free(ctypes.c_void_p(outcome.message))

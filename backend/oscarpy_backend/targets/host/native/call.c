@@ -65,6 +65,8 @@ static void stop(enum ending ending, int status, const char *message)
     unwind_if_stopped(call);
     if (ending == EXITED)
         exit(status);
+    if (ending == EXITED_NOW)
+        _exit(status);
     dprintf(2, "%s\n", message);
     abort();
 }
@@ -86,7 +88,7 @@ int __oscar_atexit(void (*handler)(void))
 
 void __oscar_exit_now(int status)
 {
-    stop(EXITED, status, 0);
+    stop(EXITED_NOW, status, 0);
 }
 
 void __oscar_exit(int status)

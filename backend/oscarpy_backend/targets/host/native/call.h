@@ -4,7 +4,7 @@
 
 enum { MAXIMUM_HANDLERS = 32 };
 
-enum ending { RETURNED, EXITED, FAILED, INTERRUPTED };
+enum ending { RETURNED, EXITED, FAILED, INTERRUPTED, EXITED_NOW };
 
 /* load.py declares this too. */
 struct outcome {

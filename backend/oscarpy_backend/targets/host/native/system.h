@@ -53,6 +53,7 @@ void *calloc(unsigned long, unsigned long);
 int dladdr(const void *, void *information[4]);
 int dprintf(int, const char *, ...);
 void exit(int);
+void _exit(int);
 void free(void *);
 char *getenv(const char *);
 int getrlimit(int, struct resource_limit *);
