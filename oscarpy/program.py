@@ -17,10 +17,19 @@ from oscarpy.compiler import cached
 from oscarpy.compiler.deep_stack import walk_deeply
 from oscarpy.compiler.jobs import Compiled, Job, Kernel, Options, Shapes
 from oscarpy.compiler.parameters import ArgumentError, Array, Signature
-from oscarpy.compiler.requests import ChipName, checked_count, chip_request, host_request, thread_count
+from oscarpy.compiler.requests import (
+    ChipName,
+    checked_count,
+    chip_request,
+    either_request,
+    host_request,
+    thread_count,
+)
 from oscarpy.compiler.sources import PathName, find_sources
 from oscarpy.compiler.watch import COMMAND_LINE, Watch
+from oscarpy.terminal.input import input_descriptor, replaced_input
 from oscarpy.terminal.streams import lost_output
+from oscarpy_backend.targets.files import FileView
 from oscarpy_backend.targets.host.load import Globals, KernelExit, load
 from oscarpy_frontend.errors import Error
 
@@ -29,7 +38,7 @@ if TYPE_CHECKING:
     from oscarpy.views.graphs import Kind, TaskGraph
     from oscarpy_backend.explain.critical_path.records import CriticalPath
     from oscarpy_backend.explain.remarks import Remark
-    from oscarpy_backend.plan.request import Grain, Request
+    from oscarpy_backend.plan.request import Grain
 
 Value = int | float | None
 
@@ -104,11 +113,14 @@ class Program:
     arrays, which are written in place. With `eager`, whatever may run in parallel does, however small.
     """
 
-    def __init__(self, kernel: Kernel, options: Options) -> None:
+    def __init__(
+        self, kernel: Kernel, options: Options, _substitutes: Mapping[str, int] | None = None
+    ) -> None:
         self.kernel = kernel
         self.options = options
         self.signature = Signature(kernel)
         self._globals = Globals(kernel.module)
+        self._substitutes = _substitutes
         self._sizes_run: set[tuple[tuple[str, int], ...]] = set()
         self._loaded: dict[tuple[Shapes, int, bool, bool], Compiled[Callable[..., Value]]] = {}
 
@@ -131,8 +143,22 @@ class Program:
             )
         return _restore, (__version__, walk_deeply(lambda: pickle.dumps((self.kernel, self.options))))
 
-    def run(self, /, *arguments: Any, threads: int | None = None, eager: bool = False, **named: Any) -> Value:
-        """Runs on this machine, by default on every CPU that the process may use. Globals persist."""
+    def run(
+        self,
+        /,
+        *arguments: Any,
+        threads: int | None = None,
+        eager: bool = False,
+        stdin: bytes | None = None,
+        **named: Any,
+    ) -> Value:
+        """Runs on this machine, by default on every CPU that the process may use. Globals persist.
+
+        With `stdin`, the kernel reads those bytes in place of this process's standard input.
+        """
+        if stdin is not None:
+            with replaced_input(stdin):
+                return self.run(*arguments, threads=threads, eager=eager, **named)
         values, shapes = self.signature.bind(arguments, named)
         loaded = self._load(shapes, thread_count(threads), bool(eager))
         addresses = self._addresses(values, loaded.written)
@@ -160,13 +186,16 @@ class Program:
         eager: bool = False,
         cycle_limit: int | None = None,
         echo: bool = True,
+        stdin: bytes | None = None,
         _trace: bool | int = False,
+        _files: FileView | None = None,
         **named: Any,
     ) -> Result:
         """Runs on the simulated chip, from the globals' initial values.
 
         Give a `layout` such as "2PG2PE", or a number of `pes` (4 by default) to let the compiler choose.
-        What the kernel prints is in the result, and with `echo` is shown as it comes.
+        What the kernel prints is in the result, and with `echo` is shown as it comes. `stdin` is as
+        for `run`.
         """
         from oscarpy.simulator import DEFAULT_CYCLE_LIMIT, simulate
 
@@ -179,7 +208,11 @@ class Program:
                 self.kernel, replace(job, options=replace(self.options, as_written=True))
             )
         assert job.request.chip
-        run = simulate(compiled.build.executable, job.request.chip, values, limit, bool(echo), _trace)
+        with input_descriptor(stdin) as descriptor:
+            files = _files or FileView(descriptor)
+            run = simulate(
+                compiled.build.executable, job.request.chip, values, limit, bool(echo), _trace, files
+            )
         if run.exit_status is not None and not self.signature.is_main:
             raise KernelExit(run.exit_status)
         value = run.value if run.exit_status is None else run.exit_status
@@ -216,7 +249,7 @@ class Program:
         Any argument may be left out. A size is then a run-time value, of which less can be proved.
         """
         shapes = self.signature.shapes(arguments, named)
-        request = _either_request(layout, pes, chip, grain, threads, eager)
+        request = either_request(layout, pes, chip, grain, threads, eager)
         return cached.remarks(self.kernel, Job(shapes, request, self.options))
 
     def critical_path(self, /, *arguments: Any, chip: ChipName | None = None, **named: Any) -> CriticalPath:
@@ -259,7 +292,7 @@ class Program:
         from oscarpy.views.graphs import kernel_graphs
 
         shapes = self.signature.shapes(arguments, named)
-        request = _either_request(layout, pes, chip, grain, threads, eager)
+        request = either_request(layout, pes, chip, grain, threads, eager)
         return kernel_graphs(self.kernel, Job(shapes, request, self.options), kind)
 
     def _load(
@@ -271,7 +304,8 @@ class Program:
         if key not in self._loaded:
             options = replace(self.options, as_written=True) if as_written else self.options
             code = cached.host_code(self.kernel, Job(shapes, host_request(threads, eager), options))
-            self._loaded[key] = Compiled(load(code.build, self._globals), code.layout, code.written)
+            entry = load(code.build, self._globals, self._substitutes)
+            self._loaded[key] = Compiled(entry, code.layout, code.written)
         return self._loaded[key]
 
     def _addresses(self, values: list[Any], written: frozenset[str]) -> list[Any]:
@@ -319,16 +353,6 @@ def _restore(version: str, pickled: bytes) -> Program:
             f"the program was pickled by oscarpy {version}, and this is {__version__}; compile it again"
         )
     return Program(*pickle.loads(pickled))
-
-
-def _either_request(
-    layout: str | None, pes: int | None, chip: ChipName | None, grain: Grain, threads: int | None, eager: bool
-) -> Request:
-    if threads is None:
-        return chip_request(layout, pes, chip, grain, eager)
-    if (layout, pes, chip) != (None, None, None):
-        raise Error("threads is for the host, and layout, pes and chip are for the chip: give one kind")
-    return host_request(threads, eager)
 
 
 def _call_main(function: Callable[..., Value], values: list[Any]) -> Value:

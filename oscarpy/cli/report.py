@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -47,7 +48,7 @@ def report(
 ) -> None:
     """Write one page on a run on the chip: its speed-up and main limit, source, graphs and timeline.
 
-    A program with main takes its arguments after --.
+    A program with main takes its arguments after --. Only its first run writes files.
 
     \b
     Examples:
@@ -58,6 +59,7 @@ def report(
     from oscarpy.report.measurements import measure
     from oscarpy.report.render import render
     from oscarpy.running.bindings import bind_call
+    from oscarpy.running.comparison import repeatable, warn_of_failure
 
     if on is options.Target.host:
         raise typer.BadParameter("a report is of a run on the simulated chip", param_hint="--on")
@@ -79,13 +81,16 @@ def report(
     check_outputs([output], program.kernel.inputs)
     call = bind_call(program, settings, video, context.obj or (), size=size, pixel_format=pixel_format)
 
-    runs = measure(program, call, request, cycle_limit, most_pes, lambda step: print(step, file=sys.stderr))
+    with repeatable(program, call, on_chip=True) as call:
+        runs = measure(program, call, request, cycle_limit, most_pes, partial(print, file=sys.stderr))
     for count, problem in runs.failures.items():
         print_warning(f"there is no run on {count} PEs: {problem}")
     page, diagnosis = render(program, call, runs)
     write_files({output: page.encode()})
 
     result, limit = runs.result, diagnosis.limit
+    status = int(result.value or 0) % 256 if program.signature.is_main else 0
+    warn_of_failure(status, result.stderr)
     if json:
         record = {
             "file": str(output),
@@ -96,13 +101,15 @@ def report(
             "cycles": result.cycles,
             "sequential_cycles": runs.one_pe.cycles,
             "speedup": runs.speedup,
+            "useful_instructions_per_cycle": runs.useful_instructions_per_cycle,
             "verified": runs.verified,
+            "differences": runs.differences,
             "limit": limit.cause,
             "explanation": limit.sentence,
             "causes": diagnosis.causes,
             "scaling": list(map(asdict, runs.points)),
         }
-        print_json(record)
+        print_json(record | {"exit_status": status} if program.signature.is_main else record)
     else:
         fields = {
             "layout": f"{result.layout} on {request.chip.name}",

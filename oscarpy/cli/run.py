@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import math
 import sys
+from contextlib import nullcontext, redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,12 +13,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from oscarpy.cli import options
-from oscarpy.terminal.output import check_outputs, print_fields, print_json, print_table, write_files
+from oscarpy.terminal.output import (
+    check_outputs,
+    print_fields,
+    print_json,
+    print_table,
+    print_warning,
+    write_files,
+)
+from oscarpy.terminal.text import part_name
 from oscarpy_frontend.errors import Error
 
 if TYPE_CHECKING:
-    from oscarpy import Program
+    from oscarpy import Program, Result
     from oscarpy.running.bindings import Call
+    from oscarpy.running.comparison import Compared
     from oscarpy.running.trials import Trial
     from oscarpy_backend.plan.request import Request
 
@@ -42,6 +52,12 @@ def run(
             "--trace", metavar="F.json", help="Chip: write a trace for Perfetto, or with F.svg a timeline."
         ),
     ] = None,
+    compare: Annotated[
+        bool,
+        typer.Option(
+            "--compare", help="With main: verify the run and give its speed-up. The extra runs write nothing."
+        ),
+    ] = False,
     on: options.On = None,
     layout: options.Layout = None,
     pes: options.Pes = None,
@@ -60,19 +76,20 @@ def run(
 ) -> None:
     """Compile and run a kernel, and compare it with the sequential run.
 
-    A program with main runs once, keeps its own input, output and exit status, and takes its arguments
-    after --.
+    A program with main keeps its own input, output and exit status, and takes its arguments after --. It
+    runs once, unless you give --compare.
 
     \b
     Examples:
       oscarpy run fullsearch --layout 2PG2PE
       oscarpy run fullsearch --trace search.json
       oscarpy run search.c --on host --video clip.y4m --set range=16 --save out=vectors.npy
-      oscarpy run encoder.c bits.c --on host -- input.yuv output.m2v
+      oscarpy run encoder.c bits.c --compare -- input.yuv output.m2v
     """
     from oscarpy.running.bindings import bind_call
+    from oscarpy.running.comparison import compare_with, repeatable
+    from oscarpy.running.replay.records import Incomparable
     from oscarpy.running.trials import run_on_chip, run_on_host
-    from oscarpy.running.verification import verify
 
     request = options.make_request(on, layout, pes, chip, grain, threads, eager, cpu, cycle_limit)
     if trace and not request.chip:
@@ -93,31 +110,40 @@ def run(
     saves = _check_saves(program, save)
     check_outputs([*saves, trace] if trace else saves, program.kernel.inputs)
     call = bind_call(program, settings, video, context.obj or (), size=size, pixel_format=pixel_format)
-    if request.chip:
-        trial = run_on_chip(program, call, request, cycle_limit, echo=not json, trace=bool(trace))
-        if trace:
-            write_files({trace: _trace_file(trace, program, request, trial)})
-    else:
-        trial = run_on_host(program, call, request, echo=not json)
+    is_main = program.signature.is_main
+    compare, compared = compare or not is_main, None
+    with repeatable(program, call, bool(request.chip)) if compare else nullcontext(call) as call:
+        if request.chip:
+            trial = run_on_chip(program, call, request, cycle_limit, echo=not json, trace=bool(trace))
+            if trace:
+                write_files({trace: _trace_file(trace, program, request, trial)})
+        else:
+            trial = run_on_host(program, call, request, echo=not json)
+        try:
+            compared = compare_with(trial, program, call, request, cycle_limit) if compare else None
+        except Incomparable as obstacle:
+            print_warning(str(obstacle))
+    record = _record(program, request, trial, compared)
 
-    if program.signature.is_main:
-        status = int(trial.value or 0) % 256
-        if json:
-            print_json({**_record(program, request, trial, None), "verified": None, "exit_status": status})
-        elif trial.simulation:
-            print(
-                f"oscarpy: {trial.simulation.cycles:,} cycles on {trial.simulation.layout}", file=sys.stderr
-            )
-        raise typer.Exit(status)
-
-    baseline = _run_baseline(program, call, request, cycle_limit) or trial
-    record = _record(program, request, trial, baseline)
-    record["verified"] = verify(program, call, [trial, baseline])
-    write_files({path: _npy(trial, name) for path, name in saves.items()})
+    # A program has done its work by now, so its figures are given even if an error follows.
+    if not is_main:
+        if compared:
+            compared.findings.report()
+        write_files({path: _npy(trial, name) for path, name in saves.items()})
     if json:
         print_json(record)
-    else:
+    elif not is_main:
         _print_record(record, call, rounded=reassociate)
+    elif compared:
+        sys.stdout.flush()
+        with redirect_stdout(sys.stderr):
+            _print_record(record, call, rounded=False)
+    elif trial.simulation:
+        print(f"oscarpy: {_cycles(trial.simulation)}", file=sys.stderr)
+    if is_main:
+        if compared:
+            compared.findings.report()
+        raise typer.Exit(trial.exit_status)
 
 
 def _check_saves(program: Program, words: list[str] | None) -> dict[Path, str]:
@@ -139,22 +165,9 @@ def _check_saves(program: Program, words: list[str] | None) -> dict[Path, str]:
     return saves
 
 
-def _run_baseline(program: Program, call: Call, request: Request, cycle_limit: int | None) -> Trial | None:
-    """A run of the best code for one PE or thread. None if the requested run is already that."""
-    from oscarpy.running.trials import one_pe_limit, run_on_chip, run_on_host
-    from oscarpy_backend.plan.request import Layout, Request
-
-    if not program.options.planned or (request.pes, request.grain, request.eager) == (1, "all", False):
-        return None
-    if not request.chip:
-        return run_on_host(program, call, Request(None, 1))
-    return run_on_chip(
-        program, call, Request(request.chip, 1, Layout(1)), one_pe_limit(cycle_limit, request.pes)
-    )
-
-
-def _record(program: Program, request: Request, trial: Trial, baseline: Trial | None) -> dict[str, Any]:
+def _record(program: Program, request: Request, trial: Trial, compared: Compared | None) -> dict[str, Any]:
     record: dict[str, Any] = {"entry": program.signature.name, "target": "chip" if request.chip else "host"}
+    trial, baseline = (compared.trial, compared.baseline) if compared else (trial, None)
     if request.chip and trial.simulation:
         result, one_pe = trial.simulation, baseline and baseline.simulation
         record |= {
@@ -162,8 +175,9 @@ def _record(program: Program, request: Request, trial: Trial, baseline: Trial | 
             "layout": result.layout,
             "cycles": result.cycles,
             "sequential_cycles": one_pe and one_pe.cycles,
-            "speedup": one_pe and one_pe.cycles / result.cycles,
+            "speedup": compared and compared.speedup,
             "instructions": result.instructions,
+            "useful_instructions_per_cycle": one_pe and one_pe.instructions / result.cycles,
             "pes": list(map(asdict, result.pes)),
         }
     else:
@@ -171,38 +185,55 @@ def _record(program: Program, request: Request, trial: Trial, baseline: Trial | 
             "threads": request.pes if program.options.planned else 1,
             "seconds": trial.seconds,
             "sequential_seconds": baseline and baseline.seconds,
-            "speedup": baseline and baseline.seconds / trial.seconds,
+            "speedup": compared and compared.speedup,
         }
-    return record | {
+    record |= {
         # JSON has no infinity or NaN.
         "value": trial.value if math.isfinite(trial.value or 0) else str(trial.value),
         "stdout": trial.stdout.decode(errors="replace"),
         "stderr": trial.stderr.decode(errors="replace"),
+        "verified": compared and not compared.findings.differences,
+        "differences": compared and list(compared.findings.differences),
     }
+    return record | {"exit_status": trial.exit_status} if program.signature.is_main else record
+
+
+def _cycles(result: Result) -> str:
+    text = f"{result.cycles:,} cycles on {result.layout}"
+    moving = sum(pe.input_output for pe in result.pes)
+    return f"{text}, of which {moving:,} for input and output" if moving else text
 
 
 def _print_record(record: dict[str, Any], call: Call, rounded: bool) -> None:
-    fields = {
-        "call": f"{record['entry']}({', '.join(f'{name}={text}' for name, text in call.origins.items())})"
-    }
-    if record["value"] is not None:
-        fields["returned"] = str(record["value"])
+    fields = {}
+    is_main, speedup = "exit_status" in record, record["speedup"]
+    if is_main:
+        fields["exit status"] = str(record["exit_status"])
+    else:
+        fields["call"] = f"{record['entry']}({', '.join(map('='.join, call.origins.items()))})"
+        if record["value"] is not None:
+            fields["returned"] = str(record["value"])
     if record["target"] == "chip":
         fields["layout"] = f"{record['layout']} on {record['chip']}"
         fields["cycles"] = f"{record['cycles']:,} ({record['instructions']:,} instructions)"
-        fields["speed-up"] = f"{record['speedup']:.2f}x over one PE ({record['sequential_cycles']:,} cycles)"
+        if speedup:
+            fields["speed-up"] = f"{speedup:.2f}x over one PE ({record['sequential_cycles']:,} cycles)"
+        if is_main:
+            fields["useful"] = f"{record['useful_instructions_per_cycle']:.2f} instructions a cycle"
     else:
         fields["threads"] = str(record["threads"])
         fields["time"] = f"{record['seconds'] * 1e3:.3f} ms"
-        fields["speed-up"] = (
-            f"{record['speedup']:.2f}x over one thread ({record['sequential_seconds'] * 1e3:.3f} ms)"
-        )
+        if speedup:
+            fields["speed-up"] = (
+                f"{speedup:.2f}x over one thread ({record['sequential_seconds'] * 1e3:.3f} ms)"
+            )
     equal = "equal to the sequential run's" + ", to within rounding" * rounded
-    fields["results"] = equal if record["verified"] else "different from the sequential run's"
+    words = {True: equal, False: "different from the sequential run's", None: "not compared"}
+    fields["results"] = words[record["verified"]]
     print_fields(fields)
     if pes := record.get("pes"):
         print()
-        headings = ["PE", *(name.replace("_", " ") for name in pes[0])]
+        headings = ["PE", *map(part_name, pes[0])]
         shares = [[f"{cycles / record['cycles']:.1%}" for cycles in pe.values()] for pe in pes]
         print_table(headings, [[str(number), *row] for number, row in enumerate(shares)])
 

@@ -94,7 +94,8 @@ def sweep(
     """Simulate a kernel on a grid of layouts and chip parameters.
 
     A LIST is values and ranges with commas between: 1,2,4 or 1..8 or 10..50+20 or 16K..1Mx2. An interrupted
-    sweep resumes when the command is given again. Under mpiexec, the ranks share the points.
+    sweep resumes when the command is given again. Under mpiexec, the ranks share the points. A program
+    with main takes its arguments after --, and writes its files once, in a first run on this machine.
 
     \b
     Examples:
@@ -112,6 +113,8 @@ def sweep(
     from oscarpy.experiments.sweep.processes import spread
     from oscarpy.experiments.sweep.store import Store
     from oscarpy.running.bindings import bind_call
+    from oscarpy.running.comparison import repeatable, warn_of_failure
+    from oscarpy.running.verification import run_as_written
 
     if csv and json:
         raise typer.BadParameter("give --csv or --json; -o writes the other to a file")
@@ -137,9 +140,15 @@ def sweep(
     program = open_program()
     call = bind_call(program, settings, video, context.obj or (), size=size, pixel_format=pixel_format)
 
-    locally = partial(spread, partial(evaluate, program, call), jobs or thread_count(None))
-    somewhere = spread_over_ranks(world, program, call, jobs) if world else locally
-    rows = run_sweep(points, somewhere, Store(program, call), cycle_limit, fresh)
+    with repeatable(program, call, on_chip=True) as call:
+        if call.series:
+            # The points run side by side or not at all, so none of them can be the run that is recorded.
+            first = run_as_written(program, call)
+            if program.signature.is_main:
+                warn_of_failure(first.exit_status, first.kept_stderr())
+        locally = partial(spread, partial(evaluate, program, call), jobs or thread_count(None))
+        somewhere = spread_over_ranks(world, program, call, jobs) if world else locally
+        rows = run_sweep(points, somewhere, Store(program, call), cycle_limit, fresh)
 
     name = program.signature.name
     record = {

@@ -59,3 +59,13 @@ def checked_count(name: str, value: object, maximum: int = 1 << 62) -> int:
     if int(value) > maximum:
         raise Error(f"{name} can be at most {maximum}")
     return int(value)
+
+
+def either_request(
+    layout: str | None, pes: int | None, chip: ChipName | None, grain: Grain, threads: int | None, eager: bool
+) -> Request:
+    if threads is None:
+        return chip_request(layout, pes, chip, grain, eager)
+    if (layout, pes, chip) != (None, None, None):
+        raise Error("threads is for the host, and layout, pes and chip are for the chip: give one kind")
+    return host_request(threads, eager)

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 
 from oscarpy import Program, Result
 from oscarpy.running.bindings import Call
+from oscarpy.running.replay.records import Incomparable
 from oscarpy.running.trials import Trial, one_pe_limit, run_on_chip
-from oscarpy.running.verification import verify
+from oscarpy.running.verification import examine
 from oscarpy.simulator import Trace
 from oscarpy_backend.plan.request import Layout, Request
 from oscarpy_frontend.errors import Error
@@ -35,7 +36,16 @@ class Measurements:
     """A point for each PE count, in the layout that the compiler chose."""
     failures: Mapping[int, str]
     """Why a count of PEs has no point."""
-    verified: bool
+    differences: Sequence[str]
+    """Where the results are not the sequential run's."""
+
+    @property
+    def verified(self) -> bool:
+        return not self.differences
+
+    @property
+    def useful_instructions_per_cycle(self) -> float:
+        return self.one_pe.instructions / self.result.cycles
 
     @property
     def speedup(self) -> float:
@@ -63,7 +73,7 @@ def measure(
         try:
             trials[each] = run_on_chip(program, call, each, limit, trace=True)
         except Error as error:
-            if each in (request, baseline):
+            if each in (request, baseline) or isinstance(error, Incomparable):
                 raise
             failures[each.pes] = str(error).partition("\n")[0]
 
@@ -74,9 +84,7 @@ def measure(
         for each in (baseline, *scaled)
         if (run := results.get(each))
     ]
-    if program.signature.is_main:
-        verified = len({(run.value, run.stdout) for run in results.values()}) == 1
-    else:
-        verified = verify(program, call, list(trials.values()))
+    findings = examine(program, call, list(trials.values()))
+    findings.report()
     own, one_pe = ((results[each], trials[each].trace) for each in (request, baseline))
-    return Measurements(request, *own, *one_pe, points, failures, verified)
+    return Measurements(request, *own, *one_pe, points, failures, findings.differences)

@@ -25,6 +25,7 @@ from oscarpy.compiler.parameters import (
     Signature,
 )
 from oscarpy.running.pictures import Pictures, named_frame
+from oscarpy.running.replay.series import Series
 from oscarpy.running.samples import sample_frames, sample_inputs
 from oscarpy.terminal.output import print_warning
 from oscarpy.video import generate_luma
@@ -41,6 +42,8 @@ class Call:
     shapes: Shapes
     origins: dict[str, str]
     """For each parameter, its number or where its array came from."""
+    series: Series | None = None
+    """If given, only the first run uses the real files, and the others replay it."""
 
 
 def bind_call(

@@ -15,8 +15,9 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
-from typing import TypeVar
+from typing import NoReturn, TypeVar
 
+from oscarpy.running.replay.records import Incomparable
 from oscarpy_frontend.errors import Error
 
 T = TypeVar("T")
@@ -28,6 +29,9 @@ _CAUSES: dict[int, str] = {
         "(make them static, or raise `ulimit -s`)"
     ),
 }
+
+_sender: Connection | None = None
+"""In an isolated process, the way back to its parent."""
 
 
 class ProcessEnded(Error):
@@ -74,6 +78,8 @@ def isolated(work: Callable[[], T]) -> T:
 def _serve(work: Callable[[], object], sender: Connection, mask: Iterable[int]) -> None:
     from oscarpy_backend.targets.host.load import watch_stacks
 
+    global _sender
+    _sender = sender
     for number in (signal.SIGINT, signal.SIGPIPE):
         signal.signal(number, signal.SIG_DFL)
     signal.pthread_sigmask(signal.SIG_SETMASK, mask)
@@ -82,10 +88,19 @@ def _serve(work: Callable[[], object], sender: Connection, mask: Iterable[int]) 
     try:
         outcome = work()
     except Error as error:
-        outcome = Error(str(error))
+        outcome = error if type(error) is Incomparable else Error(str(error))
     except Exception as error:  # noqa: BLE001 - raised again in the parent
         outcome = error
     sender.send(outcome)
+
+
+def abandon(error: Exception) -> NoReturn:
+    """Ends the isolated process from inside native code, which no exception can pass. `isolated` raises."""
+    assert _sender
+    try:
+        _sender.send(error)
+    finally:
+        os._exit(1)
 
 
 def end_with_parent() -> None:

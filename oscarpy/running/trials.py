@@ -6,6 +6,7 @@ import math
 import signal
 import statistics
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,10 +14,16 @@ import numpy as np
 
 from oscarpy import Error, Program, Result
 from oscarpy.compiler.parameters import Array
+from oscarpy.compiler.watch import Watch
 from oscarpy.program import Value
 from oscarpy.running.bindings import Call
 from oscarpy.running.isolation import ProcessEnded, captured, isolated
+from oscarpy.running.replay.functions import WIDE, library_names
+from oscarpy.running.replay.host_library import HostLibrary
+from oscarpy.running.replay.records import STANDARD_NAMES, Recording, read_content
+from oscarpy.running.replay.view import Outputs
 from oscarpy.terminal.streams import check_native_output
+from oscarpy.terminal.text import counted
 from oscarpy_backend.plan.request import Request
 from oscarpy_frontend.ir.nodes import FunctionAddress
 from oscarpy_frontend.ir.walk import all_expressions
@@ -28,6 +35,8 @@ _TIMING_SECONDS = 0.1
 """A shorter run is too noisy to time once, so it is repeated for about this long."""
 _TIMING_RUNS = 25
 """The most repeats. Each copies the arguments, which may take far longer than a tiny kernel does."""
+_TIMING_REPLAYS = 4
+"""The most repeats of a replay, each of which loads the code anew and starts a process."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,23 @@ class Trial:
     simulation: Result | None = None
     seconds: float = 0
     """The time of a run on the host."""
+    threads: int = 1
+    outputs: Outputs | None = None
+    """For a run of a series: its files and streams."""
+
+    @property
+    def name(self) -> str:
+        where = self.simulation.layout if self.simulation else counted(self.threads, "thread")
+        return f"the run on {where}"
+
+    @property
+    def exit_status(self) -> int:
+        return int(self.value or 0) % 256
+
+    def kept_stderr(self) -> bytes:
+        """Standard error, also of a run of a series whose outputs are hidden."""
+        kept = self.outputs[STANDARD_NAMES[2]] if self.outputs else None
+        return read_content(kept) if isinstance(kept, str | bytes) else self.stderr
 
     @property
     def trace(self) -> Trace:
@@ -55,18 +81,27 @@ def run_on_chip(
     trace: bool | int = False,
 ) -> Trial:
     arguments = _copies(call)
-    result = program.simulate(
-        *arguments,
-        layout=str(request.layout) if request.layout else None,
-        pes=request.pes,
-        chip=request.chip,
-        grain=request.grain,
-        eager=request.eager,
-        cycle_limit=cycle_limit,
-        echo=echo,
-        _trace=trace,
-    )
-    return Trial(result.value, _arrays(program, arguments), result.stdout, result.stderr, simulation=result)
+    view = call.series.next_view(real_outputs=echo) if call.series else None
+    try:
+        result = program.simulate(
+            *arguments,
+            layout=str(request.layout) if request.layout else None,
+            pes=request.pes,
+            chip=request.chip,
+            grain=request.grain,
+            eager=request.eager,
+            cycle_limit=cycle_limit,
+            echo=echo,
+            _trace=trace,
+            _files=view,
+        )
+    finally:
+        outputs = view.finish() if view else None
+    if call.series and view and outputs:
+        call.series.recording = view.recording
+        outputs = {**outputs, STANDARD_NAMES[1]: result.stdout, STANDARD_NAMES[2]: result.stderr}
+    arrays = _arrays(program, arguments)
+    return Trial(result.value, arrays, result.stdout, result.stderr, simulation=result, outputs=outputs)
 
 
 def one_pe_limit(cycle_limit: int | None, pes: int) -> int:
@@ -79,24 +114,68 @@ def one_pe_limit(cycle_limit: int | None, pes: int) -> int:
 def run_on_host(
     program: Program, call: Call, request: Request, echo: bool = False, timed: bool = True
 ) -> Trial:
+    """A run that is not `timed` only serves to verify others, and what it prints is not shown."""
+    series = call.series
+    is_replay = bool(series and series.recording)
+    if series and is_replay:
+        series.whole_recording()
+    functions = library_names(program.kernel.module, program.kernel.entry)[0] if series else frozenset()
+    if series and (wide := sorted(WIDE & functions)):
+        series.recording = Recording(
+            obstacle=f"the program calls {wide[0]}(), whose stream cannot be recorded"
+        )
+        return run_on_host(program, replace(call, series=None), request, echo, timed)
+    if series:
+        library = HostLibrary(functions, is_replay)
+        program = Program(program.kernel, program.options, library.substitutes)
     program.prepare(*call.arguments, threads=request.pes, eager=request.eager)
     repeated = timed and _is_repeatable(program)
 
+    def work() -> tuple[Trial, Recording | None]:
+        if not series:
+            return _time(program, call, request, repeated), None
+        view = series.next_view(real_outputs=timed)
+        library.attach(view)
+        trial = _time(program, call, request, repeated)
+        return replace(trial, outputs=view.finish()), None if is_replay else view.recording
+
     def run() -> Trial:
         try:
-            return isolated(lambda: _time(program, call, request, repeated))
+            trial, recording = isolated(work)
         except ProcessEnded as ended:
             if program.signature.is_main and ended.status >= 0:
+                if series:
+                    series.recording = Recording(obstacle="the program replaced or ended its own process")
                 return Trial(ended.status, {})
             if ended.status == -signal.SIGSEGV and not program.options.check_bounds:
                 raise Error(f"{ended}; --check-bounds finds an access out of range") from None
             raise
+        if series and recording:
+            series.recording = recording
+        return trial
 
-    if program.signature.is_main and echo:
+    if is_replay or (program.signature.is_main and echo):
         return run()
     with captured(1, echo) as stdout, captured(2, echo) as stderr:
         trial = run()
     return replace(trial, stdout=bytes(stdout), stderr=bytes(stderr))
+
+
+def time_replays(program: Program, call: Call, requests: Sequence[Request]) -> list[Trial]:
+    """A replay on the host for each request. Where they were short, each time is the median of several."""
+    assert call.series
+    trials = [run_on_host(program, call, request) for request in requests]
+    times = [[trial.seconds] for trial in trials]
+    program = Program(program.kernel, replace(program.options, watch=Watch()))
+    # The requests take turns, so that a change in the machine's load falls on all alike.
+    for _ in range(min(_TIMING_REPLAYS, int(_TIMING_SECONDS / min(trial.seconds for trial in trials)))):
+        for request, seconds in zip(requests, times, strict=True):
+            with call.series.with_scratch() as series:
+                seconds.append(run_on_host(program, replace(call, series=series), request).seconds)
+    return [
+        replace(trial, seconds=statistics.median(seconds))
+        for trial, seconds in zip(trials, times, strict=True)
+    ]
 
 
 def _time(program: Program, call: Call, request: Request, repeated: bool) -> Trial:
@@ -107,7 +186,7 @@ def _time(program: Program, call: Call, request: Request, repeated: bool) -> Tri
         start = time.perf_counter()
         value = program.run(*arguments, threads=request.pes, eager=request.eager)
         seconds = time.perf_counter() - start
-        return Trial(value, _arrays(program, arguments), seconds=seconds)
+        return Trial(value, _arrays(program, arguments), seconds=seconds, threads=request.pes)
 
     first = run()
     # A program that fails keeps its own exit status and message.

@@ -6,8 +6,10 @@ it quick, and independent of the chip's code generator and simulator.
 
 from __future__ import annotations
 
+import os
+import shutil
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,51 +17,114 @@ from oscarpy import Program
 from oscarpy.compiler.jobs import Options
 from oscarpy.compiler.parameters import Array
 from oscarpy.running.bindings import Call
+from oscarpy.running.replay.differences import output_differences
+from oscarpy.running.replay.series import Series
 from oscarpy.running.trials import Trial, run_on_host
 from oscarpy.terminal.output import print_warning
 from oscarpy_backend.plan.request import Request
-from oscarpy_frontend.errors import InternalError
+from oscarpy_frontend.errors import Error, InternalError
 from oscarpy_frontend.ir.types import POINTER
 
 _REORDERING_TOLERANCE = 1e-3
 """With `--reassociate`, the error that counts as rounding, as a share of a result's largest magnitude (or of
 1, if that is more). A larger error gets a warning."""
+_MOST_LISTED = 8
+"""A message lists no more differences, since a program may write a file for every frame."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    differences: Sequence[str] = ()
+    warning: str | None = None
+    """What explains the differences, if that is no fault."""
+    error: Exception | None = None
+
+    def report(self) -> bool:
+        """Whether the runs are verified. A difference that nothing excuses is raised."""
+        if self.error:
+            raise self.error
+        if self.warning:
+            print_warning(self.warning)
+        return not self.differences
 
 
 def verify(program: Program, call: Call, trials: Sequence[Trial]) -> bool:
     """Whether all the trials gave the sequential results. A difference that nothing explains is raised."""
-    reference = _run(program, call, Options(as_written=True))
-    names = (name for trial in trials for name in _differences(program, trial, reference))
-    different = ", ".join(dict.fromkeys(names))
-    if not different:
-        return True
-    # An access out of range reads whatever lies beside the array. This run raises the error that places it.
-    _run(program, call, replace(program.options, check_bounds=True))
-    if _differences(program, _run(program, call, Options(as_written=True)), reference):
-        print_warning(f"{different} cannot be verified: two sequential runs of the kernel differ")
+    return examine(program, call, trials).report()
+
+
+def examine(program: Program, call: Call, trials: Sequence[Trial]) -> Findings:
+    """Where the trials differ from the sequential run, and why."""
+    reference = run_as_written(program, call)
+    found: dict[str, str] = {}
+    for trial in trials:
+        found |= {
+            name: how for name, how in _differences(program, trial, reference).items() if name not in found
+        }
+    if not found:
+        return Findings()
+    findings = Findings([name + how for name, how in found.items()])
+    names = [*found][:_MOST_LISTED] + [f"{len(found) - _MOST_LISTED:,} more"] * (len(found) > _MOST_LISTED)
+    different = ", ".join(names)
+    details = "".join(f"\n  {name}{found[name]}" for name in names if found.get(name))
+
+    if call.series and (excuse := _full_disk(call.series)):
+        return replace(findings, warning=f"{different} cannot be verified: {excuse}{details}")
+    try:
+        # An access out of range reads whatever lies beside the array. This run's error places it.
+        _run(program, call, replace(program.options, check_bounds=True))
+    except Error as error:
+        return replace(findings, error=error)
+    if _differences(program, run_as_written(program, call), reference):
+        warning = f"{different} cannot be verified: two sequential runs of the kernel differ"
     elif program.options.reassociate:
-        print_warning(f"with --reassociate, the run differs by more than rounding in {different}")
+        warning = f"with --reassociate, the run differs by more than rounding in {different}"
     else:
-        raise InternalError(
+        message = (
             f"the run differs from the sequential one in {different}, which is right only if the kernel "
             "stores addresses, or has undefined behaviour such as reading an uninitialised variable"
         )
-    return False
+        return replace(findings, error=InternalError(message + details))
+    return replace(findings, warning=warning + details)
+
+
+def _full_disk(series: Series) -> str | None:
+    """A replay has room where the first run had none, so the runs differ whatever the compiler does."""
+    for file in series.whole_recording().files:
+        if file.written and file.location and not shutil.disk_usage(os.path.dirname(file.location)).free:
+            return f"the disk that holds {file.name} is full"
+    return None
+
+
+def run_as_written(program: Program, call: Call) -> Trial:
+    return _run(program, call, Options(as_written=True))
 
 
 def _run(program: Program, call: Call, options: Options) -> Trial:
     return run_on_host(Program(program.kernel, options), call, Request(None, 1), timed=False)
 
 
-def _differences(program: Program, trial: Trial, reference: Trial) -> list[str]:
-    """The results that differ: in any bit, or by more than rounding where sums may be reordered."""
+def _differences(program: Program, trial: Trial, reference: Trial) -> dict[str, str]:
+    """The results that differ: in any bit, or by more than rounding where sums may be reordered.
+
+    Each name has the words that follow it to say where and how, or none.
+    """
     pairs = {f"'{name}'": (array, reference.arrays[name]) for name, array in trial.arrays.items()}
     result_type = program.kernel.module.functions[program.kernel.entry].signature.result
-    if result_type not in (None, POINTER):
+    if result_type not in (None, POINTER) and not program.signature.is_main:
         pairs["the return value"] = (np.array(trial.value), np.array(reference.value))
     tolerance = _REORDERING_TOLERANCE if program.options.reassociate else 0
-    different = [name for name, (first, second) in pairs.items() if not _agree(first, second, tolerance)]
-    return different + ["the printed output"] * (trial.stdout != reference.stdout)
+    found = {name: "" for name, (first, second) in pairs.items() if not _agree(first, second, tolerance)}
+    runs = trial.name, "the sequential run"
+    if program.signature.is_main and trial.exit_status != reference.exit_status:
+        found["the exit status"] = (
+            f": {runs[0]} has {trial.exit_status}, and {runs[1]} has {reference.exit_status}"
+        )
+    if trial.outputs and reference.outputs:
+        found |= output_differences(trial.outputs, reference.outputs, *runs)
+    elif trial.stdout != reference.stdout:
+        found["the printed output"] = ""
+    return found
 
 
 def _agree(first: Array, second: Array, tolerance: float) -> bool:

@@ -62,3 +62,8 @@ def percent(part: float) -> str:
 
 def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
+def part_name(key: str) -> str:
+    """A part of a PE's cycles, as a table names it."""
+    return key.replace("input_", "input/").replace("_", " ")

@@ -4,6 +4,12 @@ from __future__ import annotations
 
 import errno
 import os
+import select
+from stat import S_ISFIFO, S_ISSOCK
+
+_PIPE_PATIENCE = 200
+"""Milliseconds for which a read waits for the rest of its bytes from a pipe. How the writer happens to cut
+its output then changes no cycle count, and yet a writer that waits for an answer gets one."""
 
 
 class FileView:
@@ -17,6 +23,8 @@ class FileView:
     def __init__(self, standard_input: int = 0) -> None:
         self.standard_input = standard_input
         """The descriptor of the program's standard input, which is only lent: a run does not close it."""
+        self.standard_outputs: tuple[int, int] | None = None
+        """The descriptors of its standard output and error, lent too, where they are not this process's."""
 
     def open(self, path: bytes, flags: int, mode: int = 0o666) -> int:
         return os.open(path, flags, mode)
@@ -24,8 +32,21 @@ class FileView:
     def read(self, descriptor: int, count: int) -> bytes:
         return os.read(descriptor, count)
 
+    def read_patiently(self, descriptor: int, count: int) -> bytes:
+        """As `read`, but from a pipe it also takes what comes soon after."""
+        data = bytearray(self.read(descriptor, count))
+        while 0 < len(data) < count and _has_more_soon(descriptor):
+            if not (more := self.read(descriptor, count - len(data))):
+                break
+            data += more
+        return bytes(data)
+
     def write(self, descriptor: int, data: bytes) -> int:
         return os.write(descriptor, data)
+
+    def clock(self, now: int) -> int:
+        """The time that the program is told, when the run has lasted `now` nanoseconds."""
+        return now
 
     def is_terminal(self, descriptor: int) -> bool:
         return os.isatty(descriptor)
@@ -64,3 +85,12 @@ class FileView:
 
     def utime(self, path: bytes, times: tuple[int, int] | None) -> None:
         os.utime(path, times)
+
+
+def _has_more_soon(descriptor: int) -> bool:
+    mode = os.fstat(descriptor).st_mode
+    if not (S_ISFIFO(mode) or S_ISSOCK(mode)) or not os.get_blocking(descriptor):
+        return False
+    waiting = select.poll()
+    waiting.register(descriptor, select.POLLIN)
+    return bool(waiting.poll(_PIPE_PATIENCE))

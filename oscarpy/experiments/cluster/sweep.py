@@ -6,6 +6,7 @@ import queue
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, NoReturn
 
@@ -24,7 +25,8 @@ _PAUSE = 0.02
 
 def spread_over_ranks(world: World, program: Program, call: Call, jobs: int | None) -> Spread:
     """The `Spread` for rank 0 to use, while the other ranks run `serve`."""
-    room = [count for count, _ in _meet(world, program, call, jobs)]
+    portable = replace(call, series=call.series and call.series.portable())
+    room = [count for count, _ in _meet(world, program, portable, jobs)]
     # Ranks take turns, so that even a few tasks reach as many ranks as possible.
     places = [rank for turn in range(max(room)) for rank in range(world.size) if turn < room[rank]]
 

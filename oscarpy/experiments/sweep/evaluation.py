@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import traceback
-from dataclasses import asdict, dataclass
+from contextlib import nullcontext
+from dataclasses import asdict, dataclass, replace
 
 from oscarpy import Program
 from oscarpy.running.bindings import Call
@@ -42,8 +43,10 @@ Outcome = Measurement | Failure
 
 def evaluate(program: Program, call: Call, task: RunRequest) -> Outcome:
     try:
-        trial = run_on_chip(program, call, task.request, task.cycle_limit)
-        verified = verify(program, call, [trial])
+        with call.series.with_scratch() if call.series else nullcontext() as series:
+            call = replace(call, series=series)
+            trial = run_on_chip(program, call, task.request, task.cycle_limit)
+            verified = verify(program, call, [trial])
     except (Error, OSError) as error:
         return Failure(str(error))
     except MemoryError:

@@ -12,6 +12,7 @@ from oscarpy.experiments.sweep.evaluation import Failure, Measurement, Outcome
 from oscarpy.experiments.sweep.grid import Point, value_text
 from oscarpy.simulator import Breakdown
 from oscarpy.terminal.output import JSON_FORMAT
+from oscarpy.terminal.text import part_name
 
 _PARTS = [part.name for part in fields(Breakdown)]
 
@@ -51,6 +52,7 @@ class Row:
 
 def point_record(row: Row) -> dict[str, Any]:
     request, measured = row.point.request, row.measurement
+    useful = row.one_pe.instructions / measured.cycles if measured and row.one_pe else None
     return {
         "chip": row.point.chip.name,
         "parameters": dict(row.point.parameters),
@@ -62,6 +64,7 @@ def point_record(row: Row) -> dict[str, Any]:
         "speedup": row.speedup,
         "efficiency": row.speedup and row.speedup / request.pes,
         "instructions": measured and measured.instructions,
+        "useful_instructions_per_cycle": useful,
         "breakdown": measured and measured.breakdown,
         "verified": row.verified,
         "error": row.failure and row.failure.message,
@@ -114,4 +117,4 @@ def table(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
 def _largest_loss(measured: Measurement) -> str:
     cycles = measured.breakdown
     part = max((part for part in cycles if part != "compute"), key=cycles.__getitem__)
-    return f"{part.replace('_', ' ')} {cycles[part] / sum(cycles.values()):3.0%}"
+    return f"{part_name(part)} {cycles[part] / sum(cycles.values()):3.0%}"

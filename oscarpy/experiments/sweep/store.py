@@ -21,6 +21,8 @@ _FOLDER = "sweeps"
 class Store:
     def __init__(self, program: Program, call: Call) -> None:
         kernel, arguments = program.kernel, list(map(_digest, call.arguments))
+        if call.series:
+            arguments.append(call.series.whole_recording().digest())
         self._call = cache.key(kernel.sources, sorted(kernel.inputs.items()), program.options, arguments)
 
     def load(self, task: RunRequest) -> Measurement | None:

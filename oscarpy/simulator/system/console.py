@@ -8,18 +8,23 @@ import sys
 from contextlib import suppress
 from typing import TextIO
 
+from oscarpy_backend.targets.files import FileView
+
 
 class Console:
     """Keeps what is written to one of the two. With `echo`, it also goes to this process's."""
 
-    def __init__(self, number: int, echo: bool) -> None:
+    def __init__(self, number: int, echo: bool, view: FileView) -> None:
+        self._view = view
         self.text = bytearray()
         self.error: OSError | None = None
         """Why some text could not be echoed."""
         self._echo: TextIO | None = (sys.stderr if number == 2 else sys.stdout) if echo else None
         self.descriptor = number if _is_on(self._echo, number) else None
-        """The process's own descriptor, if the text goes straight there."""
-        self._is_terminal = self.descriptor is not None and os.isatty(number)
+        """The descriptor to which the text goes straight, if any: the process's own, or the view's."""
+        if view.standard_outputs:
+            self._echo, self.descriptor = None, view.standard_outputs[number - 1]
+        self._is_terminal = self.descriptor is not None and os.isatty(self.descriptor)
         self._buffer, self._waiting, self._shown = 0, b"", 0
 
     def write(self, data: bytes, address: int) -> int:
@@ -51,17 +56,20 @@ class Console:
 
     def _send(self, data: bytes) -> int:
         try:
-            count = self._pass_on(self._echo, data) if self._echo and data else len(data)
+            count = self._pass_on(data) if data else 0
         except OSError as error:
             self.error = error
             raise
         self.text += data[:count]
         return count
 
-    def _pass_on(self, stream: TextIO, data: bytes) -> int:
-        stream.flush()
+    def _pass_on(self, data: bytes) -> int:
+        if stream := self._echo:
+            stream.flush()
         if self.descriptor is not None:
-            return os.write(self.descriptor, data)
+            return self._view.write(self.descriptor, data)
+        if not stream:
+            return len(data)
         if hasattr(stream, "buffer"):
             stream.buffer.write(data)
         else:

@@ -5,12 +5,10 @@ from __future__ import annotations
 import errno
 import fcntl
 import os
-import select
 import struct
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from stat import S_ISFIFO, S_ISSOCK
 
 from oscarpy.simulator.machine import Machine
 from oscarpy.simulator.system.caller import Caller
@@ -27,14 +25,11 @@ _TIMES = struct.Struct("<qq")
 _MODE_BITS = 0o7777
 _MOST_BYTES = 0x7FFFF000
 """Linux moves no more in one call."""
-_PIPE_PATIENCE = 200
-"""Milliseconds for which a read waits for the rest of its bytes from a pipe. How the writer happens to cut
-its output then changes no cycle count, and yet a writer that waits for an answer gets one."""
 
 
 class System:
     def __init__(self, machine: Machine, costs: LibraryCosts, view: FileView, echo: bool) -> None:
-        self.output, self.error = Console(1, echo), Console(2, echo)
+        self.output, self.error = Console(1, echo, view), Console(2, echo, view)
         self._state = machine.state
         self._caller = Caller(machine)
         self._costs = costs
@@ -66,7 +61,7 @@ class System:
 
     def _clocks(self, call: Call, result: int) -> int:
         costs = self._costs
-        if call == Call.PREVIEW:
+        if call in (Call.PREVIEW, Call.CLOCK):
             return 0
         per_byte = costs.input * (call in (Call.READ, Call.PREAD))
         per_byte += costs.output * (call in (Call.WRITE, Call.PWRITE))
@@ -79,6 +74,8 @@ class System:
                 if a in self._descriptors and self._descriptors[a].console is self.output:
                     self.output.preview(caller.load(b, c), b)
                 return None
+            case Call.CLOCK:
+                return self._view.clock(a)
             case Call.GETENV:
                 value = os.environb.get(caller.text(a))
                 if value is not None and len(value) < c:
@@ -165,25 +162,11 @@ class System:
         size = min(_unsigned(size), _MOST_BYTES)
         if os.isatty(file.host):
             self.output.prompt()
-        data = bytearray(self._view.read(file.host, size))
-        while 0 < len(data) < size and _has_more_soon(file.host):
-            if not (more := self._view.read(file.host, size - len(data))):
-                break
-            data += more
-        return self._caller.store(address, bytes(data))
+        return self._caller.store(address, self._view.read_patiently(file.host, size))
 
     def _write(self, file: OpenFile, address: int, size: int) -> int:
         data = self._caller.load(address, min(_unsigned(size), _MOST_BYTES))
         return file.console.write(data, address) if file.console else self._view.write(file.host, data)
-
-
-def _has_more_soon(descriptor: int) -> bool:
-    mode = os.fstat(descriptor).st_mode
-    if not (S_ISFIFO(mode) or S_ISSOCK(mode)) or not os.get_blocking(descriptor):
-        return False
-    waiting = select.poll()
-    waiting.register(descriptor, select.POLLIN)
-    return bool(waiting.poll(_PIPE_PATIENCE))
 
 
 def _unsigned(word: int) -> int:

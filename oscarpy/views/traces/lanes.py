@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from oscarpy.simulator.lines import Place
 from oscarpy.simulator.tracing.trace import FIRST_BANK, LEVELS, Part, Trace
-from oscarpy.terminal.text import printable
+from oscarpy.terminal.text import part_name, printable
 
-PART_NAMES = [part.name.lower().replace("input_", "input/").replace("_", " ") for part in Part]
+PART_NAMES = [part_name(part.name.lower()) for part in Part]
 WAIT_NAMES = ("at a barrier", "for a value", "for fetch-and-add", "for the DTU", "for work")
 """By `Wait`."""
 TRANSFER_NAMES = ("into LDM", "out of LDM")

@@ -145,8 +145,11 @@ _lock = threading.Lock()
 _linker: _Linker | None = None
 
 
-def load(build: HostBuild, state: Globals) -> Kernel:
-    """The build's entry, working on the static storage in `state`."""
+def load(build: HostBuild, state: Globals, substitutes: Mapping[str, int] | None = None) -> Kernel:
+    """The build's entry, working on the static storage in `state`.
+
+    `substitutes` gives the addresses of functions that it is to call in place of the C library's.
+    """
     global _linker
     if not host_target().runs(build.target):
         raise Error(f"this processor cannot run code for {build.target.architecture} ({build.target.cpu})")
@@ -161,7 +164,7 @@ def load(build: HostBuild, state: Globals) -> Kernel:
         known |= {symbol_name(storage): address for storage, (address, _) in mapped.items()}
         images = {storage: image for storage in mapped if (image := build.large[storage])}
         exports = [THUNK, *shared, *map(symbol_name, images.values())]
-        library = _linker.link(objects, _linker.runtime | known, exports)
+        library = _linker.link(objects, {**(substitutes or {}), **_linker.runtime, **known}, exports)
         for storage, image in images.items():
             ctypes.memmove(mapped[storage][0], library[symbol_name(image)], image.size or 0)
         state.addresses.update({name: library[name] for name in shared})

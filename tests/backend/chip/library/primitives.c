@@ -25,6 +25,7 @@ static long answer(long call, long a, long b, long c, long d)
     case CALL_UNLINK: return unlink((char *)a);
     case CALL_TEMPORARY: return open(".", O_TMPFILE | O_RDWR, 0600);
     case CALL_GETENV: case CALL_PREVIEW: return 0;
+    case CALL_CLOCK: return a;
     default: abort();
     }
 }

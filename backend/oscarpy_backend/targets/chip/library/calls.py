@@ -8,7 +8,7 @@ Call = IntEnum(
     "Call",
     """READ WRITE PREAD PWRITE LSEEK CLOSE DUP DUP2 FCNTL FSTAT FSYNC FTRUNCATE FCHMOD ISATTY
     OPEN STAT LSTAT ACCESS CHMOD UTIME RENAME UNLINK MKDIR RMDIR CHDIR GETCWD UMASK
-    REOPEN TEMPORARY GETENV PREVIEW""",
+    REOPEN TEMPORARY GETENV PREVIEW CLOCK""",
 )
 """The calls on a descriptor come before `OPEN`.
 
@@ -19,4 +19,5 @@ is a `struct file_status` of system.h. The others:
     TEMPORARY()                      opens a new file that has no name
     GETENV(name, value, size)        gives the value's size with its null byte, or 0; copies it if it fits
     PREVIEW(descriptor, data, size)  tells what waits in the buffer of stdout; costs nothing
+    CLOCK(clocks)                    gives those clocks or, in a replay, the first run's; costs nothing
 """

@@ -5,16 +5,18 @@
 #include <sys/times.h>
 #include <time.h>
 
-#include "primitives.h"
+#include "system.h"
 
 /* A chip description has no frequency, so a clock counts as a nanosecond. */
 #define SECOND 1000000000L
 
-clock_t clock(void) { return __oscar_clock() / (SECOND / CLOCKS_PER_SEC); }
+static long elapsed(void) { return SYSTEM(CLOCK, __oscar_clock()); }
+
+clock_t clock(void) { return elapsed() / (SECOND / CLOCKS_PER_SEC); }
 
 time_t time(time_t *result)
 {
-    time_t now = __oscar_clock() / SECOND;
+    time_t now = elapsed() / SECOND;
     if (result)
         *result = now;
     return now;
@@ -24,7 +26,7 @@ double difftime(time_t end, time_t start) { return end - start; }
 
 int clock_gettime(clockid_t which, struct timespec *result)
 {
-    long now = __oscar_clock();
+    long now = elapsed();
     result->tv_sec = now / SECOND;
     result->tv_nsec = now % SECOND;
     return 0;
@@ -32,7 +34,7 @@ int clock_gettime(clockid_t which, struct timespec *result)
 
 int gettimeofday(struct timeval *result, void *zone)
 {
-    long now = __oscar_clock();
+    long now = elapsed();
     result->tv_sec = now / SECOND;
     result->tv_usec = now % SECOND / 1000;
     return 0;
@@ -40,7 +42,7 @@ int gettimeofday(struct timeval *result, void *zone)
 
 int ftime(struct timeb *result)
 {
-    long now = __oscar_clock();
+    long now = elapsed();
     *result = (struct timeb){now / SECOND, now % SECOND / 1000000, 0, 0};
     return 0;
 }
@@ -48,7 +50,7 @@ int ftime(struct timeb *result)
 /* Linux counts these in hundredths of a second. */
 clock_t times(struct tms *result)
 {
-    clock_t now = __oscar_clock() / (SECOND / 100);
+    clock_t now = elapsed() / (SECOND / 100);
     if (result)
         *result = (struct tms){.tms_utime = now};
     return now;
