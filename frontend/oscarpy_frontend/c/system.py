@@ -1,7 +1,8 @@
 """The system whose C library a program is translated for, and what the result takes for granted of it.
 
-The shipped headers are those of 64-bit Linux with glibc. Among its architectures only `struct stat` and
-`jmp_buf` differ. Other systems have other numbers and layouts too, which matters to emitted C.
+The shipped headers are those of 64-bit Linux with glibc. Among its architectures only `struct stat`,
+`jmp_buf` and the types of `pthread.h` differ.
+Other systems have other numbers and layouts too, which matters to emitted C.
 """
 
 from __future__ import annotations

@@ -21,7 +21,7 @@ from oscarpy_frontend.c.to_ir.notes import Notes
 from oscarpy_frontend.c.to_ir.units import to_ir
 from oscarpy_frontend.ir import nodes as ir
 
-_JUMP_BUFFERS = str((STANDARD_HEADERS / "setjmp.h").absolute())
+_BY_ARCHITECTURE = {str((STANDARD_HEADERS / name).absolute()) for name in ("setjmp.h", "pthread.h")}
 
 
 class Translation(NamedTuple):
@@ -69,7 +69,7 @@ def translate(
         preprocessed = preprocess(file, defines, include_dirs, system, quiet, already_read)
         inputs |= preprocessed.inputs
         constants |= preprocessed.constants
-        if _mentions_struct_stat(preprocessed.tokens) or _JUMP_BUFFERS in preprocessed.inputs:
+        if _mentions_struct_stat(preprocessed.tokens) or _BY_ARCHITECTURE & preprocessed.inputs.keys():
             architecture = system.architecture
         units.append(parse(preprocessed.tokens, file.flags.dialect if isinstance(file, CFile) else DEFAULT))
     module, numbers, structs, notes = to_ir(units, whole)

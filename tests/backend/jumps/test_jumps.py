@@ -1,4 +1,4 @@
-"""`setjmp` and `longjmp`, and functions that nothing defines, in planned code on every target."""
+"""`setjmp` and `longjmp`, thread-locals, and functions that nothing defines, planned on every target."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -11,17 +11,23 @@ from tests.backend.openmp.harness import OPTIMISED, emitted
 from tests.support import gcc
 
 LANDINGS = Path(__file__).with_name("landings.c")
+ONE_THREAD = Path(__file__).with_name("one_thread.c")
+
+
+@pytest.fixture(scope="module", params=[LANDINGS, ONE_THREAD], ids=lambda path: path.stem)
+def source(request):
+    return request.param
 
 
 @pytest.fixture(scope="module")
-def program():
-    return oscarpy.compile(LANDINGS)
+def program(source):
+    return oscarpy.compile(source)
 
 
 @pytest.fixture(scope="module")
-def expected():
+def expected(source):
     """Unoptimised, gcc too keeps the latest value of a local whose address is taken."""
-    return gcc.run_program(LANDINGS, flags=["-O0"]).stdout
+    return gcc.run_program(source, flags=["-O0", "-pthread"]).stdout
 
 
 def test_on_the_host(program, expected, capfd):
@@ -34,15 +40,19 @@ def test_on_the_chip(program, expected, capfd):
     assert capfd.readouterr().out == expected.decode()
 
 
-def test_as_emitted_c(expected, tmp_path):
-    replace(emitted(tmp_path, [LANDINGS]), expected=(0, expected)).check(*OPTIMISED)
+def test_as_emitted_c(source, expected, tmp_path):
+    replace(emitted(tmp_path, [source]), expected=(0, expected)).check(*OPTIMISED)
 
 
-def test_only_the_loops_that_a_jump_can_leave_stay_in_order(program):
+def test_only_the_loops_with_a_jump_or_an_atomic_stay_in_order(source, program):
+    parallel, ordered, cause = {
+        LANDINGS: (["beside", "under", "summed"], "left", "longjmp"),
+        ONE_THREAD: (["filled", "summed"], "numbered", "volatile"),
+    }[source]
     remarks = {remark.label: remark for remark in program.explain(pes=4, eager=True)}
-    assert all(remarks[label].parallel for label in ("beside", "under", "summed"))
-    assert not remarks["left"].parallel
-    assert "longjmp" in remarks["left"].reason
+    assert all(remarks[label].parallel for label in parallel)
+    assert not remarks[ordered].parallel
+    assert cause in remarks[ordered].reason
 
 
 def test_an_array_keeps_what_was_stored_before_the_jump(c_file):

@@ -19,17 +19,19 @@ from oscarpy_frontend.c.to_ir.builtins import PREFIXED
 from oscarpy_frontend.c.to_ir.overflow import OPERATORS
 from oscarpy_frontend.c.translate import translate
 from tests.frontend.preprocess.oracle import write
+from tests.frontend.translate.targets import by_gcc, on_host, translated
 from tests.support import gcc
 
 HEADERS = sorted(
     str(path.relative_to(STANDARD_HEADERS))
     for path in STANDARD_HEADERS.rglob("*.h")
-    if path.parent.name != "bits"
+    # The compiler has stdatomic.h, not the C library, so nothing in it is shared with other code.
+    if path.parent.name != "bits" and path.name != "stdatomic.h"
 )
 # These stand for keywords, members or calls, which the programs of other tests use.
 NOT_CONSTANTS = re.compile(
     r"basename|bool|align(as|of)|noreturn|static_assert|errno|std(in|out|err)|st_.time|MB_CUR_MAX|NAN|FLT_ROUNDS"
-    r"|__.*_DECLS|__GLIBC_MINOR__|__THROW|__attribute_.*|__always_inline"
+    r"|__.*_DECLS|__GLIBC_MINOR__|__THROW|__attribute_.*|__always_inline|.*_INITIALIZER"
     r"|and|or|not|xor|compl|bit(and|or)|.*_eq"
 )
 
@@ -156,6 +158,22 @@ def test_headers_have_the_guards_of_the_system(tmp_path):
 def test_every_header_translates(tmp_path):
     text = "".join(f"#include <{header}>\n" for header in HEADERS) + "int main(void) { return EXIT_FAILURE; }"
     assert "main" in translate([write(tmp_path, text)], {"_GNU_SOURCE": "1"}).module.functions
+
+
+def test_sets_of_cpus_are_glibcs(tmp_path, capfd):
+    path = write(
+        tmp_path,
+        """#define _GNU_SOURCE
+        #include <sched.h>
+        #include <stdio.h>
+        int main(void) {
+            cpu_set_t set;
+            printf("%d ", sched_getaffinity(0, sizeof set, &set) || !CPU_COUNT(&set));
+            CPU_ZERO(&set); CPU_SET(3, &set); CPU_SET(700, &set); CPU_SET(5000, &set);
+            printf("%d %d %d %lx", CPU_COUNT(&set), CPU_ISSET(700, &set), CPU_ISSET(4, &set), *(long *)&set);
+        }""",
+    )
+    assert on_host(translated(path), capfd) == by_gcc(path)
 
 
 def test_has_builtin_admits_only_to_what_is_translated():

@@ -22,6 +22,12 @@ def test_error_has_its_place_and_cause(source, expected, c_file):
     assert f"{'^':>{error.span.column}} {error.message}".startswith(expected)
 
 
+def test_starting_a_thread_is_refused_at_the_call(c_file):
+    path = c_file("#include <pthread.h>\npthread_t t;\nvoid f(void) { pthread_create(&t, 0, 0, 0); }")
+    with pytest.raises(SourceError, match=r":3:16: error: threads are not supported"):
+        translated(path)
+
+
 def test_missing_semicolon_is_shown_where_it_belongs(c_file):
     path = c_file("void f(int n) {\n    n = 1\n    return;\n}\n")
     with pytest.raises(SourceError) as caught:

@@ -116,6 +116,9 @@ class ExpressionRules(Scopes):
             identifier.addressed = True
         return c.Unary(operator.text, operand, operator.span.to(operand.span))
 
+    def label_address(self, operator: Lexeme, name: Lexeme) -> c.LabelAddress:
+        return c.LabelAddress(name.text, operator.span.to(name.span))
+
     def prefix_step(self, operator: Lexeme, operand: c.Expression) -> c.Step:
         self.note_assignment(operand)
         return c.Step(operator.text[0], operand, False, operator.span.to(operand.span))
@@ -241,8 +244,22 @@ class StatementRules(Scopes):
     def return_statement(self, keyword: Lexeme, value: c.Expression | None, end: Lexeme) -> c.Return:
         return c.Return(value, keyword.span.to(end.span))
 
-    def computed_goto(self, first: Lexeme, last: Lexeme) -> NoReturn:
-        raise SourceError(first.span.to(last.span), "computed goto and label addresses are not supported")
+    def computed_goto(
+        self, keyword: Lexeme, _: Lexeme, address: c.Expression, _end: Lexeme
+    ) -> c.ComputedGoto:
+        return c.ComputedGoto(address, keyword.span.to(address.span))
+
+    def empty_assembly(self, *parts: Any) -> c.EmptyAssembly:
+        keyword, _, _, *sections, _, _ = parts
+        outputs, inputs, *_ = (tuple(filter(None, section or ())) for section in (*sections[1::2], (), ()))
+        for output in outputs:
+            self.note_assignment(output.value)
+        return c.EmptyAssembly(outputs, inputs, keyword.span)
+
+    def assembly_operand(self, *parts: Any) -> c.AssemblyOperand | None:
+        """None for a string alone, which names what is clobbered."""
+        *_, constraint, _, value, _ = parts
+        return c.AssemblyOperand(constraint, value) if value else None
 
     def nested_function(self, declaration: c.Declaration, brace: Lexeme) -> NoReturn:
         declarator = declaration.declarators[-1]
@@ -277,7 +294,7 @@ class TypeRules(Scopes):
         return c.Specifiers(tuple(words), tuple(types), frozenset(modifiers), tuple(attributes), span)
 
     def typeof(self, keyword: Lexeme, _: Lexeme, operand: c.Expression | c.TypeName, end: Lexeme) -> c.Typeof:
-        return c.Typeof(operand, keyword.text == "typeof", keyword.span.to(end.span))
+        return c.Typeof(keyword.text, operand, keyword.span.to(end.span))
 
     def attribute(self, keyword: Lexeme, *operand: Any) -> c.Attribute:
         return c.Attribute(keyword.type == "PACKED", operand[1] if operand else None, keyword.span)
@@ -290,7 +307,8 @@ class TypeRules(Scopes):
 
     def record(self, *parts: Any) -> c.Record:
         keyword, before, tag, _, members, end, behind = parts
-        return c.Record(keyword.text, tag and tag.text, members, before + behind, keyword.span.to(end.span))
+        span = keyword.span.to(end.span)
+        return c.Record(keyword.text, tag and tag.text, members, before + behind, span, end.packing)
 
     def members(self, *members: T | Lexeme) -> tuple[T, ...]:
         return tuple(member for member in members if not isinstance(member, Lexeme))

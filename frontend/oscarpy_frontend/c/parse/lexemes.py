@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 
 from oscarpy_frontend.c.dialect import Dialect
+from oscarpy_frontend.c.parse.packing import Packing
 from oscarpy_frontend.c.parse.syntax import Lexeme
 from oscarpy_frontend.c.preprocess.tokens import Token
 from oscarpy_frontend.errors import SourceError
+from oscarpy_frontend.source import Span
 
 _CLASSES = {
     "TYPE_WORD": "void char short int long float double signed unsigned _Bool __builtin_va_list __auto_type",
-    "QUALIFIER": "const volatile restrict",
+    "QUALIFIER": "const volatile restrict _Atomic",
     "STORAGE": "typedef extern auto register inline _Thread_local",
     "ASSIGNMENT": "+= -= *= /= %= &= |= ^= <<= >>=",
     "OPERATOR": "/ % << >> < > <= >= == != ^ | ||",
@@ -40,16 +43,16 @@ _C23_SPELLINGS = {
 }
 _C23_TERMINALS = {"true": "NUMBER", "false": "NUMBER", "nullptr": "NUMBER", "constexpr": "STORAGE"}
 _TRIGRAPH = re.compile(r"\?\?[=/'()!<>-]")
+_BLANK_STRING = re.compile(r'"(\s|\\[nt])*"')
+_AFTER_ASM = ("(", "volatile", "goto", "inline", "{")
 _WITHOUT_EFFECT = {"__extension__", "_Noreturn"}
 
 _UNSUPPORTED = {
-    "inline assembly is": "__asm __asm__",
     "complex numbers are": "_Complex _Imaginary __complex__ __real__ __imag__",
     "128-bit integers are": "__int128 __int128_t __uint128_t",
     "_BitInt is": "_BitInt",
     "extended floating types are": "_Float16 _Float128 _Float64x __float128 __float80 __fp16 __bf16",
     "decimal floating types are": "_Decimal32 _Decimal64 _Decimal128",
-    "atomics are": "_Atomic",
     "local labels (__label__) are": "__label__",
     "Microsoft extensions are": "__cdecl __declspec __fastcall __forceinline __stdcall __try",
 }
@@ -69,30 +72,50 @@ def lexemes(tokens: Sequence[Token], keywords: Mapping[str, str], dialect: Diale
     spellings = _SPELLINGS | (_C23_SPELLINGS if dialect.is_c23 else {})
     names = _ordinary_names(dialect)
     result: list[Lexeme] = []
-    stream = iter(tokens)
+    stream, packing = iter(tokens), Packing()
     for token in stream:
         text = spellings.get(token.text, token.text)
         if dialect.strict and not dialect.is_c23 and _TRIGRAPH.search(text):
             raise SourceError(token.span, "trigraphs are not supported")
-        if token.text in names:
+        if token.kind == "pragma":
+            packing.follow(token)
+        elif token.text in names:
             result.append(Lexeme("NAME", text, token.span))
         elif text == "__attribute__":
             result.extend(_attributes(token, stream, keywords, dialect))
         elif text == "[" and result and result[-1].text == "[":
             result.pop()
             _skip_standard_attribute(token, stream)
+        elif text in ("__asm", "__asm__"):
+            result += _empty_assembly(token.span, stream, keywords)
+        # ISO C code may use `asm` as a name, so it is assembly only by what follows it.
+        elif result and result[-1].text == "asm" and not dialect.strict and text in _AFTER_ASM:
+            result += _empty_assembly(result.pop().span, chain([token], stream), keywords)
         elif text in _REFUSALS:
             raise SourceError(token.span, f"{_REFUSALS[text]} not supported")
         elif text not in _WITHOUT_EFFECT:
             terminal = terminals.get(text) or _LITERALS.get(token.kind)
             if terminal is None:
                 raise SourceError(token.span, f"stray {text!r} in the program")
-            # ISO C code may use `asm` as a name, so it is assembly only by what follows it.
-            follows_asm = not dialect.strict and result and result[-1].text == "asm"
-            if follows_asm and text in ("(", "volatile", "goto", "inline", "{"):
-                raise SourceError(result[-1].span, "inline assembly is not supported")
-            result.append(Lexeme(terminal, text, token.span))
+            if text == "(" and result and result[-1].text == "_Atomic":
+                result[-1] = result[-1]._replace(type="ATOMIC_OF")
+            result.append(Lexeme(terminal, text, token.span, packing.limit))
     return result
+
+
+def _empty_assembly(span: Span, stream: Iterator[Token], keywords: Mapping[str, str]) -> Iterator[Lexeme]:
+    """The start of an `asm` statement, up to the token after its text, which must be blank."""
+    tokens = (
+        token for token in stream if _SPELLINGS.get(token.text, token.text) not in ("volatile", "inline")
+    )
+    if (opening := next(tokens, None)) and opening.text == "(":
+        yield from (Lexeme("ASM", "asm", span), Lexeme(keywords["("], "(", opening.span))
+        while (token := next(tokens, None)) and _BLANK_STRING.fullmatch(token.text):
+            yield Lexeme("STRING", token.text, token.span)
+        if token and token.text in (":", ")"):
+            yield Lexeme(keywords[token.text], token.text, token.span)
+            return
+    raise SourceError(span, "inline assembly is not supported")
 
 
 def _ordinary_names(dialect: Dialect) -> set[str]:

@@ -99,6 +99,8 @@ class _Parser:
         token, previous = self.stream[position], self.stream[max(position - 1, 0)]
         if token.type in ("ALIGNED", "PACKED"):
             return SourceError(token.span, f"the attribute '{token.text}' is not supported in this position")
+        if token.type == "ASM":
+            return SourceError(token.span, "inline assembly is not supported outside a statement")
         if token.text == ":" and "enum" in (previous.text, self.stream[position - 2].text):
             return SourceError(token.span, "enumerations with a fixed type are not supported")
         follows_type = token.type in ("NAME", "QUALIFIER") or token.text == "*"

@@ -18,6 +18,8 @@ class Lexeme(NamedTuple):
     type: str
     text: str
     span: Span
+    packing: int = 0
+    """The limit that `#pragma pack` has set here; 0 if there is none."""
 
 
 @dataclass(eq=False, slots=True)
@@ -177,10 +179,16 @@ class TypesCompatible:
     span: Span
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class LabelAddress:
+    label: str
+    span: Span
+
+
 Expression = (
     Name | Literal | Strings | Unary | Step | Binary | Assignment | Conditional | Cast | Measure | Subscript
     | MemberAccess | Call | CompoundLiteral | StatementExpression | Generic | VaArg | OffsetOf
-    | TypesCompatible
+    | TypesCompatible | LabelAddress
 )  # fmt: skip
 
 
@@ -227,6 +235,7 @@ class Record:
     members: tuple[Declaration | StaticAssert, ...] | None
     attributes: tuple[Attribute, ...]
     span: Span
+    packing: int = 0
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -239,8 +248,10 @@ class Enumeration:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Typeof:
+    """The keyword is `typeof`, `typeof_unqual` or `_Atomic`."""
+
+    keyword: str
     operand: Expression | TypeName
-    keeps_qualifiers: bool
     span: Span
 
 
@@ -385,6 +396,26 @@ class Goto:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
+class ComputedGoto:
+    address: Expression
+    span: Span
+
+
+class AssemblyOperand(NamedTuple):
+    constraint: Strings
+    value: Expression
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class EmptyAssembly:
+    """An `asm` statement without instructions, which only holds back a compiler's optimisations."""
+
+    outputs: tuple[AssemblyOperand, ...]
+    inputs: tuple[AssemblyOperand, ...]
+    span: Span
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class Leave:
     """`break` or `continue`."""
 
@@ -400,7 +431,7 @@ class Return:
 
 Statement = (
     Declaration | StaticAssert | Block | Evaluate | Labelled | Case | If | Switch | Loop | Goto | Leave
-    | Return
+    | Return | ComputedGoto | EmptyAssembly
 )  # fmt: skip
 
 

@@ -18,14 +18,14 @@ from oscarpy_frontend.source import SourceFile, Span
 
 STANDARD_HEADERS = Path(__file__).parent.parent / "include"
 
+NO_THREADS = "threads are not supported: write sequential code, which is parallelized"
 _UNSUPPORTED = {
     "SIMD intrinsics are not supported: write plain loops, which are vectorized": (
         "immintrin x86intrin intrin mmintrin xmmintrin emmintrin pmmintrin tmmintrin smmintrin nmmintrin "
         "wmmintrin cpuid arm_neon arm_sve arm_acle altivec riscv_vector wasm_simd128"
     ),
-    "threads are not supported: write sequential code, which is parallelized": "pthread threads semaphore",
+    NO_THREADS: "threads semaphore",
     "OpenMP is not supported: write sequential code, which is parallelized": "omp",
-    "atomics are not supported": "stdatomic",
     "complex numbers are not supported": "complex",
     "type-generic math is not supported: use <math.h>": "tgmath",
     "the floating-point environment is not supported": "fenv",

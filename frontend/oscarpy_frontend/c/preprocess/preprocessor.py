@@ -32,7 +32,7 @@ from oscarpy_frontend.errors import Error, SourceError
 from oscarpy_frontend.source import SourceFile, Span
 
 # These change layout or linkage, so ignoring them would change the program.
-_REFUSED_PRAGMAS = ("pack", "scalar_storage_order", "redefine_extname", "ms_struct")
+_REFUSED_PRAGMAS = ("scalar_storage_order", "redefine_extname", "ms_struct")
 
 
 class SourceWarning(UserWarning):
@@ -99,6 +99,7 @@ class Preprocessor:
         self.read(Location(STANDARD_HEADERS / "bits" / "predefined.h"))
         self.set_option("__OSCARPY_X86_STAT__", str(int(self.system.architecture == "x86_64")))
         self.set_option("__OSCARPY_JUMP_WORDS__", str(self.system.jump_words))
+        self.set_option("__OSCARPY_WIDE_LOCKS__", str(int(self.system.architecture == "aarch64")))
         for name in () if self.file.flags.dialect.strict else ("linux", "unix"):
             self.set_option(name, "1")
         for name, value in self.file.flags.macros:
@@ -154,6 +155,8 @@ class Preprocessor:
             if not block.is_directive:
                 if active:
                     return tokens
+            elif active and [token.text for token in tokens[1:3]] == ["pragma", "pack"]:
+                return [_whole_pragma(tokens[1].span, tokens[2:])]
             elif len(tokens) > 1:
                 self.directive(tokens[1], tokens[2:], active)
         return None
@@ -315,6 +318,8 @@ class Preprocessor:
             raise SourceError(name.span, "_Pragma needs one string")
         text = re.sub(r'\\(["\\])', r"\1", operands[0].text.partition('"')[2][:-1])
         for block in split(SourceFile(f"<_Pragma at {name.span}>", text)):
+            if block.tokens[0].text == "pack":
+                return [_whole_pragma(name.span, block.tokens)]
             self.pragma(name.span, block.tokens)
         return []
 
@@ -325,6 +330,10 @@ def _constant(spelling: Callable[[Token], str]) -> Builtin:
         return [name._replace(kind="string" if text.endswith('"') else "number", text=text)]
 
     return replace
+
+
+def _whole_pragma(span: Span, operands: list[Token]) -> Token:
+    return Token("pragma", " ".join(token.text for token in operands), span, spaced=True)
 
 
 def _truth(place: Token, value: bool) -> list[Token]:

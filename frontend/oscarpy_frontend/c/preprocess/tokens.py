@@ -9,7 +9,8 @@ from typing import Literal, NamedTuple
 from oscarpy_frontend.c.system import Constant
 from oscarpy_frontend.source import Span
 
-TokenKind = Literal["name", "number", "character", "string", "punctuator", "other"]
+TokenKind = Literal["name", "number", "character", "string", "punctuator", "other", "pragma"]
+"""A "pragma" is a whole `#pragma pack`, which is left in its place for the parser."""
 
 
 class Token(NamedTuple):

@@ -55,7 +55,12 @@ def special_form(context: Context, name: str, node: c.Call) -> Operand | None:
             if (macro := literals.plain_text(text)) in system_constants():
                 return system.constant(context, macro, context.value(number))
         case _, (_, _, _) if name in overflow.OPERATORS:
-            return overflow.checked(context, overflow.OPERATORS[name], node)
+            return overflow.checked(context, name, node)
+        case _, (argument,) if name in _CLASSES:
+            real = context.held(context.value(argument))
+            if not isinstance(real.type, t.Floating):
+                raise SourceError(real.span, f"'{name}' takes a floating value")
+            return Value(_CLASSES[name](real.expression), t.INT, node.span)
         case "__builtin_va_start", (arguments, _):
             if not (context.frame and context.frame.type.variadic):
                 raise SourceError(node.span, "'va_start' needs a function whose parameters end in '...'")
@@ -116,6 +121,16 @@ def _swap_two_bytes(operand: ir.Expression) -> ir.Expression:
     return build.binary(">>", _apply("bswap", build.convert(operand, t.UNSIGNED.machine)), 16)
 
 
+def _redundant_sign_bits(context: Context, span: Span, _used: bool, arguments: list[Value]) -> Value:
+    bits = context.hold(arguments[0].expression)
+    changes = build.binary("|", build.binary("^", bits, build.binary("<<", bits, 1)), 1)
+    return Value(build.convert(_apply("clz", changes), t.INT.machine), t.INT, span)
+
+
+def _compared_with_infinity(operator: ir.Comparison, number: ir.Expression) -> ir.Expression:
+    return build.compare(operator, _apply("abs", number), ir.Constant(math.inf, number.type))
+
+
 def _first_set(context: Context, span: Span, _used: bool, arguments: list[Value]) -> Value:
     operand = context.hold(arguments[0].expression)
     position = build.select(operand, build.add(_apply("ctz", operand), 1), 0)
@@ -163,6 +178,11 @@ _ABSOLUTE: dict[str, t.Integer | t.Floating] = {
     "fabs": t.DOUBLE,
     "fabsf": t.FLOAT,
 }
+_CLASSES: dict[str, Callable[[ir.Expression], ir.Expression]] = {
+    "__builtin_isnan": lambda number: build.compare("!=", number, number),
+    "__builtin_isinf": partial(_compared_with_infinity, "=="),
+    "__builtin_isfinite": partial(_compared_with_infinity, "<"),
+}
 _WIDTHS = {"": t.UNSIGNED, "l": t.UNSIGNED_LONG, "ll": t.UNSIGNED_LONG_LONG}
 
 LIBRARY: dict[str, Builtin] = {
@@ -185,6 +205,7 @@ PREFIXED: dict[str, Builtin] = {
     },
     **{f"parity{suffix}": _pure(type, t.INT, _parity) for suffix, type in _WIDTHS.items()},
     **{f"ffs{suffix}": Builtin((type,), _first_set) for suffix, type in _WIDTHS.items()},
+    **{f"clrsb{suffix}": Builtin((type,), _redundant_sign_bits) for suffix, type in _WIDTHS.items()},
     **dict.fromkeys(("inf", "huge_val"), _infinity(t.DOUBLE)),
     **dict.fromkeys(("inff", "huge_valf"), _infinity(t.FLOAT)),
     "bswap16": _pure(t.UNSIGNED_SHORT, t.UNSIGNED_SHORT, _swap_two_bytes),

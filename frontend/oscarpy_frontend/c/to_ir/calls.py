@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 from oscarpy_frontend.c.parse import syntax as c
-from oscarpy_frontend.c.to_ir import builtins
+from oscarpy_frontend.c.preprocess.headers import NO_THREADS
+from oscarpy_frontend.c.to_ir import atomics, builtins
 from oscarpy_frontend.c.to_ir import types as t
 from oscarpy_frontend.c.to_ir.context import Context, Static
 from oscarpy_frontend.c.to_ir.values import (
@@ -66,9 +67,15 @@ def _library_call(context: Context, node: c.Call, callee: c.Name, used: bool) ->
     prefixed = name != callee.text
     if name in _RETURNING_TWICE:
         raise SourceError(callee.span, f"'{name}' is not supported, as it returns twice")
+    if name.startswith(atomics.PREFIXES):
+        return atomics.builtin(context, name, node)
     if form := builtins.special_form(context, callee.text, node):
         return form
     symbol = context.find(callee.text)
+    if name == "pthread_create":
+        if isinstance(symbol, Static) and symbol.span.file.name == "<pthread.h>":
+            raise SourceError(callee.span, NO_THREADS)
+        context.notes.starts_thread = context.notes.starts_thread or callee.span
     declared = symbol.type if symbol and isinstance(symbol.type, t.Function) else None
     if builtin := (builtins.PREFIXED if prefixed else builtins.LIBRARY).get(name):
         type = t.Function(t.VOID, builtin.parameters, builtin.variadic)
@@ -78,7 +85,7 @@ def _library_call(context: Context, node: c.Call, callee: c.Name, used: bool) ->
         standard = context.recursion.library(context.dialect).get(name)
         if standard:
             declared = replace(standard, result=declared.result) if declared else standard
-        elif prefixed or name.startswith(("__sync_", "__atomic_")):
+        elif prefixed:
             raise SourceError(callee.span, f"the builtin '{callee.text}' is not supported")
     declared = declared or t.Function(t.INT, None)
     if not symbol and not prefixed:

@@ -79,6 +79,10 @@ class Frame:
     result_address: ir.Variable | None = None
     labels: dict[str, ir.Label] = field(default_factory=dict)
     placed: set[str] = field(default_factory=set)
+    addressed: dict[str, Value] = field(default_factory=dict)
+    """The labels whose address is taken. An address is only a number, which is different for each."""
+    destination: ir.Variable | None = None
+    """Holds the address that a computed `goto` goes to."""
     needs_structuring: bool = False
     break_target: Target | None = None
     continue_target: Target | None = None

@@ -72,11 +72,11 @@ def _declare_inferred(context: Context, node: c.Declaration, storage: str) -> No
             raise SourceError(node.span, "an inferred type needs one plain name, and one value for it")
     if storage in ("static", "extern") or not context.frame:
         type = t.unqualified(t.decayed(declarators.type_of(context, initializer)))
-        type = declarators.qualified(type, node.specifiers.modifiers)
+        type = declarators.qualified(type, node.specifiers.modifiers, node.span)
         _static_object(context, name, type, storage, aligned, initializer)
     else:
         value = context.value(initializer)
-        type = declarators.qualified(value.type, node.specifiers.modifiers)
+        type = declarators.qualified(value.type, node.specifiers.modifiers, node.span)
         found = Contents(type, t.size_of(type), [Piece(t.Field(None, type, 0), value.expression, value.span)])
         _automatic_object(context, name, type, aligned, initializer, found)
     if "_Thread_local" in node.specifiers.modifiers:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
@@ -75,7 +75,7 @@ def specified(context: Context, node: c.Specifiers) -> t.CType:
         type = context.char if basic is t.CHAR else basic
     else:
         raise SourceError(node.span, f"'{' '.join(node.words)}' is not a type")
-    return qualified(type, node.modifiers)
+    return qualified(type, node.modifiers, node.span)
 
 
 def derived(context: Context, type: t.CType, derivations: Iterable[c.Derivation]) -> t.CType:
@@ -83,7 +83,7 @@ def derived(context: Context, type: t.CType, derivations: Iterable[c.Derivation]
         match node:
             case c.PointerTo():
                 pointer = t.Pointer(type, aligned=requested_alignment(context, node.attributes))
-                type = qualified(pointer, node.qualifiers)
+                type = qualified(pointer, node.qualifiers, node.span)
             case c.ArrayOf():
                 type = _array(context, type, node)
             case c.FunctionOf():
@@ -156,7 +156,11 @@ def declare_tag(context: Context, node: c.Record) -> t.Record:
     return _record_of_kind(context.scopes[-1].tags.setdefault(node.tag, type) if node.tag else type, node)
 
 
-def qualified(type: t.CType, words: frozenset[str]) -> t.CType:
+def qualified(type: t.CType, words: Collection[str], span: Span) -> t.CType:
+    if "_Atomic" in words:
+        if not isinstance(type, t.Scalar):
+            raise SourceError(span, f"an atomic '{t.spell(type)}' is not supported")
+        type = replace(type, volatile=True, atomic=True)
     return t.qualified(type, "const" in words or "constexpr" in words, "volatile" in words)
 
 
@@ -186,8 +190,11 @@ def _specifier(context: Context, node: c.TypeSpecifier) -> t.CType:
     context.descend(node.span)
     type = type_of(context, node.operand) if isinstance(node, c.Typeof) else _record(context, node)
     context.depth -= 1
-    if isinstance(node, c.Typeof) and not node.keeps_qualifiers:
-        type = t.unqualified_elements(type)
+    match node:
+        case c.Typeof("typeof_unqual"):
+            type = t.unqualified_elements(type)
+        case c.Typeof("_Atomic"):
+            type = qualified(type, [node.keyword], node.span)
     _check_depth(type, node.span)
     return type
 
@@ -255,7 +262,7 @@ def _record(context: Context, node: c.Record) -> t.Record:
             members += _members(context, declaration, packed)
     if type.layout.size is not None:
         raise SourceError(node.span, f"'{t.spell(type)}' is already defined")
-    lay_out(type.layout, members, requested_alignment(context, node.attributes))
+    lay_out(type.layout, members, requested_alignment(context, node.attributes), node.packing)
     if node.span.file.name.endswith(".h>"):
         type.layout.header = node.span.file.name.strip("<>")
     return type

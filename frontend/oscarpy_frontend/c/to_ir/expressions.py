@@ -92,6 +92,8 @@ def _operand(context: Context, node: c.Expression, used: bool) -> Operand:
             )
         case c.OffsetOf():
             return _offset_of(context, node)
+        case c.LabelAddress():
+            return _label_address(context, node)
         case c.TypesCompatible():
             agree = t.compatible(type_name(context, node.first), type_name(context, node.second))
             return integer(agree, t.INT, span)
@@ -113,6 +115,14 @@ def _name(context: Context, node: c.Name) -> Operand:
     if node.text in _FUNCTION_NAMES and context.frame:
         return objects.string(context, literals.Text(context.frame.name.encode() + b"\0", context.char), span)
     raise SourceError(span, f"'{node.text}' is not declared")
+
+
+def _label_address(context: Context, node: c.LabelAddress) -> Value:
+    if not context.frame:
+        raise SourceError(node.span, "the address of a label must be taken inside its function")
+    addressed = context.frame.addressed
+    new = convert(integer(len(addressed) + 1, t.LONG, node.span), t.VOID_POINTER)
+    return addressed.setdefault(node.label, new)._replace(span=node.span)
 
 
 def _unary(context: Context, node: c.Unary) -> Operand:
@@ -230,9 +240,8 @@ def _assignment(context: Context, node: c.Assignment, used: bool) -> Value:
     place = _modifiable(context, node.target)
     new = value(context, node.value)
     if node.operator:
-        new = operators.binary(
-            node.operator, places.read(context, place), new, node.span, context.dialect.wraps
-        )
+        wraps = context.dialect.wraps or place.type.atomic
+        new = operators.binary(node.operator, places.read(context, place), new, node.span, wraps)
     return _store(context, place, new, used, node.span)
 
 
@@ -243,9 +252,8 @@ def _step(context: Context, node: c.Step, used: bool) -> Value:
         old = context.held(old)
     # A variable steps from itself, not from its copy, so that it looks like any other induction.
     start = places.read(context, place) if isinstance(place.location, ir.Variable) else old
-    new = operators.binary(
-        node.operator, start, integer(1, t.INT, node.span), node.span, context.dialect.wraps
-    )
+    wraps = context.dialect.wraps or place.type.atomic
+    new = operators.binary(node.operator, start, integer(1, t.INT, node.span), node.span, wraps)
     stored = _store(context, place, new, used and not node.postfix, node.span)
     return old if node.postfix else stored
 
@@ -270,8 +278,20 @@ def _cast(context: Context, node: c.Cast) -> Value:
         return nothing(node.span)
     inner = value(context, node.operand)._replace(span=node.span)
     if isinstance(type, t.Record) and type.layout.keyword == "union" and not t.compatible(type, inner.type):
-        raise SourceError(node.span, "casts to a union are not supported")
+        return _as_union(context, inner, type)
     return convert(inner, type)
+
+
+def _as_union(context: Context, member: Value, type: t.Record) -> Value:
+    span = member.span
+    if not any(t.compatible(field.type, member.type) and not field.bits for field in type.layout.fields):
+        raise SourceError(span, f"'{t.spell(type)}' has no member of the type '{t.spell(member.type)}'")
+    if context.in_static_initializer or not context.frame:
+        raise SourceError(span, "a cast to a union is not supported in a static initialiser")
+    address = context.allocate("literal", type, span)
+    context.emit(build.fill(address, 0, t.size_of(type), span))
+    places.write(context, Place(address, member.type, span), member.expression, span)
+    return Value(address, t.unqualified(type), span)
 
 
 def _measure(context: Context, node: c.Measure) -> Value:

@@ -12,7 +12,7 @@ from oscarpy_frontend.c.to_ir.context import Context, Frame, Static
 from oscarpy_frontend.c.to_ir.declarations import declare_linked, lives_in_memory, storage_class
 from oscarpy_frontend.c.to_ir.declarators import Parameter
 from oscarpy_frontend.c.to_ir.places import write
-from oscarpy_frontend.c.to_ir.statements import default_return, sequence
+from oscarpy_frontend.c.to_ir.statements import default_return, dispatch, sequence
 from oscarpy_frontend.c.to_ir.values import Place, Value, convert
 from oscarpy_frontend.errors import SourceError
 from oscarpy_frontend.ir import build, walk
@@ -49,6 +49,7 @@ def define(context: Context, node: c.FunctionDefinition, wanted: bool, external:
         for parameter in parameters:
             _move_to_memory(context, parameter)
         sequence(context, frame, node.body.items)
+        dispatch(context, frame, node.span)
     context.frame = None
     body = jumps.structure(tuple(code)) if frame.needs_structuring else tuple(code)
     if called.result and not (body and isinstance(body[-1], ir.Return)):

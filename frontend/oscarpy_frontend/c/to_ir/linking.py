@@ -123,6 +123,12 @@ class Program:
                 raise SourceError(
                     entity.first_use, f"the thread-local '{name}' is not defined in the program"
                 )
+        if any(notes.starts_thread for notes in self.notes):
+            for place in filter(None, (notes.thread_local or notes.atomic for notes in self.notes)):
+                raise SourceError(
+                    place,
+                    "thread-local variables and atomics are not supported in a program that starts threads",
+                )
         for name, span in (call for notes in self.notes for call in notes.called_by_value.items()):
             if name not in self.functions:
                 raise SourceError(

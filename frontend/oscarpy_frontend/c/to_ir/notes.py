@@ -24,4 +24,5 @@ class Notes:
     thread_local: Span | None = None
     """A thread-local variable, which becomes a plain one."""
     atomic: Span | None = None
-    """An atomic object or operation, which becomes a plain one."""
+    """An access to an atomic object, or a fence. Neither is atomic any more."""
+    starts_thread: Span | None = None

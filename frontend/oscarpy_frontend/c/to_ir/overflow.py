@@ -20,11 +20,28 @@ OPERATORS: dict[str, ir.BinaryOperator] = {
     "__builtin_sub_overflow": "-",
     "__builtin_mul_overflow": "*",
 }
+_TYPES = {"s{}": t.INT, "s{}l": t.LONG, "s{}ll": t.LONG_LONG}
+_TYPES |= {"u{}": t.UNSIGNED, "u{}l": t.UNSIGNED_LONG, "u{}ll": t.UNSIGNED_LONG_LONG}
+_TYPED = {
+    f"__builtin_{spelling.format(word)}_overflow": (OPERATORS[f"__builtin_{word}_overflow"], type)
+    for word in ("add", "sub", "mul")
+    for spelling, type in _TYPES.items()
+}
+"""The forms that first convert their operands, such as `__builtin_uaddl_overflow`."""
+OPERATORS |= {name: operator for name, (operator, _) in _TYPED.items()}
 
 
-def checked(context: Context, operator: ir.BinaryOperator, node: c.Call) -> Value:
+def checked(context: Context, name: str, node: c.Call) -> Value:
     """Stores the wrapped result through the third argument, and gives whether it differs from the exact."""
     left, right, pointer = (context.held(context.value(argument)) for argument in node.arguments)
+    operator = OPERATORS[name]
+    if name in _TYPED:
+        common = _TYPED[name][1]
+        left, right, pointer = (
+            convert(left, common),
+            convert(right, common),
+            convert(pointer, t.Pointer(common)),
+        )
     place, span = places.pointed_to(pointer, pointer.span), node.span
     if not (
         isinstance(left.type, t.Integer)

@@ -23,6 +23,7 @@ def read(context: Context, place: Operand) -> Value:
     location, span = place.location, place.span
     type = t.unqualified(place.type)
     require_supported(type, span)
+    _note_atomic(context, place)
     if place.known:
         return Value(replace(place.known, span=span), type, span)
     if isinstance(location, ir.Variable):
@@ -41,6 +42,7 @@ def read(context: Context, place: Operand) -> Value:
 def write(context: Context, place: Place, value: ir.Expression, span: Span) -> None:
     """`value` has the place's type, and `span` is that of the whole assignment."""
     location = place.location
+    _note_atomic(context, place)
     if isinstance(location, ir.Variable):
         context.assign(location, value, span)
     elif isinstance(place.type, t.Record):
@@ -50,6 +52,11 @@ def write(context: Context, place: Place, value: ir.Expression, span: Span) -> N
         _store_bits(context, location, place.bits, place, value)
     else:
         context.emit(ir.Store(location, value, place.type.volatile, span=place.span))
+
+
+def _note_atomic(context: Context, place: Place) -> None:
+    if place.type.atomic:
+        context.notes.atomic = context.notes.atomic or place.span
 
 
 def address_of(operand: Operand, span: Span) -> Value:

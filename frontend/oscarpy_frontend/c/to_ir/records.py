@@ -23,24 +23,32 @@ class Member(NamedTuple):
     span: Span
 
 
-def lay_out(layout: t.Layout, members: Sequence[Member], aligned: int) -> None:
-    """Completes `layout`."""
+def lay_out(layout: t.Layout, members: Sequence[Member], aligned: int, packing: int) -> None:
+    """Completes `layout`. `packing` is the limit that `#pragma pack` puts on alignments, or 0."""
     placed: list[tuple[Member, int]] = []
     end, alignment = 0, max(aligned, 1)
     for member in members:
         _check(member, may_be_flexible=member is members[-1] and layout.keyword == "struct")
+        if packing and member.width != 0:
+            member = _limited(member, packing)
         own = max(1 if member.packed else t.alignment_of(member.type), member.aligned)
         start = 0 if layout.keyword == "union" else _first_bit(member, own, end)
         end = max(end, start + (8 * t.size_of(member.type) if member.width is None else member.width))
         if end > 8 * limits.OBJECT_BYTES:
             raise SourceError(member.span, f"the {layout.keyword} has more than {limits.OBJECT_BYTES} bytes")
         if member.name or member.width is None:
-            alignment = max(alignment, own)
+            alignment = max(alignment, own, min(packing, t.alignment_of(member.type)) if member.width else 1)
             placed.append((member, start))
     layout.alignment, layout.size = alignment, _round_up(end, 8 * alignment) // 8
     for member, start in placed:
         _name_members(layout, member)
         layout.fields.append(_field(member, start, layout.size))
+
+
+def _limited(member: Member, packing: int) -> Member:
+    """A member with the attributes that place it as `#pragma pack` does."""
+    natural = 0 if member.packed or member.width else t.alignment_of(member.type)
+    return member._replace(packed=True, aligned=min(packing, max(natural, member.aligned)))
 
 
 def _check(member: Member, may_be_flexible: bool) -> None:

@@ -14,13 +14,17 @@ from oscarpy_frontend.c.to_ir.context import Cases, Code, Context, Frame, Target
 from oscarpy_frontend.c.to_ir.declarations import declare
 from oscarpy_frontend.c.to_ir.declarators import static_assert
 from oscarpy_frontend.c.to_ir.expressions import discard, value
-from oscarpy_frontend.c.to_ir.places import write
+from oscarpy_frontend.c.to_ir.literals import plain_text
+from oscarpy_frontend.c.to_ir.places import read, write
 from oscarpy_frontend.c.to_ir.values import Place, Value, condition, convert, nothing
 from oscarpy_frontend.errors import SourceError
 from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import has_variable_size
 from oscarpy_frontend.source import Span
+
+_DISPATCH = "goto.dispatch"
+"""The label to which each computed `goto` goes first. It is no name of C."""
 
 
 def sequence(context: Context, frame: Frame, items: Sequence[c.Statement]) -> None:
@@ -83,6 +87,35 @@ def default_return(frame: Frame, span: Span) -> ir.Return:
     )
 
 
+def dispatch(context: Context, frame: Frame, span: Span) -> None:
+    """Ends a function that has computed `goto`s with the switch that they share."""
+    for name, address in frame.addressed.items():
+        if name not in frame.placed:
+            raise SourceError(address.span, f"the label '{name}' is not defined")
+    if frame.destination:
+        cases = tuple(
+            ir.Case((number,), False, (ir.Exit(_label(frame, name), span=address.span),))
+            for number, (name, address) in enumerate(frame.addressed.items(), 1)
+        )
+        context.emit(default_return(frame, span))
+        context.emit(jumps.mark(_label(frame, _DISPATCH), span))
+        context.emit(ir.Switch(ir.Read(frame.destination), cases, span=span))
+
+
+def _empty_assembly(context: Context, node: c.EmptyAssembly) -> None:
+    """Each output keeps its value, or takes that of the input that is tied to it by number."""
+    inputs = [(plain_text(constraint), context.operand(given)) for constraint, given in node.inputs]
+    tied = {int(text): context.held(read(context, given)) for text, given in inputs if text.isdecimal()}
+    for number, (constraint, output) in enumerate(node.outputs):
+        place, text = context.operand(output), plain_text(constraint)
+        if isinstance(place, Place) and number in tied and t.compatible(place.type, tied[number].type):
+            write(context, place, tied[number].expression, output.span)
+        elif not isinstance(place, Place) or not (text.startswith("+") or text == "=m"):
+            raise SourceError(
+                output.span, "inline assembly is not supported where it gives an output no value"
+            )
+
+
 def _statement(context: Context, frame: Frame, node: c.Statement | None) -> None:
     name = None
     while isinstance(node, c.Labelled | c.Case):
@@ -118,6 +151,13 @@ def _statement(context: Context, frame: Frame, node: c.Statement | None) -> None
             _switch(context, frame, node)
         case c.Goto():
             context.emit(ir.Exit(_label(frame, node.label), span=node.span))
+        case c.ComputedGoto():
+            frame.destination = frame.destination or build.temporary("destination", t.LONG.machine, node.span)
+            address = convert(value(context, node.address), t.LONG).expression
+            context.assign(frame.destination, address, node.span)
+            context.emit(ir.Exit(_label(frame, _DISPATCH), span=node.span))
+        case c.EmptyAssembly():
+            _empty_assembly(context, node)
         case c.Leave():
             context.emit(_leave(frame, node))
         case c.Return():

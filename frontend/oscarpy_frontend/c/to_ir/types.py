@@ -17,6 +17,8 @@ T = TypeVar("T", bound="CType")
 class _Type:
     const: bool = False
     volatile: bool = False
+    atomic: bool = False
+    """An atomic type is volatile too."""
     aligned: int = 0
     """An alignment that a typedef puts in place of the natural one."""
 
@@ -169,7 +171,7 @@ def qualified(type: CType, const: bool, volatile: bool) -> CType:
 
 
 def unqualified(type: T) -> T:
-    return replace(type, const=False, volatile=False) if type.const or type.volatile else type
+    return replace(type, const=False, volatile=False, atomic=False) if type.const or type.volatile else type
 
 
 def unqualified_elements(type: CType) -> CType:
@@ -290,7 +292,7 @@ def composite(earlier: CType, later: CType) -> CType:
 
 def spell(type: CType, declarator: str = "") -> str:
     """The type as C writes it, for a message."""
-    qualifiers = "const " * type.const + "volatile " * type.volatile
+    qualifiers = "const " * type.const + ("_Atomic " if type.atomic else "volatile " * type.volatile)
     match type:
         case Pointer(target):
             inner = f"*{qualifiers}{declarator}".rstrip()

@@ -55,6 +55,9 @@ _NAMES = _STREAM_NAMES | {
     "heap": "malloc calloc realloc free memalign aligned_alloc posix_memalign strdup strndup",
     "integers": "abs labs llabs imaxabs ffs",
     "length": "strlen strnlen memchr",
+    "locks": "pthread_once pthread_mutex_init pthread_mutex_destroy pthread_mutex_lock pthread_mutex_unlock "
+    "pthread_mutexattr_init pthread_mutexattr_destroy pthread_mutexattr_settype "
+    "pthread_cond_init pthread_cond_destroy pthread_cond_signal pthread_cond_broadcast",
     "mapping": "mmap munmap",
     "math_unit": " ".join(function.name for function in MATH_FUNCTIONS),
     "memory": "memcpy mempcpy memmove memset",

@@ -39,6 +39,13 @@
 #define __FLOAT_WORD_ORDER__ __ORDER_LITTLE_ENDIAN__
 #define __FLT_EVAL_METHOD__ 0
 
+#define __ATOMIC_RELAXED 0
+#define __ATOMIC_CONSUME 1
+#define __ATOMIC_ACQUIRE 2
+#define __ATOMIC_RELEASE 3
+#define __ATOMIC_ACQ_REL 4
+#define __ATOMIC_SEQ_CST 5
+
 #define __CHAR_BIT__ 8
 #define __SCHAR_MAX__ 0x7f
 #define __SHRT_MAX__ 0x7fff
