@@ -85,6 +85,9 @@ def report(
         runs = measure(program, call, request, cycle_limit, most_pes, partial(print, file=sys.stderr))
     for count, problem in runs.failures.items():
         print_warning(f"there is no run on {count} PEs: {problem}")
+    # As in `run`, a program has done its work by now, so its figures are given even if an error follows.
+    if not program.signature.is_main:
+        runs.findings.report()
     page, diagnosis = render(program, call, runs)
     write_files({output: page.encode()})
 
@@ -103,7 +106,7 @@ def report(
             "speedup": runs.speedup,
             "useful_instructions_per_cycle": runs.useful_instructions_per_cycle,
             "verified": runs.verified,
-            "differences": runs.differences,
+            "differences": runs.findings.differences,
             "limit": limit.cause,
             "explanation": limit.sentence,
             "causes": diagnosis.causes,
@@ -119,3 +122,5 @@ def report(
             "report": str(output),
         }
         print_fields(fields)
+    if program.signature.is_main:
+        runs.findings.report()

@@ -9,7 +9,7 @@ from oscarpy import Program, Result
 from oscarpy.running.bindings import Call
 from oscarpy.running.replay.records import Incomparable
 from oscarpy.running.trials import Trial, one_pe_limit, run_on_chip
-from oscarpy.running.verification import examine
+from oscarpy.running.verification import Findings, examine
 from oscarpy.simulator import Trace
 from oscarpy_backend.plan.request import Layout, Request
 from oscarpy_frontend.errors import Error
@@ -36,12 +36,11 @@ class Measurements:
     """A point for each PE count, in the layout that the compiler chose."""
     failures: Mapping[int, str]
     """Why a count of PEs has no point."""
-    differences: Sequence[str]
-    """Where the results are not the sequential run's."""
+    findings: Findings
 
     @property
     def verified(self) -> bool:
-        return not self.differences
+        return not self.findings.differences
 
     @property
     def useful_instructions_per_cycle(self) -> float:
@@ -85,6 +84,5 @@ def measure(
         if (run := results.get(each))
     ]
     findings = examine(program, call, list(trials.values()))
-    findings.report()
     own, one_pe = ((results[each], trials[each].trace) for each in (request, baseline))
-    return Measurements(request, *own, *one_pe, points, failures, findings.differences)
+    return Measurements(request, *own, *one_pe, points, failures, findings)

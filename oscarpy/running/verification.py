@@ -36,15 +36,15 @@ _MOST_LISTED = 8
 class Findings:
     differences: Sequence[str] = ()
     warning: str | None = None
-    """What explains the differences, if that is no fault."""
+    """Where the differences are, and what explains them if `error` does not."""
     error: Exception | None = None
 
     def report(self) -> bool:
         """Whether the runs are verified. A difference that nothing excuses is raised."""
-        if self.error:
-            raise self.error
         if self.warning:
             print_warning(self.warning)
+        if self.error:
+            raise self.error
         return not self.differences
 
 
@@ -74,7 +74,8 @@ def examine(program: Program, call: Call, trials: Sequence[Trial]) -> Findings:
         # An access out of range reads whatever lies beside the array. This run's error places it.
         _run(program, call, replace(program.options, check_bounds=True))
     except Error as error:
-        return replace(findings, error=error)
+        places = f"the runs differ, and the error below is the likely cause{details}" if details else None
+        return replace(findings, warning=places, error=error)
     if _differences(program, run_as_written(program, call), reference):
         warning = f"{different} cannot be verified: two sequential runs of the kernel differ"
     elif program.options.reassociate:

@@ -1,6 +1,7 @@
 """`report`, `sweep` and the Python API on a program that reads and writes files."""
 
 import io
+import json
 import os
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pytest
 
 import oscarpy
 from oscarpy.comparison import compare
+from oscarpy.report import measurements
 from oscarpy.terminal.input import replaced_input
 from tests.support.mpi import needs_mpi, on_ranks
 
@@ -81,6 +83,25 @@ def test_a_sweep_writes_once_and_resumes_only_on_the_same_input(command, source)
 def test_a_hidden_failure_is_told(command, source):
     done = command("sweep", source, "--pes", 1, "--", "missing")
     assert "exited with status 2; it last said: missing: No such file or directory" in done.err
+
+
+def test_a_read_out_of_range_is_placed_and_the_page_is_still_written(command, c_file, source, monkeypatch):
+    def with_other_bytes(*arguments, real=measurements.run_on_chip, **named):
+        trial = real(*arguments, **named)
+        Path("out").write_text("other")
+        return trial
+
+    monkeypatch.setattr(measurements, "run_on_chip", with_other_bytes)
+    path = c_file(
+        """#include <stdio.h>
+    char name[2] = "ab";
+    int main(int argc, char **argv) { volatile char past = name[argc + 1]; fclose(fopen("out", "w")); }""",
+        "past.c",
+    )
+    done = command("report", path, "--pes", 1, "--up-to", 1, "-o", "r.html", "--json", status=1)
+    assert json.loads(done.out)["verified"] is False
+    assert "'out', at line 1: the run on 1PG1PE has 'other'" in done.err and "past.c:3:" in done.err
+    assert "at line 1: the run on 1PG1PE" in Path("r.html").read_text()
 
 
 @needs_mpi
