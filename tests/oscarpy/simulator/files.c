@@ -63,6 +63,8 @@ static int descriptors(char **words)
     SHOW(lseek(file, -1, SEEK_SET)), SHOW(lseek(file, 0, 99)), SHOW(lseek(file, 1L << 40, SEEK_SET));
     SHOW(ftruncate(file, 15)), SHOW(ftruncate(file, -1)), SHOW(fsync(file)), SHOW(isatty(file) - 1);
     SHOW(fstat(file, &status)), SHOW(status.st_size), SHOW(status.st_mode), SHOW(status.st_nlink);
+    SHOW(status.st_uid), SHOW(status.st_gid), SHOW(status.st_blksize), SHOW(fchown(file, status.st_uid, -1));
+    SHOW(chown("new", -1, status.st_gid)), SHOW(chown("absent", -1, -1)), SHOW(fchown(77, -1, -1));
     SHOW(dup(file)), SHOW(dup2(file, 9)), SHOW(dup2(9, 9)), SHOW(dup2(file, -1)), SHOW(close(file)), SHOW(close(file));
     SHOW(lseek(9, 2, SEEK_SET)), SHOW(lseek(4, 0, SEEK_CUR)), SHOW(creat("other", 0600)), SHOW(read(3, data, 1));
     SHOW_POINTER(fdopen(3, "r")), SHOW_POINTER(fdopen(77, "r")), SHOW(fcntl(3, F_GETFL) & O_ACCMODE);

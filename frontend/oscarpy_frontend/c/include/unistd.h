@@ -23,9 +23,13 @@ ssize_t pread(int, void *, size_t, off_t), pwrite(int, const void *, size_t, off
 off_t lseek(int, off_t, int);
 int close(int), dup(int), dup2(int, int), pipe(int *), isatty(int), fsync(int), ftruncate(int, off_t);
 int access(const char *, int), unlink(const char *), rmdir(const char *), chdir(const char *);
+int chown(const char *, uid_t, gid_t), fchown(int, uid_t, gid_t);
 char *getcwd(char *, size_t);
 unsigned sleep(unsigned);
 int usleep(useconds_t), getpagesize(void);
 pid_t getpid(void);
 long sysconf(int);
+#if defined _GNU_SOURCE || defined _XOPEN_SOURCE
+void swab(const void *, void *, ssize_t);
+#endif
 __attribute__((__noreturn__)) void _exit(int);

@@ -121,6 +121,17 @@ def test_a_clock_counts_as_a_nanosecond(objects):
     assert run_main(objects, body).stdout == b"3004005 3 2 3.4005 3.4005006"
 
 
+def test_sleep_moves_the_time_of_day_but_not_the_processors(objects):
+    body = """
+        struct timespec day, busy;
+        sleep(10), usleep(2000001), nanosleep(&(struct timespec){1, 2}, NULL);
+        timespec_get(&day, TIME_UTC), clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &busy);
+        printf("%ld.%ld %ld %ld %ld ", day.tv_sec, day.tv_nsec, time(NULL), busy.tv_sec, clock());
+        printf("%d", nanosleep(&(struct timespec){0, -1}, NULL));
+    """
+    assert run_main(objects, body).stdout == b"16.4006008 16 3 3004005 -1"
+
+
 @pytest.mark.parametrize("name", ["_exit", "_Exit"])
 def test_a_quick_exit_skips_the_handlers(objects, name):
     assert run_main(objects, f"atexit(abort); {name}(3);").returncode == 3

@@ -40,7 +40,9 @@ _STREAM_NAMES = {
 }
 
 _NAMES = _STREAM_NAMES | {
+    "asprintf": "asprintf vasprintf",
     "assert": "__assert_fail",
+    "calendar": "gmtime gmtime_r localtime localtime_r mktime",
     "compare": "memcmp bcmp strcmp strncmp strcoll strcasecmp strncasecmp",
     "ctype": "isalnum isalpha isascii isblank iscntrl isdigit isgraph islower isprint ispunct isspace "
     "isupper isxdigit toascii tolower toupper",
@@ -52,32 +54,38 @@ _NAMES = _STREAM_NAMES | {
     ),
     "format": "__oscar_format __oscar_open_field __oscar_put __oscar_put_repeated",
     "format_float": "__oscar_format_float",
-    "heap": "malloc calloc realloc free memalign aligned_alloc posix_memalign strdup strndup",
+    "heap": "malloc calloc realloc free memalign aligned_alloc posix_memalign strdup strndup "
+    "reallocarray valloc malloc_usable_size",
     "integers": "abs labs llabs imaxabs ffs",
     "length": "strlen strnlen memchr",
     "locks": "pthread_once pthread_mutex_init pthread_mutex_destroy pthread_mutex_lock pthread_mutex_unlock "
     "pthread_mutexattr_init pthread_mutexattr_destroy pthread_mutexattr_settype "
     "pthread_cond_init pthread_cond_destroy pthread_cond_signal pthread_cond_broadcast",
+    "locale": "setlocale localeconv",
     "mapping": "mmap munmap",
-    "math_unit": " ".join(function.name for function in MATH_FUNCTIONS),
+    "math_unit": "sincos sincosf " + " ".join(function.name for function in MATH_FUNCTIONS),
     "memory": "memcpy mempcpy memmove memset",
     "paths": "getcwd __xpg_basename dirname mkstemp mkdtemp mktemp tmpnam",
     "posix": "open creat close dup dup2 fcntl read write pread pwrite lseek isatty fsync ftruncate fchmod "
     "access chmod utime rename unlink remove mkdir rmdir chdir umask",
-    "random": "rand srand random srandom rand_r srand48 drand48 lrand48 mrand48",
+    "process": "getpid getpagesize sysconf sched_yield",
+    "random": "rand srand random srandom rand_r srand48 drand48 lrand48 mrand48 erand48",
     "rounding": _with_floats("trunc floor ceil round rint nearbyint lround lrint llround llrint modf"),
     "scan": "__oscar_scan",
-    "search": "strchr strrchr memrchr strstr strspn strcspn strpbrk strsep strtok strtok_r",
+    "search": "strchr strrchr memrchr strstr strspn strcspn strpbrk strsep strtok strtok_r "
+    "strcasestr memmem strchrnul index rindex",
     "signal": "signal raise",
     "sort": "qsort bsearch",
     "sprintf": "sprintf snprintf vsprintf vsnprintf",
     "sscanf": "sscanf vsscanf",
-    "status": "stat lstat fstat",
+    "status": "stat lstat fstat chown fchown",
     "strerror": "strerror",
-    "strings": "strcpy stpcpy strncpy strcat strncat strxfrm bcopy bzero",
+    "strftime": "strftime asctime ctime",
+    "strings": "strcpy stpcpy strncpy strcat strncat strxfrm bcopy bzero stpncpy memccpy swab",
     "strtod": "strtod strtof atof",
     "strtol": "strtol strtoll strtoimax strtoul strtoull strtoumax atoi atol atoll",
-    "time": "clock time difftime clock_gettime gettimeofday ftime times getrusage",
+    "time": "clock time difftime clock_gettime gettimeofday ftime times getrusage "
+    "clock_getres timespec_get sleep usleep nanosleep",
 }
 
 MEMBER_OF = {symbol: member for member, names in _NAMES.items() for symbol in names.split()}

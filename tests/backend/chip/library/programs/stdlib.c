@@ -1,4 +1,7 @@
 #include <inttypes.h>
+#include <locale.h>
+#include <malloc.h>
+#include <unistd.h>
 
 #include "common.h"
 
@@ -42,6 +45,16 @@ int main(void)
         printf(" %lx %lu %ld\n", digest(words, sizeof words), comparisons, found ? found - base : -1);
     }
     printf("%d %s, %s\n", getenv("NO_SUCH_VARIABLE") == NULL, strerror(ERANGE), strerror(-3));
+    unsigned short words[3] = {1, 65535, 40000};
+    double sine, cosine;
+    char *text;
+    sincos(erand48(words), &sine, &cosine);
+    int length = asprintf(&text, "%a %a %200a", sine, cosine, erand48(words));
+    printf("%d %s %d\n", length, text, malloc_usable_size(text) > length);
+    printf("%d %.9s\n", !reallocarray(NULL, 1UL << 33, bits() >> 30 | 1UL << 33), (char *)reallocarray(text, 50, 8));
+    printf("%ld %ld %ld\n", (long)valloc(9) % getpagesize(), sysconf(_SC_CLK_TCK), sysconf(-5));
+    printf("%s %s %d ", setlocale(LC_ALL, NULL), setlocale(LC_ALL, "POSIX"), !setlocale(LC_ALL, "no such"));
+    printf("%s [%s] %d\n", localeconv()->decimal_point, localeconv()->negative_sign, localeconv()->int_n_sign_posn);
     errno = EINVAL;
     perror("subject"), perror("");
     atexit(last_to_run), atexit(first_to_run);

@@ -1,4 +1,5 @@
 #include <ctype.h>
+#include <unistd.h>
 
 #include "common.h"
 
@@ -39,6 +40,11 @@ int main(void)
         printf(" %lx", digest(out, sizeof out));
         place(strncpy(out + 3, b, size), out), place(stpcpy(out + 60, a), out);
         printf(" %zu", strxfrm(out + 110, b, 45));
+        printf(" %lx", digest(out, sizeof out));
+
+        place(strchrnul(a, c), a), place(index(a, c), a), place(rindex(a, c), a), place(strcasestr(a, set), a);
+        place(memmem(a, strlen(a), set, strlen(set)), a), place(stpncpy(out, a, size), out);
+        place(memccpy(out + 50, b, c, strlen(b)), out), swab(out, out + 100, size - 3), swab(out, out, size);
         printf(" %lx", digest(out, sizeof out));
 
         char *copy = strdup(a), *part = strndup(b, size), *rest = part, *token;

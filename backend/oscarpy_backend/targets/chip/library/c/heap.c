@@ -153,9 +153,13 @@ void free(void *data)
     }
 }
 
+static size_t array_bytes(size_t count, size_t size) { return size && count > LARGEST / size ? LARGEST : count * size; }
+
+size_t malloc_usable_size(void *data) { return data ? block_of(data)->size - HEADER : 0; }
+
 void *calloc(size_t count, size_t size)
 {
-    size_t bytes = size && count > LARGEST / size ? LARGEST : count * size;
+    size_t bytes = array_bytes(count, size);
     void *data = allocate(bytes);
     return data ? memset(data, 0, bytes) : NULL;
 }
@@ -186,6 +190,8 @@ void *realloc(void *data, size_t bytes)
     return moved;
 }
 
+void *reallocarray(void *data, size_t count, size_t size) { return realloc(data, array_bytes(count, size)); }
+
 void *memalign(size_t alignment, size_t bytes)
 {
     if (alignment <= ALIGNMENT)
@@ -205,6 +211,8 @@ void *memalign(size_t alignment, size_t bytes)
 }
 
 void *aligned_alloc(size_t alignment, size_t bytes) { return memalign(alignment, bytes); }
+
+void *valloc(size_t bytes) { return memalign(PAGE_BYTES, bytes); }
 
 int posix_memalign(void **result, size_t alignment, size_t bytes)
 {

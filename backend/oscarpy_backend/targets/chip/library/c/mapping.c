@@ -6,8 +6,6 @@
 
 #include "system.h"
 
-enum { PAGE_BYTES = 4096 };
-
 struct mapping {
     char *start;
     size_t size;

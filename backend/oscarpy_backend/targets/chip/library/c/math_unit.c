@@ -14,3 +14,6 @@
     }
 
 MATH_UNIT
+
+void sincos(double x, double *sine, double *cosine) { *sine = sin(x), *cosine = cos(x); }
+void sincosf(float x, float *sine, float *cosine) { *sine = sinf(x), *cosine = cosf(x); }

@@ -9,6 +9,9 @@ __attribute__((__noreturn__)) void __oscar_exit(int status);
 /* Ends the run with an error. */
 __attribute__((__noreturn__)) void __oscar_fail(const char *message);
 
+/* The chip has no pages, but programs ask for their size. */
+enum { PAGE_BYTES = 4096 };
+
 /* The part of CSM that nothing else uses. */
 void *__oscar_heap_start(void);
 void *__oscar_heap_end(void);

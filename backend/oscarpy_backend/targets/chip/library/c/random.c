@@ -52,7 +52,9 @@ int rand_r(unsigned *seed)
 
 static unsigned long state48;
 
-static unsigned long advance48(void) { return state48 = (state48 * 0x5deece66d + 11) & 0xffffffffffff; }
+static unsigned long next48(unsigned long state) { return (state * 0x5deece66d + 11) & 0xffffffffffff; }
+
+static unsigned long advance48(void) { return state48 = next48(state48); }
 
 void srand48(long seed) { state48 = (seed & 0xffffffff) << 16 | 0x330e; }
 
@@ -61,3 +63,10 @@ double drand48(void) { return advance48() * 0x1p-48; }
 long lrand48(void) { return advance48() >> 17; }
 
 long mrand48(void) { return (int)(advance48() >> 16); }
+
+double erand48(unsigned short *words)
+{
+    unsigned long state = next48((unsigned long)words[2] << 32 | (unsigned long)words[1] << 16 | words[0]);
+    words[0] = state, words[1] = state >> 16, words[2] = state >> 32;
+    return state * 0x1p-48;
+}

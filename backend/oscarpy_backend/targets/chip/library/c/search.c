@@ -36,6 +36,31 @@ char *strstr(const char *text, const char *wanted)
     return NULL;
 }
 
+char *strcasestr(const char *text, const char *wanted)
+{
+    for (size_t length = strlen(wanted); strncasecmp(text, wanted, length) != 0; text++)
+        if (*text == 0)
+            return NULL;
+    return (char *)text;
+}
+
+void *memmem(const void *start, size_t size, const void *wanted, size_t length)
+{
+    for (const char *next = start; size >= length; next++, size--)
+        if (memcmp(next, wanted, length) == 0)
+            return (void *)next;
+    return NULL;
+}
+
+char *strchrnul(const char *text, int c)
+{
+    char *found = strchr(text, c);
+    return found ? found : (char *)text + strlen(text);
+}
+
+char *index(const char *text, int c) { return strchr(text, c); }
+char *rindex(const char *text, int c) { return strrchr(text, c); }
+
 /* The length of the first run of characters that are all in the set, or all outside it. */
 static size_t span(const char *text, const char *set, int inside)
 {

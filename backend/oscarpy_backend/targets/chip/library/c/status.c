@@ -1,6 +1,7 @@
 /* What is known of a file. The headers lay `struct stat` out as the host does, since one translation serves
    chip and host. So the system answers in plain words, and the fields are filled in here. */
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "system.h"
 
@@ -33,4 +34,25 @@ int lstat(const char *path, struct stat *status)
 {
     struct file_status given;
     return fill(SYSTEM(LSTAT, path, &given), &given, status);
+}
+
+/* The program has no right to give a file away, so it can only ask for the owner that the file has. */
+static int keep_owner(long result, const struct file_status *given, uid_t user, gid_t group)
+{
+    if (result < 0)
+        return -1;
+    int is_same = (user == (uid_t)-1 || user == given->user) && (group == (gid_t)-1 || group == given->group);
+    return checked(is_same ? 0 : -EPERM);
+}
+
+int chown(const char *path, uid_t user, gid_t group)
+{
+    struct file_status given;
+    return keep_owner(SYSTEM(STAT, path, &given), &given, user, group);
+}
+
+int fchown(int descriptor, uid_t user, gid_t group)
+{
+    struct file_status given;
+    return keep_owner(SYSTEM(FSTAT, descriptor, &given), &given, user, group);
 }
