@@ -2,12 +2,23 @@
 
 TYPE_CHECKING = False  # Importing `typing` would delay the moment from which the command takes Ctrl-C.
 if TYPE_CHECKING:
+    from oscarpy.profiles.fitting import ProfileWarning
+    from oscarpy.profiles.record import Profile
     from oscarpy.program import OverlapWarning, Program, Result, compile
     from oscarpy.views.graphs import TaskGraph
     from oscarpy_frontend.errors import Error
 
 __version__ = "0.1.0"
-__all__ = ["Error", "OverlapWarning", "Program", "Result", "TaskGraph", "compile"]
+__all__ = [
+    "Error",
+    "OverlapWarning",
+    "Profile",
+    "ProfileWarning",
+    "Program",
+    "Result",
+    "TaskGraph",
+    "compile",
+]
 
 
 def __getattr__(name: str) -> object:
@@ -22,6 +33,10 @@ def __getattr__(name: str) -> object:
         from oscarpy.views.graphs import TaskGraph
 
         return TaskGraph
+    if name.startswith("Profile"):
+        from oscarpy.profiles import fitting
+
+        return getattr(fitting, name)
     from oscarpy import program
 
     return getattr(program, name)

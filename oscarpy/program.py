@@ -26,7 +26,7 @@ from oscarpy.compiler.requests import (
     thread_count,
 )
 from oscarpy.compiler.sources import PathName, find_sources
-from oscarpy.compiler.watch import COMMAND_LINE, Watch
+from oscarpy.compiler.watch import COMMAND_LINE, COMMAND_LINE_PROFILES, Watch
 from oscarpy.terminal.input import input_descriptor, replaced_input
 from oscarpy.terminal.streams import lost_output
 from oscarpy_backend.targets.files import FileView
@@ -34,6 +34,8 @@ from oscarpy_backend.targets.host.load import Globals, KernelExit, load
 from oscarpy_frontend.errors import Error
 
 if TYPE_CHECKING:
+    from oscarpy.profiles.fitting import Given
+    from oscarpy.profiles.record import Profile
     from oscarpy.simulator import Breakdown, Trace
     from oscarpy.views.graphs import Kind, TaskGraph
     from oscarpy_backend.explain.critical_path.records import CriticalPath
@@ -82,6 +84,7 @@ def compile(
     reassociate: bool = False,
     cpu: str | None = None,
     parallelize: str | None = None,
+    profile: Given | Sequence[Given] | None = None,
     time_passes: bool = False,
     dump_after: str | Sequence[str] = (),
 ) -> Program:
@@ -92,6 +95,8 @@ def compile(
     reordered. `cpu` names the processor that host code is for, if not this one. `parallelize` is the C
     label of a loop whose iterations are to be the coarse tasks, in place of the compiler's choice.
     `compile_commands` is a `compile_commands.json` with each file's flags and, with no `source`, the files.
+    `profile` guides the plan: a file of `oscarpy profile`, a result of `Program.profile`, a list of them, or
+    "auto", which takes one with the arguments of the first call.
     `time_passes` and `dump_after` write each pass's time, and the IR after some, to standard error.
     """
     if not isinstance(defines, Mapping | None):
@@ -103,7 +108,12 @@ def compile(
     sources = find_sources(source, entry, macros, include_dirs, compile_commands)
     watch = Watch(bool(time_passes), _pass_names(dump_after)) or COMMAND_LINE.get() or Watch()
     options = Options(bool(check_bounds), bool(reassociate), cpu, parallelize, watch=watch)
-    return Program(cached.kernel(sources, watch), options)
+    kernel = cached.kernel(sources, watch)
+    if profile is not None or COMMAND_LINE_PROFILES.get():
+        from oscarpy.profiles.fitting import with_profiles
+
+        options = with_profiles(options, kernel, COMMAND_LINE_PROFILES.get() if profile is None else profile)
+    return Program(kernel, options)
 
 
 class Program:
@@ -159,6 +169,7 @@ class Program:
         if stdin is not None:
             with replaced_input(stdin):
                 return self.run(*arguments, threads=threads, eager=eager, **named)
+        self._settle_profile(arguments, named)
         values, shapes = self.signature.bind(arguments, named)
         loaded = self._load(shapes, thread_count(threads), bool(eager))
         addresses = self._addresses(values, loaded.written)
@@ -173,6 +184,7 @@ class Program:
         self, /, *arguments: Any, threads: int | None = None, eager: bool = False, **named: Any
     ) -> None:
         """Checks the arguments and makes the code for such a `run`, which then starts at once."""
+        self._settle_profile(arguments, named)
         self._load(self.signature.bind(arguments, named)[1], thread_count(threads), bool(eager))
 
     def simulate(
@@ -199,6 +211,7 @@ class Program:
         """
         from oscarpy.simulator import DEFAULT_CYCLE_LIMIT, simulate
 
+        self._settle_profile(arguments, named)
         values, shapes = self.signature.bind(arguments, named)
         limit = DEFAULT_CYCLE_LIMIT if cycle_limit is None else checked_count("cycle_limit", cycle_limit)
         job = Job(shapes, chip_request(layout, pes, chip, grain, eager), self.options)
@@ -232,6 +245,13 @@ class Program:
             run.trace,
         )
 
+    def profile(self, /, *arguments: Any, **named: Any) -> Profile:
+        """Runs once on this machine, and counts what the branches, loops and calls do.
+
+        The run is in a child process, from the globals' initial values, so the arrays stay as they are.
+        """
+        return self._profile(self.signature.bind(arguments, named)[0], silent=False)
+
     def explain(
         self,
         /,
@@ -248,6 +268,7 @@ class Program:
 
         Any argument may be left out. A size is then a run-time value, of which less can be proved.
         """
+        self._settle_profile(arguments, named)
         shapes = self.signature.shapes(arguments, named)
         request = either_request(layout, pes, chip, grain, threads, eager)
         return cached.remarks(self.kernel, Job(shapes, request, self.options))
@@ -257,6 +278,7 @@ class Program:
 
         Any argument may be left out, as for `explain`.
         """
+        self._settle_profile(arguments, named)
         shapes = self.signature.shapes(arguments, named)
         request = chip_request(None, None, chip, "all", False)
         return cached.critical_path(self.kernel, Job(shapes, request, self.options))
@@ -291,9 +313,35 @@ class Program:
         """
         from oscarpy.views.graphs import kernel_graphs
 
+        self._settle_profile(arguments, named)
         shapes = self.signature.shapes(arguments, named)
         request = either_request(layout, pes, chip, grain, threads, eager)
         return kernel_graphs(self.kernel, Job(shapes, request, self.options), kind)
+
+    def _profile(self, values: list[Any], silent: bool) -> Profile:
+        from oscarpy.profiles.taking import take_profile
+
+        def run(entry: Callable[..., Value]) -> int | None:
+            # A file that is mapped to an array would show the child's writes.
+            own = [value.copy() if isinstance(value, np.ndarray) else value for value in values]
+            addresses = self._addresses(own, frozenset())
+            if self.signature.is_main:
+                return int(_call_main(entry, addresses) or 0)
+            entry(*addresses)
+            return None
+
+        return take_profile(self.kernel, run, self.options.watch, silent)
+
+    def _settle_profile(self, arguments: Sequence[Any], named: Mapping[str, Any]) -> None:
+        """Takes the profile that "auto" asks for, unless that is done."""
+        if self.options.profile_first:
+            from oscarpy.profiles.fitting import with_profiles
+
+            try:
+                values = self.signature.bind(arguments, named)[0]
+            except ArgumentError as error:
+                raise ArgumentError(f"the profile 'auto' needs a run, but {error}") from None
+            self.options = with_profiles(self.options, self.kernel, self._profile(values, silent=True))
 
     def _load(
         self, shapes: Shapes, threads: int, eager: bool, as_written: bool = False

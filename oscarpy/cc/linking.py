@@ -19,6 +19,8 @@ from oscarpy.compiler.gcc_words import Option
 from oscarpy.compiler.jobs import Job, Options, Shapes, Sources, Standalone
 from oscarpy.compiler.requests import built_request, host_request
 from oscarpy.compiler.watch import Watch
+from oscarpy.profiles.fitting import AUTO, with_profiles
+from oscarpy.profiles.reading import read_profile
 from oscarpy_frontend.errors import Error, SourceError
 
 _OWN_RULES = re.compile(
@@ -31,10 +33,20 @@ _CPUS = ("sse2", "neon", "avx2", "avx512", "native")
 
 
 def link_in_parallel(
-    compiler: SystemCompiler, options: Sequence[Option], output: Path, threads: int | None, watch: Watch
+    compiler: SystemCompiler,
+    options: Sequence[Option],
+    output: Path,
+    threads: int | None,
+    watch: Watch,
+    profiles: Sequence[str] = (),
 ) -> None:
     """The system's compiler has made `output` from the same options. It stays if oscarpy cannot do better."""
     check_pass_names(watch)
+    # A fault in a profile is an error, and no reason to fall back on sequential code.
+    if "" in profiles or AUTO in profiles:
+        raise Error("--profile needs the name of a file that `oscarpy profile` has written")
+    for profile in profiles:
+        read_profile(Path(profile))
     with tempfile.TemporaryDirectory(prefix="oscarpy-cc-") as name:
         folder = Path(name)
         try:
@@ -51,7 +63,7 @@ def link_in_parallel(
             boundary = _settled(compiler, Boundary(link, taken, _named(words), Option("-shared") in options))
             if not boundary.exports.functions:
                 return
-            code = _parallel_object(boundary, threads, watch)
+            code = _parallel_object(boundary, threads, watch, profiles)
         except SourceError as error:
             compiler.note(str(output), f"{error.span}: {error.message}")
         except (Refusal, Error) as reason:
@@ -99,7 +111,7 @@ def _settled(compiler: SystemCompiler, boundary: Boundary) -> Boundary:
     return boundary
 
 
-def _parallel_object(boundary: Boundary, threads: int | None, watch: Watch) -> bytes:
+def _parallel_object(boundary: Boundary, threads: int | None, watch: Watch, profiles: Sequence[str]) -> bytes:
     stored, exports = list(boundary.taken.values()), boundary.exports
     is_whole = exports.functions == ("main",) and not exports.data and not boundary.is_shared
     sources = Sources(tuple(source.file for source in stored), "main" if is_whole else exports)
@@ -109,8 +121,9 @@ def _parallel_object(boundary: Boundary, threads: int | None, watch: Watch) -> b
     )
     standalone = Standalone(threads, any(source.needs.line_tables for source in stored), renamed)
     request = host_request(threads) if threads and threads > 1 else built_request()
-    job = Job(Shapes((), ()), request, Options(cpu=cpu, watch=watch), standalone)
-    return cached.host_object(cached.kernel(sources, watch), job).object_file()
+    kernel = cached.kernel(sources, watch)
+    options = with_profiles(Options(cpu=cpu, watch=watch), kernel, profiles)
+    return cached.host_object(kernel, Job(Shapes((), ()), request, options, standalone)).object_file()
 
 
 def _replaced(words: Sequence[Option], boundary: Boundary, folder: Path) -> Iterator[Option]:

@@ -91,7 +91,8 @@ def _dispatch(words: list[str]) -> int:
     from oscarpy.cli.app import app
 
     # The parser would take a program's own arguments for more source files.
-    end = words.index("--") if words[:1] in (["run"], ["report"], ["sweep"]) and "--" in words else len(words)
+    runs_main = words[:1] in (["run"], ["report"], ["sweep"], ["profile"])
+    end = words.index("--") if runs_main and "--" in words else len(words)
     try:
         app(words[:end], prog_name="oscarpy", obj=words[end + 1 :])
     except SystemExit as exit:

@@ -13,6 +13,7 @@ from oscarpy.cli import (
     explain,
     graph,
     kernels,
+    profile,
     report,
     run,
     schedule,
@@ -20,7 +21,7 @@ from oscarpy.cli import (
     studies,
     sweep,
 )
-from oscarpy.cli.options import watching_passes
+from oscarpy.cli.options import taking_profiles, watching_passes
 
 app = typer.Typer(
     add_completion=False,
@@ -40,7 +41,8 @@ for command in (
     encode.encode,
     size_cluster.size_cluster,
 ):
-    app.command()(watching_passes(command))
+    app.command()(watching_passes(taking_profiles(command)))
+app.command()(watching_passes(profile.profile))
 app.command()(kernels.kernels)
 app.add_typer(studies.study, name="study")
 

@@ -28,6 +28,7 @@ Usage: oscarpy-cc [gcc's options] FILE...
 Options, beside gcc's:
   --threads=N        At the link: the program's threads, unless OSCARPY_THREADS is set when it runs.
                      By default, one for each CPU that it may use.
+  --profile=F        At the link: plan by this file of `oscarpy profile`. It can be repeated.
   --time-passes      At the link: write each pass's time to standard error.
   --dump-after=PASS  At the link: write the IR after this pass to standard error.
   -w                 Give no notes, as well as no warnings.
@@ -37,7 +38,7 @@ OSCARPY_CC names the system's compiler: by default cc, gcc or clang."""
 _MAKES_NO_OBJECT = re.compile(
     r"-(E|S|M|MM|fsyntax-only|###|-version|-help=.*|-target-help|-?print-.*|dump[a-z]+)"
 )
-_OURS = ("--threads", "--dump-after", "--time-passes")
+_OURS = ("--threads", "--profile", "--dump-after", "--time-passes")
 
 
 def cc(words: Sequence[str]) -> int:
@@ -78,7 +79,7 @@ def cc(words: Sequence[str]) -> int:
                 from oscarpy.cc.linking import link_in_parallel
 
                 watch = Watch("--time-passes" in ours, tuple(ours.get("--dump-after", ())))
-                link_in_parallel(compiler, options, output, threads, watch)
+                link_in_parallel(compiler, options, output, threads, watch, ours.get("--profile", ()))
             del pending[source]
     finally:
         # `make` would take what the system's compiler has left for finished work.

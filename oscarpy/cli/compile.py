@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from oscarpy.cli import options
-from oscarpy.compiler.watch import COMMAND_LINE, Watch
+from oscarpy.compiler.watch import COMMAND_LINE, COMMAND_LINE_PROFILES, Watch
 from oscarpy.terminal.output import check_outputs, make_folder, print_json, write_files
 from oscarpy_frontend.errors import Error
 
@@ -73,6 +73,7 @@ def compile(
     from oscarpy.compiler.jobs import Job, Options, Standalone
     from oscarpy.compiler.requests import built_request
     from oscarpy.compiler.sources import find_sources
+    from oscarpy.profiles.fitting import with_profiles
     from oscarpy.program import Program
     from oscarpy.running.bindings import bind_shapes
     from oscarpy_frontend.ir.exports import Exports
@@ -98,9 +99,11 @@ def compile(
     given, macros = options.given_kernel(kernel, compile_commands), options.macros(defines)
     sources = find_sources(given, entry, macros, include_dirs or (), compile_commands)
     watch = COMMAND_LINE.get() or Watch()
-    program = Program(
-        cached.kernel(sources, watch), Options(check_bounds, reassociate, cpu, parallelize, watch=watch)
+    read, asked = (
+        cached.kernel(sources, watch),
+        Options(check_bounds, reassociate, cpu, parallelize, watch=watch),
     )
+    program = Program(read, with_profiles(asked, read, COMMAND_LINE_PROFILES.get()))
     shapes = bind_shapes(program, settings, video, size=size, pixel_format=pixel_format)
     if program.signature.is_main:
         # The arguments of `main` come only when it runs, so `argc` is not a size.

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from oscarpy.compiler.watch import COMMAND_LINE, Watch
+from oscarpy.compiler.watch import COMMAND_LINE, COMMAND_LINE_PROFILES, Watch
 from oscarpy_frontend.errors import Error
 
 if TYPE_CHECKING:
@@ -114,6 +114,14 @@ Eager = Annotated[
     bool, typer.Option("--eager", help="Run in parallel whatever may, however little it gains.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+_Profiles = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--profile",
+        metavar="F",
+        help="Plan by this file of `oscarpy profile`; can be repeated. 'auto' takes one first (not of main).",
+    ),
+]
 _TimePasses = Annotated[bool, typer.Option("--time-passes", help="Write each pass's time to standard error.")]
 _DumpAfter = Annotated[
     list[str] | None,
@@ -211,12 +219,32 @@ def watching_passes(command: Callable[..., None]) -> Callable[..., None]:
         finally:
             COMMAND_LINE.reset(token)
 
-    signature, keyword = inspect.signature(command, eval_str=True), inspect.Parameter.KEYWORD_ONLY
-    added = (
-        inspect.Parameter("time_passes", keyword, default=False, annotation=_TimePasses),
-        inspect.Parameter("dump_after", keyword, default=None, annotation=_DumpAfter),
-    )
-    parameters = [*signature.parameters.values(), *added]
-    watched.__annotations__ = {each.name: each.annotation for each in parameters}
-    vars(watched)["__signature__"] = signature.replace(parameters=parameters)
-    return watched
+    return _with_options(watched, command, time_passes=(_TimePasses, False), dump_after=(_DumpAfter, None))
+
+
+def taking_profiles(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with `--profile` after its own options."""
+
+    @wraps(command)
+    def guided(*, profile: list[str] | None, **own: object) -> None:
+        token = COMMAND_LINE_PROFILES.set(tuple(profile or ()))
+        try:
+            command(**own)
+        finally:
+            COMMAND_LINE_PROFILES.reset(token)
+
+    return _with_options(guided, command, profile=(_Profiles, None))
+
+
+def _with_options(
+    wrapper: Callable[..., None], command: Callable[..., None], **added: tuple[object, object]
+) -> Callable[..., None]:
+    """Gives `wrapper` the command's parameters, and more, each with its annotation and its default."""
+    signature = inspect.signature(command, eval_str=True)
+    parameters = list(signature.parameters.values())
+    for name, (annotation, default) in added.items():
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        parameters.append(inspect.Parameter(name, keyword, default=default, annotation=annotation))
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    vars(wrapper)["__signature__"] = signature.replace(parameters=parameters)
+    return wrapper

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 from oscarpy.compiler.watch import Watch
 from oscarpy_backend.plan.request import Layout, Request
@@ -13,6 +13,9 @@ from oscarpy_frontend.c.files import CFile
 from oscarpy_frontend.c.system import Assumptions
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.exports import Exports, Interface
+
+if TYPE_CHECKING:
+    from oscarpy_backend.plan.profile import Profile
 
 Build = TypeVar("Build")
 
@@ -63,6 +66,11 @@ class Options:
     as_written: bool = False
     """Keep the source's own order and data placement, which is right even for arrays that overlap."""
     watch: Watch = field(default_factory=Watch)
+    profile: Profile | None = None
+    profile_first: bool = False
+    """Whether a profile is still to be taken, with the arguments of the first call."""
+    instrumented: bool = False
+    """Make code that counts for a profile. It goes with `as_written`."""
 
     @property
     def planned(self) -> bool:
@@ -89,6 +97,10 @@ class Job:
     options: Options
     standalone: Standalone | None = None
     """For the host: None if the code is to run in this process."""
+
+    def __post_init__(self) -> None:
+        if self.options.profile:
+            object.__setattr__(self, "request", replace(self.request, profile=self.options.profile))
 
     @property
     def plan_request(self) -> Request:

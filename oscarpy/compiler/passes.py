@@ -28,6 +28,7 @@ from oscarpy_frontend.transform.bounds.instrument import check_bounds
 from oscarpy_frontend.transform.companions import defer_companions
 from oscarpy_frontend.transform.dead_exits import remove_dead_exits
 from oscarpy_frontend.transform.loop_calls import inline_for_planning
+from oscarpy_frontend.transform.profiling.instrument import instrument
 from oscarpy_frontend.transform.promotion import promote_scalars
 from oscarpy_frontend.transform.specialise.rounds import specialise
 
@@ -102,6 +103,12 @@ def add_bounds_checks(state: State) -> State:
     return replace(state, unit=Unit(module, state.kernel.entry))
 
 
+def add_counters(state: State) -> State:
+    if not state.job.options.instrumented:
+        return state
+    return replace(state, unit=Unit(instrument(state.kernel.module, state.kernel.entry), state.kernel.entry))
+
+
 def build(state: State) -> State:
     kernel, (shapes, request, options) = (
         state.kernel,
@@ -142,6 +149,7 @@ PASSES: dict[str, Callable[[State], State]] = {
     "lower": lower,
     # Code that is to run as it is written starts here.
     "check-bounds": add_bounds_checks,
+    "instrument": add_counters,
     "build": build,
 }
 """The passes, in order. They follow `translate`, which reads the sources once for all jobs."""

@@ -31,3 +31,5 @@ class Watch:
 
 COMMAND_LINE: ContextVar[Watch | None] = ContextVar("watch", default=None)
 """What a command's options ask of every program that it compiles, however deep in a study or an encoder."""
+COMMAND_LINE_PROFILES: ContextVar[tuple[str, ...]] = ContextVar("profiles", default=())
+"""The values of its `--profile`, likewise."""

@@ -59,6 +59,7 @@ def bind_call(
     binder = _bind_given(program, settings, video, Pictures(size, pixel_format), argv)
     binder.bind_zeros()
     arguments, shapes = program.signature.bind((), binder.values)
+    program._settle_profile(arguments, {})
     return Call(arguments, shapes, {name: binder.origins.get(name, "") for name in program.signature.names})
 
 
@@ -72,6 +73,12 @@ def bind_shapes(
 ) -> Shapes:
     """The shapes for a command that runs nothing, and so can leave arguments unbound."""
     binder = _bind_given(program, settings, video, Pictures(size, pixel_format))
+    if program.options.profile_first:
+        try:
+            binder.bind_zeros()
+        except ArgumentError as error:
+            raise ArgumentError(f"--profile auto needs a run, but {error}") from None
+        program._settle_profile((), binder.values)
     if program.options.check_bounds:
         binder.require([array for array in program.signature.arrays.values() if not binder.has_size(array)])
     if unset := [name for name in program.kernel.size_parameters if name not in binder.values]:

@@ -1,0 +1,1 @@
+"""Makes a program count what its branches, loops and calls do."""
