@@ -14,7 +14,8 @@ BUILTIN = "__builtin_system_constant"
 """Takes a constant's name as a string, and its number."""
 
 _HEADERS = """dirent.h errno.h fcntl.h getopt.h limits.h locale.h pthread.h sched.h signal.h stdio.h
-    stdlib.h time.h unistd.h sys/ioctl.h sys/mman.h sys/resource.h bits/modes.h bits/seek.h"""
+    stdlib.h termios.h time.h unistd.h sys/ioctl.h sys/mman.h sys/resource.h
+    bits/modes.h bits/seek.h"""
 _PUBLIC = {"bits/modes.h": "sys/stat.h", "bits/seek.h": "stdio.h"}
 
 
