@@ -232,7 +232,7 @@ def test_calls_and_bytes_cost_what_the_chip_file_says(run):
 
 
 def test_the_pieces_in_which_a_pipe_is_filled_change_no_cycle(run, monkeypatch):
-    monkeypatch.setattr("oscarpy.simulator.system.serve._PIPE_PATIENCE", 60_000)
+    monkeypatch.setattr("oscarpy_backend.targets.files._PIPE_PATIENCE", 60_000)
     with piped(PICTURE) as reader:
         whole = run("copy - -", reader)
     monkeypatch.setattr(FileView, "read", lambda _, descriptor, count: os.read(descriptor, min(count, 700)))
