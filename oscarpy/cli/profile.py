@@ -44,8 +44,8 @@ def profile(
       oscarpy profile search.c --video clip.y4m --set range=16 -o search.profile
       oscarpy profile encoder.c bits.c -o encoder.profile -- input.yuv output.m2v
     """
+    from oscarpy.isolation import captured
     from oscarpy.running.bindings import bind_call
-    from oscarpy.running.isolation import captured
 
     if output.suffix.lower() in _SOURCE_SUFFIXES:
         raise typer.BadParameter(f"{str(output)!r} is the name of a C file", param_hint="-o")

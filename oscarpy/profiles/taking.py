@@ -10,8 +10,8 @@ from oscarpy.compiler import cached
 from oscarpy.compiler.deep_stack import walk_deeply
 from oscarpy.compiler.jobs import Job, Kernel, Options, Shapes
 from oscarpy.compiler.watch import Watch
+from oscarpy.isolation import isolated
 from oscarpy.profiles.record import FunctionRecord, Profile, own_files, site_record
-from oscarpy.running.isolation import isolated
 from oscarpy_backend.plan.request import Request
 from oscarpy_backend.targets.host.artefact import symbol_name
 from oscarpy_backend.targets.host.load import Globals, KernelExit, load

@@ -15,9 +15,9 @@ import numpy as np
 from oscarpy import Error, Program, Result
 from oscarpy.compiler.parameters import Array
 from oscarpy.compiler.watch import Watch
+from oscarpy.isolation import ProcessEnded, captured, isolated
 from oscarpy.program import Value
 from oscarpy.running.bindings import Call
-from oscarpy.running.isolation import ProcessEnded, captured, isolated
 from oscarpy.running.replay.functions import WIDE, library_names
 from oscarpy.running.replay.host_library import HostLibrary
 from oscarpy.running.replay.records import STANDARD_NAMES, Recording, read_content

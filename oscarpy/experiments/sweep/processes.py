@@ -16,7 +16,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Generic, TypeVar
 
 from oscarpy.experiments.sweep.evaluation import Failure
-from oscarpy.running.isolation import end_with_parent
+from oscarpy.isolation import end_with_parent
 
 RunRequest = TypeVar("RunRequest")
 Outcome = TypeVar("Outcome")

@@ -18,7 +18,7 @@ from ctypes import c_char_p, c_int, c_size_t, c_ssize_t, c_void_p
 from functools import partial
 from typing import Any
 
-from oscarpy.running.isolation import abandon
+from oscarpy.isolation import abandon
 from oscarpy.running.replay.clocks import CLOCKS, Clocks
 from oscarpy.running.replay.functions import is_contained
 from oscarpy.running.replay.records import Incomparable

@@ -8,7 +8,7 @@ import os
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
-from oscarpy_frontend.errors import Error
+from oscarpy.isolation import KeptError
 
 Content = str | bytes
 """The path of a file, or the bytes themselves."""
@@ -21,7 +21,7 @@ CLOCK = "clock"
 """The first word of each call that asks for the time."""
 
 
-class Incomparable(Error):
+class Incomparable(KeptError):
     """The first run cannot be repeated, for the reason given."""
 
     def __str__(self) -> str:

@@ -17,7 +17,6 @@ from contextlib import contextmanager
 from multiprocessing.connection import Connection
 from typing import NoReturn, TypeVar
 
-from oscarpy.running.replay.records import Incomparable
 from oscarpy_frontend.errors import Error
 
 T = TypeVar("T")
@@ -32,6 +31,10 @@ _CAUSES: dict[int, str] = {
 
 _sender: Connection | None = None
 """In an isolated process, the way back to its parent."""
+
+
+class KeptError(Error):
+    """An error that keeps its type on its way to the parent. Of any other, only the message arrives."""
 
 
 class ProcessEnded(Error):
@@ -88,7 +91,7 @@ def _serve(work: Callable[[], object], sender: Connection, mask: Iterable[int]) 
     try:
         outcome = work()
     except Error as error:
-        outcome = error if type(error) is Incomparable else Error(str(error))
+        outcome = error if isinstance(error, KeptError) else Error(str(error))
     except Exception as error:  # noqa: BLE001 - raised again in the parent
         outcome = error
     sender.send(outcome)
