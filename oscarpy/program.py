@@ -245,11 +245,14 @@ class Program:
             run.trace,
         )
 
-    def profile(self, /, *arguments: Any, **named: Any) -> Profile:
+    def profile(self, /, *arguments: Any, stdin: bytes | None = None, **named: Any) -> Profile:
         """Runs once on this machine, and counts what the branches, loops and calls do.
 
         The run is in a child process, from the globals' initial values, so the arrays stay as they are.
         """
+        if stdin is not None:
+            with replaced_input(stdin):
+                return self.profile(*arguments, **named)
         return self._profile(self.signature.bind(arguments, named)[0], silent=False)
 
     def explain(

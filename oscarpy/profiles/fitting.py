@@ -46,7 +46,7 @@ def with_profiles(options: Options, kernel: Kernel, given: Given | Sequence[Give
         raise Error(f"profile must be a path, a Profile, a list of them, or '{AUTO}', not {given!r}")
     if AUTO in listed:
         _check_auto(kernel, len(listed))
-        return replace(options, profile_first=True)
+        return replace(options, profile_first=options.planned)
     profiles = [
         (f"of {one.entry}", one) if isinstance(one, Profile) else (os.fspath(one), read_profile(Path(one)))
         for one in listed

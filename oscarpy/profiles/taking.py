@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import multiprocessing
 import os
 from collections.abc import Callable
 
@@ -15,6 +16,7 @@ from oscarpy.profiles.record import FunctionRecord, Profile, own_files, site_rec
 from oscarpy_backend.plan.request import Request
 from oscarpy_backend.targets.host.artefact import symbol_name
 from oscarpy_backend.targets.host.load import Globals, KernelExit, load
+from oscarpy_frontend.errors import Error
 from oscarpy_frontend.transform.profiling.tally import FunctionCounts, Tally
 
 Entry = Callable[..., int | float | None]
@@ -25,6 +27,8 @@ def take_profile(kernel: Kernel, run: Callable[[Entry], int | None], watch: Watc
 
     A `silent` run has no standard input, and what it prints is dropped.
     """
+    if multiprocessing.current_process().daemon:
+        raise Error("a pool's worker cannot start the process of a profile; take the profile in the parent")
     options = Options(as_written=True, instrumented=True, watch=watch)
     build = cached.host_code(kernel, Job(Shapes((), ()), Request(None, 1), options)).build
     tally, state = walk_deeply(lambda: Tally.of(kernel.module, kernel.entry)), Globals(kernel.module)

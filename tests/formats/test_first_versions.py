@@ -1,4 +1,4 @@
-"""Files that release 0.1.0 wrote, which every later release must read. They are never made again."""
+"""Files of the first version of each format, which every later release must read. None is made again."""
 
 import shutil
 import tomllib
@@ -15,6 +15,7 @@ from oscarpy.compiler.parameters import ArgumentError
 from oscarpy.running.bindings import bind_call
 from oscarpy.shape_coding import moving_mask
 from oscarpy_backend.machine.chip import load_chip
+from oscarpy_frontend.ir.sites import sites
 from oscarpy_kernels import KERNELS
 from tests.support import gcc
 from tests.support.clips import ffmpeg, probed
@@ -41,6 +42,17 @@ def test_a_graph_as_dot():
     graph = scheduling.read_graph(FIRST / "graph.dot")
     assert scheduling.schedule(graph, 1).length == 11_143
     assert scheduling.schedule(graph, 6).length == 7_044
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_profile():
+    """It is of counted(16)."""
+    program = oscarpy.compile(FIRST / "counted.c", profile=FIRST / "counted.profile")
+    profile, function = program.options.profile, program.kernel.module.functions["counted"]
+    loop, test, array, fill, switch, call = sites(function)
+    assert (profile.calls(function), profile.starts(loop), profile.chance(test)) == (1, 17, 16 / 17)
+    assert (profile.size(array), profile.size(fill), profile.cases(switch)) == (8.5, 8.5, [0.25, 0.75])
+    assert profile.targets(call) == {"twice": 0.5, "abs": 0.5}
 
 
 def test_a_shape_stream():

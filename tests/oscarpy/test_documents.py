@@ -67,7 +67,12 @@ def title(picture):
 
 @pytest.mark.parametrize(
     ("page", "pictures"),
-    [("README.md", 2), ("docs/reference/commands.md", 0), ("docs/reference/graphs.md", 1)],
+    [
+        ("README.md", 2),
+        ("docs/reference/commands.md", 0),
+        ("docs/reference/graphs.md", 1),
+        ("docs/reference/profile.md", 0),
+    ],
 )
 def test_the_commands_work(shell, page, pictures):
     write_y4m(Path("clip.y4m"), [generate_luma(0), generate_luma(1)])

@@ -57,6 +57,8 @@ class Encoder:
 
     def _compiled(self, label: str | None) -> Program:
         program = compile("h264", defines=self.settings.defines, parallelize=label)
+        if program.options.profile_first:
+            raise Error("--profile auto has no pictures to run on yet; give a file of `oscarpy profile h264`")
         program.prepare(**self.buffers.arguments, threads=self.threads)
         return program
 

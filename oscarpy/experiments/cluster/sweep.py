@@ -49,6 +49,7 @@ def spread_over_ranks(world: World, program: Program, call: Call, jobs: int | No
 def serve(world: World, program: Program, jobs: int | None) -> NoReturn:
     """Runs the tasks that rank 0 sends, until its command ends."""
     _, call = _meet(world, program, None, jobs)[0]
+    program._settle_profile(call.arguments, {})
     pool = Pool(partial(evaluate, program, call))
     while True:
         for _, task in _arrivals(world):
