@@ -7,8 +7,6 @@ from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
 
-import networkx as nx
-
 from oscarpy_frontend.dependence.conditions import CallChain
 from oscarpy_frontend.dependence.judge import Verdicts
 from oscarpy_frontend.ir import nodes as ir
@@ -90,7 +88,13 @@ class Analysis:
 
     def function(self, name: str) -> FunctionAnalysis:
         if name not in self._functions:
-            needed = {name, *nx.descendants(self.effects.graph, name)} - self._functions.keys()
+            # All that an analysed function calls is analysed too.
+            needed, pending = {name}, [name]
+            while pending:
+                callees = self.effects.graph[pending.pop()].keys() - needed
+                callees = {callee for callee in callees if callee not in self._functions}
+                needed |= callees
+                pending += callees
             for callee in sorted(needed, key=self._order.__getitem__):
                 self._functions[callee] = self._analyse(self.module.functions[callee])
         return self._functions[name]

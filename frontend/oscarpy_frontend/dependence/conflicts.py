@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Collection, Iterable, Iterator
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
 from itertools import product
 from math import gcd
+from operator import itemgetter
+from typing import NamedTuple
 
 from oscarpy_frontend.memory.regions import overlap
 from oscarpy_frontend.symbolic.footprint.bands import Band, bands, distance
@@ -15,6 +19,8 @@ from oscarpy_frontend.symbolic.solver import Allowance, System, TooComplexError
 from oscarpy_frontend.symbolic.terms import Symbol, Term, atoms
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 
+_COMPARISONS = 200_000
+"""Comparisons of two accesses, or of two families of them, in one loop. Past these, any pair may conflict."""
 _QUESTIONS = 600
 """Questions to isl about one loop, of which one with many cases counts as several. Past these, a pair of
 accesses that quicker tests cannot tell apart is taken to conflict."""
@@ -72,8 +78,27 @@ def plainly_apart(first: Access, second: Access, shared: int) -> bool:
     return not _may_meet(first, second, shared, None)
 
 
+class _Gaps(NamedTuple):
+    """The differences between two addresses' offsets at which the accesses are not plainly apart."""
+
+    least: int
+    most: int
+    """The range of the addresses' distance, without their offsets."""
+    step: int
+    sizes: tuple[int, int]
+
+    def allow(self, offset: int) -> bool:
+        low, high = max(offset + self.least, 1 - self.sizes[0]), min(offset + self.most, self.sizes[1] - 1)
+        return low + ((offset - low) % self.step if self.step else 0) <= high
+
+
 def _may_meet(first: Access, second: Access, shared: int, counter: Symbol | None) -> bool:
     """False only if the accesses plainly never meet. With a counter, `second` is in a later iteration."""
+    assert first.address and second.address
+    return _gaps(first, second, shared, counter).allow(first.address.offset - second.address.offset)
+
+
+def _gaps(first: Access, second: Access, shared: int, counter: Symbol | None) -> _Gaps:
     assert first.address and second.address
     fixed = first.address.older_than(shared) - second.address.older_than(shared)
     ranges = [(coefficient, symbol.low, symbol.high) for symbol, coefficient in fixed.parts]
@@ -83,11 +108,36 @@ def _may_meet(first: Access, second: Access, shared: int, counter: Symbol | None
     if counter:
         early, late = first.address.coefficient(counter), second.address.coefficient(counter)
         ranges += [(early - late, 0, counter.high), (-late, 1, max(counter.high, 1))]
-    offset = first.address.offset - second.address.offset
-    low = max(offset + sum(min(c * a, c * b) for c, a, b in ranges), 1 - first.size)
-    high = min(offset + sum(max(c * a, c * b) for c, a, b in ranges), second.size - 1)
-    step = gcd(*(coefficient for coefficient, _, _ in ranges))
-    return low + ((offset - low) % step if step else 0) <= high
+    least = most = step = 0
+    for coefficient, low, high in ranges:
+        least += coefficient * (low if coefficient > 0 else high)
+        most += coefficient * (high if coefficient > 0 else low)
+        step = gcd(step, coefficient)
+    return _Gaps(least, most, step, (first.size, second.size))
+
+
+class _Family:
+    """Accesses whose addresses differ only in their offsets, so that those in a range are found at once."""
+
+    def __init__(self, members: list[tuple[int, Access]]) -> None:
+        """Each member comes with its place among all the accesses."""
+        self.members = sorted(members, key=lambda member: _offset(member[1]))
+        self.offsets = [_offset(access) for _, access in self.members]
+
+    def near(self, offset: int, gaps: _Gaps | None) -> list[tuple[int, Access]]:
+        """The members that an access at `offset` may meet, as far as ranges tell."""
+        if not gaps:
+            return self.members
+        first = bisect_right(self.offsets, offset + gaps.least - gaps.sizes[1])
+        return self.members[first : bisect_left(self.offsets, offset + gaps.most + gaps.sizes[0])]
+
+
+def _offset(access: Access) -> int:
+    return access.address.offset if access.address else 0
+
+
+def _likeness(access: Access) -> Hashable:
+    return access.address and access.address.parts, access.size
 
 
 def _may_follow(earlier: Band, later: Band) -> bool:
@@ -107,7 +157,9 @@ class CarriedConflicts:
         """A `thorough` search has no budget, and so leaves open only what is too hard for isl."""
         self.loop = loop
         self._thorough = thorough
-        self._questions = 0
+        self._questions = self._comparisons = 0
+        self.is_spent = False
+        """Whether some pair was taken to conflict because a budget had run out."""
         self._answers: dict[tuple[Access, Access], bool | None] = {}
         self._bands: dict[Access, tuple[Band, ...]] = {}
         self._band_allowance = Allowance(sys.maxsize if thorough else _BAND_QUESTIONS)
@@ -123,16 +175,26 @@ class CarriedConflicts:
             return False
         if not same_base(earlier, later, self.loop.start):
             return not _rotated_apart(earlier, later, self.loop.start)
-        if not _may_meet(earlier, later, self.loop.start, self.loop.counter):
-            return False
         if (earlier, later) not in self._answers:
             self._answers[earlier, later] = self._ask(earlier, later)
         return self._answers[earlier, later]
 
+    def _may_compare(self) -> bool:
+        self._comparisons += 1
+        if self._comparisons <= _COMPARISONS or self._thorough:
+            return True
+        self.is_spent = True
+        return False
+
     def _ask(self, earlier: Access, later: Access) -> bool | None:
+        if not self._may_compare():
+            return None
+        if not _may_meet(earlier, later, self.loop.start, self.loop.counter):
+            return False
         if self._questions > _QUESTIONS_BEFORE_BANDS and self._bands_are_apart(earlier, later):
             return False
         if self._questions > _QUESTIONS and not self._thorough:
+            self.is_spent = True
             return None
         system = self.system(earlier, later)
         self._questions += 1 + system.cases // 2
@@ -159,6 +221,31 @@ class CarriedConflicts:
         writes = [access for access in accesses if access.write]
         reads = [access for access in accesses if not access.write]
         for firsts, seconds in ((writes, reads), (reads, writes), (writes, writes)):
-            for pair in product(firsts, seconds):
+            for pair in self._near_pairs(firsts, seconds):
                 if not any(test(*pair) for test in settled) and self.exists(*pair) is not False:
                     yield pair
+
+    def _near_pairs(
+        self, firsts: Sequence[Access], seconds: Sequence[Access]
+    ) -> Iterator[tuple[Access, Access]]:
+        """All the pairs in order, less those whose ranges are apart, which are never even tried."""
+        alike: dict[Hashable, list[tuple[int, Access]]] = defaultdict(list)
+        for place, access in enumerate(seconds):
+            alike[_likeness(access)].append((place, access))
+        families = list(map(_Family, alike.values()))
+        reach: dict[Hashable, list[tuple[_Family, _Gaps | None]]] = {}
+        for first in firsts:
+            if (likeness := _likeness(first)) not in reach:
+                reach[likeness] = [(family, self._gaps_to(first, family)) for family in families]
+            near = [
+                member for family, gaps in reach[likeness] for member in family.near(_offset(first), gaps)
+            ]
+            near.sort(key=itemgetter(0))
+            for _, second in near:
+                yield first, second
+
+    def _gaps_to(self, first: Access, family: _Family) -> _Gaps | None:
+        second = family.members[0][1]
+        if same_base(first, second, self.loop.start) and self._may_compare():
+            return _gaps(first, second, self.loop.start, self.loop.counter)
+        return None

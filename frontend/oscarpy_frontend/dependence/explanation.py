@@ -16,12 +16,12 @@ from oscarpy_frontend.dependence.wording import Wording, listed
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Int
 from oscarpy_frontend.ir.walk import all_expressions, statements, target
-from oscarpy_frontend.memory.regions import overlap
+from oscarpy_frontend.memory.regions import indexed
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.symbolic.footprint.groups import Group, same_base
 from oscarpy_frontend.symbolic.solver import System, is_data
 from oscarpy_frontend.symbolic.terms import Loaded, Product, Selected, Symbol, Unknown, symbols_in
-from oscarpy_frontend.symbolic.trace import Access, Event, LoopTrace, Trace
+from oscarpy_frontend.symbolic.trace import Access, Event, LoopTrace, Shortcut, Trace
 
 Verdict = Literal["doall", "reduction", "wavefront", "pipeline", "sequential", "unknown"]
 Mark = tuple[Span, str]
@@ -36,6 +36,15 @@ _HARMS = {
     "loop": "never end",
     "call": "fault in this call",
 }
+_BOUND = "the analysis reached a bound on its work"
+_SHORTCUTS: dict[Shortcut, str] = {
+    "pointers": f"{_BOUND}, so a pointer from memory is taken to point wherever any stored pointer does",
+    "function": f"{_BOUND} in this function, and followed none of its values",
+    "callee": f"{_BOUND} in a function that the loop calls, and knows that call only roughly",
+    "conditions": f"{_BOUND}, and left out some of the tests that lead to a statement",
+    "paths": f"{_BOUND}, and lost the values of variables where many paths meet",
+    "pairs": f"{_BOUND}, and took the accesses that it had not yet compared to conflict",
+}
 
 
 @dataclass(frozen=True)
@@ -49,7 +58,14 @@ class Explanation:
 
 
 def explain(verdict: LoopVerdict, function: Trace) -> Explanation:
+    shortcuts = function.shortcuts_in(verdict.trace.loop)
+    if "function" in shortcuts and not verdict.obstacle:
+        return _unknown(_SHORTCUTS["function"], "move the loop to a function of its own")
     found = _unconditional(verdict, function)
+    if not verdict.independent and not verdict.obstacle:
+        if verdict.conflicts.is_spent:
+            shortcuts.append("pairs")
+        found = replace(found, notes=(*found.notes, *(_SHORTCUTS[shortcut] for shortcut in shortcuts)))
     if verdict.kind == "ordered" or not verdict.checks:
         return found
     wording = Wording(verdict.trace, function)
@@ -265,9 +281,7 @@ def _conflict(
     conflicts: CarriedConflicts, group: Group, earlier: Access, later: Access, function: Trace
 ) -> Explanation:
     loop = conflicts.loop
-    group = replace(
-        group, regions=tuple(region for region in earlier.regions if overlap(later.regions, (region,)))
-    )
+    group = replace(group, regions=tuple(filter(indexed(later.regions).overlaps, earlier.regions)))
     verbs = ["written" if access.write else "read" for access in (earlier, later)]
     marks = (earlier.span, f"{verbs[0]} here"), (later.span, f"{verbs[1]} here")
     if group.regions[0].object.kind == "library":

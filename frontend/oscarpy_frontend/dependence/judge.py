@@ -18,6 +18,9 @@ from oscarpy_frontend.memory.effects import ProgramEffects
 from oscarpy_frontend.symbolic.speculation.failures import Failures
 from oscarpy_frontend.symbolic.trace import LoopTrace, Trace
 
+_MOST_WAITS = 4096
+"""Pairs of a failure and a harm that are ordered one by one."""
+
 
 class Verdicts:
     """The verdicts on the loops of one function, each worked out when it is first asked for."""
@@ -80,6 +83,9 @@ class Verdicts:
             return []
         harmful = {self._trace.place_of(clash.harm, work) for clash in verdict.clashes}
         failing = {self._trace.place_of(failure, work) for failure in self._failures.within(work)}
+        if len(failing) * len(harmful) > _MOST_WAITS:
+            # An iteration that waits for the last failure before its first harm keeps every pair in order.
+            return [(max(failing), min(harmful))]
         return sorted(product(failing, harmful))
 
     def _sole_inner(self, outer: LoopVerdict) -> LoopVerdict | None:

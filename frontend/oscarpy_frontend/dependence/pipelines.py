@@ -15,6 +15,9 @@ from oscarpy_frontend.symbolic.footprint.groups import Group
 from oscarpy_frontend.symbolic.summaries import coalesced, without
 from oscarpy_frontend.symbolic.trace import Access, Trace
 
+_MOST_PLACES = 256
+"""Statements that touch what iterations share. Each pair is compared, so more make one stage together."""
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -49,12 +52,14 @@ def find_stages(
     if not heavy or len(work) < 2:
         return ()
     stages: list[Stage] = []
+    first_use: dict[ir.Variable, int] = {}
+    last_write: dict[ir.Variable, int] = {}
+    for place, statement in enumerate(work):
+        last_write |= dict.fromkeys(assigned := liveness.assigned([statement]), place)
+        for variable in (*assigned, *liveness.exposed([statement])):
+            first_use.setdefault(variable, place)
     for variable in variables:
-        writers = [
-            place for place, statement in enumerate(work) if variable in liveness.assigned([statement])
-        ]
-        readers = [place for place, statement in enumerate(work) if variable in liveness.exposed([statement])]
-        stages = _with(stages, Stage(min(writers + readers), max(writers) + 1, (variable,)))
+        stages = _with(stages, Stage(first_use[variable], last_write[variable] + 1, (variable,)))
     for source, sink in waits:
         if not any(_orders(stage, source, sink) for stage in stages):
             stages = _with(stages, _ordering(source, sink))
@@ -64,6 +69,8 @@ def find_stages(
         for place, statement in enumerate(work)
         if (accesses := _touching(coalesced(without(function.accesses_of(statement), own)), regions))
     }
+    if len(shared) > _MOST_PLACES:
+        stages, shared, conflicts.is_spent = _with(stages, _ordering(max(shared), min(shared))), {}, True
     for source, sink in sorted(product(shared, repeat=2), key=lambda pair: pair[1] - pair[0]):
         if any(_orders(stage, source, sink) for stage in stages):
             continue

@@ -25,7 +25,7 @@ class Bounded(Protocol):
 Atom = TypeVar("Atom", bound=Bounded)
 
 
-@dataclass(slots=True, unsafe_hash=True)
+@dataclass(slots=True, eq=False)
 class Linear(Generic[Atom]):
     """`offset` plus the sum of atoms times coefficients, in the mathematical integers.
 
@@ -35,7 +35,16 @@ class Linear(Generic[Atom]):
 
     offset: int
     parts: tuple[tuple[Atom, int], ...] = ()
-    _bounds: tuple[int, int] | None = field(default=None, init=False, repr=False, compare=False)
+    _bounds: tuple[int, int] | None = field(default=None, init=False, repr=False)
+    _hash: int = field(default=0, init=False, repr=False)
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self.offset == other.offset and self.parts == other.parts
+
+    def __hash__(self) -> int:
+        if not self._hash:
+            self._hash = hash((self.offset, self.parts))
+        return self._hash
 
     @staticmethod
     def _in_order(parts: Iterable[tuple[Atom, int]]) -> tuple[tuple[Atom, int], ...]:
@@ -60,6 +69,10 @@ class Linear(Generic[Atom]):
         return self.plus_parts(other.parts, other.offset)
 
     def __sub__(self, other: Self | int) -> Self:
+        if isinstance(other, int):
+            return type(self)(self.offset - other, self.parts)
+        if self.parts == other.parts:
+            return type(self)(self.offset - other.offset)
         return self + other * -1
 
     def __neg__(self) -> Self:

@@ -55,15 +55,16 @@ class Constant(_Expression):
     value: int | float
     type: Type
 
-    # By spelling, so that 0.0 and -0.0 differ and a NaN equals itself.
+    # Floats by spelling, so that 0.0 and -0.0 differ and a NaN equals itself.
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Constant) and (repr(self.value), self.type) == (
-            repr(other.value),
-            other.type,
-        )
+        if not isinstance(other, Constant) or self.type != other.type:
+            return False
+        if type(self.value) is int and type(other.value) is int:
+            return self.value == other.value
+        return repr(self.value) == repr(other.value)
 
     def __hash__(self) -> int:
-        return hash((repr(self.value), self.type))
+        return hash(self.value if type(self.value) is int else repr(self.value))
 
 
 @dataclass(frozen=True, slots=True)

@@ -68,7 +68,7 @@ class PathFollower(ABC, Generic[State, Condition]):
             case ir.Block(label, body):
                 return self.land(self.extend(End(state), body), label)
             case ir.Switch():
-                return self.extend(End(state), _as_branches(statement))
+                return self.extend(End(state), as_branches(statement))
         return self.execute(state, statement)
 
     def land(self, paths: Tree[State, Condition], label: ir.Label) -> Tree[State, Condition]:
@@ -88,12 +88,21 @@ class PathFollower(ABC, Generic[State, Condition]):
         return Fork(condition, then, otherwise)
 
 
-def _as_branches(switch: ir.Switch) -> ir.Body:
-    cases = switch.cases
-    tails = [tuple(inner for case in cases[start:] for inner in case.body) for start in range(len(cases))]
-    body = next((tail for case, tail in zip(cases, tails, strict=True) if case.default), ())
-    for case, tail in zip(cases, tails, strict=True):
+def as_branches(switch: ir.Switch) -> ir.Body:
+    """The switch as a chain of tests. What a case falls through to stands in that case's branch as well."""
+    branches: list[tuple[ir.Case, ir.Body]] = []
+    tail: ir.Body = ()
+    for case in reversed(switch.cases):
+        tail = case.body if ends_in_jump(case.body) else case.body + tail
+        branches.append((case, tail))
+    body = next((tail for case, tail in branches if case.default), ())
+    for case, tail in branches:
         if not case.default:
-            tests = (build.compare("==", switch.value, value) for value in case.values)
-            body = (ir.If(build.any_of(*tests), tail, body),)
+            values = (build.constant(value, switch.value.type) for value in case.values)
+            chosen = build.any_of(*(build.compare("==", switch.value, value) for value in values))
+            body = (ir.If(chosen, tail, body, span=switch.span),)
     return body
+
+
+def ends_in_jump(body: ir.Body) -> bool:
+    return bool(body) and isinstance(body[-1], ir.Return | ir.Exit)

@@ -25,6 +25,23 @@ _OPERANDS: dict[type, Callable[[Any], tuple[ir.Expression, ...]]] = {
     ir.Select: attrgetter("condition", "then", "otherwise"),
     ir.Intrinsic: attrgetter("operands"),
 }
+_EXPRESSIONS: dict[type, Callable[[Any], tuple[ir.Expression, ...]]] = {
+    ir.Assign: lambda node: (node.value,),
+    ir.Switch: lambda node: (node.value,),
+    ir.Store: attrgetter("address", "value"),
+    ir.If: lambda node: (node.condition,),
+    ir.Call: lambda node: (node.callee, *node.arguments),
+    ir.Copy: attrgetter("target", "source", "size"),
+    ir.Fill: attrgetter("target", "byte", "size"),
+    ir.Return: lambda node: () if node.value is None else (node.value,),
+    ir.Declare: lambda node: () if node.size is None else (node.size,),
+}
+_BODIES: dict[type, Callable[[Any], tuple[ir.Body, ...]]] = {
+    ir.If: attrgetter("then", "otherwise"),
+    ir.Loop: lambda node: (node.body,),
+    ir.Block: lambda node: (node.body,),
+    ir.Switch: lambda node: tuple([case.body for case in node.cases]),
+}
 
 
 def operands(expression: ir.Expression) -> tuple[ir.Expression, ...]:
@@ -46,14 +63,16 @@ def map_operands(expression: ir.Expression, change: Rewrite) -> ir.Expression:
             return ir.Binary(expression.operator, new[0], new[1], expression.type, span=span)
         case ir.Compare():
             return ir.Compare(expression.operator, new[0], new[1], span=span)
-        case ir.Convert() | ir.Unary():
+        case ir.Convert():
+            return ir.Convert(new[0], expression.type, span=span)
+        case ir.Unary():
             return replace(expression, operand=new[0])
         case ir.Offset():
             return ir.Offset(new[0], new[1], expression.scale, span=span)
         case ir.Load():
             return ir.Load(new[0], expression.type, expression.volatile, span=span)
         case ir.Member():
-            return replace(expression, base=new[0])
+            return ir.Member(new[0], expression.offset, expression.size, expression.name, span=span)
         case ir.Select():
             return ir.Select(new[0], new[1], new[2], expression.type, span=span)
         case ir.Intrinsic():
@@ -63,7 +82,9 @@ def map_operands(expression: ir.Expression, change: Rewrite) -> ir.Expression:
 
 def rewrite(expression: ir.Expression, change: Rewrite) -> ir.Expression:
     """Applies `change` to every node, operands first."""
-    return change(map_operands(expression, lambda operand: rewrite(operand, change)))
+    if type(expression) in _OPERANDS:
+        expression = map_operands(expression, lambda operand: rewrite(operand, change))
+    return change(expression)
 
 
 def subexpressions(*roots: ir.Expression) -> Iterator[ir.Expression]:
@@ -72,27 +93,14 @@ def subexpressions(*roots: ir.Expression) -> Iterator[ir.Expression]:
     while pending:
         expression = pending.pop()
         yield expression
-        pending.extend(reversed(operands(expression)))
+        if select := _OPERANDS.get(type(expression)):
+            pending += select(expression)[::-1]
 
 
 def expressions(statement: ir.Statement) -> tuple[ir.Expression, ...]:
     """The statement's own expressions, without those of its bodies."""
-    match statement:
-        case ir.Assign() | ir.Switch():
-            return (statement.value,)
-        case ir.Store():
-            return (statement.address, statement.value)
-        case ir.If():
-            return (statement.condition,)
-        case ir.Call():
-            return (statement.callee, *statement.arguments)
-        case ir.Copy():
-            return (statement.target, statement.source, statement.size)
-        case ir.Fill():
-            return (statement.target, statement.byte, statement.size)
-        case ir.Return(value) | ir.Declare(_, value) if value is not None:
-            return (value,)
-    return ()
+    select = _EXPRESSIONS.get(type(statement))
+    return select(statement) if select else ()
 
 
 def map_expressions(statement: ir.Statement, change: Rewrite) -> ir.Statement:
@@ -102,10 +110,12 @@ def map_expressions(statement: ir.Statement, change: Rewrite) -> ir.Statement:
     if all(map(is_, old, new)):
         return statement
     match statement:
-        case ir.Assign() | ir.Switch() | ir.Return():
+        case ir.Assign():
+            return ir.Assign(statement.variable, new[0], span=statement.span)
+        case ir.Switch() | ir.Return():
             return replace(statement, value=new[0])
         case ir.Store():
-            return replace(statement, address=new[0], value=new[1])
+            return ir.Store(new[0], new[1], statement.volatile, span=statement.span)
         case ir.If():
             return replace(statement, condition=new[0])
         case ir.Call():
@@ -120,20 +130,16 @@ def map_expressions(statement: ir.Statement, change: Rewrite) -> ir.Statement:
 
 
 def bodies(statement: ir.Statement) -> tuple[ir.Body, ...]:
-    match statement:
-        case ir.If():
-            return (statement.then, statement.otherwise)
-        case ir.Loop() | ir.Block():
-            return (statement.body,)
-        case ir.Switch():
-            return tuple(case.body for case in statement.cases)
-    return ()
+    select = _BODIES.get(type(statement))
+    return select(statement) if select else ()
 
 
 def map_bodies(statement: ir.Statement, change: Callable[[ir.Body], ir.Body]) -> ir.Statement:
     match statement:
         case ir.If():
-            return replace(statement, then=change(statement.then), otherwise=change(statement.otherwise))
+            return ir.If(
+                statement.condition, change(statement.then), change(statement.otherwise), span=statement.span
+            )
         case ir.Loop() | ir.Block():
             return replace(statement, body=change(statement.body))
         case ir.Switch():
@@ -148,8 +154,9 @@ def statements(body: Iterable[ir.Statement]) -> Iterator[ir.Statement]:
     while pending:
         statement = pending.pop()
         yield statement
-        for inner in reversed(bodies(statement)):
-            pending.extend(reversed(inner))
+        if select := _BODIES.get(type(statement)):
+            for inner in select(statement)[::-1]:
+                pending += inner[::-1]
 
 
 def all_expressions(body: Iterable[ir.Statement]) -> Iterator[ir.Expression]:

@@ -16,11 +16,11 @@ from oscarpy_frontend.memory import library
 from oscarpy_frontend.memory.calls import CallGraph
 from oscarpy_frontend.memory.jumps import calls_setjmp, is_setjmp
 from oscarpy_frontend.memory.points_to import PointsTo
-from oscarpy_frontend.memory.regions import MemoryObject, Region, RegionIndex, Regions, overlap
+from oscarpy_frontend.memory.regions import MemoryObject, Region, Regions, indexed, overlap
 from oscarpy_frontend.source import Span
 
 _SETS_KEPT = 4096
-"""Sets of regions whose indexes and unions are cached. Many statements have the same few large sets."""
+"""Sets of regions whose unions are cached. Many statements have the same few large sets."""
 
 
 class Obstacle(NamedTuple):
@@ -45,15 +45,13 @@ class Effects:
         return self.fails or self.obstacle is not None
 
     def may_read(self, region: Region) -> bool:
-        return _indexed(self.reads).overlaps(region)
+        return indexed(self.reads).overlaps(region)
 
     def may_write(self, region: Region) -> bool:
-        return _indexed(self.writes).overlaps(region)
+        return indexed(self.writes).overlaps(region)
 
 
 _NOTHING = Effects()
-
-_indexed = lru_cache(maxsize=_SETS_KEPT)(RegionIndex)
 
 
 def combined(parts: Iterable[Effects]) -> Effects:

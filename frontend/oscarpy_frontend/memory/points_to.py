@@ -53,6 +53,7 @@ class PointsTo:
         self._named = {name for found in self._surveys for name in found.named} - module.functions.keys()
         self._named |= general._named if general else set()
         self._regions: dict[int, Regions] = {}
+        self._asked: dict[tuple[int, int | None], tuple[ir.Expression, Regions]] = {}
         self._objects_in: dict[TargetSet, frozenset[MemoryObject]] = {}
         self._callees: dict[TargetSet, tuple[str, ...]] = {}
 
@@ -75,6 +76,12 @@ class PointsTo:
 
         Accesses with the same targets get the same tuple.
         """
+        # By identity, as passes ask again and again, and hashing an expression would walk it.
+        if (key := (id(address), size)) not in self._asked:
+            self._asked[key] = address, self._find_regions(address, size)
+        return self._asked[key][1]
+
+    def _find_regions(self, address: ir.Expression, size: int | None) -> Regions:
         access = self._graph.access(address, size)
         self._graph.flow.solve()
         # The graph keeps each of these tuples alive, and hashing one would cost as much as its length.

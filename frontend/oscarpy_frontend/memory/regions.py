@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from oscarpy_frontend.ir import nodes as ir
@@ -14,6 +15,10 @@ FAR = 1 << 64
 """An offset beyond every object."""
 _BLOCK_BYTES = 16
 """The bytes under one key of a `RegionIndex`. Any scalar fits, and few others share its block."""
+_FEW_REGIONS = 8
+"""Regions that are quicker to try one by one than to look up in an index."""
+_INDEXES_KEPT = 4096
+"""Sets of regions whose indexes are cached. Many statements have the same few large sets."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +71,24 @@ Regions = tuple[Region, ...]
 
 
 def overlap(first: Iterable[Region], second: Regions) -> bool:
-    return any(one.overlaps(other) for one in first for other in second)
+    if len(second) > _FEW_REGIONS:
+        return any(map(indexed(second).overlaps, first))
+    for target, low, high in first:
+        for other in second:
+            if other[0] is target and low < other[2] and other[1] < high:
+                return True
+    return False
+
+
+def in_order(region: Region) -> tuple[int, int, int]:
+    """A key that sorts regions as they compare, and is quicker."""
+    return region.object.number, region.low, region.high
 
 
 def merged(regions: Iterable[Region]) -> Regions:
     """The same bytes in order, with overlapping regions joined."""
     result: list[Region] = []
-    for region in sorted(regions):
+    for region in sorted(regions, key=in_order):
         if result and result[-1].overlaps(region):
             result[-1] = result[-1]._replace(high=max(result[-1].high, region.high))
         else:
@@ -106,4 +122,8 @@ class RegionIndex:
         return [other for block in blocks for other in self._near.get((target, block), ())]
 
     def overlaps(self, region: Region) -> bool:
-        return any(map(region.overlaps, self.candidates(region)))
+        return region.object in self._all and any(map(region.overlaps, self.candidates(region)))
+
+
+indexed = lru_cache(maxsize=_INDEXES_KEPT)(RegionIndex)
+"""The shared index of some regions. Nothing may be added to it."""

@@ -39,7 +39,7 @@ _LONGEST_FORMULA = 48
 
 def is_short(formula: Formula) -> bool:
     """Only a short formula is copied into others: a chain of conditions could double it again and again."""
-    return next(islice(atoms(formula), _LONGEST_FORMULA, None), None) is None
+    return isinstance(formula, Term) or next(islice(atoms(formula), _LONGEST_FORMULA, None), None) is None
 
 
 def not_negative(term: Term) -> Formula:
@@ -52,7 +52,8 @@ def not_negative(term: Term) -> Formula:
             if not (flag.then.parts or flag.otherwise.parts) and is_short(flag.condition):
                 holds_then = flag.then.offset * factor + term.offset >= 0
                 return flag.condition if holds_then else negation(flag.condition)
-    divisor = gcd(*(coefficient for _, coefficient in term.parts))
+    if (divisor := gcd(*[coefficient for _, coefficient in term.parts])) == 1:
+        return term
     return Term(term.offset // divisor, tuple((s, c // divisor) for s, c in term.parts))
 
 
@@ -84,7 +85,7 @@ def conjuncts(formula: Formula) -> tuple[Formula, ...]:
 
 def negation(formula: Formula) -> Formula:
     if isinstance(formula, Term):
-        return -formula - 1
+        return Term(-formula.offset - 1, tuple([(symbol, -factor) for symbol, factor in formula.parts]))
     return Junction(not formula.conjunction, tuple(map(negation, formula.parts)), formula.born)
 
 
@@ -152,7 +153,9 @@ def unwrapped(value: Term, modulus: int) -> Term:
         elif isinstance(inner, Wrapped) and inner.modulus * coefficient % modulus == 0:
             value += (inner.value - symbol.term) * coefficient
     half = modulus // 2
-    return Term((value.offset + half) % modulus - half, value.parts)
+    return (
+        value if -half <= value.offset < half else Term((value.offset + half) % modulus - half, value.parts)
+    )
 
 
 def wrapped(value: Term, modulus: int, least: int) -> Term:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from dataclasses import dataclass
+from math import inf
 
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import POINTER, U64, Float, Int, Type
 from oscarpy_frontend.memory.points_to import PointsTo
-from oscarpy_frontend.memory.regions import MemoryObject, Region, Regions
+from oscarpy_frontend.memory.regions import Region, Regions
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.accumulation import Accumulation, accumulation
@@ -30,13 +30,15 @@ from oscarpy_frontend.symbolic.terms import (
     any_value,
     defined,
 )
-from oscarpy_frontend.symbolic.trace import Access, Event, EventKind
+from oscarpy_frontend.symbolic.trace import Access, Event, EventKind, Shortcut
+from oscarpy_frontend.symbolic.versions import Versions
+from oscarpy_frontend.work import Steps
 
 _VARIABLE = defined(Unknown("a variable"), 1, ADDRESS_LIMIT, 0, pointer=True)
 """The stand-in address for reads and assignments of a variable, which are recorded as accesses."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class State:
     """A path through the function. Floats are not followed: they are all zero here."""
 
@@ -58,8 +60,10 @@ class Jump:
 
 
 class Evaluator:
-    def __init__(self, points_to: PointsTo, can_fail: bool = False) -> None:
+    def __init__(self, points_to: PointsTo, can_fail: bool = False, steps: Steps | None = None) -> None:
         self.points_to = points_to
+        self.steps = steps or Steps(inf)
+        self.shortcuts: list[tuple[int, Shortcut]] = []
         self._can_fail = can_fail
         self.events: list[Event] = []
         self.clock = 0
@@ -72,7 +76,7 @@ class Evaluator:
         """For each variable that is made a key here, its reads and assignments as accesses of one byte."""
         self.recalled: list[tuple[Stored, int, Guard]] = []
         """The loads whose values were known from a store, with that store's time and guard."""
-        self._written: dict[MemoryObject, dict[Region, int]] = defaultdict(dict)
+        self._writes = Versions()
         self._stored: dict[tuple[Term, Type], tuple[Term, int, Guard]] = {}
         self._updates: dict[ir.Load, Accumulation] = {}
 
@@ -82,6 +86,13 @@ class Evaluator:
 
     def unknown(self, what: str, type: Type) -> Term:
         return ZERO if isinstance(type, Float) else any_value(Unknown(what), type, self.tick())
+
+    def perhaps(self, what: str) -> Formula:
+        """A new formula, of which nothing is known."""
+        return defined(Unknown(what), -1, 0, self.tick())
+
+    def note(self, shortcut: Shortcut) -> None:
+        self.shortcuts.append((self.clock, shortcut))
 
     def alternatives(self, count: int) -> list[Formula]:
         """`count` formulas of which exactly one holds, with nothing known about which."""
@@ -108,18 +119,11 @@ class Evaluator:
 
     def version(self, regions: Regions) -> int:
         """The time of the latest write in the text, on any path, that may touch the regions."""
-        times = (
-            time
-            for region in regions
-            for other, time in self._written[region.object].items()
-            if other.overlaps(region)
-        )
-        return max(times, default=0)
+        return self._writes.latest(regions)
 
     def overwrite(self, regions: Regions | frozenset[Region]) -> int:
         time = self.tick()
-        for region in regions:
-            self._written[region.object][region] = time
+        self._writes.record(regions, time)
         return time
 
     def load(self, address: Term, type: Type, regions: Regions, guard: Guard) -> Term:
@@ -252,7 +256,7 @@ class Evaluator:
             case ir.Compare(operator, left, right):
                 first, second = self.value(left, state), self.value(right, state)
                 if isinstance(left.type, Float):
-                    return defined(Unknown("a floating-point comparison"), -1, 0, self.tick())
+                    return self.perhaps("a floating-point comparison")
                 return _compared(operator, first, second, left.type)
             case ir.Select(condition, then, otherwise) if ir.Constant in (type(then), type(otherwise)):
                 test = self.condition(condition, state)

@@ -1,21 +1,32 @@
-"""Executes a function's statements once, on terms. Paths are joined where the program joins them."""
+"""Executes a function's statements once, on terms. Paths are joined where the program joins them.
+
+Each loop restates all that is in it, so the work can grow faster than the function. Past a bound on its
+steps, the function is executed again coarsely, in one pass that follows no value between statements.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import reduce
+from math import inf
 
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.liveness import Liveness
 from oscarpy_frontend.ir.types import I32, POINTER, Float
+from oscarpy_frontend.ir.walk import bodies, expressions, subexpressions
 from oscarpy_frontend.memory import library
+from oscarpy_frontend.memory.calls import survey
 from oscarpy_frontend.memory.effects import Effects, ProgramEffects
 from oscarpy_frontend.memory.regions import MemoryObject
 from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.evaluation import Evaluator, Jump, State
+from oscarpy_frontend.symbolic.express import Reach
 from oscarpy_frontend.symbolic.loops import SolvedLoop, Test
 from oscarpy_frontend.symbolic.recurrences import Carried, Recurrences
 from oscarpy_frontend.symbolic.rotation import rotated
+from oscarpy_frontend.symbolic.speculation.hoisting import FixedAccesses
+from oscarpy_frontend.symbolic.substitution import new_counter
 from oscarpy_frontend.symbolic.summaries import Instance, Summary, vague_accesses
 from oscarpy_frontend.symbolic.terms import (
     FALSE,
@@ -26,12 +37,17 @@ from oscarpy_frontend.symbolic.terms import (
     Location,
     Parameter,
     Term,
-    Unknown,
     any_value,
-    defined,
 )
 from oscarpy_frontend.symbolic.trace import LoopTrace, Trace
+from oscarpy_frontend.work import OutOfSteps, Steps
 
+_STEPS, _STEPS_PER_STATEMENT = 1_000_000, 200
+"""The steps that any function may take, a few seconds' worth, and the further steps for each statement."""
+_LONGEST_GUARD, _GUARD_KEPT = 96, 32
+"""Formulas that the jumps in one body may add to a guard. Past this, an unknown stands for the later ones."""
+_MOST_CHOICES = 4096
+"""Paths times variables at one join. Past this, the other variables become unknowns."""
 _LONGEST_TERM = 16
 """Symbols in a variable's value. A longer value becomes an unknown, so that terms stay cheap to handle."""
 _MOST_CASES = 48
@@ -44,7 +60,11 @@ def execute(
     function: ir.Function, liveness: Liveness, effects: ProgramEffects, summaries: Mapping[str, Summary]
 ) -> Trace:
     """The function's trace. A callee with no summary is taken to touch anything that its effects name."""
-    return _Executor(function, liveness, effects, summaries).run()
+    steps = Steps(_STEPS + _STEPS_PER_STATEMENT * len(survey(function).statements))
+    try:
+        return _Executor(function, liveness, effects, summaries, steps).run()
+    except OutOfSteps:
+        return _CoarseExecutor(function, liveness, effects, {}, Steps(inf)).run()
 
 
 class _Executor:
@@ -54,12 +74,15 @@ class _Executor:
         liveness: Liveness,
         effects: ProgramEffects,
         summaries: Mapping[str, Summary],
+        steps: Steps,
     ) -> None:
         self._function = function
         self._liveness = liveness
         self._effects = effects
         self._summaries = summaries
-        self._evaluator = Evaluator(effects.points_to, effects.can_fail)
+        self._evaluator = Evaluator(effects.points_to, effects.can_fail, steps)
+        if effects.points_to.is_coarse:
+            self._evaluator.note("pointers")
         self._jumps: list[Jump] = []
         self._ranges: dict[ir.Statement, tuple[int, int, int]] = {}
         self._ends: dict[ir.Statement, int] = {}
@@ -96,17 +119,32 @@ class _Executor:
             self._block_sizes,
             self._arguments,
             self._evaluator.names,
+            self._evaluator.shortcuts,
         )
 
     def _body(self, body: Sequence[ir.Statement], state: State | None) -> State | None:
+        outer = len(state.guard) if state else 0
         for statement in body:
             if state is None:
                 break
-            start, first = self._evaluator.tick(), len(self._evaluator.accesses)
-            state = self._statement(statement, state)
-            self._ranges[statement] = (start, first, len(self._evaluator.accesses))
-            self._ends[statement] = self._evaluator.clock
+            state = self._recorded(statement, self._shortened(state, outer))
         return state
+
+    def _recorded(self, statement: ir.Statement, state: State) -> State | None:
+        evaluator = self._evaluator
+        start, first = evaluator.tick(), len(evaluator.accesses)
+        after = self._statement(statement, state)
+        self._ranges[statement] = (start, first, len(evaluator.accesses))
+        self._ends[statement] = evaluator.clock
+        return after
+
+    def _shortened(self, state: State, outer: int) -> State:
+        """Bounds what a body adds to its guard. The `outer` formulas stay, as joins count on finding them."""
+        if len(state.guard) <= outer + _LONGEST_GUARD:
+            return state
+        rest = self._evaluator.perhaps("whether earlier tests have passed")
+        self._evaluator.note("conditions")
+        return State(state.values, (*state.guard[: outer + _GUARD_KEPT], rest))
 
     def _statement(self, statement: ir.Statement, state: State) -> State | None:
         evaluator = self._evaluator
@@ -180,6 +218,9 @@ class _Executor:
             evaluator.events += map(instance.event, summary.events)
             result = summary.result and instance.term(summary.result)
             evaluator.clock += summary.duration
+            evaluator.steps.take(len(summary.accesses) + len(summary.events) + instance.steps)
+            if summary.is_coarse:
+                evaluator.note("callee")
         else:
             evaluator.accesses += vague_accesses(whole, evaluator, state, call.span)
             self._unseen_call(call, whole, state)
@@ -199,7 +240,7 @@ class _Executor:
         evaluator = self._evaluator
         is_plain = isinstance(call.callee, ir.FunctionAddress) and not self._effects.entered(call)
         if not is_plain:
-            state = state.assuming(defined(Unknown("what a call does"), -1, 0, evaluator.tick()))
+            state = state.assuming(evaluator.perhaps("what a call does"))
         if whole.may_stop:
             evaluator.happens("failure" if whole.fails else "ending", state, call.span, call)
         follows_pointers = any(argument.type == POINTER for argument in call.arguments) and not whole.fails
@@ -255,6 +296,9 @@ class _Executor:
         if len(states) > 1 and not all(map(algebra.is_short, paths)):
             *paths, _ = self._evaluator.alternatives(len(states) + 1)
         values = states[-1].values
+        if len(states) > 2 and len(states) * len(variables) > _MOST_CHOICES:
+            variables = self._forget_most(states, variables)
+        self._evaluator.steps.take(len(states) * len(variables) // 8)
         for state, path in zip(states[-2::-1], paths[-2::-1], strict=True):
             for variable in variables:
                 mine, others = state.values.get(variable, ZERO), values.get(variable, ZERO)
@@ -262,6 +306,21 @@ class _Executor:
                     values[variable] = algebra.choice(path, mine, others)
         joined = State(values, guard)
         return joined if complete else joined.assuming(algebra.any_of(paths))
+
+    def _forget_most(self, states: list[State], variables: list[ir.Variable]) -> list[ir.Variable]:
+        """Gives the last state an unknown for most variables, and returns the others, to be joined.
+
+        Those are the first few that every path has a value for, and so are not local to one branch.
+        """
+        common = set(variables).intersection(*(state.values for state in states))
+        kept = [variable for variable in variables if variable in common][: _MOST_CHOICES // len(states)]
+        values, is_kept = states[-1].values, set(kept)
+        for variable in variables:
+            if variable not in is_kept:
+                values[variable] = self._evaluator.unknown(_describe(variable), variable.type)
+        if len(kept) < len(common):
+            self._evaluator.note("paths")
+        return kept
 
     def _loop(self, loop: ir.Loop, state: State) -> State | None:
         evaluator = self._evaluator
@@ -303,6 +362,7 @@ class _Executor:
         solved = SolvedLoop(recurrences, start, tests, jumps, evaluator)
         solved.restate()
         evaluator.risk("loop", solved.runs_on, state, loop.span)
+        evaluator.steps.take(sum(1 + len(inner.reach.values) for inner in self._loops[first_loop:]))
         self._loops[first_loop:] = [inner.substituted(solved.inside) for inner in self._loops[first_loop:]]
         stored = dict.fromkeys(
             value
@@ -324,11 +384,12 @@ class _Executor:
                 return points_to.object_made_by(variable)
         return self._blocks.get(pointer.base)
 
-    def _iteration(self, loop: ir.Loop, state: State | None) -> tuple[State | None, list[Test]]:
+    def _iteration(self, loop: ir.Loop, start: State) -> tuple[State | None, list[Test]]:
         tests = []
+        state: State | None = start
         for place, statement in enumerate(loop.body):
             jumps = len(self._jumps)
-            state = self._body([statement], state)
+            state = state and self._recorded(statement, self._shortened(state, len(start.guard)))
             match statement:
                 case ir.If(_, (), (ir.Exit(loop.label),)) if len(self._jumps) > jumps:
                     stay = self._condition
@@ -338,6 +399,46 @@ class _Executor:
                     continue
             tests.append(Test(place, stay, self._jumps[-1], self._evaluator.tick()))
         return state, tests
+
+
+class _CoarseExecutor(_Executor):
+    """Takes every statement to run or not, with any values in its variables. No loop gets a count."""
+
+    def run(self) -> Trace:
+        self._evaluator.note("function")
+        return replace(super().run(), result=None)
+
+    def _body(self, body: Sequence[ir.Statement], state: State | None) -> State | None:
+        evaluator = self._evaluator
+        for statement in body:
+            reads = (node for node in subexpressions(*expressions(statement)) if isinstance(node, ir.Read))
+            values = {read.variable: evaluator.unknown(_describe(read.variable), read.type) for read in reads}
+            self._recorded(statement, State(values, (evaluator.perhaps("whether a statement runs"),)))
+        self._jumps.clear()
+        return state
+
+    def _branches(self, statement: ir.If | ir.Switch | ir.Block, state: State) -> State | None:
+        for expression in expressions(statement):
+            self._evaluator.value(expression, state)
+        for body in bodies(statement):
+            self._body(body, state)
+        return state
+
+    def _loop(self, loop: ir.Loop, state: State) -> State | None:
+        evaluator, writes = self._evaluator, self._effects.of(loop).writes
+        start, outer = evaluator.overwrite(writes), evaluator.nest
+        evaluator.nest += (start,)
+        self._body(loop.body, state)
+        evaluator.nest = outer
+        evaluator.overwrite(writes)
+        evaluator.risk("loop", TRUE, state, loop.span)
+        counter, reach = new_counter(None, start), Reach({}, FixedAccesses(()))
+        self._loops.append(
+            LoopTrace(
+                loop, start, counter, None, None, None, None, (loop.span,), {}, reach, {}, state.guard, outer
+            )
+        )
+        return state
 
 
 def _branch(state: State, holds: Formula) -> State | None:

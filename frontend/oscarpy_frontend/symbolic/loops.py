@@ -74,6 +74,7 @@ class SolvedLoop:
             Substitution(recurrences.values_at(earlier, self._steady), start)
         )
         self.inside = self._at(self._counter.term)
+        self._guards: dict[tuple[int, bool], tuple[Guard, Guard]] = {}
 
     def _bound(self, test: Test, only_exit: bool) -> Bound | None:
         """The loop's count by this test, if it has one.
@@ -106,21 +107,32 @@ class SolvedLoop:
 
     def restate(self) -> None:
         evaluator = self._evaluator
-        for accesses in (evaluator.accesses, evaluator.constant_reads, *evaluator.uses.values()):
+        used = (uses for uses in evaluator.uses.values() if uses and uses[-1].time > self._start)
+        for accesses in (evaluator.accesses, evaluator.constant_reads, *used):
             own = self._own(accesses)
+            evaluator.steps.take(len(own))
             accesses[len(accesses) - len(own) :] = map(self._restated, own)
         events = self._own(evaluator.events)
         evaluator.events[len(evaluator.events) - len(events) :] = map(self._restated_event, events)
+        evaluator.steps.take(len(events) + self.inside.steps)
 
     def _restated_event(self, old: Event) -> Event:
-        event = old.substituted(self.inside)
-        return replace(event, guard=event.guard + algebra.conjuncts(self._within_count(event)))
+        return old.restated(self._address(old), self._guard(old))
 
     def _restated(self, old: Access) -> Access:
-        access = old.substituted(self.inside)
-        guard = access.guard + algebra.conjuncts(self._within_count(access))
-        doubt = access.doubt if self._exact else max(access.doubt, self._start)
-        return replace(access, guard=guard, doubt=doubt)
+        doubt = old.doubt if self._exact else max(old.doubt, self._start)
+        return old.restated(self._address(old), self._guard(old), doubt)
+
+    def _address(self, old: Access | Event) -> Term | None:
+        return old.address and algebra.address(self.inside.term(old.address))
+
+    def _guard(self, old: Access | Event) -> Guard:
+        """Records that shared a guard share the new one too, so an enclosing loop restates it once."""
+        key = id(old.guard), bool(self._test and old.time < self._test.time)
+        if key not in self._guards:
+            new = self.inside.guard(old.guard) + algebra.conjuncts(self._within_count(old))
+            self._guards[key] = old.guard, new
+        return self._guards[key][1]
 
     def _within_count(self, access: Access | Event) -> Formula:
         """What an access's guard still lacks to say that its iteration happens."""
@@ -182,12 +194,17 @@ class SolvedLoop:
     def ways_out(self, variables: Sequence[ir.Variable], guard: Guard) -> list[Jump]:
         """The loop's jumps, each with the values of its last iteration."""
         ways = []
+        # Only one jump is taken, so those that are not foreseen can share the number of their iteration.
+        unforeseen = None
         for jump, path in zip(self._jumps, self._evaluator.alternatives(len(self._jumps)), strict=True):
-            known = self._trips if jump is self._foreseen else None
-            change = self._at(known or new_counter(self._trips, self._start).term)
-            values = jump.state.values
+            if jump is self._foreseen and self._trips:
+                change = self._at(self._trips)
+            else:
+                change = unforeseen = unforeseen or self._at(new_counter(self._trips, self._start).term)
+            values, before = jump.state.values, change.steps
             values.update(
                 {variable: change.term(values[variable]) for variable in variables if variable in values}
             )
+            self._evaluator.steps.take(len(variables) + change.steps - before)
             ways.append(replace(jump, state=State(values, guard).assuming(path)))
         return ways

@@ -208,16 +208,15 @@ class System:
         if facts:
             self.require(f"({stride} < 0 or ({' and '.join(facts)}))")
 
-    def _text(self, outputs: Sequence[str] = ()) -> str:
+    def _question(self, values: Sequence[str]) -> tuple[list[str], list[str]]:
+        """The constraints, and the name that they give to each of the values."""
         self.define()
-        extra = [f"o{number}" for number in range(len(outputs))]
-        constraints = [*self.constraints, *map("{} = {}".format, extra, outputs)]
-        # isl intersects from the left, so it would add each later constraint to every case.
-        constraints.sort(key=lambda constraint: " or " in constraint)
-        return f"{{ [{', '.join([*extra, *self.names.values()])}] : {' and '.join(constraints) or '0 = 0'} }}"
+        outputs = [f"o{number}" for number in range(len(values))]
+        return [*self.constraints, *map("{} = {}".format, outputs, values)], outputs
 
     def is_feasible(self) -> bool:
-        return integer_sets.is_feasible(self._text())
+        self.define()
+        return integer_sets.is_feasible(self.constraints)
 
     def allows(self, constraint: str) -> bool:
         """Whether the system would be feasible with one more constraint."""
@@ -230,15 +229,16 @@ class System:
 
     def bounds(self, *values: str) -> tuple[Bounds, ...] | None:
         """The least and greatest of each value, where they exist; None if there is no solution."""
-        return integer_sets.bounds(self._text(values), len(values))
+        return integer_sets.bounds(*self._question(values))
 
     def greatest(self, value: str) -> int | None:
         """The greatest that the value can be; None if it has no bound, or the system has no solution."""
-        return integer_sets.greatest(self._text([value]))
+        constraints, (output,) = self._question([value])
+        return integer_sets.greatest(constraints, output)
 
     def example(self, *values: str) -> tuple[int, ...] | None:
         """The values in one solution, each as small as those before it allow. All must be bounded below."""
-        return integer_sets.example(self._text(values), len(values))
+        return integer_sets.example(*self._question(values))
 
 
 def is_data(symbol: Symbol) -> bool:

@@ -26,6 +26,8 @@ from oscarpy_frontend.symbolic.terms import (
 
 _MUCH_LATER = 1 << 60
 """Past the end of every function's clock."""
+_STEPS_PER_SYMBOL = 4
+"""A symbol takes about this many times as long to rebuild as a part of a guard."""
 
 
 def new_counter(last: Term | None, born: int) -> Symbol:
@@ -39,6 +41,10 @@ class Substitution:
         self._values = dict(values)
         self._since = since
         self._formulas: dict[Formula, Formula] = {}
+        self._guards: dict[int, tuple[Guard, Guard]] = {}
+        """By the identity of the old guard, which many accesses share. It is kept, so no id is reused."""
+        self.steps = 0
+        """The symbols, and the parts of guards, that have been rebuilt."""
 
     def term(self, old: Term) -> Term:
         if not old.parts or old.born < self._since:
@@ -64,12 +70,17 @@ class Substitution:
         return new
 
     def guard(self, old: Guard) -> Guard:
-        return tuple(part for formula in old for part in algebra.conjuncts(self.formula(formula)))
+        if id(old) not in self._guards:
+            self.steps += len(old)
+            new = tuple([part for formula in old for part in algebra.conjuncts(self.formula(formula))])
+            self._guards[id(old)] = old, new
+        return self._guards[id(old)][1]
 
     def symbol(self, old: Symbol) -> Term:
         if old.born < self._since:
             return old.term
         if (new := self._values.get(old)) is None:
+            self.steps += _STEPS_PER_SYMBOL
             new = self._values[old] = self._rebuild(old)
         return new
 

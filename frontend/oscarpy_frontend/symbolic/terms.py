@@ -42,23 +42,29 @@ class Term(Linear["Symbol"]):
     @property
     def base(self) -> Term:
         """The pointers in an address."""
-        return Term(0, tuple(part for part in self.parts if part[0].pointer))
+        return Term(0, tuple([part for part in self.parts if part[0].pointer]))
 
     def coefficient(self, symbol: Symbol) -> int:
         return next((c for s, c in self.parts if s is symbol), 0)
 
     def older_than(self, time: int) -> Term:
         """The symbols born before `time`, without the offset."""
-        return Term(0, tuple(part for part in self.parts if part[0].born < time))
+        return Term(0, tuple([part for part in self.parts if part[0].born < time]))
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Junction:
-    """All, or any, of some formulas."""
+    """All, or any, of some formulas. Like a term it is never changed, and keeps its hash."""
 
     conjunction: bool
     parts: tuple[Formula, ...]
     born: int = field(compare=False, default=0)
+    _hash: int = field(default=0, init=False, repr=False, compare=False)
+
+    def __hash__(self) -> int:
+        if not self._hash:
+            self._hash = hash((self.conjunction, self.parts))
+        return self._hash
 
 
 Formula = Term | Junction
@@ -125,7 +131,7 @@ class Loaded:
 
     address: Term
     type: Type
-    regions: Regions
+    regions: Regions = field(hash=False)
     version: int
     limits: tuple[int, int] | None = None
     """The least and the greatest value there, for a constant table."""
@@ -202,7 +208,7 @@ _serials = itertools.count()
 _symbols: WeakValueDictionary[Definition, Symbol] = WeakValueDictionary()
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(slots=True, weakref_slot=True, eq=False, repr=False)
 class Symbol:
     definition: Definition
     low: int
@@ -251,6 +257,11 @@ def atoms(formula: Formula) -> Iterator[Term]:
             yield from atoms(part)
 
 
+def has_more_symbols(formulas: Iterable[Formula], count: int) -> bool:
+    """Whether the formulas depend on over `count` symbols. It stops counting there."""
+    return next(itertools.islice(symbols_in(formulas), count, None), None) is not None
+
+
 def operands(symbol: Symbol) -> tuple[Formula, ...]:
     """What the symbol is a function of."""
     match symbol.definition:
@@ -270,7 +281,7 @@ def symbols_in(formulas: Iterable[Formula], since: int = 0) -> Iterator[Symbol]:
     seen: set[Symbol] = set()
     pending = list(formulas)
     for formula in pending:
-        for atom in atoms(formula):
+        for atom in (formula,) if isinstance(formula, Term) else atoms(formula):
             for symbol, _ in atom.parts:
                 if symbol.born >= since and symbol not in seen:
                     seen.add(symbol)

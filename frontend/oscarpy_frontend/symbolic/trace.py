@@ -21,8 +21,10 @@ NEVER_SURE = 1 << 256
 """The `doubt` of an access that only may happen, even where its guard holds."""
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Access:
+    """Never changed. It is not frozen only because a frozen class takes several times as long to make."""
+
     write: bool
     address: Term | None
     """None if the access may be anywhere in its regions."""
@@ -38,16 +40,24 @@ class Access:
     """The start time of the innermost enclosing loop that may end before its count; -1 if there is none."""
     accumulation: Accumulation | None = None
     """Set on both halves of an update such as `a[i] += x`."""
+    calls: int = 0
+    """How many calls deep the access is made."""
 
     def substituted(self, change: Substitution) -> Access:
         address = self.address and algebra.address(change.term(self.address))
-        return replace(self, address=address, guard=change.guard(self.guard))
+        return self.restated(address, change.guard(self.guard), self.doubt)
+
+    def restated(self, address: Term | None, guard: Guard, doubt: int) -> Access:
+        return Access(
+            self.write, address, self.size, self.regions, guard, self.span, self.time, self.nest, doubt,
+            self.accumulation, self.calls,
+        )  # fmt: skip
 
 
 EventKind = Literal["exit", "failure", "ending", "access", "division", "loop", "call"]
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Event:
     """A way for the run to leave its course.
 
@@ -68,9 +78,22 @@ class Event:
     size: int = 0
     regions: Regions = ()
 
-    def substituted(self, change: Substitution) -> Event:
-        address = self.address and algebra.address(change.term(self.address))
-        return replace(self, address=address, guard=change.guard(self.guard))
+    def restated(self, address: Term | None, guard: Guard) -> Event:
+        return Event(
+            self.kind,
+            guard,
+            self.span,
+            self.time,
+            self.nest,
+            self.statement,
+            address,
+            self.size,
+            self.regions,
+        )
+
+
+Shortcut = Literal["pointers", "function", "callee", "conditions", "paths", "pairs"]
+"""What an analysis answered coarsely, as it had reached a bound on its work."""
 
 
 @dataclass(frozen=True)
@@ -146,6 +169,12 @@ class Trace:
     """The argument values of each call that can be reached."""
     names: Mapping[Symbol, str]
     """For a value that only a run tells, the first variable or place in the source that held it."""
+    shortcuts: Sequence[tuple[int, Shortcut]]
+    """Each with its time. One at time 0 affects the whole function."""
+
+    def shortcuts_in(self, statement: ir.Statement) -> list[Shortcut]:
+        times = self._times(statement)
+        return list(dict.fromkeys(what for time, what in self.shortcuts if not time or time in times))
 
     def place_of(self, event: Event, work: ir.Body) -> int:
         """The index of the statement of `work` that holds the event; 0 for an event of the loop itself."""

@@ -175,7 +175,7 @@ class DataflowAnalysis:
         trace, own = self.owner.trace, self._effects.declared(actor.statements)
         written, touched = self.written_by_others(actor), self._by_others[actor][1]
         found = without(
-            (access for statement in actor.statements for access in trace.accesses_of(statement)), own
+            [access for statement in actor.statements for access in trace.accesses_of(statement)], own
         )
         found = list(map(self._narrowed, found))
         return coalesced(

@@ -16,8 +16,9 @@ from oscarpy_frontend.ir.fold import is_volatile
 from oscarpy_frontend.ir.walk import bodies, map_bodies, statements, ways_out
 from oscarpy_frontend.memory.calls import CallGraph
 from oscarpy_frontend.memory.effects import ProgramEffects
-from oscarpy_frontend.symbolic.solver import may_hold
-from oscarpy_frontend.symbolic.trace import Trace
+from oscarpy_frontend.symbolic.solver import Allowance, may_hold
+from oscarpy_frontend.symbolic.terms import FALSE, has_more_symbols
+from oscarpy_frontend.symbolic.trace import Event, Trace
 from oscarpy_frontend.transform.promotion import promote_scalars
 
 _ROUNDS = 2
@@ -25,6 +26,10 @@ _ROUNDS = 2
 
 Removing an exit may give its loop a count, and so show that an exit of the enclosing loop is dead.
 """
+_QUESTIONS = 64
+"""Questions to isl about one function. Past these, an exit stays unless its guard is plainly false."""
+_LARGEST_QUESTION = 160
+"""Symbols behind an exit's guard. With more, the solver would leave most of them out, and still be slow."""
 
 
 def remove_dead_exits(analysis: Analysis) -> Analysis:
@@ -57,14 +62,23 @@ def _without_dead_exits(function: ir.Function, trace: Trace, effects: ProgramEff
     # The test that gives a loop's count must stay, since it is why the other exits are never taken.
     exits = set(_further_exits(function, effects)).difference(loop.test for loop in trace.loops.values())
     dead = {statement for statement in exits if statement not in trace.ranges}
+    allowance = Allowance(_QUESTIONS)
     for event in trace.events:
-        if event.statement and event.statement in exits and not may_hold(event.guard):
+        if event.statement and event.statement in exits and _is_dead(event, allowance):
             dead.add(event.statement)
     if not dead:
         return function
     return replace(
         function, body=remove_dead_code(simplify_control(_Pruner(dead, trace).body(function.body)))
     )
+
+
+def _is_dead(event: Event, allowance: Allowance) -> bool:
+    if FALSE in event.guard:
+        return True
+    if has_more_symbols(event.guard[-1:], _LARGEST_QUESTION) or not allowance.permits(event.guard):
+        return False
+    return not may_hold(event.guard)
 
 
 class _Pruner:

@@ -18,6 +18,7 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.addresses import fixed_storage
 from oscarpy_frontend.ir.clone import Cloner
 from oscarpy_frontend.ir.fold import is_volatile
+from oscarpy_frontend.ir.paths import as_branches, ends_in_jump
 from oscarpy_frontend.ir.selects import substitute
 from oscarpy_frontend.memory.calls import direct_callee, survey
 from oscarpy_frontend.memory.library import FRAME_BUILTINS
@@ -116,12 +117,12 @@ def without_jumps(body: ir.Body, way: walk.Escape, result: ir.Variable | None = 
                 return *before, *_returned(statement, result)
             case ir.Exit():
                 return before
-            case ir.If() if not rest or any(_jumps(side) for side in walk.bodies(statement)):
-                sides = (side if _jumps(side) else side + rest for side in walk.bodies(statement))
+            case ir.If() if not rest or any(ends_in_jump(side) for side in walk.bodies(statement)):
+                sides = (side if ends_in_jump(side) else side + rest for side in walk.bodies(statement))
                 then, otherwise = (without_jumps(side, way, result) for side in sides)
                 return *before, replace(statement, then=then, otherwise=otherwise)
             case ir.Switch() if _is_a_choice(statement):
-                return *before, *without_jumps(_as_branches(statement) + rest, way, result)
+                return *before, *without_jumps(as_branches(statement) + rest, way, result)
         break
     return body
 
@@ -150,18 +151,4 @@ def _returned(statement: ir.Return, result: ir.Variable | None) -> ir.Body:
 def _is_a_choice(switch: ir.Switch) -> bool:
     """Whether the switch has few values, and no case falls through to another."""
     few = sum(len(case.values) for case in switch.cases) <= _MOST_CASES
-    return few and all(_jumps(case.body) for case in switch.cases[:-1])
-
-
-def _as_branches(switch: ir.Switch) -> ir.Body:
-    body = next((case.body for case in switch.cases if case.default), ())
-    for case in reversed(switch.cases):
-        if not case.default:
-            values = (build.constant(value, switch.value.type) for value in case.values)
-            chosen = build.any_of(*(build.compare("==", switch.value, value) for value in values))
-            body = (ir.If(chosen, case.body, body, span=switch.span),)
-    return body
-
-
-def _jumps(body: ir.Body) -> bool:
-    return bool(body) and isinstance(body[-1], ir.Return | ir.Exit)
+    return few and all(ends_in_jump(case.body) for case in switch.cases[:-1])

@@ -7,16 +7,15 @@ A counter that callees read, such as `s->mb_x`, is stored for them as well, whic
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.types import I32
+from oscarpy_frontend.ir.types import I32, Type
 from oscarpy_frontend.ir.walk import (
-    all_expressions,
     escapes,
     expressions,
     map_expressions,
@@ -28,8 +27,8 @@ from oscarpy_frontend.ir.walk import (
     transform,
     variables_assigned,
 )
-from oscarpy_frontend.memory.effects import ProgramEffects, sites
-from oscarpy_frontend.memory.regions import overlap
+from oscarpy_frontend.memory.effects import ProgramEffects, combined, sites
+from oscarpy_frontend.memory.regions import Region, Regions, overlap
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.symbolic.accumulation import accumulation
 from oscarpy_frontend.symbolic.speculation.expressions import is_in_named_object
@@ -79,15 +78,16 @@ def _cells(loop: ir.Loop, before: ir.Body, effects: ProgramEffects) -> list[_Cel
     if not stores or effects.of(loop).obstacle or escapes([loop]):
         return []
     changing = {*variables_assigned(loop.body), *storage_declared(loop.body)}
+    accesses = _Accesses(inside, effects)
     cells = []
     for address, type in list(dict.fromkeys((store.address, store.value.type) for store in stores))[
         :_MOST_CELLS
     ]:
         root, load = _root(address), ir.Load(address, type)
-        if root in changing or "write" in (others := _other_accesses(load, inside, effects)):
+        if root in changing or "write" in (others := accesses.others(load)):
             continue
         own = [store for store in stores if store.address == address]
-        reads = sum(node == load for node in all_expressions(loop.body))
+        reads = accesses.reads(load)
         variable = ir.Variable(own[0].span.text, type, own[0].span)
         if others:
             if any(_is_step(load, store, loop) for store in own) and _is_valid(load, before):
@@ -116,7 +116,7 @@ def _root(address: ir.Expression) -> ir.Storage | ir.Variable | None:
 
 
 def _reads(statement: ir.Statement, load: ir.Load) -> bool:
-    return any(node == load for node in subexpressions(*expressions(statement)))
+    return load in subexpressions(*expressions(statement))
 
 
 def _is_read_first(load: ir.Load, stores: Sequence[ir.Store], nest: ir.Loop) -> bool:
@@ -157,38 +157,50 @@ def _is_valid(load: ir.Load, before: ir.Body) -> bool:
     return False
 
 
-def _other_accesses(load: ir.Load, inside: Sequence[ir.Statement], effects: ProgramEffects) -> set[Use]:
-    """How the statements may touch the cell, other than by its own address and type."""
-    regions = effects.points_to.regions(load.address, load.type.size)
-    found: set[Use] = set()
-    for statement in inside:
-        if isinstance(statement, ir.Call):
-            called = effects.of_callees(statement)
-            if overlap(called.writes, regions):
-                found.add("write")
-            if overlap(called.reads, regions):
-                found.add("read")
-        if _is_punned(statement, load):
-            found.add("write")
-        for site in sites(statement):
-            is_own = site.address == load.address and not isinstance(statement, ir.Copy | ir.Fill)
-            if not is_own and overlap(effects.points_to.regions(site.address, site.size), regions):
-                found.add("write" if site.write else "read")
-    return found
+class _Accesses:
+    """The accesses of a loop's statements, listed once for all the cells that are tried."""
 
+    def __init__(self, inside: Sequence[ir.Statement], effects: ProgramEffects) -> None:
+        self._points_to = effects.points_to
+        self._called = combined(effects.of_callees(call) for call in inside if isinstance(call, ir.Call))
+        self._scalars: list[tuple[ir.Expression, Type, Use, Regions]] = []
+        self._blocks: list[tuple[Use, Regions]] = []
+        for statement in inside:
+            for node in subexpressions(*expressions(statement)):
+                if isinstance(node, ir.Load):
+                    self._add(node.address, node.type, "read")
+            if isinstance(statement, ir.Store):
+                self._add(statement.address, statement.value.type, "write")
+            elif isinstance(statement, ir.Copy | ir.Fill):
+                for address, size, is_write in sites(statement):
+                    self._blocks.append(
+                        ("write" if is_write else "read", self._points_to.regions(address, size))
+                    )
 
-def _is_punned(statement: ir.Statement, load: ir.Load) -> bool:
-    """Whether the statement uses the cell's address with another type."""
-    if (
-        isinstance(statement, ir.Store)
-        and statement.address == load.address
-        and statement.value.type != load.type
-    ):
-        return True
-    return any(
-        isinstance(node, ir.Load) and node.address == load.address and node.type != load.type
-        for node in subexpressions(*expressions(statement))
-    )
+    def _add(self, address: ir.Expression, type: Type, use: Use) -> None:
+        self._scalars.append((address, type, use, self._points_to.regions(address, type.size)))
+
+    def reads(self, load: ir.Load) -> int:
+        return sum(
+            use == "read" and (address, type) == (load.address, load.type)
+            for address, type, use, _ in self._scalars
+        )
+
+    def others(self, load: ir.Load) -> set[Use]:
+        """How the statements may touch the cell, other than by its own address and type."""
+        regions = self._points_to.regions(load.address, load.type.size)
+        touches: list[tuple[Use, Iterable[Region]]] = [
+            ("read", self._called.reads),
+            ("write", self._called.writes),
+        ]
+        found = {use for use, touched in (*touches, *self._blocks) if overlap(touched, regions)}
+        for address, type, use, touched in self._scalars:
+            if overlap(touched, regions):
+                if address != load.address:
+                    found.add(use)
+                elif type != load.type:
+                    found.add("write")
+        return found
 
 
 def _refreshed(loop: ir.Loop, cells: Sequence[_Cell]) -> ir.Loop:

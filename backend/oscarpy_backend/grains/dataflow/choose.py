@@ -93,7 +93,8 @@ class DataflowPlanner:
         if not self._matters(stretch, owner):
             return self._otherwise(stretch, owner, scope)
         whole = self._trimmed(stretch, owner, scope)
-        held = {statement for statement in stretch if self._holds_up(statement, stretch, owner, scope)}
+        least = self._planner.costs.of_body(stretch, owner).compute / (2 * scope.pes)
+        held = {statement for statement in stretch if self._holds_up(statement, least, owner, scope)}
         if not held:
             return whole
         apart = together(
@@ -102,12 +103,9 @@ class DataflowPlanner:
         )
         return self._better(apart, whole)
 
-    def _holds_up(
-        self, statement: ir.Statement, body: ir.Body, owner: FunctionAnalysis, scope: Scope
-    ) -> bool:
+    def _holds_up(self, statement: ir.Statement, least: float, owner: FunctionAnalysis, scope: Scope) -> bool:
         """Whether the statement has a heavy leaf that several PEs could share, but not as an actor."""
         planner = self._planner
-        least = planner.costs.of_body(body, owner).compute / (2 * scope.pes)
         if planner.costs.of(statement, owner).compute < least:
             return False
         return any(

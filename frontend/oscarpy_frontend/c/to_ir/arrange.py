@@ -4,6 +4,9 @@ The strongly connected components of the jumps go in topological order, which ma
 forward one: an exit from a block that ends at its target. A component with a cycle is a loop. Jumps back to
 its entry go forward to the end of its body, and the rest is ordered in the same way. Only a loop with several
 entries needs a variable, to say which is meant.
+
+A tangle, such as a generated state machine, would give as many nested loops as it has labels, each with jumps
+out of all the others. It becomes one loop round one switch, whose size is that of the source.
 """
 
 from __future__ import annotations
@@ -17,6 +20,11 @@ from typing import NamedTuple
 from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import I32
+
+_DEEPEST_NEST = 8
+"""Nested loops that jumps may make in one body. A cycle below that many is a tangle."""
+_MOST_LABELS = 16
+"""Labels in a cycle that has several entries. With more, it is a tangle."""
 
 
 class Item(NamedTuple):
@@ -54,7 +62,7 @@ def arrange(segments: list[Segment]) -> list[Item]:
         items = [*segment.items, item(ir.Exit(following.label))]
         last = next(index for index, entry in enumerate(items) if _ends_flow(entry.statement))
         segment.items = items[: last + 1]
-    return _region(segments, segments[0], end)
+    return _region(segments, segments[0], end, 0)
 
 
 def _ends_flow(statement: ir.Statement) -> bool:
@@ -63,8 +71,8 @@ def _ends_flow(statement: ir.Statement) -> bool:
     return isinstance(statement, ir.Exit | ir.Return)
 
 
-def _region(segments: list[Segment], entry: Segment, end: Segment) -> list[Item]:
-    """The segments as structured code. No segment falls through, and none jumps to the entry."""
+def _region(segments: list[Segment], entry: Segment, end: Segment, depth: int) -> list[Item]:
+    """The segments as structured code, in `depth` loops. None falls through, and none jumps to the entry."""
     import networkx  # Slow to import, and most programs have no goto.
 
     position = {segment.label: index for index, segment in enumerate(segments)}
@@ -86,15 +94,18 @@ def _region(segments: list[Segment], entry: Segment, end: Segment) -> list[Item]
         else:
             entries = [index for index in inside if not set(graph.predecessors(index)).issubset(inside)]
             cycle, heads = [segments[index] for index in inside], [segments[index] for index in entries]
-            ordered.append(_loop(cycle, heads, ordered))
+            labels = sum(bool(segment.loop) for segment in cycle)
+            if depth >= _DEEPEST_NEST or (len(heads) > 1 and labels > _MOST_LABELS):
+                ordered.append(_state_machine(cycle, heads, ordered))
+            else:
+                ordered.append(_loop(cycle, heads, ordered, depth))
     return _nested([*ordered, end])
 
 
-def _loop(cycle: list[Segment], entries: list[Segment], earlier: list[Segment]) -> Segment:
+def _loop(cycle: list[Segment], entries: list[Segment], earlier: list[Segment], depth: int) -> Segment:
     """The cycle as one segment. If it has several entries, the earlier segments are made to choose one."""
     again = Segment(ir.Label("continue"), [])
-    # The first segment in source order is the target of a backward jump, so it has a label of the user's.
-    pattern = next(segment.loop for segment in cycle if segment.loop)
+    pattern = _first_loop(cycle)
     head, span = entries[0], pattern.span
     if len(entries) == 1:
         _redirect(cycle, {head.label: (None, again.label)})
@@ -113,9 +124,41 @@ def _loop(cycle: list[Segment], entries: list[Segment], earlier: list[Segment]) 
         head = Segment(ir.Label("dispatch"), list(map(item, dispatch)))
         _redirect(earlier, {label: (choice, head.label) for label, choice in choices.items()})
         cycle = [head, *cycle]
-    body = _region(cycle, head, again)
+    return _repeated(head.label, pattern, _region(cycle, head, again, depth + 1))
+
+
+def _state_machine(cycle: list[Segment], entries: list[Segment], earlier: list[Segment]) -> Segment:
+    """The cycle as a loop round a switch, in which a jump sets the number of the next case."""
+    pattern = _first_loop(cycle)
+    span, head, again = pattern.span, ir.Label("dispatch"), ir.Label("continue")
+    for segment, following in pairwise(cycle):
+        _fall_into(following.label, segment.items)
+    targets = {*free_exits(entry for segment in cycle for entry in segment.items)}
+    targets.update(segment.label for segment in (cycle[0], *entries))
+    runs: list[Segment] = []
+    for segment in cycle:
+        if segment.label in targets:
+            runs.append(Segment(segment.label, []))
+        runs[-1].items += segment.items
+    state = build.temporary("entry", I32, span)
+    choices = {run.label: build.assign(state, number, span) for number, run in enumerate(runs)}
+    _redirect(runs, {label: (choice, again) for label, choice in choices.items()})
+    _redirect(earlier, {label: (choice, head) for label, choice in choices.items()})
+    cases = tuple(
+        ir.Case((number,) if number else (), not number, tuple(entry.statement for entry in run.items))
+        for number, run in enumerate(runs)
+    )
+    return _repeated(head, pattern, [_enclosed(again, [item(ir.Switch(ir.Read(state), cases, span=span))])])
+
+
+def _first_loop(cycle: list[Segment]) -> ir.Loop:
+    """The first segment in source order is the target of a backward jump, so it has a label of the user's."""
+    return next(segment.loop for segment in cycle if segment.loop)
+
+
+def _repeated(start: ir.Label, pattern: ir.Loop, body: list[Item]) -> Segment:
     loop = replace(pattern, label=ir.Label("loop"), body=tuple(entry.statement for entry in body))
-    return Segment(head.label, [Item(loop, free_exits(body))])
+    return Segment(start, [Item(loop, free_exits(body))])
 
 
 def _redirect(segments: list[Segment], jumps: Mapping[ir.Label, tuple[ir.Assign | None, ir.Label]]) -> None:
@@ -130,7 +173,7 @@ def _redirect(segments: list[Segment], jumps: Mapping[ir.Label, tuple[ir.Assign 
     for segment in segments:
         items: list[Item] = []
         for old in segment.items:
-            untouched = jumps.keys().isdisjoint(old.exits)
+            untouched = not any(label in jumps for label in old.exits)
             items += [old] if untouched else map(item, walk.transform((old.statement,), change))
         segment.items = items
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from oscarpy_frontend.memory.regions import MemoryObject, Region, Regions, merged
+from oscarpy_frontend.memory.regions import Region, RegionIndex, Regions, merged
 from oscarpy_frontend.symbolic.terms import Term
 from oscarpy_frontend.symbolic.trace import Access
 
@@ -26,38 +26,36 @@ class Group:
 
 def written_groups(accesses: Sequence[Access]) -> list[Group]:
     """Groups the accesses. Those in different groups never conflict, nor do those left out of every group."""
-    written = {region.object for access in accesses if access.write for region in access.regions}
-    cells: dict[MemoryObject, list[Region]] = defaultdict(list)
-    for cell in merged(
-        {region for access in accesses for region in access.regions if region.object in written}
-    ):
-        cells[cell.object].append(cell)
+    written = {region.object for region in _regions_of(access for access in accesses if access.write)}
+    cells = RegionIndex(merged(region for region in _regions_of(accesses) if region.object in written))
     parent: dict[Region, Region] = {}
 
     def root(cell: Region) -> Region:
         while parent.get(cell, cell) != cell:
+            parent[cell] = parent.get(parent[cell], parent[cell])
             cell = parent[cell]
         return cell
 
-    homes = []
-    for access in accesses:
-        own = [
-            root(cell)
-            for region in access.regions
-            for cell in cells.get(region.object, ())
-            if cell.overlaps(region)
-        ]
-        if own:
-            parent.update(dict.fromkeys(own, min(own)))
-            homes.append((own[0], access))
+    homes: dict[Regions, Region] = {}
+    for regions in dict.fromkeys(access.regions for access in accesses):
+        if own := [
+            root(cell) for region in regions for cell in cells.candidates(region) if cell.overlaps(region)
+        ]:
+            parent.update(dict.fromkeys(own, own[0]))
+            homes[regions] = own[0]
     members: dict[Region, list[Access]] = defaultdict(list)
-    for home, access in homes:
-        members[root(home)].append(access)
+    for access in accesses:
+        if home := homes.get(access.regions):
+            members[root(home)].append(access)
     return [
-        Group(merged({region for access in group for region in access.regions}), tuple(group))
+        Group(merged(_regions_of(group)), tuple(group))
         for group in members.values()
         if any(access.write for access in group)
     ]
+
+
+def _regions_of(accesses: Iterable[Access]) -> set[Region]:
+    return set().union(*{access.regions for access in accesses})
 
 
 def same_base(first: Access, second: Access, time: int) -> bool:

@@ -11,6 +11,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 from oscarpy_frontend.ir import nodes as ir
@@ -62,7 +63,8 @@ class Failures:
     def _harms(self, body: Sequence[ir.Statement]) -> Iterator[Event]:
         passed: list[Event] = []
         for event in (event for statement in body for event in self._trace.events_of(statement)):
-            facts = [prior for prior in passed if prior.nest == event.nest[: len(prior.nest)]][-_FACTS:]
+            latest = (prior for prior in reversed(passed) if prior.nest == event.nest[: len(prior.nest)])
+            facts = list(islice(latest, _FACTS))[::-1]
             for harm in self._faults(event) if event.kind == "access" else (event,):
                 if harm.kind != "exit" and self._may_happen(harm, facts):
                     yield harm

@@ -34,6 +34,8 @@ _GROWTH = 3000
 
 def size_parameters(module: ir.Module, entry: str) -> tuple[str, ...]:
     """The entry's integer parameters that reach an array extent, a stride or a loop bound."""
+    if not any(isinstance(parameter.type, Int) for parameter in module.functions[entry].parameters):
+        return ()
     graph, effects = _prepare(module, entry)
     wanted, parameters = sizes(graph, effects.points_to), graph.module.functions[entry].parameters
     return tuple(

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
 from oscarpy_frontend.ir.addresses import split
+from oscarpy_frontend.ir.types import Signature
 from oscarpy_frontend.memory.calls import CallGraph, direct_callee, library_name
 from oscarpy_frontend.memory.library import block_size
 from oscarpy_frontend.memory.points_to import PointsTo
@@ -22,6 +23,8 @@ _Node = object
 
 _DATA = object()
 """Stands for every array element."""
+_MOST_PLACES = 64
+"""Places followed for one access, and callees for one call. More are unlikely to lead to a size."""
 
 
 class _Definition(NamedTuple):
@@ -38,6 +41,10 @@ class _Flows:
     def __init__(self, graph: CallGraph, points_to: PointsTo) -> None:
         self._graph = graph
         self._points_to = points_to
+        self._indirect: dict[Signature, list[ir.Function]] = {}
+        for function in map(graph.module.functions.__getitem__, graph.indirect):
+            if not function.signature.variadic:
+                self._indirect.setdefault(function.signature, []).append(function)
         self._defined = {
             statement: list(self._definitions(statement, found.function))
             for found in graph.surveys.values()
@@ -124,19 +131,17 @@ class _Flows:
                 ]
                 if result:
                     yield _Definition(result, None, frozenset(callees))
+        inputs: dict[int, frozenset[_Node]] = {}
         for node, expression in assigned:
-            yield _Definition(node, expression, self._inputs(expression))
+            if id(expression) not in inputs:
+                inputs[id(expression)] = self._inputs(expression)
+            yield _Definition(node, expression, inputs[id(expression)])
 
     def _callees(self, call: ir.Call) -> list[ir.Function]:
         functions = self._graph.module.functions
         if isinstance(call.callee, ir.FunctionAddress):
             return list(filter(None, [direct_callee(call, functions)]))
-        candidates = (functions[name] for name in self._graph.indirect)
-        return [
-            callee
-            for callee in candidates
-            if callee.signature == call.signature and not callee.signature.variadic
-        ]
+        return self._indirect.get(call.signature, [])[:_MOST_PLACES]
 
     def _inputs(self, value: ir.Expression) -> frozenset[_Node]:
         found: set[_Node] = set()
@@ -153,9 +158,8 @@ class _Flows:
 
     def _cells(self, address: ir.Expression) -> list[_Node]:
         # What the entry's arrays hold is data, even at a constant offset.
-        cells: list[_Node] = [
-            place for place in self._points_to.places(address) if place[0].kind != "argument"
-        ]
+        places = self._points_to.places(address)
+        cells: list[_Node] = [place for place in places[:_MOST_PLACES] if place[0].kind != "argument"]
         return [*cells, (address.name, address.offset)] if isinstance(address, ir.Member) else cells
 
 
