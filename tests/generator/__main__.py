@@ -6,10 +6,13 @@ import os
 import sys
 import tempfile
 import time
+from contextlib import nullcontext
+from functools import partial
 from multiprocessing.connection import wait
 
 from tests.generator.compare import Outcome, compare, sanitise
 from tests.generator.programs import generate
+from tests.support.bounds import BOUNDS, forced
 
 _SECONDS_PER_PROGRAM = 180
 
@@ -21,6 +24,7 @@ def main():
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--show", type=int, metavar="SEED", help="print one program, and run nothing")
     parser.add_argument("--sanitise", action="store_true", help="check the programs for undefined behaviour")
+    parser.add_argument("--bound", choices=BOUNDS, help="force an analysis to give its coarse answer")
     options = parser.parse_args()
     if options.show is not None:
         program = generate(options.show)
@@ -30,7 +34,8 @@ def main():
     seeds, outcomes = range(options.first, options.first + options.count), []
     with tempfile.TemporaryDirectory() as cache:
         os.environ["OSCARPY_CACHE"] = cache
-        for seed, outcome in _run_all(sanitise if options.sanitise else compare, seeds, options.jobs):
+        check = sanitise if options.sanitise else partial(_compare, options.bound)
+        for seed, outcome in _run_all(check, seeds, options.jobs):
             outcomes.append(outcome)
             for fault in outcome.faults:
                 print(f"seed {seed} ({', '.join(generate(seed).stages)}): {fault}", flush=True)
@@ -41,6 +46,11 @@ def main():
         runs = [each.parallel[kind] for each in outcomes if kind in each.parallel]
         print(f"{kind}: {sum(runs) / len(runs):.0%} of {len(runs)} programs ran a loop in parallel")
     return int(failed > 0)
+
+
+def _compare(bound, seed):
+    with forced(bound) if bound else nullcontext():
+        return compare(seed)
 
 
 def _run_all(check, seeds, jobs):

@@ -195,7 +195,7 @@ def test_the_budget_may_end_at_any_step_of_a_question():
         with integer_sets.work_limit(budget):
             system = solver.System()
             value = system.name(new_counter(None, 0))
-            system.require(f"exists (x : 3 <= x <= 12345678901234567890 and {value} = 2x)")
+            system.require(f"5 <= {value} <= 24691357802469135781 and {value} mod 2 = 0")
             for question in (system.bounds, system.example):
                 with contextlib.suppress(solver.TooComplexError):
                     outcomes.add(question(value))
