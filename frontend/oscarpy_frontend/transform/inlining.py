@@ -25,6 +25,8 @@ from oscarpy_frontend.memory.library import FRAME_BUILTINS
 
 _MOST_CASES = 32
 """A switch with more values is left whole, since as branches it would test them one after another."""
+_MOST_LEVELS = 48
+"""Nested branches from which jumps are removed. A row of early returns nests as deep as it is long."""
 
 
 def inlinable_callee(
@@ -103,7 +105,9 @@ def unwrapped(body: ir.Body) -> ir.Body:
     return body
 
 
-def without_jumps(body: ir.Body, way: walk.Escape, result: ir.Variable | None = None) -> ir.Body:
+def without_jumps(
+    body: ir.Body, way: walk.Escape, result: ir.Variable | None = None, room: int = _MOST_LEVELS
+) -> ir.Body:
     """The body without its jumps to `way`, as far as an `else` can take the place of each.
 
     Unlike `simplify_control`, it rebuilds only the statements that hold such a jump.
@@ -117,12 +121,12 @@ def without_jumps(body: ir.Body, way: walk.Escape, result: ir.Variable | None = 
                 return *before, *_returned(statement, result)
             case ir.Exit():
                 return before
-            case ir.If() if not rest or any(ends_in_jump(side) for side in walk.bodies(statement)):
+            case ir.If() if room and (not rest or any(map(ends_in_jump, walk.bodies(statement)))):
                 sides = (side if ends_in_jump(side) else side + rest for side in walk.bodies(statement))
-                then, otherwise = (without_jumps(side, way, result) for side in sides)
+                then, otherwise = (without_jumps(side, way, result, room - 1) for side in sides)
                 return *before, replace(statement, then=then, otherwise=otherwise)
             case ir.Switch() if _is_a_choice(statement):
-                return *before, *without_jumps(as_branches(statement) + rest, way, result)
+                return *before, *without_jumps(as_branches(statement) + rest, way, result, room)
         break
     return body
 
