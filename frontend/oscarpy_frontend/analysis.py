@@ -7,7 +7,7 @@ from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
 
-from oscarpy_frontend.dependence.conditions import CallChain
+from oscarpy_frontend.dependence.conditions import Arguments, CallChain
 from oscarpy_frontend.dependence.judge import Verdicts
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.liveness import Liveness
@@ -19,6 +19,8 @@ from oscarpy_frontend.symbolic.trace import Trace
 
 _MOST_CALL_CHAINS = 8
 """Call chains kept for one function, each of which is tried in turn. With more, arguments may be anything."""
+_LONGEST_CALL_CHAIN = 16
+"""Callers that are followed beyond the first. What those further out pass may be anything."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,8 +126,10 @@ class Analysis:
         for caller in self.effects.graph.predecessors(callee.name):
             for call, values in self.function(caller).trace.arguments.items():
                 if call.callee == ir.FunctionAddress(callee.name):
-                    arguments = dict(zip(callee.parameters, values, strict=False))
-                    yield from ((arguments, *chain) for chain in self._call_chains(caller))
+                    arguments = Arguments(dict(zip(callee.parameters, values, strict=False)))
+                    yield from (
+                        (arguments, *chain[:_LONGEST_CALL_CHAIN]) for chain in self._call_chains(caller)
+                    )
                 elif callee.name in self.effects.entered(call):
                     yield ()
 
@@ -133,7 +137,8 @@ class Analysis:
         found = self.of_function(function)
         if not found.trace.recursive:
             own = self.effects.declared(function.body)
-            self._summaries[function.name] = summarise(found.trace, own, self.points_to)
+            has_obstacle = bool(self.effects.of_function(function.name).obstacle)
+            self._summaries[function.name] = summarise(found.trace, own, self.points_to, has_obstacle)
         return found
 
 

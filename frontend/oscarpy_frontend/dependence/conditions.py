@@ -16,6 +16,7 @@ from oscarpy_frontend.symbolic.terms import (
     Counter,
     Formula,
     Parameter,
+    Symbol,
     Term,
     symbols_in,
 )
@@ -24,7 +25,21 @@ from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 _LONG_COUNT = 64
 """Iterations that a check must allow. One that fails sooner holds only for pictures too small to share."""
 
-CallChain = tuple[Mapping[ir.Variable, Term], ...]
+
+class Arguments(Substitution):
+    """Puts the arguments of one call for its callee's parameters. It keeps its answers for the next check."""
+
+    def __init__(self, values: Mapping[ir.Variable, Term]) -> None:
+        super().__init__({}, 0)
+        self._passed = values
+
+    def leaf(self, old: Symbol) -> Term:
+        if isinstance(old.definition, Parameter) and old.definition.variable in self._passed:
+            return self._passed[old.definition.variable]
+        return super().leaf(old)
+
+
+CallChain = tuple[Arguments, ...]
 """The arguments of one call of a function, then those of a call of its caller, and so on as far as known."""
 Callers = Callable[[], Sequence[CallChain]]
 
@@ -90,10 +105,5 @@ def _at_least(least: int, counts: Iterable[Term]) -> list[Formula]:
 
 def _in_call(formulas: list[Formula], chain: CallChain) -> list[Formula]:
     for arguments in chain:
-        values = {
-            symbol: arguments[symbol.definition.variable]
-            for symbol in symbols_in(formulas)
-            if isinstance(symbol.definition, Parameter) and symbol.definition.variable in arguments
-        }
-        formulas = list(map(Substitution(values, 0).formula, formulas))
+        formulas = list(map(arguments.formula, formulas))
     return formulas

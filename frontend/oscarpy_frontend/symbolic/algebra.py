@@ -110,9 +110,12 @@ def choice(condition: Formula, then: Term, otherwise: Term) -> Term:
         return then
     if condition == FALSE:
         return otherwise
-    common = then.shared_with(otherwise)
-    then, otherwise = then - common, otherwise - common
-    lows, highs = zip(_range_if(condition, then), _range_if(negation(condition), otherwise), strict=True)
+    common = then.shared_with(otherwise) if then.parts and otherwise.parts else ZERO
+    if common.parts:
+        then, otherwise = then - common, otherwise - common
+    # Only a single comparison narrows a range, so no other is negated.
+    opposite = negation(condition) if isinstance(condition, Term) else TRUE
+    lows, highs = zip(_range_if(condition, then), _range_if(opposite, otherwise), strict=True)
     born = max(condition.born, then.born, otherwise.born)
     pointer = bool(then.base.parts or otherwise.base.parts)
     return common + defined(Choice(condition, then, otherwise), min(lows), max(highs), born, pointer)

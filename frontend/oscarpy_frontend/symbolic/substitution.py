@@ -47,22 +47,28 @@ class Substitution:
         """The symbols, and the parts of guards, that have been rebuilt."""
 
     def term(self, old: Term) -> Term:
-        if not old.parts or old.born < self._since:
+        if not old.parts or old.parts[-1][0].born < self._since:
             return old
         offset, changed = old.offset, False
         parts: list[tuple[Symbol, int]] = []
-        for symbol, coefficient in old.parts:
-            new = self.symbol(symbol)
-            changed = changed or new.symbol is not symbol
-            offset += new.offset * coefficient
-            parts += [(inner, factor * coefficient) for inner, factor in new.parts]
+        for part in old.parts:
+            symbol, coefficient = part
+            new = None if symbol.born < self._since else self._values.get(symbol) or self.symbol(symbol)
+            if new is None or (not new.offset and new.parts == ((symbol, 1),)):
+                parts.append(part)
+            elif len(old.parts) == 1:
+                return new * coefficient + offset if offset else new * coefficient
+            else:
+                changed = True
+                offset += new.offset * coefficient
+                parts += [(inner, factor * coefficient) for inner, factor in new.parts]
         return ZERO.plus_parts(parts, offset) if changed else old
 
     def formula(self, old: Formula) -> Formula:
-        if old.born < self._since:
-            return old
         if (new := self._formulas.get(old)) is None:
-            if isinstance(old, Term):
+            if old.born < self._since:
+                new = old
+            elif isinstance(old, Term):
                 new = algebra.not_negative(self.term(old))
             else:
                 new = algebra.junction(old.conjunction, map(self.formula, old.parts))

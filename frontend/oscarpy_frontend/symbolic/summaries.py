@@ -32,6 +32,8 @@ from oscarpy_frontend.symbolic.trace import NEVER_SURE, Access, Event, EventKind
 
 _MOST_ACCESSES = 96
 """Reads, or writes, of one set of regions. Past this a summary says only that the regions are touched."""
+_MOST_IN_ORDER = 4
+"""The same limit for a function whose calls stay in order anyway, such as a bit reader that may exit."""
 _SHORTEST_RUN = 4
 """Fewer neighbouring accesses than this stay apart, so that a remark can point at the right one."""
 _MOST_EVENTS = 96
@@ -58,10 +60,12 @@ class Summary:
     """Whether the summary, or the trace that it comes from, has reached a bound."""
 
 
-def summarise(trace: Trace, own: Collection[MemoryObject], points_to: PointsTo) -> Summary:
+def summarise(
+    trace: Trace, own: Collection[MemoryObject], points_to: PointsTo, has_obstacle: bool
+) -> Summary:
     """The summary of a function's trace, without accesses to the function's `own` storage."""
     visible = without(trace.accesses, own)
-    accesses, is_coarse = _visible_accesses(visible, _MOST_ACCESSES)
+    accesses, is_coarse = _visible_accesses(visible, _MOST_IN_ORDER if has_obstacle else _MOST_ACCESSES)
     events = _visible_events(trace, points_to, _MOST_EVENTS)
     records: list[Access | Event] = [*accesses, *events]
     formulas = {formula for record in records for formula in (record.address, *record.guard) if formula}

@@ -45,7 +45,7 @@ class Term(Linear["Symbol"]):
         return Term(0, tuple([part for part in self.parts if part[0].pointer]))
 
     def coefficient(self, symbol: Symbol) -> int:
-        return next((c for s, c in self.parts if s is symbol), 0)
+        return dict(self.parts).get(symbol, 0)
 
     def older_than(self, time: int) -> Term:
         """The symbols born before `time`, without the offset."""
