@@ -13,7 +13,7 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.liveness import Liveness
 from oscarpy_frontend.memory.effects import ProgramEffects
 from oscarpy_frontend.memory.points_to import PointsTo
-from oscarpy_frontend.symbolic.execution import execute
+from oscarpy_frontend.symbolic.bounded import execute
 from oscarpy_frontend.symbolic.summaries import Summary, summarise
 from oscarpy_frontend.symbolic.trace import Trace
 

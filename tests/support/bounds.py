@@ -7,11 +7,11 @@ from unittest.mock import patch
 
 from oscarpy_frontend.dependence import conflicts, judge, pipelines
 from oscarpy_frontend.memory import points_to
-from oscarpy_frontend.symbolic import execution, summaries, versions
+from oscarpy_frontend.symbolic import bounded, execution, summaries, versions
 
 BOUNDS: dict[str, dict[ModuleType, dict[str, int]]] = {
     "pointers": {points_to: {"_STEPS": 0, "_STEPS_PER_STATEMENT": 0}},
-    "function": {execution: {"_STEPS": 0, "_STEPS_PER_STATEMENT": 0}},
+    "function": {bounded: {"_STEPS": 0, "_STEPS_PER_STATEMENT": 0}},
     "callee": {
         summaries: {"_DEEPEST_CALL": 0, "_MOST_SYMBOLS": 4, "_LARGEST_RESULT": 0, "_MOST_VAGUE": 1},
         versions: {"_LARGE": 1, "_MOST_LARGE": 2},

@@ -1,32 +1,21 @@
-"""Executes a function's statements once, on terms. Paths are joined where the program joins them.
-
-Each loop restates all that is in it, so the work can grow faster than the function. Past a bound on its
-steps, the function is executed again coarsely, in one pass that follows no value between statements.
-"""
+"""Executes a function's statements once, on terms. Paths are joined where the program joins them."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import reduce
-from math import inf
 
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.liveness import Liveness
 from oscarpy_frontend.ir.types import I32, POINTER, Float
-from oscarpy_frontend.ir.walk import bodies, expressions, subexpressions
 from oscarpy_frontend.memory import library
-from oscarpy_frontend.memory.calls import survey
 from oscarpy_frontend.memory.effects import Effects, ProgramEffects
 from oscarpy_frontend.memory.regions import MemoryObject
 from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.evaluation import Evaluator, Jump, State
-from oscarpy_frontend.symbolic.express import Reach
 from oscarpy_frontend.symbolic.loops import SolvedLoop, Test
 from oscarpy_frontend.symbolic.recurrences import Carried, Recurrences
 from oscarpy_frontend.symbolic.rotation import rotated
-from oscarpy_frontend.symbolic.speculation.hoisting import FixedAccesses
-from oscarpy_frontend.symbolic.substitution import new_counter
 from oscarpy_frontend.symbolic.summaries import Instance, Summary, vague_accesses
 from oscarpy_frontend.symbolic.terms import (
     FALSE,
@@ -40,10 +29,8 @@ from oscarpy_frontend.symbolic.terms import (
     any_value,
 )
 from oscarpy_frontend.symbolic.trace import LoopTrace, Trace
-from oscarpy_frontend.work import OutOfSteps, Steps
+from oscarpy_frontend.work import Steps
 
-_STEPS, _STEPS_PER_STATEMENT = 1_000_000, 200
-"""The steps that any function may take, a few seconds' worth, and the further steps for each statement."""
 _LONGEST_GUARD, _GUARD_KEPT = 96, 32
 """Formulas that the jumps in one body may add to a guard. Past this, an unknown stands for the later ones."""
 _MOST_CHOICES = 4096
@@ -56,18 +43,7 @@ _ROOM_ON_STACK = Term(1 << 16)
 """Bytes of stack that any worker is trusted to have. A longer variable-length array may fault."""
 
 
-def execute(
-    function: ir.Function, liveness: Liveness, effects: ProgramEffects, summaries: Mapping[str, Summary]
-) -> Trace:
-    """The function's trace. A callee with no summary is taken to touch anything that its effects name."""
-    steps = Steps(_STEPS + _STEPS_PER_STATEMENT * len(survey(function).statements))
-    try:
-        return _Executor(function, liveness, effects, summaries, steps).run()
-    except OutOfSteps:
-        return _CoarseExecutor(function, liveness, effects, {}, Steps(inf)).run()
-
-
-class _Executor:
+class Executor:
     def __init__(
         self,
         function: ir.Function,
@@ -191,7 +167,7 @@ class _Executor:
 
     def _assign(self, variable: ir.Variable, value: Term, state: State) -> None:
         if len(value.parts) > _LONGEST_TERM:
-            value = self._evaluator.unknown(_describe(variable), variable.type)
+            value = self._evaluator.unknown(describe(variable), variable.type)
         state.values[variable] = value
         if not variable.temporary and variable is not self._result and value.symbol:
             self._evaluator.names.setdefault(value.symbol, variable.name)
@@ -317,7 +293,7 @@ class _Executor:
         values, is_kept = states[-1].values, set(kept)
         for variable in variables:
             if variable not in is_kept:
-                values[variable] = self._evaluator.unknown(_describe(variable), variable.type)
+                values[variable] = self._evaluator.unknown(describe(variable), variable.type)
         if len(kept) < len(common):
             self._evaluator.note("paths")
         return kept
@@ -336,7 +312,7 @@ class _Executor:
         effects = self._effects.of(loop)
         start = evaluator.overwrite(effects.writes)
         placeholders = {
-            variable: evaluator.unknown(_describe(variable), variable.type) for variable in variables
+            variable: evaluator.unknown(describe(variable), variable.type) for variable in variables
         }
         evaluator.nest += (start,)
         last, tests = self._iteration(loop, State(state.values | placeholders, state.guard))
@@ -401,49 +377,9 @@ class _Executor:
         return state, tests
 
 
-class _CoarseExecutor(_Executor):
-    """Takes every statement to run or not, with any values in its variables. No loop gets a count."""
-
-    def run(self) -> Trace:
-        self._evaluator.note("function")
-        return replace(super().run(), result=None)
-
-    def _body(self, body: Sequence[ir.Statement], state: State | None) -> State | None:
-        evaluator = self._evaluator
-        for statement in body:
-            reads = (node for node in subexpressions(*expressions(statement)) if isinstance(node, ir.Read))
-            values = {read.variable: evaluator.unknown(_describe(read.variable), read.type) for read in reads}
-            self._recorded(statement, State(values, (evaluator.perhaps("whether a statement runs"),)))
-        self._jumps.clear()
-        return state
-
-    def _branches(self, statement: ir.If | ir.Switch | ir.Block, state: State) -> State | None:
-        for expression in expressions(statement):
-            self._evaluator.value(expression, state)
-        for body in bodies(statement):
-            self._body(body, state)
-        return state
-
-    def _loop(self, loop: ir.Loop, state: State) -> State | None:
-        evaluator, writes = self._evaluator, self._effects.of(loop).writes
-        start, outer = evaluator.overwrite(writes), evaluator.nest
-        evaluator.nest += (start,)
-        self._body(loop.body, state)
-        evaluator.nest = outer
-        evaluator.overwrite(writes)
-        evaluator.risk("loop", TRUE, state, loop.span)
-        counter, reach = new_counter(None, start), Reach({}, FixedAccesses(()))
-        self._loops.append(
-            LoopTrace(
-                loop, start, counter, None, None, None, None, (loop.span,), {}, reach, {}, state.guard, outer
-            )
-        )
-        return state
-
-
 def _branch(state: State, holds: Formula) -> State | None:
     return None if holds == FALSE else State(dict(state.values), state.guard).assuming(holds)
 
 
-def _describe(variable: ir.Variable) -> str:
+def describe(variable: ir.Variable) -> str:
     return "a value from an earlier iteration" if variable.temporary else f"`{variable.name}`"
