@@ -2,9 +2,11 @@
 
 import random
 
+from oscarpy_backend.codegen.target import RISCV
 from oscarpy_backend.codegen.unit import Unit
 from oscarpy_backend.machine.chip import load_chip
 from oscarpy_backend.targets.chip.build import build_chip
+from oscarpy_frontend.c.system import System
 from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.ir import walk
 
@@ -43,7 +45,7 @@ def build_source(folder, source, entry="main", workers=1, distinct=False):
     """Builds C text as `program.c`. Arrays named `shared_...` and `local_...` are placed as they say."""
     path = folder / "program.c"
     path.write_text(source)
-    module = translate([path], {}, ()).module
+    module = translate([path], system=System(RISCV.architecture)).module
     automatic = (
         each for function in module.functions.values() for each in walk.storage_declared(function.body)
     )

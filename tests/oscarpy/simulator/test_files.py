@@ -11,6 +11,7 @@ from contextlib import ExitStack, chdir, contextmanager, suppress
 from dataclasses import astuple
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import oscarpy
@@ -311,3 +312,17 @@ def test_tasks_on_several_pes_share_streams_as_gcc_orders_them(c_file, tmp_path,
     assert result.layout != "1PG1PE"
     assert (result.value, result.stdout) == (expected.returncode, expected.stdout)
     assert contents(tmp_path / "chip") == contents(folder)
+
+
+def test_a_compiled_program_and_the_library_agree_on_struct_stat(c_file, tmp_path, monkeypatch):
+    path = c_file("""#include <sys/stat.h>
+        void look(long out[4]) {
+            struct stat status;
+            stat("picture", &status);
+            out[0] = status.st_mode, out[1] = status.st_nlink;
+            out[2] = status.st_size, out[3] = status.st_blksize;
+        }""")
+    monkeypatch.chdir(filled(tmp_path))
+    fields, status = np.zeros(4, np.int64), os.stat("picture")
+    oscarpy.compile(path).simulate(fields, pes=1)
+    assert list(fields) == [status.st_mode, status.st_nlink, status.st_size, status.st_blksize]

@@ -63,9 +63,10 @@ def _compile(name: str) -> Member:
     from elftools.elf.elffile import ELFFile
     from elftools.elf.sections import SymbolTableSection
 
+    from oscarpy_frontend.c.system import System
     from oscarpy_frontend.c.translate import translate
 
-    module = translate([SOURCES / f"{name}.c"], DEFINES).module
+    module = translate([SOURCES / f"{name}.c"], DEFINES, system=System(RISCV.architecture)).module
     definitions: list[Entity] = [*module.functions, *module.globals]
     symbols = {
         entity: Symbol(entity_name(entity), "external")

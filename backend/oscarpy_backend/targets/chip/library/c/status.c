@@ -1,5 +1,5 @@
-/* What is known of a file. The headers lay `struct stat` out as the host does, since one translation serves
-   chip and host. So the system answers in plain words, and the fields are filled in here. */
+/* What is known of a file. The system answers in plain words, so that only <sys/stat.h> has to know how
+   `struct stat` is laid out. */
 #include <sys/stat.h>
 #include <unistd.h>
 
