@@ -66,7 +66,7 @@ def _site(record: Any) -> SiteRecord:
     }
     tables = {name: _field(record, name, dict) for name in ("cases", "targets") if name in record}
     fields: dict[str, Any] = {
-        name: {key: _count(table, key) for key in table} for name, table in tables.items()
+        name: {key: _count(table, key) for key in sorted(table)} for name, table in tables.items()
     }
     counts = Counts(_count(record, "runs"), **fields, **numbers)
     return SiteRecord(kind, _field(record, "line", int), _field(record, "column", int), text, counts)
@@ -75,9 +75,12 @@ def _site(record: Any) -> SiteRecord:
 def _field(record: Any, name: str, wanted: type) -> Any:
     if not isinstance(record, dict) or name not in record:
         raise _DamageError(f"{name!r} is missing")
-    if type(record[name]) is not wanted:
+    value = record[name]
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if type(value) is not wanted:
         raise _DamageError(f"{name!r} must be {_TYPE_NAMES[wanted]}")
-    return record[name]
+    return value
 
 
 def _count(record: dict[str, Any], name: str) -> float:

@@ -12,13 +12,13 @@ from dataclasses import dataclass, replace
 from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.sites import KINDS
-from oscarpy_frontend.ir.types import U64
+from oscarpy_frontend.ir.types import I32, U64
 from oscarpy_frontend.memory.calls import survey
 from oscarpy_frontend.memory.library import behaviour
 from oscarpy_frontend.transform.profiling.sizes import measured_call
 from oscarpy_frontend.transform.profiling.tally import COUNT_TARGET, Tally
 
-_MOST_SITES_IN_VARIABLES = 12
+_MOST_SITES_IN_VARIABLES = 24
 """A nest with more would spend longer on its way out than the variables save."""
 
 Code = list[ir.Statement]
@@ -88,8 +88,7 @@ class _Counting:
         yield from before
         match new:
             case ir.If():
-                then, otherwise = self._body(new.then), self._body(new.otherwise)
-                yield replace(new, then=self._count(old, 0) + then, otherwise=self._count(old, 1) + otherwise)
+                yield from self._branch(old, new.condition, self._body(new.then), self._body(new.otherwise))
             case ir.Loop():
                 yield from self._loop(new)
             case ir.Switch():
@@ -102,15 +101,31 @@ class _Counting:
                 yield walk.map_bodies(new, self._body)
 
     def _expression(self, old: ir.Expression, before: Code) -> ir.Expression:
-        """Turns each select into a branch in `before`, whose arms count."""
+        """Turns each select into a branch in `before`, which counts."""
         if not isinstance(old, ir.Select):
             return walk.map_operands(old, lambda operand: self._expression(operand, before))
         condition, result = self._expression(old.condition, before), build.temporary("choice", old.type)
-        arms = [list(self._count(old, side)) for side in (0, 1)]
+        arms: tuple[Code, Code] = [], []
         for arm, value in zip(arms, (old.then, old.otherwise), strict=True):
             arm.append(ir.Assign(result, self._expression(value, arm), span=old.span))
-        before.append(ir.If(condition, tuple(arms[0]), tuple(arms[1]), span=old.span))
+        before += self._branch(old, condition, tuple(arms[0]), tuple(arms[1]))
         return ir.Read(result, span=old.span)
+
+    def _branch(
+        self, old: ir.Statement | ir.Select, condition: ir.Expression, then: ir.Body, otherwise: ir.Body
+    ) -> ir.Body:
+        """Arms that only assign get no counter, so that LLVM can still do without the jump."""
+        if not all(isinstance(statement, ir.Assign) for statement in then + otherwise):
+            return *self._count(old, 0), ir.If(
+                condition, self._count(old, 1) + then, otherwise, span=old.span
+            )
+        holds = build.temporary("holds", I32)
+        return (
+            build.assign(holds, build.truth(condition)),
+            *self._count(old, 0),
+            *self._count(old, 1, holds),
+            ir.If(ir.Read(holds), then, otherwise, span=old.span),
+        )
 
     def _loop(self, loop: ir.Loop) -> ir.Body:
         inside = list(walk.statements(loop.body))

@@ -102,7 +102,7 @@ class Tally:
     def _counts(self, site: Site, words: list[int]) -> Counts:
         match site:
             case ir.If() | ir.Select():
-                return Counts(sum(words), held=words[0])
+                return Counts(words[0], held=words[1])
             case ir.Loop():
                 return Counts(words[0], starts=words[1], most_starts=words[2])
             case ir.Switch():
