@@ -70,6 +70,8 @@ class Result:
     csm_accesses: int = 0
     """Loads, stores and DTU bursts that went to the central shared memory."""
     csm_bytes: int = 0
+    estimated_cycles: int | None = None
+    """What the planner expected; None for code that runs as it is written."""
     _trace: Trace | None = field(default=None, repr=False, compare=False)
 
 
@@ -242,6 +244,7 @@ class Program:
             run.stderr,
             run.csm_accesses,
             run.csm_bytes,
+            compiled.estimate,
             run.trace,
         )
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import TypeVar, cast
 
 from oscarpy_frontend.dependence.conditions import Arguments, CallChain
 from oscarpy_frontend.dependence.judge import Verdicts
@@ -16,6 +17,8 @@ from oscarpy_frontend.memory.points_to import PointsTo
 from oscarpy_frontend.symbolic.bounded import execute
 from oscarpy_frontend.symbolic.summaries import Summary, summarise
 from oscarpy_frontend.symbolic.trace import Trace
+
+Derived = TypeVar("Derived")
 
 _MOST_CALL_CHAINS = 8
 """Call chains kept for one function, each of which is tried in turn. With more, arguments may be anything."""
@@ -54,6 +57,7 @@ class Analysis:
         self._functions: dict[str, FunctionAnalysis] = {}
         self._forms: dict[ir.Function, FunctionAnalysis] = {}
         self._summaries: dict[str, Summary] = {}
+        self._derived: dict[Hashable, object] = {}
         self._chains_to: dict[str, list[CallChain]] = {}
 
     @cached_property
@@ -81,6 +85,12 @@ class Analysis:
         analysis = Analysis(module, self.entry, self.array_bytes, self._reassociate)
         analysis.chains = chains
         return analysis
+
+    def derived(self, make: Callable[..., Derived], *arguments: Hashable) -> Derived:
+        """`make(self, *arguments)`, which is worked out once. Later stages keep their own findings so."""
+        if (make, arguments) not in self._derived:
+            self._derived[make, arguments] = make(self, *arguments)
+        return cast(Derived, self._derived[make, arguments])
 
     def with_function(self, other_form: FunctionAnalysis) -> Analysis:
         """A copy of this analysis that uses `other_form` in place of the function of the same name."""

@@ -120,7 +120,9 @@ def compile_kernel(kernel: Kernel, job: Job) -> Compiled[Any]:
     if job.options.planned or job.request.openmp:
         state = run_passes(_planned(kernel, job), "lower", "build")
         assert state.plan
-        return Compiled(state.build, state.plan.layout, state.analysis.written_arguments)
+        return Compiled(
+            state.build, state.plan.layout, state.analysis.written_arguments, round(state.plan.time)
+        )
     state = run_passes(_start(kernel, job), "check-bounds", "build")
     if job.options.check_bounds:
         return Compiled(state.build, Layout(1), _analysed(kernel, job).analysis.written_arguments)
@@ -134,7 +136,7 @@ def export_schedule(kernel: Kernel, job: Job) -> dict[str, Any]:
 def export_task_graph(kernel: Kernel, job: Job) -> DiGraph[str]:
     from oscarpy_backend.explain.weighted_graph import task_graph
 
-    return task_graph(_analysed(kernel, job).analysis, job.request.pes)
+    return task_graph(_analysed(kernel, job).analysis, job.request)
 
 
 def export_graphs(kernel: Kernel, job: Job) -> dict[str, list[MultiDiGraph[str]]]:

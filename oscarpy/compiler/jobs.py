@@ -116,3 +116,5 @@ class Compiled(Generic[Build]):
     layout: Layout
     written: frozenset[str]
     """The array parameters that a run may write."""
+    estimate: int | None = None
+    """The time that the planner expects; None for code that was not planned."""

@@ -14,9 +14,9 @@ from oscarpy_backend.codegen.unit import Unit
 from oscarpy_backend.placement.localisation import localised
 from oscarpy_backend.plan.plan import Plan
 from oscarpy_backend.planner.check import check_plan
-from oscarpy_backend.planner.choose import make_plan
 from oscarpy_backend.planner.lower import lower_plan
 from oscarpy_backend.planner.named_loop import check_label
+from oscarpy_backend.planner.pes import plan_on_best_pes
 from oscarpy_backend.targets.chip.build import ChipBuild, build_chip
 from oscarpy_backend.targets.host.artefact import HostObject
 from oscarpy_backend.targets.host.build import HostBuild, build_host
@@ -41,6 +41,8 @@ class State:
     job: Job
     analysis: Analysis
     """Holds the program as the latest pass left it. After lowering, `unit` holds the program."""
+    uncut: Analysis | None = None
+    """The program before `localise`, which cuts it anew for a plan on fewer PEs."""
     plan: Plan | None = None
     unit: Unit | None = None
     build: HostBuild | HostObject | ChipBuild | Emitted | None = None
@@ -73,13 +75,15 @@ def analyse(state: State) -> State:
 def localise(state: State) -> State:
     """Skipped if the user has named a loop to parallelize, since that loop must stay whole."""
     is_named = state.job.plan_request.loop
-    return state if is_named else replace(state, analysis=localised(state.analysis, state.job.plan_request))
+    cut = state.analysis if is_named else localised(state.analysis, state.job.plan_request)
+    return replace(state, analysis=cut, uncut=state.analysis)
 
 
 def plan(state: State) -> State:
     if label := state.job.options.parallelize:
         check_label(label, state.kernel.module)
-    return replace(state, plan=make_plan(state.analysis, state.job.plan_request))
+    made, analysis = plan_on_best_pes(state.uncut or state.analysis, state.analysis, state.job.plan_request)
+    return replace(state, plan=made, analysis=analysis)
 
 
 def check(state: State) -> State:

@@ -50,7 +50,12 @@ class Machine:
         state.regions, state.region_count = self.keep(np.array(regions, np.int64)), len(regions)
         state.math, state.math_count = self.keep(_math_table()), len(MATH_FUNCTIONS)
 
-        self.pes = [self._new_pe(entry, local.address) for entry in description.entries]
+        entries = [*description.entries, *[description.entries[0]] * description.idle]
+        self.pes = [self._new_pe(entry, local.address) for entry in entries]
+        for pe in self.pes:
+            ctypes.memmove(pe.ldm + local.address - Map.LDM, local.data, len(local.data))
+        for pe in self.pes[len(description.entries) :]:
+            pe.state = native.State.HALTED
         state.pe_count = len(self.pes)
         state.pes[: len(self.pes)] = [ctypes.addressof(pe) for pe in self.pes]
 

@@ -37,8 +37,10 @@ class Unit:
     shared: frozenset[ir.Storage] = frozenset()
     """Automatic storage that other PEs reach, so that the chip must keep it in CSM."""
     local: frozenset[ir.Storage] = frozenset()
-    """Static storage, with no initial value, of which each PE of the chip has its own in LDM."""
+    """Static storage of which each PE of the chip has its own in LDM."""
     out_of_line: frozenset[str] = frozenset()
     """Functions that the host must not inline."""
+    idle: int = 0
+    """How many more PEs the chip has, which never start."""
     optional: frozenset[str] = frozenset()
     """Undefined functions whose absence from the C library is an error only when a run calls them."""

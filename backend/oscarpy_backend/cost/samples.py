@@ -18,7 +18,7 @@ Weights = NDArray[np.float64]
 
 _MOST_SAMPLES = 4096
 """Iterations that are followed at once. More would give finer shares, and take longer."""
-_EVEN = 0.5
+EVEN = 0.5
 """The chance that a test holds when the data decides it."""
 
 _OPERATORS: Mapping[str, Callable[[Any, Any], Any]] = {
@@ -102,8 +102,8 @@ class Samples:
                 for operand in (condition.condition, condition.then, condition.otherwise)
             )
             chance = test * then + (1 - test) * otherwise
-            return np.where(chance % 1, _EVEN, chance), False
-        return _EVEN, False
+            return np.where(chance % 1, EVEN, chance), False
+        return EVEN, False
 
     def iterations(self, counts: Weights) -> tuple[Samples, Integers]:
         """Samples of a loop's iterations, and their numbers: all, or the ends and a spread between."""

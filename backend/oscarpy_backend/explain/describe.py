@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from os.path import basename
 
-from oscarpy_backend.cost.estimates import Costs, overheads
+from oscarpy_backend.cost.estimator import estimator
+from oscarpy_backend.cost.overheads import overheads
 from oscarpy_backend.explain.remarks import Remark
 from oscarpy_backend.plan.copies import LocalCopy
 from oscarpy_backend.plan.dataflow import ActorPlan, DataflowPlan
@@ -83,7 +84,7 @@ def _one_remark(loop: ir.Loop, function: str, copies: list[Remark]) -> Remark:
 class _Describer:
     def __init__(self, plan: Plan, analysis: Analysis) -> None:
         self._plan = plan
-        self._costs = Costs(analysis)
+        self._costs = estimator(analysis, plan.request)
         self._own: dict[ir.Statement, tuple[Scope, LoopPlan]] = {}
         self._enclosing: dict[ir.Statement, Decision] = {}
         self._actors: dict[ir.Statement, tuple[DataflowPlan, ActorPlan]] = {}
@@ -199,7 +200,7 @@ class _Describer:
             return "it stays sequential, as its function is recursive"
         if any(inner in self._own and self._own[inner][1].sharing for inner in statements(loop.body)):
             return "it stays sequential, as a loop inside it gains more"
-        work = self._costs.of(loop, owner).compute
+        work = self._costs.of(loop).compute
         if work < 4 * overheads(self._plan.request).fork:
             return f"it stays sequential: at about {work:.0f} operations it is too small to gain"
         return "it stays sequential: it would gain too little to pay for its synchronisation"

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Protocol
 
-from oscarpy_backend.cost.estimates import Cost, Costs, Overheads
+from oscarpy_backend.cost.estimator import Cost, Estimator
+from oscarpy_backend.cost.overheads import Overheads
 from oscarpy_backend.placement.choose import Placer
+from oscarpy_backend.placement.residents import Residents
 from oscarpy_backend.plan.options import Option
 from oscarpy_backend.plan.request import Request
 from oscarpy_backend.plan.scope import Scope
@@ -20,14 +22,21 @@ ChooseBody = Callable[[ir.Body, FunctionAnalysis, Scope], Option]
 class Planner(Protocol):
     analysis: Analysis
     request: Request
-    costs: Costs
+    costs: Estimator
     overheads: Overheads
+    residents: Residents
 
     def time(self, cost: Cost, scope: Scope) -> float:
         """How long code of this cost takes on one of the scope's PEs, with no copies in LDM."""
 
+    def alone(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope, otherwise: float) -> float:
+        """The time of the statements in the best plan for one PE; `otherwise` inside a task or a group."""
+
     def body(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
         """The best way to run the statements, by any grain but near-fine."""
+
+    def in_turn(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
+        """The best way to run each of the statements, one after the other."""
 
     def statement(self, statement: ir.Statement, owner: FunctionAnalysis, scope: Scope) -> Option:
         """The best way to run one statement, with nothing beside it."""

@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 
 import networkx as nx
 
+from oscarpy_backend.cost.estimator import estimator
 from oscarpy_backend.lowering.addresses import steady_first
 from oscarpy_backend.lowering.hot_loops import hot_loops
+from oscarpy_backend.lowering.mirrors import Mirrors
 from oscarpy_backend.lowering.relocation import Relocation, relocated
 from oscarpy_backend.lowering.separation import separations, with_inputs_as_parameters
 from oscarpy_backend.lowering.team import Team
@@ -47,8 +49,11 @@ class Program:
         """The objects that other PEs can reach."""
         size = max((local_bytes(loop.copies) for _, loop in plan.all_loops()), default=0)
         self.local_memory = ir.Storage("__oscar_local", size, WORD, static=True)
+        self.local_heap = ir.Storage("__oscar_local_heap", plan.homes.heap_bytes, 2 * WORD, static=True)
+        self.mirrors = Mirrors(plan.homes.mirrored, plan.forks, analysis)
         self.argument_cells: dict[ir.Variable, ir.Storage] = {}
-        self.hot_loops = hot_loops(analysis) if plan.request.chip else {}
+        self.costs = estimator(analysis, plan.request)
+        self.hot_loops = hot_loops(analysis, self.costs) if plan.request.chip else {}
         self.out_of_line: set[str] = set()
         self.versions: dict[Hashable, str] = {}
         self.planned: dict[Scope | None, set[str]] = {None: set()}
@@ -58,6 +63,12 @@ class Program:
             if decision.function not in callers:
                 callers |= {decision.function, *nx.ancestors(analysis.effects.graph, decision.function)}
                 callers -= analysis.effects.recursive
+
+    def allocates_locally(self, statement: ir.Statement) -> bool:
+        if not (self.local_heap.size and isinstance(statement, ir.Call)):
+            return False
+        block = self.analysis.points_to.object_made_by(statement)
+        return block is not None and block in self.plan.homes.resident
 
     def new_name(self, name: str, kind: str) -> str:
         """Reserves a name for a function that is about to be added."""
@@ -95,6 +106,8 @@ class Context:
         place = 0
         while place < len(source):
             decision = decisions.get(source[place])
+            if self.scope == self.program.plan.top:
+                lowered += self._mirroring(source[place], decision)
             if decision and source[place : place + len(decision.statements)] == decision.statements:
                 lowered += self.program.lower(decision, self)
                 place += len(decision.statements)
@@ -108,6 +121,11 @@ class Context:
         new = map_bodies(relocated(statement, self.relocations, self.program.analysis.points_to), self.body)
         if isinstance(new, ir.Loop) and statement in self.program.hot_loops:
             return _written_out(new, self.program.hot_loops[statement])
+        if self.program.allocates_locally(statement):
+            heap, span = self.program.local_heap, statement.span
+            begin = build.call("__oscar_allocate_from", ir.Address(heap), heap.size or 0, span=span)
+            end = build.call("__oscar_allocate_from", build.NULL, 0, span=span)
+            return ir.Block(ir.Label("local"), (begin, new, end), span=span)
         return self._call(new, statement) if isinstance(new, ir.Call) else new
 
     def team(self, layout: Layout, span: Span, most: build.Operand) -> Team:
@@ -144,6 +162,17 @@ class Context:
             program.out_of_line.add(rest.name)
         program.functions[name] = clone_function(task, name)
         return statements
+
+    def _mirroring(self, statement: ir.Statement, decision: Decision | None) -> ir.Body:
+        program, mirrors = self.program, self.program.mirrors
+        if not (decision and mirrors.needs(statement)):
+            return mirrors.before_writing(statement)
+        name = program.new_name(decision.function, "mirror")
+        task, refresh = mirrors.before_fork(statement, program.plan.request.pes, name)
+        program.functions[name] = clone_function(
+            replace(task, source_name=program.functions[name].source_name), name
+        )
+        return refresh
 
     def _call(self, call: ir.Call, source: ir.Statement) -> ir.Call:
         program = self.program

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from oscarpy_backend.cost.estimates import Costs
+from oscarpy_backend.cost.estimator import Estimator
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import bodies, statements
@@ -20,13 +20,12 @@ _MOST_CYCLES = 10_000
 """The most clocks of a loop that is written out: as much as near-fine grain writes out for four PEs."""
 
 
-def hot_loops(analysis: Analysis) -> dict[ir.Statement, int]:
+def hot_loops(analysis: Analysis, costs: Estimator) -> dict[ir.Statement, int]:
     """The hot, short loops with an early exit, which LLVM does not unroll, each with its count."""
-    costs = Costs(analysis)
 
     def search(body: ir.Body, owner: FunctionAnalysis) -> Iterator[tuple[ir.Statement, int]]:
         for statement in body:
-            if costs.share(statement, owner) < LEAST_PEELED_SHARE:
+            if costs.share(statement) < LEAST_PEELED_SHARE:
                 continue
             if isinstance(statement, ir.Loop) and (count := _short_count(statement, owner, costs)):
                 yield statement, count
@@ -38,7 +37,7 @@ def hot_loops(analysis: Analysis) -> dict[ir.Statement, int]:
     return dict(found for owner in owners for found in search(owner.function.body, owner))
 
 
-def _short_count(loop: ir.Loop, owner: FunctionAnalysis, costs: Costs) -> int | None:
+def _short_count(loop: ir.Loop, owner: FunctionAnalysis, costs: Estimator) -> int | None:
     trace = owner.trace.loops[loop]
     count = trace.iterations.constant if trace.iterations and trace.exits else None
     if (
@@ -47,4 +46,4 @@ def _short_count(loop: ir.Loop, owner: FunctionAnalysis, costs: Costs) -> int | 
         or any(isinstance(statement, ir.Call) for statement in statements(loop.body))
     ):
         return None
-    return count if count * costs.of_body(loop.body, owner).compute <= _MOST_CYCLES else None
+    return count if count * costs.of_body(loop.body).compute <= _MOST_CYCLES else None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from oscarpy_backend.codegen.marks import TaskKind
-from oscarpy_backend.cost.estimates import Costs
 from oscarpy_backend.lowering.context import Context
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.source import Span
@@ -21,7 +20,6 @@ def unless_cut(kind: TaskKind, loop: Span, context: Context) -> TaskKind:
     return TaskKind.PIECE if is_cut else kind
 
 
-def is_marked_alone(work: ir.Body, function: str, context: Context) -> bool:
+def is_marked_alone(work: ir.Body, context: Context) -> bool:
     """Whether a trace shows each iteration as a task, and not each run of consecutive iterations."""
-    analysis = context.program.analysis
-    return Costs(analysis).of_body(work, analysis.function(function)).compute >= _LEAST_OPERATIONS
+    return context.program.costs.of_body(work).compute >= _LEAST_OPERATIONS

@@ -1,4 +1,4 @@
-"""Checks a loop's copies in LDM against its accesses. It trusts nothing that a copy says of itself."""
+"""Checks what a plan keeps in LDM against the accesses. It trusts nothing that a copy says of itself."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from itertools import combinations, pairwise
 
 from oscarpy_backend.plan.copies import MARGIN, LocalCopy
 from oscarpy_backend.plan.loops import LoopPlan
+from oscarpy_backend.plan.plan import Plan
 from oscarpy_backend.plan.request import Request
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import Analysis
@@ -33,6 +34,29 @@ def write_back_faults(loop: LoopPlan, scope: Scope) -> Iterator[str]:
     for copy in loop.copies:
         if copy.stores and not copy.exact and copy.region.object in scope.contested:
             yield f"its copy of {copy.region.object.name} would undo what another macro-task writes"
+
+
+def home_faults(plan: Plan, analysis: Analysis) -> Iterator[str]:
+    """Another PE sees a resident only as its mirror, and cannot change it."""
+    resident, effects = plan.homes.resident, analysis.effects
+    for first, fork in plan.forks.items():
+        scratch = fork.sharing.scratch if isinstance(fork, LoopPlan) and fork.sharing else ()
+        mirrored = {target for target in plan.homes.mirrored.get(first, ()) if target.kind == "static"}
+        for whole in map(effects.of, fork.statements):
+            for region in whole.reads | whole.writes:
+                is_seen = region.object in mirrored and region not in whole.writes
+                if (
+                    region.object in resident
+                    and not is_seen
+                    and not any(own.contains(region) for own in scratch)
+                ):
+                    yield f"the fork at {first.span} cannot reach {region.object.name}"
+    for _, loop in plan.all_loops():
+        yield from (
+            f"{copy.region.object.name} is copied from LDM"
+            for copy in loop.copies
+            if copy.region.object in resident
+        )
 
 
 def _layout_faults(loop: LoopPlan, request: Request) -> Iterator[str]:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from math import ceil, prod
 from typing import Literal
 
-from oscarpy_backend.cost.estimates import Cost, Overheads, iterations
+from oscarpy_backend.cost.estimator import Cost, Estimator
+from oscarpy_backend.cost.overheads import Overheads
 from oscarpy_backend.machine.chip import Chip
 from oscarpy_backend.placement.candidates import Candidates
+from oscarpy_backend.placement.residents import residents
 from oscarpy_backend.plan.copies import MARGIN, WORD, LocalCopy, local_bytes, packed
 from oscarpy_backend.plan.request import Layout, Request
 from oscarpy_backend.plan.scope import Scope
@@ -51,11 +53,25 @@ class Placement:
 
 
 def is_central(target: MemoryObject, request: Request) -> bool:
-    """Whether the object lies in CSM even for code that runs on one PE."""
+    """Whether the object lies in CSM even for code that runs on one PE, unless it is made a resident."""
     if target.kind == "automatic":
         return not target.size or bool(request.chip and 4 * target.size > request.chip.ldm_bytes(request.pes))
     constant = isinstance(target.origin, ir.Storage) and target.origin.constant
     return target.kind in ("static", "argument", "heap") and not constant
+
+
+def in_csm(cost: Cost, resident: Collection[MemoryObject], request: Request) -> list[MemoryObject]:
+    """Those of the code's objects that lie in CSM if it runs on one PE."""
+    return [target for target in cost.traffic if target not in resident and is_central(target, request)]
+
+
+def transfer_time(size: int, chip: Chip) -> float:
+    """The clocks in which the DTU moves consecutive bytes, with the core waiting."""
+    return _CALL + chip.dtu.setup + _moving(size, chip)
+
+
+def _moving(size: int, chip: Chip) -> float:
+    return ceil(size / chip.dtu.burst) * (chip.csm.latency - 1) + ceil(size / chip.dtu.width)
 
 
 def unplaced(loop: ir.Loop, cost: Cost, privates: Regions, analysis: Analysis, overheads: Overheads) -> float:
@@ -102,7 +118,7 @@ class Placer:
         nest: Sequence[ir.Loop],
         owner: FunctionAnalysis,
         analysis: Analysis,
-        cost: Cost,
+        costs: Estimator,
         request: Request,
         overheads: Overheads,
         allowance: Allowance,
@@ -111,20 +127,18 @@ class Placer:
     ) -> None:
         """`visits` is how often each PE comes to the nest for some of its tasks."""
         assert request.chip
-        self.visits = visits
+        self.visits, cost = visits, costs.of(nest[0])
         self._chip, self._request, self._overheads, self._cost = request.chip, request, overheads, cost
-        self._tasks = max(prod(iterations(owner.trace.loops[loop]) for loop in nest), 1)
+        self._tasks = max(prod(map(costs.iterations, nest)), 1)
+        self._nest, self._residents = tuple(nest), residents(analysis, request)
         self._outer = outer_storage(nest[:1], analysis.effects)
         self.capacity = room(cost, request, spared)
         self._candidates = Candidates(nest, owner, analysis, self.capacity - MARGIN, allowance)
         busiest = sorted(self._candidates.regions(), key=lambda region: -cost.traffic[region.object])
         self._accesses: dict[Part, float] = {}
         self._proven: dict[Part, list[LocalCopy]] = {}
-        self._regions = [
-            region
-            for region in busiest[:_MOST_REGIONS]
-            if analysis.effects.can_redirect(nest[0].body, (region,))
-        ]
+        self._regions, self._effects = busiest, analysis.effects
+        self._redirectable: dict[Region, bool] = {}
         self._parts: dict[Region, list[Part]] = {}
 
     def place(
@@ -139,15 +153,19 @@ class Placer:
         A copy of an object that other macro-tasks write meanwhile may write back only what its task wrote.
         """
         hidden = {region.object for region in privates}
+        resident = scope.resident
+        if layout.pes > 1:
+            resident -= self._residents.displaced(self._nest[:1], resident) - hidden
         central = {
-            target
-            for target in self._cost.traffic
-            if target in scope.moved or self._is_remote(target, layout)
+            *in_csm(self._cost, resident, self._request),
+            *scope.moved.intersection(self._cost.traffic),
         }
+        central.update(self._outer.intersection(self._cost.traffic) if layout.pes > 1 else ())
+        capacity = self.capacity - self._residents.bytes_of(resident)
         options = {
             part: [copy for copy in self._proven[part] if _is_allowed(copy, layout, scope) and permits(copy)]
-            for region in self._regions
-            if region.object in central and not overlap(privates, (region,))
+            for region in [region for region in self._regions if region.object in central][:_MOST_REGIONS]
+            if not overlap(privates, (region,)) and self._can_redirect(region)
             if layout.group_size == 1 or not self._candidates.is_written(region)
             for part in self._parts_of(region, layout)
         }
@@ -160,11 +178,16 @@ class Placer:
         movers: list[_Mover] = ["core"] if self._request.grain == "paper" else ["core", "dtu"]
         if "dtu" in movers and layout.group_size == 1:
             movers.append("overlapped")
-        found = (self._placement(self._choose(options, mover, layout), accesses, layout) for mover in movers)
+        found = (
+            self._placement(self._choose(options, mover, layout, capacity), accesses, layout)
+            for mover in movers
+        )
         return min(found, key=lambda placement: self._time(placement, layout))
 
-    def _is_remote(self, target: MemoryObject, layout: Layout) -> bool:
-        return (layout.pes > 1 and target in self._outer) or is_central(target, self._request)
+    def _can_redirect(self, region: Region) -> bool:
+        if region not in self._redirectable:
+            self._redirectable[region] = self._effects.can_redirect(self._nest[0].body, (region,))
+        return self._redirectable[region]
 
     def _parts_of(self, region: Region, layout: Layout) -> list[Part]:
         """The region as one part, unless that is too large and its distant parts have smaller windows.
@@ -194,7 +217,7 @@ class Placer:
         return copy.per_task and 4 * copy.span < self.capacity
 
     def _choose(
-        self, options: dict[Part, list[LocalCopy]], mover: _Mover, layout: Layout
+        self, options: dict[Part, list[LocalCopy]], mover: _Mover, layout: Layout, capacity: int
     ) -> tuple[LocalCopy, ...]:
         """Each part that gains gets its smallest copy first; then, while there is room, its quickest."""
         times = {
@@ -208,7 +231,7 @@ class Placer:
                 in_csm = self._time(self._placement((), self._accesses[part], layout), layout)
                 paying = (copy for copy in times if copy.part == part and times[copy] < in_csm)
                 for option in sorted(paying, key=measure):
-                    if local_bytes(packed(list((chosen | {part: option}).values()))) <= self.capacity:
+                    if local_bytes(packed(list((chosen | {part: option}).values()))) <= capacity:
                         chosen[part] = option
                         break
         return packed(list(chosen.values()))
@@ -267,9 +290,8 @@ def _transfer_clocks(copy: LocalCopy, chip: Chip) -> tuple[float, float]:
     rows, width, _ = copy.shape
     calls, journeys = rows if copy.compact else 1, copy.loads + copy.stores
     if copy.by_dtu:
-        bursts = ceil(width / chip.dtu.burst)
         issuing = calls * (_CALL + chip.dtu.setup)
-        moving = rows * (bursts * chip.csm.latency + width // chip.dtu.width)
+        moving = rows * _moving(width, chip)
     else:
         words = rows * ceil((width + WORD // 2) / WORD)
         issuing, moving = calls * _CALL + rows * _ROW + words * _WORD, words * chip.csm.latency

@@ -12,8 +12,9 @@ from dataclasses import replace
 from itertools import pairwise
 from math import ceil, gcd, isqrt
 
-from oscarpy_backend.cost.estimates import Costs, total
-from oscarpy_backend.placement.choose import is_central
+from oscarpy_backend.cost.estimator import estimator, total
+from oscarpy_backend.placement.choose import in_csm
+from oscarpy_backend.placement.residents import residents
 from oscarpy_backend.plan.request import Request
 from oscarpy_frontend.analysis import Analysis, Chain, FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
@@ -56,7 +57,7 @@ class _Pass(ABC):
     """Visits the bodies that take long and lie in no parallel loop, whose inside belongs to one task."""
 
     def __init__(self, analysis: Analysis, request: Request) -> None:
-        self.analysis, self.request, self.costs = analysis, request, Costs(analysis)
+        self.analysis, self.request, self.costs = analysis, request, estimator(analysis, request)
         self._functions: dict[str, ir.Function] = {}
         self.changed = False
 
@@ -72,7 +73,7 @@ class _Pass(ABC):
         return CallGraph(replace(module, functions={**module.functions, **self._functions}), entry).module
 
     def visit(self, statement: ir.Statement, owner: FunctionAnalysis) -> ir.Statement:
-        if self.costs.of(statement, owner).compute < _LEAST_WORK:
+        if self.costs.of(statement).compute < _LEAST_WORK:
             return statement
         if isinstance(statement, ir.Loop) and owner.verdicts[statement].independent:
             return statement
@@ -117,7 +118,7 @@ class _Opener(_Pass):
         return unwrapped((statement,))
 
     def _is_parallel_loop(self, statement: ir.Statement, owner: FunctionAnalysis) -> bool:
-        if self.costs.of(statement, owner).compute < _LEAST_WORK:
+        if self.costs.of(statement).compute < _LEAST_WORK:
             return False
         if isinstance(statement, ir.Loop):
             return owner.verdicts[statement].independent
@@ -140,6 +141,8 @@ class _Cutter(_Pass):
     def __init__(self, analysis: Analysis, request: Request) -> None:
         super().__init__(analysis, request)
         self.chains: list[Chain] = []
+        # With more PEs, what a loop writes is likely to be sent to CSM.
+        self._resident = residents(analysis, request).choose() if request.pes == 1 else frozenset()
 
     def change(self, body: ir.Body, owner: FunctionAnalysis) -> Iterator[ir.Statement]:
         place = 0
@@ -158,7 +161,7 @@ class _Cutter(_Pass):
         """The longest chain that starts at `place`, and its number of pieces: 0 if it stays uncut."""
         chain: list[Link] = []
         pieces = 0
-        if not isinstance(body[place], ir.Loop) or self.costs.of(body[place], owner).compute < _LEAST_WORK:
+        if not isinstance(body[place], ir.Loop) or self.costs.of(body[place]).compute < _LEAST_WORK:
             return chain, pieces
         if isinstance(loop := body[place], ir.Loop) and (alone := strip(loop, owner)):
             return [alone], 0 if self._fits(loop, owner) else self._pieces([alone], owner)
@@ -175,31 +178,31 @@ class _Cutter(_Pass):
         chip, pes = self.request.chip, self.request.pes
         assert chip
         room = chip.ldm_bytes(pes) - chip.stack_bytes(pes)
-        central = (
-            target for target in self.costs.of(loop, owner).traffic if is_central(target, self.request)
-        )
+        central = in_csm(self.costs.of(loop), self._resident, self.request)
         return sum(target.size or room for target in central) < room
 
     def _consumes(self, link: Link, chain: Sequence[Link], owner: FunctionAnalysis) -> bool:
         effects = self.analysis.effects
         written = {region.object for earlier in chain for region in effects.of(earlier.loop).writes}
         passed = written & {region.object for region in effects.of(link.loop).reads}
-        cost = total(self.costs.of(member.loop, owner) for member in (*chain, link))
+        cost = total(self.costs.of(member.loop) for member in (*chain, link))
         return sum(cost.traffic[target] for target in passed) * _CLOCKS_PER_ACCESS > cost.compute
 
     def _pieces(self, chain: Sequence[Link], owner: FunctionAnalysis) -> int:
         """The most pieces that repay their transfers, fit in LDM and keep every PE busy; else 0."""
         assert self.request.chip
-        pes, cost = self.request.pes, total(self.costs.of(link.loop, owner) for link in chain)
+        pes, cost = self.request.pes, total(self.costs.of(link.loop) for link in chain)
         most = max(int(cost.compute // _PIECE), pes)
-        central = (target for target in cost.traffic if is_central(target, self.request))
+        central = in_csm(cost, self._resident, self.request)
         data = sum(min(target.size or _LEAST_WORK * _PIECE, 4 * cost.traffic[target]) for target in central)
+        if not data:
+            return 0
         common = gcd(*(link.count for link in chain))
         if len(chain) > 1:
             options = [
                 n for low in range(1, isqrt(common) + 1) if common % low == 0 for n in (low, common // low)
             ]
-        elif data and common >= _FEWEST_PER_PIECE * most:
+        elif common >= _FEWEST_PER_PIECE * most:
             # What is left over after the last whole piece runs on one PE.
             options = [
                 n for n in range(pes, most + 1, pes) if common % n * pes <= common * (_IMBALANCE - 1) / 4

@@ -69,6 +69,6 @@ class DataflowPlan:
     actors: tuple[ActorPlan, ...]
     """One plan for each of `dataflow.actors`."""
     speedup: float
-    """Estimated, over the same actors one after the other on one PE."""
+    """Estimated, over the best plan for one PE."""
     dispatch: float
     """The estimated cost of starting a piece, from which the sizes were chosen."""

@@ -13,6 +13,7 @@ from oscarpy_frontend.dependence.conditions import Check
 from oscarpy_frontend.dependence.pipelines import Stage
 from oscarpy_frontend.dependence.scalars import Scalars
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.memory.regions import Regions
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,12 @@ class Sharing:
     least_tasks: int
     """With fewer tasks than this, or a failed check, the loop runs in order."""
 
+    @property
+    def scratch(self) -> Regions:
+        """What each worker has its own copy of, and whose original no worker touches."""
+        private = (private for private in self.privates if not (private.accumulation or private.keeps_last))
+        return tuple(region for own in private for region in own.regions)
+
 
 @dataclass(frozen=True)
 class LoopPlan:
@@ -96,7 +103,7 @@ class LoopPlan:
     """The scope of each task's own code; None if one PE runs it."""
     copies: tuple[LocalCopy, ...]
     speedup: float
-    """Estimated, over the same loop on one PE with the same copies."""
+    """Estimated, over the best plan for one PE."""
     whole: bool = False
     """Whether the nest itself is one decision of the inside scope, and not each task."""
     rivals: tuple[tuple[Layout, float], ...] = ()

@@ -63,4 +63,4 @@ class LayerPlan:
     """For each task whose loop is split into chunks, the plan of that loop."""
     schedule: StaticSchedule | DynamicSchedule
     speedup: float
-    """Estimated, over the same tasks one after the other on one group."""
+    """Estimated, over the best plan for one PE."""

@@ -18,6 +18,8 @@ class Option:
     decisions: tuple[tuple[Scope, Decision, float], ...] = ()
 
     def times(self, factor: float) -> Option:
+        if factor == 1:
+            return self
         scaled = tuple((scope, decision, saving * factor) for scope, decision, saving in self.decisions)
         return Option(self.saving * factor, scaled)
 

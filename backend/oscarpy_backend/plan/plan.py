@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from oscarpy_backend.plan.dataflow import DataflowPlan
+from oscarpy_backend.plan.homes import Homes
 from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_backend.plan.macro_tasks import LayerPlan
 from oscarpy_backend.plan.near_fine import NearFinePlan
@@ -25,6 +26,17 @@ class Plan:
     top: Scope
     decisions: Mapping[Scope, Mapping[ir.Statement, Decision]] = field(default_factory=dict)
     """For each scope, its decisions by their first statements."""
+    homes: Homes = field(default_factory=Homes)
+    time: float = 0
+    """Estimated, for the whole program."""
+    idle: int = 0
+    """The PEs that were offered beside those of the request, and whose LDM the others have."""
+
+    @property
+    def forks(self) -> dict[ir.Statement, Decision]:
+        """The outermost decisions that take several PEs, by their first statements."""
+        outermost = self.decisions.get(self.top, {})
+        return {first: decision for first, decision in outermost.items() if decision.layout.pes > 1}
 
     def all_decisions(self) -> Iterator[tuple[Scope, Decision]]:
         for scope, decisions in self.decisions.items():

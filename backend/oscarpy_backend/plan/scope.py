@@ -21,3 +21,5 @@ class Scope:
     """The objects of which another macro-task may write other parts meanwhile."""
     moved: frozenset[MemoryObject] = frozenset()
     """The automatic storage that lies in CSM because macro-tasks on other PEs may reach it."""
+    resident: frozenset[MemoryObject] = frozenset()
+    """The globals and allocated blocks that lie in LDM, unless a fork sends them to CSM."""

@@ -2,43 +2,59 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import groupby
 
-from oscarpy_backend.cost.estimates import Cost, Costs, overheads
-from oscarpy_backend.cost.host import HostCosts
+from oscarpy_backend.cost.estimator import Cost, estimator
+from oscarpy_backend.cost.overheads import overheads
 from oscarpy_backend.grains.loops.choose import LoopPlanner
 from oscarpy_backend.grains.near_fine.choose import NearFinePlanner
 from oscarpy_backend.grains.protocol import ChooseBody
-from oscarpy_backend.placement.choose import Placer, busier_arrays, is_central, outer_storage
-from oscarpy_backend.plan.macro_tasks import LayerPlan
+from oscarpy_backend.placement.choose import Placer, busier_arrays, in_csm, room
+from oscarpy_backend.placement.residents import residents
 from oscarpy_backend.plan.options import Option, together
 from oscarpy_backend.plan.plan import Decision, Plan
 from oscarpy_backend.plan.request import Layout, Request
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_backend.planner.grains import GRAINS
+from oscarpy_backend.planner.homes import settle
 from oscarpy_backend.planner.named_loop import check_obeyed, leading_to
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import bodies
 from oscarpy_frontend.memory.calls import direct_callee
-from oscarpy_frontend.memory.regions import MemoryObject
 from oscarpy_frontend.symbolic.solver import Allowance
 
 _MINOR_SHARE = 0.01
-"""Code with less of the program's time gets no solver allowance of its own, and causes no second plan."""
+"""Code with less of the program's time gets no solver allowance of its own."""
 _WINDOW_QUESTIONS, _MINOR_WINDOW_QUESTIONS = 64, 256
 """How many questions about windows the solver gets: for each nest, and for all minor nests together.
 
 Later questions are answered by intervals alone, which is quicker but proves fewer windows.
 """
+_COLD_SHARE = 0.0005
+"""Code with less of the program's time is not planned at all."""
+_HOPE = 1000
+"""Code with a guessed count is cold only if it would be so at this many times its estimate."""
+_MOST_ROUNDS = 3
+"""How often the program is planned, each time for the homes that the plan before left its data."""
 
 
 def make_plan(analysis: Analysis, request: Request) -> Plan:
-    planner, top = ProgramPlanner(analysis, request), Scope(request.pes)
-    chosen = planner.function(analysis.entry, top)
-    if moved := planner.moved_at_a_cost(chosen):
-        top = Scope(request.pes, moved=moved)
+    planner = analysis.derived(ProgramPlanner, request)
+    plans, top = dict[Scope, Plan](), Scope(request.pes, resident=planner.residents.choose())
+    while top not in plans and len(plans) < _MOST_ROUNDS:
         chosen = planner.function(analysis.entry, top)
+        plan = _plan_of(chosen, request, top)
+        settled = settle(planner, plan, chosen)
+        plans[top] = replace(plan, homes=settled.homes, time=settled.time)
+        top = settled.better or top
+    best = min(plans.values(), key=lambda plan: plan.time)
+    check_obeyed(best, analysis)
+    return best
+
+
+def _plan_of(chosen: Option, request: Request, top: Scope) -> Plan:
     decisions: dict[Scope, dict[ir.Statement, Decision]] = {}
     for scope, decision, _ in chosen.decisions:
         decisions.setdefault(scope, {})[decision.statements[0]] = decision
@@ -48,9 +64,7 @@ def make_plan(analysis: Analysis, request: Request) -> Plan:
         if scope == top and decision.layout.pes > 1
     ]
     layout = request.layout or max(parallel, key=lambda pair: pair[0], default=(0, Layout(1)))[1]
-    plan = Plan(request, layout, top, decisions)
-    check_obeyed(plan, analysis)
-    return plan
+    return Plan(request, layout, top, decisions)
 
 
 class ProgramPlanner:
@@ -59,12 +73,13 @@ class ProgramPlanner:
     def __init__(self, analysis: Analysis, request: Request) -> None:
         self.analysis = analysis
         self.request = request
-        self.costs = Costs(analysis) if request.chip or request.eager else HostCosts(analysis)
+        self.costs = estimator(analysis, request)
         self.overheads = overheads(request)
+        self.residents = residents(analysis, request)
         self._to_named = leading_to(request.loop, analysis)
         self._near_fine = NearFinePlanner(self)
         self._loop = LoopPlanner(self, self._near_fine, self._to_named)
-        self._any_grain: ChooseBody = self._one_by_one
+        self._any_grain: ChooseBody = self.in_turn
         for grain in GRAINS.values():
             if grain.choose:
                 self._any_grain = grain.choose(self, self._any_grain)
@@ -75,48 +90,47 @@ class ProgramPlanner:
 
     def placer(self, nest: tuple[ir.Loop, ...], owner: FunctionAnalysis) -> Placer:
         if nest not in self._placers:
-            minor = self.costs.share(nest[0], owner) < _MINOR_SHARE
+            minor = self.costs.share(nest[0]) < _MINOR_SHARE
             allowance = self._minor_allowance if minor else Allowance(_WINDOW_QUESTIONS)
-            cost = self.costs.of(nest[0], owner)
-            whole = self.costs.of_function(self.analysis.entry)
+            cost = self.costs.of(nest[0])
+            whole = self.costs.whole
             spared = busier_arrays(cost.times(self.costs.runs(nest[0])), whole, self.request)
             self._placers[nest] = Placer(
-                nest, owner, self.analysis, cost, self.request, self.overheads, allowance, spared=spared
+                nest, owner, self.analysis, self.costs, self.request, self.overheads, allowance, spared=spared
             )
         return self._placers[nest]
 
-    def moved_at_a_cost(self, chosen: Option) -> frozenset[MemoryObject]:
-        """The automatic storage that the decisions send to CSM, while other code expects it in LDM."""
-        whole = self.costs.of_function(self.analysis.entry)
-        forks = [
-            decision
-            for scope, decision, _ in chosen.decisions
-            if decision.layout.pes > 1 and not scope.in_group
-        ]
-        elsewhere = whole.traffic.copy()
-        moved: set[MemoryObject] = set()
-        for fork in forks if self.request.chip else ():
-            owner = self.analysis.function(fork.function)
-            moved |= outer_storage(fork.statements, self.analysis.effects)
-            if not isinstance(fork, LayerPlan):
-                for statement in fork.statements:
-                    elsewhere.subtract(
-                        self.costs.of(statement, owner).times(self.costs.runs(statement)).traffic
-                    )
-        least = _MINOR_SHARE * whole.compute
-        return frozenset(
-            target
-            for target in moved
-            if elsewhere[target] * self.overheads.central > least and not is_central(target, self.request)
-        )
-
     def time(self, cost: Cost, scope: Scope) -> float:
         """The time on one PE. Inside a group, the data has been placed already."""
-        central = (
-            target for target in cost.traffic if not scope.in_group and is_central(target, self.request)
-        )
+        central = () if scope.in_group else in_csm(cost, scope.resident, self.request)
         accesses = sum(cost.traffic[target] for target in scope.moved.union(central))
         return cost.compute + accesses * self.overheads.central
+
+    def alone(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope, otherwise: float) -> float:
+        chip = self.request.chip
+        if scope.in_group or scope.in_task or scope.pes == 1 or not chip:
+            return otherwise
+        one = self.analysis.derived(
+            ProgramPlanner, replace(self.request, pes=1, layout=None, loop=None, eager=False)
+        )
+        top = Scope(1, resident=one.residents.choose() | one.residents.of_unknown_size)
+        cost = self.costs.of_run(body)
+        sizes = [target.size or chip.ldm.size for target in in_csm(cost, top.resident, one.request)]
+        if (
+            sum(sizes) + one.residents.bytes_of(top.resident) <= room(cost, one.request)
+            and self.costs.runs(body[0]) > 1
+        ):
+            # A loop further out makes the copies.
+            return cost.compute
+        return one.time(cost, top) - one.in_turn(body, owner, top).saving / self.costs.start_of(body)
+
+    def is_cold(self, statement: ir.Statement, scope: Scope) -> bool:
+        """Guessed counts may overrate the rest of the program, so only what is sure of that counts."""
+        cost, whole = self.costs.of(statement), self.costs.whole
+        if self.request.eager or statement in self._to_named:
+            return False
+        least = _COLD_SHARE * (whole.compute - whole.hoped)
+        return self.costs.runs(statement) * self.time(cost, scope) * (_HOPE if cost.hoped else 1) < least
 
     def function(self, name: str, scope: Scope) -> Option:
         if (name, scope) not in self._functions:
@@ -132,12 +146,15 @@ class ProgramPlanner:
             return self._any_grain(body, owner, scope)
         # The named loop gets every PE, so it runs beside nothing.
         return together(
-            (self._one_by_one if leads else self._any_grain)(tuple(run), owner, scope)
+            (self.in_turn if leads else self._any_grain)(tuple(run), owner, scope)
             for leads, run in groupby(body, self._to_named.__contains__)
         )
 
-    def _one_by_one(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
-        return together(self.statement(statement, owner, scope) for statement in body)
+    def in_turn(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
+        reached = self.costs.frequencies.reached
+        return together(
+            self.statement(statement, owner, scope).times(reached(statement)) for statement in body
+        )
 
     def statement(self, statement: ir.Statement, owner: FunctionAnalysis, scope: Scope) -> Option:
         if (statement, scope) not in self._statements:
@@ -147,10 +164,12 @@ class ProgramPlanner:
     def _statement(self, statement: ir.Statement, owner: FunctionAnalysis, scope: Scope) -> Option:
         if statement not in owner.trace.ranges or (scope.pes == 1 and not self.request.chip):
             return Option()
+        if not (bodies(statement) or isinstance(statement, ir.Call)) or self.is_cold(statement, scope):
+            return Option()
         if isinstance(statement, ir.Call):
             callee = direct_callee(statement, self.analysis.module.functions)
             return self.function(callee.name, scope) if callee else Option()
         if isinstance(statement, ir.Loop):
             return self._loop(statement, owner, scope)
-        inner = together(self.body(body, owner, scope) for body in bodies(statement))
-        return inner.times(self.costs.weight(statement, owner))
+        entries = self.costs.frequencies.entries
+        return together(self.body(body, owner, scope).times(entries(body)) for body in bodies(statement))

@@ -7,6 +7,7 @@ from dataclasses import replace
 from oscarpy_backend.codegen.unit import Unit
 from oscarpy_backend.grains.loops.partials import PRIVATE
 from oscarpy_backend.lowering.context import Context, Program
+from oscarpy_backend.lowering.mirrors import STALE
 from oscarpy_backend.lowering.team import FRAME
 from oscarpy_backend.lowering.threads import THREADS, count_threads
 from oscarpy_backend.plan.plan import Decision, Plan
@@ -25,7 +26,8 @@ def lower_plan(plan: Plan, analysis: Analysis, default_threads: int | None = Non
     program = Program(plan, analysis, _lower, any_threads)
     for name, function in analysis.module.functions.items():
         if name != analysis.entry and any(
-            statement in program.hot_loops for statement in statements(function.body)
+            statement in program.hot_loops or program.allocates_locally(statement)
+            for statement in statements(function.body)
         ):
             program.functions[name] = replace(function, body=Context(program, None).body(function.body))
     entry = analysis.module.functions[analysis.entry]
@@ -36,10 +38,13 @@ def lower_plan(plan: Plan, analysis: Analysis, default_threads: int | None = Non
     )
     counting = [count_threads(default_threads or 0)] * any_threads
     program.functions[entry.name] = replace(entry, body=clone_body((*counting, *saves, *body)))
-    local = [program.local_memory] if program.local_memory.size else []
+    local = [storage for storage in (program.local_memory, program.local_heap) if storage.size]
     added = dict.fromkeys(
         [*program.argument_cells.values(), *local, *[THREADS] * any_threads], ir.Initializer()
     )
+    added |= program.mirrors.globals
+    local += [STALE] * (STALE in added)
+    local += (target.origin for target in plan.homes.resident if isinstance(target.origin, ir.Storage))
     for _, decision in plan.all_decisions():
         added |= GRAINS[type(decision)].globals
     functions = CallGraph(
@@ -47,7 +52,7 @@ def lower_plan(plan: Plan, analysis: Analysis, default_threads: int | None = Non
     ).module.functions
     module = ir.Module(functions, {**analysis.module.globals, **added})
     shared, out_of_line = _shared_storage(program, module), frozenset(program.out_of_line)
-    return Unit(module, entry.name, plan.request.pes, shared, frozenset(local), out_of_line)
+    return Unit(module, entry.name, plan.request.pes, shared, frozenset(local), out_of_line, plan.idle)
 
 
 def _lower(decision: Decision, context: Context) -> ir.Body:

@@ -24,6 +24,8 @@ _FEWEST_ROWS = 16
 """Iterations from which a light loop is cut into pieces. Left whole, it would be a barrier between actors."""
 
 Heavy = Callable[[ir.Statement, FunctionAnalysis], bool]
+Often = Callable[[ir.Statement], float]
+"""How often a statement runs in one run of what holds it."""
 Test = tuple[ir.Variable, bool]
 """A flag that holds the outcome of a branch, and the outcome that is meant."""
 
@@ -38,7 +40,7 @@ class Leaf:
     tests: tuple[Test, ...]
     heavy: bool
     chance: float
-    """The chance that the leaf runs, if both sides of a branch are alike and no function is left early."""
+    """The chance that the leaf runs."""
     count: int
     """The most iterations of a heavy loop, if that is known; otherwise 1."""
 
@@ -81,20 +83,19 @@ def can_be_in_run(statement: ir.Statement, analysis: Analysis) -> bool:
     return not stays_in_order(statement, analysis.effects) and not escapes((statement,))
 
 
-def open_run(body: ir.Body, owner: FunctionAnalysis, analysis: Analysis, heavy: Heavy) -> Run:
+def open_run(body: ir.Body, owner: FunctionAnalysis, analysis: Analysis, heavy: Heavy, often: Often) -> Run:
     """Finds the leaves of `body`, all of whose statements must satisfy `can_be_in_run`."""
-    opener = _Opener(analysis, heavy)
+    opener = _Opener(analysis, heavy, often)
     opened = opener.body(body, owner, ())
     return Run(body, owner.function, tuple(opener.leaves), tuple(opener.declarations), opened)
 
 
 class _Opener:
-    def __init__(self, analysis: Analysis, heavy: Heavy) -> None:
+    def __init__(self, analysis: Analysis, heavy: Heavy, often: Often) -> None:
         self.leaves: list[Leaf] = []
         self.declarations: list[ir.Statement] = []
-        self._analysis, self._heavy = analysis, heavy
-        self._even: set[ir.Variable] = set()
-        """The flags of branches whose sides are taken to be alike."""
+        self._analysis, self._heavy, self._often = analysis, heavy, often
+        self._chance = 1.0
         self._entered: set[str] = set()
         """The functions opened so far. A statement stands in one place, so a second call stays a call."""
         self._written: set[MemoryObject] = set()
@@ -102,7 +103,13 @@ class _Opener:
         self._with_rows: dict[str, bool] = {}
 
     def body(self, body: ir.Body, owner: FunctionAnalysis, tests: tuple[Test, ...]) -> ir.Body:
-        return tuple(new for statement in body for new in self._statement(statement, owner, tests))
+        opened: list[ir.Statement] = []
+        outer = self._chance
+        for statement in body:
+            self._chance = outer * self._often(statement)
+            opened += self._statement(statement, owner, tests)
+        self._chance = outer
+        return tuple(opened)
 
     def _statement(
         self, statement: ir.Statement, owner: FunctionAnalysis, tests: tuple[Test, ...]
@@ -116,8 +123,6 @@ class _Opener:
                 return (statement,)
             case ir.If(condition, then, otherwise) if heavy and self._are_plain(then + otherwise):
                 flag = build.temporary("flag", I32)
-                if not rebuilt or all(self._holds_work(side, owner) for side in (then, otherwise)):
-                    self._even.add(flag)
                 test = self.body((build.assign(flag, build.truth(condition), statement.span),), owner, tests)
                 yes, no = (
                     self.body(side, owner, (*tests, (flag, holds)))
@@ -128,17 +133,13 @@ class _Opener:
                 return self.body(inner, owner, tests)
             case ir.Call() if heavy and (opened := self._call(statement, owner, tests)):
                 return opened
-        chance = 0.5 ** sum(flag in self._even for flag, _ in tests)
         count = _most_iterations(statement, owner) if heavy else 1
-        self.leaves.append(Leaf(statement, owner.function.name, tests, heavy and not rebuilt, chance, count))
+        self.leaves.append(
+            Leaf(statement, owner.function.name, tests, heavy and not rebuilt, self._chance, count)
+        )
         if heavy:
             self._written.update(region.object for region in self._analysis.effects.of(statement).writes)
         return (statement,)
-
-    def _holds_work(self, body: ir.Body, owner: FunctionAnalysis) -> bool:
-        return any(
-            self._heavy(statement, owner) for statement in statements(body) if statement in owner.trace.ranges
-        )
 
     def _follows_rows(self, statement: ir.Statement, owner: FunctionAnalysis) -> bool:
         """Whether the statement loops over what an actor writes. Left whole, it would be a barrier."""

@@ -5,9 +5,9 @@ import re
 from dataclasses import replace
 
 import pytest
+from oscarpy_backend.grains.near_fine.costs import Costs
 
 from oscarpy_backend.grains.near_fine.check import region_faults
-from oscarpy_backend.grains.near_fine.costs import Costs
 from oscarpy_backend.grains.near_fine.export import blocks_json
 from oscarpy_backend.plan.near_fine import Post, Wait, messages
 from oscarpy_backend.schedule.schedulers import TRANSFER_AWARE

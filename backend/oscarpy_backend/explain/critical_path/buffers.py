@@ -105,7 +105,7 @@ class Buffers:
             access for access in own if overlap(access.regions, read if access.write else written)
         )
         start = loop.start if loop else trace.ranges[parts[0].statement][0]
-        count = max(round(self._outline.costs.longest(loop.loop)), 1) if loop else 1
+        count = max(round(self._outline.costs.frequencies.count(loop.loop).most), 1) if loop else 1
         return _Actor(shared, start, loop, count, bands(shared, start, loop, self._allowance))
 
 

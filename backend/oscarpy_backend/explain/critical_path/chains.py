@@ -83,7 +83,7 @@ class Chains:
                     break
                 changing = outer.owner.liveness.assigned([outer.statement])
                 if outer.owner is not part.owner or not reads.isdisjoint(changing):
-                    rivals, chance = rivals * chance * self._costs.count(outer.statement), 1
+                    rivals, chance = rivals * chance * self._costs.iterations(outer.statement), 1
             elif isinstance(outer.statement, ir.If | ir.Switch):
                 chance *= inner.runs / outer.runs
             inner = outer
@@ -108,10 +108,10 @@ class Chains:
 
     def _loop(self, part: Part) -> _Timing:
         assert part.verdict
-        verdict, count = part.verdict, max(self._costs.count(part.verdict.trace.loop), 1)
+        verdict, count = part.verdict, max(self._costs.iterations(part.verdict.trace.loop), 1)
         iteration, mean = _joined([(self._inside(part), 1 / count)]), count
         if self._rivals(part) > 1:
-            count = max(self._costs.longest(verdict.trace.loop), 1)
+            count = max(self._costs.frequencies.count(verdict.trace.loop).most, 1)
         if verdict.independent:
             together = min(ceil(self._grain / max(part.work / mean, length(iteration), 1)), count)
             return _Timing(count / together, _joined([(iteration, together)]), {})
@@ -120,9 +120,7 @@ class Chains:
                 self._inside(part, verdict.count.work[stage.first : stage.end]) for stage in verdict.stages
             )
             return _Timing(count, iteration, _joined([(max(serial, key=length), 1 / mean)]))
-        delay = max(
-            delay_share(verdict, part.owner, self._costs), min(self._grain / max(length(iteration), 1), 1)
-        )
+        delay = max(delay_share(verdict, self._costs), min(self._grain / max(length(iteration), 1), 1))
         return _Timing(count, iteration, _joined([(iteration, delay)]))
 
     def _order(self, order: Order, parent: Part, only: Collection[ir.Statement] | None) -> Chain:

@@ -6,7 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import takewhile
 
-from oscarpy_backend.cost.estimates import overheads
+from oscarpy_backend.cost.estimator import chip_estimator
+from oscarpy_backend.cost.overheads import overheads
 from oscarpy_backend.explain.critical_path.buffers import Buffers
 from oscarpy_backend.explain.critical_path.chains import Chains, length
 from oscarpy_backend.explain.critical_path.outline import Outline, Part, is_named
@@ -41,7 +42,7 @@ Each trial works the whole path out again.
 def critical_path(analysis: Analysis, source: ir.Module, request: Request) -> CriticalPath:
     """The chip's cost of a signal sets the shortest piece of work. For the host, the default chip is used."""
     grain = overheads(Request(request.chip or load_chip(DEFAULT_CHIP), 1)).grain
-    return _Teller(Outline(analysis, grain), Places(source)).tell()
+    return _Teller(Outline(analysis, grain, chip_estimator(analysis, request)), Places(source)).tell()
 
 
 class _Teller:
@@ -84,7 +85,7 @@ class _Teller:
         return self._on_path[part] / max(self._length, 1), part.work * part.runs / max(self._root.work, 1)
 
     def _matters(self, part: Part) -> bool:
-        peak = self._outline.costs.peak(part.statement, part.owner) if part.orders else part.work
+        peak = self._outline.costs.peak(part.statement) if part.orders else part.work
         return peak >= self._outline.grain and max(self._shares(part)) >= _MINOR
 
     def _choose(self) -> tuple[list[Part], list[Part]]:

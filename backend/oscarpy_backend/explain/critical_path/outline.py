@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from heapq import heappop, heappush
 from itertools import count, groupby
 
-from oscarpy_backend.cost.frequencies import Estimates
+from oscarpy_backend.cost.estimator import Estimator
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.dependence.between_loops import EVERYTHING
 from oscarpy_frontend.dependence.verdicts import LoopVerdict
@@ -19,7 +19,7 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import bodies
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.tasks.dataflow import DataflowAnalysis, Links, find_dataflow
-from oscarpy_frontend.tasks.leaves import can_be_in_run, open_run
+from oscarpy_frontend.tasks.leaves import can_be_in_run
 from oscarpy_frontend.tasks.macro_dependences import find_dependences
 from oscarpy_frontend.tasks.macro_steps import lay_out
 from oscarpy_frontend.tasks.macro_values import find_values
@@ -83,14 +83,14 @@ class Order:
 
 
 class Outline:
-    def __init__(self, analysis: Analysis, grain: float) -> None:
+    def __init__(self, analysis: Analysis, grain: float, costs: Estimator) -> None:
         """Nothing is cut into pieces shorter than `grain`."""
-        self.analysis, self.grain, self.costs = analysis, grain, Estimates(analysis)
+        self.analysis, self.grain, self.costs = analysis, grain, costs
         self._layers = self._dataflows = 0
         self._layer_links: dict[ir.Body, tuple[list[ir.Body], Links]] = {}
         owner = analysis.function(analysis.entry)
         whole = ir.Block(ir.Label("entry"), owner.function.body, span=owner.function.span)
-        self.root = Part(whole, owner, self.costs.of_function(analysis.entry).compute, 1, None)
+        self.root = Part(whole, owner, self.costs.whole.compute, 1, None)
         serials = count()
         pending = [(0.0, next(serials), self.root)]
         for _ in range(_MOST_OPENED):
@@ -111,7 +111,7 @@ class Outline:
             return
         if (
             not isinstance(statement, ir.Loop)
-            or part.work >= 2 * self.grain * self.costs.count(statement)
+            or part.work >= 2 * self.grain * self.costs.iterations(statement)
             or any(self._is_long(inner, owner) for inner in statement.body)
         ):
             for side, body in enumerate(bodies(statement)):
@@ -120,10 +120,10 @@ class Outline:
                 yield from orders
 
     def _is_long(self, statement: ir.Statement, owner: FunctionAnalysis) -> bool:
-        return self.costs.peak(statement, owner) >= 2 * self.grain
+        return self.costs.peak(statement) >= 2 * self.grain
 
     def _part(self, statement: ir.Statement, owner: FunctionAnalysis, runs: float, parent: Part) -> Part:
-        work = self.costs.of(statement, owner).compute
+        work = self.costs.of(statement).compute
         if isinstance(statement, ir.Loop) and runs and self._is_long(statement, owner):
             return Part(statement, owner, work, runs, parent, owner.verdicts[statement])
         return Part(statement, owner, work, runs, parent)
@@ -148,11 +148,13 @@ class Outline:
         around: Part | None = parent
         while around and not (around.verdict and around.verdict.kind != "ordered"):
             around = around.parent
-        work = self.costs.of_body(body, owner).compute
-        entries = runs * self.costs.often(body[0])
+        work = self.costs.of_body(body).compute
+        entries = (
+            runs * self.costs.frequencies.often(body[0]) / (self.costs.frequencies.reached(body[0]) or 1)
+        )
         if around or self._dataflows == _MOST_DATAFLOWS or work * entries < _DATAFLOW_SHARE * self.root.work:
             return None
-        run = open_run(body, owner, self.analysis, self.costs.heavy(max(2 * self.grain, _LIGHT * work)))
+        run = self.costs.opened(body, owner, max(2 * self.grain, _LIGHT * work))
         if sum(bool(leaf.loop) for leaf in run.leaves) < 2 or sum(p.heavy for p in run.leaves) > _MOST_ACTORS:
             return None
         self._dataflows += 1
@@ -188,7 +190,7 @@ class Outline:
             for statement in body:
                 if statement in found:
                     return
-                found[statement] = runs * self.costs.often(statement), calls
+                found[statement] = runs * self.costs.frequencies.often(statement), calls
                 names = self.analysis.effects.entered(statement) if isinstance(statement, ir.Call) else ()
                 callees = (self.analysis.module.functions[name].body for name in names)
                 for inner in () if isinstance(statement, ir.Loop) else (*bodies(statement), *callees):
@@ -201,7 +203,7 @@ class Outline:
         if body not in self._layer_links:
             self._layer_links[body] = self._find_order(body, owner)
         steps, links = self._layer_links[body]
-        often = self.costs.often
+        often = self.costs.frequencies.often
         parts = [
             [self._part(statement, owner, runs * often(statement), parent) for statement in step]
             for step in steps

@@ -11,10 +11,10 @@ from typing import Any
 
 import networkx as nx
 
-from oscarpy_backend.cost.estimates import Costs, iterations
+from oscarpy_backend.cost.estimator import Estimator, chip_estimator
+from oscarpy_backend.cost.operations import StatementTimes
 from oscarpy_backend.explain.paths import Graph, fraction, longest_path, mark_critical_path, whole_cost
 from oscarpy_backend.explain.places import Places, spelling
-from oscarpy_backend.grains.near_fine.costs import Costs as StatementCosts
 from oscarpy_backend.grains.near_fine.granularity import form_tasks
 from oscarpy_backend.grains.near_fine.unrolling import unroll
 from oscarpy_backend.machine.chip import Chip
@@ -41,8 +41,8 @@ class _Found:
 
 def block_graphs(plan: Plan, analysis: Analysis, places: Places, chip: Chip) -> list[Graph]:
     """The graph of each block of two tasks or more, the costliest first. `chip` gives statements' costs."""
-    costs = StatementCosts(chip, _GROUP)
-    finder = _Finder(analysis, costs)
+    costs = StatementTimes(chip, _GROUP)
+    finder = _Finder(analysis, chip_estimator(analysis, plan.request), costs)
     near_fine = (decision for _, decision in plan.all_decisions() if isinstance(decision, NearFinePlan))
     split = [found for decision in near_fine for found in finder.split_by(decision)]
     whole = [found for name in analysis.module.functions for found in finder.within(name)]
@@ -78,8 +78,8 @@ def _identity(found: _Found) -> tuple[str, frozenset[Span]]:
 
 
 class _Finder:
-    def __init__(self, analysis: Analysis, statement_costs: StatementCosts) -> None:
-        self._analysis, self._costs, self._statement_costs = analysis, Costs(analysis), statement_costs
+    def __init__(self, analysis: Analysis, costs: Estimator, statement_costs: StatementTimes) -> None:
+        self._analysis, self._costs, self._statement_costs = analysis, costs, statement_costs
         self.time = 0.0
         """The total time of the functions searched so far, measured as their blocks are."""
 
@@ -101,7 +101,7 @@ class _Finder:
             return not points_to.objects(first).isdisjoint(points_to.objects(second))
 
         library = {
-            call.span: self._costs.of(call, owner).compute
+            call.span: self._costs.of(call).compute
             for call in statements(owner.function.body)
             if isinstance(call, ir.Call) and not self._analysis.effects.entered(call)
         }
@@ -127,13 +127,13 @@ class _Finder:
                     rest = rest[length or 1 :]
 
     def _runs(self, body: ir.Body, owner: FunctionAnalysis) -> float:
-        whole = max(self._costs.of_function(self._analysis.entry).compute, 1)
-        time = sum(self._costs.share(statement, owner) for statement in body) * whole
-        return time / max(self._costs.of_body(body, owner).compute, 1)
+        whole = max(self._costs.whole.compute, 1)
+        time = sum(self._costs.share(statement) for statement in body) * whole
+        return time / max(self._costs.of_body(body).compute, 1)
 
     def _bodies(self, body: ir.Body, owner: FunctionAnalysis, runs: float) -> list[tuple[ir.Body, float]]:
         """The body and all inside it, each with how often it runs. Unrolling keeps the labels of loops."""
-        counts = {loop.label: iterations(trace) for loop, trace in owner.trace.loops.items()}
+        counts = {loop.label: self._costs.iterations(loop) for loop in owner.trace.loops}
         found = [(body, runs)]
         for outer, count in found:
             for statement in outer:
@@ -147,7 +147,7 @@ class _Finder:
         return found
 
 
-def _graph(found: _Found, places: Places, costs: StatementCosts) -> Graph:
+def _graph(found: _Found, places: Places, costs: StatementTimes) -> Graph:
     block, split = found.block, found.split
     pes = _pes(split) if split else {}
     spread = form_tasks(block, costs).spread
@@ -219,7 +219,7 @@ def _tasks(
     block: StatementBlock,
     spread: frozenset[ir.Statement],
     pes: Mapping[ir.Statement, list[int]],
-    costs: StatementCosts,
+    costs: StatementTimes,
 ) -> dict[ir.Statement, ir.Statement]:
     """The task of each statement. The parts of a source statement are one task, unless on different PEs."""
     task_of: dict[ir.Statement, ir.Statement] = {store: store for store in block.stores}

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import networkx as nx
 
+from oscarpy_backend.cost.estimator import chip_estimator
 from oscarpy_backend.explain.paths import Graph, mark_critical_path
 from oscarpy_backend.explain.places import Place, Places
 from oscarpy_backend.explain.task_graphs.blocks import block_graphs
@@ -22,7 +23,9 @@ def program_graphs(
 ) -> dict[str, list[Graph]]:
     """The graphs by kind, at least one of each. Layers come from `shown`, which is close to `source`."""
     places = Places(source)
-    layers = layer_graphs(shown, places, Executions(plan, planned, shown))
+    layers = layer_graphs(
+        shown, chip_estimator(shown, plan.request), places, Executions(plan, planned, shown)
+    )
     by_name = {pair.macrotask.graph["layer"]: pair.macrotask for pair in layers}
     for pair in layers:
         for graph in pair:

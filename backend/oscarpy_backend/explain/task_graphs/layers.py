@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
-from oscarpy_backend.cost.estimates import Costs
+from oscarpy_backend.cost.estimator import Estimator, total
 from oscarpy_backend.explain.paths import Graph, fraction, longest_path, mark_critical_path, whole_cost
 from oscarpy_backend.explain.places import Place, Places, spelling
 from oscarpy_backend.explain.task_graphs.execution import Executions
@@ -44,9 +44,11 @@ class _Body:
     label: str | None = None
 
 
-def layer_graphs(analysis: Analysis, places: Places, executions: Executions) -> list[LayerGraphs]:
+def layer_graphs(
+    analysis: Analysis, costs: Estimator, places: Places, executions: Executions
+) -> list[LayerGraphs]:
     """Each layer comes before those inside it. A function that several tasks call is one layer."""
-    builder = _Builder(analysis, places, executions)
+    builder = _Builder(analysis, costs, places, executions)
     builder.add(builder.function(analysis.entry), None)
     default = _default({name: pair.macrotask for name, pair in builder.graphs.items()})
     for name, pair in builder.graphs.items():
@@ -75,10 +77,10 @@ def _default(layers: dict[str, Graph]) -> str:
 
 
 class _Builder:
-    def __init__(self, analysis: Analysis, places: Places, executions: Executions) -> None:
+    def __init__(self, analysis: Analysis, costs: Estimator, places: Places, executions: Executions) -> None:
         self.graphs: dict[str, LayerGraphs] = {}
         self._analysis, self._places, self._executions = analysis, places, executions
-        self._costs = Costs(analysis)
+        self._costs = costs
         self._names: dict[tuple[ir.Body, Span], str] = {}
         self._shared: dict[str, str] = {}
         """How the plan shares out some part of each layer."""
@@ -101,7 +103,7 @@ class _Builder:
             "function": self._places.function(body.span) or owner.function.source_name,
             "label": body.label,
             **place._asdict(),
-            "share": fraction(sum(self._costs.share(statement, owner) for statement in body.statements)),
+            "share": fraction(sum(self._costs.share(statement) for statement in body.statements)),
         }
         pair = self.graphs[name] = LayerGraphs(
             nx.MultiDiGraph(kind="macroflow", **about), nx.MultiDiGraph(kind="macrotask", **about)
@@ -112,7 +114,6 @@ class _Builder:
             inner = [self.add(inside, name) for inside in self._inside(task, body)]
             found = tasks[f"{task.kind}{number + 1}"] = self._task(layer, number, body)
             found["layers"] = inner
-            found["guessed"] |= any(map(self._is_guessed, inner))
             found["execution"] = self._execution(task, owner, name, inner)
         self._fill(pair, layer, tasks)
         return name
@@ -126,11 +127,6 @@ class _Builder:
         if shared := own.text if own and own.shared else within:
             self._shared.setdefault(layer, shared)
         return own.text if own else within and f"in part {within}"
-
-    def _is_guessed(self, name: str) -> bool:
-        """Whether a cost in the layer is a guess. An unfinished layer was reached by recursion, so it is."""
-        graph = self.graphs[name].macrotask
-        return "work" not in graph.graph or any(task["guessed"] for task in graph.nodes.values())
 
     def _inside(self, task: MacroTask, outer: _Body) -> Iterator[_Body]:
         owner, effects = outer.owner, self._analysis.effects
@@ -159,17 +155,20 @@ class _Builder:
     def _task(self, layer: Layer, number: int, body: _Body) -> dict[str, Any]:
         task, owner = layer.tasks[number], body.owner
         core = task.core.statements[0]
-        cost = self._costs.of_body(task.statements, owner).compute
+        costs, frequencies = self._costs, self._costs.frequencies
+        whole = total(map(costs.of, task.statements))
+        cost = whole.compute
         if task.core.opened:
-            arms = sum(self._costs.of_body(arm, owner).compute for arm in bodies(core))
-            cost += max(self._costs.of(core, owner).compute - arms * self._costs.weight(core, owner), 1)
+            arms = sum(costs.of_body(arm).compute * frequencies.entries(arm) for arm in bodies(core))
+            cost += max(costs.of(core).compute - arms, 1)
         place, text = self._source(task, body)
         found = {
             "kind": task.kind,
             **place._asdict(),
             "text": text,
             "cost": whole_cost(cost),
-            "guessed": False,
+            "guessed": whole.basis == "guessed",
+            "basis": whole.basis,
             "condition": format_condition(
                 layer.conditions[number], lambda other: END if other == layer.end else str(other + 1)
             ),
@@ -182,7 +181,7 @@ class _Builder:
             trace = owner.trace.loops[core]
             count = None if trace.exits or trace.iterations is None else trace.iterations.constant
             found["verdict"] = explain(owner.verdicts[core], owner.trace).verdict
-            found |= {"guessed": True} if count is None else {"iterations": max(count, 0)}
+            found["iterations"] = None if count is None else max(count, 0)
         return found
 
     def _source(self, task: MacroTask, body: _Body) -> tuple[Place, str]:

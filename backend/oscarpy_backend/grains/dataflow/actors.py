@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from oscarpy_backend.codegen.unit import MAXIMUM_CHANNELS
-from oscarpy_backend.cost.estimates import Cost
+from oscarpy_backend.cost.estimator import Cost
 from oscarpy_backend.grains.dataflow.overlap import Concurrency
 from oscarpy_backend.grains.dataflow.timing import Work
 from oscarpy_backend.grains.protocol import Planner
@@ -46,7 +46,7 @@ class Estimate(NamedTuple):
 
 
 def cost_of(leaf: Leaf, planner: Planner) -> Cost:
-    return planner.costs.of(leaf.statement, planner.analysis.function(leaf.function))
+    return planner.costs.of(leaf.statement)
 
 
 def best_for(leaf: Leaf, planner: Planner, scope: Scope) -> Option:
@@ -82,9 +82,11 @@ class ActorEstimator:
         self._planner, self._facts, self._groups = planner, facts, groups
         effects, run = planner.analysis.effects, facts.dataflow.run
         moved = scope.moved.union(*(outer_storage(actor.statements, effects) for actor in facts.actors))
-        self._scope = Scope(1, in_task=True, moved=moved)
-        cost = planner.costs.of_body(run.statements, planner.analysis.function(run.function.name))
-        self._room = room(cost, planner.request) if planner.request.chip else 0
+        resident = scope.resident - planner.residents.displaced(run.statements, scope.resident)
+        self._scope = Scope(1, in_task=True, moved=moved, resident=resident)
+        cost = planner.costs.of_body(run.statements)
+        self._reserved = planner.residents.bytes_of(resident)
+        self._room = room(cost, planner.request) - self._reserved if planner.request.chip else 0
         """The LDM left for copies. One stack holds the arrays of all actors."""
 
     def estimate(self, actor: Actor) -> Estimate:
@@ -113,8 +115,8 @@ class ActorEstimator:
         inside = self._inside(actor, alone=not sharing)
         layout = Layout(self._groups if sharing else 1)
         shared = LoopPlan(owner.function.name, (loop,), layout, sharing, None, (), 1)
-        within = self._within(loop, owner, sharing, inside).times(planner.costs.weight(loop, owner))
-        cost = planner.costs.of(loop, owner)
+        within = self._within(loop, owner, sharing, inside).times(planner.costs.iterations(loop))
+        cost = planner.costs.of(loop)
         in_flight = self._ring if concurrency.channels else MOST_IN_FLIGHT if sharing else 1
         plan = ActorPlan(
             count, 1, shared, inside if within.decisions else None, in_flight, concurrency.throttled
@@ -133,9 +135,15 @@ class ActorEstimator:
             return found
 
         visits = max((count if concurrency.channels else min(count, _USUAL_PIECES)) / layout.groups, 1)
-        given = planner.analysis, cost, planner.request, planner.overheads, Allowance(_WINDOW_QUESTIONS)
+        given = (
+            planner.analysis,
+            planner.costs,
+            planner.request,
+            planner.overheads,
+            Allowance(_WINDOW_QUESTIONS),
+        )
         placer = Placer((loop,), self._facts.owner, *given, visits)
-        placer.capacity = self._room
+        placer.capacity = self._room + self._reserved
         inside_loops = [Option(), within] if within.decisions else [Option()]
         ways = [found, *(self._placed(actor, found, placer, option) for option in inside_loops)]
         again = visits * layout.groups - 1
@@ -161,7 +169,7 @@ class ActorEstimator:
         copies = tuple(
             replace(copy, offsets=tuple(n + reserved for n in copy.offsets)) for copy in placement.copies
         )
-        if local_bytes(copies) > placer.capacity:
+        if copies and local_bytes(copies) > self._room:
             return None
         compute = cost_of(actor.head, planner).compute
         time = max(compute + placement.access - within.saving, compute) / plan.count + placement.per_task
@@ -188,8 +196,7 @@ class ActorEstimator:
                 return False
             if local_bytes(decision.copies) > self._room:
                 return True
-            costs, owner = self._planner.costs, self._planner.analysis.function(decision.function)
-            traffic = costs.of_body(decision.nest[-1].body, owner).traffic
+            traffic = self._planner.costs.of_body(decision.nest[-1].body).traffic
             windows = (copy for copy in decision.copies if copy.per_task)
             return any(copy.size > _BYTES_PER_ACCESS * traffic[copy.region.object] for copy in windows)
 

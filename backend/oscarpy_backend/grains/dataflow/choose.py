@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby, pairwise
 
 import networkx as nx
 
-from oscarpy_backend.cost.estimates import Cost, total
+from oscarpy_backend.cost.estimator import Cost, total
 from oscarpy_backend.grains.dataflow.actors import ActorEstimator, best_for, cost_of, written_back
 from oscarpy_backend.grains.dataflow.overlap import Concurrency, concurrency_of
 from oscarpy_backend.grains.dataflow.timing import best_cut
@@ -23,7 +24,7 @@ from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.dependence.between_loops import EVERYTHING
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.tasks.dataflow import Actor, DataflowAnalysis, Links, find_dataflow
-from oscarpy_frontend.tasks.leaves import Leaf, Run, can_be_in_run, open_run
+from oscarpy_frontend.tasks.leaves import Leaf, Run, can_be_in_run
 
 _LEAST_SHARE = 0.05
 """A run with less of the program's time is not worth analysing again with its calls opened."""
@@ -84,8 +85,8 @@ class DataflowPlanner:
     def _matters(self, body: ir.Body, owner: FunctionAnalysis) -> bool:
         costs = self._planner.costs
         return (
-            sum(costs.share(statement, owner) for statement in body) >= _LEAST_SHARE
-            and costs.of_body(body, owner).compute >= _LEAST_FORKS * self._planner.overheads.fork
+            sum(costs.share(statement) for statement in body) >= _LEAST_SHARE
+            and costs.of_body(body).compute >= _LEAST_FORKS * self._planner.overheads.fork
         )
 
     def _stretch(self, stretch: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
@@ -93,7 +94,7 @@ class DataflowPlanner:
         if not self._matters(stretch, owner):
             return self._otherwise(stretch, owner, scope)
         whole = self._trimmed(stretch, owner, scope)
-        least = self._planner.costs.of_body(stretch, owner).compute / (2 * scope.pes)
+        least = self._planner.costs.of_body(stretch).compute / (2 * scope.pes)
         held = {statement for statement in stretch if self._holds_up(statement, least, owner, scope)}
         if not held:
             return whole
@@ -106,7 +107,7 @@ class DataflowPlanner:
     def _holds_up(self, statement: ir.Statement, least: float, owner: FunctionAnalysis, scope: Scope) -> bool:
         """Whether the statement has a heavy leaf that several PEs could share, but not as an actor."""
         planner = self._planner
-        if planner.costs.of(statement, owner).compute < least:
+        if planner.costs.of(statement).compute < least:
             return False
         return any(
             self._compute(leaf) >= least
@@ -123,9 +124,7 @@ class DataflowPlanner:
         """Plans the stretch with the light statements at its ends left outside."""
         least = self._least(stretch, owner)
         places = [
-            n
-            for n, statement in enumerate(stretch)
-            if self._planner.costs.of(statement, owner).compute >= least
+            n for n, statement in enumerate(stretch) if self._planner.costs.of(statement).compute >= least
         ]
         if not places or not self._matters(stretch, owner):
             return self._otherwise(stretch, owner, scope)
@@ -137,19 +136,17 @@ class DataflowPlanner:
         return together([self._runs[run, scope], *ends])
 
     def _least(self, body: ir.Body, owner: FunctionAnalysis) -> float:
-        return max(self._planner.overheads.grain, _LIGHT * self._planner.costs.of_body(body, owner).compute)
+        return max(self._planner.overheads.grain, _LIGHT * self._planner.costs.of_body(body).compute)
 
     def _open(self, body: ir.Body, owner: FunctionAnalysis) -> Run:
-        return open_run(
-            body, owner, self._planner.analysis, self._planner.costs.heavy(self._least(body, owner))
-        )
+        return self._planner.costs.opened(body, owner, self._least(body, owner))
 
     def _compute(self, leaf: Leaf) -> float:
         return cost_of(leaf, self._planner).compute * leaf.chance
 
     def _run(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
         planner, groups, best = self._planner, self._groups(scope), self._otherwise(body, owner, scope)
-        cost = planner.costs.of_body(body, owner)
+        cost = planner.costs.of_body(body)
         if len(body) == 1 and not self._lends_storage(body[0], cost):
             return best
         run = self._open(body, owner)
@@ -186,6 +183,7 @@ class DataflowPlanner:
         if not found or found[0] >= limit:
             return best
         taken, plan, within = found
+        plan = replace(plan, speedup=planner.alone(body, owner, scope, plan.speedup * taken) / max(taken, 1))
         return Option(time - taken, ((scope, plan, time - taken), *within.decisions))
 
     def _ways(self, concurrencies: Mapping[Leaf, Concurrency]) -> Iterator[Mapping[Leaf, Concurrency]]:
@@ -245,14 +243,14 @@ class DataflowPlanner:
             for actor, work in zip(actors, works, strict=True)
         ]
         dispatch, name = self._dispatch(len(actors)), run.function.name
-        regular = planner.costs.of_body(run.statements, planner.analysis.function(name)).regular
+        regular = planner.costs.of_body(run.statements).regular
         plans, length = best_cut(works, facts.links(touched), groups, dispatch, regular)
         sources = ((gate, plans[gate.source].pieces) for actor in plans for gate in actor.gates)
         if not alongside and all(gate.needs(0, pieces) == pieces for gate, pieces in sources):
             return None
         first = (leaf for leaf in run.leaves if leaf not in dataflow.actor_of)
         before = planner.time(total(cost_of(leaf, planner) for leaf in first), scope)
-        taken = max(length, sum(estimate.network for estimate in estimates) / overheads.ports)
+        taken = overheads.contended(length, sum(estimate.network for estimate in estimates), groups)
         taken += before + overheads.fork + groups * overheads.worker
         speedup = (before + sum(work.time for work in works)) / max(taken, 1)
         plan = DataflowPlan(name, run.statements, Layout(groups), dataflow, plans, speedup, dispatch)

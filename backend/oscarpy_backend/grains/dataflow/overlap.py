@@ -6,12 +6,11 @@ from collections.abc import Iterable
 from math import prod
 from typing import NamedTuple
 
-from oscarpy_backend.cost.estimates import Costs, iterations
+from oscarpy_backend.cost.estimator import Estimator
 from oscarpy_backend.grains.loops.diagonals import diagonals
 from oscarpy_backend.grains.protocol import Planner
 from oscarpy_backend.plan.dataflow import MOST_PIECES
 from oscarpy_backend.plan.loops import Assignment, Chunks, Level, Sharing, Stages
-from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.dependence.verdicts import LoopVerdict, Tier
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Int
@@ -62,34 +61,34 @@ def concurrency_of(leaf: Leaf, planner: Planner, least: float) -> Concurrency:
 
     if verdict.independent:
         return Concurrency(shared(Chunks(1)), 0)
-    costs, delay = planner.costs, delay_share(verdict, owner, planner.costs)
-    work = costs.of(leaf.loop, owner).compute
+    costs, delay = planner.costs, delay_share(verdict, planner.costs)
+    work = costs.of(leaf.loop).compute
     pays = work >= max(least, _LEAST_GRAINS * planner.overheads.grain * leaf.count) and delay < _LONGEST_DELAY
     if leaf.count > MOST_PIECES or not (pays or planner.request.eager):
         return Concurrency()
     if verdict.stages and len(verdict.stages) <= _MOST_CHANNELS:
-        before = costs.of_body(verdict.count.work[: verdict.stages[0].first], owner).compute
+        before = costs.of_body(verdict.count.work[: verdict.stages[0].first]).compute
         return Concurrency(shared(Stages(verdict.stages)), delay, 10 * before * leaf.count <= delay * work)
     for wavefront in (one for one in verdict.wavefronts if len(one.rows) == 1):
-        found = diagonals(wavefront, owner, work, planner.request.pes, planner.overheads)
+        found = diagonals(wavefront, owner, costs, work, planner.request.pes, planner.overheads)
         if found and all(isinstance(level.iterations, ir.Constant) for level in found[0].steps):
-            steps = _count(wavefront.steps, owner)
+            steps = _count(wavefront.steps, costs)
             return Concurrency(shared(found[0]), min((wavefront.lag + found[0].block) / steps, 1))
     return Concurrency()
 
 
-def delay_share(verdict: LoopVerdict, owner: FunctionAnalysis, costs: Costs) -> float:
+def delay_share(verdict: LoopVerdict, costs: Estimator) -> float:
     """The share of an iteration's time by which the next must lag, in a loop with dependences."""
     if verdict.stages:
         work = verdict.count.work
-        serial = max(costs.of_body(work[stage.first : stage.end], owner).compute for stage in verdict.stages)
-        return serial / max(costs.of_body(work, owner).compute, 1)
-    shares = ((wavefront.lag + 1) / _count(wavefront.steps, owner) for wavefront in verdict.wavefronts)
+        serial = max(costs.of_body(work[stage.first : stage.end]).compute for stage in verdict.stages)
+        return serial / max(costs.of_body(work).compute, 1)
+    shares = ((wavefront.lag + 1) / _count(wavefront.steps, costs) for wavefront in verdict.wavefronts)
     return min([*shares, 1])
 
 
-def _count(tiers: Iterable[Tier], owner: FunctionAnalysis) -> float:
-    return max(prod(iterations(owner.trace.loops[tier.loop]) for tier in tiers), 1)
+def _count(tiers: Iterable[Tier], costs: Estimator) -> float:
+    return max(prod(costs.iterations(tier.loop) for tier in tiers), 1)
 
 
 def _hands_on_little(verdict: LoopVerdict) -> bool:

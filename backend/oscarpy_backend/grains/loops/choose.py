@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-from oscarpy_backend.cost.estimates import iterations
 from oscarpy_backend.grains.loops.diagonals import row_levels
 from oscarpy_backend.grains.loops.layouts import LoopLayouts, Tasks
 from oscarpy_backend.grains.loops.nests import parallel_nest
@@ -34,17 +33,23 @@ class LoopPlanner:
     def __call__(self, loop: ir.Loop, owner: FunctionAnalysis, scope: Scope) -> Option:
         planner, trace = self._planner, owner.trace.loops[loop]
         if planner.analysis.effects.may_jump(loop):
-            return planner.body(loop.body, owner, scope).times(iterations(trace))
+            return planner.body(loop.body, owner, scope).times(planner.costs.iterations(loop))
         if loop in self._to_named and not scope.in_group:
             named = self._best_layout(loop, owner, scope, planner.request.loop)
             return (
-                named if named.decisions else planner.body(loop.body, owner, scope).times(iterations(trace))
+                named
+                if named.decisions
+                else planner.body(loop.body, owner, scope).times(planner.costs.iterations(loop))
             )
-        cost = planner.costs.of(loop, owner)
+        cost = planner.costs.of(loop)
         time = planner.time(cost, scope)
-        open_ended = trace.count is not None and not isinstance(trace.count.iterations, ir.Constant)
+        open_ended = (
+            trace.count is not None
+            and not planner.request.chip
+            and not isinstance(trace.count.iterations, ir.Constant)
+        )
         if time < planner.overheads.fork and not open_ended:
-            return planner.body(loop.body, owner, scope).times(iterations(trace))
+            return planner.body(loop.body, owner, scope).times(planner.costs.iterations(loop))
         verdict = owner.verdicts[loop]
         best = self._best_layout(loop, owner, scope, None)
         # A given layout says what the coarse tasks are: the iterations of the outermost parallel nest.
@@ -56,7 +61,7 @@ class LoopPlanner:
         ideal = cost.compute if any(not wavefront.is_plain for wavefront in verdict.wavefronts) else time
         if time - best.saving < ideal * _NEARLY_IDEAL / scope.pes and scope.pes > 1:
             return best
-        within = planner.body(loop.body, owner, scope).times(iterations(trace))
+        within = planner.body(loop.body, owner, scope).times(planner.costs.iterations(loop))
         inner_wins = time - within.saving < (time - best.saving) * _OUTER_FAVOUR
         return within if inner_wins or not best.decisions else best
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import ceil, prod
 
-from oscarpy_backend.cost.estimates import Overheads, iterations
+from oscarpy_backend.cost.estimator import Estimator
+from oscarpy_backend.cost.overheads import Overheads
 from oscarpy_backend.grains.loops.nests import can_join, level_within
 from oscarpy_backend.plan.loops import Diagonals, Level
 from oscarpy_frontend.analysis import FunctionAnalysis
@@ -34,24 +35,27 @@ def _bounded(tier: Tier) -> Level:
     return Level(tier.loop, build.constant(tier.most, I64), padded=tier.least < tier.most)
 
 
-def _places(tiers: Sequence[Tier], owner: FunctionAnalysis) -> tuple[float, float]:
+def _places(tiers: Sequence[Tier], costs: Estimator) -> tuple[float, float]:
     """How many iterations are numbered, padding included, and about how many really run."""
     counts = [
-        (tier.most, (tier.least + tier.most) / 2)
-        if tier.most
-        else (max(iterations(owner.trace.loops[tier.loop]), 1),) * 2
+        (tier.most, (tier.least + tier.most) / 2) if tier.most else (max(costs.iterations(tier.loop), 1),) * 2
         for tier in tiers
     ]
     return prod(most for most, _ in counts), prod(mean for _, mean in counts)
 
 
 def diagonals(
-    wavefront: Wavefront, owner: FunctionAnalysis, work: float, groups: int, overheads: Overheads
+    wavefront: Wavefront,
+    owner: FunctionAnalysis,
+    costs: Estimator,
+    work: float,
+    groups: int,
+    overheads: Overheads,
 ) -> tuple[Diagonals, float] | None:
     """The wavefront's assignment and its time. `work` is the time of all rows on one group."""
     lag, (rows, real_rows), (steps, _) = (
         wavefront.lag,
-        *(_places(tiers, owner) for tiers in (wavefront.rows, wavefront.steps)),
+        *(_places(tiers, costs) for tiers in (wavefront.rows, wavefront.steps)),
     )
     task = work / real_rows
     if len(wavefront.steps) > 1:

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from math import prod
+from math import inf, prod
 from typing import NamedTuple
 
-from oscarpy_backend.cost.estimates import iterations
 from oscarpy_backend.grains.loops.sharing import Shape, may_share, share
 from oscarpy_backend.grains.near_fine.choose import NearFinePlanner
 from oscarpy_backend.grains.near_fine.task import is_closed
@@ -14,7 +13,7 @@ from oscarpy_backend.grains.near_fine.widths import BEST_EFFICIENCY
 from oscarpy_backend.grains.protocol import Planner
 from oscarpy_backend.placement.choose import Placement, unplaced
 from oscarpy_backend.plan.loops import Level, LoopPlan, Sharing
-from oscarpy_backend.plan.options import Option, together
+from oscarpy_backend.plan.options import Option
 from oscarpy_backend.plan.request import Layout
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import FunctionAnalysis
@@ -23,6 +22,8 @@ from oscarpy_frontend.ir import nodes as ir
 
 _WORTHWHILE = 0.9
 """A decision must bring its loop's time below this share of the time without it, as estimates are rough."""
+_TOKEN = 0.001
+"""The share of its time that a loop is said to save, where it is shared only in case it turns out long."""
 _TASKS_PER_PE = 8
 """With this many larger tasks for each PE, the load is level enough without smaller ones."""
 
@@ -62,13 +63,13 @@ class LoopLayouts:
         self._planner, self._loop, self._owner, self._scope = planner, loop, owner, scope
         self._request, self._overheads = planner.request, planner.overheads
         self._verdict, self._wavefront, self._named = owner.verdicts[loop], wavefront, named
-        self._cost = planner.costs.of(loop, owner)
+        self._cost = planner.costs.of(loop)
         self._time = planner.time(self._cost, scope)
         self._levels = list(levels)
         while len(self._levels) > 1 and not (wavefront or named) and self._is_too_fine(self._levels):
             self._levels.pop()
         self._nest = tuple(level.loop for level in self._levels) or (loop,)
-        self._tasks = max(prod(iterations(owner.trace.loops[member]) for member in self._nest), 1)
+        self._tasks = max(prod(map(planner.costs.iterations, self._nest)), 1)
         self._placer = None
         if self._request.chip and way.can_have_copies and not scope.in_group:
             self._placer = planner.placer(self._nest, owner)
@@ -77,7 +78,7 @@ class LoopLayouts:
         """The best speed-up that each layout was thought able to give."""
 
     def best(self) -> Option:
-        found: list[tuple[float, LoopPlan, Option]] = []
+        found: list[tuple[float, LoopPlan, Option, float]] = []
         for layout in self._layouts():
             if layout.groups == 1 and self._way.must_be_shared:
                 continue
@@ -90,19 +91,22 @@ class LoopLayouts:
                     break
         if not found:
             return Option()
-        saving, plan, within = max(found, key=lambda estimate: estimate[0])
-        if not self._request.layout:
+        saving, plan, within, alone = max(found, key=lambda estimate: estimate[0])
+        if plan.layout.pes > 1:
+            scale = self._planner.alone(plan.statements, self._owner, self._scope, alone) / max(alone, 1)
             rivals = (
-                rival for rival in self._speedups.items() if rival[0] != plan.layout and rival[0].pes > 1
+                (layout, speedup * scale)
+                for layout, speedup in self._speedups.items()
+                if layout != plan.layout and layout.pes > 1 and not self._request.layout
             )
-            plan = replace(plan, rivals=tuple(rivals))
+            plan = replace(plan, speedup=plan.speedup * scale, rivals=tuple(rivals))
         return Option(saving, ((self._scope, plan, saving), *within.decisions))
 
     def _is_too_fine(self, levels: list[Level]) -> bool:
         """Whether the tasks are too short. If enough larger ones exist, they must also repay copies."""
-        owner, scope = self._owner, self._scope
-        task = self._planner.costs.of_body(levels[-1].loop.body, owner).compute
-        larger = prod(iterations(owner.trace.loops[level.loop]) for level in levels[:-1])
+        costs, scope = self._planner.costs, self._scope
+        task = costs.of_body(levels[-1].loop.body).compute
+        larger = prod(costs.iterations(level.loop) for level in levels[:-1])
         with_copies = self._request.chip and not scope.in_group and larger >= _TASKS_PER_PE * scope.pes
         return task < self._overheads.grain * (2 if with_copies else 0.5)
 
@@ -122,8 +126,8 @@ class LoopLayouts:
             layouts = [Layout(pes // size, size) for size in sizes if pes % size == 0]
         return list(dict.fromkeys([*layouts, Layout(1)]))
 
-    def _estimate(self, layout: Layout) -> tuple[float, LoopPlan, Option] | None:
-        """The time saved, the plan, and the decisions inside its tasks; None if it is not worth having."""
+    def _estimate(self, layout: Layout) -> tuple[float, LoopPlan, Option, float] | None:
+        """The time saved, the plan, the decisions inside it, and its time on one group; None if it does not pay."""
         placement = self._place(layout)
         work = self._cost.compute + placement.access + placement.per_task * self._tasks
         alone = min(work + placement.once, self._time)
@@ -135,34 +139,37 @@ class LoopLayouts:
         timed = self._shared(layout, (work - within.saving) / self._tasks, placement, alone)
         if not timed:
             return None
-        sharing, taken = timed
-        speedup = alone / max(taken, 1)
-        self._speedups[layout] = max(speedup, self._speedups.get(layout, 0))
-        if taken >= (alone if layout.pes > 1 else self._time) * _WORTHWHILE and not (
-            self._named or (inside and self._request.eager)
-        ):
+        sharing, taken, scales = timed
+        is_wanted = self._named or (self._request.eager and layout.pes > 1)
+        if taken >= (alone if layout.pes > 1 else self._time) * _WORTHWHILE and not (is_wanted or scales):
+            self._speedups[layout] = max(alone / max(taken, 1), self._speedups.get(layout, 0))
             return None
+        speedup = self._speedups[layout] = alone / max(taken, 1)
         plan = LoopPlan(
             self._owner.function.name, self._nest, layout, sharing, inside, placement.copies, speedup, whole
         )
-        return self._time - taken, plan, within
+        # The count is tested at run time, so a loop that turns out as small as this loses nothing.
+        least = _TOKEN * self._time if scales or (sharing and self._request.eager) else -inf
+        return max(self._time - taken, least), plan, within, alone
 
     def _shared(
         self, layout: Layout, task: float, placement: Placement, alone: float
-    ) -> tuple[Sharing | None, float] | None:
+    ) -> tuple[Sharing | None, float, bool] | None:
+        """How the tasks are shared, their time, and whether a larger count at run time could make it pay."""
         if layout.groups == 1:
-            return None, task * self._tasks + placement.once
-        shape = Shape(self._verdict, self._owner, self._levels, task, self._wavefront)
-        shared = share(shape, layout.groups, self._request, self._planner.costs, self._overheads)
-        if not shared:
+            return None, task * self._tasks + placement.once, False
+        overheads = self._overheads
+        shape = Shape(self._verdict, self._owner, self._levels, self._tasks, task, self._wavefront)
+        if not (shared := share(shape, layout.groups, self._request, self._planner.costs, overheads)):
             return None
-        taken = max(shared[1], placement.network / self._overheads.ports) + placement.once
-        if self._request.eager or not all(
-            isinstance(level.iterations, ir.Constant) for level in self._levels
-        ):
-            # The count is checked at run time, so a loop that turns out small loses nothing.
-            taken = min(taken, alone * _WORTHWHILE**2)
-        return replace(shared[0], least_tasks=2) if self._named else shared[0], taken
+        sharing, time, start = shared
+        at_start = min(placement.once * layout.pes, placement.network)
+        taken = start + overheads.contended(placement.once, at_start, layout.pes)
+        taken += overheads.contended(time, placement.network - at_start, layout.pes)
+        is_open = not all(isinstance(level.iterations, ir.Constant) for level in self._levels)
+        # On the chip a fork is cheap, and sends data to CSM whether it is taken or not.
+        scales = is_open and not self._request.chip and time < alone * _WORTHWHILE**2
+        return replace(sharing, least_tasks=2) if self._named else sharing, taken, scales
 
     def _place(self, layout: Layout) -> Placement:
         privates = self._verdict.arrays.privates if layout.groups > 1 else []
@@ -201,11 +208,9 @@ class LoopLayouts:
         """The best that a group can do with the inside of all tasks, and whether it takes the nest whole."""
         planner, owner = self._planner, self._owner
         loops, work = self._round_task(layout)
-        tasks = prod(iterations(owner.trace.loops[loop]) for loop in loops)
+        tasks = prod(map(planner.costs.iterations, loops))
         if layout.groups > 1 and self._verdict.stages:
-            return together(planner.statement(statement, owner, inside) for statement in work).times(
-                tasks
-            ), False
+            return planner.in_turn(work, owner, inside).times(tasks), False
         coarser = planner.body(work, owner, inside).times(tasks)
         if not self._near_fine_may_win(layout, placement, alone):
             return coarser, False
@@ -227,7 +232,7 @@ class LoopLayouts:
         least = (compute + placement.access) / layout.groups + placement.once
         if self._saving < self._time - least:
             inner_loops = self._planner.body(self._loop.body, self._owner, self._scope)
-            if inner_loops.saving * iterations(self._verdict.trace) < self._time - least:
+            if inner_loops.saving * self._planner.costs.iterations(self._loop) < self._time - least:
                 return True
         self._speedups[layout] = alone / max(least, 1)
         return False

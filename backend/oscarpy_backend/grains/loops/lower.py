@@ -115,16 +115,19 @@ class _SharedLoop:
             *self._copying.after_tasks(),
             *partials.after_tasks(),
         )
-        scratch = (
-            private for private in self._sharing.privates if not (private.accumulation or private.keeps_last)
-        )
-        unshared = tuple(region for private in scratch for region in private.regions)
         in_order = context.within(None)
         parallel = (
             *self._setup,
             *(build.assign(start, variable) for variable, start in self._starts.items()),
             *partials.before_fork(),
-            *context.fork(self._team, plan.function, work, plan.statements, plan.layout.group_size, unshared),
+            *context.fork(
+                self._team,
+                plan.function,
+                work,
+                plan.statements,
+                plan.layout.group_size,
+                self._sharing.scratch,
+            ),
             *self._seek(self._counts[0]),
             *in_order.copy(self._count.epilogue),
         )
@@ -209,9 +212,7 @@ class _SharedLoop:
             work = self._work(self._verdicts[self._plan.nest[-1]].count.work)
             before, task = (), self._in_nest(self._one_task(following, work))
         kind = unless_cut(TaskKind.LOOP, self._span, self._context)
-        if is_marked_alone(
-            self._verdicts[self._plan.nest[-1]].count.work, self._plan.function, self._context
-        ):
+        if is_marked_alone(self._verdicts[self._plan.nest[-1]].count.work, self._context):
             task = *on_chip(self._context, begin_task(kind, self._span, self._task)), *task
         else:
             count = build.subtract(last, first)

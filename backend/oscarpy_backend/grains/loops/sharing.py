@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import ceil, prod
+from math import ceil
 
-from oscarpy_backend.cost.estimates import Costs, Overheads, iterations
+from oscarpy_backend.cost.estimator import Estimator
+from oscarpy_backend.cost.overheads import Overheads
 from oscarpy_backend.grains.loops.diagonals import diagonals
 from oscarpy_backend.plan.loops import Assignment, Blocks, Level, Queue, Sharing, Stages
 from oscarpy_backend.plan.request import Request
@@ -29,12 +30,9 @@ class Shape:
     verdict: LoopVerdict
     owner: FunctionAnalysis
     levels: Sequence[Level]
+    tasks: float
     task: float
     wavefront: Wavefront | None = None
-
-    @property
-    def tasks(self) -> float:
-        return prod(iterations(self.owner.trace.loops[level.loop]) for level in self.levels)
 
 
 def may_share(verdict: LoopVerdict, scope: Scope) -> bool:
@@ -48,14 +46,15 @@ def may_share(verdict: LoopVerdict, scope: Scope) -> bool:
 
 
 def share(
-    shape: Shape, groups: int, request: Request, costs: Costs, overheads: Overheads
-) -> tuple[Sharing, float] | None:
+    shape: Shape, groups: int, request: Request, costs: Estimator, overheads: Overheads
+) -> tuple[Sharing, float, float] | None:
+    """The way to share the tasks, their time, and that of starting and ending the groups."""
     verdict = shape.verdict
     found: tuple[Assignment, float] | None
     if verdict.independent:
         found = _independent(shape, groups, request, costs, overheads)
     elif shape.wavefront:
-        found = diagonals(shape.wavefront, shape.owner, shape.task * shape.tasks, groups, overheads)
+        found = diagonals(shape.wavefront, shape.owner, costs, shape.task * shape.tasks, groups, overheads)
     else:
         found = _pipeline(shape, groups, costs, overheads) if verdict.stages else None
     if not found:
@@ -69,16 +68,18 @@ def share(
         overheads.worker + merging * (4 + overheads.central) * (not request.eager)
     )
     least_tasks = max(2, ceil(2 * start / max(shape.task, 1)))
-    return Sharing(
-        tuple(shape.levels), assignment, verdict.scalars, privates, verdict.checks, least_tasks
-    ), time + start
+    return (
+        Sharing(tuple(shape.levels), assignment, verdict.scalars, privates, verdict.checks, least_tasks),
+        time,
+        start,
+    )
 
 
 def _independent(
-    shape: Shape, groups: int, request: Request, costs: Costs, overheads: Overheads
+    shape: Shape, groups: int, request: Request, costs: Estimator, overheads: Overheads
 ) -> tuple[Assignment, float]:
     verdict, tasks = shape.verdict, shape.tasks
-    regular = costs.of_body(verdict.count.work, shape.owner).regular
+    regular = costs.of_body(verdict.count.work).regular
     updates = [
         *verdict.scalars.accumulations.values(),
         *(private.accumulation for private in verdict.arrays.privates),
@@ -95,15 +96,15 @@ def _independent(
 
 
 def _pipeline(
-    shape: Shape, groups: int, costs: Costs, overheads: Overheads
+    shape: Shape, groups: int, costs: Estimator, overheads: Overheads
 ) -> tuple[Assignment, float] | None:
     stages, work = shape.verdict.stages, shape.verdict.count.work
     if len(stages) > _MOST_STAGES:
         return None
-    whole = max(costs.of_body(work, shape.owner).compute, 1)
+    whole = max(costs.of_body(work).compute, 1)
     handing = [overheads.signal + 2 * overheads.central * len(stage.variables) for stage in stages]
     serial = max(
-        costs.of_body(work[stage.first : stage.end], shape.owner).compute / whole * shape.task + extra
+        costs.of_body(work[stage.first : stage.end]).compute / whole * shape.task + extra
         for stage, extra in zip(stages, handing, strict=True)
     )
     iteration = shape.task + sum(handing)

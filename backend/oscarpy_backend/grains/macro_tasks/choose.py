@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from itertools import groupby, islice, pairwise
 from math import ceil
 
-from oscarpy_backend.cost.estimates import Costs
 from oscarpy_backend.grains.macro_tasks.jobs import contested, is_unbounded
 from oscarpy_backend.grains.macro_tasks.timing import Comparison
 from oscarpy_backend.grains.protocol import ChooseBody, Planner
@@ -27,19 +27,6 @@ _MOST_HEAVY_STATEMENTS, _MOST_TASKS, _MOST_PATHS = 32, 64, 128
 """A run that exceeds any of these is cut, as tasks are compared in pairs and checked path by path."""
 _LEAST_FORKS = 2
 """A layer forks however short its loops turn out, so its sure work must take as long as this many forks."""
-_FEW_ITERATIONS = 4
-"""Assumed for a loop that is not sure to run more, so that no layer forks for the sake of a guess."""
-
-
-class _SureCosts(Costs):
-    """Takes a loop to be short unless its count is sure to be larger."""
-
-    def weight(self, statement: ir.Statement, owner: FunctionAnalysis) -> float:
-        weight = super().weight(statement, owner)
-        if not isinstance(statement, ir.Loop):
-            return weight
-        count = owner.trace.loops[statement].iterations
-        return min(weight, max(count.low if count else 0, _FEW_ITERATIONS))
 
 
 class LayerPlanner:
@@ -47,7 +34,6 @@ class LayerPlanner:
         """`otherwise` gives the best option for statements that do not become a layer."""
         self._planner, self._otherwise = planner, otherwise
         self._effects = planner.analysis.effects
-        self._sure = _SureCosts(planner.analysis)
         self._layers: dict[tuple[ir.Body, bool], Layer] = {}
         self._runs: dict[tuple[ir.Body, Scope], Option] = {}
 
@@ -73,7 +59,7 @@ class LayerPlanner:
         """The better of one run, and several runs between the statements that do well on their own."""
 
         def does_well(statement: ir.Statement) -> bool:
-            option = self._planner.statement(statement, owner, scope)
+            option = self._planner.in_turn((statement,), owner, scope)
             time = self._time((statement,), owner, scope)
             return is_unbounded(option) or (time - option.saving) * scope.pes * _EFFICIENT < time
 
@@ -102,9 +88,10 @@ class LayerPlanner:
         planner, best = self._planner, self._otherwise(run, owner, scope)
         time, margin = self._time(run, owner, scope), 1 if planner.request.eager else _WORTHWHILE
         limit = (time - best.saving) * margin
-        if planner.costs.of_body(run, owner).compute / scope.pes + planner.overheads.fork >= limit:
+        cost = planner.costs.of_body(run)
+        if cost.compute / scope.pes + planner.overheads.fork >= limit:
             return best
-        if self._sure.of_body(run, owner).compute < _LEAST_FORKS * planner.overheads.fork:
+        if cost.compute - cost.hoped < _LEAST_FORKS * planner.overheads.fork:
             return best
         layer = self._layer(run, owner, exact=True)
         paths = sum(1 for _ in islice(layer.paths(), _MOST_PATHS + 1))
@@ -122,6 +109,8 @@ class LayerPlanner:
             comparison = Comparison(planner, run, owner, scope, layer)
             for taken, plan, within in (timed for layout in layouts for timed in comparison.plans(layout)):
                 if taken < limit:
+                    alone = planner.alone(run, owner, scope, plan.speedup * taken)
+                    plan = replace(plan, speedup=alone / max(taken, 1))
                     best = Option(time - taken, ((scope, plan, time - taken), *within.decisions))
                     limit = taken
         return best
@@ -158,12 +147,12 @@ class LayerPlanner:
 
     def _is_heavy(self, statement: ir.Statement, owner: FunctionAnalysis) -> bool:
         planner = self._planner
-        return planner.costs.of(statement, owner).compute >= planner.overheads.grain and repeats_or_calls(
+        return planner.costs.of(statement).compute >= planner.overheads.grain and repeats_or_calls(
             statement, self._effects
         )
 
     def _time(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> float:
-        return self._planner.time(self._planner.costs.of_body(body, owner), scope)
+        return self._planner.time(self._planner.costs.of_body(body), scope)
 
 
 def _sets_a_constant(statement: ir.Statement) -> bool:

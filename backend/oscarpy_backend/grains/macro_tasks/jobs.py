@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from math import ceil
 
-from oscarpy_backend.cost.estimates import iterations
 from oscarpy_backend.grains.loops.sharing import may_share
 from oscarpy_backend.grains.protocol import Planner
 from oscarpy_backend.placement.choose import outer_storage
@@ -91,7 +90,11 @@ class Divider:
         effects = planner.analysis.effects
         moved = scope.moved.union(*(outer_storage(task.statements, effects) for task in layer.tasks))
         shared = scope.contested | contested(layer, effects)
-        self._timed = Scope(layout.group_size, scope.in_group, in_task=True, contested=shared, moved=moved)
+        work = tuple(statement for task in layer.tasks for statement in task.statements)
+        resident = scope.resident - planner.residents.displaced(work, scope.resident)
+        self._timed = Scope(
+            layout.group_size, scope.in_group, in_task=True, contested=shared, moved=moved, resident=resident
+        )
         # The data of a group has been placed already, and its PEs cannot fork again.
         self.inside = None if scope.in_group else self._timed
         self._estimates = [self._estimate(task) for task in layer.tasks]
@@ -140,12 +143,9 @@ class Divider:
     def _estimate(self, task: MacroTask) -> _Estimate:
         planner, owner = self._planner, self._owner
         body, inside = task.statements, self.inside
-        alone = together(planner.statement(statement, owner, self._scope) for statement in body)
-        within = (
-            together(planner.statement(statement, owner, inside) for statement in body)
-            if inside
-            else Option()
-        )
+        alone = planner.in_turn(body, owner, self._scope)
+        within = planner.in_turn(body, owner, inside) if inside else Option()
+        within = within.times(1 / planner.costs.start_of(body))
         values = self._layer.values
         slots = {slot for step in task.steps for slot in values.inputs[step].values()}
         handing = len(slots) * planner.overheads.central
@@ -156,14 +156,14 @@ class Divider:
         )
 
     def _time(self, body: ir.Body) -> float:
-        return self._planner.time(self._planner.costs.of_body(body, self._owner), self._timed)
+        return self._planner.time(self._planner.costs.of_run(body), self._timed)
 
     def _divisible(self, task: MacroTask) -> _Divisible | None:
         planner, owner, inside = self._planner, self._owner, self.inside
         loop = task.core.statements[0]
         if task.kind != "RB" or not isinstance(loop, ir.Loop) or not self._can_split(task, loop):
             return None
-        verdict, count = owner.verdicts[loop], max(round(iterations(owner.trace.loops[loop])), 1)
+        verdict, count = owner.verdicts[loop], max(round(planner.costs.iterations(loop)), 1)
         sharing = Sharing((Level(loop, verdict.count.iterations),), Chunks(1), verdict.scalars, (), (), 0)
         # The chunks write the loop's arrays side by side.
         within_chunk = inside and replace(
@@ -174,7 +174,7 @@ class Divider:
         found = _Divisible(plan, within, count, max(self._time((loop,)) / count - within.saving, 0), 0)
         if not (planner.request.chip and inside):
             return found
-        cost, groups = planner.costs.of(loop, owner), self._layout.groups
+        cost, groups = planner.costs.of(loop), self._layout.groups
         placement = planner.placer((loop,), owner).place(Layout(groups), (), inside)
         time = (cost.compute + placement.access) / count + placement.per_task
         copying = replace(plan, inside=None, copies=placement.copies)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from math import ceil, prod
 
+from oscarpy_backend.cost.estimator import Estimator
 from oscarpy_backend.grains.macro_tasks.jobs import Divider, Division
 from oscarpy_backend.grains.macro_tasks.schedule import JobGraph
 from oscarpy_backend.grains.protocol import Planner
@@ -14,10 +16,13 @@ from oscarpy_backend.plan.request import Layout
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.tasks.macro_tasks import Layer
+from oscarpy_frontend.ir.walk import bodies
+from oscarpy_frontend.tasks.macro_tasks import Layer, MacroTask
 
 _PATHS_TIMED = 8
 """A layer with more paths is timed on an even sample of them, which bounds the work of planning."""
+_RARE = 1e-9
+"""The weight of a path that is taken never to run, in case the sample has no other."""
 _CHUNKS_PER_GROUP = (1, 2, 4)
 """One plan is tried for each: a chunk takes a group's share of the layer's time, divided by the number.
 
@@ -25,6 +30,20 @@ Smaller chunks level the load better, but each is a job to schedule.
 """
 _SIGNALS_PER_DISPATCH, _ACCESSES_PER_DISPATCH = 3, 6
 """Roughly the signals and CSM accesses that the dynamic scheduler makes between two jobs."""
+
+
+def way_chances(task: MacroTask, costs: Estimator) -> dict[int, float]:
+    """For each task that may follow this one, the chance that it does."""
+    last = task.steps[-1]
+    sides = bodies(last.statements[0]) if last.opened else ()
+    known = {
+        way: costs.frequencies.entries(sides[way]) for way in task.ways if isinstance(way, int) and sides[way]
+    }
+    rest = max(1 - sum(known.values()), 0) / max(len(task.ways) - len(known), 1)
+    chances = dict.fromkeys(task.ways.values(), 0.0)
+    for way, following in task.ways.items():
+        chances[following] += known.get(way, rest) if isinstance(way, int) else rest
+    return chances
 
 
 class Comparison:
@@ -36,12 +55,15 @@ class Comparison:
         self._planner, self._run, self._owner, self._scope, self._layer = planner, run, owner, scope, layer
         paths = list(layer.paths())
         self._paths = paths[:: ceil(len(paths) / _PATHS_TIMED)]
-        self._chances = [1 / prod(len(layer.control[task]) for task in path[:-1]) for path in self._paths]
-        costs = [planner.costs.of_body(task.statements, owner) for task in layer.tasks]
+        ways = [way_chances(task, planner.costs) for task in layer.tasks]
+        self._chances = [
+            prod(ways[task][then] for task, then in pairwise(path)) + _RARE for path in self._paths
+        ]
+        costs = [planner.costs.of_run(task.statements) for task in layer.tasks]
         self._is_static = not layer.has_branches and all(cost.regular for cost in costs)
         # The rest of the planner weighs branches in its own way, so times are scaled to agree with its total.
         sampled = self._mean_total([planner.time(cost, scope) for cost in costs])
-        self._scale = planner.time(planner.costs.of_body(run, owner), scope) / max(sampled, 1)
+        self._scale = planner.time(planner.costs.of_body(run), scope) / max(sampled, 1)
         self._compute = self._mean_total([cost.compute for cost in costs])
 
     def plans(self, layout: Layout) -> Iterator[tuple[float, LayerPlan, Option]]:
@@ -78,11 +100,11 @@ class Comparison:
     def _taken(self, graph: JobGraph, division: Division, groups: int) -> float:
         overheads = self._planner.overheads
         work = [sum(job.time for job in division.jobs if job.task == task) for task in range(self._layer.end)]
-        on_network = (self._mean_total(work) - self._compute) / overheads.ports
+        on_network = max(self._mean_total(work) - self._compute, 0)
         length = self._mean([graph.length(path, groups) for path in self._paths])
         handed_over = len(self._owner.liveness.exposed(self._run)) + len(self._layer.values.at_end)
         start = overheads.fork + groups * overheads.worker + 2 * handed_over * overheads.central
-        return max(length, on_network) + start
+        return overheads.contended(length, on_network, groups) + start
 
     def _mean_total(self, of_tasks: Sequence[float]) -> float:
         return self._mean([sum(of_tasks[task] for task in path[:-1]) for path in self._paths])

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
 
-from oscarpy_backend.cost.estimates import iterations
 from oscarpy_backend.grains.near_fine.task import Estimates, NearFineTask, is_closed, prepare_task
 from oscarpy_backend.grains.near_fine.widths import plan_near_fine
 from oscarpy_backend.grains.protocol import Planner
@@ -41,7 +40,7 @@ class NearFinePlanner:
         """The best with all grains, for an outermost body: near-fine grain sees all that is nested in it."""
         planner = self._planner
         offers = list(
-            self._within(body, owner, scope.pes, lambda part: planner.statement(part, owner, scope).saving)
+            self._within(body, owner, scope.pes, lambda part: planner.in_turn((part,), owner, scope).saving)
         )
         taken = {statement for decision, _ in offers for statement in decision.statements}
         gaps = (tuple(gap) for is_taken, gap in groupby(body, taken.__contains__) if not is_taken)
@@ -91,11 +90,11 @@ class NearFinePlanner:
 
     def _offer(self, stretch: ir.Body, owner: FunctionAnalysis, pes: int) -> Offer | None:
         chip, eager = self._request.chip, self._request.eager
-        time = self._costs.of_body(stretch, owner).compute
+        time = self._costs.of_body(stretch).compute
         fork = self._overheads.fork + pes * self._overheads.worker
         if not chip or time <= _LEAST_FORKS * fork:
             return None
-        if not eager and sum(self._costs.share(statement, owner) for statement in stretch) < _LEAST_SHARE:
+        if not eager and sum(self._costs.share(statement) for statement in stretch) < _LEAST_SHARE:
             return None
         liveness = owner.liveness
         results = tuple(
@@ -120,12 +119,12 @@ class NearFinePlanner:
         inner, loops = list(statements(stretch)), owner.trace.loops
         return Estimates(
             {
-                statement.label: iterations(loops[statement])
+                statement.label: self._costs.iterations(statement)
                 for statement in inner
                 if isinstance(statement, ir.Loop) and statement in loops
             },
             {
-                statement.span: self._costs.of(statement, owner).compute
+                statement.span: self._costs.of(statement).compute
                 for statement in inner
                 if isinstance(statement, ir.Call)
             },

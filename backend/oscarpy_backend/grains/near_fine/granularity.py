@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import networkx as nx
 
-from oscarpy_backend.grains.near_fine.costs import Costs
+from oscarpy_backend.cost.operations import StatementTimes
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import all_expressions, variables_read
 from oscarpy_frontend.tasks.statements import StatementBlock
@@ -24,7 +24,7 @@ class Tasks:
     spread: frozenset[ir.Statement]
 
 
-def form_tasks(block: StatementBlock, costs: Costs) -> Tasks:
+def form_tasks(block: StatementBlock, costs: StatementTimes) -> Tasks:
     graph = block.graph
     own: dict[ir.Statement, float] = {
         statement: costs.statement(statement) for statement in block.definitions

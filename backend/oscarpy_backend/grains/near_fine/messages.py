@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterator
 
-from oscarpy_backend.grains.near_fine.costs import Costs
+from oscarpy_backend.cost.operations import StatementTimes
 from oscarpy_backend.plan.near_fine import LEADER, Message, Post, Programs, Step, Wait, words
 from oscarpy_frontend.ir import nodes as ir
 
@@ -58,7 +58,7 @@ class Script:
         return message
 
 
-def duration(programs: Programs, costs: Costs, cycles: Callable[[ir.Statement], float]) -> float:
+def duration(programs: Programs, costs: StatementTimes, cycles: Callable[[ir.Statement], float]) -> float:
     """When the last rank ends, if all begin together."""
     clocks = [0.0] * len(programs)
     arrivals: dict[Message, float] = {}

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from oscarpy_backend.grains.near_fine.costs import Costs
+from oscarpy_backend.cost.operations import StatementTimes
 from oscarpy_backend.grains.near_fine.messages import Script, duration
 from oscarpy_backend.grains.near_fine.splitting import split_block
 from oscarpy_backend.grains.near_fine.task import NearFineTask
@@ -49,7 +49,7 @@ def _joined(parts: Sequence[_Part]) -> _Part:
     )
 
 
-def choose_regions(task: NearFineTask, costs: Costs, eager: bool) -> NearFine:
+def choose_regions(task: NearFineTask, costs: StatementTimes, eager: bool) -> NearFine:
     chooser = _Chooser(task, costs, eager)
     whole = chooser.body(task.body)
     labels = [
@@ -63,7 +63,7 @@ def choose_regions(task: NearFineTask, costs: Costs, eager: bool) -> NearFine:
 
 
 class _Chooser:
-    def __init__(self, task: NearFineTask, costs: Costs, eager: bool) -> None:
+    def __init__(self, task: NearFineTask, costs: StatementTimes, eager: bool) -> None:
         self._task, self._ownership, self._costs, self._eager = task, task.ownership, costs, eager
         self.regions: dict[ir.Label, Region] = {}
         self.peelable: dict[ir.Label, float] = {}

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
 
-from oscarpy_backend.grains.near_fine.costs import Costs
+from oscarpy_backend.cost.operations import StatementTimes
 from oscarpy_backend.grains.near_fine.granularity import Tasks, form_tasks
 from oscarpy_backend.grains.near_fine.messages import Script, duration
 from oscarpy_backend.plan.near_fine import LEADER, SLOTS, Programs, Split, Wait, slots_used
@@ -19,7 +19,7 @@ from oscarpy_frontend.tasks.statements import StatementBlock
 
 
 def split_block(
-    block: StatementBlock, private_stores: frozenset[ir.Store], costs: Costs, span: Span
+    block: StatementBlock, private_stores: frozenset[ir.Store], costs: StatementTimes, span: Span
 ) -> Split | None:
     """The best split; None if the block is too small for a message, or needs too many channels."""
     cycles = cache(costs.statement)

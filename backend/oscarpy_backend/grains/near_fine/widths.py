@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from oscarpy_backend.grains.near_fine.costs import Costs
+from oscarpy_backend.cost.operations import StatementTimes
 from oscarpy_backend.grains.near_fine.regions import UnsendableError, choose_regions
 from oscarpy_backend.grains.near_fine.task import NearFineTask
 from oscarpy_backend.machine.chip import Chip
@@ -24,7 +24,7 @@ def plan_near_fine(task: NearFineTask, pes: int, chip: Chip, eager: bool = False
         if best and (size * BEST_EFFICIENCY <= best.speedup or size > 2 * best.pes):
             continue
         try:
-            plan = choose_regions(task, Costs(chip, size), eager)
+            plan = choose_regions(task, StatementTimes(chip, size), eager)
         except UnsendableError:
             return None
         if not best or plan.cycles < best.cycles:

@@ -81,6 +81,7 @@ def build_chip(unit: Unit, chip: Chip, distinct: bool = False) -> ChipBuild:
         parameters=[(parameter.name, word_format(parameter.type)) for parameter in entry.parameters],
         result=word_format(entry.signature.result) if entry.signature.result else None,
         distinct=distinct,
+        idle=unit.idle,
         tasks=[(name, *placed[symbols[name].name]) for name in tasks if symbols[name].name in placed],
         sources=_sources(program),
         marked_tasks=marks.tasks(),
@@ -92,7 +93,7 @@ def build_chip(unit: Unit, chip: Chip, distinct: bool = False) -> ChipBuild:
 def _placed(unit: Unit, chip: Chip) -> ir.Module:
     """The functions and data that the entry reaches, with each frame cut to at most half of the LDM stack."""
     local = dict.fromkeys(sorted(unit.local, key=lambda storage: storage.name), ir.Initializer())
-    module = reachable(ir.Module(unit.module.functions, {**unit.module.globals, **local}), [unit.entry])
+    module = reachable(ir.Module(unit.module.functions, {**local, **unit.module.globals}), [unit.entry])
     stack = chip.ldm_bytes(unit.workers) - sum(storage.size or 0 for storage in local)
     functions = {
         name: with_stack_restored(move_to_csm(function, unit.shared, stack // 2))
@@ -149,7 +150,7 @@ def _symbols(
         name, section = f"{storage.name}.{'data' if storage in program.globals else 'runtime'}", None
         if not storage.constant:
             kind = ".data" if any(initializer.data) or initializer.relocations else ".bss"
-            section = f"{LDM_SECTION if storage in local else kind}.{number}"
+            section = f"{kind}{LDM_SECTION * (storage in local)}.{number}"
         symbols[storage] = Symbol(name, section=section)
     return symbols
 

@@ -63,6 +63,8 @@ class Description:
     """The text of the files that `.debug_line` names."""
     marked_tasks: Sequence[MarkedTask] = ()
     marks: Sequence[Mark] = ()
+    idle: int = 0
+    """How many more PEs the chip has. They never start, and the others divide the LDM."""
 
 
 @dataclass(frozen=True)

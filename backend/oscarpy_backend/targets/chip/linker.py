@@ -12,8 +12,8 @@ from oscarpy_frontend.errors import InternalError
 
 LIBRARY_SECTION = ".text.library"
 """The section for code that is in the program's object but is not the user's, such as the runtime."""
-LDM_SECTION = ".bss.ldm"
-"""The name prefix of the sections that lie in LDM, so that each PE has its own."""
+LDM_SECTION = ".ldm"
+"""After `.data` or `.bss`, in the name of a section that lies in LDM, so that each PE has its own."""
 STACK_MAPS = ".llvm_stackmaps"
 
 _WORD = 8
@@ -116,7 +116,7 @@ class Linker:
 
     def _section(self, name: str) -> elf.Section:
         extent, flags = self.extents[name], _FLAGS.get(name, 0)
-        if name in (".bss", ".ldm"):
+        if name in (".bss", ".ldm") and all(piece.source.kind == elf.NOBITS for piece in self._outputs[name]):
             return elf.Section(name, b"", flags, extent.start, zeros=len(extent), kind=elf.NOBITS)
         data = bytearray(len(extent))
         for piece in self._outputs[name]:
@@ -133,7 +133,7 @@ def _output_section(section: elf.Section, is_library: bool) -> str | None:
         return None
     if section.name == STACK_MAPS:
         return STACK_MAPS
-    if section.name.startswith(LDM_SECTION):
+    if section.name.startswith((f".bss{LDM_SECTION}", f".data{LDM_SECTION}")):
         return ".ldm"
     if section.flags & elf.WRITE:
         return ".bss" if section.kind == elf.NOBITS else ".data"

@@ -6,6 +6,7 @@ import json
 import os
 from pathlib import Path
 
+from oscarpy_backend.machine.memory_map import Map
 from oscarpy_backend.targets.chip.library.calls import Call
 from oscarpy_backend.targets.chip.library.functions import MATH_FUNCTIONS
 
@@ -54,7 +55,7 @@ _NAMES = _STREAM_NAMES | {
     ),
     "format": "__oscar_format __oscar_open_field __oscar_put __oscar_put_repeated",
     "format_float": "__oscar_format_float",
-    "heap": "malloc calloc realloc free memalign aligned_alloc posix_memalign strdup strndup "
+    "heap": "__oscar_allocate_from malloc calloc realloc free memalign aligned_alloc posix_memalign strdup strndup "
     "reallocarray valloc malloc_usable_size",
     "integers": "abs labs llabs imaxabs ffs",
     "length": "strlen strnlen memchr",
@@ -95,6 +96,7 @@ USE_STREAMS = frozenset(symbol for symbol, member in MEMBER_OF.items() if member
 """A program that uses one of these has streams to flush when its entry returns."""
 
 DEFINES = {
+    "CSM_START": f"{Map.CSM.value}UL",
     "MATH_UNIT": " ".join(
         f"TAKES_{function.arity}({number}, {'float' if function.single else 'double'}, {function.name})"
         for number, function in enumerate(MATH_FUNCTIONS)

@@ -113,3 +113,18 @@ void __oscar_transfer_wait(long ticket)
     CONTROL(DTU_WAIT) = ticket;
     __oscar_compiler_barrier();
 }
+
+struct mirror {
+    long local, central, bytes;
+    word bit;
+};
+
+void __oscar_mirror(const struct mirror *objects, long count, word bits, int inward)
+{
+    long ticket = 0;
+    for (const struct mirror *object = objects; object < objects + count; object++)
+        if (object->bit & bits)
+            ticket = inward ? __oscar_transfer(object->local, object->central, 1, object->bytes, 0)
+                            : __oscar_transfer(object->central, object->local, 1, object->bytes, 0);
+    __oscar_transfer_wait(ticket);
+}

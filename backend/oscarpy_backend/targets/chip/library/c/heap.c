@@ -1,4 +1,4 @@
-/* Allocation from central memory, with boundary tags and one free list for each power of two.
+/* Allocation from central memory or from a part of LDM, with boundary tags and one free list for each power of two.
 
    Blocks tile the heap from `bottom` to `top`. No two free blocks touch, and none touches `top`. */
 #include <errno.h>
@@ -18,10 +18,15 @@ enum { FREE = 1, ALIGNMENT = 16, HEADER = 16, SMALLEST = sizeof(struct block) };
 
 #define LARGEST (1UL << 62)
 
-static struct block *lists[64];
-static unsigned long occupied; /* a bit for each list that is not empty */
-static struct block *bottom, *top;
-static char *end;
+struct heap {
+    struct block *lists[64];
+    unsigned long occupied; /* a bit for each list that is not empty */
+    struct block *bottom, *top;
+    char *end;
+};
+
+/* The local heap's state lies at its start, in the LDM of PE 0. It is `preferred` only during one call. */
+static struct heap central, *local, *preferred;
 
 static struct block *at(void *base, size_t offset) { return (struct block *)((char *)base + offset); }
 
@@ -37,19 +42,19 @@ static struct block *set_size(struct block *block, size_t size)
     return at(block, size);
 }
 
-static void enlist(struct block *block, size_t size)
+static void enlist(struct heap *heap, struct block *block, size_t size)
 {
     int list = list_for(size);
     set_size(block, size);
     block->size = size + FREE;
     block->previous = NULL;
-    if ((block->next = lists[list]) != NULL)
+    if ((block->next = heap->lists[list]) != NULL)
         block->next->previous = block;
-    lists[list] = block;
-    occupied |= 1UL << list;
+    heap->lists[list] = block;
+    heap->occupied |= 1UL << list;
 }
 
-static size_t delist(struct block *block)
+static size_t delist(struct heap *heap, struct block *block)
 {
     size_t size = block->size - FREE;
     struct block *next = block->next, *previous = block->previous;
@@ -57,39 +62,39 @@ static size_t delist(struct block *block)
         next->previous = previous;
     if (previous)
         previous->next = next;
-    else if ((lists[list_for(size)] = next) == NULL)
-        occupied &= ~(1UL << list_for(size));
+    else if ((heap->lists[list_for(size)] = next) == NULL)
+        heap->occupied &= ~(1UL << list_for(size));
     return size;
 }
 
-static void release(struct block *block, size_t size)
+static void release(struct heap *heap, struct block *block, size_t size)
 {
     struct block *above = at(block, size), *below = at(block, -block->size_before);
     /* A header that is merged away keeps this mark, which shows up a second `free`. */
     block->size = size + FREE;
     if (below != block && below->size & FREE) {
-        size += delist(below);
+        size += delist(heap, below);
         block = below;
     }
-    if (above == top)
-        top = block;
+    if (above == heap->top)
+        heap->top = block;
     else
-        enlist(block, above->size & FREE ? size + delist(above) : size);
+        enlist(heap, block, above->size & FREE ? size + delist(heap, above) : size);
 }
 
 /* Makes a block of `size` bytes one of `needed`, if the rest is worth keeping. */
-static void *trimmed(struct block *block, size_t size, size_t needed)
+static void *trimmed(struct heap *heap, struct block *block, size_t size, size_t needed)
 {
     if (size - needed >= SMALLEST)
-        release(set_size(block, needed), size - needed);
+        release(heap, set_size(block, needed), size - needed);
     else
         set_size(block, size);
     return at(block, HEADER);
 }
 
-static int fits_at_top(struct block *block, size_t size)
+static int fits_at_top(struct heap *heap, struct block *block, size_t size)
 {
-    return (long)(size + HEADER) <= end - (char *)block;
+    return (long)(size + HEADER) <= heap->end - (char *)block;
 }
 
 static size_t block_size(size_t bytes)
@@ -97,47 +102,63 @@ static size_t block_size(size_t bytes)
     return bytes > LARGEST ? LARGEST : bytes < HEADER ? SMALLEST : round_up(bytes + HEADER, ALIGNMENT);
 }
 
-static void open_heap(void)
+static void open_heap(struct heap *heap, void *start, void *end)
 {
-    bottom = top = (struct block *)round_up((size_t)__oscar_heap_start(), ALIGNMENT);
-    end = __oscar_heap_end();
-    if (fits_at_top(top, 0))
-        top->size_before = 0;
+    heap->bottom = heap->top = (struct block *)round_up((size_t)start, ALIGNMENT);
+    heap->end = end;
+    if (fits_at_top(heap, heap->top, 0))
+        heap->top->size_before = 0;
 }
 
-static void *allocate(size_t bytes)
+/* Until this is called with a null pointer, blocks come from these bytes of LDM, while there is room. */
+void __oscar_allocate_from(void *start, long bytes)
+{
+    struct heap *heap = preferred = start;
+    if (heap && !heap->top)
+        open_heap(local = heap, heap + 1, (char *)start + bytes);
+}
+
+static struct heap *heap_of(void *data) { return (size_t)data < CSM_START && local ? local : &central; }
+
+static void *allocate_in(struct heap *heap, size_t bytes)
 {
     size_t needed = block_size(bytes);
     int list = list_for(needed);
-    struct block *block = lists[list];
+    struct block *block = heap->lists[list];
     if (block == NULL || block->size < needed) {
-        unsigned long larger = occupied >> list >> 1;
+        unsigned long larger = heap->occupied >> list >> 1;
         if (larger)
-            block = lists[list + 1 + __builtin_ctzl(larger)];
+            block = heap->lists[list + 1 + __builtin_ctzl(larger)];
     }
     if (block == NULL || block->size < needed) {
-        if (top == NULL)
-            open_heap();
-        if (fits_at_top(top, needed)) {
-            block = top;
-            top = set_size(block, needed);
+        if (heap->top == NULL)
+            open_heap(heap, __oscar_heap_start(), __oscar_heap_end());
+        if (fits_at_top(heap, heap->top, needed)) {
+            block = heap->top;
+            heap->top = set_size(block, needed);
             return at(block, HEADER);
         }
     }
     /* A list is searched only when memory is short. */
     while (block != NULL && block->size < needed)
         block = block->next;
-    if (block != NULL)
-        return trimmed(block, delist(block), needed);
-    errno = ENOMEM;
-    return NULL;
+    return block ? trimmed(heap, block, delist(heap, block), needed) : NULL;
 }
 
-static struct block *block_of(void *data)
+static void *allocate(size_t bytes)
+{
+    struct heap *first = preferred;
+    void *data = first ? allocate_in(first, bytes) : NULL;
+    if (data == NULL && (data = allocate_in(&central, bytes)) == NULL)
+        errno = ENOMEM;
+    return data;
+}
+
+static struct block *block_of(struct heap *heap, void *data)
 {
     struct block *block = at(data, -(size_t)HEADER);
-    if (block < bottom || block >= top || (size_t)block % ALIGNMENT || block->size % ALIGNMENT ||
-        block->size > (size_t)((char *)top - (char *)block) || block->size < SMALLEST ||
+    if (block < heap->bottom || block >= heap->top || (size_t)block % ALIGNMENT || block->size % ALIGNMENT ||
+        block->size > (size_t)((char *)heap->top - (char *)block) || block->size < SMALLEST ||
         at(block, block->size)->size_before != block->size)
         __oscar_fail("free or realloc of memory that is not allocated, or that was written past its end");
     return block;
@@ -148,8 +169,9 @@ void *malloc(size_t bytes) { return allocate(bytes); }
 void free(void *data)
 {
     if (data) {
-        struct block *block = block_of(data);
-        release(block, block->size);
+        struct heap *heap = heap_of(data);
+        struct block *block = block_of(heap, data);
+        release(heap, block, block->size);
     }
 }
 
@@ -172,20 +194,23 @@ void *realloc(void *data, size_t bytes)
         free(data);
         return NULL;
     }
-    struct block *block = block_of(data), *above = at(block, block->size);
+    struct heap *heap = heap_of(data);
+    struct block *block = block_of(heap, data), *above = at(block, block->size);
     size_t size = block->size, needed = block_size(bytes);
-    if (needed <= size)
-        return trimmed(block, size, needed);
-    if (above == top && fits_at_top(block, needed)) {
-        top = set_size(block, needed);
+    /* Other PEs may be about to see the new block, unless it too is asked for in LDM. */
+    int may_stay = heap == &central || heap == preferred;
+    if (may_stay && needed <= size)
+        return trimmed(heap, block, size, needed);
+    if (may_stay && above == heap->top && fits_at_top(heap, block, needed)) {
+        heap->top = set_size(block, needed);
         return data;
     }
-    if (above != top && above->size & FREE && size + above->size > needed)
-        return trimmed(block, size + delist(above), needed);
+    if (may_stay && above != heap->top && above->size & FREE && size + above->size > needed)
+        return trimmed(heap, block, size + delist(heap, above), needed);
     void *moved = allocate(bytes);
     if (moved) {
-        memcpy(moved, data, size - HEADER);
-        release(block, size);
+        memcpy(moved, data, bytes < size - HEADER ? bytes : size - HEADER);
+        release(heap, block, size);
     }
     return moved;
 }
@@ -202,12 +227,13 @@ void *memalign(size_t alignment, size_t bytes)
     if (data == NULL)
         return NULL;
     size_t gap = round_up((size_t)data + SMALLEST, alignment) - (size_t)data;
-    struct block *whole = block_of(data);
+    struct heap *heap = heap_of(data);
+    struct block *whole = block_of(heap, data);
     size_t size = whole->size - gap;
     struct block *block = set_size(whole, gap);
     set_size(block, size);
-    release(whole, gap);
-    return trimmed(block, size, needed);
+    release(heap, whole, gap);
+    return trimmed(heap, block, size, needed);
 }
 
 void *aligned_alloc(size_t alignment, size_t bytes) { return memalign(alignment, bytes); }

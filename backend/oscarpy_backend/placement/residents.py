@@ -1,0 +1,144 @@
+"""Chooses the globals and allocated blocks that live in LDM, and finds those that a fork sends back to CSM."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from math import ceil
+
+from oscarpy_backend.cost.estimator import estimator
+from oscarpy_backend.cost.overheads import overheads
+from oscarpy_backend.plan.copies import whole_words
+from oscarpy_backend.plan.request import Request
+from oscarpy_frontend.analysis import Analysis
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.walk import statements
+from oscarpy_frontend.memory.effects import combined
+from oscarpy_frontend.memory.regions import MemoryObject
+
+HEAP_STATE = 1024
+"""The bytes that the allocator keeps for itself at the start of the heap in LDM."""
+_BLOCK_HEADER = 48
+"""What the allocator may add to a block."""
+_MOST_LIVE_BLOCKS = 16
+"""A call whose blocks are freed is taken to have no more than this many at a time."""
+_FOR_COPIES = 4
+"""If data in use is left in CSM, residents leave one part in this many of LDM for its copies."""
+_IN_USE = 0.02
+"""Data is in use if leaving it in CSM would add this share to the program's time."""
+
+
+def residents(analysis: Analysis, request: Request) -> Residents:
+    return analysis.derived(Residents, request)
+
+
+class Residents:
+    def __init__(self, analysis: Analysis, request: Request) -> None:
+        self._analysis, self._request, self._costs = analysis, request, estimator(analysis, request)
+        self._allocated: dict[str, set[MemoryObject]] = defaultdict(set)
+        self._sizes: dict[MemoryObject, int] = {}
+        self.of_unknown_size: set[MemoryObject] = set()
+        """The allocated blocks that get whatever LDM is left over."""
+        if request.chip and request.grain != "paper":
+            self._sizes = {
+                analysis.points_to.object_of(storage): whole_words(storage.size + storage.alignment - 1)
+                for storage in analysis.module.globals
+                if storage.size and not storage.constant
+            }
+            self._size_blocks()
+
+    def bytes_of(self, objects: Iterable[MemoryObject]) -> int:
+        sizes = [(self._sizes.get(target, 0), target.kind) for target in objects]
+        return sum(size for size, _ in sizes) + HEAP_STATE * any(kind == "heap" for _, kind in sizes)
+
+    def choose(self, central: Collection[MemoryObject] = ()) -> frozenset[MemoryObject]:
+        """The objects with the most accesses for each byte, apart from those that must be `central`."""
+        return self._fill(central)[0]
+
+    def spare_bytes(self, central: Collection[MemoryObject]) -> int:
+        """The LDM that the stack does not need."""
+        return self._fill(central)[1]
+
+    def displaced(self, body: ir.Body, resident: frozenset[MemoryObject]) -> frozenset[MemoryObject]:
+        """The residents that must live in CSM if other PEs take part in the statements."""
+        if not resident:
+            return resident
+        effects, points_to = self._analysis.effects, self._analysis.points_to
+        whole = combined(map(effects.of, body))
+        found = {region.object for region in whole.writes}
+        found.update(region.object for region in whole.reads if region.object.kind == "heap")
+        if points_to.library in found:
+            # The library may have been given a buffer, and this may be the call that allocates a block.
+            found.update(points_to.escaped(), self._allocated_in(body))
+        return resident.intersection(found)
+
+    def _fill(self, central: Collection[MemoryObject]) -> tuple[frozenset[MemoryObject], int]:
+        """Arguments and local arrays cannot be residents, but compete with them for the same LDM."""
+        chip, whole = self._request.chip, self._costs.whole
+        if not (chip and self._sizes):
+            return frozenset(), 0
+        free = spare = chip.ldm_bytes(self._request.pes) - chip.stack_bytes(self._request.pes)
+        sizes = {target: size for target in whole.traffic if (size := self._claim(target, central))}
+        slowing = overheads(self._request).central / max(whole.compute, 1)
+        outside = (count for target, count in whole.traffic.items() if self._needs_copies(target, central))
+        if sum(outside) * slowing > _IN_USE or sum(sizes.values()) + HEAP_STATE > free:
+            free -= free // _FOR_COPIES
+        chosen, stack = set[MemoryObject](), 0
+        for target in sorted(sizes, key=lambda target: (-whole.traffic[target] / sizes[target], target)):
+            # An argument's copy may use the room that is kept for copies.
+            if sizes[target] <= (
+                spare - stack - self.bytes_of(chosen) if target.kind == "argument" else free - HEAP_STATE
+            ):
+                free -= sizes[target]
+                stack += sizes[target] * (target.kind == "automatic")
+                chosen.update([target] if target in self._sizes else ())
+        return frozenset(chosen), spare - stack
+
+    def _claim(self, target: MemoryObject, central: Collection[MemoryObject]) -> int:
+        """The LDM that the object would like. A frame may take only half of the stack."""
+        if target.kind in ("automatic", "argument"):
+            return (target.size or 0) * (2 if target.kind == "automatic" else 1)
+        return 0 if target in central else self._sizes.get(target, 0)
+
+    def _needs_copies(self, target: MemoryObject, central: Collection[MemoryObject]) -> bool:
+        return target in central or target.kind == "argument"
+
+    def _size_blocks(self) -> None:
+        points_to = self._analysis.points_to
+        calls = [
+            (name, statement)
+            for name, function in self._analysis.module.functions.items()
+            for statement in statements(function.body)
+            if isinstance(statement, ir.Call)
+        ]
+        frees = (call for _, call in calls if points_to.callees(call) in (("free",), ("realloc",)))
+        freed = {
+            target
+            for call in frees
+            for pointer in call.arguments[:1]
+            for target in points_to.objects(pointer)
+        }
+        for name, call in calls:
+            if (block := points_to.object_made_by(call)) and isinstance(call.callee, ir.FunctionAddress):
+                self._allocated[name].add(block)
+                count, size = ceil(self._costs.runs(call) - 1e-6), self._block_size(call, block)
+                if size is None:
+                    self.of_unknown_size.add(block)
+                else:
+                    live = min(count, _MOST_LIVE_BLOCKS) if block in freed else count
+                    self._sizes[block] = whole_words(ceil(size) + _BLOCK_HEADER) * max(live, 1)
+
+    def _block_size(self, call: ir.Call, block: MemoryObject) -> float | None:
+        size, profile = block.size, self._request.profile
+        return size or self._costs.frequencies.block_size(call) or (profile.size(call) if profile else None)
+
+    def _allocated_in(self, body: ir.Body) -> Iterator[MemoryObject]:
+        analysis, seen = self._analysis, set[str]()
+        calls = [statement for statement in statements(body) if isinstance(statement, ir.Call)]
+        yield from filter(None, map(analysis.points_to.object_made_by, calls))
+        pending = [name for call in calls for name in analysis.effects.entered(call)]
+        for name in pending:
+            if name not in seen:
+                seen.add(name)
+                pending += analysis.effects.graph[name]
+                yield from self._allocated.get(name, ())

@@ -1,0 +1,177 @@
+"""Settles where data lives under a set of decisions, and what that adds to their estimated time."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from oscarpy_backend.grains.protocol import Planner
+from oscarpy_backend.lowering.mirrors import writers
+from oscarpy_backend.placement.choose import is_central, outer_storage, transfer_time
+from oscarpy_backend.placement.residents import HEAP_STATE
+from oscarpy_backend.plan.copies import WORD, local_bytes
+from oscarpy_backend.plan.homes import Homes
+from oscarpy_backend.plan.loops import LoopPlan
+from oscarpy_backend.plan.options import Option
+from oscarpy_backend.plan.plan import Decision, Plan
+from oscarpy_backend.plan.scope import Scope
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.memory.regions import MemoryObject
+from oscarpy_frontend.symbolic import terms
+
+_MINOR_SHARE = 0.01
+"""What adds less than this share to the program's time is no reason to plan again."""
+_COVERED = 0.9
+"""A block of unknown size stays in CSM if copies serve this share of its accesses, as they do at any size."""
+
+
+@dataclass(frozen=True)
+class Settled:
+    homes: Homes
+    time: float
+    """Of the whole program."""
+    better: Scope | None
+    """The scope in which to plan again, if the decisions were made for homes that they do not leave."""
+
+
+def settle(planner: Planner, plan: Plan, chosen: Option) -> Settled:
+    time = planner.time(planner.costs.whole, plan.top) - chosen.saving
+    return _Settler(planner, plan, time).settled() if plan.request.chip else Settled(Homes(), time, None)
+
+
+class _Settler:
+    def __init__(self, planner: Planner, plan: Plan, time: float) -> None:
+        self._planner, self._plan, self._time = planner, plan, time
+        self._costs, self._residents, self._effects = (
+            planner.costs,
+            planner.residents,
+            planner.analysis.effects,
+        )
+        self._forks = plan.forks
+        self._central = planner.overheads.central
+
+    def settled(self) -> Settled:
+        top, residents = self._plan.top, self._residents
+        candidates = top.resident | residents.of_unknown_size
+        sent: set[MemoryObject] = set()
+        for fork in self._forks.values():
+            sent |= self._sent_by(fork, candidates)
+        read = {
+            first: frozenset(self._read_by(fork)) & top.resident - sent for first, fork in self._forks.items()
+        }
+        mirroring = self._mirroring(read)
+        elsewhere = self._traffic_elsewhere(sent)
+        moved = {target for target in sent if target in top.resident or self._is_on_stack(target)} - top.moved
+        copied = self._copied_traffic()
+        hopeful = residents.of_unknown_size - sent - top.resident
+        traffic = self._costs.whole.traffic
+        unserved = {target for target in hopeful if traffic[target] and target not in copied}
+        time = self._time + sum(mirroring.values())
+        time += self._central * (
+            sum(elsewhere[target] for target in moved) - sum(traffic[target] for target in unserved)
+        )
+        resident = top.resident - sent | unserved
+        homes = Homes(
+            resident,
+            self._heap_bytes(resident, sent),
+            {first: found for first, found in read.items() if found},
+        )
+
+        least = _MINOR_SHARE * time
+        costly = {target for target in moved if elsewhere[target] * self._central > least}
+        unwanted = {target for target, cost in mirroring.items() if cost > least}
+        wanted = {target for target in hopeful - unserved if copied[target] < _COVERED * traffic[target]}
+        if not (costly or unwanted or wanted or residents.choose(sent) - top.resident):
+            return Settled(homes, time, None)
+        automatic = frozenset(target for target in costly if target.kind == "automatic")
+        resident = residents.choose(sent | unwanted) | wanted | unserved
+        return Settled(homes, time, Scope(top.pes, moved=top.moved | automatic, resident=resident))
+
+    def _is_on_stack(self, target: MemoryObject) -> bool:
+        return target.kind == "automatic" and not is_central(target, self._plan.request)
+
+    def _sent_by(self, fork: Decision, candidates: frozenset[MemoryObject]) -> set[MemoryObject]:
+        """What the fork sends to CSM. Workers never touch the original of what they only use as scratch."""
+        sent = outer_storage(fork.statements, self._effects) | self._residents.displaced(
+            fork.statements, candidates
+        )
+        sent.update(
+            target for target in self._read_ahead(fork) if target.kind == "heap" and target in candidates
+        )
+        if not (isinstance(fork, LoopPlan) and fork.sharing):
+            return sent
+        scratch = fork.sharing.scratch
+        whole = self._effects.of(fork.nest[0])
+        touched = whole.reads | whole.writes
+        kept = {region.object for region in touched if not any(own.contains(region) for own in scratch)}
+        read_elsewhere = {
+            target for other in self._forks.values() if other is not fork for target in self._read_by(other)
+        }
+        return sent - ({region.object for region in scratch} - kept - read_elsewhere)
+
+    def _read_by(self, fork: Decision) -> Iterator[MemoryObject]:
+        scratch = fork.sharing.scratch if isinstance(fork, LoopPlan) and fork.sharing else ()
+        for statement in fork.statements:
+            reads = self._effects.of(statement).reads
+            yield from (region.object for region in reads if not any(own.contains(region) for own in scratch))
+        yield from self._read_ahead(fork)
+
+    def _read_ahead(self, fork: Decision) -> set[MemoryObject]:
+        """A worker may load anew what the fork's addresses and counts were worked out from before it."""
+        trace = self._planner.analysis.function(fork.function).trace
+        values = [access.address for statement in fork.statements for access in trace.accesses_of(statement)]
+        values += (
+            value for loop in trace.loops.values() for value in (loop.iterations, *loop.inductions.values())
+        )
+        loaded = (symbol.definition for symbol in terms.symbols_in(filter(None, values)))
+        return {region.object for load in loaded if isinstance(load, terms.Loaded) for region in load.regions}
+
+    def _traffic_elsewhere(self, sent: set[MemoryObject]) -> Counter[MemoryObject]:
+        """The accesses of each object that were planned as if it lay in LDM."""
+        elsewhere = self._costs.whole.traffic.copy()
+        for fork in self._forks.values():
+            known = outer_storage(fork.statements, self._effects) | self._residents.displaced(
+                fork.statements, frozenset(sent)
+            )
+            for statement in fork.statements:
+                traffic, runs = self._costs.of(statement).traffic, self._costs.runs(statement)
+                elsewhere.subtract({target: traffic[target] * runs for target in known})
+        return +elsewhere
+
+    def _copied_traffic(self) -> Counter[MemoryObject]:
+        copied: Counter[MemoryObject] = Counter()
+        for _, loop in self._plan.all_loops():
+            traffic, runs = self._costs.of(loop.nest[0]).traffic, self._costs.runs(loop.nest[0])
+            copied.update({copy.region.object: traffic[copy.region.object] * runs for copy in loop.copies})
+        return copied
+
+    def _mirroring(self, read: dict[ir.Statement, frozenset[MemoryObject]]) -> dict[MemoryObject, float]:
+        """For each mirrored object, the time spent on keeping its copies up to date."""
+        request, overheads = self._plan.request, self._planner.overheads
+        changes: Counter[MemoryObject] = Counter()
+        uses: Counter[MemoryObject] = Counter()
+        for statement, written in writers(
+            self._forks, frozenset().union(*read.values()), self._planner.analysis
+        ).items():
+            changes.update(dict.fromkeys(written, self._costs.runs(statement)))
+        for first, objects in read.items():
+            uses.update(dict.fromkeys(objects, self._costs.runs(first)))
+        refreshes = {target: min(count, uses[target]) for target, count in changes.items()}
+        forks = max(refreshes.values(), default=0) * (overheads.fork + request.pes * overheads.worker)
+        journeys = 1 + max((request.pes - 1) / overheads.ports, 1)
+        assert request.chip
+        return {
+            target: count
+            * (forks / sum(refreshes.values()) + journeys * transfer_time(target.size or 0, request.chip))
+            for target, count in refreshes.items()
+            if count
+        }
+
+    def _heap_bytes(self, resident: frozenset[MemoryObject], sent: set[MemoryObject]) -> int:
+        if not any(target.kind == "heap" for target in resident):
+            return 0
+        copies = max((local_bytes(loop.copies) for _, loop in self._plan.all_loops()), default=0)
+        fixed = self._residents.bytes_of(target for target in resident if target.kind != "heap")
+        left = (self._residents.spare_bytes(sent) - fixed - copies) // (2 * WORD) * 2 * WORD
+        return left if left > HEAP_STATE else 0
