@@ -38,7 +38,7 @@ _CALL, _SAVED_REGISTERS = 8, 12
 _INLINED_SIZE = 60
 """In instructions. LLVM inlines a function up to about this size, and any that has one call."""
 _BLOCK_CALL, _INLINE_BYTES, _HOST_WORD = 35, 32, 32
-"""The instructions that start a `memcpy`; the most bytes that need no call; the bytes that a host moves at once."""
+"""The instructions that start a `memcpy`, the most bytes that need no call, and the host's widest move."""
 _UNKNOWN_BYTES = 256
 """Assumed for a copy or a fill whose size is known only at run time: about a row or a block."""
 _NOTICEABLE = 50

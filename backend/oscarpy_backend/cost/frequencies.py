@@ -140,7 +140,7 @@ class Frequencies:
             )
 
     def _all_levels(self, name: str, first: Samples) -> Samples:
-        """The samples of a function's calls at every depth, if a profile or its arguments end the recursion."""
+        """The samples of a function's calls at every depth, if a profile or its arguments tell them."""
         others, levels, outside = self._calls, [first], float(first.weights.sum())
         effects, function = self._analysis.effects, self._analysis.module.functions[name]
         if self._profile and (measured := self._profile.calls(function)):
@@ -329,7 +329,7 @@ class Frequencies:
         return guessed, "guessed" if count.guessed or trace.exits else "worked out"
 
     def _passing(self, trace: LoopTrace) -> float:
-        """The measured chance that a start of the body gets past the loop's count, if that is tested first."""
+        """The measured chance that a start of the body gets past the test of the loop's count."""
         assert self._profile
         for test in _counted_tests(trace):
             chance = self._profile.chance(test)

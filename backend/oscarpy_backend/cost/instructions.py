@@ -16,7 +16,6 @@ from oscarpy_backend.cost.operations import Operations, Timing
 from oscarpy_backend.cost.registers import OpenLoop, Register, Registers, Sum, Work, held_in
 from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.fold import integer_value
 from oscarpy_frontend.ir.types import U8, U32, Float, Int
 from oscarpy_frontend.ir.walk import bodies, expressions, operands, statements
 
@@ -157,9 +156,9 @@ class Instructions:
         """Puts the variables that the body has changed into their registers, where paths meet."""
         for variable, old in before.items():
             new = self._values[variable]
-            if new != old and self._owner.liveness.is_live_after(variable, body[-1]):
-                if not self._registers.hold(new):
-                    self._registers.issue(Timing(1))
+            is_needed = new != old and self._owner.liveness.is_live_after(variable, body[-1])
+            if is_needed and not self._registers.hold(new):
+                self._registers.issue(Timing(1))
 
     def _branch_on(self, condition: ir.Expression) -> bool:
         """Gives whether a branch is left. One on what the loop does not change is taken out of it."""
@@ -171,9 +170,9 @@ class Instructions:
                     with self._likely(chance):
                         is_dynamic |= self._branch_on(arm)
             return is_dynamic
-        if isinstance(condition, ir.Compare) and integer_value(condition.right) == 0:
-            if isinstance(condition.left, ir.Select | ir.Compare):
-                return self._branch_on(condition.left)
+        match condition:
+            case ir.Compare(_, ir.Select() | ir.Compare() as inner, ir.Constant(0)):
+                return self._branch_on(inner)
         is_fused = isinstance(condition, ir.Compare) and not isinstance(condition.left.type, Float)
         values = [self._value(operand) for operand in (operands(condition) if is_fused else (condition,))]
         held = [registers.hold(value) for value in values]

@@ -1,4 +1,4 @@
-"""Chooses the globals and allocated blocks that live in LDM, and finds those that a fork sends back to CSM."""
+"""Chooses the globals and allocated blocks that live in LDM, and finds those that a fork sends to CSM."""
 
 from __future__ import annotations
 

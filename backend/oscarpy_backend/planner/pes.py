@@ -16,11 +16,11 @@ from oscarpy_frontend.analysis import Analysis
 _WORTHWHILE = 0.85
 """More PEs must bring the time below this share of that on one, or an error of the estimate could lose."""
 _HALVING = 0.9
-"""Half of the PEs must bring the time below this share of that on all, since that plan has less in reserve."""
+"""Half of the PEs must bring the time below this share of that on all, in case a count is larger."""
 
 
 def plan_on_best_pes(uncut: Analysis, cut: Analysis, request: Request) -> tuple[Plan, Analysis]:
-    """`cut` is `uncut` as localised for the request. Gives the plan, and the form of the program that it is for."""
+    """`cut` is `uncut` as localised for the request. Gives the plan, and the program that it is for."""
     best = make_plan(cut, request), cut
     if not request.chip or request.pes == 1 or request.layout or request.eager or request.loop:
         return best

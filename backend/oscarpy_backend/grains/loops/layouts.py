@@ -127,7 +127,7 @@ class LoopLayouts:
         return list(dict.fromkeys([*layouts, Layout(1)]))
 
     def _estimate(self, layout: Layout) -> tuple[float, LoopPlan, Option, float] | None:
-        """The time saved, the plan, the decisions inside it, and its time on one group; None if it does not pay."""
+        """The time saved, the plan, the decisions inside, and the time on one PE; None if it loses."""
         placement = self._place(layout)
         work = self._cost.compute + placement.access + placement.per_task * self._tasks
         alone = min(work + placement.once, self._time)

@@ -55,7 +55,8 @@ _NAMES = _STREAM_NAMES | {
     ),
     "format": "__oscar_format __oscar_open_field __oscar_put __oscar_put_repeated",
     "format_float": "__oscar_format_float",
-    "heap": "__oscar_allocate_from malloc calloc realloc free memalign aligned_alloc posix_memalign strdup strndup "
+    "heap": "__oscar_allocate_from "
+    "malloc calloc realloc free memalign aligned_alloc posix_memalign strdup strndup "
     "reallocarray valloc malloc_usable_size",
     "integers": "abs labs llabs imaxabs ffs",
     "length": "strlen strnlen memchr",

@@ -1,4 +1,4 @@
-/* Allocation from central memory or from a part of LDM, with boundary tags and one free list for each power of two.
+/* Allocation from CSM or from a part of LDM, with boundary tags and one free list for each power of two.
 
    Blocks tile the heap from `bottom` to `top`. No two free blocks touch, and none touches `top`. */
 #include <errno.h>
@@ -177,7 +177,7 @@ void free(void *data)
 
 static size_t array_bytes(size_t count, size_t size) { return size && count > LARGEST / size ? LARGEST : count * size; }
 
-size_t malloc_usable_size(void *data) { return data ? block_of(data)->size - HEADER : 0; }
+size_t malloc_usable_size(void *data) { return data ? block_of(heap_of(data), data)->size - HEADER : 0; }
 
 void *calloc(size_t count, size_t size)
 {
