@@ -127,9 +127,7 @@ def summarise_host(results, options):
         slower = [
             f"{subject.name} {one / two:.2f}x" for subject, (one, two) in timed if one < HOST_SLOWER * two
         ]
-        print(
-            f"{way}: {len(timed)} programs take {LEAST_HOST_SECONDS} s or more; slower on two: {slower or 'none'}"
-        )
+        print(f"{way}: of {len(timed)} programs long enough to time, slower on two: {slower or 'none'}")
 
 
 def main():

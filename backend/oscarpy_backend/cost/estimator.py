@@ -238,7 +238,7 @@ class Estimator:
         return self._instructions[name]
 
     def _cost(self, statement: ir.Statement, owner: FunctionAnalysis) -> Cost:
-        own = _of_work(self._code(owner).own[statement])
+        own = _of_work(self._code(owner).own.get(statement) or Work())
         match statement:
             case ir.Call():
                 return total([own, self._call(statement)])
