@@ -14,8 +14,8 @@ from functools import cached_property
 from oscarpy_backend.cost.aliases import Aliases
 from oscarpy_backend.cost.frequencies import Basis, Frequencies
 from oscarpy_backend.cost.instructions import Instructions
-from oscarpy_backend.cost.lanes import lanes
-from oscarpy_backend.cost.library import library_call
+from oscarpy_backend.cost.lanes import block_element, lanes
+from oscarpy_backend.cost.library import conversions, library_call
 from oscarpy_backend.cost.operations import Operations
 from oscarpy_backend.cost.registers import Work
 from oscarpy_backend.machine.chip import DEFAULT_CHIP, load_chip
@@ -257,6 +257,8 @@ class Estimator:
         trace, count = owner.trace.loops[loop], self.frequencies.count(loop)
         is_even = not trace.exits and trace.iterations is not None and trace.iterations.born == 0
         factor = count.mean / (lanes(loop, owner) if self._vectors else 1)
+        if self._operations.chip and count.mean > _INLINE_BYTES and (element := block_element(loop, owner)):
+            factor *= element / POINTER.size
         parts = self.of_body(loop.body), _of_work(self._code(owner).repeated[loop]), Cost(regular=is_even)
         cost = _weighted((part, factor) for part in parts)
         if count.basis == "guessed":
@@ -284,7 +286,11 @@ class Estimator:
         name = call.callee.name if isinstance(call.callee, ir.FunctionAddress) else ""
         is_pure = not self._analysis.effects.of_library_call(call).writes
         found = library_call(name, is_pure, self._size(call), self._operations.chip)
-        work = Work(found.clocks)
+        work, points_to = Work(found.clocks), self._analysis.points_to
+        place = points_to.behaviour(name).format if not name.endswith("scanf") else None
+        if place is not None and place < len(call.arguments):
+            formats = filter(None, map(points_to.constant_bytes, points_to.objects(call.arguments[place])))
+            work.clocks += max(map(conversions, formats), default=0)
         if block := self._analysis.points_to.object_made_by(call):
             work.access((block,), found.words)
         for argument in call.arguments[:1] if found.words else ():

@@ -19,7 +19,7 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import U8, U32, Float, Int
 from oscarpy_frontend.ir.walk import bodies, expressions, operands, statements
 
-_UNROLLED_SIZE = 330
+_UNROLLED_SIZE = 300
 """LLVM unrolls a loop that comes to no more than about this many instructions."""
 _RECENT_STORES = 24
 """A value is loaded again once this many stores have followed, which bounds the search."""
@@ -207,7 +207,7 @@ class Instructions:
         self._loops.append(loop)
         with registers.forgetting():
             self._forget(loop)
-            counter = held_in(Register(registers.depth, steps=not opened.unrolled, fixed=opened.unrolled))
+            counter = held_in(Register(registers.depth, steps=True, fixed=opened.unrolled))
             for variable, step in steps.items():
                 self._values[variable] = starts[variable].plus(self._product(counter, step))
             carried = [variable for variable in liveness.exposed(loop.body) if variable not in steps]
@@ -294,8 +294,10 @@ class Instructions:
         for moving, factor in ((first, second), (second, first)):
             if not factor.parts:
                 return moving.scaled(factor.offset)
-            if moving.depth > factor.depth and not moving.has_data(moving.depth):
-                if moving.is_constant or registers.loops[moving.depth - 1].unrolled:
+            if moving.depth > factor.depth and all(
+                register.steps for register, _ in moving.parts if register.depth == moving.depth
+            ):
+                if registers.loops[moving.depth - 1].unrolled:
                     return registers.operation("*", Timing(0), (moving, factor))
                 key = "*", moving, factor
                 stream = registers.known(key) or registers.remember(key, Register(moving.depth, steps=True))

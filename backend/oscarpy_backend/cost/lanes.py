@@ -1,4 +1,4 @@
-"""How many iterations of a loop the host is likely to run at once, as vector code."""
+"""Loops whose iterations run several at once: as vector code on the host, or in words as a copy or a fill."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Int
 from oscarpy_frontend.ir.walk import statements
+from oscarpy_frontend.memory.regions import overlap
 from oscarpy_frontend.symbolic.trace import Access
 
 _VECTOR_BYTES = 32
@@ -31,6 +32,22 @@ def lanes(loop: ir.Loop, owner: FunctionAnalysis) -> int:
         return 1
     # Elements are widened to be worked on and stored, while sums have instructions for narrow ones.
     return max(_VECTOR_BYTES // max(sizes) // (2 if any(access.write for access in accesses) else 1), 1)
+
+
+def block_element(loop: ir.Loop, owner: FunctionAnalysis) -> int | None:
+    """The size of the elements, if the loop only fills or copies a block. LLVM calls the library for that."""
+    trace = owner.trace.loops[loop]
+    work = [statement for statement in trace.count.work if not isinstance(statement, ir.Assign)] if trace.count else []
+    accesses = owner.trace.accesses_of(loop) if len(work) == 1 else ()
+    if not all(access.address and access.address.coefficient(trace.counter) == access.size for access in accesses):
+        return None
+    match work:
+        case [ir.Store(_, ir.Constant(value, type))] if len(accesses) == 1 and (not value or type.size == 1):
+            return type.size
+        case [ir.Store(_, ir.Load(_, type))] if len(accesses) == 2:
+            apart = not overlap(accesses[0].regions, accesses[1].regions)
+            return type.size if apart and all(access.regions[0].object.kind != "heap" for access in accesses) else None
+    return None
 
 
 def _feeds_itself(accesses: tuple[Access, ...]) -> bool:

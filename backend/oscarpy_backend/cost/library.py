@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import NamedTuple
 
 from oscarpy_backend.machine.chip import Chip
@@ -33,8 +34,8 @@ _GROUPS = {
     "fread fwrite": _BLOCK_TRANSFER,
     "read write pread pwrite": _Call(30, 0, 1, usual_bytes=_STREAM_BUFFER),
     "puts fputs fgets": _Call(150, 20, 0.2, 3, 0.25, 24),
-    "printf fprintf vprintf vfprintf": _Call(350, 24, 0.1, 20, 0.3, 24),
-    "sprintf snprintf vsprintf vsnprintf": _Call(300, 0, 0, 18, 0, 24),
+    "printf fprintf vprintf vfprintf": _Call(130, 14, 0, 9, 0.25, 24),
+    "sprintf snprintf vsprintf vsnprintf": _Call(100, 0, 0, 9, 0, 24),
     "scanf fscanf sscanf": _Call(400, 20),
     "fopen fclose fflush fseek ftell rewind open close creat lseek": _Call(200, 30, 1),
     "malloc free realloc calloc memalign aligned_alloc posix_memalign": _Call(70, 12),
@@ -45,6 +46,14 @@ _GROUPS = {
 }
 _CALLS = {name: call for names, call in _GROUPS.items() for name in names.split()}
 _MATH_CALL, _UNKNOWN_CALL = 24, _Call(120, 8)
+_CONVERSION = re.compile(rb"%[-+ #*.0-9hlLqjzt]*([a-zA-Z])")
+_FLOAT_CONVERSION, _OTHER_CONVERSION = 2300, 280
+
+
+def conversions(format: bytes) -> float:
+    """What the conversions of a `printf` format add."""
+    kinds = _CONVERSION.findall(format)
+    return sum(_FLOAT_CONVERSION if kind.lower() in b"efga" else _OTHER_CONVERSION for kind in kinds)
 
 
 class LibraryCall(NamedTuple):

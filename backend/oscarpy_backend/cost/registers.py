@@ -123,7 +123,9 @@ class Registers:
         work, chance = self.work_at(result.depth)
         work.clocks += timing.issue * chance
         if work is self.work:
-            start = max((old.ready for old in operands if old and old.block == self._block), default=0)
+            # Operands that could be ready together are still issued one after the other.
+            times = sorted((old.ready for old in set(operands) if old and old.block == self._block), reverse=True)
+            start = max((time + place for place, time in enumerate(times)), default=0)
             result.block, result.ready = self._block, start + timing.issue + timing.delay
             self._issued += timing.issue
             self._delays += timing.delay
@@ -132,7 +134,8 @@ class Registers:
 
     def end_block(self, stalls: float = 1) -> None:
         """Ends a basic block, which takes as long as its instructions or as their longest chain."""
-        idle = max(self._longest - self._issued, _SCHEDULED * self._delays)
+        idle = max(self._longest - self._issued, 0)
+        idle += _SCHEDULED * max(self._delays - idle, 0)
         self.work.clocks += idle * stalls * self.chance
         self._block, self._issued, self._longest, self._delays = self._block + 1, 0, 0, 0
 

@@ -39,7 +39,8 @@ static void reset(struct machine *machine)
         machine->events[node] = NEVER;
     for (long i = 0; i < machine->pe_count; i++) {
         machine->pes[i]->number = i;
-        schedule(machine, machine->pes[i], CORE, 0, ISSUE);
+        if (machine->pes[i]->state != STATE_HALTED)
+            schedule(machine, machine->pes[i], CORE, 0, ISSUE);
     }
 }
 
