@@ -173,6 +173,13 @@ class Estimator:
             self._functions[name] = self.of_body(self._analysis.module.functions[name].body).times(calls or 1)
         return self._functions[name]
 
+    def written(self, body: ir.Body) -> set[MemoryObject]:
+        """The objects that the statements may write, and that outlive them."""
+        effects = self._analysis.effects
+        return {
+            region.object for statement in body for region in effects.of(statement).writes
+        } - effects.declared(body)
+
     def iterations(self, loop: ir.Loop) -> float:
         """The loop's mean number of iterations."""
         return self.frequencies.count(loop).mean

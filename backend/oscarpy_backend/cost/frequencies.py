@@ -104,8 +104,8 @@ class Frequencies:
         return self._bases.get(branch, "worked out")
 
     def is_test(self, branch: ir.If) -> bool:
-        """Whether the branch ends a loop after its count."""
-        return branch in self._tests
+        """Whether the branch ends a loop after its count, and for no other reason."""
+        return branch in self._tests and not isinstance(branch.condition, ir.Select)
 
     def chance(self, select: ir.Select) -> float:
         measured = self._profile.chance(select) if self._profile else None
@@ -341,7 +341,7 @@ class Frequencies:
         """Whether some measured run of the loop ended before its count."""
         assert self._profile
         starts = self._profile.starts(trace.loop) or 1
-        chances = ((test, self._profile.chance(test)) for test in _counted_tests(trace))
+        chances = ((test, self._profile.chance(test)) for test in _counted_tests(trace) if self.is_test(test))
         ended = sum(chance if test.then else 1 - chance for test, chance in chances if chance is not None)
         return ended * starts < 1 - _NEGLIGIBLE
 

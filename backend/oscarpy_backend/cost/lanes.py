@@ -37,16 +37,26 @@ def lanes(loop: ir.Loop, owner: FunctionAnalysis) -> int:
 def block_element(loop: ir.Loop, owner: FunctionAnalysis) -> int | None:
     """The size of the elements, if the loop only fills or copies a block. LLVM calls the library for that."""
     trace = owner.trace.loops[loop]
-    work = [statement for statement in trace.count.work if not isinstance(statement, ir.Assign)] if trace.count else []
+    work = (
+        [statement for statement in trace.count.work if not isinstance(statement, ir.Assign)]
+        if trace.count
+        else []
+    )
     accesses = owner.trace.accesses_of(loop) if len(work) == 1 else ()
-    if not all(access.address and access.address.coefficient(trace.counter) == access.size for access in accesses):
+    if not all(
+        access.address and access.address.coefficient(trace.counter) == access.size for access in accesses
+    ):
         return None
     match work:
         case [ir.Store(_, ir.Constant(value, type))] if len(accesses) == 1 and (not value or type.size == 1):
             return type.size
         case [ir.Store(_, ir.Load(_, type))] if len(accesses) == 2:
             apart = not overlap(accesses[0].regions, accesses[1].regions)
-            return type.size if apart and all(access.regions[0].object.kind != "heap" for access in accesses) else None
+            return (
+                type.size
+                if apart and all(access.regions[0].object.kind != "heap" for access in accesses)
+                else None
+            )
     return None
 
 

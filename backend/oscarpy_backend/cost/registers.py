@@ -124,7 +124,9 @@ class Registers:
         work.clocks += timing.issue * chance
         if work is self.work:
             # Operands that could be ready together are still issued one after the other.
-            times = sorted((old.ready for old in set(operands) if old and old.block == self._block), reverse=True)
+            times = sorted(
+                (old.ready for old in set(operands) if old and old.block == self._block), reverse=True
+            )
             start = max((time + place for place, time in enumerate(times)), default=0)
             result.block, result.ready = self._block, start + timing.issue + timing.delay
             self._issued += timing.issue

@@ -22,6 +22,7 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import statements
 from oscarpy_frontend.source import Span
 
+_NEGLIGIBLE_SHARE = 0.001
 _WEAKEST_FIRST: tuple[Verdict, ...] = ("sequential", "unknown", "pipeline", "wavefront", "reduction", "doall")
 
 
@@ -35,7 +36,11 @@ def remarks(plan: Plan, analysis: Analysis, source: ir.Module) -> list[Remark]:
             copies[loop.span].append(describer.remark(loop, owner))
     for chain in analysis.chains:
         whole = max(copies[chain.loops[0].span], key=lambda remark: (remark.parallel, len(remark.notes)))
-        copies.update((loop.span, [_remark_in_chain(loop, chain, whole)]) for loop in chain.loops)
+        shares = _shares_in_chain(chain, analysis, plan)
+        copies.update(
+            (loop.span, [replace(_remark_in_chain(loop, chain, whole), share=shares[loop.span])])
+            for loop in chain.loops
+        )
     loops = {
         loop.span: (function.source_name, loop)
         for function in source.functions.values()
@@ -49,6 +54,17 @@ def remarks(plan: Plan, analysis: Analysis, source: ir.Module) -> list[Remark]:
 def _where(place: Span, seen_from: Span | None) -> str:
     near = seen_from and place.file.name == seen_from.file.name
     return f"line {place.line}" + ("" if near else f" of {basename(place.file.name)}")
+
+
+def _shares_in_chain(chain: Chain, analysis: Analysis, plan: Plan) -> dict[Span, float]:
+    """Each loop's pieces are the innermost loops that still have its place in the source."""
+    costs, shares = estimator(analysis, plan.request), dict.fromkeys((loop.span for loop in chain.loops), 0.0)
+    for name in analysis.module.functions:
+        for loop in analysis.function(name).trace.loops:
+            inner = (child.span for child in statements(loop.body) if isinstance(child, ir.Loop))
+            if loop.span in shares and loop.span not in inner:
+                shares[loop.span] += costs.share(loop)
+    return shares
 
 
 def _remark_in_chain(loop: ir.Loop, chain: Chain, whole: Remark) -> Remark:
@@ -74,11 +90,12 @@ def _one_remark(loop: ir.Loop, function: str, copies: list[Remark]) -> Remark:
     if not copies:
         reason = "no call of the entry with these sizes repeats it"
         notes = ("to settle it, choose an entry or sizes that do",)
-        return Remark(loop.span, function, loop.name, "unknown", reason, (), notes, False, "")
+        return Remark(loop.span, function, loop.name, "unknown", reason, (), notes, False, "", reached=False)
     chosen = min(copies, key=lambda remark: (not remark.parallel, _WEAKEST_FIRST.index(remark.verdict)))
+    share = min(sum(remark.share for remark in copies), 1)
     others = sorted({remark.verdict for remark in copies} - {chosen.verdict})
     notes_of_others = tuple(f"in another call of {function}, it is {verdict}" for verdict in others)
-    return replace(chosen, function=function, notes=chosen.notes + notes_of_others)
+    return replace(chosen, function=function, notes=chosen.notes + notes_of_others, share=share)
 
 
 class _Describer:
@@ -127,7 +144,7 @@ class _Describer:
             execution = self._sharing(own, scope, loop)
         else:
             execution = self._in_order(loop, owner, found.verdict not in ("sequential", "unknown"))
-        name = owner.function.source_name
+        name, profile = owner.function.source_name, self._plan.request.profile
         return Remark(
             loop.span,
             name,
@@ -139,6 +156,8 @@ class _Describer:
             parallel,
             execution,
             found.conditions,
+            share=min(self._costs.share(loop), 1),
+            measured=bool(profile and profile.runs(loop) is not None),
         )
 
     def _workers(self, decision: Decision, scope: Scope | None = None) -> str:
@@ -194,6 +213,8 @@ class _Describer:
             return f"it is part of the code from {where}, which runs on {self._workers(outer)}"
         if not legal:
             return ""
+        if self._plan.request.pes == 1 and self._plan.idle:
+            return "it stays sequential: the program is quickest on one PE, which then has all the LDM"
         if self._plan.request.pes == 1:
             return "it stays sequential, as there is one worker"
         if owner.trace.recursive:
@@ -201,6 +222,10 @@ class _Describer:
         if any(inner in self._own and self._own[inner][1].sharing for inner in statements(loop.body)):
             return "it stays sequential, as a loop inside it gains more"
         work = self._costs.of(loop).compute
+        if self._plan.request.profile and self._costs.runs(loop) < 0.5:
+            return "it stays sequential, as it never ran in the profile"
+        if self._costs.share(loop) < _NEGLIGIBLE_SHARE and work >= 4 * overheads(self._plan.request).fork:
+            return f"it stays sequential: it takes under {_NEGLIGIBLE_SHARE:.1%} of the time"
         if work < 4 * overheads(self._plan.request).fork:
             return f"it stays sequential: at about {work:.0f} operations it is too small to gain"
         return "it stays sequential: it would gain too little to pay for its synchronisation"

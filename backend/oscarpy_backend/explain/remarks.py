@@ -27,6 +27,12 @@ class Remark:
     """How the plan runs the loop, or why the loop stays in order though its verdict allows more."""
     conditions: tuple[str, ...] = ()
     """What is tested at run time. Where one of them is false, the loop runs in order."""
+    share: float = 0
+    """The loop's part of the whole run's time on one PE or thread, from 0 to 1."""
+    measured: bool = False
+    """Whether a profile has the loop."""
+    reached: bool = True
+    """Whether any call of the entry can repeat the loop."""
 
     @property
     def file(self) -> str:

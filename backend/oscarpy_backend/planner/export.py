@@ -20,7 +20,10 @@ def plan_json(plan: Plan, analysis: Analysis) -> dict[str, Any]:
         "entry": analysis.module.functions[analysis.entry].source_name,
         "target": "chip" if request.chip else "host",
         "chip": request.chip.name if request.chip else None,
-        "pes": request.pes,
+        "pes": request.pes + plan.idle,
+        "working_pes": request.pes,
+        "estimated_cycles": round(plan.time) if request.chip else None,
+        "resident": sorted(target.name for target in plan.homes.resident),
         "layout": str(plan.layout),
         "layers": [_decision(scope, decision, analysis) for scope, decision in plan.all_decisions()],
     }

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Mapping
 from math import ceil
 from typing import NamedTuple
 
+from oscarpy_backend.cost.overheads import Overheads
 from oscarpy_backend.explain.critical_path.outline import Order, Outline, Part
 from oscarpy_backend.grains.dataflow.overlap import delay_share
 from oscarpy_frontend.dependence.between_loops import AffineDependence
@@ -39,6 +40,10 @@ def _joined(chains: Iterable[tuple[Chain, float]]) -> Chain:
         for part, time in chain.items() if times else ():
             whole[part] += time * times
     return whole
+
+
+_FREE = Overheads(0, 0, 0, 0, 0)
+"""The critical path is that of the work alone, with all data at hand."""
 
 
 class Chains:
@@ -120,7 +125,7 @@ class Chains:
                 self._inside(part, verdict.count.work[stage.first : stage.end]) for stage in verdict.stages
             )
             return _Timing(count, iteration, _joined([(max(serial, key=length), 1 / mean)]))
-        delay = max(delay_share(verdict, self._costs), min(self._grain / max(length(iteration), 1), 1))
+        delay = max(delay_share(verdict, self._costs, _FREE), min(self._grain / max(length(iteration), 1), 1))
         return _Timing(count, iteration, _joined([(iteration, delay)]))
 
     def _order(self, order: Order, parent: Part, only: Collection[ir.Statement] | None) -> Chain:

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from oscarpy_backend.cost.estimator import Estimator
 from oscarpy_backend.grains.loops.diagonals import diagonals
+from oscarpy_backend.cost.overheads import Overheads
+from oscarpy_backend.grains.loops.sharing import stage_shares
 from oscarpy_backend.grains.protocol import Planner
 from oscarpy_backend.plan.dataflow import MOST_PIECES
 from oscarpy_backend.plan.loops import Assignment, Chunks, Level, Sharing, Stages
@@ -61,7 +63,7 @@ def concurrency_of(leaf: Leaf, planner: Planner, least: float) -> Concurrency:
 
     if verdict.independent:
         return Concurrency(shared(Chunks(1)), 0)
-    costs, delay = planner.costs, delay_share(verdict, planner.costs)
+    costs, delay = planner.costs, delay_share(verdict, planner.costs, planner.overheads)
     work = costs.of(leaf.loop).compute
     pays = work >= max(least, _LEAST_GRAINS * planner.overheads.grain * leaf.count) and delay < _LONGEST_DELAY
     if leaf.count > MOST_PIECES or not (pays or planner.request.eager):
@@ -77,12 +79,10 @@ def concurrency_of(leaf: Leaf, planner: Planner, least: float) -> Concurrency:
     return Concurrency()
 
 
-def delay_share(verdict: LoopVerdict, costs: Estimator) -> float:
+def delay_share(verdict: LoopVerdict, costs: Estimator, overheads: Overheads) -> float:
     """The share of an iteration's time by which the next must lag, in a loop with dependences."""
     if verdict.stages:
-        work = verdict.count.work
-        serial = max(costs.of_body(work[stage.first : stage.end]).compute for stage in verdict.stages)
-        return serial / max(costs.of_body(work).compute, 1)
+        return max(stage_shares(verdict, None, costs, overheads))
     shares = ((wavefront.lag + 1) / _count(wavefront.steps, costs) for wavefront in verdict.wavefronts)
     return min([*shares, 1])
 

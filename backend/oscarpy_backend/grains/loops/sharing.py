@@ -98,14 +98,40 @@ def _independent(
 def _pipeline(
     shape: Shape, groups: int, costs: Estimator, overheads: Overheads
 ) -> tuple[Assignment, float] | None:
-    stages, work = shape.verdict.stages, shape.verdict.count.work
+    stages = shape.verdict.stages
     if len(stages) > _MOST_STAGES:
         return None
-    whole = max(costs.of_body(work).compute, 1)
     handing = [overheads.signal + 2 * overheads.central * len(stage.variables) for stage in stages]
-    serial = max(
-        costs.of_body(work[stage.first : stage.end]).compute / whole * shape.task + extra
-        for stage, extra in zip(stages, handing, strict=True)
-    )
+    shares = stage_shares(shape.verdict, shape.task, costs, overheads)
+    serial = max(share * shape.task + extra for share, extra in zip(shares, handing, strict=True))
     iteration = shape.task + sum(handing)
     return Stages(stages), max(iteration / groups, serial) * (shape.tasks - 1) + iteration
+
+
+def stage_shares(
+    verdict: LoopVerdict, task: float | None, costs: Estimator, overheads: Overheads
+) -> list[float]:
+    """Each ordered stage's share of an iteration that takes `task`, if that is known.
+
+    What a stage hands to the next iteration has no copy in LDM, so the stage is the first to wait for CSM.
+    """
+    work, privates = (
+        verdict.count.work,
+        {region.object for own in verdict.arrays.privates for region in own.regions},
+    )
+    whole, parts = costs.of_body(work), [work[stage.first : stage.end] for stage in verdict.stages]
+    waits = [
+        overheads.central
+        * sum(costs.of_body(part).traffic[target] for target in costs.written(part) - privates)
+        for part in parts
+    ]
+    time = max(whole.compute + sum(waits) if task is None else task, 1)
+    waited = min(sum(waits), max(time - whole.compute, 0))
+    return [
+        (
+            costs.of_body(part).compute / max(whole.compute, 1) * (time - waited)
+            + wait * waited / (sum(waits) or 1)
+        )
+        / time
+        for part, wait in zip(parts, waits, strict=True)
+    ]

@@ -98,7 +98,7 @@ class LayerPlanner:
         if paths > _MOST_PATHS or layer.end > _MOST_TASKS or any(task.in_order for task in layer.tasks):
             return together(self._trimmed(half, owner, scope) for half in self._cut(run, owner, 2))
         layers = [layer]
-        if planner.request.chip and not scope.in_group and contested(layer, self._effects):
+        if planner.request.chip and not scope.in_group and contested(layer, planner.costs):
             # Tasks that write one array at once cannot each keep it in LDM, so they may do better in turn.
             layers.append(self._layer(run, owner, exact=False))
         groups_help = planner.request.layout or any(

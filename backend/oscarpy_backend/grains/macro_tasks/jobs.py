@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from math import ceil
 
+from oscarpy_backend.cost.estimator import Estimator
 from oscarpy_backend.grains.loops.sharing import may_share
 from oscarpy_backend.grains.protocol import Planner
 from oscarpy_backend.placement.choose import outer_storage
@@ -67,18 +68,12 @@ def is_unbounded(option: Option) -> bool:
     )
 
 
-def contested(layer: Layer, effects: ProgramEffects) -> frozenset[MemoryObject]:
+def contested(layer: Layer, costs: Estimator) -> frozenset[MemoryObject]:
     """The objects of which two tasks may write different parts at the same time."""
-    written = [_written(task.statements, effects) for task in layer.tasks]
+    written = [costs.written(task.statements) for task in layer.tasks]
     return frozenset(
         target for first, second in layer.unordered for target in written[first] & written[second]
     )
-
-
-def _written(body: ir.Body, effects: ProgramEffects) -> set[MemoryObject]:
-    return {
-        region.object for statement in body for region in effects.of(statement).writes
-    } - effects.declared(body)
 
 
 class Divider:
@@ -89,7 +84,7 @@ class Divider:
         self._layer = layer
         effects = planner.analysis.effects
         moved = scope.moved.union(*(outer_storage(task.statements, effects) for task in layer.tasks))
-        shared = scope.contested | contested(layer, effects)
+        shared = scope.contested | contested(layer, planner.costs)
         work = tuple(statement for task in layer.tasks for statement in task.statements)
         resident = scope.resident - planner.residents.displaced(work, scope.resident)
         self._timed = Scope(
@@ -166,9 +161,7 @@ class Divider:
         verdict, count = owner.verdicts[loop], max(round(planner.costs.iterations(loop)), 1)
         sharing = Sharing((Level(loop, verdict.count.iterations),), Chunks(1), verdict.scalars, (), (), 0)
         # The chunks write the loop's arrays side by side.
-        within_chunk = inside and replace(
-            inside, contested=inside.contested | _written((loop,), planner.analysis.effects)
-        )
+        within_chunk = inside and replace(inside, contested=inside.contested | planner.costs.written((loop,)))
         plan = LoopPlan(owner.function.name, (loop,), self._layout, sharing, within_chunk, (), 1)
         within = planner.body(verdict.count.work, owner, within_chunk) if within_chunk else Option()
         found = _Divisible(plan, within, count, max(self._time((loop,)) / count - within.saving, 0), 0)
