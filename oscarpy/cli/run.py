@@ -174,6 +174,7 @@ def _record(program: Program, request: Request, trial: Trial, compared: Compared
             "chip": request.chip.name,
             "layout": result.layout,
             "cycles": result.cycles,
+            "estimated_cycles": result.estimated_cycles,
             "sequential_cycles": one_pe and one_pe.cycles,
             "speedup": compared and compared.speedup,
             "instructions": result.instructions,
@@ -216,6 +217,8 @@ def _print_record(record: dict[str, Any], call: Call, rounded: bool) -> None:
     if record["target"] == "chip":
         fields["layout"] = f"{record['layout']} on {record['chip']}"
         fields["cycles"] = f"{record['cycles']:,} ({record['instructions']:,} instructions)"
+        if record["estimated_cycles"]:
+            fields["estimated"] = f"{record['estimated_cycles']:,} cycles"
         if speedup:
             fields["speed-up"] = f"{speedup:.2f}x over one PE ({record['sequential_cycles']:,} cycles)"
         if is_main:

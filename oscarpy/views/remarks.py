@@ -58,6 +58,9 @@ def remark_json(remark: Remark) -> dict[str, Any]:
         "marks": [{**_place(span), "text": span.text, "caption": caption} for span, caption in remark.marks],
         "notes": list(remark.notes),
         "conditions": list(remark.conditions),
+        "share": round(remark.share, 6),
+        "measured": remark.measured,
+        "reached": remark.reached,
     }
 
 

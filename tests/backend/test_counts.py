@@ -1,8 +1,8 @@
 """Which counts of loops the estimates take for guesses."""
 
 import pytest
-from oscarpy_backend.cost.estimates import Count, full_count
 
+from oscarpy_backend.cost.counts import Count, full_count
 from oscarpy_frontend.c.translate import translate
 from tests.support.analysis import analyse
 

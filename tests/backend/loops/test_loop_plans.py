@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import pytest
-from oscarpy_backend.cost.estimates import iterations
+from oscarpy_backend.cost.counts import full_count
 
 from oscarpy_backend.explain.describe import remarks
 from oscarpy_backend.machine.chip import load_chip
@@ -128,7 +128,9 @@ def test_a_clamped_loop_is_estimated_at_its_whole_count(tmp_path, first, last, c
                 for (int x = {first}, last = {last}; x <= last; x++) b[y] = b[y] * 3 + x;
         }}"""
     analysis = analyse_text(tmp_path, source, {"a": 6400, "b": 44})
-    assert sorted(map(iterations, analysis.function("f").trace.loops.values())) == sorted([11, count])
+    assert sorted(full_count(trace).value for trace in analysis.function("f").trace.loops.values()) == sorted(
+        [11, count]
+    )
 
 
 @pytest.mark.parametrize(("start", "count"), [("a[y][0] | 1", 2), ("1", 16)])
@@ -138,7 +140,9 @@ def test_a_loop_that_normalises_data_is_taken_to_be_short(tmp_path, start, count
             for (unsigned range = {start}; range < 32768; range <<= 1) b[y] = b[y] * 3 + 1;
         }}"""
     analysis = analyse_text(tmp_path, source, {"a": 6400, "b": 44})
-    assert sorted(map(iterations, analysis.function("f").trace.loops.values())) == sorted([11, count])
+    assert sorted(full_count(trace).value for trace in analysis.function("f").trace.loops.values()) == sorted(
+        [11, count]
+    )
 
 
 def test_a_loop_that_drains_a_bit_buffer_does_not_hide_a_pipeline(tmp_path):

@@ -5,8 +5,8 @@ import re
 from dataclasses import replace
 
 import pytest
-from oscarpy_backend.grains.near_fine.costs import Costs
 
+from oscarpy_backend.cost.operations import StatementTimes
 from oscarpy_backend.grains.near_fine.check import region_faults
 from oscarpy_backend.grains.near_fine.export import blocks_json
 from oscarpy_backend.plan.near_fine import Post, Wait, messages
@@ -60,7 +60,10 @@ def test_a_row_of_differences_is_shared_evenly_however_it_is_spelled(row, tmp_pa
 
 
 def test_transfer_costs_come_from_the_chip(tmp_path):
-    assert Costs(harness.with_latencies(40), 2).transfer == Costs(harness.CHIP, 2).transfer + 36
+    assert (
+        StatementTimes(harness.with_latencies(40), 2).transfer
+        == StatementTimes(harness.CHIP, 2).transfer + 36
+    )
     assert planned(SPELLINGS[0], tmp_path, 16).pes < 16
     assert planned(SPELLINGS[0], tmp_path, chip=harness.with_latencies(100)) is None
 

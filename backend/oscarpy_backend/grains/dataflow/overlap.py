@@ -7,8 +7,8 @@ from math import prod
 from typing import NamedTuple
 
 from oscarpy_backend.cost.estimator import Estimator
-from oscarpy_backend.grains.loops.diagonals import diagonals
 from oscarpy_backend.cost.overheads import Overheads
+from oscarpy_backend.grains.loops.diagonals import diagonals
 from oscarpy_backend.grains.loops.sharing import stage_shares
 from oscarpy_backend.grains.protocol import Planner
 from oscarpy_backend.plan.dataflow import MOST_PIECES

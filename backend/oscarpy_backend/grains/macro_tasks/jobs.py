@@ -17,7 +17,6 @@ from oscarpy_backend.plan.request import Layout
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.memory.effects import ProgramEffects
 from oscarpy_frontend.memory.regions import MemoryObject, overlap
 from oscarpy_frontend.tasks.macro_tasks import Layer, MacroTask
 
