@@ -22,7 +22,7 @@ class Place(NamedTuple):
     named: bool
     """Whether only the name of its object reaches it, so that no pointer can."""
     identified: bool
-    """Whether LLVM is likely to see which object it is."""
+    """Whether LLVM is likely to see which object it is. It loses sight of an argument in a task or a copy."""
 
 
 class Writes(NamedTuple):
@@ -53,7 +53,7 @@ class Aliases:
         regions = self._points_to.regions(address, size)
         if id(regions) not in self._places:
             objects = tuple(dict.fromkeys(region.object for region in regions))
-            identified = len(objects) == 1 and objects[0].kind in ("static", "automatic", "argument")
+            identified = len(objects) == 1 and objects[0].kind in ("static", "automatic")
             named = all(target.constant or target not in self._pointed_at for target in objects)
             self._places[id(regions)] = Place(regions, objects[:_MOST_OBJECTS], named, identified)
         return self._places[id(regions)]

@@ -37,6 +37,11 @@ def full_count(trace: LoopTrace) -> Count:
     if typical is not None:
         return Count(max(typical.value, 0), typical.guessed)
     guess = _DATA_ITERATIONS if _follows_data(trace.iterations, trace.nest) else _UNKNOWN_ITERATIONS
+    if not trace.nest and any(
+        isinstance(symbol.definition, terms.Product) for symbol in terms.symbols_in([trace.iterations])
+    ):
+        # A product of two sizes, such as a picture's.
+        guess *= _UNKNOWN_ITERATIONS
     return Count(min(guess, trace.iterations.high), guessed=True)
 
 

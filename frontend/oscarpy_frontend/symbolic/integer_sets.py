@@ -24,6 +24,9 @@ _OPERATIONS = 200_000
 _NAME = re.compile(r"([os]\d+)")
 """A dimension: an output, or a symbol."""
 
+_PROBES = (0, 9, 31, 201)
+"""Distances along the first dimension, from some point of a set."""
+
 _context = isl.Context()
 _context.set_max_operations(_OPERATIONS)
 
@@ -209,11 +212,13 @@ def is_covered(needed: str, supplied: Iterable[str]) -> bool:
     """Whether one set, in isl's notation, lies in the union of some others."""
 
     def answer() -> bool:
-        rest = parse(needed)
-        for text in supplied:
-            rest = rest.subtract(parse(text))
-            if rest.is_empty():
-                return True
-        return False
+        rest, others = parse(needed), list(map(parse, supplied))
+        # Subtraction can take seconds where the sets have gaps, which a few points mostly show.
+        first = rest.sample_point()
+        for distance in () if first.is_void() else _PROBES:
+            probe = rest.intersect(isl.Set.from_point(first.add_ui(isl.dim_type.set, 0, distance)))
+            if not probe.is_empty() and all(other.intersect(probe).is_empty() for other in others):
+                return False
+        return any((rest := rest.subtract(other)).is_empty() for other in others)
 
     return _within_budget(answer)

@@ -23,6 +23,7 @@ _ORDERS: dict[type[ast.cmpop], tuple[int, int]] = {
     ast.Lt: (-1, -1),
 }
 """`a OP b` holds if `sign * (a - b) + offset` is not negative."""
+_FLOOR = re.compile(r"floor\((\w+) / (\d+)\)")
 
 
 class _Row(NamedTuple):
@@ -39,7 +40,7 @@ _Cases = list[tuple[_Row, ...]]
 def matrices(names: Sequence[str], constraints: Sequence[str]) -> Iterator[str]:
     """Sets in PolyLib's format: one for all the plain constraints, and then one for each that has cases.
 
-    The names are the first dimensions. A further one stands for the quotient in each `mod`.
+    The names are the first dimensions. A further one stands for the quotient in each `mod` and `floor`.
     """
     read = [_read(constraint) for constraint in constraints]
     quotients = (name for _, own in read for name in own)
@@ -64,7 +65,11 @@ def _matrix(rows: Sequence[_Row], columns: dict[str, int]) -> str:
 def _read(constraint: str) -> tuple[_Cases, list[str]]:
     """The constraint's cases, and the quotients that they need. The notation is nearly Python's."""
     text = re.sub(r"\b(\d+)(?=[a-z])", r"\1*", constraint).replace(" = ", " == ").replace(" mod ", " % ")
-    quotients: list[str] = []
+    quotients = []
+    for name, divisor in dict.fromkeys(_FLOOR.findall(text)):
+        quotients.append(f"{name}_over_{divisor}")
+        text = text.replace(f"floor({name} / {divisor})", quotients[-1])
+        text = f"({text}) and 0 <= {name} - {divisor}*{quotients[-1]} < {divisor}"
     return _cases(ast.parse(text, mode="eval").body, False, quotients), quotients
 
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import pytest
-from oscarpy_backend.cost.counts import full_count
 
+from oscarpy_backend.cost.counts import full_count
 from oscarpy_backend.explain.describe import remarks
 from oscarpy_backend.machine.chip import load_chip
 from oscarpy_backend.plan.loops import Blocks, Queue

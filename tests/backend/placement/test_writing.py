@@ -17,7 +17,7 @@ UNEVEN = "int v = 0; for (int k = src[y][x] & 7; k; k >>= 1) v += k;"
 WRITES = {
     "output": ("dst[y][x] = src[y][x] / 3;", False),
     "update": ("dst[y][x] += src[y][x];", True),
-    "sometimes": ("if (src[y][x] & 1) dst[y][x] = x + y;", True),
+    "sometimes": ("if (src[y][x] & 1) dst[y][x] += (x + y) / src[y][x];", True),
     "either way": ("if (src[y][x] & 1) dst[y][x] = x; else dst[y][x] = y;", True),
     "uneven": (UNEVEN + "dst[y][x] += v;", True),
 }

@@ -43,11 +43,7 @@ class LoopPlanner:
             )
         cost = planner.costs.of(loop)
         time = planner.time(cost, scope)
-        open_ended = (
-            trace.count is not None
-            and not planner.request.chip
-            and not isinstance(trace.count.iterations, ir.Constant)
-        )
+        open_ended = trace.count is not None and not isinstance(trace.count.iterations, ir.Constant)
         if time < planner.overheads.fork and not open_ended:
             return planner.body(loop.body, owner, scope).times(planner.costs.iterations(loop))
         verdict = owner.verdicts[loop]

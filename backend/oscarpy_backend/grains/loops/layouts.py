@@ -166,10 +166,16 @@ class LoopLayouts:
         at_start = min(placement.once * layout.pes, placement.network)
         taken = start + overheads.contended(placement.once, at_start, layout.pes)
         taken += overheads.contended(time, placement.network - at_start, layout.pes)
-        is_open = not all(isinstance(level.iterations, ir.Constant) for level in self._levels)
-        # On the chip a fork is cheap, and sends data to CSM whether it is taken or not.
-        scales = is_open and not self._request.chip and time < alone * _WORTHWHILE**2
+        scales = self._may_be_longer() and time < alone * _WORTHWHILE**2
         return replace(sharing, least_tasks=2) if self._named else sharing, taken, scales
+
+    def _may_be_longer(self) -> bool:
+        """Whether to share the loop in case its count is far larger than it is taken to be."""
+        if all(isinstance(level.iterations, ir.Constant) for level in self._levels):
+            return False
+        # On the chip, a fork sends data to CSM whether it is taken or not.
+        displaced = self._planner.residents.displaced(self._nest[:1], self._scope.resident)
+        return not self._request.chip or (self._cost.basis == "guessed" and not displaced)
 
     def _place(self, layout: Layout) -> Placement:
         privates = self._verdict.arrays.privates if layout.groups > 1 else []
