@@ -277,7 +277,7 @@ class Instructions:
                 if operator == "<<" and not second.parts:
                     return first.scaled(1 << second.offset % 64)
                 return registers.operation(operator, self._operations.of(node), (first, second))
-        name = type(node), getattr(node, "operator", None), node.type
+        name = type(node).__name__, getattr(node, "operator", None), node.type
         return registers.operation(name, self._operations.of(node), map(self._value, operands(node)))
 
     def _sum(self, first: Sum, second: Sum) -> Sum:

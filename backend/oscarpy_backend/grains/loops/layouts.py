@@ -48,6 +48,23 @@ class Tasks(NamedTuple):
         return self.named or not self.can_have_copies
 
 
+class _Timed(NamedTuple):
+    sharing: Sharing | None
+    taken: float
+    if_longer: float | None = None
+    """The time without what only starts the loop, if a larger count at run time could make it pay."""
+
+
+class _Estimate(NamedTuple):
+    plan: LoopPlan
+    within: Option
+    saving: float
+    alone: float
+    """The time on one PE with the same copies."""
+    rank: float
+    """The time by which it is compared with other layouts."""
+
+
 class LoopLayouts:
     def __init__(
         self,
@@ -78,7 +95,7 @@ class LoopLayouts:
         """The best speed-up that each layout was thought able to give."""
 
     def best(self) -> Option:
-        found: list[tuple[float, LoopPlan, Option, float]] = []
+        found: list[_Estimate] = []
         for layout in self._layouts():
             if layout.groups == 1 and self._way.must_be_shared:
                 continue
@@ -86,12 +103,12 @@ class LoopLayouts:
                 estimate := self._estimate(layout)
             ):
                 found.append(estimate)
-                self._saving = max(self._saving, estimate[0])
+                self._saving = max(self._saving, estimate.saving)
                 if layout == self._request.layout and self._request.eager:
                     break
         if not found:
             return Option()
-        saving, plan, within, alone = max(found, key=lambda estimate: estimate[0])
+        plan, within, saving, alone, _ = min(found, key=lambda estimate: estimate.rank)
         if plan.layout.pes > 1:
             scale = self._planner.alone(plan.statements, self._owner, self._scope, alone) / max(alone, 1)
             rivals = (
@@ -126,8 +143,8 @@ class LoopLayouts:
             layouts = [Layout(pes // size, size) for size in sizes if pes % size == 0]
         return list(dict.fromkeys([*layouts, Layout(1)]))
 
-    def _estimate(self, layout: Layout) -> tuple[float, LoopPlan, Option, float] | None:
-        """The time saved, the plan, the decisions inside, and the time on one PE; None if it loses."""
+    def _estimate(self, layout: Layout) -> _Estimate | None:
+        """None if the layout does not pay."""
         placement = self._place(layout)
         work = self._cost.compute + placement.access + placement.per_task * self._tasks
         alone = min(work + placement.once, self._time)
@@ -139,7 +156,8 @@ class LoopLayouts:
         timed = self._shared(layout, (work - within.saving) / self._tasks, placement, alone)
         if not timed:
             return None
-        sharing, taken, scales = timed
+        sharing, taken, if_longer = timed
+        scales = if_longer is not None
         is_wanted = self._named or (self._request.eager and layout.pes > 1)
         if taken >= (alone if layout.pes > 1 else self._time) * _WORTHWHILE and not (is_wanted or scales):
             self._speedups[layout] = max(alone / max(taken, 1), self._speedups.get(layout, 0))
@@ -150,24 +168,22 @@ class LoopLayouts:
         )
         # The count is tested at run time, so a loop that turns out as small as this loses nothing.
         least = _TOKEN * self._time if scales or (sharing and self._request.eager) else -inf
-        return max(self._time - taken, least), plan, within, alone
+        return _Estimate(plan, within, max(self._time - taken, least), alone, if_longer or taken)
 
-    def _shared(
-        self, layout: Layout, task: float, placement: Placement, alone: float
-    ) -> tuple[Sharing | None, float, bool] | None:
-        """How the tasks are shared, their time, and whether a larger count at run time could make it pay."""
+    def _shared(self, layout: Layout, task: float, placement: Placement, alone: float) -> _Timed | None:
         if layout.groups == 1:
-            return None, task * self._tasks + placement.once, False
+            return _Timed(None, task * self._tasks + placement.once)
         overheads = self._overheads
         shape = Shape(self._verdict, self._owner, self._levels, self._tasks, task, self._wavefront)
         if not (shared := share(shape, layout.groups, self._request, self._planner.costs, overheads)):
             return None
         sharing, time, start = shared
         at_start = min(placement.once * layout.pes, placement.network)
-        taken = start + overheads.contended(placement.once, at_start, layout.pes)
-        taken += overheads.contended(time, placement.network - at_start, layout.pes)
+        start += overheads.contended(placement.once, at_start, layout.pes)
+        time = overheads.contended(time, placement.network - at_start, layout.pes)
         scales = self._may_be_longer() and time < alone * _WORTHWHILE**2
-        return replace(sharing, least_tasks=2) if self._named else sharing, taken, scales
+        sharing = replace(sharing, least_tasks=2) if self._named else sharing
+        return _Timed(sharing, start + time, time if scales else None)
 
     def _may_be_longer(self) -> bool:
         """Whether to share the loop in case its count is far larger than it is taken to be."""
