@@ -130,7 +130,7 @@ class Program:
     ) -> None:
         self.kernel = kernel
         self.options = options
-        self.signature = Signature(kernel)
+        self.signature = Signature(kernel, options.check_bounds)
         self._globals = Globals(kernel.module)
         self._substitutes = _substitutes
         self._sizes_run: set[tuple[tuple[str, int], ...]] = set()

@@ -105,9 +105,6 @@ def compile(
     )
     program = Program(read, with_profiles(asked, read, COMMAND_LINE_PROFILES.get()))
     shapes = bind_shapes(program, settings, video, size=size, pixel_format=pixel_format)
-    if program.signature.is_main:
-        # The arguments of `main` come only when it runs, so `argc` is not a size.
-        shapes = shapes._replace(sizes=())
     standalone = None if request.chip or emit else Standalone(threads)
     if standalone and not threads:
         request = built_request(eager)

@@ -177,7 +177,8 @@ Parameter = IntegerParameter | FloatParameter | StringsParameter | ArrayParamete
 class Signature:
     """Checks calls of a kernel's entry function."""
 
-    def __init__(self, kernel: Kernel) -> None:
+    def __init__(self, kernel: Kernel, check_bounds: bool = False) -> None:
+        self._check_bounds = check_bounds
         function = kernel.module.functions[kernel.entry]
         self.name = function.source_name
         self.is_main = self.name == "main"
@@ -230,7 +231,8 @@ class Signature:
             elif shape := array.declared_shape(values):
                 array_bytes.append((array.name, math.prod(shape) * array.pointee.element_size))
         for name, value in values.items():
-            if isinstance(value, list):
+            # Only bounds checks need the length of `argv`, so one plan serves any arguments.
+            if isinstance(value, list) and self._check_bounds:
                 array_bytes.append((name, POINTER.size * (len(value) + 1)))
         sizes = [(name, values[name]) for name in self._size_names if name in values]
         return Shapes(tuple(sizes), tuple(array_bytes))

@@ -32,7 +32,8 @@ def translate_kernel(sources: Sources, system: System | None = None) -> Kernel:
     else:
         entry = _find_entry(module, sources, exports)
     verify(module)
-    sizes = size_parameters(module, entry)
+    # The arguments of `main` come only when it runs, so one plan serves them all.
+    sizes = () if entry == "main" else size_parameters(module, entry)
     interfere = bool(sizes) and keeps_pointers(module, entry)
     return Kernel(
         sources, translation.inputs, module, entry, sizes, interfere, translation.assumptions, interface

@@ -17,7 +17,7 @@ from oscarpy_backend.cost.registers import OpenLoop, Register, Registers, Sum, W
 from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import U8, U32, Float, Int
-from oscarpy_frontend.ir.walk import bodies, expressions, operands, statements
+from oscarpy_frontend.ir.walk import bodies, expressions, has_load, operands, statements
 
 _UNROLLED_SIZE = 300
 """LLVM unrolls a loop that comes to no more than about this many instructions."""
@@ -27,7 +27,7 @@ _IN_REGISTERS = 128
 """In bytes. A local array up to this size lives in registers, where its subscripts are constants."""
 _LOOP_ENTRY, _SWITCH = 2, 6
 """The instructions of a loop's first test and set-up, and of a jump through a table."""
-_UNROLLED_STALLS = 0.2
+_UNROLLED_STALLS = 0.05
 """The share of its stalls that an unrolled body keeps if it stores nothing, so that its copies can mingle."""
 
 
@@ -387,9 +387,9 @@ def _size_of(node: ir.Expression) -> float:
     match node:
         case ir.Load(address):
             return 1 + _size_of(address)
-        case ir.Offset(base, index) if not isinstance(index, ir.Load):
+        case ir.Offset(base, index):
             # Once the loop is unrolled, most subscripts are constants.
-            return _size_of(base) + 0.5 * _size_of(index)
+            return _size_of(base) + (_size_of(index) if has_load(index) else 0)
     return isinstance(node, ir.Binary | ir.Unary | ir.Compare | ir.Select | ir.Intrinsic) + sum(
         map(_size_of, operands(node))
     )

@@ -26,7 +26,7 @@ def summary(graph: nx.MultiDiGraph[str]) -> list[str]:
         sentences.append(
             f"{counted(count, 'task')}, with {cost.format(amount(about['work'], guessed))} "
             f"and {percent(about['share'])} of the program's work."
-            + " A cost with ~ rests on a guess at a loop's count."
+            + " A cost with ~ rests on a guess, which a profile would settle."
             * guessed
         )
     if count > 1:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import oscarpy
+from oscarpy.running.bindings import bind_call
 from tests.backend.near_fine import harness
 from tests.support.clips import paper_arguments, paper_vectors
 from tests.support.gcc import build_function
@@ -53,6 +54,17 @@ def cycles(shared, name, layout):
 )
 def test_the_search_reaches_the_papers_figures(shared, name, layout, least):
     assert cycles(shared, name, "1PG1PE") / cycles(shared, name, layout) >= least
+
+
+def test_the_five_speed_ups_hold_on_the_generated_clip():
+    program = oscarpy.compile("fullsearch")
+    one, *others = (
+        program.simulate(*bind_call(program, None, None).arguments, layout=layout, grain="paper").cycles
+        for layout in ("1PG1PE", "1PG2PE", "1PG4PE", "2PG1PE", "4PG1PE", "2PG2PE")
+    )
+    assert all(
+        one / cycles >= least for cycles, least in zip(others, (1.66, 2.06, 1.74, 3.12, 3.21), strict=True)
+    )
 
 
 @pytest.mark.parametrize("name", LOOPS)
