@@ -176,7 +176,8 @@ def test_figures_that_follow_from_the_source(c_file, name):
     body, work, length, line = KNOWN[name]
     path = shaped(c_file, body)
     assert path.parallelism == pytest.approx(work / length, rel=0.03)
-    assert path.work == pytest.approx(work * 6000, rel=0.03)
+    # An iteration of CHURN is six instructions and a taken branch.
+    assert path.work == pytest.approx(work * 7000, rel=0.03)
     assert path.split.line == SHAPES.split("\n").index("BODY") + 1 + line
 
 

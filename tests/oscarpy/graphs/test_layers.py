@@ -99,13 +99,13 @@ def test_the_critical_path_is_the_longest_that_any_run_takes(c_file, seed):
 
 
 def test_costs_follow_the_counts_and_say_when_they_are_guessed(c_file):
-    loops = (f"for (int i = 0; i < {count}; i++) {array}[i] += i;" for array, count in ["an", ("b", 100)])
+    loops = (f"for (int i = 0; i < {count}; i++) {array}[i] += i;" for array, count in ["an", ("b", 200)])
     program = oscarpy.compile(c_file(f"void f(int n, int *a, int *b) {{ {' '.join(loops)} }}"))
-    bound, unbound = program.graph(n=300), program.graph()
+    bound, unbound = program.graph(n=600), program.graph()
     assert bound.nodes["RB1"]["cost"] == pytest.approx(3 * bound.nodes["RB2"]["cost"], rel=0.02)
     assert column(bound, "guessed") == {"RB1": False, "RB2": False}
     assert column(unbound, "guessed") == {"RB1": True, "RB2": False}
-    assert column(unbound, "iterations") == {"RB1": None, "RB2": 100}
+    assert column(unbound, "iterations") == {"RB1": None, "RB2": 200}
 
 
 def test_tasks_say_how_the_plan_runs_them(c_file):
