@@ -11,6 +11,7 @@ from typing import assert_never
 from oscarpy_backend.codegen.syntax import constant, type_name
 from oscarpy_backend.codegen.writer import Writer
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.fold import fold
 from oscarpy_frontend.ir.types import I32, I64, U32, Float, Int, Pointer, Type
 
 _BITWISE = {"&": "and", "|": "or", "^": "xor", "<<": "shl"}
@@ -60,7 +61,7 @@ def _value(writer: Writer, node: ir.Expression) -> str:
         case ir.Convert(operand, type):
             return convert(writer, value(writer, operand), operand.type, type)
         case ir.Offset(base, index, scale):
-            start, steps = typed(writer, base), typed(writer, index)
+            start, steps = typed(writer, base), typed(writer, _in_words(index))
             if scale < 0:
                 steps = "i64 " + writer.value(f"mul {steps}, -1")
             return writer.value(f"getelementptr nusw [{abs(scale)} x i8], {start}, {steps}")
@@ -83,6 +84,21 @@ def _value(writer: Writer, node: ir.Expression) -> str:
         case ir.Intrinsic():
             return _intrinsic(writer, node)
     assert_never(node)
+
+
+def _in_words(index: ir.Expression) -> ir.Expression:
+    """A subscript whose `int` sums are made in 64 bits, which is the same where they do not overflow.
+
+    LLVM does that by itself only for a plain counter. Otherwise it extends each subscript apart, where
+    `a[i]` and `a[i + 8]` could share an address.
+    """
+    match index:
+        case ir.Convert(ir.Binary("+" | "-" as operator, left, right, type)) if (
+            type == I32 and index.type == I64
+        ):
+            first, second = (_in_words(fold(ir.Convert(side, I64, span=side.span))) for side in (left, right))
+            return ir.Binary(operator, first, second, I64, span=index.span)
+    return index
 
 
 def _unary(writer: Writer, node: ir.Unary) -> str:

@@ -13,8 +13,10 @@ from oscarpy_backend.plan.request import Request
 from oscarpy_backend.planner.choose import make_plan
 from oscarpy_frontend.analysis import Analysis
 
-_WORTHWHILE = 0.85
-"""More PEs must bring the time below this share of that on one, or an error of the estimate could lose."""
+_DOUBT, _DOUBT_OF_LOSS = 0.15, 0.5
+"""By what share the time of the forks may be underrated, and that which they cost the rest of the program."""
+_LEAST_GAIN = 0.01
+"""A smaller share of the time on one PE is not worth the other PEs."""
 _HALVING = 0.9
 """Half of the PEs must bring the time below this share of that on all, in case a count is larger."""
 
@@ -31,11 +33,24 @@ def plan_on_best_pes(uncut: Analysis, cut: Analysis, request: Request) -> tuple[
             fewer = uncut.derived(_plan_for, replace(request, pes=pes))
             best = fewer if fewer[0].time < _HALVING * best[0].time else best
         pes //= 2
-    if best[0].time >= _WORTHWHILE * least or not best[0].forks:
+    # No plan for one PE is quicker than the work with all data in LDM.
+    if not _beats(*best, least):
         alone = uncut.derived(_plan_for, replace(request, pes=1))
-        if best[0].time >= _WORTHWHILE * alone[0].time or not best[0].forks:
-            best = alone
+        best = best if _beats(*best, alone[0].time) else alone
     return replace(best[0], idle=request.pes - best[0].request.pes), best[1]
+
+
+def _beats(plan: Plan, analysis: Analysis, alone: float) -> bool:
+    """Whether the plan is safely quicker than `alone`. Errors in code that both run alike cancel out."""
+    costs = estimator(analysis, plan.request)
+    works = [
+        (fork.speedup, sum(map(costs.share, fork.statements)) * costs.whole.compute)
+        for fork in plan.forks.values()
+    ]
+    gain = alone - plan.time
+    loss = max(sum(work * (1 - 1 / max(speedup, 1)) for speedup, work in works) - gain, 0)
+    doubt = _DOUBT * sum(work for _, work in works) + _DOUBT_OF_LOSS * loss
+    return bool(works) and gain > max(doubt, _LEAST_GAIN * (alone - costs.whole.guessed))
 
 
 def _plan_for(uncut: Analysis, request: Request) -> tuple[Plan, Analysis]:
