@@ -14,6 +14,8 @@ Both targets implement these, in the kernel language:
         fork, have one writer at a time, and only count up.
     long __oscar_wait(void *team, int rank, int channel, long value);
         Waits until a channel of the caller, whose rank is given, is at least `value`; returns it.
+
+Code for the host also asks `__oscar_pace` whether to fork; `targets/host/native/pace.c` describes it.
 """
 
 from __future__ import annotations
@@ -24,6 +26,8 @@ from oscarpy_frontend.ir import nodes as ir
 
 MAXIMUM_CHANNELS = 128
 """The most channels of each worker in one fork. The chip keeps room for that many, so a plan must fit."""
+GAUGE = "__oscar_gauge."
+"""Starts the name of the static storage in which the host keeps a region's times. Each build has its own."""
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,7 @@ class Program:
         self.argument_cells: dict[ir.Variable, ir.Storage] = {}
         self.costs = estimator(analysis, plan.request)
         self.hot_loops = hot_loops(analysis, self.costs) if plan.request.chip else {}
+        self.gauges: list[ir.Storage] = []
         self.out_of_line: set[str] = set()
         self.versions: dict[Hashable, str] = {}
         self.planned: dict[Scope | None, set[str]] = {None: set()}

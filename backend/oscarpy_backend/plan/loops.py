@@ -13,6 +13,7 @@ from oscarpy_frontend.dependence.conditions import Check
 from oscarpy_frontend.dependence.pipelines import Stage
 from oscarpy_frontend.dependence.scalars import Scalars
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.types import Float
 from oscarpy_frontend.memory.regions import Regions
 
 
@@ -82,6 +83,18 @@ class Sharing:
     checks: tuple[Check, ...]
     least_tasks: int
     """With fewer tasks than this, or a failed check, the loop runs in order."""
+    task_work: ir.Expression | None = None
+    """On the host, the estimated operations of a task: a double that can be worked out before the nest."""
+    least_work: float = 0
+    """With less work than this in all tasks, the loop runs in order. It is 0 unless `task_work` varies."""
+    is_sure: bool = False
+    """Whether the host's gain is beyond doubt, so that the loop need not be timed."""
+
+    @property
+    def reorders_floats(self) -> bool:
+        """Whether a sum is rounded otherwise than in the source, as `--reassociate` allows."""
+        updates = [*self.scalars.accumulations.values(), *(private.accumulation for private in self.privates)]
+        return any(update and isinstance(update.type, Float) for update in updates)
 
     @property
     def scratch(self) -> Regions:

@@ -10,7 +10,10 @@ from oscarpy_backend.lowering.context import Context, Program
 from oscarpy_backend.lowering.mirrors import STALE
 from oscarpy_backend.lowering.team import FRAME
 from oscarpy_backend.lowering.threads import THREADS, count_threads
+from oscarpy_backend.lowering.timing import timed_whole
+from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_backend.plan.plan import Decision, Plan
+from oscarpy_backend.plan.timing import is_timed
 from oscarpy_backend.planner.grains import GRAINS
 from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.ir import nodes as ir
@@ -45,6 +48,7 @@ def lower_plan(plan: Plan, analysis: Analysis, default_threads: int | None = Non
     added |= program.mirrors.globals
     local += [STALE] * (STALE in added)
     local += (target.origin for target in plan.homes.resident if isinstance(target.origin, ir.Storage))
+    added |= dict.fromkeys(program.gauges, ir.Initializer())
     for _, decision in plan.all_decisions():
         added |= GRAINS[type(decision)].globals
     functions = CallGraph(
@@ -56,7 +60,11 @@ def lower_plan(plan: Plan, analysis: Analysis, default_threads: int | None = Non
 
 
 def _lower(decision: Decision, context: Context) -> ir.Body:
-    return GRAINS[type(decision)].lower(decision, context)
+    lowered = GRAINS[type(decision)].lower(decision, context)
+    # A loop times itself, as it can change its way from one iteration to the next.
+    if is_timed(decision, context.program.plan) and not isinstance(decision, LoopPlan):
+        return timed_whole(decision, lowered, context)
+    return lowered
 
 
 def _shared_storage(program: Program, module: ir.Module) -> frozenset[ir.Storage]:

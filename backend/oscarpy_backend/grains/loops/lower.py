@@ -12,11 +12,13 @@ from oscarpy_backend.grains.loops.rows import Rows
 from oscarpy_backend.grains.loops.stages import staged_iteration
 from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.lowering.marks import is_marked_alone, on_chip, unless_cut
+from oscarpy_backend.lowering.timing import Pace
 from oscarpy_backend.placement.lower import NO_TASK, Copying
 from oscarpy_backend.plan.loops import Blocks, Diagonals, LoopPlan, Queue, Sharing, Stages
+from oscarpy_backend.plan.timing import is_timed
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.types import I64, POINTER, U64
+from oscarpy_frontend.ir.types import F64, I64, POINTER, U64
 from oscarpy_frontend.source import GENERATED, Span
 
 CHUNKS_PER_GROUP = 4
@@ -85,6 +87,14 @@ class _SharedLoop:
         self._counts = [self._fixed("count", level.iterations) for level in sharing.levels]
         self._tasks = self._fixed("tasks", reduce(build.multiply, self._counts))
         self._counting, self._setup = self._setup, []
+        self._allowed = self._is_allowed()
+        self._iterations = self._counts[0]
+        self._pace = self._new_pace() if is_timed(plan, context.program.plan) else None
+        self._before_fork: list[ir.Statement] = []
+        if self._pace:
+            # A fork then takes one lap of the outermost loop, as if that were all of it.
+            self._counts[0] = ir.Read(self._pace.steps)
+            self._tasks = self._fixed("tasks", reduce(build.multiply, self._counts), self._before_fork)
         self._team = context.team(plan.layout, self._span, self._tasks)
         self._starts = {
             variable: build.temporary(variable.name, variable.type) for variable in sharing.scalars.inductions
@@ -96,12 +106,28 @@ class _SharedLoop:
         self._partials = Partials(sharing, self._team, self._task)
         self._inside = context.within(plan.inside, [*self._copying.relocations, *self._partials.relocations])
 
-    def _fixed(self, name: str, value: ir.Expression) -> ir.Expression:
-        """The value, worked out once before the fork."""
+    def _is_allowed(self) -> ir.Expression:
+        sharing = self._sharing
+        enough = [build.compare(">=", self._tasks, sharing.least_tasks)]
+        if sharing.task_work and sharing.least_work:
+            work = build.multiply(sharing.task_work, self._tasks)
+            enough.append(build.compare(">=", work, ir.Constant(float(sharing.least_work), F64)))
+        return build.all_of(*enough, *(check.expression for check in sharing.checks))
+
+    def _new_pace(self) -> Pace:
+        sharing = self._sharing
+        unit = reduce(build.multiply, self._counts[1:], sharing.task_work or build.constant(1, F64))
+        threads = self._context.team(self._plan.layout, self._span, self._tasks).size
+        return Pace(self._context, self._span, threads, unit, isinstance(sharing.assignment, Stages))
+
+    def _fixed(
+        self, name: str, value: ir.Expression, place: list[ir.Statement] | None = None
+    ) -> ir.Expression:
+        """The value, worked out once: before the loop, or else in `place`."""
         if isinstance(value, ir.Constant):
             return value
         variable = build.temporary(name)
-        self._setup.append(build.assign(variable, value, self._span))
+        (self._setup if place is None else place).append(build.assign(variable, value, self._span))
         return ir.Read(variable)
 
     def lowered(self) -> ir.Body:
@@ -116,28 +142,27 @@ class _SharedLoop:
             *partials.after_tasks(),
         )
         in_order = context.within(None)
-        parallel = (
-            *self._setup,
-            *(build.assign(start, variable) for variable, start in self._starts.items()),
-            *partials.before_fork(),
-            *context.fork(
-                self._team,
-                plan.function,
-                work,
-                plan.statements,
-                plan.layout.group_size,
-                self._sharing.scratch,
-            ),
+        starts = (build.assign(start, variable) for variable, start in self._starts.items())
+        setup = *self._setup, *partials.before_loop()
+        forked = (
+            *self._before_fork,
+            *starts,
+            *partials.unset_stamps(),
+            *context.fork(self._team, plan.function, work, plan.statements, plan.layout.group_size, self._sharing.scratch),
             *self._seek(self._counts[0]),
-            *in_order.copy(self._count.epilogue),
         )
-        allowed = build.all_of(
-            build.compare(">=", self._tasks, self._sharing.least_tasks),
-            *(check.expression for check in self._sharing.checks),
-        )
-        if allowed == build.truth(1):
+        epilogue = in_order.copy(self._count.epilogue)
+        if pace := self._pace:
+            iteration = in_order.copy(self._count.work)
+            lap = build.counted_loop(build.temporary("step"), 0, pace.steps, iteration, span=self._span)
+            laps = pace.in_laps(self._iterations, self._allowed, setup, forked, lap)
+            return *self._counting, *laps, *epilogue
+        parallel = *setup, *forked, *epilogue
+        if self._allowed == build.truth(1):
             return *self._counting, *parallel
-        return *self._counting, ir.If(allowed, parallel, in_order.copy(plan.statements), span=self._span)
+        return *self._counting, ir.If(
+            self._allowed, parallel, in_order.copy(plan.statements), span=self._span
+        )
 
     def _seek(self, iteration: build.Operand) -> Iterator[ir.Statement]:
         """Sets the induction variables for an iteration of the outermost loop."""
@@ -184,7 +209,7 @@ class _SharedLoop:
         team, tasks, label = self._team, self._tasks, ir.Label("queue")
         chunks = build.multiply(team.size, CHUNKS_PER_GROUP)
         share = build.maximum(build.divide(tasks, chunks), 1)
-        size = self._fixed("chunk", build.minimum(share, chunk))
+        size = self._fixed("chunk", build.minimum(share, chunk), self._before_fork)
         finished = ir.If(build.compare(">=", first, tasks), (ir.Exit(label),))
         end = build.minimum(build.add(first, size), tasks)
         if not self._copying.looks_ahead:

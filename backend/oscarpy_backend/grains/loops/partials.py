@@ -48,7 +48,13 @@ class Partials:
         ]
 
     def before_fork(self) -> Iterator[ir.Statement]:
+        yield from self.unset_stamps()
+        yield from self.before_loop()
+
+    def unset_stamps(self) -> Iterator[ir.Statement]:
         yield from (build.assign(stamp, _UNSET) for stamp in self.stamps.values())
+
+    def before_loop(self) -> Iterator[ir.Statement]:
         yield from (build.assign(start, private.extent.expression) for private, start, _, _ in self._privates)
 
     def before_tasks(self) -> Iterator[ir.Statement]:

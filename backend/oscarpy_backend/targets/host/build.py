@@ -15,7 +15,7 @@ from oscarpy_backend.codegen import llvm
 from oscarpy_backend.codegen.symbols import Entity, Symbol, entity_name, is_defined, reachable, references
 from oscarpy_backend.codegen.syntax import quoted
 from oscarpy_backend.codegen.thunk import THUNK, thunk
-from oscarpy_backend.codegen.unit import Unit
+from oscarpy_backend.codegen.unit import GAUGE, Unit
 from oscarpy_backend.targets.host import large
 from oscarpy_backend.targets.host.artefact import HostBuild, symbol_name
 from oscarpy_backend.targets.host.pieces import Piece, split
@@ -47,8 +47,9 @@ def build_host(
         for entity, span in used.items()
         if not is_defined(entity, module) and entity not in SERVICES
     }
-    has_state = any(not storage.constant for storage in module.globals)
-    weak: list[Entity] = [*module.globals, *(name for name in taken if name != unit.entry)] * has_state
+    data = [storage for storage in module.globals if not storage.name.startswith(GAUGE)]
+    has_state = any(not storage.constant for storage in data)
+    weak: list[Entity] = [*data, *(name for name in taken if name != unit.entry)] * has_state
 
     code = prepare(unit, cpu, distinct, array_bytes)
     target, entry, images = code.target, code.entry, code.images
@@ -69,7 +70,7 @@ def build_host(
         shareable=tuple(map(symbol_name, weak)),
         helper_state=frozenset(
             symbol_name(storage)
-            for storage in module.globals
+            for storage in data
             if storage.name.startswith(PREFIX) and not storage.constant
         ),
         imports={name: span for name, span in library.items() if {name, quoted(name)} & needed},

@@ -24,7 +24,7 @@ REPLACED = {
 
 SERVICES = (
     "__oscar_fork", "__oscar_claim", "__oscar_post", "__oscar_wait", "__oscar_fail", "__oscar_thread_count",
-    "__oscar_with_arrays", "__oscar_array_start", "__oscar_array_size",
+    "__oscar_with_arrays", "__oscar_array_start", "__oscar_array_size", "__oscar_pace",
 )  # fmt: skip
 EXPORTS = ("__oscar_call", "__oscar_watch_stacks", *SERVICES, *dict.fromkeys(REPLACED.values()))
 

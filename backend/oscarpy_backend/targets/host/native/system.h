@@ -50,6 +50,7 @@ void _longjmp(jump_buffer *, int);
 int __oscar_setjmp(jump_buffer *); /* _setjmp, which the front end refuses in a kernel */
 void abort(void);
 void *calloc(unsigned long, unsigned long);
+int clock_gettime(int, long seconds_and_nanoseconds[2]);
 int dladdr(const void *, void *information[4]);
 int dprintf(int, const char *, ...);
 void exit(int);
