@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import os
 import signal
 import sys
@@ -16,6 +15,7 @@ from typing import NoReturn
 from oscarpy.cli.interrupts import was_interrupted, watch_interrupts
 from oscarpy.experiments.cluster.launch import find_launch
 from oscarpy.terminal.output import print_error, print_warning
+from oscarpy.terminal.progress import showing_progress
 from oscarpy.terminal.streams import open_standard_streams
 from oscarpy_frontend.errors import Error
 
@@ -36,11 +36,8 @@ def main(as_driver: bool = False) -> NoReturn:
         from oscarpy.experiments.cluster.world import run_on_ranks
 
         run_on_ranks(launch, words, partial(_dispatch, words), _reported)
-    # An encode explains its own wait.
-    if os.isatty(2) and words[:1] != ["encode"]:
-        logging.basicConfig(format="oscarpy: %(message)s")
-        logging.getLogger("oscarpy").setLevel(logging.INFO)
-    status = invoke(words, as_driver)
+    with showing_progress():
+        status = invoke(words, as_driver)
     if status == 0:
         sys.exit(status)
     # An orderly exit would tear LLVM down under an interrupted compiler thread, or retry a failed write.

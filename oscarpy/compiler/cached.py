@@ -6,10 +6,9 @@ The driver, and with it every pass, is imported only when the cache has no answe
 from __future__ import annotations
 
 import hashlib
-import logging
 import os
 from collections.abc import Callable
-from concurrent.futures import Future, wait
+from concurrent.futures import Future
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
@@ -20,6 +19,7 @@ from oscarpy.compiler.jobs import Compiled, Job, Kernel, Sources
 from oscarpy.compiler.watch import Watch
 from oscarpy_backend import cache
 from oscarpy_backend.codegen.target import host_target
+from oscarpy_frontend import progress
 
 if TYPE_CHECKING:
     from networkx import DiGraph, MultiDiGraph
@@ -31,9 +31,6 @@ if TYPE_CHECKING:
     from oscarpy_backend.targets.openmp.file import Emitted
 
 T = TypeVar("T")
-
-_PATIENCE_SECONDS = 10.0
-"""After this long, the log says that the compiler is still working. The work goes on."""
 
 
 def kernel(sources: Sources, watch: Watch) -> Kernel:
@@ -120,11 +117,12 @@ def critical_path(kernel: Kernel, job: Job) -> CriticalPath:
 
 def _cached(compute: Callable[[], T], product: str, kernel: Kernel, job: Job, *parts: object) -> T:
     key = cache.key(product, kernel.sources, sorted(kernel.inputs.items()), job, *parts)
-    outcome = _start(key, compute, lambda _: not job.options.watch)
-    if not wait([outcome], _PATIENCE_SECONDS).done:
-        waiting = f"still working on {kernel.entry} ({product}); the result is kept for the next time"
-        logging.getLogger("oscarpy").info(waiting)
-    return outcome.result()
+
+    def shown() -> T:
+        with progress.step(f"compiling {job.subject(kernel)}"):
+            return compute()
+
+    return _start(key, shown, lambda _: not job.options.watch).result()
 
 
 def _start(key: str, compute: Callable[[], T], valid: Callable[[T], bool]) -> Future[T]:

@@ -33,7 +33,7 @@ _TRANSLATE = "translate"
 
 def run_passes(state: State, first: str, last: str) -> State:
     names = list(PASSES)
-    watch, subject = state.job.options.watch, f"{state.kernel.entry}, {_target(state.job)}"
+    watch, subject = state.job.options.watch, state.job.subject(state.kernel)
     for name in names[names.index(first) : names.index(last) + 1]:
         with watch.timing(name, subject):
             before, state = state, PASSES[name](state)
@@ -57,12 +57,6 @@ def read_kernel(sources: Sources, watch: Watch) -> Kernel:
     if _TRANSLATE in watch.dump_after:
         watch.dump(_TRANSLATE, subject, print_module(kernel.module))
     return kernel
-
-
-def _target(job: Job) -> str:
-    request = job.request
-    workers = f"{request.pes} {'PE' if request.chip else 'thread'}{'s' * (request.pes != 1)}"
-    return workers + ", as written" * job.options.as_written
 
 
 def _text(state: State) -> str:

@@ -102,6 +102,12 @@ class Job:
         if self.options.profile:
             object.__setattr__(self, "request", replace(self.request, profile=self.options.profile))
 
+    def subject(self, kernel: Kernel) -> str:
+        """As users are shown it: `main, 4 PEs`."""
+        request = self.request
+        workers = f"{request.pes} {'PE' if request.chip else 'thread'}{'s' * (request.pes != 1)}"
+        return f"{kernel.entry}, {workers}" + ", as written" * self.options.as_written
+
     @property
     def plan_request(self) -> Request:
         """What the planner is asked for, given the options."""

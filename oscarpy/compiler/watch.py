@@ -9,6 +9,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
+from oscarpy.terminal.progress import wipe_progress
+from oscarpy_frontend import progress
+
 
 @dataclass(frozen=True)
 class Watch:
@@ -21,11 +24,14 @@ class Watch:
     @contextmanager
     def timing(self, name: str, subject: str) -> Iterator[None]:
         start = time.perf_counter()
-        yield
+        with progress.step(name):
+            yield
         if self.time_passes:
+            wipe_progress()
             print(f"{time.perf_counter() - start:8.3f} s  {name:<17} {subject}", file=sys.stderr, flush=True)
 
     def dump(self, name: str, subject: str, text: str) -> None:
+        wipe_progress()
         print(f"// after {name}: {subject}\n{text.rstrip()}\n", file=sys.stderr, flush=True)
 
 

@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from oscarpy.terminal.progress import wipe_progress
 from oscarpy_frontend.errors import Error
 
 JSON_FORMAT = 1
@@ -33,6 +34,7 @@ def _print_diagnostic(kind: str, message: str) -> None:
     placed = re.match(rf".*:\d+(:\d+)?: {kind}: ", message)
     with suppress(OSError):
         sys.stdout.flush()
+    wipe_progress()
     print(message if placed else f"oscarpy: {kind}: {message}", file=sys.stderr)
 
 

@@ -1,9 +1,11 @@
 """The command as a process: its streams, signals and imports."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 
 import pytest
 
@@ -43,17 +45,27 @@ def test_a_cached_run_does_not_import_the_compiler(command):
     assert not modules & {"oscarpy.compiler.passes", "networkx", "islpy", "lark"}
 
 
-def test_only_a_terminal_is_told_of_a_long_compilation(c_file):
+@pytest.mark.parametrize("as_driver", [False, True])
+def test_only_a_terminal_is_shown_how_far_a_compilation_is(c_file, tmp_path, as_driver):
     impatient = (
-        "import oscarpy.cli, oscarpy.compiler.cached as c; c._PATIENCE_SECONDS = 0; oscarpy.cli.main()"
+        "import oscarpy.cli, oscarpy.terminal.progress as p; p._QUIET_SECONDS, p._UPDATE_SECONDS = 0, 0.001;"
+        f"oscarpy.cli.main({as_driver})"
     )
-    words = [sys.executable, "-c", impatient, "explain", c_file("int slow(int x) { return x + N; }")]
-    assert subprocess.run([*words, "-DN=1"], capture_output=True, check=True).stderr == b""
+    source = c_file("int main(void) { return N; }")
+    command = ["-o", tmp_path / "program"] if as_driver else ["compile", "-o", tmp_path, "--on", "host"]
+    words, environment = [sys.executable, "-c", impatient, *command, source], os.environ | {"TERM": "xterm"}
+    assert subprocess.run([*words, "-DN=1"], capture_output=True, check=True, env=environment).stderr == b""
     screen, terminal = os.openpty()
-    subprocess.run([*words, "-DN=2"], stdout=subprocess.DEVNULL, stderr=terminal, check=True)
-    os.close(terminal)
-    with open(screen, "rb", buffering=0) as shown:
-        assert b"oscarpy: still working on slow" in shown.read(1000)
+    shown = b""
+    with subprocess.Popen([*words, "-DN=2"], stdout=subprocess.DEVNULL, stderr=terminal, env=environment):
+        os.close(terminal)
+        with open(screen, "rb", buffering=0) as stream, suppress(OSError):  # how a terminal ends
+            while more := stream.read(1000):
+                shown += more
+    assert re.search(rb"oscarpy: \d+ s, compiling [^:]*, \d+ threads?", shown)
+    assert b"translate: file 1 of 1" in shown
+    assert b"\n" not in shown
+    assert shown.endswith(b"\r\x1b[K\r")
 
 
 def test_main_reads_standard_input(c_file):

@@ -9,7 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from oscarpy_frontend import limits
+from oscarpy_frontend import limits, progress
 from oscarpy_frontend.c.dialect import DEFAULT
 from oscarpy_frontend.c.files import CFile
 from oscarpy_frontend.c.parse.parser import parse
@@ -65,7 +65,7 @@ def translate(
     constants: set[Constant] = set()
     units = []
     already_read: AlreadyRead = {}
-    for file in files:
+    for file in progress.counted(files, "file"):
         preprocessed = preprocess(file, defines, include_dirs, system, quiet, already_read)
         inputs |= preprocessed.inputs
         constants |= preprocessed.constants
