@@ -16,12 +16,14 @@ from oscarpy_backend.plan.loops import Blocks, Chunks, Diagonals, LoopPlan, Queu
 from oscarpy_backend.plan.macro_tasks import LayerPlan
 from oscarpy_backend.plan.plan import Decision, Plan
 from oscarpy_backend.plan.scope import Scope
+from oscarpy_backend.plan.timing import is_timed
 from oscarpy_frontend.analysis import Analysis, Chain, FunctionAnalysis
 from oscarpy_frontend.dependence.explanation import Verdict, explain
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import statements
 from oscarpy_frontend.source import Span
 
+_TIMED = "the gain is uncertain, so it is timed as it runs, and takes one thread where that is quicker"
 _NEGLIGIBLE_SHARE = 0.001
 _WEAKEST_FIRST: tuple[Verdict, ...] = ("sequential", "unknown", "pipeline", "wavefront", "reduction", "doall")
 
@@ -144,6 +146,8 @@ class _Describer:
             execution = self._sharing(own, scope, loop)
         else:
             execution = self._in_order(loop, owner, found.verdict not in ("sequential", "unknown"))
+        if (decision := self._enclosing.get(loop)) and is_timed(decision, self._plan):
+            notes += (_TIMED,) * (parallel or loop in self._actors or loop in decision.statements)
         name, profile = owner.function.source_name, self._plan.request.profile
         return Remark(
             loop.span,
@@ -184,6 +188,8 @@ class _Describer:
         others = [str(other.span.line) for other in plan.nest if other is not loop]
         joined = f", as one loop with that at line {' and '.join(others)}" if others else ""
         text = f"runs on {self._workers(plan, scope)}, {way}{joined}"
+        if plan.sharing.least_work:
+            return f"{text}, if its counts come to at least {plan.sharing.least_work:,.0f} operations"
         if all(isinstance(level.iterations, ir.Constant) for level in plan.sharing.levels):
             return f"{text}; estimated at {plan.speedup:.1f}x"
         return f"{text}, if it has at least {plan.sharing.least_tasks} iterations"

@@ -7,6 +7,7 @@ from collections.abc import Collection
 from oscarpy_backend.grains.loops.diagonals import row_levels
 from oscarpy_backend.grains.loops.layouts import LoopLayouts, Tasks
 from oscarpy_backend.grains.loops.nests import parallel_nest
+from oscarpy_backend.grains.loops.thresholds import may_be_long
 from oscarpy_backend.grains.near_fine.choose import NearFinePlanner
 from oscarpy_backend.grains.protocol import Planner
 from oscarpy_backend.plan.options import Option
@@ -31,7 +32,7 @@ class LoopPlanner:
         self._planner, self._near_fine, self._to_named = planner, near_fine, to_named
 
     def __call__(self, loop: ir.Loop, owner: FunctionAnalysis, scope: Scope) -> Option:
-        planner, trace = self._planner, owner.trace.loops[loop]
+        planner = self._planner
         if planner.analysis.effects.may_jump(loop):
             return planner.body(loop.body, owner, scope).times(planner.costs.iterations(loop))
         if loop in self._to_named and not scope.in_group:
@@ -43,8 +44,7 @@ class LoopPlanner:
             )
         cost = planner.costs.of(loop)
         time = planner.time(cost, scope)
-        open_ended = trace.count is not None and not isinstance(trace.count.iterations, ir.Constant)
-        if time < planner.overheads.fork and not open_ended:
+        if time < planner.overheads.fork and not may_be_long(loop, owner, planner):
             return planner.body(loop.body, owner, scope).times(planner.costs.iterations(loop))
         verdict = owner.verdicts[loop]
         best = self._best_layout(loop, owner, scope, None)

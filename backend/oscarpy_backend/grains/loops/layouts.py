@@ -7,6 +7,7 @@ from math import inf, prod
 from typing import NamedTuple
 
 from oscarpy_backend.grains.loops.sharing import Shape, may_share, share
+from oscarpy_backend.grains.loops.thresholds import with_threshold
 from oscarpy_backend.grains.near_fine.choose import NearFinePlanner
 from oscarpy_backend.grains.near_fine.task import is_closed
 from oscarpy_backend.grains.near_fine.widths import BEST_EFFICIENCY
@@ -178,17 +179,23 @@ class LoopLayouts:
         if not (shared := share(shape, layout.groups, self._request, self._planner.costs, overheads)):
             return None
         sharing, time, start = shared
+        if self._named:
+            sharing = replace(sharing, least_tasks=2)
+        elif tested := with_threshold(sharing, shape, start, self._planner):
+            sharing = tested
+        else:
+            return None
         at_start = min(placement.once * layout.pes, placement.network)
         start += overheads.contended(placement.once, at_start, layout.pes)
         time = overheads.contended(time, placement.network - at_start, layout.pes)
-        scales = self._may_be_longer() and time < alone * _WORTHWHILE**2
-        sharing = replace(sharing, least_tasks=2) if self._named else sharing
+        scales = self._may_be_longer(sharing) and time < alone * _WORTHWHILE**2
         return _Timed(sharing, start + time, time if scales else None)
 
-    def _may_be_longer(self) -> bool:
+    def _may_be_longer(self, sharing: Sharing) -> bool:
         """Whether to share the loop in case its count is far larger than it is taken to be."""
         if all(isinstance(level.iterations, ir.Constant) for level in self._levels):
-            return False
+            # Only the tasks can grow. If they are few, a loop inside them is the better one to share.
+            return sharing.least_work > 0 and self._tasks >= _TASKS_PER_PE * self._scope.pes
         # On the chip, a fork sends data to CSM whether it is taken or not.
         displaced = self._planner.residents.displaced(self._nest[:1], self._scope.resident)
         return not self._request.chip or (self._cost.basis == "guessed" and not displaced)

@@ -148,7 +148,14 @@ class _SharedLoop:
             *self._before_fork,
             *starts,
             *partials.unset_stamps(),
-            *context.fork(self._team, plan.function, work, plan.statements, plan.layout.group_size, self._sharing.scratch),
+            *context.fork(
+                self._team,
+                plan.function,
+                work,
+                plan.statements,
+                plan.layout.group_size,
+                self._sharing.scratch,
+            ),
             *self._seek(self._counts[0]),
         )
         epilogue = in_order.copy(self._count.epilogue)

@@ -17,6 +17,8 @@ from oscarpy_frontend.dependence.verdicts import LoopVerdict, Wavefront
 from oscarpy_frontend.ir.types import Float
 from oscarpy_frontend.ir.walk import has_load
 
+LEAST_STARTS = 2
+"""A loop forks if its work is at least this many times that of starting and ending its workers."""
 _MOST_STAGES = 64
 """A pipeline with more ordered stages is not shared: each takes one of the team's limited channels."""
 _LONG_RUN = 50
@@ -67,7 +69,7 @@ def share(
     start = overheads.fork + groups * (
         overheads.worker + merging * (4 + overheads.central) * (not request.eager)
     )
-    least_tasks = max(2, ceil(2 * start / max(shape.task, 1)))
+    least_tasks = max(2, ceil(LEAST_STARTS * start / max(shape.task, 1)))
     return (
         Sharing(tuple(shape.levels), assignment, verdict.scalars, privates, verdict.checks, least_tasks),
         time,
