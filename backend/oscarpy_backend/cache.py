@@ -39,6 +39,10 @@ def cached(name: str, compute: Callable[[], T], valid: Callable[[T], bool] = lam
     return value
 
 
+def has(name: str) -> bool:
+    return read_entry(name) is not None
+
+
 @cache
 def _compiler_fingerprint() -> str:
     """Changes with Python, and with any file of the compiler or of llvmlite, which holds LLVM."""

@@ -54,7 +54,9 @@ def _call(writer: Writer, name: str | None, call: ir.Call) -> str:
     result = extension(signature.result, target) + type_name(signature.result)
     if signature.variadic:
         result += f" ({', '.join([*map(type_name, signature.parameters), '...'])})"
-    return f"call {result} {callee}({', '.join(arguments)})"
+    # Some of the run-time system works only where it is inlined.
+    apart = writer.is_cold and name and not name.startswith("__oscar")
+    return f"call {result} {callee}({', '.join(arguments)}){' noinline' if apart else ''}"
 
 
 def _builtin(writer: Writer, name: str, call: ir.Call) -> str:

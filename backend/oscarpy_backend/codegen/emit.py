@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from types import MappingProxyType
 
+from oscarpy_backend.codegen.cold import LOOP_METADATA
 from oscarpy_backend.codegen.landings import with_landings
 from oscarpy_backend.codegen.lines import LineTables
 from oscarpy_backend.codegen.llvm import data_layout
@@ -55,6 +56,7 @@ def emit_module(
         # Debuggers and profilers walk the stack by these tables, as do the exceptions of a C++ caller.
         attributes.append("uwtable")
     text.append(f"attributes #0 = {{ {' '.join(attributes)} }}")
+    text.append(LOOP_METADATA)
     if emitter.context.lines:
         text += emitter.context.lines.text()
     return "\n".join(text) + "\n"

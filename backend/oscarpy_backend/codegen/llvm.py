@@ -8,6 +8,7 @@ from functools import cache
 from typing import Any
 
 from oscarpy_backend.codegen.target import Target
+from oscarpy_frontend import progress
 from oscarpy_frontend.errors import InternalError
 
 
@@ -45,7 +46,8 @@ def optimise(
     tuning.loop_unrolling = tuning.loop_interleaving = unroll
     tuning.loop_vectorization = tuning.slp_vectorization = vectorise and target.architecture != "riscv64"
     with parsed(text, target) as (module, machine), llvm.create_pass_builder(machine, tuning) as builder:
-        builder.getModulePassManager().run(module, builder)
+        with progress.step(f"LLVM optimises {_lines(text)}"):
+            builder.getModulePassManager().run(module, builder)
         return str(module)
 
 
@@ -61,13 +63,21 @@ def link(first: str, second: str, hidden: Collection[str] = ()) -> str:
 
 def object_code(text: str, target: Target) -> bytes:
     """A relocatable ELF object."""
-    with parsed(text, target) as (module, machine):
+    with (
+        progress.step(f"LLVM makes machine code of {_lines(text)}"),
+        parsed(text, target) as (module, machine),
+    ):
         return bytes(machine.emit_object(module))
 
 
 def assembly(text: str, target: Target) -> str:
-    with parsed(text, target) as (module, machine):
+    with progress.step(f"LLVM makes assembly of {_lines(text)}"), parsed(text, target) as (module, machine):
         return str(machine.emit_assembly(module))
+
+
+def _lines(text: str) -> str:
+    count = text.count("\n")
+    return f"{count:,} lines"
 
 
 @contextmanager

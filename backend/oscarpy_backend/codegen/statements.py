@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import assert_never
 
 from oscarpy_backend.codegen.calls import write_call
+from oscarpy_backend.codegen.cold import LOOP_PROPERTIES, is_marked_cold
 from oscarpy_backend.codegen.expressions import truth, typed, value
 from oscarpy_backend.codegen.syntax import constant, type_name
 from oscarpy_backend.codegen.writer import Context, Writer
@@ -92,12 +93,17 @@ class BodyWriter(Writer):
         repeats = isinstance(statement, ir.Loop)
         if repeats:
             self.jump(top)
-        outer = self.frame
+        outer, was_cold = self.frame, self.is_cold
+        self.is_cold |= is_marked_cold(statement)
         if statement.span.line and (isinstance(statement, ir.Loop) or statement.inlined):
             self.frame = self.location()
         self._write_body(statement.body)
-        self.frame = outer
-        self.jump(top if repeats else after, then=after)
+        self.frame, self.is_cold = outer, was_cold
+        if repeats and self.is_cold:
+            self.do(f"br label %{top}, !llvm.loop {LOOP_PROPERTIES}")
+            self.start(after)
+        else:
+            self.jump(top if repeats else after, then=after)
 
     def _switch(self, statement: ir.Switch) -> None:
         type = statement.value.type

@@ -36,6 +36,8 @@ class Writer:
         """The source position of the instructions that follow."""
         self.frame: str | None = None
         """The location of the innermost loop or inlined call round those instructions."""
+        self.is_cold = False
+        """Whether those instructions are in a loop that is marked cold."""
         self.block = "entry"
         self.addresses: dict[ir.Variable | ir.Storage, str] = {}
         self._numbers = count()

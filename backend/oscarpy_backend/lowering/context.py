@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 
 import networkx as nx
 
+from oscarpy_backend.codegen.cold import marked_cold
+from oscarpy_backend.cost.cold import cold_code
 from oscarpy_backend.cost.estimator import estimator
 from oscarpy_backend.lowering.addresses import steady_first
 from oscarpy_backend.lowering.hot_loops import hot_loops
@@ -54,6 +56,7 @@ class Program:
         self.argument_cells: dict[ir.Variable, ir.Storage] = {}
         self.costs = estimator(analysis, plan.request)
         self.hot_loops = hot_loops(analysis, self.costs) if plan.request.chip else {}
+        self.cold = cold_code(analysis, self.costs, plan.request.profile)
         self.gauges: list[ir.Storage] = []
         self.out_of_line: set[str] = set()
         self.versions: dict[Hashable, str] = {}
@@ -75,6 +78,8 @@ class Program:
         """Reserves a name for a function that is about to be added."""
         new = f"{name}.{kind}{len(self.functions)}"
         self.functions[new] = self.analysis.module.functions[name]
+        if name in self.cold.functions:
+            self.cold.functions.add(new)
         return new
 
     def address_of(self, target: MemoryObject) -> ir.Expression:
@@ -120,6 +125,8 @@ class Context:
     def statement(self, statement: ir.Statement) -> ir.Statement:
         """Lowers the statement's bodies and callees, but applies no decision to the statement itself."""
         new = map_bodies(relocated(statement, self.relocations, self.program.analysis.points_to), self.body)
+        if statement in self.program.cold.loops:
+            return marked_cold(new)
         if isinstance(new, ir.Loop) and statement in self.program.hot_loops:
             return _written_out(new, self.program.hot_loops[statement])
         if self.program.allocates_locally(statement):

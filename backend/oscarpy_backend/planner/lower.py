@@ -29,7 +29,9 @@ def lower_plan(plan: Plan, analysis: Analysis, default_threads: int | None = Non
     program = Program(plan, analysis, _lower, any_threads)
     for name, function in analysis.module.functions.items():
         if name != analysis.entry and any(
-            statement in program.hot_loops or program.allocates_locally(statement)
+            statement in program.hot_loops
+            or statement in program.cold.loops
+            or program.allocates_locally(statement)
             for statement in statements(function.body)
         ):
             program.functions[name] = replace(function, body=Context(program, None).body(function.body))
@@ -56,7 +58,8 @@ def lower_plan(plan: Plan, analysis: Analysis, default_threads: int | None = Non
     ).module.functions
     module = ir.Module(functions, {**analysis.module.globals, **added})
     shared, out_of_line = _shared_storage(program, module), frozenset(program.out_of_line)
-    return Unit(module, entry.name, plan.request.pes, shared, frozenset(local), out_of_line, plan.idle)
+    unit = Unit(module, entry.name, plan.request.pes, shared, frozenset(local), out_of_line, plan.idle)
+    return replace(unit, cold=frozenset(program.cold.functions))
 
 
 def _lower(decision: Decision, context: Context) -> ir.Body:

@@ -68,7 +68,8 @@ LOOPS = {
     "sums, extremes and last values": (
         "unsigned best = 0, at = 0, last = 7, *p = b; int i;"
         "for (i = flags % 5; i < N - flags % 3; i += 2, p++) {"
-        "  s += a[i]; *p = a[i] + i; if (a[i] % 8 > best) best = a[i] % 8, at = i; if (a[i] % 9 == 0) last = i; }"
+        "  s += a[i]; *p = a[i] + i; if (a[i] % 8 > best) best = a[i] % 8, at = i;"
+        "  if (a[i] % 9 == 0) last = i; }"
         "out[0] = best, out[1] = at, out[2] = last, out[3] = i, out[4] = p - b;",
         "'reductions': ['s', 'best']",
     ),

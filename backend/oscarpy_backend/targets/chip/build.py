@@ -8,6 +8,7 @@ from dataclasses import replace
 from oscarpy_backend.codegen import llvm
 from oscarpy_backend.codegen.absent import stand_ins, undefined_functions
 from oscarpy_backend.codegen.calls import BUILTINS
+from oscarpy_backend.codegen.cold import FUNCTION_ATTRIBUTES
 from oscarpy_backend.codegen.emit import emit_module
 from oscarpy_backend.codegen.symbols import Entity, Symbol, entity_name, is_defined, reachable, references
 from oscarpy_backend.codegen.thunk import THUNK, thunk, word_format
@@ -57,7 +58,7 @@ def build_chip(unit: Unit, chip: Chip, distinct: bool = False) -> ChipBuild:
     module = reachable(ir.Module(functions, {**program.globals, **runtime.globals}), _EXPORTED)
 
     tasks = _tasks(program)
-    symbols = _symbols(module, program, {*unit.local, *runtime.globals}, {entry.name, *tasks})
+    symbols = _symbols(module, program, {*unit.local, *runtime.globals}, {entry.name, *tasks}, unit.cold)
     # `distinct` is a promise about the call from outside, and not about calls that the program makes.
     unaliased = [p for p in entry.parameters if p.type == POINTER and distinct and entry.name not in named]
     text = emit_module(
@@ -131,7 +132,11 @@ def _tasks(program: ir.Module) -> list[str]:
 
 
 def _symbols(
-    module: ir.Module, program: ir.Module, local: Collection[ir.Storage], kept_whole: Collection[str]
+    module: ir.Module,
+    program: ir.Module,
+    local: Collection[ir.Storage],
+    kept_whole: Collection[str],
+    cold: Collection[str],
 ) -> dict[Entity, Symbol]:
     """The program's names get a suffix, so that they hide nothing of the C library from LLVM.
 
@@ -140,7 +145,8 @@ def _symbols(
     symbols: dict[Entity, Symbol] = {}
     for name in module.functions:
         if name in program.functions:
-            symbols[name] = Symbol(f"{name}.code", attributes=_KEEP_NULL + " noinline" * (name in kept_whole))
+            more = " noinline" * (name in kept_whole) + f" {FUNCTION_ATTRIBUTES}" * (name in cold)
+            symbols[name] = Symbol(f"{name}.code", attributes=_KEEP_NULL + more)
         else:
             linkage = "external" if name in _EXPORTED else "internal"
             attributes = _KEEP_NULL + " alwaysinline" * (name in INLINED)

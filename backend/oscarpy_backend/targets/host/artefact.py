@@ -79,7 +79,8 @@ class HostObject:
         """A position-independent object that defines the exports, and needs only libc, libm and pthreads."""
         if self.obstacle:
             raise SourceError(*self.obstacle)
-        return llvm.object_code(self.llvm_ir(), self.target)
+        name = cache.key("host object", self.source.text, self.target)
+        return cache.cached(name, lambda: llvm.object_code(self.llvm_ir(), self.target))
 
     def shared_library(self) -> bytes | None:
         """The object file as a shared library; None if this machine has no linker for the target."""

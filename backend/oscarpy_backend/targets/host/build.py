@@ -12,6 +12,7 @@ from collections.abc import Collection, Mapping
 
 from oscarpy_backend import cache
 from oscarpy_backend.codegen import llvm
+from oscarpy_backend.codegen.processes import in_processes
 from oscarpy_backend.codegen.symbols import Entity, Symbol, entity_name, is_defined, reachable, references
 from oscarpy_backend.codegen.syntax import quoted
 from oscarpy_backend.codegen.thunk import THUNK, thunk
@@ -60,7 +61,7 @@ def build_host(
         code.source(piece.module, _symbols(module, piece, set(weak), images, whole=len(pieces) == 1))
         for piece in pieces
     )
-    compiled = list(map(_compile, sources))
+    compiled = in_processes(_compile, sources, [_work(source) for source in sources])
     needed = {name for _, externals in compiled for name in externals}
     return HostBuild(
         target=target,
@@ -88,7 +89,15 @@ def _compile(source: Source) -> tuple[bytes, list[str]]:
         optimised = source.optimised()
         return llvm.object_code(optimised, source.target), _DECLARED.findall(optimised)
 
-    return cache.cached(cache.key("host piece", source.text, source.target), compute)
+    return cache.cached(_cache_key(source), compute)
+
+
+def _cache_key(source: Source) -> str:
+    return cache.key("host piece", source.text, source.target)
+
+
+def _work(source: Source) -> int:
+    return 0 if cache.has(_cache_key(source)) else len(source.text)
 
 
 def _symbols(

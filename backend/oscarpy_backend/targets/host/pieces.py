@@ -6,10 +6,11 @@ A piece is one function with private copies of the callees that are small enough
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 from oscarpy_backend.codegen.symbols import Entity, references, restricted
+from oscarpy_backend.targets.host.vector.routines import Routine
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
 
@@ -53,6 +54,28 @@ def split(module: ir.Module, visible: Collection[str]) -> list[Piece]:
             roots[name] = None
     data = Piece(ir.Module({}, module.globals), frozenset(module.globals))
     return [data, *(Piece(restricted(module, contents[name]), frozenset([name])) for name in roots)]
+
+
+def apart_from_routines(module: ir.Module, routines: Mapping[str, Routine]) -> set[str]:
+    """The functions that need not be optimised before the routines are placed; none if there is no routine.
+
+    They call no placed routine, and are too large to be inlined beside a call of one.
+    """
+    uses = {
+        name: list(dict.fromkeys(entity for entity, _ in references(name, module)))
+        for name in module.functions
+    }
+    needed: set[Entity] = {name for name, routine in routines.items() if routine.placed}
+    while users := [name for name in uses if name not in needed and not needed.isdisjoint(uses[name])]:
+        needed.update(users)
+    pending = [name for name in uses if name in needed]
+    for name in pending:
+        for callee in uses[name]:
+            is_new = isinstance(callee, str) and callee in uses and callee not in needed
+            if is_new and _size(module.functions[str(callee)]) <= INLINE_SIZE:
+                needed.add(callee)
+                pending.append(str(callee))
+    return uses.keys() - needed if pending else set()
 
 
 def _size(function: ir.Function) -> int:

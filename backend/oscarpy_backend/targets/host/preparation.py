@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
+from oscarpy_backend.codegen.cold import FUNCTION_ATTRIBUTES
 from oscarpy_backend.codegen.emit import emit_module
 from oscarpy_backend.codegen.symbols import Entity, Symbol, reachable, references
 from oscarpy_backend.codegen.target import Target, host_target
 from oscarpy_backend.codegen.unit import Unit
 from oscarpy_backend.targets.host import large
 from oscarpy_backend.targets.host.arrays import with_arrays
-from oscarpy_backend.targets.host.source import Source
+from oscarpy_backend.targets.host.pieces import apart_from_routines
+from oscarpy_backend.targets.host.source import Source, deferred
 from oscarpy_backend.targets.host.vector.regions import vectorise
 from oscarpy_backend.targets.host.vector.routines import Routine
 from oscarpy_backend.targets.host.vector.variants import supplied_text
@@ -33,14 +35,20 @@ class Prepared:
     supplied: Mapping[str, str]
     unaliased: Collection[ir.Variable]
     out_of_line: frozenset[str]
+    cold: frozenset[str]
 
     def source(
         self, part: ir.Module, symbols: Mapping[Entity, Symbol], more: str = "", line_tables: bool = False
     ) -> Source:
-        symbols = {
-            entity: replace(symbol, attributes="noinline") if entity in self.out_of_line else symbol
-            for entity, symbol in symbols.items()
-        }
+        symbols, later = dict(symbols), apart_from_routines(part, self.routines)
+        for name in part.functions:
+            attributes = symbols[name].attributes
+            if not attributes:
+                attributes = "noinline " * (name in self.out_of_line) + FUNCTION_ATTRIBUTES * (
+                    name in self.cold
+                )
+                attributes = deferred(attributes) if name in later else attributes
+            symbols[name] = replace(symbols[name], attributes=attributes)
         text = emit_module(
             part,
             self.target,
@@ -61,7 +69,7 @@ def prepare(
     lists_arrays: bool = True,
 ) -> Prepared:
     target = host_target(cpu)
-    module, routines = vectorise(reachable(unit.module, [unit.entry]))
+    module, routines = vectorise(reachable(unit.module, [unit.entry]), unit.cold)
     verify(module)
     entry = module.functions[unit.entry]
     # `distinct` is a promise about the call from outside, and not about calls that the program makes.
@@ -74,4 +82,6 @@ def prepare(
         module, entry = with_arrays(module, entry, promised)
     module, images = large.with_images(module)
     supplied = supplied_text(routines.values(), target)
-    return Prepared(target, module, entry, promised, images, routines, supplied, unaliased, unit.out_of_line)
+    return Prepared(
+        target, module, entry, promised, images, routines, supplied, unaliased, unit.out_of_line, unit.cold
+    )

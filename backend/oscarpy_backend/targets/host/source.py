@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -9,6 +10,18 @@ from oscarpy_backend.codegen import llvm
 from oscarpy_backend.codegen.target import Target
 from oscarpy_backend.targets.host.vector.routines import STAMP, Routine
 from oscarpy_backend.targets.host.vector.sites import place_routines
+
+_DEFERRED = re.compile(r'^(?P<start>attributes #\d+ = .*) "deferred"(?:="(?P<own>[^"]*)")?', re.MULTILINE)
+
+
+def deferred(attributes: str) -> str:
+    """For a function that LLVM is to leave alone until routines are placed. It then gets these attributes."""
+    return f'noinline optnone "deferred"="{attributes}"'
+
+
+def _resumed(group: re.Match[str]) -> str:
+    kept = (word for word in group["start"].split() if word not in ("noinline", "optnone"))
+    return " ".join([*kept, group["own"] or ""])
 
 
 @dataclass(frozen=True)
@@ -23,4 +36,4 @@ class Source:
         if f'@"{STAMP}"' in text:
             simplified = llvm.optimise(text, self.target, unroll=False, vectorise=False)
             text = place_routines(simplified, self.routines, self.target)
-        return llvm.optimise(text, self.target)
+        return llvm.optimise(_DEFERRED.sub(_resumed, text), self.target)

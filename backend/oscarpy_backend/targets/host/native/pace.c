@@ -171,8 +171,8 @@ static long lap_steps(record *known, double unit, long left, int threads, int fo
     double step_time = known->rate * unit, steps;
     if (!(step_time > 0))
         steps = within(PROBE_WORK / unit, 0, left / (LAPS_TO_CUT * FORKED_STEPS));
-    else if (known->phase == WAITING)
-        steps = known->wait / step_time + 1;
+    else if (known->phase == WAITING) /* Steps may grow longer, and a lap in order costs nothing to end. */
+        steps = (forked ? known->wait : known->wait / 8 + known->length) / step_time + 1;
     else if (known->phase == SAMPLING)
         steps = known->length / step_time + 1;
     else

@@ -7,19 +7,22 @@ region is tried before those inside it.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import takewhile
 
+from oscarpy_backend.codegen.cold import is_marked_cold
 from oscarpy_backend.targets.host.vector import terms
 from oscarpy_backend.targets.host.vector.division import divide_as_doubles
 from oscarpy_backend.targets.host.vector.evaluate import State, evaluate
 from oscarpy_backend.targets.host.vector.execute import Executor, Paths
+from oscarpy_backend.targets.host.vector.repeats import Form
 from oscarpy_backend.targets.host.vector.replace import Replacer
 from oscarpy_backend.targets.host.vector.routines import Routine
 from oscarpy_backend.targets.host.vector.splitting import split_loops
 from oscarpy_backend.targets.host.vector.terms import Unsupported
+from oscarpy_frontend import progress
 from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.liveness import Liveness
@@ -27,6 +30,8 @@ from oscarpy_frontend.ir.paths import End
 from oscarpy_frontend.ir.types import I32, U32, Float, Int
 
 Constants = dict[ir.Variable, int]
+_Known = dict[Hashable, tuple[tuple[ir.Body, int] | None, Form, ir.Variable]]
+"""What became of each region so far, with its form and its function's result, which its repeats rename."""
 
 _DEEPEST_NEST = 2
 """Loops in one region: a block has rows and columns. Of a deeper nest, only the inner loops are tried."""
@@ -43,21 +48,23 @@ _LONGEST_TAIL = 4
 """Statements that a region may include after its last load, to finish its last lane or join its paths."""
 
 
-def vectorise(module: ir.Module) -> tuple[ir.Module, dict[str, Routine]]:
-    """The module, and the routines that it now calls."""
+def vectorise(module: ir.Module, cold: Collection[str] = ()) -> tuple[ir.Module, dict[str, Routine]]:
+    """The module, and the routines that it now calls. Cold functions and loops stay as they are."""
     routines: dict[str, Routine] = {}
     functions = dict(module.functions)
-    for name, function in functions.items():
+    known: _Known = {}
+    for name in progress.counted([name for name in functions if name not in cold], "vector code, function"):
+        function = functions[name]
         body = function.body
         if _count_samples(body):
-            body = _Vectoriser(function, routines).body(body, {})
+            body = _Vectoriser(function, routines, known).body(body, {})
         functions[name] = replace(function, body=divide_as_doubles(body))
-    return split_loops(ir.Module(functions, module.globals), routines), routines
+    return split_loops(ir.Module(functions, module.globals), routines, cold), routines
 
 
 class _Vectoriser:
-    def __init__(self, function: ir.Function, routines: dict[str, Routine]) -> None:
-        self._routines = routines
+    def __init__(self, function: ir.Function, routines: dict[str, Routine], known: _Known) -> None:
+        self._routines, self._known = routines, known
         self._liveness = Liveness(function)
         self._labelled = {
             statement.label: statement
@@ -87,7 +94,7 @@ class _Vectoriser:
         return tuple(done)
 
     def _inside(self, statement: ir.Statement, constants: Constants) -> ir.Statement:
-        if not _count_samples((statement,)):
+        if is_marked_cold(statement) or not _count_samples((statement,)):
             return statement
         if isinstance(statement, ir.Loop | ir.Switch):
             changed = set(walk.variables_assigned((statement,)))
@@ -102,14 +109,42 @@ class _Vectoriser:
         The replacement runs only if the `sums` start far from overflow. Otherwise the original statements
         run.
         """
+        tail = len(list(takewhile(_is_straight, body[length : length + _LONGEST_TAIL])))
+        body = body[: length + tail]
+        form = Form(body)
+        constants = {variable: value for variable, value in constants.items() if variable in form.variables}
+        key = form.key, length, self._surroundings(body, length, form, constants, sums)
+        if key not in self._known:
+            self._known[key] = self._new_region(body, length, constants, sums), form, self._result
+            return self._known[key][0]
+        found, source, result = self._known[key]
+        return found and (form.renamed(found[0], source, (result, self._result)), found[1])
+
+    def _surroundings(
+        self, body: ir.Body, length: int, form: Form, constants: Constants, sums: Sequence[ir.Variable]
+    ) -> Hashable:
+        """All that a replacement rests on beside the statements themselves."""
+        ends = *body[length - 1 :], *(self._labelled[label] for label in walk.exits(body))
+        is_live = self._liveness.is_live_after
+        return (
+            tuple(
+                (constants.get(variable), variable in sums, *(is_live(variable, end) for end in ends))
+                for variable in form.variables
+            ),
+            tuple(storage in self._private for storage in form.storage),
+            (self._returns, self._result.type) if "return" in walk.escapes(body) else None,
+        )
+
+    def _new_region(
+        self, body: ir.Body, length: int, constants: Constants, sums: Sequence[ir.Variable]
+    ) -> tuple[ir.Body, int] | None:
         executor = Executor(self._result)
         state = State({variable: terms.number(value) for variable, value in constants.items()})
         for each in sums:
             state.values[each] = terms.make("input", (), (0, _LARGEST_START), each.type, ir.Read(each))
-        tail = len(list(takewhile(_is_straight, body[length : length + _LONGEST_TAIL])))
         with suppress(Unsupported):
             paths = executor.extend(End(state), body[: length - 1])
-            for end in range(length, length + tail + 1):
+            for end in range(length, len(body) + 1):
                 paths = executor.extend(paths, body[end - 1 : end])
                 if replacement := self._replacement(paths, body[:end], sums):
                     return replacement, end

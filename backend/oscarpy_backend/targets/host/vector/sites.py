@@ -19,6 +19,7 @@ from oscarpy_backend.targets.host.vector.routines import STAMP, Routine
 from oscarpy_backend.targets.host.vector.rows import register_bytes
 from oscarpy_backend.targets.host.vector.ssa import Function, Instruction, Value
 from oscarpy_backend.targets.host.vector.variants import Eager, Exact
+from oscarpy_frontend import progress
 
 _MOST_TILES_INLINE = 2
 """A routine with more tiles and no exit is not inlined: its work dwarfs a call, and inlining it is slow."""
@@ -57,7 +58,7 @@ def place_routines(text: str, known: Mapping[str, Routine], target: Target) -> s
             for function in module.functions
             if function.is_declaration and function.name in known
         }
-        for function, call in ssa.calls_of(module, declared):
+        for function, call in progress.counted(list(ssa.calls_of(module, declared)), "vector code, call"):
             variant = _Site(function, call, declared[call.operands[-1]], edits).place(target)
             variants[variant] = None
             if isinstance(variant, Eager):
@@ -104,8 +105,9 @@ class _Site:
     def _variant(self, target: Target) -> Exact | Eager:
         routine, function, call = self._routine, self._function, self._call
         assert routine.result
-        in_loop = call.block in function.reached(function.successors(call.block), None)
-        if not in_loop or (len(routine.tiles) > _MOST_TILES_INLINE and not routine.exit):
+        if not function.is_in_loop(call.block) or (
+            len(routine.tiles) > _MOST_TILES_INLINE and not routine.exit
+        ):
             return Exact(routine, target, apart=True)  # Inlining would gain little, and take long.
         tested = routine.exit is not None and not self._never_stops()
         if routine.exit:

@@ -10,7 +10,9 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
+from oscarpy_backend.codegen.cold import is_marked_cold
 from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import clone_body
@@ -23,22 +25,29 @@ _LARGEST_LOOP = 60
 """In statements. A larger loop is not split: its copies would add much code, and its tests matter less."""
 
 
-def split_loops(module: ir.Module, routines: Collection[str]) -> ir.Module:
+def split_loops(module: ir.Module, routines: Collection[str], cold: Collection[str] = ()) -> ir.Module:
     """Splits the small innermost loops that call one of `routines`, directly or through helpers."""
     callees = {name: _callees(function.body) for name, function in module.functions.items()}
     hot = set(routines)
     while callers := {name for name in callees.keys() - hot if callees[name] & hot}:
         hot |= callers
 
+    marked = (
+        filter(is_marked_cold, walk.statements(function.body)) for function in module.functions.values()
+    )
+    left = {loop.label for loop in walk.statements(chain(*marked)) if isinstance(loop, ir.Loop)}
+
     def split(statement: ir.Statement) -> ir.Body:
-        if isinstance(statement, ir.Loop) and _callees(statement.body) & hot:
+        if isinstance(statement, ir.Loop) and statement.label not in left and _callees(statement.body) & hot:
             inside = list(walk.statements(statement.body))
             if len(inside) <= _LARGEST_LOOP and not any(isinstance(inner, ir.Loop) for inner in inside):
                 return _by_quotient(statement) or _split(statement, _MOST_SPLITS)
         return (statement,)
 
     functions = {
-        name: replace(function, body=walk.transform(function.body, split)) if name in hot else function
+        name: replace(function, body=walk.transform(function.body, split))
+        if name in hot and name not in cold
+        else function
         for name, function in module.functions.items()
     }
     return ir.Module(functions, module.globals)

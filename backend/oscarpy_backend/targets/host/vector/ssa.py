@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,6 +56,9 @@ class Function:
             block: [operand for operand in terminator.operands if operand in self.terminators]
             for block, terminator in self.terminators.items()
         }
+        # The binding's references are slow to hash, so the most frequent search goes by numbers.
+        self._numbers = {block: number for number, block in enumerate(self._successors)}
+        self._edges = [[self._numbers[block] for block in blocks] for blocks in self._successors.values()]
 
     def uses(self, value: Value) -> list[Instruction]:
         return self._uses[value]
@@ -83,21 +86,30 @@ class Function:
 
     def is_invariant(self, value: Value, block: Value) -> bool:
         """Whether some loop contains the block but not the value's definition."""
-        return block in self.reached(self.successors(block), self.block_of(value))
+        return self.is_in_loop(block, self.block_of(value))
+
+    def is_in_loop(self, block: Value, avoiding: Value | None = None) -> bool:
+        start = self._numbers[block]
+        seen, pending = {None if avoiding is None else self._numbers[avoiding]}, list(self._edges[start])
+        while pending:
+            if (number := pending.pop()) not in seen:
+                if number == start:
+                    return True
+                seen.add(number)
+                pending += self._edges[number]
+        return False
 
 
-def calls_of(module: Value, callees: Container[Value]) -> Iterator[tuple[Function, Instruction]]:
-    """Each call of one of `callees`, with its function. Only the functions that have one are read whole."""
+def calls_of(module: Value, callees: Collection[Value]) -> Iterator[tuple[Function, Instruction]]:
+    """Each call of one of `callees`, with its function."""
+    # Reading a function through the binding takes far longer than printing it.
+    names = [callee.name for callee in callees]
     for held in module.functions:
-        calls = [
-            result
-            for block in held.blocks
-            for result in block.instructions
-            if result.opcode == "call" and [*result.operands][-1] in callees
-        ]
-        if calls:
+        if not held.is_declaration and any(map(str(held).__contains__, names)):
             function = Function(held)
-            yield from ((function, function.definitions[result]) for result in calls)
+            for call in function.definitions.values():
+                if call.opcode == "call" and call.operands[-1] in callees:
+                    yield function, call
 
 
 def integer(value: Value) -> int | None:

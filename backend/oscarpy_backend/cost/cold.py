@@ -1,0 +1,87 @@
+"""The code that takes so little of a run's time that it is not worth compiling for speed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import networkx as nx
+
+from oscarpy_backend.cost.estimator import Estimator
+from oscarpy_backend.plan.profile import Profile
+from oscarpy_frontend.analysis import Analysis
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.walk import bodies, statements
+from oscarpy_frontend.memory.calls import addresses_taken
+
+_COLD_SHARE = 0.00005
+"""Of the program's time. Cold code runs a few times slower, and a program may have a hundred such parts."""
+
+
+class Cold(NamedTuple):
+    """Each of these is cold together with the calls that it makes."""
+
+    functions: set[str]
+    loops: set[ir.Loop]
+    """The outermost cold loops of the other functions."""
+
+
+def cold_code(analysis: Analysis, costs: Estimator, profile: Profile | None) -> Cold:
+    functions, least = analysis.module.functions, _COLD_SHARE * (costs.whole.compute - costs.whole.hoped)
+    # How often these are called is a guess at best, as the library or a recursion may call them.
+    unknown = _with_callees(analysis, [*addresses_taken(analysis.module), *analysis.effects.recursive])
+    cold = Cold(_short_and_once(analysis, costs, least) - unknown, set())
+    if not profile:
+        return cold
+
+    def is_cold(body: ir.Body) -> bool:
+        run = [statement for statement in body if costs.runs(statement)]
+        time = sum(costs.runs(statement) * costs.of(statement).compute for statement in run)
+        return time < least and not any(costs.of(statement).hoped for statement in run)
+
+    def cold_loops(body: ir.Body) -> Iterator[ir.Loop]:
+        for statement in body:
+            if (
+                isinstance(statement, ir.Loop)
+                and profile.runs(statement) is not None
+                and is_cold((statement,))
+            ):
+                yield statement
+            else:
+                yield from (loop for inner in bodies(statement) for loop in cold_loops(inner))
+
+    for name in analysis.effects.callees_first:
+        calls = profile.calls(functions[name])
+        if calls is None or (calls and name in unknown):
+            continue
+        if name != analysis.entry and (not calls or is_cold(functions[name].body)):
+            cold.functions.add(name)
+        elif name not in cold.functions:
+            cold.loops.update(cold_loops(functions[name].body))
+    return cold
+
+
+def _short_and_once(analysis: Analysis, costs: Estimator, least: float) -> set[str]:
+    """The functions of a whole program that no loop calls, and whose own loops are known to be short."""
+    functions, effects = analysis.module.functions, analysis.effects
+    if functions[analysis.entry].source_name != "main":
+        return set()
+    repeated: set[str] = set()
+    long: set[str] = set()
+    for name in effects.callees_first:
+        loops = [loop for loop in statements(functions[name].body) if isinstance(loop, ir.Loop)]
+        calls = (call for call in statements(loops) if isinstance(call, ir.Call))
+        repeated.update(callee for call in calls for callee in effects.entered(call))
+        if (
+            any(costs.frequencies.count(loop).basis == "guessed" for loop in loops)
+            or sum(map(costs.peak, functions[name].body)) >= least
+            or not long.isdisjoint(effects.graph[name])
+        ):
+            long.add(name)
+    return set(effects.callees_first) - long - _with_callees(analysis, repeated) - {analysis.entry}
+
+
+def _with_callees(analysis: Analysis, names: Iterable[str]) -> set[str]:
+    graph = analysis.effects.graph
+    layers = nx.bfs_layers(graph, [name for name in names if name in graph])
+    return {name for layer in layers for name in layer}
