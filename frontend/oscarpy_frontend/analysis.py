@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TypeVar, cast
 
+from oscarpy_frontend import progress
 from oscarpy_frontend.dependence.conditions import Arguments, CallChain
 from oscarpy_frontend.dependence.judge import Verdicts
 from oscarpy_frontend.ir import nodes as ir
@@ -107,7 +108,7 @@ class Analysis:
                 callees = {callee for callee in callees if callee not in self._functions}
                 needed |= callees
                 pending += callees
-            for callee in sorted(needed, key=self._order.__getitem__):
+            for callee in progress.counted(sorted(needed, key=self._order.__getitem__), "function"):
                 self._functions[callee] = self._analyse(self.module.functions[callee])
         return self._functions[name]
 

@@ -13,6 +13,7 @@ T = TypeVar("T")
 @dataclass(eq=False)
 class _Step:
     text: str
+    detail: str = ""
 
 
 _steps: list[_Step] = []
@@ -23,7 +24,7 @@ display: Callable[[], AbstractContextManager[object]] = nullcontext
 
 def present() -> list[str]:
     """The steps that are under way. Any thread may ask."""
-    return [open_step.text for open_step in tuple(_steps)]
+    return [text for open_step in tuple(_steps) for text in (open_step.text, open_step.detail) if text]
 
 
 @contextmanager
@@ -35,6 +36,12 @@ def step(text: str) -> Iterator[_Step]:
             yield new
         finally:
             _steps.remove(new)
+
+
+def note(detail: str) -> None:
+    """Says how far the innermost step has come."""
+    for innermost in _steps[-1:]:
+        innermost.detail = detail
 
 
 def counted(items: Collection[T], noun: str) -> Iterator[T]:

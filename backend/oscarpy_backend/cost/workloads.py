@@ -72,7 +72,7 @@ class Workloads:
         for factors, part in known.items():
             each = part * scale / prod(factor.assumed for factor in factors)
             sizes = (build.maximum(counts[factor], 0) for factor in factors)
-            work = build.add(work, reduce(build.multiply, sizes, ir.Constant(each, F64)))
+            work = build.add(work, reduce(build.multiply, sizes, build.expression(ir.Constant(each, F64))))
             highs = (self._bounds.of(factor.count_term, owner.function.name)[1] for factor in factors)
             most += each * prod(float(max(high, 0)) for high in highs)
         return Workload(work, most)

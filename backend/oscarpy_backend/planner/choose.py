@@ -19,6 +19,7 @@ from oscarpy_backend.plan.scope import Scope
 from oscarpy_backend.planner.grains import GRAINS
 from oscarpy_backend.planner.homes import settle
 from oscarpy_backend.planner.named_loop import check_obeyed, leading_to
+from oscarpy_frontend import progress
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import bodies
@@ -136,7 +137,8 @@ class ProgramPlanner:
         if (name, scope) not in self._functions:
             self._functions[name, scope] = Option()
             if name not in self.analysis.effects.recursive:
-                owner = self.analysis.function(name)
+                owner, begun = self.analysis.function(name), len({known for known, _ in self._functions})
+                progress.note(f"function {begun} of {len(self.analysis.module.functions)}")
                 choose = self._near_fine.mixed if scope.in_group else self.body
                 self._functions[name, scope] = choose(owner.function.body, owner, scope)
         return self._functions[name, scope]
