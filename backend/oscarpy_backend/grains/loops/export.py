@@ -21,6 +21,7 @@ def _sharing(sharing: Sharing) -> dict[str, Any]:
         "assignment": assignment.name,
         "iterations": [integer_value(level.iterations) for level in sharing.levels],
         "least_tasks": sharing.least_tasks,
+        "least_work": round(sharing.least_work),
         "overlap_checks": len(sharing.checks),
         "reductions": [
             *(variable.name for variable in scalars.accumulations),
