@@ -147,6 +147,7 @@ def test_every_command_with_video_takes_raw_video(command, tmp_path, monkeypatch
         "schedule": "fullsearch --pes 2",
         "compile": "fullsearch -o build",
         "graph": "fullsearch -o graph.svg",
+        "profile": "fullsearch -o search.profile",
         "report": "fullsearch -o report.html",
     }
     options = f"{needs.get(name, 'fullsearch')} --video clip.yuv --size 48x32 --pixel-format nv12"

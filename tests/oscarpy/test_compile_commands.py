@@ -55,7 +55,7 @@ def project(tmp_path, monkeypatch):
 
 def test_the_program_is_that_of_its_build(command, project):
     database = project()
-    lines = [line.removeprefix("ccache ") for line in COMMANDS.values()]
+    lines = [line.removeprefix("ccache ").replace("\n", " ") for line in COMMANDS.values()]
     expected = subprocess.check_output(
         " && ".join([*lines, "cc *.o && ./a.out"]), shell=True, cwd="build", text=True
     )

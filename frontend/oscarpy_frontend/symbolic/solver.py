@@ -7,6 +7,7 @@ Whatever is left out of a system (a guard on data, a definition past the budget)
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Iterable, Sequence
+from itertools import islice
 from math import prod
 
 from oscarpy_frontend.symbolic import integer_sets
@@ -312,4 +313,4 @@ def _spread(candidates: Candidates) -> Bounds:
 
 
 def _first(count: int, symbols: Iterable[Symbol]) -> list[Symbol]:
-    return [symbol for _, symbol in zip(range(count), symbols, strict=False)]
+    return list(islice(symbols, count))

@@ -175,7 +175,7 @@ def test_a_negated_condition(example):
 
 
 def test_nothing_is_said_of_the_pieces_of_a_loop(c_file):
-    source = "void gain(int n, const int in[n], int out[n]) { for (int i = 0; i < n; i++) out[i] = in[i]; }"
+    source = "void gain(int n, const int a[n], int b[n]) { for (int i = 0; i < n; i++) b[i] = a[i] * 3 / 4; }"
     profile, _, module = planned(c_file(source), 4096, np.zeros(4096, np.int32), np.zeros(4096, np.int32))
     loops = [loop for loop in walk.statements(module.functions["gain"].body) if isinstance(loop, ir.Loop)]
     assert [(profile.starts(loop), profile.chance(loop.body[0])) for loop in loops] == [(None, None)] * 2

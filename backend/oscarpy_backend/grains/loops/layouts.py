@@ -37,6 +37,8 @@ class Tasks(NamedTuple):
     wavefront: Wavefront | None
     named: bool
     """Whether the user has asked for these tasks, which are then shared whatever they gain."""
+    however_short: bool = False
+    """Whether the tasks stay as they are, where larger ones would spare their overhead."""
 
     @property
     def can_have_copies(self) -> bool:
@@ -76,7 +78,7 @@ class LoopLayouts:
         scope: Scope,
         way: Tasks,
     ) -> None:
-        levels, wavefront, named = self._way = way
+        levels, wavefront, named, however_short = self._way = way
         self._near_fine = near_fine
         self._planner, self._loop, self._owner, self._scope = planner, loop, owner, scope
         self._request, self._overheads = planner.request, planner.overheads
@@ -84,7 +86,8 @@ class LoopLayouts:
         self._cost = planner.costs.of(loop)
         self._time = planner.time(self._cost, scope)
         self._levels = list(levels)
-        while len(self._levels) > 1 and not (wavefront or named) and self._is_too_fine(self._levels):
+        may_grow = not (wavefront or named or however_short)
+        while len(self._levels) > 1 and may_grow and self._is_too_fine(self._levels):
             self._levels.pop()
         self._nest = tuple(level.loop for level in self._levels) or (loop,)
         self._tasks = max(prod(map(planner.costs.iterations, self._nest)), 1)
@@ -96,6 +99,18 @@ class LoopLayouts:
         """The best speed-up that each layout was thought able to give."""
 
     def best(self) -> Option:
+        option = self._best()
+        if self._placer and len(self._levels) < len(self._way.levels) and self._waits_for_memory():
+            way = self._way._replace(however_short=True)
+            finer = LoopLayouts(self._planner, self._near_fine, self._loop, self._owner, self._scope, way)
+            return max(option, finer.best(), key=lambda found: found.saving)
+        return option
+
+    def _waits_for_memory(self) -> bool:
+        """Whether the tasks spend most of their time on CSM, as they do if their windows are too large."""
+        return self._place(Layout(self._scope.pes)).access > self._cost.compute
+
+    def _best(self) -> Option:
         found: list[_Estimate] = []
         for layout in self._layouts():
             if layout.groups == 1 and self._way.must_be_shared:
