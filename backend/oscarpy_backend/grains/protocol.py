@@ -32,6 +32,9 @@ class Planner(Protocol):
     def alone(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope, otherwise: float) -> float:
         """The time of the statements in the best plan for one PE; `otherwise` inside a task or a group."""
 
+    def good_enough(self, statement: ir.Statement) -> float:
+        """Once a way is within this factor of an even split among the PEs, the inside is not planned."""
+
     def body(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope) -> Option:
         """The best way to run the statements, by any grain but near-fine."""
 

@@ -29,6 +29,8 @@ _PIECE = 2000
 """The clocks of work that hide the cost of starting a piece's transfers."""
 _LEAST_WORK = 8 * _PIECE
 """In clocks. Shorter code is left alone, as it would make too few pieces to repay the cutting."""
+_LEAST_SHARE = 0.002
+"""Code with less of the program's time is left alone too, as a change means a new analysis of all of it."""
 _FEWEST_PER_PIECE = 16
 """The fewest iterations in a piece of a loop that is cut by itself. With fewer, the loop stays whole."""
 _IMBALANCE = 1.05
@@ -72,8 +74,11 @@ class _Pass(ABC):
             return None
         return CallGraph(replace(module, functions={**module.functions, **self._functions}), entry).module
 
+    def is_light(self, statement: ir.Statement) -> bool:
+        return self.costs.of(statement).compute < _LEAST_WORK or self.costs.share(statement) < _LEAST_SHARE
+
     def visit(self, statement: ir.Statement, owner: FunctionAnalysis) -> ir.Statement:
-        if self.costs.of(statement).compute < _LEAST_WORK:
+        if self.is_light(statement):
             return statement
         if isinstance(statement, ir.Loop) and owner.verdicts[statement].independent:
             return statement
@@ -118,7 +123,7 @@ class _Opener(_Pass):
         return unwrapped((statement,))
 
     def _is_parallel_loop(self, statement: ir.Statement, owner: FunctionAnalysis) -> bool:
-        if self.costs.of(statement).compute < _LEAST_WORK:
+        if self.is_light(statement):
             return False
         if isinstance(statement, ir.Loop):
             return owner.verdicts[statement].independent
@@ -161,7 +166,7 @@ class _Cutter(_Pass):
         """The longest chain that starts at `place`, and its number of pieces: 0 if it stays uncut."""
         chain: list[Link] = []
         pieces = 0
-        if not isinstance(body[place], ir.Loop) or self.costs.of(body[place]).compute < _LEAST_WORK:
+        if not isinstance(body[place], ir.Loop) or self.is_light(body[place]):
             return chain, pieces
         if isinstance(loop := body[place], ir.Loop) and (alone := strip(loop, owner)):
             return [alone], 0 if self._fits(loop, owner) else self._pieces([alone], owner)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from itertools import groupby
 
+import networkx as nx
+
 from oscarpy_backend.cost.estimator import Cost, estimator
 from oscarpy_backend.cost.overheads import overheads
 from oscarpy_backend.grains.loops.choose import LoopPlanner
@@ -22,8 +24,8 @@ from oscarpy_backend.planner.named_loop import check_obeyed, leading_to
 from oscarpy_frontend import progress
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.walk import bodies
-from oscarpy_frontend.memory.calls import direct_callee
+from oscarpy_frontend.ir.walk import bodies, statements
+from oscarpy_frontend.memory.calls import direct_callee, survey
 from oscarpy_frontend.symbolic.solver import Allowance
 
 _MINOR_SHARE = 0.01
@@ -37,6 +39,8 @@ _COLD_SHARE = 0.0005
 """Code with less of the program's time is not planned at all."""
 _HOPE = 1000
 """Code with a guessed count is cold only if it would be so at this many times its estimate."""
+_NEARLY_IDEAL, _FAR_FROM_IDEAL, _LONG_CODE = 1.1, 1.6, 3000
+"""What is good enough for short code, and for code of so many statements, whose inside takes long to plan."""
 _MOST_ROUNDS = 3
 """How often the program is planned, each time for the homes that the plan before left its data."""
 
@@ -124,6 +128,14 @@ class ProgramPlanner:
             # A loop further out makes the copies.
             return cost.compute
         return one.time(cost, top) - one.in_turn(body, owner, top).saving / self.costs.start_of(body)
+
+    def good_enough(self, statement: ir.Statement) -> float:
+        effects, functions = self.analysis.effects, self.analysis.module.functions
+        own = list(statements([statement]))
+        called = {name for call in own if isinstance(call, ir.Call) for name in effects.entered(call)}
+        layers = nx.bfs_layers(effects.graph, called)
+        size = len(own) + sum(len(survey(functions[name]).statements) for layer in layers for name in layer)
+        return _NEARLY_IDEAL + (_FAR_FROM_IDEAL - _NEARLY_IDEAL) * min(size / _LONG_CODE, 1) ** 2
 
     def is_cold(self, statement: ir.Statement, scope: Scope) -> bool:
         """Guessed counts may overrate the rest of the program, so only what is sure of that counts."""

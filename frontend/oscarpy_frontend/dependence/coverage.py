@@ -78,7 +78,7 @@ def _is_covered(access: Access, writes: Sequence[Access], loop: LoopTrace, same_
     space = f"[{', '.join(['byte', *context.names.values()])}]"
     try:
         needed = f"{{ {space} : {' and '.join(context.constraints)} }}"
-        return bool(supplied) and is_covered(needed, (f"{{ {space} : {text} }}" for text in supplied))
+        return bool(supplied) and is_covered(needed, tuple(f"{{ {space} : {text} }}" for text in supplied))
     except TooComplexError:
         return False
 

@@ -208,7 +208,8 @@ def example(constraints: Sequence[str], outputs: Sequence[str]) -> tuple[int, ..
     return _within_budget(answer)
 
 
-def is_covered(needed: str, supplied: Iterable[str]) -> bool:
+@_remembered
+def is_covered(needed: str, supplied: tuple[str, ...]) -> bool:
     """Whether one set, in isl's notation, lies in the union of some others."""
 
     def answer() -> bool:

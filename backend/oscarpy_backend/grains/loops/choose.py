@@ -20,8 +20,6 @@ _OUTER_FAVOUR = 0.95
 
 Estimates are rough, and the outer loop forks less often.
 """
-_NEARLY_IDEAL = 1.1
-"""A loop's inside is not planned once its time is within this factor of an even split among the PEs."""
 
 
 class LoopPlanner:
@@ -55,7 +53,7 @@ class LoopPlanner:
             return best
         # A wavefront through several loops leaves its data in CSM, which an inner loop might not.
         ideal = cost.compute if any(not wavefront.is_plain for wavefront in verdict.wavefronts) else time
-        if time - best.saving < ideal * _NEARLY_IDEAL / scope.pes and scope.pes > 1:
+        if time - best.saving < ideal * planner.good_enough(loop) / scope.pes and scope.pes > 1:
             return best
         within = planner.body(loop.body, owner, scope).times(planner.costs.iterations(loop))
         inner_wins = time - within.saving < (time - best.saving) * _OUTER_FAVOUR

@@ -115,6 +115,9 @@ class LoopLayouts:
         for layout in self._layouts():
             if layout.groups == 1 and self._way.must_be_shared:
                 continue
+            if layout.group_size > 1 and self._is_good_enough(found):
+                self._speedups.setdefault(layout, layout.groups * layout.group_size * BEST_EFFICIENCY)
+                continue
             if (layout.groups == 1 or may_share(self._verdict, self._scope)) and (
                 estimate := self._estimate(layout)
             ):
@@ -134,6 +137,14 @@ class LoopLayouts:
             )
             plan = replace(plan, speedup=plan.speedup * scale, rivals=tuple(rivals))
         return Option(saving, ((self._scope, plan, saving), *within.decisions))
+
+    def _is_good_enough(self, found: list[_Estimate]) -> bool:
+        """Whether groups of several PEs, whose inside is slow to plan, have little left to gain."""
+        if self._request.layout or self._request.eager or not found:
+            return False
+        best = min(found, key=lambda estimate: estimate.rank)
+        even = (self._time if best.plan.copies == () else self._cost.compute) / self._scope.pes
+        return best.rank < even * self._planner.good_enough(self._loop)
 
     def _is_too_fine(self, levels: list[Level]) -> bool:
         """Whether the tasks are too short. If enough larger ones exist, they must also repay copies."""
