@@ -16,7 +16,9 @@ from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_backend.plan.options import Option
 from oscarpy_backend.plan.plan import Decision, Plan
 from oscarpy_backend.plan.scope import Scope
+from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.walk import statements
 from oscarpy_frontend.memory.regions import MemoryObject
 from oscarpy_frontend.symbolic import terms
 
@@ -118,14 +120,7 @@ class _Settler:
         yield from self._read_ahead(fork)
 
     def _read_ahead(self, fork: Decision) -> set[MemoryObject]:
-        """A worker may load anew what the fork's addresses and counts were worked out from before it."""
-        trace = self._planner.analysis.function(fork.function).trace
-        values = [access.address for statement in fork.statements for access in trace.accesses_of(statement)]
-        values += (
-            value for loop in trace.loops.values() for value in (loop.iterations, *loop.inductions.values())
-        )
-        loaded = (symbol.definition for symbol in terms.symbols_in(filter(None, values)))
-        return {region.object for load in loaded if isinstance(load, terms.Loaded) for region in load.regions}
+        return self._planner.analysis.derived(_read_ahead, fork.function, fork.statements)
 
     def _traffic_elsewhere(self, sent: set[MemoryObject]) -> Counter[MemoryObject]:
         """The accesses of each object that were planned as if it lay in LDM."""
@@ -175,3 +170,14 @@ class _Settler:
         fixed = self._residents.bytes_of(target for target in resident if target.kind != "heap")
         left = (self._residents.spare_bytes(sent) - fixed - copies) // (2 * WORD) * 2 * WORD
         return left if left > HEAP_STATE else 0
+
+
+def _read_ahead(analysis: Analysis, function: str, body: ir.Body) -> set[MemoryObject]:
+    """A worker may load anew what a fork's addresses and counts were worked out from before it."""
+    trace = analysis.function(function).trace
+    values = {access.address for statement in body for access in trace.accesses_of(statement)}
+    for loop in statements(body):
+        if isinstance(loop, ir.Loop) and (known := trace.loops.get(loop)):
+            values.update([known.iterations, *known.inductions.values()])
+    loaded = (symbol.definition for symbol in terms.symbols_in(filter(None, values)))
+    return {region.object for load in loaded if isinstance(load, terms.Loaded) for region in load.regions}

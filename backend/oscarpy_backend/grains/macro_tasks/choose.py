@@ -27,6 +27,8 @@ _MOST_HEAVY_STATEMENTS, _MOST_TASKS, _MOST_PATHS = 32, 64, 128
 """A run that exceeds any of these is cut, as tasks are compared in pairs and checked path by path."""
 _LEAST_FORKS = 2
 """A layer forks however short its loops turn out, so its sure work must take as long as this many forks."""
+_LEAST_SHARE = 0.005
+"""A run with less of the program's time is not tried as a layer, which bounds the work of planning."""
 
 
 class LayerPlanner:
@@ -92,6 +94,8 @@ class LayerPlanner:
         if cost.compute / scope.pes + planner.overheads.fork >= limit:
             return best
         if cost.compute - cost.hoped < _LEAST_FORKS * planner.overheads.fork:
+            return best
+        if sum(map(planner.costs.share, run)) < _LEAST_SHARE and not planner.request.eager:
             return best
         layer = self._layer(run, owner, exact=True)
         paths = sum(1 for _ in islice(layer.paths(), _MOST_PATHS + 1))
