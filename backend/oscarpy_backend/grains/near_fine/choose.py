@@ -24,6 +24,8 @@ _LEAST_FORKS = 3
 """A stretch is planned only if it takes longer than this many forks, or its own fork would eat the gain."""
 _LEAST_SHARE = 0.02
 """A stretch with less of the program's time is not planned, which bounds the work of planning."""
+_MOST_STATEMENTS = 700
+"""Nor is a longer one, unless the layout is given. Code so long has too many branches to gain much."""
 
 
 class NearFinePlanner:
@@ -95,6 +97,8 @@ class NearFinePlanner:
         if not chip or time <= _LEAST_FORKS * fork:
             return None
         if not eager and sum(self._costs.share(statement) for statement in stretch) < _LEAST_SHARE:
+            return None
+        if not (eager or self._request.layout) and len(list(statements(stretch))) > _MOST_STATEMENTS:
             return None
         liveness = owner.liveness
         results = tuple(
