@@ -2,6 +2,9 @@ PYTHON ?= $(firstword $(shell for p in python3.11 python3.12 python3.13 python3.
 	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done))
 BIN := .venv/bin
 
+# Many tests start the command anew, which takes a second longer without bytecode.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test wheel-test lint format
 
 demo: .venv/installed

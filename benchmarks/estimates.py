@@ -11,8 +11,7 @@ import multiprocessing
 import os
 import statistics
 import time
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 
 import numpy as np
@@ -150,8 +149,9 @@ def main():
     known = json.loads(options.record.read_text()) if options.record and options.record.exists() else {}
     pending = [subject for subject in chosen if subject.name not in known]
     with ProcessPoolExecutor(1 if options.host else options.jobs, max_tasks_per_child=1) as pool:
-        for subject, found in zip(pending, pool.map(partial(measure, options), pending), strict=True):
-            known[subject.name] = found
+        names = {pool.submit(measure, options, subject): subject.name for subject in pending}
+        for done in as_completed(names):
+            known[names[done]] = done.result()
             if options.record:
                 options.record.write_text(json.dumps(known))
     results = [

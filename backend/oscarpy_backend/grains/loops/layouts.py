@@ -7,7 +7,7 @@ from math import inf, prod
 from typing import NamedTuple
 
 from oscarpy_backend.grains.loops.sharing import Shape, may_share, share
-from oscarpy_backend.grains.loops.thresholds import with_threshold
+from oscarpy_backend.grains.loops.thresholds import may_grow, with_threshold
 from oscarpy_backend.grains.near_fine.choose import NearFinePlanner
 from oscarpy_backend.grains.near_fine.task import is_closed
 from oscarpy_backend.grains.near_fine.widths import BEST_EFFICIENCY
@@ -86,8 +86,8 @@ class LoopLayouts:
         self._cost = planner.costs.of(loop)
         self._time = planner.time(self._cost, scope)
         self._levels = list(levels)
-        may_grow = not (wavefront or named or however_short)
-        while len(self._levels) > 1 and may_grow and self._is_too_fine(self._levels):
+        is_free = not (wavefront or named or however_short)
+        while len(self._levels) > 1 and is_free and self._is_too_fine(self._levels):
             self._levels.pop()
         self._nest = tuple(level.loop for level in self._levels) or (loop,)
         self._tasks = max(prod(map(planner.costs.iterations, self._nest)), 1)
@@ -219,6 +219,8 @@ class LoopLayouts:
 
     def _may_be_longer(self, sharing: Sharing) -> bool:
         """Whether to share the loop in case its count is far larger than it is taken to be."""
+        if not may_grow(self._loop, self._planner):
+            return False
         if all(isinstance(level.iterations, ir.Constant) for level in self._levels):
             # Only the tasks can grow. If they are few, a loop inside them is the better one to share.
             return sharing.least_work > 0 and self._tasks >= _TASKS_PER_PE * self._scope.pes

@@ -17,12 +17,20 @@ _SURE_STARTS = 40
 """Independent iterations are sure to gain if they take as long as this many forks, by no guess."""
 _SURE_TASKS = 4
 """For each worker. Fewer might be too unequal."""
+_MOST_RUNS = 100_000
+"""A short loop that runs more often than this works on a block or a row, and is not expected to grow."""
+
+
+def may_grow(loop: ir.Loop, planner: Planner) -> bool:
+    return planner.costs.runs(loop) <= _MOST_RUNS
 
 
 def may_be_long(loop: ir.Loop, owner: FunctionAnalysis, planner: Planner) -> bool:
     """Whether counts that only a run tells could make a short loop worth a fork."""
     count = owner.trace.loops[loop].count
     if not count or (planner.request.chip and isinstance(count.iterations, ir.Constant)):
+        return False
+    if not may_grow(loop, planner):
         return False
     workloads, costs = planner.analysis.derived(Workloads, planner.costs), planner.costs
     iteration = costs.of(loop).compute / max(costs.iterations(loop), 1)
