@@ -81,7 +81,8 @@ class BodyWriter(Writer):
 
     def _if(self, statement: ir.If) -> None:
         then, otherwise, after = self.label("then"), self.label("else"), self.label("endif")
-        self.branch(truth(self, statement.condition), then, otherwise)
+        is_rare = self.context.target.architecture == "riscv64" and _keeps_the_best(statement)
+        self.branch(truth(self, statement.condition), then, otherwise, is_rare)
         self._write_body(statement.then)
         self.jump(after, then=otherwise)
         self._write_body(statement.otherwise)
@@ -172,3 +173,18 @@ class BodyWriter(Writer):
     def _release(self, depth: int) -> None:
         for instruction in reversed(self._releases[depth:]):
             self.do(instruction)
+
+
+def _keeps_the_best(branch: ir.If) -> bool:
+    """Whether the branch is like `if (cost < best) { best = cost; at = i; }`, and so is seldom taken.
+
+    The chip has no conditional move, so LLVM's selects would become one branch for each variable.
+    """
+    test, assigned = branch.condition, [part.variable for part in branch.then if isinstance(part, ir.Assign)]
+    return (
+        not branch.otherwise
+        and len(assigned) == len(branch.then) > 1
+        and isinstance(test, ir.Compare)
+        and test.operator not in ("==", "!=")
+        and any(isinstance(side, ir.Read) and side.variable in assigned for side in (test.left, test.right))
+    )

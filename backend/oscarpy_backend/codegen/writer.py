@@ -71,8 +71,9 @@ class Writer:
         self.do(f"br label %{label}")
         self.start(then or label)
 
-    def branch(self, condition: str, yes: str, no: str) -> None:
-        self.do(f"br i1 {condition}, label %{yes}, label %{no}")
+    def branch(self, condition: str, yes: str, no: str, is_rare: bool = False) -> None:
+        weights = ', !prof !{!"branch_weights", i32 1, i32 200}' * is_rare
+        self.do(f"br i1 {condition}, label %{yes}, label %{no}{weights}")
         self.start(yes)
 
     def address(self, place: ir.Variable | ir.Storage) -> str:

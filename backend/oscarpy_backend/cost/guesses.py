@@ -17,8 +17,10 @@ from oscarpy_frontend.symbolic.trace import LoopTrace
 
 _BIT_ITERATIONS = 2
 """Assumed for a loop that one bit of the data can end: in a good code, each bit is 1 half of the time."""
-_LONG_ITERATION = 10_000
+_LONG_ITERATION = 500
 """In statements. If an iteration runs this many, the loop's early exits are taken to be for failures only."""
+_LONG_MESSAGE = 10_000
+"""In statements. A function that runs more before it ends the program does more than report a failure."""
 _DEEP_RUNS, _DEEP_ITERATIONS, _DEEP_UNCOUNTED = 256, 8, 4
 """A loop entered more than `_DEEP_RUNS` times is taken to go over a block and not a picture.
 
@@ -78,7 +80,7 @@ class Guesses:
         if name not in self._ending:
             self._ending[name], function = False, self._analysis.module.functions.get(name)
             if function:
-                is_short = self._length(function.body, self._analysis.function(name)) < _LONG_ITERATION
+                is_short = self._length(function.body, self._analysis.function(name)) < _LONG_MESSAGE
                 self._ending[name] = is_short and self.ends_the_program(function.body)
         return self._ending[name]
 

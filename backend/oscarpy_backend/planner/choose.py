@@ -41,6 +41,8 @@ _HOPE = 1000
 """Code with a guessed count is cold only if it would be so at this many times its estimate."""
 _NEARLY_IDEAL, _FAR_FROM_IDEAL, _LONG_CODE = 1.1, 1.6, 3000
 """What is good enough for short code, and for code of so many statements, whose inside takes long to plan."""
+_START = 24
+"""The clocks in which the chip starts a program and ends it."""
 _MOST_ROUNDS = 3
 """How often the program is planned, each time for the homes that the plan before left its data."""
 
@@ -52,7 +54,7 @@ def make_plan(analysis: Analysis, request: Request) -> Plan:
         chosen = planner.function(analysis.entry, top)
         plan = _plan_of(chosen, request, top)
         settled = settle(planner, plan, chosen)
-        plans[top] = replace(plan, homes=settled.homes, time=settled.time)
+        plans[top] = replace(plan, homes=settled.homes, time=settled.time + _START * bool(request.chip))
         top = settled.better or top
     best = min(plans.values(), key=lambda plan: plan.time)
     check_obeyed(best, analysis)

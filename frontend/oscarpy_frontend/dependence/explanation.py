@@ -163,7 +163,7 @@ def _reductions(verdict: LoopVerdict) -> Iterator[str]:
 
 def _arrangements(verdict: LoopVerdict) -> Iterator[str]:
     if scratch := [private.name for private in verdict.arrays.privates if not private.accumulation]:
-        yield f"each worker gets its own {listed(list(dict.fromkeys(scratch)))}"
+        yield f"each worker gets its own copy of {listed(list(dict.fromkeys(scratch)))}"
 
 
 def _uncounted(loop: LoopTrace, function: Trace) -> Explanation:

@@ -10,7 +10,7 @@ from functools import partial, reduce
 
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import OPPOSITE, fold
-from oscarpy_frontend.ir.types import I32, I64, POINTER, U8, Float, Int, Pointer, Signature, Type
+from oscarpy_frontend.ir.types import I32, I64, POINTER, U8, U64, Float, Int, Pointer, Signature, Type
 from oscarpy_frontend.source import GENERATED, Span
 
 Operand = ir.Expression | ir.Variable | int
@@ -152,3 +152,11 @@ def counted_loop(
     condition = compare(">" if isinstance(step, int) and step < 0 else "<", counter, stop)
     advance = assign(counter, add(counter, step), span)
     return assign(counter, start, span), loop_while(condition, (*body, advance), span=span)
+
+
+def advanced(start: ir.Variable, step: Operand, count: Operand) -> ir.Expression:
+    """The value of an induction variable `count` steps after `start`."""
+    distance = multiply(convert(count, U64), step)
+    if start.type == POINTER:
+        return offset(start, distance)
+    return convert(add(convert(start, U64), distance), start.type)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -138,7 +138,9 @@ def in_pieces(chain: Sequence[Link], pieces: int, owner: FunctionAnalysis) -> It
                 if isinstance(statement, ir.Assign)
                 else map_expressions(statement, cloner.expression)
             )
-        piece += _repeated(cloner.body(owner.verdicts[link.loop].count.work), link.count // pieces, link.loop)
+        verdict, size = owner.verdicts[link.loop], link.count // pieces
+        steps = {own.get(variable, variable): step for variable, step in verdict.scalars.inductions.items()}
+        piece += _stepping_over(_repeated(cloner.body(verdict.count.work), size, link.loop), steps, size)
         results += (
             build.assign(old, new) for old, new in own.items() if liveness.is_live_after(old, link.loop)
         )
@@ -151,3 +153,14 @@ def in_pieces(chain: Sequence[Link], pieces: int, owner: FunctionAnalysis) -> It
 
 def _repeated(work: ir.Body, count: int, loop: ir.Loop) -> ir.Body:
     return work if count == 1 else build.counted_loop(build.temporary("step"), 0, count, work, span=loop.span)
+
+
+def _stepping_over(loop: ir.Body, steps: Mapping[ir.Variable, ir.Expression], count: int) -> ir.Body:
+    """Works the induction variables out anew after the loop, or LLVM would keep a counter for each."""
+    starts = {
+        variable: build.temporary(variable.name, variable.type)
+        for variable, step in steps.items()
+        if isinstance(step, ir.Constant) and count > 1
+    }
+    ends = (ir.Assign(name, build.advanced(start, steps[name], count)) for name, start in starts.items())
+    return *(build.assign(start, variable) for variable, start in starts.items()), *loop, *ends

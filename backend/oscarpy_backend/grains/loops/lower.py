@@ -18,7 +18,7 @@ from oscarpy_backend.plan.loops import Blocks, Diagonals, LoopPlan, Queue, Shari
 from oscarpy_backend.plan.timing import is_timed
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.types import F64, I64, POINTER, U64
+from oscarpy_frontend.ir.types import F64, I64, U64
 from oscarpy_frontend.source import GENERATED, Span
 
 CHUNKS_PER_GROUP = 4
@@ -56,20 +56,15 @@ def lower_loop(plan: LoopPlan, context: Context) -> ir.Body:
     return *copying.before_tasks(), build.assign(task, 0), rebuilt(0), *copying.after_tasks()
 
 
-def advanced(start: ir.Variable, step: build.Operand, count: build.Operand) -> ir.Expression:
-    distance = build.multiply(build.convert(count, U64), step)
-    if start.type == POINTER:
-        return build.offset(start, distance)
-    return build.convert(build.add(build.convert(start, U64), distance), start.type)
-
-
 def advance(
     inductions: Mapping[ir.Variable, ir.Expression], count: build.Operand, span: Span = GENERATED
 ) -> Iterator[ir.Statement]:
     """Moves induction variables on by `count` iterations. Steps come first, as they read the old values."""
     steps = {variable: build.temporary("step") for variable in inductions}
     yield from (build.assign(steps[variable], step, span) for variable, step in inductions.items())
-    yield from (ir.Assign(variable, advanced(variable, step, count)) for variable, step in steps.items())
+    yield from (
+        ir.Assign(variable, build.advanced(variable, step, count)) for variable, step in steps.items()
+    )
 
 
 def if_below(value: build.Operand, limit: build.Operand, otherwise: build.Operand) -> ir.Expression:
@@ -174,7 +169,9 @@ class _SharedLoop:
     def _seek(self, iteration: build.Operand) -> Iterator[ir.Statement]:
         """Sets the induction variables for an iteration of the outermost loop."""
         for variable, start in self._starts.items():
-            yield ir.Assign(variable, advanced(start, self._steps[variable], iteration), span=self._span)
+            yield ir.Assign(
+                variable, build.advanced(start, self._steps[variable], iteration), span=self._span
+            )
 
     def _work(self, body: ir.Body) -> ir.Body:
         return self._partials.instrumented(self._inside.body(body))

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import pairwise
 
-from oscarpy_backend.grains.loops.lower import advanced
 from oscarpy_backend.plan.loops import Level
 from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.ir import build
@@ -240,5 +239,5 @@ def _advanced(start: ir.Expression, step: ir.Expression, count: ir.Expression) -
             distance = build.multiply(build.convert(count, I64), int(step.value))
             return build.convert(build.add(build.convert(start, I64), distance), start.type)
     holder = build.temporary("start", start.type)
-    moved = advanced(holder, step, count)
+    moved = build.advanced(holder, step, count)
     return rewrite(moved, lambda node: start if node == ir.Read(holder) else fold(node))
