@@ -72,6 +72,8 @@ class Result:
     csm_bytes: int = 0
     estimated_cycles: int | None = None
     """What the planner expected; None for code that runs as it is written."""
+    estimate_basis: str | None = None
+    """Whether that was "worked out", "measured" by a profile, or "guessed"."""
     _trace: Trace | None = field(default=None, repr=False, compare=False)
 
 
@@ -245,6 +247,7 @@ class Program:
             run.csm_accesses,
             run.csm_bytes,
             compiled.estimate,
+            compiled.basis,
             run.trace,
         )
 

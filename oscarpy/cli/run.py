@@ -175,6 +175,7 @@ def _record(program: Program, request: Request, trial: Trial, compared: Compared
             "layout": result.layout,
             "cycles": result.cycles,
             "estimated_cycles": result.estimated_cycles,
+            "estimate_basis": result.estimate_basis,
             "sequential_cycles": one_pe and one_pe.cycles,
             "speedup": compared and compared.speedup,
             "instructions": result.instructions,
@@ -218,7 +219,10 @@ def _print_record(record: dict[str, Any], call: Call, rounded: bool) -> None:
         fields["layout"] = f"{record['layout']} on {record['chip']}"
         fields["cycles"] = f"{record['cycles']:,} ({record['instructions']:,} instructions)"
         if record["estimated_cycles"]:
-            fields["estimated"] = f"{record['estimated_cycles']:,} cycles"
+            guess = ", from guessed counts that --profile would measure" * (
+                record["estimate_basis"] == "guessed"
+            )
+            fields["estimated"] = f"{record['estimated_cycles']:,} cycles{guess}"
         if speedup:
             fields["speed-up"] = f"{speedup:.2f}x over one PE ({record['sequential_cycles']:,} cycles)"
         if is_main:

@@ -10,6 +10,7 @@ from oscarpy.compiler.jobs import Compiled, Job, Kernel, Sources
 from oscarpy.compiler.passes import PASSES, State
 from oscarpy.compiler.translation import for_target, translate_kernel
 from oscarpy.compiler.watch import Watch
+from oscarpy_backend.cost.estimator import estimator
 from oscarpy_backend.explain.describe import remarks
 from oscarpy_backend.explain.remarks import Remark
 from oscarpy_backend.plan.plan import Plan
@@ -114,9 +115,9 @@ def compile_kernel(kernel: Kernel, job: Job) -> Compiled[Any]:
     if job.options.planned or job.request.openmp:
         state = run_passes(_planned(kernel, job), "lower", "build")
         assert state.plan
-        return Compiled(
-            state.build, state.plan.layout, state.analysis.written_arguments, round(state.plan.time)
-        )
+        plan, analysis = state.plan, state.analysis
+        basis = estimator(analysis, plan.request).whole.basis
+        return Compiled(state.build, plan.layout, analysis.written_arguments, round(plan.time), basis)
     state = run_passes(_start(kernel, job), "check-bounds", "build")
     if job.options.check_bounds:
         return Compiled(state.build, Layout(1), _analysed(kernel, job).analysis.written_arguments)

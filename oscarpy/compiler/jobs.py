@@ -124,3 +124,5 @@ class Compiled(Generic[Build]):
     """The array parameters that a run may write."""
     estimate: int | None = None
     """The time that the planner expects; None for code that was not planned."""
+    basis: str | None = None
+    """What the estimate rests on."""

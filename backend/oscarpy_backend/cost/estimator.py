@@ -133,7 +133,7 @@ class Estimator:
         self._bodies: dict[ir.Body, Cost] = {}
         self._functions: dict[str, Cost] = {}
         self._peaks: dict[ir.Statement, float] = {}
-        for name in analysis.effects.callees_first:
+        for name in self.frequencies.callees_first:
             self.of_function(name)
 
     @property
@@ -227,7 +227,7 @@ class Estimator:
     def _runs(self) -> dict[ir.Statement, float]:
         frequencies, runs = self.frequencies, {}
         calls: dict[str, float] = defaultdict(float, {self._analysis.entry: 1})
-        for name in reversed(self._analysis.effects.callees_first):
+        for name in reversed(frequencies.callees_first):
             entries = calls[name] * frequencies.calls_in_all.get(name, 1)
             pending = [(statement, entries) for statement in self._analysis.module.functions[name].body]
             for statement, outer in pending:
@@ -278,8 +278,12 @@ class Estimator:
         callees = self.frequencies.callees(call)
         if not callees:
             return self._library_call(call)
-        costs = (total([self.of_function(name), Cost(self._entering(call, name))]) for name in callees)
-        return _weighted(zip(costs, callees.values(), strict=True))
+        taken = self.frequencies.graph[self.frequencies.owners[call].function.name]
+        return _weighted(
+            (total([self.of_function(name), Cost(self._entering(call, name))]), chance)
+            for name, chance in callees.items()
+            if name in taken
+        )
 
     def _entering(self, call: ir.Call, name: str) -> float:
         owner, graph = self._analysis.function(name), self._analysis.effects.graph

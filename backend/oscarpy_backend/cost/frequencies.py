@@ -22,6 +22,7 @@ from oscarpy_backend.plan.profile import Profile
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import Escape, bodies
+from oscarpy_frontend.memory.calls import survey
 from oscarpy_frontend.memory.library import block_size
 from oscarpy_frontend.symbolic.trace import LoopTrace
 
@@ -77,12 +78,16 @@ class Frequencies:
         self._blocks: dict[ir.Call, float] = {}
         self._calls: dict[str, list[Samples]] = defaultdict(list)
         self._sure_calls: dict[str, float] = defaultdict(float, {analysis.entry: 1})
-        for name in reversed(analysis.effects.callees_first):
+        self.graph = self._calls_that_run()
+        cycles = [sorted(names) for names in nx.strongly_connected_components(self.graph)]
+        self.callees_first = [name for names in cycles for name in names]
+        self.recursive = {
+            name for names in cycles for name in names if len(names) > 1 or name in self.graph[name]
+        }
+        for name in reversed(self.callees_first):
             unknown = Samples(np.full(1, 1 if name == analysis.entry else _NEVER), {}, self._table)
             samples = pooled(self._calls.pop(name, []) or [unknown])
-            self._function(
-                name, self._all_levels(name, samples) if name in analysis.effects.recursive else samples
-            )
+            self._function(name, self._all_levels(name, samples) if name in self.recursive else samples)
         self.call_sites = Counter(name for names in self._callees.values() for name in names)
 
     def often(self, statement: ir.Statement) -> float:
@@ -115,11 +120,13 @@ class Frequencies:
         """The program's functions that the call may enter, each with its chance."""
         if call not in self._callees:
             names, functions = self._analysis.effects.entered(call), self._analysis.module.functions
-            shares = self._profile.targets(call) if self._profile and len(names) > 1 else None
-            forms = Counter(functions[name].source_name for name in names)
-            self._callees[call] = {
-                name: shares.get(source, 0) / forms[source] if shares else 1 / len(names)
-                for name in names
+            profile = self._profile if len(names) > 1 else None
+            ran = [name for name in names if profile and profile.calls(functions[name]) != 0] or names
+            shares = profile.targets(call) if profile else None
+            forms = Counter(functions[name].source_name for name in ran)
+            self._callees[call] = dict.fromkeys(names, 0.0) | {
+                name: shares.get(source, 0) / forms[source] if shares else 1 / len(ran)
+                for name in ran
                 for source in [functions[name].source_name]
             }
         return self._callees[call]
@@ -127,6 +134,20 @@ class Frequencies:
     def block_size(self, call: ir.Call) -> float | None:
         """The mean size of the blocks that the call allocates, if that can be worked out."""
         return self._blocks.get(call)
+
+    def _calls_that_run(self) -> nx.DiGraph[str]:
+        """The call graph. Calls through pointers may close cycles that a profile shows never to be taken."""
+        effects, functions, profile = self._analysis.effects, self._analysis.module.functions, self._profile
+        if not (profile and effects.recursive):
+            return effects.graph
+        graph: nx.DiGraph[str] = effects.graph.copy()
+        for name in effects.recursive:
+            calls = survey(functions[name]).calls if profile.calls(functions[name]) != 0 else ()
+            made = (self.callees(call).items() for call in calls if profile.runs(call) != 0)
+            entered = {callee for callees in made for callee, chance in callees if chance}
+            unused = effects.recursive.intersection(effects.graph[name]) - entered
+            graph.remove_edges_from((name, callee) for callee in unused)
+        return graph
 
     def _table(self, storage: ir.Storage) -> bytes | None:
         content = self._analysis.module.globals.get(storage) if storage.constant else None
@@ -142,13 +163,11 @@ class Frequencies:
     def _all_levels(self, name: str, first: Samples) -> Samples:
         """The samples of a function's calls at every depth, if a profile or its arguments tell them."""
         others, levels, outside = self._calls, [first], float(first.weights.sum())
-        effects, function = self._analysis.effects, self._analysis.module.functions[name]
+        graph, function = self.graph, self._analysis.module.functions[name]
         if self._profile and (measured := self._profile.calls(function)):
             self.calls_in_all[name] = max(measured / max(outside, 1), 1)
             return replace(first.times(self.calls_in_all[name]), values={})
-        alone = not any(
-            name in nx.descendants(effects.graph, callee) for callee in effects.graph[name] if callee != name
-        )
+        alone = not any(name in nx.descendants(graph, callee) for callee in graph[name] if callee != name)
         while alone and levels[-1].values and len(levels) <= _DEEPEST_RECURSION:
             self._calls = defaultdict(list)
             self._function(name, levels[-1])

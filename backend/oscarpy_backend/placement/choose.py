@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
-from math import ceil, prod
+from math import ceil, inf, prod
 from typing import Literal
 
 from oscarpy_backend.cost.estimator import Cost, Estimator
@@ -55,7 +55,8 @@ class Placement:
 def is_central(target: MemoryObject, request: Request) -> bool:
     """Whether the object lies in CSM even for code that runs on one PE, unless it is made a resident."""
     if target.kind == "automatic":
-        return not target.size or bool(request.chip and 4 * target.size > request.chip.ldm_bytes(request.pes))
+        ldm = request.chip.ldm_bytes(request.pes) if request.chip else inf
+        return not target.size or 2 * target.size > ldm - ldm / _LEAST_ROOM
     constant = isinstance(target.origin, ir.Storage) and target.origin.constant
     return target.kind in ("static", "argument", "heap") and not constant
 
@@ -88,12 +89,12 @@ def outer_storage(body: Sequence[ir.Statement], effects: ProgramEffects) -> set[
 
 
 def busier_arrays(part: Cost, whole: Cost, request: Request) -> int:
-    """The bytes of other code's stack arrays that each gain more from LDM than all copies of `part` could."""
-    assert request.chip
+    """The bytes of the arrays on the stack that each gain more from LDM than all copies of `part` could."""
     most = sum(count for target, count in part.traffic.items() if is_central(target, request))
-    others = (target for target in whole.traffic if target.kind == "automatic" and target not in part.traffic)
-    sizes = (target.size or 0 for target in others if whole.traffic[target] > most)
-    return sum(size for size in sizes if 2 * size <= request.chip.ldm_bytes(request.pes))
+    arrays = (
+        target for target in whole.traffic if target.kind == "automatic" and whole.traffic[target] > most
+    )
+    return sum(target.size or 0 for target in arrays if not is_central(target, request))
 
 
 def room(cost: Cost, request: Request, spared: int = 0) -> int:
@@ -105,7 +106,7 @@ def room(cost: Cost, request: Request, spared: int = 0) -> int:
     assert chip
     stacked = (target for target in cost.traffic if target.kind == "automatic")
     frames = sum(target.size or 0 for target in stacked if not is_central(target, request))
-    ldm = chip.ldm_bytes(pes)
+    ldm, spared = chip.ldm_bytes(pes), max(spared, busier_arrays(cost, cost, request))
     stack = max(chip.stack_bytes(pes), min(2 * frames, ldm // 2), min(2 * spared, ldm - ldm // _LEAST_ROOM))
     return ldm - stack
 

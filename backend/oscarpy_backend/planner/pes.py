@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from itertools import accumulate
 
-from oscarpy_backend.cost.estimator import Cost, estimator
+from oscarpy_backend.cost.estimator import Cost, estimator, total
 from oscarpy_backend.cost.overheads import overheads
+from oscarpy_backend.placement.choose import in_csm
 from oscarpy_backend.placement.localisation import localised
 from oscarpy_backend.plan.plan import Plan
 from oscarpy_backend.plan.request import Request
@@ -19,6 +20,8 @@ _LEAST_GAIN = 0.01
 """A smaller share of the time on one PE is not worth the other PEs."""
 _HALVING = 0.9
 """Half of the PEs must bring the time below this share of that on all, in case a count is larger."""
+_FAR_FROM_EVEN = 3
+"""Forks do badly if the program takes this many times as long as with their work split evenly."""
 
 
 def plan_on_best_pes(uncut: Analysis, cut: Analysis, request: Request) -> tuple[Plan, Analysis]:
@@ -29,7 +32,7 @@ def plan_on_best_pes(uncut: Analysis, cut: Analysis, request: Request) -> tuple[
     whole, pes = estimator(uncut, request).whole, request.pes // 2
     least = whole.compute
     while pes > 1 and best[0].forks and least / pes < _HALVING * best[0].time:
-        if _gains_room(whole, best[0].request, pes, best[0].time):
+        if _gains_room(whole, best[0].request, pes, best[0].time) or _waits_for_memory(*best):
             fewer = uncut.derived(_plan_for, replace(request, pes=pes))
             best = fewer if fewer[0].time < _HALVING * best[0].time else best
         pes //= 2
@@ -71,3 +74,15 @@ def _gains_room(whole: Cost, request: Request, pes: int, time: float) -> bool:
         whole.traffic[target] for target, end in zip(sized, ends, strict=True) if least < end <= most
     )
     return gained * overheads(request).central > (1 - _HALVING) * time
+
+
+def _waits_for_memory(plan: Plan, analysis: Analysis) -> bool:
+    """Whether the forks do badly, and use much data in CSM, whose windows more LDM might hold."""
+    costs, pes = estimator(analysis, plan.request), plan.request.pes
+    parts = (part for fork in plan.forks.values() for part in fork.statements)
+    forked = total(costs.of(part).times(costs.runs(part)) for part in parts)
+    accesses = sum(forked.traffic[target] for target in in_csm(forked, plan.homes.resident, plan.request))
+    even = costs.whole.compute - forked.compute * (1 - 1 / pes)
+    return (
+        plan.time > _FAR_FROM_EVEN * even and accesses * overheads(plan.request).central > costs.whole.compute
+    )

@@ -110,3 +110,52 @@ def test_every_command_has_the_same_plan(c_file, command, tmp_path):
     for words in ([], ["--", "one", "two"]):
         run = command("run", path, "--json", *words).json
         assert (run["layout"], run["estimated_cycles"]) == (plan["layout"], plan["estimated_cycles"])
+
+
+METHODS = """
+struct coder { void (*fail)(struct coder *); int (*step)(struct coder *, int); int state; };
+static int step(struct coder *c, int v) {
+    if (v > 255) c->fail(c);
+    for (int k = 0; k < 20; k++) c->state = (c->state * 5 + v) % 1009;
+    return c->state;
+}
+static void fail(struct coder *c) { for (int i = 0; i < c->state; i++) c->step(c, i); }
+static struct coder coder = {fail, step, 1};
+void kernel(const unsigned char in[N], int out[N]) {
+    for (int i = 0; i < N; i++) out[i] = coder.step(&coder, in[i] + out[i]);
+}"""
+
+
+def test_a_recursion_that_is_never_taken_costs_nothing(c_file):
+    result = oscarpy.compile(c_file(HEAD + METHODS), profile="auto").simulate(*arguments(), pes=1)
+    assert result.estimated_cycles == pytest.approx(result.cycles, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    ("name", "profile", "basis"),
+    [
+        ("divisions", None, "worked out"),
+        ("early exits", None, "guessed"),
+        ("early exits", "auto", "measured"),
+    ],
+)
+def test_an_estimate_says_what_it_rests_on(c_file, name, profile, basis):
+    assert program(c_file, name, profile=profile).simulate(*arguments(), pes=1).estimate_basis == basis
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        "for (int i = 0; i < 65536; i++) out[i] = table[in[i]];",
+        """int best = 1000, at = 0;
+        for (int i = 0; i < 65536; i++) if (in[i] < best) { best = in[i]; at = table[i % 256]; }
+        out[0] = best + at;""",
+    ],
+    ids=["a table", "a search"],
+)
+def test_one_pe_gets_code_as_good_as_four(c_file, work):
+    source = f"void k(const unsigned char in[65536], const short table[256], short out[65536]) {{ {work} }}"
+    given = np.random.default_rng(2).integers(0, 256, 65536, np.uint8), np.arange(256, dtype=np.int16)
+    compiled = oscarpy.compile(c_file(source))
+    one, four = (compiled.simulate(*given, np.zeros(65536, np.int16), pes=pes).cycles for pes in (1, 4))
+    assert 3 < one / four < 4.08

@@ -97,9 +97,10 @@ static int fits_at_top(struct heap *heap, struct block *block, size_t size)
     return (long)(size + HEADER) <= heap->end - (char *)block;
 }
 
+/* A block has at least the spare bytes of glibc's, on which programs that overrun a little rely unawares. */
 static size_t block_size(size_t bytes)
 {
-    return bytes > LARGEST ? LARGEST : bytes < HEADER ? SMALLEST : round_up(bytes + HEADER, ALIGNMENT);
+    return bytes > LARGEST ? LARGEST : round_up((bytes < 9 ? 9 : bytes) + 8, ALIGNMENT) + HEADER;
 }
 
 static void open_heap(struct heap *heap, void *start, void *end)
