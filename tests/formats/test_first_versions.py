@@ -1,6 +1,8 @@
 """Files of the first version of each format, which every later release must read. None is made again."""
 
+import platform
 import shutil
+import subprocess
 import tomllib
 import zlib
 from pathlib import Path
@@ -10,6 +12,7 @@ import pytest
 
 import oscarpy
 from oscarpy import scheduling
+from oscarpy.cli import invoke
 from oscarpy.codecs.encoding import job
 from oscarpy.compiler.parameters import ArgumentError
 from oscarpy.running.bindings import bind_call
@@ -18,6 +21,7 @@ from oscarpy_backend.machine.chip import load_chip
 from oscarpy_frontend.ir.sites import sites
 from oscarpy_kernels import KERNELS
 from tests.support import gcc
+from tests.support.built import run_built
 from tests.support.clips import ffmpeg, probed
 from tests.support.encodes import HEIGHT, WIDTH, colour_frame, write_clip
 
@@ -116,3 +120,23 @@ def test_an_encode_of_a_later_format_is_refused_and_kept(resume):
     before = {path: path.read_bytes() for path in folder.iterdir()}
     assert "its format is 2, and this oscarpy reads format 1" in resume(status=1).err
     assert {path: path.read_bytes() for path in before} == before
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the object is for x86-64")
+def test_an_object_of_the_driver_is_parallelized_at_a_later_link(tmp_path, monkeypatch, capfd):
+    """`scale.o` holds a loop that sets `values[i] = values[i] * factor % 1009`."""
+    monkeypatch.chdir(tmp_path)
+    Path("main.c").write_text("""
+        #include <stdio.h>
+        void scale(int count, int factor, int *values);
+        static int values[1 << 23];
+        int main(void) {
+            for (int i = 0; i < 1 << 23; i += 4096) values[i] = i >> 12;
+            scale(1 << 23, 7, values);
+            printf("%d", values[4096 * 2000]);
+        }""")
+    subprocess.run(["gcc", "-c", "main.c"], check=True)
+    assert invoke(["main.o", str(FIRST / "scale.o"), "-o", "prog"], as_driver=True) == 0
+    assert "sequential" not in capfd.readouterr().err
+    done = run_built("./prog", threads=3)
+    assert (done.out, done.threads) == (b"%d" % (2000 * 7 % 1009), 3)

@@ -55,7 +55,7 @@ def home_faults(plan: Plan, analysis: Analysis) -> Iterator[str]:
         yield from (
             f"{copy.region.object.name} is copied from LDM"
             for copy in loop.copies
-            if copy.region.object in resident
+            if copy.region.object in resident and (copy.compact or copy.region.object.kind != "heap")
         )
 
 

@@ -12,6 +12,7 @@ from oscarpy_backend.lowering.compaction import Compaction
 from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.lowering.relocation import Relocation
 from oscarpy_backend.lowering.team import Team
+from oscarpy_backend.machine.memory_map import Map
 from oscarpy_backend.plan.copies import TASK, WORD, LocalCopy
 from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_frontend.ir import build
@@ -22,6 +23,7 @@ from oscarpy_frontend.ir.walk import variables_read
 from oscarpy_frontend.tasks.ranges import narrow_variables
 
 NO_TASK = -1
+_PAST_LDM = int(Map.DSM)
 
 
 class _Buffer:
@@ -159,7 +161,14 @@ class Copying:
             offset = build.add(build.multiply(turn, last - first), first + WORD)
             slot = build.convert(build.offset(self._context.program.local_memory, offset), U64)
             yield build.assign(buffer.source, start, self._span)
-            yield build.assign(buffer.distance, build.subtract(slot, build.binary("&", buffer.source, -WORD)))
+            distance = build.subtract(slot, build.binary("&", buffer.source, -WORD))
+            if self._may_be_local(copy):
+                distance = build.select(build.compare("<", buffer.source, _PAST_LDM), 0, distance)
+            yield build.assign(buffer.distance, distance)
+
+    def _may_be_local(self, copy: LocalCopy) -> bool:
+        """Whether the block may have found room in LDM. It is then used where it lies."""
+        return copy.region.object in self._context.program.plan.homes.resident
 
     def _load_now(self, buffers: Sequence[_Buffer]) -> ir.Body:
         """Loads the buffers, and waits for that and for the write-back of what they held before."""
@@ -203,6 +212,8 @@ class Copying:
             result=self._issued if copy.by_dtu else None,
             span=self._span,
         )
+        if self._may_be_local(copy):
+            return (ir.If(build.truth(buffer.distance), (call,), span=self._span),)
         return build.counted_loop(row, 0, rows, [call], span=self._span) if copy.compact else (call,)
 
     def _wait(self, ticket: ir.Variable) -> ir.Statement:

@@ -75,7 +75,7 @@ class Residents:
     def _fill(self, central: Collection[MemoryObject]) -> tuple[frozenset[MemoryObject], int]:
         """Arguments and local arrays cannot be residents, but compete with them for the same LDM."""
         chip, whole = self._request.chip, self._costs.whole
-        if not (chip and self._sizes):
+        if not (chip and (self._sizes or self.of_unknown_size)):
             return frozenset(), 0
         free = spare = chip.ldm_bytes(self._request.pes) - chip.stack_bytes(self._request.pes)
         sizes = {target: size for target in whole.traffic if (size := self._claim(target, central))}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from oscarpy_backend.grains.protocol import Planner
 from oscarpy_backend.lowering.mirrors import writers
@@ -24,8 +24,6 @@ from oscarpy_frontend.symbolic import terms
 
 _MINOR_SHARE = 0.01
 """What adds less than this share to the program's time is no reason to plan again."""
-_COVERED = 0.9
-"""A block of unknown size stays in CSM if copies serve this share of its accesses, as they do at any size."""
 
 
 @dataclass(frozen=True)
@@ -65,15 +63,23 @@ class _Settler:
         mirroring = self._mirroring(read)
         elsewhere = self._traffic_elsewhere(sent)
         moved = {target for target in sent if target in top.resident or self._is_on_stack(target)} - top.moved
-        copied = self._copied_traffic()
-        hopeful = residents.of_unknown_size - sent - top.resident
-        traffic = self._costs.whole.traffic
-        unserved = {target for target in hopeful if traffic[target] and target not in copied}
+        copied, traffic = self._copied_traffic(), self._costs.whole.traffic
+        # A compact window changes the addresses, and so cannot be skipped for a block that is in LDM.
+        compact = {
+            copy.region.object for _, loop in self._plan.all_loops() for copy in loop.copies if copy.compact
+        }
+        hopeful = {
+            target for target in residents.of_unknown_size - sent - top.resident - compact if traffic[target]
+        }
         time = self._time + sum(mirroring.values())
         time += self._central * (
-            sum(elsewhere[target] for target in moved) - sum(traffic[target] for target in unserved)
+            sum(elsewhere[target] for target in moved)
+            - sum(max(traffic[target] - copied[target], 0) for target in hopeful)
         )
-        resident = top.resident - sent | unserved
+        resident = top.resident - sent | hopeful
+        if hopeful and not self._forks:
+            # The copies of a block that fits are skipped.
+            time = min(time, self._planner.time(self._costs.whole, replace(top, resident=resident)))
         homes = Homes(
             resident,
             self._heap_bytes(resident, sent),
@@ -83,11 +89,10 @@ class _Settler:
         least = _MINOR_SHARE * time
         costly = {target for target in moved if elsewhere[target] * self._central > least}
         unwanted = {target for target, cost in mirroring.items() if cost > least}
-        wanted = {target for target in hopeful - unserved if copied[target] < _COVERED * traffic[target]}
-        if not (costly or unwanted or wanted or residents.choose(sent) - top.resident):
+        if not (costly or unwanted or residents.choose(sent) - top.resident):
             return Settled(homes, time, None)
         automatic = frozenset(target for target in costly if target.kind == "automatic")
-        resident = residents.choose(sent | unwanted) | wanted | unserved
+        resident = residents.choose(sent | unwanted)
         return Settled(homes, time, Scope(top.pes, moved=top.moved | automatic, resident=resident))
 
     def _is_on_stack(self, target: MemoryObject) -> bool:

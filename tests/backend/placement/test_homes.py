@@ -54,6 +54,21 @@ def test_a_block_that_finds_no_room_goes_to_csm(run):
     assert run(CHASE, "200000", pes=1).csm_accesses > 40_000
 
 
+ROWS = """int main(int argc, char **argv) {
+    int rows = atoi(argv[1]);
+    unsigned (*block)[64] = calloc(rows, sizeof *block), sum = 0;
+    for (int y = 0; y < rows; y++)
+        for (int x = 0; x < 64; x++) block[y][x] = mix(x + y);
+    for (int i = 0; i < 5000; i++) sum += block[sum % rows][i % 64];
+    return printf("%u", sum) < 0;
+}"""
+
+
+def test_a_block_of_unknown_size_is_used_in_ldm_if_it_fits_and_copied_if_not(run):
+    assert run(ROWS, "100", pes=1).csm_accesses < 500
+    assert 5000 < run(ROWS, "2400", pes=1).csm_accesses < 2400 * 64 / 4
+
+
 def test_a_block_can_grow_out_of_ldm_and_be_freed(run):
     source = """int main(int argc, char **argv) {
         unsigned *list = NULL, sum = 0;
