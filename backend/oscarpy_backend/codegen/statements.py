@@ -10,6 +10,7 @@ from oscarpy_backend.codegen.expressions import truth, typed, value
 from oscarpy_backend.codegen.syntax import constant, type_name
 from oscarpy_backend.codegen.writer import Context, Writer
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir import walk
 from oscarpy_frontend.ir.fold import integer_value
 
 _LONGEST_IN_PIECES = 32
@@ -27,6 +28,7 @@ class BodyWriter(Writer):
         self._result = function.signature.result
         self._releases: list[str] = []
         """For each piece of automatic storage that is live, the instruction that ends its life."""
+        self._is_in_light_loop = False
         self._exits: dict[ir.Label, tuple[str, int]] = {}
         """For each label, the block after its statement, and how many of `_releases` are live there."""
         for number, parameter in enumerate(function.parameters):
@@ -81,7 +83,8 @@ class BodyWriter(Writer):
 
     def _if(self, statement: ir.If) -> None:
         then, otherwise, after = self.label("then"), self.label("else"), self.label("endif")
-        is_rare = self.context.target.architecture == "riscv64" and _keeps_the_best(statement)
+        on_chip = self.context.target.architecture == "riscv64"
+        is_rare = on_chip and self._is_in_light_loop and _keeps_the_best(statement)
         self.branch(truth(self, statement.condition), then, otherwise, is_rare)
         self._write_body(statement.then)
         self.jump(after, then=otherwise)
@@ -94,12 +97,15 @@ class BodyWriter(Writer):
         repeats = isinstance(statement, ir.Loop)
         if repeats:
             self.jump(top)
-        outer, was_cold = self.frame, self.is_cold
+        outer, was_cold, was_light = self.frame, self.is_cold, self._is_in_light_loop
+        if repeats:
+            inside = walk.statements(statement.body)
+            self._is_in_light_loop = not any(isinstance(part, ir.Loop | ir.Call) for part in inside)
         self.is_cold |= is_marked_cold(statement)
         if statement.span.line and (isinstance(statement, ir.Loop) or statement.inlined):
             self.frame = self.location()
         self._write_body(statement.body)
-        self.frame, self.is_cold = outer, was_cold
+        self.frame, self.is_cold, self._is_in_light_loop = outer, was_cold, was_light
         if repeats and self.is_cold:
             self.do(f"br label %{top}, !llvm.loop {LOOP_PROPERTIES}")
             self.start(after)

@@ -56,9 +56,9 @@ def test_a_block_that_finds_no_room_goes_to_csm(run):
 
 ROWS = """int main(int argc, char **argv) {
     int rows = atoi(argv[1]);
-    unsigned (*block)[64] = calloc(rows, sizeof *block), sum = 0;
+    unsigned (*block)[64] = malloc(rows * sizeof *block), sum = 0;
     for (int y = 0; y < rows; y++)
-        for (int x = 0; x < 64; x++) block[y][x] = mix(x + y);
+        for (int x = 0; x < 64; x++) block[y][x] = x * y;
     for (int i = 0; i < 5000; i++) sum += block[sum % rows][i % 64];
     return printf("%u", sum) < 0;
 }"""

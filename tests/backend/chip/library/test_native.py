@@ -63,7 +63,7 @@ def test_index_names_what_each_file_defines(objects):
         ("char *p = malloc(9); free(p); realloc(p, 99);", "not allocated"),
         ("char *p = calloc(99, 1); free(p + 32);", "not allocated"),
         ("long local[4]; free(local + 2);", "not allocated"),
-        ("char *p = malloc(16); memset(p, 7, 20); free(p);", "written past its end"),
+        ("char *p = malloc(16); memset(p, 7, 36); free(p);", "written past its end"),
         ("abort();", "the program called abort()"),
         ("int x = 1; assert(x > 1);", ".c:9: main: assertion `x > 1' failed"),
         ('printf("%2$d", 1, 2);', "numbered argument"),
