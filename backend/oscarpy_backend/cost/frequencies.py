@@ -15,6 +15,7 @@ from typing import Literal, NamedTuple
 import networkx as nx
 import numpy as np
 
+from oscarpy_backend.cost.bounds import Bounds
 from oscarpy_backend.cost.counts import full_count
 from oscarpy_backend.cost.guesses import Guesses
 from oscarpy_backend.cost.samples import EVEN, Samples, Weights, joined, pooled
@@ -345,6 +346,9 @@ class Frequencies:
         count = full_count(trace)
         deep_runs = scope.sure_runs * float(samples.weights.sum())
         guessed = self._guesses.iterations(trace, known, deep_runs, scope.owner)
+        if count.guessed and trace.iterations:
+            _, most = self._analysis.derived(Bounds).of(trace.iterations, scope.owner.function.name)
+            guessed = np.minimum(guessed, float(max(most, 1)))
         return guessed, "guessed" if count.guessed or trace.exits else "worked out"
 
     def _passing(self, trace: LoopTrace) -> float:

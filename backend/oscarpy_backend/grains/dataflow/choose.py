@@ -63,11 +63,27 @@ class DataflowPlanner:
         planner, best = self._planner, self._otherwise(body, owner, scope)
         if self._groups(scope) < 2 or not self._matters(body, owner):
             return best
+        half = planner.costs.of_body(body).compute / 2
+
+        def belongs(statement: ir.Statement) -> bool:
+            return can_be_in_run(statement, planner.analysis) and not self._may_be_a_dump(statement, half)
+
         parts = [
             (self._stretch if fits else self._otherwise)(tuple(group), owner, scope)
-            for fits, group in groupby(body, lambda statement: can_be_in_run(statement, planner.analysis))
+            for fits, group in groupby(body, belongs)
         ]
         return self._better(together(parts), best)
+
+    def _may_be_a_dump(self, statement: ir.Statement, least: float) -> bool:
+        """Whether long output hangs on a guessed test. If it is off, an overlap with it gains nothing."""
+        costs, analysis = self._planner.costs, self._planner.analysis
+        return (
+            isinstance(statement, ir.If)
+            and not (statement.then and statement.otherwise)
+            and costs.frequencies.basis(statement) == "guessed"
+            and costs.of(statement).compute > least
+            and analysis.effects.of(statement).may_write(analysis.points_to.library.whole)
+        )
 
     def _better(self, overlapped: Option, other: Option) -> Option:
         """The option that saves more; with `eager`, one that has a dataflow always wins."""

@@ -213,7 +213,9 @@ class LoopLayouts:
             return None
         at_start = min(placement.once * layout.pes, placement.network)
         start += overheads.contended(placement.once, at_start, layout.pes)
-        time = overheads.contended(time, placement.network - at_start, layout.pes)
+        # The other macro-tasks are taken to use the network as much.
+        crowd = max(self._request.pes // self._scope.pes, 1) if self._scope.in_task else 1
+        time = overheads.contended(time, (placement.network - at_start) * crowd, layout.pes * crowd)
         scales = self._may_be_longer(sharing) and time < alone * _WORTHWHILE**2
         return _Timed(sharing, start + time, time if scales else None)
 
@@ -234,6 +236,10 @@ class LoopLayouts:
         if self._placer:
             return self._placer.place(layout, regions, self._scope)
         moved = unplaced(self._loop, self._cost, regions, self._planner.analysis, self._overheads)
+        if not self._scope.in_group:
+            sent = self._planner.residents.displaced((self._loop,), self._scope.resident)
+            sent -= {region.object for region in regions}
+            moved += self._overheads.central * sum(self._cost.traffic[target] for target in sent)
         # What lies in CSM for one PE stays there too. A group's data has been placed, so it has none.
         clocks = moved + (self._time - self._cost.compute)
         return Placement(access=clocks, network=clocks)
