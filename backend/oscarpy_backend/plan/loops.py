@@ -121,6 +121,8 @@ class LoopPlan:
     """Whether the nest itself is one decision of the inside scope, and not each task."""
     rivals: tuple[tuple[Layout, float], ...] = ()
     """The other layouts that the planner weighed, each with the best speed-up that it could give."""
+    network: float = 0
+    """For a loop in chunks, the estimated clocks for which its copies and accesses hold the network."""
 
     @property
     def statements(self) -> ir.Body:

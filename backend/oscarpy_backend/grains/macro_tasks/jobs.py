@@ -169,7 +169,7 @@ class Divider:
         cost, groups = planner.costs.of(loop), self._layout.groups
         placement = planner.placer((loop,), owner).place(Layout(groups), (), inside)
         time = (cost.compute + placement.access) / count + placement.per_task
-        copying = replace(plan, inside=None, copies=placement.copies)
+        copying = replace(plan, inside=None, copies=placement.copies, network=placement.network)
         with_copies = _Divisible(copying, Option(), count, time, placement.once)
         return min(found, with_copies, key=lambda way: max(_chunk_times(way, groups)))
 

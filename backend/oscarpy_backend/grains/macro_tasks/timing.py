@@ -100,7 +100,9 @@ class Comparison:
     def _taken(self, graph: JobGraph, division: Division, groups: int) -> float:
         overheads = self._planner.overheads
         work = [sum(job.time for job in division.jobs if job.task == task) for task in range(self._layer.end)]
-        on_network = max(self._mean_total(work) - self._compute, 0)
+        # Transfers that the DTU makes while the cores compute add nothing to the jobs' times.
+        transfers = sum(loop.network for loop in division.splits.values())
+        on_network = max(self._mean_total(work) - self._compute, transfers)
         length = self._mean([graph.length(path, groups) for path in self._paths])
         handed_over = len(self._owner.liveness.exposed(self._run)) + len(self._layer.values.at_end)
         start = overheads.fork + groups * overheads.worker + 2 * handed_over * overheads.central
