@@ -28,6 +28,8 @@ _CHUNKS_PER_GROUP = (1, 2, 4)
 
 Smaller chunks level the load better, but each is a job to schedule.
 """
+_MISPLACED = 0.25
+"""The part of a chunk that a static schedule is expected to lose, as its jobs' times are only estimates."""
 _SIGNALS_PER_DISPATCH, _ACCESSES_PER_DISPATCH = 3, 6
 """Roughly the signals and CSM accesses that the dynamic scheduler makes between two jobs."""
 
@@ -104,6 +106,10 @@ class Comparison:
         transfers = sum(loop.network for loop in division.splits.values())
         on_network = max(self._mean_total(work) - self._compute, transfers)
         length = self._mean([graph.length(path, groups) for path in self._paths])
+        if self._is_static and len(work) > 1:
+            length += _MISPLACED * max(
+                (job.time for job in division.jobs if job.chunk is not None), default=0
+            )
         handed_over = len(self._owner.liveness.exposed(self._run)) + len(self._layer.values.at_end)
         start = overheads.fork + groups * overheads.worker + 2 * handed_over * overheads.central
         return overheads.contended(length, on_network, groups) + start
