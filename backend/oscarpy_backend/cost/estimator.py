@@ -264,7 +264,7 @@ class Estimator:
         trace, count = owner.trace.loops[loop], self.frequencies.count(loop)
         is_even = not trace.exits and trace.iterations is not None and trace.iterations.born == 0
         factor = count.mean / (lanes(loop, owner) if self._vectors else 1)
-        if self._operations.chip and count.mean > _INLINE_BYTES and (element := block_element(loop, owner)):
+        if self._operations.chip and count.mean >= POINTER.size and (element := block_element(loop, owner)):
             factor *= element / POINTER.size
         parts = self.of_body(loop.body), _of_work(self._code(owner).repeated[loop]), Cost(regular=is_even)
         cost = _weighted((part, factor) for part in parts)

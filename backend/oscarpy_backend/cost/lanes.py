@@ -50,6 +50,8 @@ def block_element(loop: ir.Loop, owner: FunctionAnalysis) -> int | None:
     match work:
         case [ir.Store(_, ir.Constant(value, type))] if len(accesses) == 1 and (not value or type.size == 1):
             return type.size
+        case [ir.Store(_, ir.Read(byte))] if len(accesses) == 1 and byte.type.size == 1:
+            return None if byte in owner.liveness.assigned(loop.body) else 1
         case [ir.Store(_, ir.Load(_, type))] if len(accesses) == 2:
             apart = not overlap(accesses[0].regions, accesses[1].regions)
             return (

@@ -267,6 +267,10 @@ class DataflowPlanner:
         first = (leaf for leaf in run.leaves if leaf not in dataflow.actor_of)
         before = planner.time(total(cost_of(leaf, planner) for leaf in first), scope)
         taken = overheads.contended(length, sum(estimate.network for estimate in estimates), groups)
+        # A chain of pieces cannot make up the time that each waits behind the other groups' transfers.
+        crowding = max(groups / overheads.ports - 1, 0) / 2
+        chains = ((found.work.time + found.network * crowding) * found.work.delay for found in estimates)
+        taken = max(taken, *chains)
         taken += before + overheads.fork + groups * overheads.worker
         speedup = (before + sum(work.time for work in works)) / max(taken, 1)
         plan = DataflowPlan(name, run.statements, Layout(groups), dataflow, plans, speedup, dispatch)

@@ -13,6 +13,7 @@ from oscarpy_backend.grains.loops.sharing import stage_shares
 from oscarpy_backend.grains.protocol import Planner
 from oscarpy_backend.plan.dataflow import MOST_PIECES
 from oscarpy_backend.plan.loops import Assignment, Chunks, Level, Sharing, Stages
+from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.dependence.verdicts import LoopVerdict, Tier
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Int
@@ -65,7 +66,8 @@ def concurrency_of(leaf: Leaf, planner: Planner, least: float) -> Concurrency:
         return Concurrency(shared(Chunks(1)), 0)
     costs, delay = planner.costs, delay_share(verdict, planner.costs, planner.overheads)
     work = costs.of(leaf.loop).compute
-    pays = work >= max(least, _LEAST_GRAINS * planner.overheads.grain * leaf.count) and delay < _LONGEST_DELAY
+    time = planner.time(costs.of(leaf.loop), Scope(planner.request.pes))
+    pays = time >= max(least, _LEAST_GRAINS * planner.overheads.grain * leaf.count) and delay < _LONGEST_DELAY
     if leaf.count > MOST_PIECES or not (pays or planner.request.eager):
         return Concurrency()
     if verdict.stages and len(verdict.stages) <= _MOST_CHANNELS:
