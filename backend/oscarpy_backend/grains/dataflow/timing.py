@@ -31,6 +31,8 @@ With fewer pieces it would hold its neighbours up; with more it would pay more d
 """
 _AS_GOOD = 1.02
 """Where times follow the data, the finest cut within this factor of the best time is the safest."""
+_CHAIN_DOUBT = 2
+"""Pieces that follow each other count this many times in urgencies, as a late chain cannot catch up."""
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,7 @@ def _with_urgencies(actors: Sequence[ActorPlan], dispatch: float) -> Iterator[Ac
     for number, actor in reversed(list(enumerate(actors))):
         levels = [0.0] * (actor.pieces + 1)
         for piece in reversed(range(actor.pieces)):
-            following = levels[piece + 1] + (actor.delay and actor.delay + dispatch)
+            following = levels[piece + 1] + (actor.delay and _CHAIN_DOUBT * actor.delay + dispatch)
             levels[piece] = max(actor.time + dispatch + after[number][piece], following)
         for gate in actor.gates:
             count = actors[gate.source].pieces
