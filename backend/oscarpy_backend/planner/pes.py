@@ -20,6 +20,8 @@ _LEAST_GAIN = 0.01
 """A smaller share of the time on one PE is not worth the other PEs."""
 _HALVING = 0.9
 """Half of the PEs must bring the time below this share of that on all, in case a count is larger."""
+_CLEAR_GAIN = 0.8
+"""The same share where no whole object gains room, so that the gain rests on estimates of waiting."""
 _FAR_FROM_EVEN = 3
 """Forks do badly if the program takes this many times as long as with their work split evenly."""
 
@@ -32,15 +34,27 @@ def plan_on_best_pes(uncut: Analysis, cut: Analysis, request: Request) -> tuple[
     whole, pes = estimator(uncut, request).whole, request.pes // 2
     least = whole.compute
     while pes > 1 and best[0].forks and least / pes < _HALVING * best[0].time:
-        if _gains_room(whole, best[0].request, pes, best[0].time) or _waits_for_memory(*best):
+        more_fits = _gains_room(whole, best[0].request, pes, best[0].time)
+        if more_fits or _waits_for_memory(*best):
             fewer = uncut.derived(_plan_for, replace(request, pes=pes))
-            best = fewer if fewer[0].time < _HALVING * best[0].time else best
+            margin = _HALVING if more_fits else _CLEAR_GAIN
+            best = fewer if _wary_time(*fewer) < margin * _wary_time(*best) else best
         pes //= 2
     # No plan for one PE is quicker than the work with all data in LDM.
     if not _beats(*best, least):
         alone = uncut.derived(_plan_for, replace(request, pes=1))
         best = best if _beats(*best, alone[0].time) else alone
     return replace(best[0], idle=request.pes - best[0].request.pes), best[1]
+
+
+def _wary_time(plan: Plan, analysis: Analysis) -> float:
+    """The time if forks cost twice as much as expected, as they can when all workers start at once."""
+    costs, times = estimator(analysis, plan.request), overheads(plan.request)
+    starts = (
+        costs.runs(first) * (times.fork + fork.layout.pes * times.worker)
+        for first, fork in plan.forks.items()
+    )
+    return plan.time + sum(starts)
 
 
 def _beats(plan: Plan, analysis: Analysis, alone: float) -> bool:
@@ -50,7 +64,7 @@ def _beats(plan: Plan, analysis: Analysis, alone: float) -> bool:
         (fork.speedup, sum(map(costs.share, fork.statements)) * costs.whole.compute)
         for fork in plan.forks.values()
     ]
-    gain = alone - plan.time
+    gain = alone - _wary_time(plan, analysis)
     loss = max(sum(work * (1 - 1 / max(speedup, 1)) for speedup, work in works) - gain, 0)
     doubt = _DOUBT * sum(work for _, work in works) + _DOUBT_OF_LOSS * loss
     return bool(works) and gain > max(doubt, _LEAST_GAIN * (alone - costs.whole.guessed))
