@@ -73,12 +73,15 @@ class LoopPlanner:
             nest = parallel_nest(verdict, owner, effects) if verdict.trace.count else []
             named = (depth + 1 for depth, level in enumerate(nest) if label and level.loop.name == label)
             ways.append(Tasks(nest[: next(named, None)], None, bool(label)))
-        options = [
-            LoopLayouts(planner, self._near_fine, loop, owner, scope, way).best()
-            for way in ways
-            if not label or (way.levels and way.levels[-1].loop.name == label)
-        ]
-        found = [option for option in options if option.decisions]
+        found, cost = list[Option](), planner.costs.of(loop)
+        enough = planner.time(cost, scope) - cost.compute * planner.good_enough(loop) / scope.pes
+        for way in ways:
+            if label and not (way.levels and way.levels[-1].loop.name == label):
+                continue
+            option = LoopLayouts(planner, self._near_fine, loop, owner, scope, way).best()
+            found += [option] * bool(option.decisions)
+            if found and found[-1].saving > enough and not (request.eager or request.layout):
+                break
         if request.eager:
             found = [option for option in found if option.decisions[0][1].layout.pes > 1][:1] or found
         return max(found, key=lambda option: option.saving, default=Option())
