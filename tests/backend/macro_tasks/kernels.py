@@ -34,6 +34,9 @@ BRANCHING = kernel(
 
 WITH_PARALLEL_LOOP = kernel("CHAIN(a, 80);", "MAP(b, c, 200);")
 
+BESIDE_A_LONG_CHAIN = kernel("CHAIN(a, 200);", "MAP(b, c, 200);")
+"""The chain sets the time, so a dataflow gains nothing over a static schedule of chunks."""
+
 WITH_PARALLEL_CALL = kernel("s = spread(a, b);", "CHAIN(c, 100);")
 
 HALVES = kernel(

@@ -76,7 +76,7 @@ def test_tasks_keep_their_data_in_ldm(planned):
 
 
 def test_a_parallel_loop_is_split_beside_a_sequential_one(planned):
-    (layer,) = planned(kernels.WITH_PARALLEL_LOOP).layers
+    (layer,) = planned(kernels.BESIDE_A_LONG_CHAIN).layers
     (split,) = layer.splits.values()
     assert split.nest[0].span.line == LINE + 1
     assert split.sharing.assignment.count >= 3
@@ -146,7 +146,7 @@ def test_a_long_body_is_cut_into_layers(planned):
     assert sum(task.kind == "RB" for each in layers for task in each.layer.tasks) == 40
 
 
-@pytest.mark.parametrize("source", [kernels.DIAMOND, kernels.WITH_PARALLEL_LOOP], ids=["diamond", "chunks"])
+@pytest.mark.parametrize("source", [kernels.DIAMOND, kernels.BESIDE_A_LONG_CHAIN], ids=["diamond", "chunks"])
 def test_the_checker_notices_the_loss_of_any_flag(planned, source):
     found = planned(source)
     (layer,) = found.layers
@@ -215,7 +215,7 @@ def test_the_schedule_holds_the_macro_task_graph(command, c_file, tmp_path):
 
 
 def test_remarks_tell_of_the_layer(c_file):
-    remarks = oscarpy.compile(c_file(kernels.WITH_PARALLEL_LOOP)).explain(*programs.arguments(0), pes=4)
+    remarks = oscarpy.compile(c_file(kernels.BESIDE_A_LONG_CHAIN)).explain(*programs.arguments(0), pes=4)
     told = "\n".join(each.execution for each in remarks)
     assert f"one of 2 macro-tasks from line {LINE}, which run on 4 groups by a static schedule" in told
     assert "chunks among other macro-tasks" in told

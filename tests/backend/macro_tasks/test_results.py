@@ -72,6 +72,7 @@ def test_a_task_starts_before_an_unrelated_earlier_one_ends(cycles):
         ("UNLIKE", 3),
         ("DIAMOND", 1.8),
         ("WITH_PARALLEL_LOOP", 3),
+        ("BESIDE_A_LONG_CHAIN", 2),
         ("WITH_PARALLEL_CALL", 2.5),
         ("HALVES", 1.5),
         ("HEAVY_HALVES", 1.7),

@@ -13,7 +13,7 @@ from oscarpy.simulator.tracing import recorder
 from oscarpy.simulator.tracing.trace import LEVELS, Part, Wait
 from oscarpy_backend.machine.chip import load_chip
 from oscarpy_backend.machine.memory_map import Map
-from tests.backend.macro_tasks.kernels import FIRST_LINE, WITH_PARALLEL_LOOP
+from tests.backend.macro_tasks.kernels import BESIDE_A_LONG_CHAIN, FIRST_LINE
 from tests.oscarpy.simulator.assembler import HALT, PROLOGUE, constant, executable
 from tests.oscarpy.simulator.test_timing import DATA_BYTES, random_programs
 from tests.support.chips import RUNTIME, build_source, perturbed_chip
@@ -139,7 +139,7 @@ def test_macro_tasks_start_after_those_that_they_need(c_file):
 
 
 def test_the_chunks_of_a_macro_task_cover_its_loop(c_file):
-    trace = traced(c_file(WITH_PARALLEL_LOOP), None, ["flags=0"], layout="4PG1PE")
+    trace = traced(c_file(BESIDE_A_LONG_CHAIN), None, ["flags=0"], layout="4PG1PE")
     (label,) = (number for number, task in enumerate(trace.tasks) if task.kind == "chunk")
     chunks = trace.executions.spans[trace.executions.spans["label"] == label][["first", "amount"]].tolist()
     assert trace.tasks[label].line == FIRST_LINE + 1 and len(chunks) > 1
