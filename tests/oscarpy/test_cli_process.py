@@ -49,6 +49,9 @@ def test_a_cached_run_does_not_import_the_compiler(command):
 def test_only_a_terminal_is_shown_how_far_a_compilation_is(c_file, tmp_path, as_driver):
     impatient = (
         "import oscarpy.cli, oscarpy.terminal.progress as p; p._QUIET_SECONDS, p._UPDATE_SECONDS = 0, 0.001;"
+        # Each pass outlasts several updates, however quick the machine is.
+        "import time, oscarpy.compiler.passes as c; c.PASSES.update("
+        "{name: lambda state, run=run: time.sleep(0.02) or run(state) for name, run in c.PASSES.items()});"
         f"oscarpy.cli.main({as_driver})"
     )
     source = c_file("int main(void) { return N; }")
