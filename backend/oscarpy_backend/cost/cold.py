@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
-
-import networkx as nx
 
 from oscarpy_backend.cost.estimator import Estimator
 from oscarpy_backend.plan.profile import Profile
@@ -29,7 +27,7 @@ class Cold(NamedTuple):
 def cold_code(analysis: Analysis, costs: Estimator, profile: Profile | None) -> Cold:
     functions, least = analysis.module.functions, _COLD_SHARE * (costs.whole.compute - costs.whole.hoped)
     # How often these are called is a guess at best, as the library or a recursion may call them.
-    unknown = _with_callees(analysis, [*addresses_taken(analysis.module), *analysis.effects.recursive])
+    unknown = analysis.effects.with_callees([*addresses_taken(analysis.module), *analysis.effects.recursive])
     cold = Cold(_short_and_once(analysis, costs, least) - unknown, set())
     if not profile:
         return cold
@@ -78,10 +76,4 @@ def _short_and_once(analysis: Analysis, costs: Estimator, least: float) -> set[s
             or not long.isdisjoint(effects.graph[name])
         ):
             long.add(name)
-    return set(effects.callees_first) - long - _with_callees(analysis, repeated) - {analysis.entry}
-
-
-def _with_callees(analysis: Analysis, names: Iterable[str]) -> set[str]:
-    graph = analysis.effects.graph
-    layers = nx.bfs_layers(graph, [name for name in names if name in graph])
-    return {name for layer in layers for name in layer}
+    return set(effects.callees_first) - long - analysis.effects.with_callees(repeated) - {analysis.entry}

@@ -27,6 +27,10 @@ class Overheads:
     banked: bool = False
     """Whether an access needs one particular port, and not any that is free."""
 
+    def start(self, workers: int) -> float:
+        """The time of a fork with this many workers."""
+        return self.fork + workers * self.worker
+
     def contended(self, time: float, network: float, pes: int) -> float:
         """How long work takes that would take `time` on `pes` PEs if none ever waited for the network.
 

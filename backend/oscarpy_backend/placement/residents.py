@@ -133,12 +133,9 @@ class Residents:
         return size or self._costs.frequencies.block_size(call) or (profile.size(call) if profile else None)
 
     def _allocated_in(self, body: ir.Body) -> Iterator[MemoryObject]:
-        analysis, seen = self._analysis, set[str]()
+        analysis = self._analysis
         calls = [statement for statement in statements(body) if isinstance(statement, ir.Call)]
         yield from filter(None, map(analysis.points_to.object_made_by, calls))
-        pending = [name for call in calls for name in analysis.effects.entered(call)]
-        for name in pending:
-            if name not in seen:
-                seen.add(name)
-                pending += analysis.effects.graph[name]
-                yield from self._allocated.get(name, ())
+        entered = (name for call in calls for name in analysis.effects.entered(call))
+        for name in analysis.effects.with_callees(entered):
+            yield from self._allocated.get(name, ())

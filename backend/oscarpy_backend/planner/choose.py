@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 from itertools import groupby
 
-import networkx as nx
-
 from oscarpy_backend.cost.estimator import Cost, estimator
 from oscarpy_backend.cost.overheads import overheads
 from oscarpy_backend.grains.loops.choose import LoopPlanner
@@ -135,8 +133,9 @@ class ProgramPlanner:
         effects, functions = self.analysis.effects, self.analysis.module.functions
         own = list(statements([statement]))
         called = {name for call in own if isinstance(call, ir.Call) for name in effects.entered(call)}
-        layers = nx.bfs_layers(effects.graph, called)
-        size = len(own) + sum(len(survey(functions[name]).statements) for layer in layers for name in layer)
+        size = len(own) + sum(
+            len(survey(functions[name]).statements) for name in effects.with_callees(called)
+        )
         return _NEARLY_IDEAL + (_FAR_FROM_IDEAL - _NEARLY_IDEAL) * min(size / _LONG_CODE, 1) ** 2
 
     def is_cold(self, statement: ir.Statement, scope: Scope) -> bool:

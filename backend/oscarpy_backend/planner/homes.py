@@ -158,7 +158,7 @@ class _Settler:
         for first, objects in read.items():
             uses.update(dict.fromkeys(objects, self._costs.runs(first)))
         refreshes = {target: min(count, uses[target]) for target, count in changes.items()}
-        forks = max(refreshes.values(), default=0) * (overheads.fork + request.pes * overheads.worker)
+        forks = max(refreshes.values(), default=0) * overheads.start(request.pes)
         journeys = 1 + max((request.pes - 1) / overheads.ports, 1)
         assert request.chip
         return {

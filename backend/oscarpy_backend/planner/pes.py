@@ -50,10 +50,7 @@ def plan_on_best_pes(uncut: Analysis, cut: Analysis, request: Request) -> tuple[
 def _wary_time(plan: Plan, analysis: Analysis) -> float:
     """The time if forks cost twice as much as expected, as they can when all workers start at once."""
     costs, times = estimator(analysis, plan.request), overheads(plan.request)
-    starts = (
-        costs.runs(first) * (times.fork + fork.layout.pes * times.worker)
-        for first, fork in plan.forks.items()
-    )
+    starts = (costs.runs(first) * times.start(fork.layout.pes) for first, fork in plan.forks.items())
     return plan.time + sum(starts)
 
 

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
+import networkx as nx
+
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value, is_volatile
 from oscarpy_frontend.ir.types import POINTER
@@ -142,6 +144,11 @@ class ProgramEffects:
     def entered(self, call: ir.Call) -> tuple[str, ...]:
         """The program's own functions that the call may enter, directly or called back by the library."""
         return self._split_callees(call)[0]
+
+    def with_callees(self, names: Iterable[str]) -> set[str]:
+        """Those of the functions that are the program's, and all that they may enter at any depth."""
+        layers = nx.bfs_layers(self.graph, [name for name in names if name in self.graph])
+        return {name for layer in layers for name in layer}
 
     def may_jump(self, statement: ir.Statement) -> bool:
         """Whether a `longjmp` may leave or enter the statement, which must then be in no fork or transfer."""

@@ -271,7 +271,7 @@ class DataflowPlanner:
         crowding = max(groups / overheads.ports - 1, 0) / 2
         chains = ((found.work.time + found.network * crowding) * found.work.delay for found in estimates)
         taken = max(taken, *chains)
-        taken += before + overheads.fork + groups * overheads.worker
+        taken += before + overheads.start(groups)
         speedup = (before + sum(work.time for work in works)) / max(taken, 1)
         plan = DataflowPlan(name, run.statements, Layout(groups), dataflow, plans, speedup, dispatch)
         return taken, plan, together(estimate.within for estimate in estimates)

@@ -79,9 +79,10 @@ class LoopPlanner:
             if label and not (way.levels and way.levels[-1].loop.name == label):
                 continue
             option = LoopLayouts(planner, self._near_fine, loop, owner, scope, way).best()
-            found += [option] * bool(option.decisions)
-            if found and found[-1].saving > enough and not (request.eager or request.layout):
-                break
+            if option.decisions:
+                found.append(option)
+                if option.saving > enough and not (request.eager or request.layout):
+                    break
         if request.eager:
             found = [option for option in found if option.decisions[0][1].layout.pes > 1][:1] or found
         return max(found, key=lambda option: option.saving, default=Option())

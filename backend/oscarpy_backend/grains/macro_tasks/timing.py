@@ -111,7 +111,7 @@ class Comparison:
                 (job.time for job in division.jobs if job.chunk is not None), default=0
             )
         handed_over = len(self._owner.liveness.exposed(self._run)) + len(self._layer.values.at_end)
-        start = overheads.fork + groups * overheads.worker + 2 * handed_over * overheads.central
+        start = overheads.start(groups) + 2 * handed_over * overheads.central
         return overheads.contended(length, on_network, groups) + start
 
     def _mean_total(self, of_tasks: Sequence[float]) -> float:

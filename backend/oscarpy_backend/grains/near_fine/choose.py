@@ -93,7 +93,7 @@ class NearFinePlanner:
     def _offer(self, stretch: ir.Body, owner: FunctionAnalysis, pes: int) -> Offer | None:
         chip, eager = self._request.chip, self._request.eager
         time = self._costs.of_body(stretch).compute
-        fork = self._overheads.fork + pes * self._overheads.worker
+        fork = self._overheads.start(pes)
         if not chip or time <= _LEAST_FORKS * fork:
             return None
         if not eager and sum(self._costs.share(statement) for statement in stretch) < _LEAST_SHARE:

@@ -35,7 +35,7 @@ def split(module: ir.Module, visible: Collection[str]) -> list[Piece]:
     sizes = {name: _size(function) for name, function in module.functions.items()}
     if sum(sizes.values()) <= WHOLE_PROGRAM_SIZE:
         return [Piece(module, frozenset([*visible, *module.globals]))]
-    uses = {name: list(dict.fromkeys(entity for entity, _ in references(name, module))) for name in sizes}
+    uses = _uses(module)
     # Each function with all that is copied along with it. A callee with no entry yet when its caller is
     # reached is recursive.
     contents: dict[Entity, set[Entity]] = {
@@ -61,10 +61,7 @@ def apart_from_routines(module: ir.Module, routines: Mapping[str, Routine]) -> s
 
     They call no placed routine, and are too large to be inlined beside a call of one.
     """
-    uses = {
-        name: list(dict.fromkeys(entity for entity, _ in references(name, module)))
-        for name in module.functions
-    }
+    uses = _uses(module)
     needed: set[Entity] = {name for name, routine in routines.items() if routine.placed}
     while users := [name for name in uses if name not in needed and not needed.isdisjoint(uses[name])]:
         needed.update(users)
@@ -76,6 +73,12 @@ def apart_from_routines(module: ir.Module, routines: Mapping[str, Routine]) -> s
                 needed.add(callee)
                 pending.append(str(callee))
     return uses.keys() - needed if pending else set()
+
+
+def _uses(module: ir.Module) -> dict[str, list[Entity]]:
+    return {
+        name: list(dict.fromkeys(used for used, _ in references(name, module))) for name in module.functions
+    }
 
 
 def _size(function: ir.Function) -> int:
