@@ -45,15 +45,33 @@ def test_a_cached_run_does_not_import_the_compiler(command):
     assert not modules & {"oscarpy.compiler.passes", "networkx", "islpy", "lark"}
 
 
+IMPATIENT = """
+import sys, threading, oscarpy.cli, oscarpy.terminal.progress as line, oscarpy_frontend.progress as progress
+
+line._QUIET_SECONDS, line._UPDATE_SECONDS = 0, 0.001
+updates, present = threading.Condition(), progress.present
+
+def counted_present():
+    with updates:
+        updates.notify_all()
+        return present()
+
+class Steps(list):
+    def remove(self, step):
+        # No step ends before it has been shown, however quick the machine is.
+        if sys.stderr.isatty():
+            with updates:
+                updates.wait()
+        super().remove(step)
+
+progress.present, progress._steps = counted_present, Steps()
+oscarpy.cli.main({as_driver})
+"""
+
+
 @pytest.mark.parametrize("as_driver", [False, True])
 def test_only_a_terminal_is_shown_how_far_a_compilation_is(c_file, tmp_path, as_driver):
-    impatient = (
-        "import oscarpy.cli, oscarpy.terminal.progress as p; p._QUIET_SECONDS, p._UPDATE_SECONDS = 0, 0.001;"
-        # Each pass outlasts several updates, however quick the machine is.
-        "import time, oscarpy.compiler.passes as c; c.PASSES.update("
-        "{name: lambda state, run=run: time.sleep(0.02) or run(state) for name, run in c.PASSES.items()});"
-        f"oscarpy.cli.main({as_driver})"
-    )
+    impatient = IMPATIENT.format(as_driver=as_driver)
     source = c_file("int main(void) { return N; }")
     command = ["-o", tmp_path / "program"] if as_driver else ["compile", "-o", tmp_path, "--on", "host"]
     words, environment = [sys.executable, "-c", impatient, *command, source], os.environ | {"TERM": "xterm"}
