@@ -62,9 +62,12 @@ class CentralMemory:
         stacks = self._allocate("the stacks", pes * self.stack_bytes)
         names, formats = ([parameter[part] for parameter in description.parameters] for part in (0, 1))
         words = self._place_arguments(names, arguments, description.distinct)
-        heap = min(self._free(), self._end)
+        heap = min(self._free(), self._end - 16 * (len(self.regions) + 2))
         self.regions.append(Region("the heap", heap, self._end))
-        self._write(Map.CSM, struct.pack("<4Q", heap, self._end, stacks, self.stack_bytes))
+        parts = [end for region in reversed(self.regions) for end in (region.start, region.end)] + [0, 0]
+        heap_end = self._end - 8 * len(parts)
+        self._write(heap_end, struct.pack(f"<{len(parts)}Q", *parts))
+        self._write(Map.CSM, struct.pack("<4Q", heap, heap_end, stacks, self.stack_bytes))
         self._write(Map.CSM + 8 * Boot.ARGUMENTS, struct.pack("<" + "".join(formats), *words))
 
     @property

@@ -48,5 +48,7 @@ class Unit:
     """How many more PEs the chip has, which never start."""
     optional: frozenset[str] = frozenset()
     """Undefined functions whose absence from the C library is an error only when a run calls them."""
+    local_streams: bool = False
+    """Whether only PE 0 of the chip uses the standard streams, which then lie in its LDM."""
     cold: frozenset[str] = frozenset()
     """Functions that are not worth compiling for speed. The others may have loops that are marked cold."""

@@ -21,6 +21,7 @@ from oscarpy_backend.cost.registers import Work
 from oscarpy_backend.machine.chip import DEFAULT_CHIP, load_chip
 from oscarpy_backend.plan.profile import Profile
 from oscarpy_backend.plan.request import Request
+from oscarpy_backend.plan.views import View
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value
@@ -132,6 +133,8 @@ class Estimator:
         self._statements: dict[ir.Statement, Cost] = {}
         self._bodies: dict[ir.Body, Cost] = {}
         self._functions: dict[str, Cost] = {}
+        self.views: dict[ir.Statement, View] = {}
+        """The views that the traffic allows for."""
         self._peaks: dict[ir.Statement, float] = {}
         for name in self.frequencies.callees_first:
             self.of_function(name)
@@ -146,6 +149,10 @@ class Estimator:
             owner = self.frequencies.owners.get(statement)
             self._statements[statement] = self._cost(statement, owner) if owner else Cost()
         return self._statements[statement]
+
+    def without_own_view(self, loop: ir.Loop) -> Cost:
+        """One run of a loop that a plan takes apart, so that only the code inside it can have views."""
+        return self.of(loop)
 
     def of_body(self, body: Iterable[ir.Statement]) -> Cost:
         """What the statements take each time that the body which holds them starts."""

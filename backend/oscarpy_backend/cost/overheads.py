@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import ceil
 
+from oscarpy_backend.machine.chip import Chip
 from oscarpy_backend.plan.request import Request
 
 _BUNCHING = 0.5
@@ -48,6 +50,11 @@ class Overheads:
             queued = sharing * waiting / (1 + waiting)
             waiting = (waiting + busy * (_BUNCHING * blocked + queued)) / 2
         return max(time * (1 + waiting), network / self.ports)
+
+
+def moving_time(size: int, chip: Chip) -> float:
+    """The clocks for which the DTU holds the network, to move consecutive bytes."""
+    return ceil(size / chip.dtu.burst) * (chip.csm.latency - 1) + ceil(size / chip.dtu.width)
 
 
 def overheads(request: Request) -> Overheads:

@@ -17,6 +17,7 @@ from oscarpy_backend.lowering.relocation import Relocation, relocated
 from oscarpy_backend.lowering.separation import separations, with_inputs_as_parameters
 from oscarpy_backend.lowering.team import Team
 from oscarpy_backend.lowering.threads import groups_at_run_time
+from oscarpy_backend.lowering.views import Opening, Viewing
 from oscarpy_backend.plan.copies import WORD, local_bytes
 from oscarpy_backend.plan.plan import Decision, Plan
 from oscarpy_backend.plan.request import Layout
@@ -26,7 +27,8 @@ from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import clone_body, clone_function
 from oscarpy_frontend.ir.types import POINTER
-from oscarpy_frontend.ir.walk import map_bodies, rewrite_body, variables_assigned
+from oscarpy_frontend.ir.walk import map_bodies, rewrite_body, statements, variables_assigned
+from oscarpy_frontend.memory.calls import library_name
 from oscarpy_frontend.memory.regions import MemoryObject, Regions, overlap
 from oscarpy_frontend.source import Span
 
@@ -54,6 +56,10 @@ class Program:
         self.local_heap = ir.Storage("__oscar_local_heap", plan.homes.heap_bytes, 2 * WORD, static=True)
         self.mirrors = Mirrors(plan.homes.mirrored, plan.forks, analysis)
         self.argument_cells: dict[ir.Variable, ir.Storage] = {}
+        self.viewing = Viewing(plan.views, self.address_of)
+        viewers = {view.function for view in plan.views.of.values()}
+        self.viewers = viewers.union(*(nx.ancestors(analysis.effects.graph, name) for name in viewers))
+        """The functions from which a call leads to a view."""
         self.costs = estimator(analysis, plan.request)
         self.hot_loops = hot_loops(analysis, self.costs) if plan.request.chip else {}
         self.cold = cold_code(analysis, self.costs, plan.request.profile)
@@ -71,8 +77,18 @@ class Program:
     def allocates_locally(self, statement: ir.Statement) -> bool:
         if not (self.local_heap.size and isinstance(statement, ir.Call)):
             return False
+        if library_name(statement, self.analysis.module.functions) in ("fopen", "fdopen", "tmpfile"):
+            return self.plan.homes.has_streams
         block = self.analysis.points_to.object_made_by(statement)
         return block is not None and block in self.plan.homes.resident
+
+    def changes(self, statement: ir.Statement) -> bool:
+        """Whether the statement is lowered to other code, even where no decision applies."""
+        views = self.plan.views
+        block = self.analysis.points_to.object_made_by(statement) if isinstance(statement, ir.Call) else None
+        tables = self.hot_loops, self.cold.loops, views.of, views.forgets
+        is_listed = any(statement in table for table in tables)
+        return is_listed or self.allocates_locally(statement) or block in self.viewing.blocks
 
     def new_name(self, name: str, kind: str) -> str:
         """Reserves a name for a function that is about to be added."""
@@ -97,9 +113,23 @@ class Context:
     scope: Scope | None
     """None where one PE runs everything in order."""
     relocations: tuple[Relocation, ...] = ()
+    has_views: bool = True
+    """False inside a view, and wherever else the code may open none."""
 
     def within(self, scope: Scope | None, relocations: Iterable[Relocation] = ()) -> Context:
-        return Context(self.program, scope, (*self.relocations, *relocations))
+        return replace(self, scope=scope, relocations=(*self.relocations, *relocations))
+
+    def forgetting(self, statement: ir.Statement) -> ir.Body:
+        """What must come before the statement, however it is lowered."""
+        return self.program.viewing.forgetting(self.program.plan.views.forgets.get(statement, ()))
+
+    def opening(self, statement: ir.Statement) -> Opening | None:
+        view = self.program.plan.views.of.get(statement) if self.has_views else None
+        return self.program.viewing.opening(view, self.relocations) if view else None
+
+    def viewed(self, opening: Opening) -> Context:
+        """The context inside a loop's view. No decision applies there, as its copies would be left behind."""
+        return replace(self.within(None, opening.relocations), has_views=False)
 
     def copy(self, body: Iterable[ir.Statement]) -> ir.Body:
         """The lowered statements, sharing no label or storage with any other lowering of them."""
@@ -114,13 +144,59 @@ class Context:
             decision = decisions.get(source[place])
             if self.scope == self.program.plan.top:
                 lowered += self._mirroring(source[place], decision)
+            lowered += self.forgetting(source[place])
             if decision and source[place : place + len(decision.statements)] == decision.statements:
                 lowered += self.program.lower(decision, self)
                 place += len(decision.statements)
             else:
-                lowered.append(self.statement(source[place]))
+                lowered += self._with_view(source[place])
                 place += 1
         return tuple(lowered)
+
+    def _with_view(self, statement: ir.Statement) -> ir.Body:
+        if isinstance(statement, ir.Call):
+            block = self.program.analysis.points_to.object_made_by(statement)
+            return self.statement(statement), *self.program.viewing.noting(statement, block)
+        opening = None if self._holds_a_decision(statement) else self.opening(statement)
+        if not opening:
+            return (self.statement(statement),)
+        if not isinstance(statement, ir.Loop):
+            points_to = self.program.analysis.points_to
+            own = relocated(statement, (*self.relocations, *opening.relocations), points_to)
+            return opening.around((map_bodies(own, self.body),))
+        view, inside = self.program.plan.views.of[statement], self.viewed(opening)
+        if not view.strip:
+            return opening.around((inside.statement(statement),))
+        count, end = (
+            self.program.analysis.function(view.function).trace.loops[statement].count,
+            build.temporary("end"),
+        )
+        assert count
+        strips = opening.in_strips(0, end, inside.body(count.work), build.temporary("iteration"))
+        return (
+            build.assign(end, count.iterations),
+            *opening.before_loop(),
+            *strips,
+            *self.copy(count.epilogue),
+        )
+
+    def _holds_a_decision(self, statement: ir.Statement) -> bool:
+        if (
+            not self.scope
+            or statement not in self.program.plan.views.of
+            or not isinstance(statement, ir.Loop)
+        ):
+            return False
+        decisions, planned = (
+            self.program.plan.decisions.get(self.scope, {}),
+            self.program.planned.get(self.scope, ()),
+        )
+        effects = self.program.analysis.effects
+        return any(
+            inner in decisions
+            or (isinstance(inner, ir.Call) and any(map(planned.__contains__, effects.entered(inner))))
+            for inner in statements(statement.body)
+        )
 
     def statement(self, statement: ir.Statement) -> ir.Statement:
         """Lowers the statement's bodies and callees, but applies no decision to the statement itself."""
@@ -158,9 +234,10 @@ class Context:
         regions = (region for effect in map(effects.of, source) for region in effect.reads | effect.writes)
         touched = {region.object for region in regions if not overlap(unshared, (region,))}
         program.shared |= touched - effects.declared(source)
+        # Other PEs have written since this one last worked.
+        work = *program.viewing.forgetting(), *work
         if not program.plan.request.chip:
             written = {region.object for effect in map(effects.of, source) for region in effect.writes}
-            work = tuple(work)
             work = *separations(work, written, program.analysis.points_to), *work
         name = program.new_name(function, "task")
         task, statements = team.fork(name, program.functions[name].source_name, work, stride)
@@ -198,13 +275,16 @@ class Context:
             and relocation.applies(source, source.span)
         ]
         scope = self.scope if name in program.planned.get(self.scope, ()) else None
-        if not needed and not scope:
+        has_views = self.has_views or name not in program.viewers
+        if not needed and not scope and has_views:
             return call
         key = (
             name,
             scope,
+            has_views,
             tuple(
-                (relocation.regions, relocation.accumulates, relocation.compaction) for relocation in needed
+                (relocation.regions, relocation.accumulates, relocation.compaction, relocation.is_read_only)
+                for relocation in needed
             ),
         )
         if key not in program.versions:
@@ -219,7 +299,7 @@ class Context:
                     old.signature,
                     parameters=(*(variable.type for variable in added), *old.signature.parameters),
                 ),
-                body=Context(program, scope, own).body(old.body),
+                body=Context(program, scope, own, has_views).body(old.body),
             )
             program.functions[program.versions[key]] = clone_function(version, program.versions[key])
         return replace(

@@ -34,6 +34,8 @@ class Relocation:
     """With a compaction, the first byte of the window in the array."""
     sites: frozenset[Site] | None = None
     """The only accesses that are moved, if not all are."""
+    is_read_only: bool = False
+    """Whether the original stays the same as the copy."""
 
     def applies(self, statement: ir.Statement, span: Span) -> bool:
         return self.sites is None or site_of(statement, span) in self.sites

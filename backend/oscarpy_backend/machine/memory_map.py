@@ -33,6 +33,7 @@ class Boot(IntEnum):
 
     HEAP_START = 0
     HEAP_END = 1
+    """There follow the start and the end of each mapped part of CSM, and then two zeros."""
     STACKS = 2
     """The PEs' stacks in CSM, one after another."""
     STACK_BYTES = 3

@@ -7,7 +7,7 @@ from itertools import combinations, pairwise
 
 from oscarpy_backend.plan.copies import MARGIN, LocalCopy
 from oscarpy_backend.plan.loops import LoopPlan
-from oscarpy_backend.plan.plan import Plan
+from oscarpy_backend.plan.plan import Plan, seen_by_others
 from oscarpy_backend.plan.request import Request
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import Analysis
@@ -51,6 +51,11 @@ def home_faults(plan: Plan, analysis: Analysis) -> Iterator[str]:
                     and not any(own.contains(region) for own in scratch)
                 ):
                     yield f"the fork at {first.span} cannot reach {region.object.name}"
+        if (
+            plan.homes.has_streams
+            and analysis.points_to.library.whole in seen_by_others(fork, effects).writes
+        ):
+            yield f"the fork at {first.span} cannot reach the streams"
     for _, loop in plan.all_loops():
         yield from (
             f"{copy.region.object.name} is copied from LDM"

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import ceil, inf, prod
 from typing import Literal
 
-from oscarpy_backend.cost.estimator import Cost, Estimator
-from oscarpy_backend.cost.overheads import Overheads
+from oscarpy_backend.cost.estimator import Cost, Estimator, estimator
+from oscarpy_backend.cost.overheads import Overheads, moving_time
 from oscarpy_backend.machine.chip import Chip
 from oscarpy_backend.placement.candidates import Candidates
 from oscarpy_backend.placement.residents import residents
@@ -68,17 +69,22 @@ def in_csm(cost: Cost, resident: Collection[MemoryObject], request: Request) -> 
 
 def transfer_time(size: int, chip: Chip) -> float:
     """The clocks in which the DTU moves consecutive bytes, with the core waiting."""
-    return _CALL + chip.dtu.setup + _moving(size, chip)
-
-
-def _moving(size: int, chip: Chip) -> float:
-    return ceil(size / chip.dtu.burst) * (chip.csm.latency - 1) + ceil(size / chip.dtu.width)
+    return _CALL + chip.dtu.setup + moving_time(size, chip)
 
 
 def unplaced(loop: ir.Loop, cost: Cost, privates: Regions, analysis: Analysis, overheads: Overheads) -> float:
     """The clocks that a loop with no copies loses because sharing it sends its outer storage to CSM."""
     moved = outer_storage((loop,), analysis.effects) - {region.object for region in privates}
     return sum(cost.traffic[target] for target in moved) * overheads.central
+
+
+def viewed_traffic(nest: Sequence[ir.Loop], costs: Estimator) -> Counter[MemoryObject]:
+    """The traffic of a nest whose innermost iterations are tasks. Only a lone loop keeps its own view."""
+    view = costs.views.get(nest[0])
+    if len(nest) == 1 and view and view.strip:
+        return costs.of(nest[0]).traffic
+    runs = prod(map(costs.iterations, nest[:-1]))
+    return costs.without_own_view(nest[-1]).times(runs).traffic if runs else costs.of(nest[0]).traffic
 
 
 def outer_storage(body: Sequence[ir.Statement], effects: ProgramEffects) -> set[MemoryObject]:
@@ -128,7 +134,8 @@ class Placer:
     ) -> None:
         """`visits` is how often each PE comes to the nest for some of its tasks."""
         assert request.chip
-        self.visits, cost = visits, costs.of(nest[0])
+        self.visits, cost = visits, estimator(analysis, request).of(nest[0])
+        self._viewed = viewed_traffic(nest, costs)
         self._chip, self._request, self._overheads, self._cost = request.chip, request, overheads, cost
         self._tasks = max(prod(map(costs.iterations, nest)), 1)
         self._nest, self._residents = tuple(nest), residents(analysis, request)
@@ -174,16 +181,31 @@ class Placer:
         for part, copies in options.items():
             if not any(map(self._is_small_window, copies)):
                 copies += filter(permits, self._candidates.guesses(part, proven))
-        accesses: float = sum(self._cost.traffic[target] for target in central - hidden)
-        accesses += sum(self._accesses[part] for part in options if part.region.object in hidden)
+        accesses: dict[MemoryObject, float] = {
+            target: self._cost.traffic[target] for target in central - hidden
+        }
+        for part in (part for part in options if part.region.object in hidden):
+            accesses[part.region.object] = accesses.get(part.region.object, 0) + self._accesses[part]
         movers: list[_Mover] = ["core"] if self._request.grain == "paper" else ["core", "dtu"]
         if "dtu" in movers and layout.group_size == 1:
             movers.append("overlapped")
         found = (
-            self._placement(self._choose(options, mover, layout, capacity), accesses, layout)
+            self._with_views(self._choose(options, mover, layout, capacity), accesses, layout)
             for mover in movers
         )
         return min(found, key=lambda placement: self._time(placement, layout))
+
+    def _with_views(
+        self, copies: tuple[LocalCopy, ...], accesses: Mapping[MemoryObject, float], layout: Layout
+    ) -> Placement:
+        """The costs with these copies, where views serve what they can of the objects that have none."""
+        copied = {copy.region.object for copy in copies}
+        if layout.group_size == 1:
+            accesses = {
+                target: count if target in copied else min(count, self._viewed[target])
+                for target, count in accesses.items()
+            }
+        return self._placement(copies, sum(accesses.values()), layout)
 
     def _can_redirect(self, region: Region) -> bool:
         if region not in self._redirectable:
@@ -292,7 +314,7 @@ def _transfer_clocks(copy: LocalCopy, chip: Chip) -> tuple[float, float]:
     calls, journeys = rows if copy.compact else 1, copy.loads + copy.stores
     if copy.by_dtu:
         issuing = calls * (_CALL + chip.dtu.setup)
-        moving = rows * _moving(width, chip)
+        moving = rows * moving_time(width, chip)
     else:
         words = rows * ceil((width + WORD // 2) / WORD)
         issuing, moving = calls * _CALL + rows * _ROW + words * _WORD, words * chip.csm.latency

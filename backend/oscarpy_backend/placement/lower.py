@@ -116,7 +116,10 @@ class Copying:
     def _relocation(self, buffer: _Buffer) -> Relocation:
         copy, analysis = buffer.copy, self._context.program.analysis
         if not copy.compact:
-            return Relocation((copy.region,), buffer.distance, sites=copy.part.sites)
+            is_read_only = copy.loads and not copy.stores
+            return Relocation(
+                (copy.region,), buffer.distance, sites=copy.part.sites, is_read_only=is_read_only
+            )
         users = analysis.effects.touching(self._plan.statements, (copy.region,))
         ranges = narrow_variables(
             map(analysis.function, (self._plan.function, *(user.name for user in users)))

@@ -8,6 +8,7 @@ from math import ceil
 
 from oscarpy_backend.cost.estimator import estimator
 from oscarpy_backend.cost.overheads import overheads
+from oscarpy_backend.cost.views import block_sizes
 from oscarpy_backend.plan.copies import whole_words
 from oscarpy_backend.plan.request import Request
 from oscarpy_frontend.analysis import Analysis
@@ -18,6 +19,12 @@ from oscarpy_frontend.memory.regions import MemoryObject
 
 HEAP_STATE = 1024
 """The bytes that the allocator keeps for itself at the start of the heap in LDM."""
+STREAM_BYTES = 16 << 10
+"""Room for the three standard streams, or for three that the program opens."""
+_READERS = ("getc", "fgetc", "getchar", "ungetc", "fgets", "fread", "fscanf", "scanf")
+_WRITERS = ("putc", "fputc", "putchar", "fputs", "puts", "fwrite", "printf", "fprintf")
+BY_THE_BYTE = frozenset(name + suffix for name in _READERS + _WRITERS for suffix in ("", "_unlocked"))
+"""The functions that spend their time in a stream's buffer."""
 _BLOCK_HEADER = 48
 """What the allocator may add to a block."""
 _MOST_LIVE_BLOCKS = 16
@@ -75,7 +82,7 @@ class Residents:
     def _fill(self, central: Collection[MemoryObject]) -> tuple[frozenset[MemoryObject], int]:
         """Arguments and local arrays cannot be residents, but compete with them for the same LDM."""
         chip, whole = self._request.chip, self._costs.whole
-        if not (chip and (self._sizes or self.of_unknown_size)):
+        if not chip or self._request.grain == "paper":
             return frozenset(), 0
         free = spare = chip.ldm_bytes(self._request.pes) - chip.stack_bytes(self._request.pes)
         sizes = {target: size for target in whole.traffic if (size := self._claim(target, central))}
@@ -104,7 +111,10 @@ class Residents:
         return target in central or target.kind == "argument"
 
     def _size_blocks(self) -> None:
-        points_to = self._analysis.points_to
+        points_to, sizes = (
+            self._analysis.points_to,
+            self._analysis.derived(block_sizes, self._request.profile),
+        )
         calls = [
             (name, statement)
             for name, function in self._analysis.module.functions.items()
@@ -121,16 +131,12 @@ class Residents:
         for name, call in calls:
             if (block := points_to.object_made_by(call)) and isinstance(call.callee, ir.FunctionAddress):
                 self._allocated[name].add(block)
-                count, size = ceil(self._costs.runs(call) - 1e-6), self._block_size(call, block)
+                count, size = ceil(self._costs.runs(call) - 1e-6), sizes[block]
                 if size is None:
                     self.of_unknown_size.add(block)
                 else:
                     live = min(count, _MOST_LIVE_BLOCKS) if block in freed else count
                     self._sizes[block] = whole_words(ceil(size) + _BLOCK_HEADER) * max(live, 1)
-
-    def _block_size(self, call: ir.Call, block: MemoryObject) -> float | None:
-        size, profile = block.size, self._request.profile
-        return size or self._costs.frequencies.block_size(call) or (profile.size(call) if profile else None)
 
     def _allocated_in(self, body: ir.Body) -> Iterator[MemoryObject]:
         analysis = self._analysis

@@ -15,6 +15,8 @@ class Homes:
     """These live in the LDM of PE 0, and pointers lead straight there. No fork writes them."""
     heap_bytes: int = 0
     """The LDM from which resident blocks are allocated. A block that finds no room goes to CSM."""
+    has_streams: bool = False
+    """Whether the C library's streams are resident too. No fork then uses one, but on PE 0."""
     mirrored: Mapping[ir.Statement, frozenset[MemoryObject]] = field(default_factory=dict)
     """For the first statement of each outermost fork, the resident globals that it reads.
 

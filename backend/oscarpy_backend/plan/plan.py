@@ -12,10 +12,17 @@ from oscarpy_backend.plan.macro_tasks import LayerPlan
 from oscarpy_backend.plan.near_fine import NearFinePlan
 from oscarpy_backend.plan.request import Layout, Request
 from oscarpy_backend.plan.scope import Scope
+from oscarpy_backend.plan.views import Views
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.memory.effects import Effects, ProgramEffects, combined
 
 Decision = NearFinePlan | LayerPlan | DataflowPlan | LoopPlan
 """A decision replaces its `statements`, which are consecutive in one body of its `function`."""
+
+
+def seen_by_others(fork: Decision, effects: ProgramEffects) -> Effects:
+    """What the PEs other than the one that forks may do."""
+    return combined(map(effects.of, fork.statements))
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,7 @@ class Plan:
     decisions: Mapping[Scope, Mapping[ir.Statement, Decision]] = field(default_factory=dict)
     """For each scope, its decisions by their first statements."""
     homes: Homes = field(default_factory=Homes)
+    views: Views = field(default_factory=Views)
     time: float = 0
     """Estimated, for the whole program."""
     idle: int = 0

@@ -7,6 +7,7 @@ from itertools import groupby
 
 from oscarpy_backend.cost.estimator import Cost, estimator
 from oscarpy_backend.cost.overheads import overheads
+from oscarpy_backend.cost.views import viewing_estimator
 from oscarpy_backend.grains.loops.choose import LoopPlanner
 from oscarpy_backend.grains.near_fine.choose import NearFinePlanner
 from oscarpy_backend.grains.protocol import ChooseBody
@@ -52,7 +53,9 @@ def make_plan(analysis: Analysis, request: Request) -> Plan:
         chosen = planner.function(analysis.entry, top)
         plan = _plan_of(chosen, request, top)
         settled = settle(planner, plan, chosen)
-        plans[top] = replace(plan, homes=settled.homes, time=settled.time + _START * bool(request.chip))
+        plans[top] = replace(
+            plan, homes=settled.homes, views=settled.views, time=settled.time + _START * bool(request.chip)
+        )
         top = settled.better or top
     best = min(plans.values(), key=lambda plan: plan.time)
     check_obeyed(best, analysis)
@@ -78,7 +81,7 @@ class ProgramPlanner:
     def __init__(self, analysis: Analysis, request: Request) -> None:
         self.analysis = analysis
         self.request = request
-        self.costs = estimator(analysis, request)
+        self.costs = viewing_estimator(analysis, request)
         self.overheads = overheads(request)
         self.residents = residents(analysis, request)
         self._to_named = leading_to(request.loop, analysis)
@@ -97,8 +100,8 @@ class ProgramPlanner:
         if nest not in self._placers:
             minor = self.costs.share(nest[0]) < _MINOR_SHARE
             allowance = self._minor_allowance if minor else Allowance(_WINDOW_QUESTIONS)
-            cost = self.costs.of(nest[0])
-            whole = self.costs.whole
+            plain = estimator(self.analysis, self.request)
+            cost, whole = plain.of(nest[0]), plain.whole
             spared = busier_arrays(cost.times(self.costs.runs(nest[0])), whole, self.request)
             self._placers[nest] = Placer(
                 nest, owner, self.analysis, self.costs, self.request, self.overheads, allowance, spared=spared

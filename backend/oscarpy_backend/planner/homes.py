@@ -9,26 +9,37 @@ from dataclasses import dataclass, replace
 from oscarpy_backend.grains.protocol import Planner
 from oscarpy_backend.lowering.mirrors import writers
 from oscarpy_backend.placement.choose import is_central, outer_storage, transfer_time
-from oscarpy_backend.placement.residents import HEAP_STATE
+from oscarpy_backend.placement.residents import BY_THE_BYTE, HEAP_STATE, STREAM_BYTES
+from oscarpy_backend.placement.views import views_for
 from oscarpy_backend.plan.copies import WORD, local_bytes
 from oscarpy_backend.plan.homes import Homes
 from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_backend.plan.options import Option
-from oscarpy_backend.plan.plan import Decision, Plan
+from oscarpy_backend.plan.plan import Decision, Plan, seen_by_others
 from oscarpy_backend.plan.scope import Scope
+from oscarpy_backend.plan.views import Views
 from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import statements
+from oscarpy_frontend.memory.calls import library_name, survey
 from oscarpy_frontend.memory.regions import MemoryObject
 from oscarpy_frontend.symbolic import terms
 
 _MINOR_SHARE = 0.01
 """What adds less than this share to the program's time is no reason to plan again."""
+_FOR_VIEWS, _FOR_OVERFLOW = 2, 8
+"""Beside resident blocks, views get one part in this many of the spare LDM: if some data is sure to be in
+CSM, and if they only serve the blocks that find no room."""
+_FOR_STREAMS = 3
+"""Streams are resident only if they take no more than one part in this many of the spare LDM."""
+_VIEW_TABLES = 4096
+"""The LDM that is left for the records of the panes."""
 
 
 @dataclass(frozen=True)
 class Settled:
     homes: Homes
+    views: Views
     time: float
     """Of the whole program."""
     better: Scope | None
@@ -37,7 +48,11 @@ class Settled:
 
 def settle(planner: Planner, plan: Plan, chosen: Option) -> Settled:
     time = planner.time(planner.costs.whole, plan.top) - chosen.saving
-    return _Settler(planner, plan, time).settled() if plan.request.chip else Settled(Homes(), time, None)
+    return (
+        _Settler(planner, plan, time).settled()
+        if plan.request.chip
+        else Settled(Homes(), Views(), time, None)
+    )
 
 
 class _Settler:
@@ -80,9 +95,16 @@ class _Settler:
         if hopeful and not self._forks:
             # The copies of a block that fits are skipped.
             time = min(time, self._planner.time(self._costs.whole, replace(top, resident=resident)))
+        spare = self._spare_bytes(resident, sent)
+        has_streams = spare >= _FOR_STREAMS * 2 * STREAM_BYTES and self._may_keep_streams()
+        spare -= 2 * STREAM_BYTES * has_streams
+        views = self._views(resident, sent, spare)
+        has_blocks = any(target.kind == "heap" for target in resident)
+        heap = ((spare - views.size) * has_blocks + STREAM_BYTES * has_streams) // (2 * WORD) * 2 * WORD
         homes = Homes(
             resident,
-            self._heap_bytes(resident, sent),
+            heap if heap > HEAP_STATE else 0,
+            has_streams,
             {first: found for first, found in read.items() if found},
         )
 
@@ -90,10 +112,10 @@ class _Settler:
         costly = {target for target in moved if elsewhere[target] * self._central > least}
         unwanted = {target for target, cost in mirroring.items() if cost > least}
         if not (costly or unwanted or residents.choose(sent) - top.resident):
-            return Settled(homes, time, None)
+            return Settled(homes, views, time, None)
         automatic = frozenset(target for target in costly if target.kind == "automatic")
         resident = residents.choose(sent | unwanted)
-        return Settled(homes, time, Scope(top.pes, moved=top.moved | automatic, resident=resident))
+        return Settled(homes, views, time, Scope(top.pes, moved=top.moved | automatic, resident=resident))
 
     def _is_on_stack(self, target: MemoryObject) -> bool:
         return target.kind == "automatic" and not is_central(target, self._plan.request)
@@ -168,13 +190,36 @@ class _Settler:
             if count
         }
 
-    def _heap_bytes(self, resident: frozenset[MemoryObject], sent: set[MemoryObject]) -> int:
-        if not any(target.kind == "heap" for target in resident):
-            return 0
+    def _views(self, resident: frozenset[MemoryObject], sent: set[MemoryObject], spare: int) -> Views:
+        """A resident block whose size only a run tells may turn out too large, and so keeps its views."""
+        request = self._plan.request
+
+        def is_in_csm(target: MemoryObject) -> bool:
+            return target in sent or (is_central(target, request) and target not in resident)
+
+        def may_be_in_csm(target: MemoryObject) -> bool:
+            return is_in_csm(target) or (target.kind == "heap" and not target.size)
+
+        blocks = self._residents.bytes_of(target for target in resident if target.kind == "heap")
+        is_needed = views_for(self._costs, is_in_csm, spare).of
+        room = min(spare - blocks, spare // (_FOR_VIEWS if is_needed else _FOR_OVERFLOW) if blocks else spare)
+        return views_for(self._costs, may_be_in_csm, room)
+
+    def _spare_bytes(self, resident: frozenset[MemoryObject], sent: set[MemoryObject]) -> int:
+        """The LDM that is left by the stack, the copies and the resident globals."""
         copies = max((local_bytes(loop.copies) for _, loop in self._plan.all_loops()), default=0)
         fixed = self._residents.bytes_of(target for target in resident if target.kind != "heap")
-        left = (self._residents.spare_bytes(sent) - fixed - copies) // (2 * WORD) * 2 * WORD
-        return left if left > HEAP_STATE else 0
+        return self._residents.spare_bytes(sent) - fixed - copies - _VIEW_TABLES * bool(self._costs.views)
+
+    def _may_keep_streams(self) -> bool:
+        """Whether calls of the C library on streams take a fair part of the time, and none is in a fork."""
+        analysis = self._planner.analysis
+        state = analysis.points_to.library.whole
+        if any(state in seen_by_others(fork, self._effects).writes for fork in self._forks.values()):
+            return False
+        calls = (call for function in analysis.module.functions.values() for call in survey(function).calls)
+        on_streams = (call for call in calls if library_name(call, analysis.module.functions) in BY_THE_BYTE)
+        return sum(map(self._costs.share, on_streams)) * self._plan.request.pes > _MINOR_SHARE / 2
 
 
 def _read_ahead(analysis: Analysis, function: str, body: ir.Body) -> set[MemoryObject]:

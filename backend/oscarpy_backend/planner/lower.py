@@ -28,12 +28,7 @@ def lower_plan(plan: Plan, analysis: Analysis, default_threads: int | None = Non
     any_threads = default_threads is not None and bool(plan.decisions)
     program = Program(plan, analysis, _lower, any_threads)
     for name, function in analysis.module.functions.items():
-        if name != analysis.entry and any(
-            statement in program.hot_loops
-            or statement in program.cold.loops
-            or program.allocates_locally(statement)
-            for statement in statements(function.body)
-        ):
+        if name != analysis.entry and any(map(program.changes, statements(function.body))):
             program.functions[name] = replace(function, body=Context(program, None).body(function.body))
     entry = analysis.module.functions[analysis.entry]
     body = Context(program, plan.top).body(entry.body)
@@ -44,8 +39,15 @@ def lower_plan(plan: Plan, analysis: Analysis, default_threads: int | None = Non
     counting = [count_threads(default_threads or 0)] * any_threads
     program.functions[entry.name] = replace(entry, body=clone_body((*counting, *saves, *body)))
     local = [storage for storage in (program.local_memory, program.local_heap) if storage.size]
+    local += program.viewing.local
     added = dict.fromkeys(
-        [*program.argument_cells.values(), *local, *[THREADS] * any_threads], ir.Initializer()
+        [
+            *program.argument_cells.values(),
+            *program.viewing.blocks.values(),
+            *local,
+            *[THREADS] * any_threads,
+        ],
+        ir.Initializer(),
     )
     added |= program.mirrors.globals
     local += [STALE] * (STALE in added)
@@ -59,7 +61,7 @@ def lower_plan(plan: Plan, analysis: Analysis, default_threads: int | None = Non
     module = ir.Module(functions, {**analysis.module.globals, **added})
     shared, out_of_line = _shared_storage(program, module), frozenset(program.out_of_line)
     unit = Unit(module, entry.name, plan.request.pes, shared, frozenset(local), out_of_line, plan.idle)
-    return replace(unit, cold=frozenset(program.cold.functions))
+    return replace(unit, local_streams=plan.homes.has_streams, cold=frozenset(program.cold.functions))
 
 
 def _lower(decision: Decision, context: Context) -> ir.Body:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import I32, I64, POINTER, U64, Int, Type
+from oscarpy_frontend.memory.regions import Region
 from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.speculation.hoisting import FixedAccesses
 from oscarpy_frontend.symbolic.substitution import Substitution
@@ -62,14 +63,18 @@ class Reach:
     declared: frozenset[ir.Storage] = frozenset()
     """The loop's own storage, which does not exist before it."""
 
-    def express(self, term: Term) -> ir.Expression | None:
-        """`term` modulo 2**64 as an i64; None if it cannot be worked out before the loop."""
+    def express(self, term: Term, loaded: list[Region] | None = None) -> ir.Expression | None:
+        """`term` modulo 2**64 as an i64; None if it cannot be worked out before the loop.
+
+        `loaded` gains the regions that the expression may read, other than those of `stored`.
+        """
         holders: dict[Symbol, list[ir.Variable]] = {}
         for variable, value in sorted(self.values.items(), key=lambda item: len(item[1].parts)):
             if value.parts:
                 holders.setdefault(value.parts[-1][0], []).append(variable)
+        loaded = [] if loaded is None else loaded
         try:
-            return _Writer(self.values, holders, self.accesses, self.stored, self.declared).term(term)
+            return _Writer(self.values, holders, self.accesses, self.stored, self.declared, loaded).term(term)
         except _OutOfReachError:
             return None
 
@@ -86,6 +91,7 @@ class _Writer:
     accesses: FixedAccesses
     stored: tuple[Stored, ...]
     declared: frozenset[ir.Storage]
+    loaded: list[Region]
     budget: int = _LARGEST
     solving: set[ir.Variable | Stored] = field(default_factory=set)
 
@@ -177,6 +183,7 @@ class _Writer:
                 return build.convert(ir.Address(storage), I64)
             case Loaded(address, type) as load if safe := self.accesses.condition(load):
                 value = ir.Load(build.convert(self.term(address), POINTER), type)
+                self.loaded += load.regions
                 return build.select(self.formula(safe), build.convert(value, I64), 0)
             case Cast(inner):
                 return self.term(inner)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
+from itertools import islice
 
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import I64, Int
@@ -27,10 +28,14 @@ from oscarpy_frontend.symbolic.terms import (
     Wrapped,
     defined,
     new_symbol,
+    operands,
+    symbols_in,
 )
 
 _MOST_CANDIDATES = 24
 """Values that one iteration may leave in a variable. With more, only the range of its type is known."""
+_MOST_FOLLOWED = 8
+"""Symbols in the next value of a variable that is tried as following an induction variable."""
 _MOST_TRIPS = 1 << 62
 """A count that is sure to be larger than this is not used, and the loop is left without one."""
 _LARGEST_TALLY_STEP = 8
@@ -84,6 +89,29 @@ class Recurrences:
         self._start = start
         found = (self._induction(value) for value in carried)
         self.inductions = {induction.carried.variable: induction for induction in found if induction}
+        for value in carried if self.inductions else ():
+            if value.variable not in self.inductions and (follower := self._follower(value)):
+                self.inductions[value.variable] = follower
+
+    def _follower(self, carried: Carried) -> Induction | None:
+        """A variable that catches up with an induction variable, as `i` in `for (; i < end; i++)` does.
+
+        Its step is guessed from the first iteration, and then proved for any.
+        """
+        own = [induction.carried.placeholder for induction in self.inductions.values()]
+        symbols = list(islice(symbols_in([carried.next], self._start), _MOST_FOLLOWED + 1))
+        leaves = {symbol for symbol in symbols if not operands(symbol)}
+        if len(symbols) > _MOST_FOLLOWED or not {carried.placeholder} < leaves <= {carried.placeholder, *own}:
+            return None
+
+        def after(iteration: Term, value: Term) -> Term:
+            values = self.values_at(iteration, frozenset()) | {carried.placeholder: value}
+            return Substitution(values, self._start).term(carried.next)
+
+        guess = Induction(carried, after(ZERO, carried.initial) - carried.initial, wraps=False)
+        any_one = new_counter(None, self._start).term
+        holds = guess.step.born < self._start and after(any_one, guess.at(any_one)) == guess.at(any_one + 1)
+        return guess if holds else None
 
     def _induction(self, carried: Carried) -> Induction | None:
         value, type = carried.next, carried.variable.type

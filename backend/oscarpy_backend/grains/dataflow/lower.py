@@ -129,7 +129,7 @@ class _Lowering:
             code = list(self._side_by_side(number, head, plan.loop, plan.loop.sharing))
         else:
             code = list(self._in_order(head, plan, plan.loop))
-        return *on_chip(self._context, mark), *code
+        return *on_chip(self._context, mark), *self._context.program.viewing.forgetting(), *code
 
     def _whole(self, leaf: Leaf, plan: ActorPlan) -> Iterator[ir.Statement]:
         yield from self._values.fetch(leaf)
@@ -205,9 +205,9 @@ class _Lowering:
             return staged_iteration(sharing.assignment, relay, self._piece, work, lower)
         if isinstance(sharing.assignment, Diagonals):
             verdicts = self._verdicts(leaf)
-            return Rows(sharing.assignment, relay, self._piece, verdicts, lambda _, fixed: fixed, lower).row(
-                work
-            )
+            return Rows(
+                sharing.assignment, relay, self._piece, verdicts, lambda _, fixed: fixed, lower, self._context
+            ).row(work)
         return lower(work)
 
     def _verdicts(self, leaf: Leaf) -> Verdicts:

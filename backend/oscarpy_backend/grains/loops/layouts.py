@@ -6,6 +6,7 @@ from dataclasses import replace
 from math import inf, prod
 from typing import NamedTuple
 
+from oscarpy_backend.cost.estimator import estimator
 from oscarpy_backend.grains.loops.sharing import Shape, may_share, share
 from oscarpy_backend.grains.loops.thresholds import may_grow, with_threshold
 from oscarpy_backend.grains.near_fine.choose import NearFinePlanner
@@ -100,11 +101,21 @@ class LoopLayouts:
 
     def best(self) -> Option:
         option = self._best()
+        if self._placer and self._loses_a_view():
+            way = self._way._replace(levels=self._levels[:-1])
+            coarser = LoopLayouts(self._planner, self._near_fine, self._loop, self._owner, self._scope, way)
+            return max(option, coarser.best(), key=lambda found: found.saving)
         if self._placer and len(self._levels) < len(self._way.levels) and self._waits_for_memory():
             way = self._way._replace(however_short=True)
             finer = LoopLayouts(self._planner, self._near_fine, self._loop, self._owner, self._scope, way)
             return max(option, finer.best(), key=lambda found: found.saving)
         return option
+
+    def _loses_a_view(self) -> bool:
+        """Whether the tasks' own loop would have a view, if it were inside a task."""
+        is_free = not (self._wavefront or self._named or self._way.however_short or self._request.layout)
+        has_view = len(self._levels) > 1 and self._nest[-1] in self._planner.costs.views
+        return is_free and has_view and self._place(Layout(self._scope.pes)).access > self._cost.compute / 50
 
     def _waits_for_memory(self) -> bool:
         """Whether the tasks spend most of their time on CSM, as they do if their windows are too large."""
@@ -186,7 +197,7 @@ class LoopLayouts:
         sharing, taken, if_longer = timed
         scales = if_longer is not None
         is_wanted = self._named or (self._request.eager and layout.pes > 1)
-        if taken >= (alone if layout.pes > 1 else self._time) * _WORTHWHILE and not (is_wanted or scales):
+        if taken >= self._to_beat(layout, alone) and not (is_wanted or scales):
             self._speedups[layout] = max(alone / max(taken, 1), self._speedups.get(layout, 0))
             return None
         speedup = self._speedups[layout] = alone / max(taken, 1)
@@ -196,6 +207,13 @@ class LoopLayouts:
         # The count is tested at run time, so a loop that turns out as small as this loses nothing.
         least = _TOKEN * self._time if scales or (sharing and self._request.eager) else -inf
         return _Estimate(plan, within, max(self._time - taken, least), alone, if_longer or taken)
+
+    def _to_beat(self, layout: Layout, alone: float) -> float:
+        """Copies need a clear gain on data in CSM, but only any gain on views, which check as they go."""
+        if layout.pes > 1:
+            return alone * _WORTHWHILE
+        plain = estimator(self._planner.analysis, self._request).of(self._loop)
+        return min(self._planner.time(plain, self._scope) * _WORTHWHILE, self._time)
 
     def _shared(self, layout: Layout, task: float, placement: Placement, alone: float) -> _Timed | None:
         if layout.groups == 1:

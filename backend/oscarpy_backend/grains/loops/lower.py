@@ -100,6 +100,11 @@ class _SharedLoop:
         self._copying = Copying(plan, context)
         self._partials = Partials(sharing, self._team, self._task)
         self._inside = context.within(plan.inside, [*self._copying.relocations, *self._partials.relocations])
+        is_plain = len(plan.nest) == 1 and isinstance(sharing.assignment, Blocks | Queue) and not plan.inside
+        view = context.program.plan.views.of.get(plan.nest[0])
+        self._opening = self._inside.opening(plan.nest[0]) if is_plain and view and view.strip else None
+        if self._opening:
+            self._inside = self._inside.viewed(self._opening)
 
     def _is_allowed(self) -> ir.Expression:
         sharing = self._sharing
@@ -129,6 +134,7 @@ class _SharedLoop:
         plan, context, partials = self._plan, self._context, self._partials
         tasks = self._all_tasks()
         work = (
+            *(self._opening.before_loop() if self._opening else ()),
             *self._copying.before_tasks(),
             *partials.before_tasks(),
             *tasks,
@@ -194,7 +200,9 @@ class _SharedLoop:
             case Queue(chunk):
                 return self._queue(first, chunk)
             case Diagonals() as diagonals:
-                rows = Rows(diagonals, team, self._task, self._verdicts, self._fixed, self._work)
+                rows = Rows(
+                    diagonals, team, self._task, self._verdicts, self._fixed, self._work, self._context
+                )
                 row = rows.row(self._verdicts[self._plan.nest[-1]].count.work)
                 kind, body = TaskKind.WAVEFRONT, self._in_nest(self._one_task(following, row), rows.empty_row)
             case Stages() as stages:
@@ -246,6 +254,8 @@ class _SharedLoop:
         else:
             count = build.subtract(last, first)
             before = *on_chip(self._context, begin_task(kind, self._span, first, count)), *before
+        if self._opening:
+            return build.assign(last, end), *before, *self._opening.in_strips(first, last, task, self._task)
         return (
             build.assign(last, end),
             *before,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import reduce
 
+from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.lowering.team import Team
 from oscarpy_backend.plan.loops import Diagonals
 from oscarpy_frontend.dependence.judge import Verdicts
@@ -23,7 +24,9 @@ class Rows:
         verdicts: Verdicts,
         fixed: Callable[[str, ir.Expression], ir.Expression],
         lower: Callable[[ir.Body], ir.Body],
+        context: Context,
     ) -> None:
+        self._context = context
         self._diagonals, self._team, self._verdicts, self._lower = diagonals, team, verdicts, lower
         self._width = fixed("width", reduce(build.multiply, (level.iterations for level in diagonals.steps)))
         self._start = build.multiply(task, self._width)
@@ -42,7 +45,12 @@ class Rows:
 
     def _round(self, work: ir.Body, depth: int, loop: ir.Body) -> ir.Body:
         place = work.index(self._diagonals.steps[depth].loop)
-        return *self._lower(work[:place]), *loop, *self._lower(work[place + 1 :])
+        return (
+            *self._lower(work[:place]),
+            *self._context.forgetting(work[place]),
+            *loop,
+            *self._lower(work[place + 1 :]),
+        )
 
     def _up_to(self, end: build.Operand, steps: ir.Body) -> ir.Body:
         """Runs the `steps` that bring the row to `end`, between a wait for the row before and a post."""

@@ -93,6 +93,8 @@ def _independent(
     if request.grain == "paper" or repeatable or (regular and not long_run):
         return Blocks(), rounds * shape.task * (1 if regular or rounds == 1 else 1.1)
     chunk = ceil(overheads.grain / max(shape.task, 1))
+    if len(shape.levels) == 1 and (view := costs.views.get(shape.levels[0].loop)) and view.strip:
+        chunk = max(chunk, view.strip // 2)
     claims = overheads.claim * rounds / chunk
     return Queue(chunk), min(tasks / groups + 0.5, rounds) * shape.task + claims
 

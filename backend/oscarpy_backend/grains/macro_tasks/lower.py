@@ -37,7 +37,11 @@ class _Lowering:
     def lowered(self) -> ir.Body:
         plan, team = self._plan, self._team
         jobs = dict(job for task in range(self._layer.end) for job in self._jobs_of(task))
-        run = *choice(self._job, jobs), *on_chip(self._context, end_task())
+        run = (
+            *self._context.program.viewing.forgetting(),
+            *choice(self._job, jobs),
+            *on_chip(self._context, end_task()),
+        )
         dispatch = Dispatch(team, self._job, self._code.branch, run)
         setup: ir.Body = ()
         schedule = plan.schedule

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from oscarpy_backend.codegen.marks import TaskKind, begin_task, end_task
 from oscarpy_backend.grains.near_fine.ranks import lower_near_fine
 from oscarpy_backend.lowering.context import Context
@@ -19,7 +21,7 @@ def lower_statements(decision: NearFinePlan, context: Context) -> ir.Body:
     work: ir.Body = ()
     for rank, body in reversed(list(enumerate(ranks.bodies))):
         results = (team.store(result, result) for result in decision.results if rank == LEADER)
-        own = (*context.within(None).copy(body), *results)
+        own = (*replace(context.within(None), has_views=False).copy(body), *results)
         work = (ir.If(build.compare("==", team.rank, rank), own, work, span=team.span),) if work else own
     work = *on_chip(context, begin_task(TaskKind.STATEMENTS, team.span)), *work, *on_chip(context, end_task())
     return context.fork(team, decision.function, work, decision.statements)

@@ -67,11 +67,13 @@ def build_chip(unit: Unit, chip: Chip, distinct: bool = False) -> ChipBuild:
     text = llvm.optimise(text, CORE)
     code = llvm.object_code(text, CORE)
 
-    library = [member.object_code for member in members_for(undefined_symbols(code))]
+    members = members_for(undefined_symbols(code))
+    library = [member.object_code for member in members]
+    local = [member.object_code for member in members if member.name == "streams" and unit.local_streams]
     if absent:
         library.append(stand_ins(absent, "the chip's C library", CORE))
     data_start = Map.CSM + 8 * (Boot.ARGUMENTS + len(entry.parameters))
-    linker = Linker(code, library, data_start, Map.LDM + chip.ldm_bytes(unit.workers))
+    linker = Linker(code, library, data_start, Map.LDM + chip.ldm_bytes(unit.workers), local)
     _check_fit(linker, program, unit, chip)
     placed = {symbol.name: (symbol.value, symbol.value + symbol.size) for symbol in linker.symbols()}
     sections = linker.sections()

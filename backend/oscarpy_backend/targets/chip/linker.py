@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from oscarpy_backend.machine.memory_map import Map
@@ -40,7 +40,7 @@ class _Piece:
 
 
 class _Object:
-    def __init__(self, code: bytes, is_library: bool) -> None:
+    def __init__(self, code: bytes, is_library: bool, is_local: bool = False) -> None:
         self.sections = elf.read_sections(code)
         self.symbols = elf.read_symbols(self.sections)
         self.pieces = {
@@ -48,7 +48,7 @@ class _Object:
                 section, output, is_library or section.name == LIBRARY_SECTION, bytearray(section.data)
             )
             for number, section in enumerate(self.sections)
-            if (output := _output_section(section, is_library))
+            if (output := _output_section(section, is_library, is_local))
         }
 
     def definitions(self) -> Iterator[tuple[elf.Symbol, _Piece]]:
@@ -66,8 +66,16 @@ def undefined_symbols(code: bytes) -> list[str]:
 class Linker:
     """Places the sections when it is made, so that a caller can check that they fit before relocation."""
 
-    def __init__(self, program: bytes, library: Sequence[bytes], data_start: int, ldm_end: int) -> None:
-        self._objects = [_Object(program, False), *(_Object(code, True) for code in library)]
+    def __init__(
+        self,
+        program: bytes,
+        library: Sequence[bytes],
+        data_start: int,
+        ldm_end: int,
+        local: Collection[bytes] = (),
+    ) -> None:
+        """The variables of the library's `local` objects lie in LDM."""
+        self._objects = [_Object(program, False), *(_Object(code, True, code in local) for code in library)]
         self._outputs: dict[str, list[_Piece]] = {name: [] for name in _FLAGS}
         pieces = [piece for object_file in self._objects for piece in object_file.pieces.values()]
         for piece in sorted(pieces, key=lambda piece: piece.is_library):
@@ -125,7 +133,7 @@ class Linker:
         return elf.Section(name, bytes(data), flags, extent.start)
 
 
-def _output_section(section: elf.Section, is_library: bool) -> str | None:
+def _output_section(section: elf.Section, is_library: bool, is_local: bool) -> str | None:
     if not section.flags & elf.ALLOC:
         is_line_table = section.name.startswith(".debug_") and section.name != ".debug_frame"
         return section.name if is_line_table and not is_library else None
@@ -136,7 +144,7 @@ def _output_section(section: elf.Section, is_library: bool) -> str | None:
     if section.name.startswith((f".bss{LDM_SECTION}", f".data{LDM_SECTION}")):
         return ".ldm"
     if section.flags & elf.WRITE:
-        return ".bss" if section.kind == elf.NOBITS else ".data"
+        return ".ldm" if is_local else ".bss" if section.kind == elf.NOBITS else ".data"
     return ".text" if section.flags & elf.EXECUTE else ".rodata"
 
 

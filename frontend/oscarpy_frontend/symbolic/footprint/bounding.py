@@ -14,7 +14,19 @@ from functools import reduce
 from oscarpy_frontend.symbolic import algebra, solver
 from oscarpy_frontend.symbolic.footprint.model import Footprint, Interval
 from oscarpy_frontend.symbolic.solver import Allowance
-from oscarpy_frontend.symbolic.terms import ONE, ZERO, Choice, Counter, Guard, Product, Symbol, Term, atoms
+from oscarpy_frontend.symbolic.terms import (
+    ONE,
+    ZERO,
+    Choice,
+    Counter,
+    Guard,
+    Product,
+    Quotient,
+    Symbol,
+    Term,
+    Wrapped,
+    atoms,
+)
 from oscarpy_frontend.symbolic.trace import Access
 
 NARROW = 4096
@@ -113,10 +125,16 @@ def extreme(term: Term, greatest: bool, time: int) -> Term | None:
             case Product(older, younger) if older.born < time:
                 ends = (extreme(younger.term, end, time) for end in (False, True))
                 options = [end and algebra.product(older.term, end) for end in ends]
+                options = [options[upward]] if older.low >= 0 else options
             case _ if symbol.high - symbol.low <= NARROW:
                 options = [Term(symbol.high if upward else symbol.low)]
-            case Choice(_, then, otherwise) if not symbol.pointer:
-                options = [extreme(side, upward, time) for side in (then, otherwise)]
+            case Choice() as choice if not symbol.pointer:
+                options = _extreme_choice(choice, upward, time)
+            case Quotient(dividend, divisor):
+                end = extreme(dividend, upward, time)
+                options = [end and algebra.quotient(end, divisor)]
+            case Wrapped() as wrapped:
+                options = [_extreme_wrapped(wrapped, upward, time)]
             case _:
                 return None
         if None in options:
@@ -124,6 +142,28 @@ def extreme(term: Term, greatest: bool, time: int) -> Term | None:
         value = reduce(algebra.maximum if upward else algebra.minimum, filter(None, options))
         term += (value - symbol.term) * coefficient
     return term
+
+
+def _extreme_choice(choice: Choice, greatest: bool, time: int) -> list[Term | None]:
+    """Bounds of which the outermost holds. A clamp is no further out than the nearer of its sides."""
+    sides = [extreme(side, greatest, time) for side in (choice.then, choice.otherwise)]
+    sign, condition = 1 if greatest else -1, choice.condition
+    excess = (choice.otherwise - choice.then) * sign
+    if isinstance(condition, Term) and (slack := (condition - excess).constant) is not None:
+        slacks = max(-slack - 1, 0) * sign, max(slack, 0) * sign
+        if ends := [side + more for side, more in zip(sides, slacks, strict=True) if side]:
+            return [reduce(algebra.minimum if greatest else algebra.maximum, ends)]
+    return sides
+
+
+def _extreme_wrapped(wrapped: Wrapped, greatest: bool, time: int) -> Term | None:
+    """That of the value itself in a run where nothing wraps, as with a subscript that is `unsigned`."""
+    low, high = (extreme(wrapped.value, end, time) for end in (False, True))
+    if not (low and high):
+        return None
+    least, most = Term(wrapped.least), Term(wrapped.least + wrapped.modulus - 1)
+    fits = algebra.all_of([algebra.comparison(">=", low, least), algebra.comparison("<=", high, most)])
+    return algebra.choice(fits, high, most) if greatest else algebra.choice(fits, low, least)
 
 
 def _row_and_column(distance: Term, stride: Term) -> tuple[Term, Term]:

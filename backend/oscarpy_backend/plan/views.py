@@ -1,0 +1,51 @@
+"""Views: windows in LDM whose places and sizes a run works out, for data that has no other copy."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.memory.regions import Regions
+from oscarpy_frontend.symbolic.footprint.parts import Site
+from oscarpy_frontend.symbolic.footprint.patches import Rectangle
+
+
+@dataclass(frozen=True, eq=False)
+class Pane:
+    """What one view shows of the memory that is reached from one pointer."""
+
+    regions: Regions
+    """Panes that may hold the same byte have the same regions."""
+    sites: frozenset[Site] | None
+    """The accesses that go to the pane; None for all those of the regions."""
+    bounds: Rectangle | None
+    """None for the whole of an object, which is then the only one in the regions."""
+    kept: bool
+    """Whether the bytes may stay in LDM for later views, as no loop round this one writes them."""
+    worth: int
+    """The clocks that the pane's accesses would lose in CSM, each time that the view is opened."""
+    loads: bool = True
+    stores: tuple[Rectangle, ...] = ()
+    loaded: Regions = ()
+    """What is read to work the rectangles out."""
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """The panes of a loop, or those of one other statement's own loads. Views do not nest."""
+
+    function: str
+    statement: ir.Statement
+    panes: tuple[Pane, ...]
+    strip: int | None = None
+    """The iterations for which the view is opened at a time; None for the whole statement."""
+
+
+@dataclass(frozen=True)
+class Views:
+    of: Mapping[ir.Statement, View] = field(default_factory=dict)
+    forgets: Mapping[ir.Statement, frozenset[Regions]] = field(default_factory=dict)
+    """Before each of these loops, what has been kept of some regions may be out of date."""
+    size: int = 0
+    """The bytes of each PE's LDM that all views share."""

@@ -1,0 +1,217 @@
+"""Patches: the bytes that a loop reaches from one pointer, as rectangles whose sizes a run works out.
+
+A patch's `bounds` hold every byte that its accesses can touch. Its `covers` hold only bytes that the loop is
+sure to touch, so no other task can be writing those.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from operator import itemgetter
+from typing import NamedTuple
+
+import networkx as nx
+
+from oscarpy_frontend.ir import build
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.walk import bodies, statements
+from oscarpy_frontend.memory.regions import Region, Regions, merged, overlap
+from oscarpy_frontend.symbolic import algebra, terms
+from oscarpy_frontend.symbolic.footprint.bounding import TermsBefore, footprint_of
+from oscarpy_frontend.symbolic.footprint.covers import covers_of
+from oscarpy_frontend.symbolic.footprint.groups import fixed_base, same_base
+from oscarpy_frontend.symbolic.footprint.model import Footprint
+from oscarpy_frontend.symbolic.footprint.parts import Site, site_of
+from oscarpy_frontend.symbolic.substitution import Substitution, new_counter
+from oscarpy_frontend.symbolic.terms import FALSE, ZERO, Symbol, Term, Unknown, new_symbol, symbols_in
+from oscarpy_frontend.symbolic.trace import Access, LoopTrace, Trace
+
+_FAR_BYTES = 1024
+"""Accesses whose constant distance is more than this, and no whole number of rows, are two patches."""
+_SHORTEST_STRIDE = 64
+"""In bytes. A shorter constant step is taken to be along a row."""
+_MOST_ACCESSES = 400
+"""A loop with more gets no patches, as each access must be bounded. The loops inside it may."""
+
+FIRST, LENGTH = build.temporary("first"), build.temporary("length")
+"""Stand for the number of a strip's first iteration, and for how many iterations the strip has."""
+
+
+class Rectangle(NamedTuple):
+    """`rows` rows of `width` bytes, `stride` apart. All are i64, and can be worked out before the loop."""
+
+    start: ir.Expression
+    rows: ir.Expression
+    width: ir.Expression
+    stride: ir.Expression
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    regions: Regions
+    sites: frozenset[Site]
+    accesses: tuple[Access, ...]
+    stride: Term
+    bounds: Rectangle
+    covers: tuple[Rectangle, ...] | None
+    """They hold every byte that is written. None if the loop may write a byte, and may leave it alone."""
+    loaded: Regions
+    """What is read to work the rectangles out."""
+
+    @property
+    def is_read(self) -> bool:
+        return not all(access.write for access in self.accesses)
+
+    @property
+    def is_written(self) -> bool:
+        return any(access.write for access in self.accesses)
+
+
+class Patches:
+    """The patches of a whole loop or, if it is `stripped`, of `LENGTH` iterations from `FIRST` on.
+
+    `exposed` are the variables that the loop reads. Only they are at hand wherever a plan may move it.
+    """
+
+    def __init__(
+        self, loop: LoopTrace, trace: Trace, exposed: Collection[ir.Variable], stripped: bool = False
+    ) -> None:
+        self._loop = loop
+        values = {variable: value for variable, value in loop.reach.values.items() if variable in exposed}
+        body, strip = loop.loop.body, None
+        if stripped:
+            assert loop.count
+            first, length = (
+                new_symbol(Unknown("a strip"), least, 1 << 40, loop.start - 1).term for least in (0, 1)
+            )
+            values |= {FIRST: first, LENGTH: length}
+            counter = new_counter(length - 1, loop.start)
+            body, strip = loop.count.work, Substitution({loop.counter: first + counter.term}, loop.start)
+        self._reach = replace(loop.reach, values=values, stored=())
+        self._strip = strip
+        around = (outer for outer in trace.loops.values() if outer.start in loop.nest)
+        counted = (outer for outer in around if outer.count and not outer.count.epilogue)
+        self._given = {*loop.guard, *(formula for outer in counted for formula in outer.running)}
+        self._sites = list(_with_sites(body, trace))
+
+    def linked_regions(self) -> list[Regions]:
+        """The regions that the loop touches, in sets of which no access touches two."""
+        sets: list[Regions] = []
+        for regions in dict.fromkeys(access.regions for _, access in self._sites):
+            near = [other for other in sets if overlap(other, regions)]
+            sets = [other for other in sets if other not in near]
+            sets.append(merged(region for part in (regions, *near) for region in part))
+        return sets
+
+    def accesses(self, regions: Regions) -> list[Access]:
+        return [access for _, access in self._sites if overlap(access.regions, regions)]
+
+    def of(self, regions: Regions) -> list[Patch] | None:
+        """Patches that hold all accesses of the regions; None if some access has no bounds."""
+        own = [(site, access) for site, access in self._sites if overlap(access.regions, regions)]
+        if len(own) > _MOST_ACCESSES or not all(fixed_base(access, self._loop.start) for _, access in own):
+            return None
+        if self._strip:
+            own = [(site, access.substituted(self._strip)) for site, access in own]
+        found = [self._patch(part) for part in _parts(own, self._loop.start)]
+        return None if None in found else list(filter(None, found))
+
+    def _patch(self, part: Sequence[tuple[Site, Access]]) -> Patch | None:
+        accesses, start = tuple(access for _, access in part), self._loop.start
+        first = accesses[0]
+        assert first.address
+        if not all(same_base(first, access, start) for access in accesses):
+            return None
+        origin, stride = first.address.older_than(start), _stride(accesses, start)
+        footprint = footprint_of(_outermost(accesses), origin, TermsBefore(start), stride)
+        loaded: list[Region] = []
+        if not footprint or not (bounds := self._rectangle(footprint, loaded)):
+            return None
+        sure = covers_of(accesses, start, self._given)
+        covers = [self._rectangle(cover, loaded) for cover in sure or ()]
+        return Patch(
+            merged(region for access in accesses for region in access.regions),
+            frozenset(site for site, _ in part),
+            accesses,
+            stride,
+            bounds,
+            None if sure is None or None in covers else tuple(filter(None, covers)),
+            merged(loaded),
+        )
+
+    def _rectangle(self, footprint: Footprint, loaded: list[Region]) -> Rectangle | None:
+        sizes = footprint.start, footprint.rows.length, footprint.columns.length, footprint.stride
+        found = [self._reach.express(size, loaded) for size in sizes]
+        return None if None in found else Rectangle(*filter(None, found))
+
+
+def moves(access: Access, start: int) -> list[tuple[Symbol, Term]]:
+    """Each counter born since `start` that the address depends on in a linear way, with its step."""
+    assert access.address
+    symbols = symbols_in([access.address], start)
+    counters = (symbol for symbol in symbols if isinstance(symbol.definition, terms.Counter))
+    steps = ((counter, algebra.step_of(access.address, counter)) for counter in counters)
+    return [(counter, step) for counter, step in steps if step != ZERO and step.born < start]
+
+
+def _with_sites(body: ir.Body, trace: Trace) -> Iterator[tuple[Site, Access]]:
+    for statement in statements(body):
+        if statement in trace.ranges:
+            _, first, end = trace.ranges[statement]
+            inner = (trace.ranges.get(child) for part in bodies(statement) for child in part[:1])
+            for access in trace.accesses[first : min((own[1] for own in inner if own), default=end)]:
+                if FALSE not in access.guard:
+                    yield site_of(statement, access.span), access
+
+
+def _parts(own: Sequence[tuple[Site, Access]], start: int) -> list[list[tuple[Site, Access]]]:
+    """Groups the accesses that start at about the same place. Those of one site stay together."""
+    strides = {symbol for _, access in own for _, step in moves(access, start) for symbol, _ in step.parts}
+    linked: nx.Graph[Hashable] = nx.Graph()
+    places: dict[Hashable, list[tuple[int, Site, Access]]] = defaultdict(list)
+    for site, access in own:
+        assert access.address
+        fixed = access.address.older_than(start).parts
+        place = tuple(part for part in fixed if part[0] not in strides)
+        places[place].append((access.address.offset, site, access))
+        linked.add_node(site)
+    for placed in places.values():
+        placed.sort(key=itemgetter(0))
+        far = max(_FAR_BYTES, 8 * _stride([access for _, _, access in placed], start).offset)
+        linked.add_edges_from(
+            (one[1], other[1]) for one, other in pairwise(placed) if other[0] - one[0] <= far
+        )
+    return [[pair for pair in own if pair[0] in sites] for sites in nx.connected_components(linked)]
+
+
+def _stride(accesses: Sequence[Access], start: int) -> Term:
+    """The shortest step that leads from one row to another; zero if there seems to be one row."""
+    steps = dict.fromkeys(step for access in accesses for _, step in moves(access, start))
+    if symbolic := [step for step in steps if step.parts]:
+        shortest = min(symbolic, key=lambda step: abs(step.parts[-1][1]))
+        return shortest if shortest.parts[-1][1] > 0 else -shortest
+    along = max(access.size for access in accesses)
+    for access in accesses:
+        for counter, step in sorted(moves(access, start), key=lambda move: abs(move[1].offset)):
+            if abs(step.offset) >= max(_SHORTEST_STRIDE, 2 * along):
+                return Term(abs(step.offset))
+            along = max(along, abs(step.offset) * min(counter.high + 1, _FAR_BYTES))
+    return ZERO
+
+
+def _outermost(accesses: Sequence[Access]) -> list[Access]:
+    """The accesses, less those that lie between two others which differ from them only by short offsets."""
+    alike: dict[Hashable, list[Access]] = defaultdict(list)
+    for access in accesses:
+        assert access.address
+        alike[access.address.parts, access.size, access.address.offset // (_SHORTEST_STRIDE // 2)].append(
+            access
+        )
+
+    def offset(access: Access) -> int:
+        return access.address.offset if access.address else 0
+
+    return [end(group, key=offset) for group in alike.values() for end in (min, max)]
