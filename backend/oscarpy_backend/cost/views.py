@@ -19,7 +19,7 @@ from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value
-from oscarpy_frontend.ir.types import I64
+from oscarpy_frontend.ir.types import I64, U32
 from oscarpy_frontend.ir.walk import (
     escapes,
     expressions,
@@ -32,11 +32,11 @@ from oscarpy_frontend.ir.walk import (
 from oscarpy_frontend.memory.calls import survey
 from oscarpy_frontend.memory.regions import MemoryObject, Regions, overlap
 from oscarpy_frontend.memory.surroundings import Surroundings
-from oscarpy_frontend.symbolic import algebra
+from oscarpy_frontend.symbolic import algebra, terms
 from oscarpy_frontend.symbolic.footprint.patches import Patch, Patches, Rectangle, moves
 from oscarpy_frontend.symbolic.solver import is_data
 from oscarpy_frontend.symbolic.speculation.expressions import faulting_part, wrapping
-from oscarpy_frontend.symbolic.terms import ZERO
+from oscarpy_frontend.symbolic.terms import ZERO, Symbol
 from oscarpy_frontend.symbolic.trace import LoopTrace
 
 _LEAST_SHARE = 0.0003
@@ -48,6 +48,8 @@ _STRIP_CLOCKS, _STRIP_BYTES, _STRIP_ROWS = 16_000, 4096, 16
 _SHORT_COUNT = 32
 """A loop with no more iterations works on a block, and its count is not expected to grow."""
 _MOST_PANES = 8
+_PANES_IN_LDM, _USUAL_STRIDE = 6, 512
+"""A pane must fit in one such part of LDM. Its stride is taken to be so many bytes, if only a run tells."""
 _SMALL_STATIC = 2048
 """A global of fewer bytes is resident, but for rare cases."""
 _LARGEST_TABLE = 8192
@@ -62,7 +64,7 @@ def viewing_estimator(analysis: Analysis, request: Request) -> Estimator:
     """An estimator whose traffic is that which would take as long in CSM as the code does with its views."""
     if not request.chip or request.grain == "paper":
         return estimator(analysis, request)
-    return analysis.derived(ViewingEstimator, replace(request, pes=1, layout=None, loop=None))
+    return analysis.derived(ViewingEstimator, replace(request, layout=None, loop=None))
 
 
 class ViewingEstimator(Estimator):
@@ -70,6 +72,7 @@ class ViewingEstimator(Estimator):
         assert request.chip
         self._plain = estimator(analysis, request)
         self._chip, self._is_eager = request.chip, request.eager
+        self._room = request.chip.ldm_bytes(request.pes) // _PANES_IN_LDM
         self._central = max(overheads(request).central, 1)
         self.surroundings = Surroundings(analysis.effects)
         self._inside: dict[ir.Statement, Cost] = {}
@@ -106,7 +109,7 @@ class ViewingEstimator(Estimator):
         if plain.compute > _LONGEST_ITERATION * count or effects.may_jump(loop):
             return None, traffic
         strip = self._strip(trace, owner, count, plain.compute / count)
-        patches = Patches(trace, owner.trace, set(owner.liveness.exposed([loop])), bool(strip))
+        patches = self._analysis.derived(_patches, owner, loop, bool(strip))
         openings, own = max(count / strip, 1) if strip else 1, effects.declared([loop])
         panes: list[Pane] = []
         for regions in patches.linked_regions():
@@ -130,10 +133,11 @@ class ViewingEstimator(Estimator):
             return None
         accesses = (access for access in owner.trace.accesses_of(trace.loop) if access.address)
         steps = {algebra.step_of(access.address, trace.counter) for access in accesses if access.address}
+        most = min(_STRIP_BYTES, self._room // 2)
         longest = max(
             (_STRIP_BYTES // _STRIP_ROWS if step.parts else abs(step.offset) for step in steps), default=1
         )
-        length = max(int(min(_STRIP_CLOCKS / max(iteration, 1), _STRIP_BYTES / max(longest, 1))), 1)
+        length = max(int(min(_STRIP_CLOCKS / max(iteration, 1), most / max(longest, 1))), 1)
         return length if length < trace.iterations.high else None
 
     def _panes(
@@ -164,12 +168,27 @@ class ViewingEstimator(Estimator):
         panes = []
         for patch in found:
             stores, (rows, width) = patch.covers or (), self._shape(patch, trace, strip, owner)
+            if (rows - 1) * (
+                _USUAL_STRIDE if patch.stride.parts else patch.stride.offset
+            ) + width > self._room:
+                return []
             moving = rows * moving_time(ceil(width), self._chip) + _TRANSFER
-            clocks = _KEPT + moving / 8 if kept else _FRESH + moving * (patch.is_read + bool(stores))
+            clocks = _FRESH + moving * (patch.is_read + bool(stores))
+            if kept:
+                misses = self._misses(patch, trace, owner)
+                clocks = _KEPT + moving / 8 + misses * (clocks + _FRESH)
             worth = round(lost / len(found))
             pane = Pane(regions, patch.sites, patch.bounds, kept, worth, patch.is_read, stores, patch.loaded)
             panes.append((pane, clocks))
         return panes
+
+    def _misses(self, patch: Patch, trace: LoopTrace, owner: FunctionAnalysis) -> float:
+        """How often a kept pane is not where it was, as the loop round it moves on."""
+        outer, address = self.surroundings.loop_round(trace.loop), patch.accesses[0].address
+        if not (outer and address):
+            return 0
+        step = algebra.step_of(address, owner.trace.loops[outer].counter)
+        return min((_USUAL_STRIDE if step.parts else abs(step.offset)) * _STRIP_ROWS / self._room, 1)
 
     def _shape(
         self, patch: Patch, trace: LoopTrace, strip: int | None, owner: FunctionAnalysis
@@ -194,7 +213,7 @@ class ViewingEstimator(Estimator):
 
     def _is_small(self, target: MemoryObject) -> bool:
         size = target.size or (self._analysis.derived(block_sizes, self._profile).get(target) or inf)
-        return size <= _LARGEST_TABLE and target.kind in ("static", "argument", "heap")
+        return size <= min(_LARGEST_TABLE, self._room) and target.kind in ("static", "argument", "heap")
 
     def _load_view(
         self, statement: ir.Statement, owner: FunctionAnalysis, inside: Counter[MemoryObject]
@@ -229,6 +248,10 @@ class ViewingEstimator(Estimator):
         return View(owner.function.name, statement, tuple(panes)) if panes else None, traffic
 
 
+def _patches(_: Analysis, owner: FunctionAnalysis, loop: ir.Loop, stripped: bool) -> Patches:
+    return Patches(owner.trace.loops[loop], owner.trace, set(owner.liveness.exposed([loop])), stripped)
+
+
 def _may_be_central(target: MemoryObject) -> bool:
     if target.kind in ("heap", "argument"):
         return True
@@ -256,9 +279,13 @@ def _is_vague(patches: Sequence[Patch], start: int) -> bool:
     """Whether data in a subscript may take it anywhere in a range that is too wide to copy."""
     addresses = (access.address for patch in patches for access in patch.accesses)
     parts = (part for address in filter(None, addresses) for part in address.parts if part[0].born >= start)
-    return any(
-        is_data(symbol) and (symbol.high - symbol.low) * abs(step) > _STRIP_BYTES for symbol, step in parts
-    )
+    wide = (symbol for symbol, step in parts if (symbol.high - symbol.low) * abs(step) > _STRIP_BYTES)
+    return any(is_data(symbol) or _is_remainder(symbol) for symbol in wide)
+
+
+def _is_remainder(symbol: Symbol) -> bool:
+    """An `unsigned` subscript is taken not to wrap."""
+    return isinstance(symbol.definition, terms.Wrapped) and symbol.definition.modulus <= U32.maximum
 
 
 def _creeps(load: ir.Load, loop: ir.Loop) -> bool:

@@ -24,6 +24,8 @@ from oscarpy_frontend.ir import nodes as ir
 
 _WORTHWHILE = 0.9
 """A decision must bring its loop's time below this share of the time without it, as estimates are rough."""
+_COPIES_FAVOUR = 1.25
+"""Copies on one PE are kept up to this many times the estimate for views."""
 _TOKEN = 0.001
 """The share of its time that a loop is said to save, where it is shared only in case it turns out long."""
 _TASKS_PER_PE = 8
@@ -205,15 +207,17 @@ class LoopLayouts:
             self._owner.function.name, self._nest, layout, sharing, inside, placement.copies, speedup, whole
         )
         # The count is tested at run time, so a loop that turns out as small as this loses nothing.
-        least = _TOKEN * self._time if scales or (sharing and self._request.eager) else -inf
+        least = (
+            _TOKEN * self._time if scales or layout.pes == 1 or (sharing and self._request.eager) else -inf
+        )
         return _Estimate(plan, within, max(self._time - taken, least), alone, if_longer or taken)
 
     def _to_beat(self, layout: Layout, alone: float) -> float:
-        """Copies need a clear gain on data in CSM, but only any gain on views, which check as they go."""
+        """Copies need a clear gain on data in CSM, but win a close race with views, which are less sure."""
         if layout.pes > 1:
             return alone * _WORTHWHILE
         plain = estimator(self._planner.analysis, self._request).of(self._loop)
-        return min(self._planner.time(plain, self._scope) * _WORTHWHILE, self._time)
+        return min(self._planner.time(plain, self._scope) * _WORTHWHILE, self._time * _COPIES_FAVOUR)
 
     def _shared(self, layout: Layout, task: float, placement: Placement, alone: float) -> _Timed | None:
         if layout.groups == 1:

@@ -92,6 +92,7 @@ class Patches:
             body, strip = loop.count.work, Substitution({loop.counter: first + counter.term}, loop.start)
         self._reach = replace(loop.reach, values=values, stored=())
         self._strip = strip
+        self._found: dict[Regions, list[Patch] | None] = {}
         around = (outer for outer in trace.loops.values() if outer.start in loop.nest)
         counted = (outer for outer in around if outer.count and not outer.count.epilogue)
         self._given = {*loop.guard, *(formula for outer in counted for formula in outer.running)}
@@ -111,6 +112,11 @@ class Patches:
 
     def of(self, regions: Regions) -> list[Patch] | None:
         """Patches that hold all accesses of the regions; None if some access has no bounds."""
+        if regions not in self._found:
+            self._found[regions] = self._find(regions)
+        return self._found[regions]
+
+    def _find(self, regions: Regions) -> list[Patch] | None:
         own = [(site, access) for site, access in self._sites if overlap(access.regions, regions)]
         if len(own) > _MOST_ACCESSES or not all(fixed_base(access, self._loop.start) for _, access in own):
             return None
