@@ -13,9 +13,12 @@ from oscarpy_frontend.dependence.conditions import Arguments, CallChain
 from oscarpy_frontend.dependence.judge import Verdicts
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.liveness import Liveness
+from oscarpy_frontend.memory.calls import survey
 from oscarpy_frontend.memory.effects import ProgramEffects
 from oscarpy_frontend.memory.points_to import PointsTo
+from oscarpy_frontend.memory.targets import MemberName
 from oscarpy_frontend.symbolic.bounded import execute
+from oscarpy_frontend.symbolic.overruns import overrun_members
 from oscarpy_frontend.symbolic.summaries import Summary, summarise
 from oscarpy_frontend.symbolic.trace import Trace
 
@@ -55,6 +58,8 @@ class Analysis:
         self.array_bytes = array_bytes
         self.chains: tuple[Chain, ...] = ()
         self._reassociate = reassociate
+        self._overrun: frozenset[MemberName] | None = None
+        """The array members that a pointer may leave; None for all."""
         self._functions: dict[str, FunctionAnalysis] = {}
         self._forms: dict[ir.Function, FunctionAnalysis] = {}
         self._summaries: dict[str, Summary] = {}
@@ -63,7 +68,7 @@ class Analysis:
 
     @cached_property
     def points_to(self) -> PointsTo:
-        return PointsTo(self.module, self.entry, self.array_bytes)
+        return PointsTo(self.module, self.entry, self.array_bytes, overrun=self._overrun)
 
     @cached_property
     def effects(self) -> ProgramEffects:
@@ -81,10 +86,32 @@ class Analysis:
 
     def of_rewritten(self, module: ir.Module, chains: tuple[Chain, ...] = ()) -> Analysis:
         """The analysis of the same call in a rewritten module; this analysis, if the module is unchanged."""
-        if module is self.module:
+        return self if module is self.module else self._anew(module, self._overrun, chains)
+
+    def with_members_apart(self) -> Analysis:
+        """The analysis in which a pointer stays in its array member, unless a trace shows it to leave."""
+        surveys = map(survey, self.module.functions.values())
+        if self._overrun is not None or not any(found.has_loose_array for found in surveys):
             return self
+        overrun: frozenset[MemberName] = frozenset()
+        while True:
+            analysis = self._anew(self.module, overrun, self.chains)
+            analysis.function(self.entry)
+            points_to = analysis.points_to
+            left = {
+                (member.object.name, member.low)
+                for function in (analysis._functions.values() if points_to.fenced else ())
+                for member in overrun_members(function.trace, points_to, points_to.fenced)
+            }
+            if left <= overrun:
+                return analysis
+            overrun |= left
+
+    def _anew(
+        self, module: ir.Module, overrun: frozenset[MemberName] | None, chains: tuple[Chain, ...]
+    ) -> Analysis:
         analysis = Analysis(module, self.entry, self.array_bytes, self._reassociate)
-        analysis.chains = chains
+        analysis.chains, analysis._overrun = chains, overrun
         return analysis
 
     def derived(self, make: Callable[..., Derived], *arguments: Hashable) -> Derived:

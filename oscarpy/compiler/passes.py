@@ -68,8 +68,9 @@ def rewriting(change: Callable[[Analysis], Analysis]) -> Callable[[State], State
 
 def analyse(state: State) -> State:
     """Executes each function symbolically. A loop's verdict waits until the planner asks for it."""
-    state.analysis.function(state.kernel.entry)
-    return state
+    analysis = state.analysis.with_members_apart()
+    analysis.function(state.kernel.entry)
+    return replace(state, analysis=analysis)
 
 
 def localise(state: State) -> State:

@@ -91,6 +91,20 @@ class FunctionAddress(_Expression):
 
 
 @dataclass(frozen=True, slots=True)
+class MemberArray:
+    """An array in a struct. A pointer that is made from its elements stays among them, wherever it goes."""
+
+    size: int | None
+    """None for an array that ends its struct, which may run on."""
+    record_size: int
+    """Of an element that is a struct or a union; otherwise 0."""
+
+    def has_element(self, record_size: int) -> bool:
+        """Whether a struct of this size can be an element or a part of one, unlike what holds the array."""
+        return 0 < record_size <= self.record_size
+
+
+@dataclass(frozen=True, slots=True)
 class Member(_Expression):
     """The address of a member of the struct or union at `base`.
 
@@ -103,6 +117,9 @@ class Member(_Expression):
     offset: int
     size: int | None
     name: str
+    record_size: int = field(default=0, compare=False)
+    """Of the struct or union at `base`."""
+    array: MemberArray | None = None
     type: ClassVar[Type] = POINTER
 
 

@@ -72,7 +72,8 @@ def map_operands(expression: ir.Expression, change: Rewrite) -> ir.Expression:
         case ir.Load():
             return ir.Load(new[0], expression.type, expression.volatile, span=span)
         case ir.Member():
-            return ir.Member(new[0], expression.offset, expression.size, expression.name, span=span)
+            shape = expression.size, expression.name, expression.record_size, expression.array
+            return ir.Member(new[0], expression.offset, *shape, span=span)
         case ir.Select():
             return ir.Select(new[0], new[1], new[2], expression.type, span=span)
         case ir.Intrinsic():

@@ -30,6 +30,8 @@ class Survey:
     named: list[str] = field(default_factory=list)
     """Functions, once for each mention, in a call or otherwise."""
     statics: list[ir.Storage] = field(default_factory=list)
+    has_loose_array: bool = False
+    """Whether it names an array member that its own address expression does not keep an access within."""
 
 
 @lru_cache(maxsize=_SURVEYS_KEPT)
@@ -49,6 +51,8 @@ def survey(function: ir.Function) -> Survey:
             found.named.append(node.name)
         elif isinstance(node, ir.Address) and node.storage.static:
             found.statics.append(node.storage)
+        elif isinstance(node, ir.Member) and node.array and node.size is None:
+            found.has_loose_array = True
     return found
 
 

@@ -9,7 +9,7 @@ a call of unknown code, which may call any function whose address is taken.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable
 from math import prod
 from typing import NamedTuple
 
@@ -22,8 +22,8 @@ from oscarpy_frontend.memory import library
 from oscarpy_frontend.memory.contents import OFFSETS_KEPT, Contents
 from oscarpy_frontend.memory.flow import Flow, Node
 from oscarpy_frontend.memory.objects import Objects
-from oscarpy_frontend.memory.regions import MemoryObject, Region, Regions
-from oscarpy_frontend.memory.targets import ANYWHERE, Targets, TargetSet
+from oscarpy_frontend.memory.regions import FAR, MemoryObject, Region, Regions
+from oscarpy_frontend.memory.targets import ANYWHERE, MemberName, MemberStep, Move, Target, Targets, TargetSet
 from oscarpy_frontend.work import Steps
 
 
@@ -44,13 +44,15 @@ class Constraints:
         behaviour: Callable[[str], library.Behaviour],
         steps: Steps,
         coarse: bool,
+        overrun: Collection[MemberName] | None,
     ) -> None:
         self._functions = module.functions
         self._objects = objects
         self._behaviour = behaviour
         self._steps = steps
         self._coarse = coarse
-        self.targets = Targets(steps, keeps_offsets=not coarse)
+        self._has_fences = overrun is not None
+        self.targets = Targets(steps, not coarse, overrun or ())
         self.flow = Flow(self.targets, steps)
         self.contents = Contents(self.flow, steps, is_one_cell=coarse)
         self.escaped = self.contents.cell(objects.outside.whole)
@@ -81,7 +83,7 @@ class Constraints:
             case ir.Constant():
                 return None
             case ir.Member() | ir.Offset():
-                return self._joined(displacement(value), self.value(value.base))
+                return self._joined(self._move(value), self.value(value.base))
             case ir.Address(storage):
                 return self.pointer_to(self._objects.of_storage(storage), 0)
             case ir.FunctionAddress(name):
@@ -111,7 +113,7 @@ class Constraints:
         telling = 0
         for step in reversed(path):
             distance = displacement(step)
-            node = self._joined(distance, node)
+            node = self._joined(self._move(step), node)
             if distance is None or distance < 0:
                 telling = len(members)
             if node and size is not None and isinstance(step, ir.Member) and step.size is not None:
@@ -128,10 +130,8 @@ class Constraints:
             for starts, length in members:
                 enclosing |= self._member_regions(starts, length)
             self._touched[key] = tuple(
-                Region(target, offset, offset + size)
-                if offset != ANYWHERE and size is not None
-                else enclosing.get(target) or target.whole
-                for target, offset in self.targets.listed(targets)
+                _reached(target, size, enclosing.get(target.object))
+                for target in self.targets.listed(targets)
             )
         return self._touched[key]
 
@@ -165,14 +165,22 @@ class Constraints:
 
     def _member_regions(self, starts: TargetSet, length: int) -> dict[MemoryObject, Region]:
         found: dict[MemoryObject, Region] = {}
-        for target, start in self.targets.listed(starts):
-            if start != ANYWHERE:
+        listed = self.targets.listed(starts)
+        lost = {target for target, start, _ in listed if start == ANYWHERE}
+        for target, start, _ in listed:
+            if target not in lost:
                 found[target] = Region(
                     target, found[target].low if target in found else start, start + length
                 )
         return found
 
-    def _joined(self, distance: int | None, *parts: Node | None) -> Node | None:
+    def _move(self, step: ir.Member | ir.Offset) -> Move:
+        if self._has_fences and isinstance(step, ir.Member):
+            return MemberStep(step.offset, step.record_size, step.array)
+        distance = displacement(step)
+        return "subscript" if distance is None else distance
+
+    def _joined(self, distance: Move, *parts: Node | None) -> Node | None:
         """A node with the targets of all the parts, moved by `distance`."""
         sources = tuple(dict.fromkeys(part for part in parts if part))
         if not sources or (len(sources) == 1 and (distance == 0 or self._coarse)):
@@ -253,7 +261,7 @@ class Constraints:
 
     def _call(self, call: ir.Call, callees: TargetSet) -> None:
         if callees not in self._callees:
-            names = callee_names(target for target, _ in self.targets.listed(callees))
+            names = callee_names(target.object for target in self.targets.listed(callees))
             own = tuple(self._functions[name] for name in names if name in self._functions)
             self._callees[callees] = own, tuple(name for name in names if name not in self._functions)
         functions, others = self._callees[callees]
@@ -315,7 +323,7 @@ class Constraints:
         return start if behaviour.result == "block" else None
 
     def _escape(self, new: TargetSet) -> None:
-        for target, _ in self.targets.listed(new):
+        for target, _, _ in self.targets.listed(new):
             if target.kind != "function":
                 self.flow.connect(self.contents.reader((target.whole,)), self.escaped, None)
                 self.flow.connect(self.escaped, self.contents.cell(target.whole))
@@ -326,6 +334,20 @@ class Constraints:
 def callee_names(targets: Iterable[MemoryObject]) -> tuple[str, ...]:
     """An empty name stands for a function that is not known."""
     return tuple(dict.fromkeys(target.name if target.kind == "function" else "" for target in targets))
+
+
+def _reached(pointer: Target, size: int | None, member: Region | None) -> Region:
+    """What an access through the pointer may touch, if it stays in the `member` that its address names."""
+    target, offset, fence = pointer
+    if offset != ANYWHERE and size is not None:
+        return Region(target, offset, offset + size)
+    if not fence:
+        return member or target.whole
+    if size is None or size > fence.high - fence.low:
+        # Programs clear and copy several members at once, from the first of them.
+        return Region(target, fence.low if offset == ANYWHERE else min(offset, fence.low), FAR)
+    fenced = Region(target, fence.low, fence.high)
+    return member if member and fenced.contains(member) else fenced
 
 
 def _by_length(regions: Regions, length: int | None) -> tuple[Regions, Regions]:

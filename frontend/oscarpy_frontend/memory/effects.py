@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from math import prod
 from typing import NamedTuple
 
 import networkx as nx
@@ -103,6 +104,14 @@ def sites(statement: ir.Statement) -> Iterator[Site]:
         yield Site(statement.source, integer_value(statement.size), False)
     if isinstance(statement, ir.Copy | ir.Fill):
         yield Site(statement.target, integer_value(statement.size), True)
+
+
+def _extent(behaviour: library.Behaviour, call: ir.Call, index: int) -> int | None:
+    """The most bytes that a call of the library touches through one argument, if constants tell it."""
+    if behaviour.extent[:1] != (index,) or max(behaviour.extent) >= len(call.arguments):
+        return None
+    factors = [integer_value(call.arguments[position]) or 0 for position in behaviour.extent[1:]]
+    return prod(factors) if min(factors) > 0 else None
 
 
 class ProgramEffects:
@@ -319,8 +328,10 @@ class ProgramEffects:
             # All earlier output must be written before the failure, and no later output.
             return Effects(reads=frozenset([self.points_to.library.whole]), fails=True)
         reached = [
-            self._regions(argument) if argument.type == POINTER else frozenset()
-            for argument in call.arguments
+            self._regions(argument, _extent(behaviour, call, index))
+            if argument.type == POINTER
+            else frozenset()
+            for index, argument in enumerate(call.arguments)
         ]
         writes = [regions for index, regions in enumerate(reached) if index in behaviour.writes]
         if behaviour.format is not None and self._stores_count(call.arguments[behaviour.format :]):

@@ -11,7 +11,7 @@ from heapq import heapify, heappop, heappush
 
 import networkx as nx
 
-from oscarpy_frontend.memory.targets import Targets, TargetSet
+from oscarpy_frontend.memory.targets import Move, Targets, TargetSet
 from oscarpy_frontend.work import Steps
 
 _TARGETS_PER_STEP = 2048
@@ -32,7 +32,7 @@ class Node:
         self.most_offsets = most_offsets
         self.targets: TargetSet = 0
         self.sent: TargetSet = 0
-        self.edges: dict[tuple[Node, int | None], None] = {}
+        self.edges: dict[tuple[Node, Move], None] = {}
         """Each node that holds these targets too, with the distance by which they move on the way."""
         self.rules: list[Rule] = []
 
@@ -58,7 +58,7 @@ class Flow:
                 node.targets = joined
                 self._changed[node] = None
 
-    def connect(self, source: Node | None, to: Node, distance: int | None = 0) -> None:
+    def connect(self, source: Node | None, to: Node, distance: Move = 0) -> None:
         """From now on, `to` holds the targets of `source`, moved by `distance`."""
         if source and (to, distance) not in source.edges:
             source.edges[to, distance] = None

@@ -25,6 +25,8 @@ class Behaviour:
     """A "block" is new heap memory. A "stored block" is one whose address goes through the first argument."""
     size: tuple[int, ...] = ()
     """The arguments whose product is the size of the new block; none if they do not tell it."""
+    extent: tuple[int, ...] = ()
+    """An argument that points to a buffer, and those whose product bounds the bytes touched there."""
     resizes: bool = False
     """Whether the new block takes over the contents of the first argument's."""
     copies: bool = False
@@ -105,6 +107,17 @@ _GROUPS = {
 }
 
 _BEHAVIOURS = {name: behaviour for names, behaviour in _GROUPS.items() for name in names.split()}
+_EXTENTS = {
+    "read pread write pwrite": (1, 2),
+    _with_unlocked("fread fwrite"): (0, 1, 2),
+    _with_unlocked("fgets") + " snprintf strnlen": (0, 1),
+    "strncpy memchr memrchr memset": (0, 2),
+}
+_BEHAVIOURS |= {
+    name: replace(_BEHAVIOURS[name], extent=extent)
+    for names, extent in _EXTENTS.items()
+    for name in names.split()
+}
 
 ALLOCATORS = frozenset(name for name, known in _BEHAVIOURS.items() if known.result == "block")
 """The functions whose result is a new block."""

@@ -11,7 +11,7 @@ Past its bound on steps, the analysis starts again on the coarse graph of `const
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Set
 from functools import cached_property
 from math import inf
 
@@ -23,7 +23,7 @@ from oscarpy_frontend.memory.calls import survey
 from oscarpy_frontend.memory.constraints import Constraints, callee_names
 from oscarpy_frontend.memory.objects import Objects
 from oscarpy_frontend.memory.regions import MemoryObject, Region, Regions, merged
-from oscarpy_frontend.memory.targets import ANYWHERE, TargetSet
+from oscarpy_frontend.memory.targets import ANYWHERE, MemberName, TargetSet
 from oscarpy_frontend.work import OutOfSteps, Steps
 
 _STEPS = 500_000
@@ -38,11 +38,20 @@ class PointsTo:
     Globals persist, so a program that was specialised for one call may find pointers that code for another
     call left. `general` is then the analysis of the program before specialisation, and the module must
     still have all that is in `general.lasting`.
+
+    A pointer is taken to stay in the array member that it was made from only if `overrun` is given, and
+    does not have that member.
     """
 
     def __init__(
-        self, module: ir.Module, entry: str, array_bytes: Mapping[str, int], general: PointsTo | None = None
+        self,
+        module: ir.Module,
+        entry: str,
+        array_bytes: Mapping[str, int],
+        general: PointsTo | None = None,
+        overrun: Collection[MemberName] | None = None,
     ) -> None:
+        self._overrun = overrun
         self._module = module
         self.entry = entry
         self.array_bytes = array_bytes
@@ -95,9 +104,13 @@ class PointsTo:
 
     def places(self, pointer: ir.Expression) -> list[tuple[MemoryObject, int]]:
         """Those of the pointer's targets whose offset is known."""
-        return [
-            target for target in self._graph.targets.listed(self._targets(pointer)) if target[1] != ANYWHERE
-        ]
+        listed = self._graph.targets.listed(self._targets(pointer))
+        return list(dict.fromkeys((target, offset) for target, offset, _ in listed if offset != ANYWHERE))
+
+    @property
+    def fenced(self) -> Set[Region]:
+        """The array members that a pointer walks in, and is taken not to leave."""
+        return self._graph.targets.fenced
 
     def held_by(self, regions: Iterable[Region]) -> frozenset[MemoryObject]:
         """What the pointers stored in the regions may point to."""
@@ -106,9 +119,10 @@ class PointsTo:
     def place_in(self, target: MemoryObject, pointer: ir.Expression | Regions) -> int | None:
         """The one offset in the target that a pointer, or any stored in some regions, can have."""
         found = self._graph.contents.held(pointer) if isinstance(pointer, tuple) else self._targets(pointer)
-        if found.bit_count() != 1:
+        places = {(pointee, place) for pointee, place, _ in self._graph.targets.listed(found)}
+        if len(places) != 1:
             return None
-        ((pointee, place),) = self._graph.targets.listed(found)
+        ((pointee, place),) = places
         return place if pointee is target and place != ANYWHERE else None
 
     def object_of(self, origin: ir.Storage | ir.Variable) -> MemoryObject:
@@ -197,7 +211,9 @@ class PointsTo:
 
     def _objects_of(self, targets: TargetSet) -> frozenset[MemoryObject]:
         if targets not in self._objects_in:
-            self._objects_in[targets] = frozenset(target for target, _ in self._graph.targets.listed(targets))
+            self._objects_in[targets] = frozenset(
+                target.object for target in self._graph.targets.listed(targets)
+            )
         return self._objects_in[targets]
 
     def _solve(self, general: PointsTo | None) -> None:
@@ -212,7 +228,7 @@ class PointsTo:
             }
         )
         graph = self._graph = Constraints(
-            self._module, self._objects, self.behaviour, self.steps, self.is_coarse
+            self._module, self._objects, self.behaviour, self.steps, self.is_coarse, self._overrun
         )
         self._add_roots()
         self._add_initialisers()
@@ -266,7 +282,7 @@ class PointsTo:
                 if node.targets not in inherited:
                     listed = general._graph.targets.listed(node.targets)
                     inherited[node.targets] = graph.targets.of(
-                        (here[old], at) for old, at in listed if old in here
+                        old._replace(object=here[old.object]) for old in listed if old.object in here
                     )
                 to = graph.contents.cell(cell._replace(object=here[cell.object]))
                 graph.flow.add(to, inherited[node.targets])

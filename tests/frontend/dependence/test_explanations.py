@@ -178,7 +178,7 @@ def test_a_check_must_pass_for_some_call(tmp_path, distance, verdict):
 
 
 def test_only_what_the_test_reads_is_called_a_bound(tmp_path):
-    text = """typedef struct { int limit, x, columns, used; char buffer[64]; } Coder;
+    text = """typedef struct { int limit, x, columns, used; union { char buffer[64]; }; } Coder;
         static void put(char *p, int *used) { p[*used & MASK] = 1; ++*used; }
         void f(Coder *e) {
             do { if (e->limit && e->used > e->limit) put(e->buffer, &e->used); }

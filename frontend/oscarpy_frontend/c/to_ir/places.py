@@ -98,14 +98,28 @@ def member(record: Place, name: str, span: Span) -> Place:
     offset += field.offset
     size: int | None = field.bits.unit.size * field.bits.units if field.bits else t.size_of(field.type)
     ends_record = field is layout.fields[-1] or layout.keyword == "union" or not size
-    if isinstance(field.type, t.Array) and ends_record:
-        address, size = _unbounded(address), None
+    array = None
+    if isinstance(field.type, t.Array):
+        if ends_record:
+            address, size = _unbounded(address), None
+        if layout.keyword != "union" and (size or field is layout.fields[-1]):
+            array = _member_array(field.type, offset, size)
     if isinstance(address, ir.Constant):
         # This is how older code spells `offsetof`.
         address = ir.Constant(U64.wrap(int(address.value) + offset), POINTER, span=span)
     else:
-        address = ir.Member(address, offset, size, name, span=span)
+        address = ir.Member(address, offset, size, name, t.size_of(type), array, span=span)
     return Place(address, t.qualified(field.type, type.const, type.volatile), span, field.bits)
+
+
+def _member_array(type: t.Array, offset: int, size: int | None) -> ir.MemberArray | None:
+    """None for bytes at the start of a struct, through which programs walk all of it."""
+    inner: t.CType = type
+    while isinstance(inner, t.Array):
+        inner = inner.element
+    if offset == 0 and t.size_of(inner) == 1:
+        return None
+    return ir.MemberArray(size, t.size_of(inner) if isinstance(inner, t.Record) else 0)
 
 
 def member_path(type: t.Record, name: str, span: Span) -> tuple[int, ...]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from oscarpy_frontend.c.to_ir import types as t
@@ -82,7 +83,15 @@ def convert(value: Value, type: t.CType) -> Value:
         expression = truth(value)
     if expression.type != t.machine_type(type):
         expression = build.convert(expression, t.machine_type(type))
+    if isinstance(expression, ir.Member) and expression.offset == 0 and _points_to_bytes(type):
+        # The first member stands for its whole struct, whose bytes the program may walk.
+        expression = replace(expression, array=None)
     return Value(expression, t.unqualified(type), span)
+
+
+def _points_to_bytes(type: t.CType) -> bool:
+    target = type.target if isinstance(type, t.Pointer) else None
+    return isinstance(target, t.Void) or (isinstance(target, t.Integer) and t.size_of(target) == 1)
 
 
 def _is_convertible(source: t.CType, type: t.CType) -> bool:

@@ -7,11 +7,19 @@ from dataclasses import replace
 
 from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.addresses import moved, split
+from oscarpy_frontend.ir.addresses import displacement, moved
 from oscarpy_frontend.ir.fold import fold
 from oscarpy_frontend.ir.types import POINTER
 from oscarpy_frontend.transform.specialise.constants import initial_value
-from oscarpy_frontend.transform.specialise.facts import Cell, Place, Root, State, Value, join_values
+from oscarpy_frontend.transform.specialise.facts import (
+    ArrayMember,
+    Cell,
+    Place,
+    Root,
+    State,
+    Value,
+    join_values,
+)
 
 
 class Statics:
@@ -57,9 +65,10 @@ class Evaluator:
         return self.place(simplified, state) if simplified.type == POINTER else None
 
     def place(self, pointer: ir.Expression, state: State) -> Place | None:
-        base, offset = split(pointer)
         start: Value | None = None
-        match base:
+        match pointer:
+            case ir.Member(base) | ir.Offset(base) if before := self.place(base, state):
+                start = _after(before, pointer)
             case ir.Read(variable) if variable in self._held:
                 start = Place(self._held[variable], 0)
             case ir.Read(variable):
@@ -67,10 +76,10 @@ class Evaluator:
             case ir.Address(storage) if root := self.automatic.get(storage, self._statics.roots.get(storage)):
                 start = Place(root, 0)
             case ir.Load():
-                start = self._loaded(base, state)
+                start = self._loaded(pointer, state)
             case ir.Select(_, then, otherwise):
                 start = join_values([self.place(then, state), self.place(otherwise, state)])
-        return Place(start.root, moved(start.offset, offset)) if isinstance(start, Place) else None
+        return start if isinstance(start, Place) else None
 
     def cell(self, address: ir.Expression, state: State) -> Cell | None:
         place = self.place(address, state)
@@ -105,11 +114,29 @@ class Evaluator:
             return ir.Constant(value.value, value.type, span=span)
         if isinstance(value, ir.FunctionAddress):
             return ir.FunctionAddress(value.name, span=span)
-        root, offset = value
+        root, offset, _ = value
         if offset is None:
             return original
         if isinstance(root.site, ir.Storage) and (root.site.static or self.automatic.get(root.site) is root):
-            return build.offset(ir.Address(root.site, span=span), offset)
+            return _from(ir.Address(root.site, span=span), offset, value.member)
         if isinstance(root.site, ir.Variable) and isinstance(original, ir.Load):
-            return build.offset(ir.Read(self.handle(root), span=span), offset)
+            return _from(ir.Read(self.handle(root), span=span), offset, value.member)
         return original
+
+
+def _after(before: Place, step: ir.Member | ir.Offset) -> Place:
+    offset, member = moved(before.offset, displacement(step)), before.member
+    if offset is None:
+        return Place(before.root, None)
+    if isinstance(step, ir.Member) and step.array:
+        member = ArrayMember(offset, step.name, step.array)
+    elif isinstance(step, ir.Member) and member and not member.array.has_element(step.record_size):
+        member = None
+    return Place(before.root, offset, member)
+
+
+def _from(start: ir.Expression, offset: int, member: ArrayMember | None) -> ir.Expression:
+    if not member:
+        return build.offset(start, offset)
+    array = ir.Member(start, member.start, None, member.name, array=member.array, span=start.span)
+    return build.offset(array, offset - member.start)

@@ -28,11 +28,21 @@ class Root:
     site: ir.Storage | ir.Call | ir.Variable | None
 
 
+class ArrayMember(NamedTuple):
+    """An array in a struct, `start` bytes into its object."""
+
+    start: int
+    name: str
+    array: ir.MemberArray
+
+
 class Place(NamedTuple):
     """A pointer. Without an offset even the root is a guess, which guides cloning and proves nothing."""
 
     root: Root
     offset: int | None
+    member: ArrayMember | None = None
+    """What the pointer was made from, which its spelling must keep for the points-to analysis."""
 
 
 Value = ir.Constant | ir.FunctionAddress | Place
@@ -52,7 +62,8 @@ def join_values(values: Sequence[Value | None]) -> Value | None:
     if all(value is first or value == first for value in values):
         return first
     if isinstance(first, Place) and all(isinstance(v, Place) and v.root is first.root for v in values):
-        return Place(first.root, None)
+        is_same = all(isinstance(v, Place) and v.offset == first.offset for v in values)
+        return Place(first.root, first.offset if is_same else None)
     return None
 
 

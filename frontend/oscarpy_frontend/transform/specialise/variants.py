@@ -175,7 +175,7 @@ class _Specialiser:
             return root if lasting else made.setdefault(root, Root(root.site))
 
         def value_here(value: Value) -> Value:
-            return Place(renewed(value.root), value.offset) if isinstance(value, Place) else value
+            return value._replace(root=renewed(value.root)) if isinstance(value, Place) else value
 
         for cell, value in variant.memory.items():
             root = renewed(cell.root)
