@@ -17,6 +17,7 @@ from oscarpy_frontend.ir.types import POINTER
 from oscarpy_frontend.ir.walk import bodies, expressions, statements, storage_declared, subexpressions
 from oscarpy_frontend.memory import library
 from oscarpy_frontend.memory.calls import CallGraph
+from oscarpy_frontend.memory.error_numbers import calls_with_errno_read
 from oscarpy_frontend.memory.jumps import calls_setjmp, is_setjmp
 from oscarpy_frontend.memory.points_to import PointsTo
 from oscarpy_frontend.memory.regions import MemoryObject, Region, Regions, indexed, overlap
@@ -134,6 +135,7 @@ class ProgramEffects:
         calls = CallGraph(module, points_to.entry, (*module.functions, *module.globals), self.entered)
         self.graph = calls.edges
         """From each function to all that it may enter, also through a pointer or the library."""
+        self._errno_is_read = calls_with_errno_read(calls, points_to, self.entered)
         self.recursive = calls.recursive
         self.callees_first = calls.callees_first
         self._homes: dict[ir.Storage, int] = defaultdict(int)
@@ -337,7 +339,10 @@ class ProgramEffects:
         if behaviour.format is not None and self._stores_count(call.arguments[behaviour.format :]):
             counts = _union(reached[behaviour.format + 1 :])
             writes.append(frozenset(region for region in counts if not region.object.constant))
-        if behaviour.stateful:
+        shows_errno = name in library.ERRNO_READERS or (
+            call in self._errno_is_read and library.may_set_errno(name)
+        )
+        if behaviour.stateful or shows_errno:
             writes.append(frozenset([self.points_to.library.whole]))
         obstacle = None
         if behaviour.control == "leaves":
@@ -348,17 +353,17 @@ class ProgramEffects:
             obstacle = Obstacle(call.span, f"it can be left by calling {name}", remedy)
         elif behaviour.control == "lands":
             obstacle = Obstacle(call.span, "it calls setjmp", "call setjmp once, before the loop")
-        elif behaviour.control == "unknown":
-            if behaviour.writes_escaped:
-                writes.append(self._escaped_data)
-            else:
-                writes.append(frozenset([self.points_to.errno]))
+        elif behaviour.writes_escaped:
+            writes.append(self._escaped_data)
             cause = f"the effects of {name or 'a function called through a pointer'} are not known"
-            if name == library.ERRNO or (
-                behaviour is not library.UNKNOWN and self.points_to.names(library.ERRNO)
-            ):
-                cause = "it calls the C library in a program that uses errno, which each thread has apart"
             obstacle = Obstacle(
                 call.span, cause, "give the function's source, or move the call out of the loop"
             )
+        elif name in library.ERRNO_READERS:
+            obstacle = Obstacle(
+                call.span, "it uses errno, which each thread has apart", "move that out of the loop"
+            )
+        elif shows_errno:
+            cause = f"the program may read the errno that {name} sets, and each thread has its own"
+            obstacle = Obstacle(call.span, cause, "set errno to 0 after the loop")
         return Effects(_union(reached), _union(writes), obstacle)

@@ -100,6 +100,7 @@ _GROUPS = {
     "strdup": Behaviour(stateful=True, result="block"),
     "realloc": Behaviour(writes=(0,), stateful=True, result="block", size=(1,), resizes=True),
     "posix_memalign": Behaviour(writes=(0,), stateful=True, result="stored block", size=(2,)),
+    "__errno_location": Behaviour(stateful=True, result="state", control="unknown"),
     "abort __assert_fail __oscar_fail": Behaviour(control="fails"),
     "exit _exit _Exit quick_exit": Behaviour(stateful=True, control="leaves"),
     "setjmp _setjmp __sigsetjmp": Behaviour(writes=(0,), stateful=True, control="lands"),
@@ -129,6 +130,23 @@ NEVER_RETURN = LONGJMPS | {
 FRAME_BUILTINS = SETJMPS | {f"__builtin_{name}" for name in ("alloca", "va_start", "va_arg", "va_end")}
 """These work on the frame of the function that calls them, so the call must stay in that function."""
 ERRNO = "__errno_location"
+ERRNO_READERS = (ERRNO, "perror")
+SUCCESSES = {
+    name: results
+    for names, results in {
+        "fopen fdopen freopen tmpfile malloc calloc strdup": (1,),
+        "open creat read pread write pwrite lseek ftell": (0, 1),
+        "fwrite fputs fputc putc putchar puts printf fprintf": (0, 1),
+        "close fclose fflush fseek stat fstat lstat access rename unlink remove mkdir rmdir chdir": (0,),
+    }.items()
+    for name in names.split()
+}
+"""For functions that set `errno` when they fail, a result of each sign that they can have otherwise."""
+_EXACT_MATH = "ceil floor nearbyint rint round trunc fabs copysign fmax fmin atan tanh cbrt asinh"
+_SET_ERRNO = {
+    *(name + suffix for name in {*_MATH.split(), "sincos"} - {*_EXACT_MATH.split()} for suffix in ("", "f")),
+    *("atoi", "atol", "atoll", "atof"),
+}
 _STREAM_MAKERS = ("fmemopen", "open_memstream")
 
 _COUNT_CONVERSION = re.compile(rb"%[-+ #'$*.0-9ILZhjlqtz]*n")
@@ -139,6 +157,10 @@ def block_size(name: str | None, arguments: Sequence[_Argument]) -> list[_Argume
     positions = _BEHAVIOURS.get(name or "", UNKNOWN).size
     complete = all(position < len(arguments) for position in positions)
     return [arguments[position] for position in positions] if complete else []
+
+
+def may_set_errno(name: str) -> bool:
+    return name in _SET_ERRNO or _BEHAVIOURS.get(name, UNKNOWN).stateful
 
 
 def may_store_count(format: bytes | None) -> bool:
@@ -155,9 +177,6 @@ def behaviour(name: str, named: Collection[str] = ()) -> Behaviour:
     # A stream may then keep its bytes in the program's own memory.
     if known.stateful and known.control == "returns" and any(maker in named for maker in _STREAM_MAKERS):
         return replace(known, writes_escaped=True, control="unknown")
-    # Each thread has its own `errno`, so a program that looks at it must make its calls on one.
-    if known.control == "returns" and ERRNO in named:
-        return replace(known, stateful=True, control="unknown")
     # A handler of SIGABRT could look at what the program has left in memory.
     if known.control == "fails" and ("signal" in named or "sigaction" in named):
         return Behaviour(stateful=True, control="leaves")

@@ -17,7 +17,7 @@ from math import inf
 
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value
-from oscarpy_frontend.ir.types import I32, POINTER
+from oscarpy_frontend.ir.types import POINTER
 from oscarpy_frontend.memory import library
 from oscarpy_frontend.memory.calls import survey
 from oscarpy_frontend.memory.constraints import Constraints, callee_names
@@ -77,8 +77,6 @@ class PointsTo:
             self._solve(general)
         self.steps.limit = inf
         self.outside, self.library = self._objects.outside, self._objects.library
-        self.errno = Region(self.outside, 0, I32.size)
-        """Any place in the outside object will do for `errno`, since a pointer there has no known offset."""
 
     def regions(self, address: ir.Expression, size: int | None = None) -> Regions:
         """What an access of `size` bytes at `address` may touch; with no size, all that it can reach.

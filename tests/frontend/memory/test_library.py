@@ -91,3 +91,36 @@ def test_freeing_a_block_counts_as_writing_it(c_file):
 
 def test_every_way_to_end_the_process_never_returns():
     assert {"abort", "exit", "_exit", "_Exit", "quick_exit"} <= NEVER_RETURN
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "is_read"),
+    [
+        ("if (errno) return;", "", False),
+        ("", "count = errno;", True),
+        ("", 'perror("");', True),
+        ("", "errno = 0; count = errno;", False),
+        ("", "if (count) errno = 0; count = errno;", True),
+        ("", 'if (!fopen(text, "r")) die();', False),
+        ("", 'if (fopen(text, "r")) die();', True),
+        ("", 'if (!fopen(text, "r")) die(); count = errno;', True),
+        ("", 'static FILE *kept; if ((kept = fopen(text, "r")) == NULL) die();', False),
+        ("", "if (close(3)) die(); if (read(0, text, 4) < 0) die();", False),
+        ("", "if (read(0, text, 4) <= 0) die();", True),
+        ("", "if (fwrite(text, 1, 4, stdout) != 4) die();", False),
+        ("", "if (fread(text, 1, 4, stdin) != 4) die();", True),
+        ("while (count--) { if (text[0]) die();", "}", True),
+        ("if (count) {", "exit(0); } die();", False),
+        ("int *kept = &errno; elsewhere(kept);", "", True),
+        ("atexit(die);", "", True),
+        ("static jmp_buf back; if (setjmp(back)) die();", "longjmp(back, 1);", True),
+    ],
+)
+def test_only_a_call_whose_errno_may_be_read_must_stay_on_its_thread(c_file, before, after, is_read):
+    source = f"""{PRELUDE} #include <math.h>
+        #include <setjmp.h>
+        static void die(void) {{ puts(strerror(errno)); exit(1); }}
+        static void work(void) {{ count = log(count); }}
+        void f(void) {{ {before} work(); {after} }}"""
+    module = translate([c_file(source)]).module
+    assert bool(ProgramEffects(module, PointsTo(module, "f", {})).of_function("work").obstacle) == is_read

@@ -260,7 +260,9 @@ void __oscar_fork(task_function *task, void *frame, int count, int stride, int c
         __oscar_atomic_store(&worker->forker_place, place());
         sem_post(&worker->start);
     }
+    *__errno_location() = program_error;
     take_part(&team, 0);
+    program_error = *__errno_location();
     join(crew, &team);
     dismiss(crew);
     *__errno_location() = program_error;
@@ -301,8 +303,10 @@ long __oscar_wait(struct team *team, int rank, int channel, long value)
             round++;
         } else {
             __oscar_atomic_store(asleep, 1);
+            int program_error = *__errno_location();
             if (__oscar_atomic_load(word) < value)
                 syscall(FUTEX, asleep, (long)FUTEX_WAIT_PRIVATE, 1L, nap);
+            *__errno_location() = program_error;
             __oscar_atomic_store(asleep, 0);
         }
     }
