@@ -46,7 +46,7 @@ uint64_t check(void)
     for (int i = 0; i < N; i++)
         copy.pointer[i] = a[i] * 3 % 101;
     int *rows[4] = {b, b + 1, b, b + 2};
-    for (int y = 0; y < 4; y++) // unknown
+    for (int y = 0; y < 4; y++) // doall
         for (int x = 0; x < 9; x++) // doall
             rows[y][x] = rows[y][x] * 3 + y;
 

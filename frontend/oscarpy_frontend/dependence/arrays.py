@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from oscarpy_frontend.dependence.checks import overlap_checks
 from oscarpy_frontend.dependence.conditions import Callers, Check
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts
 from oscarpy_frontend.dependence.coverage import reads_are_covered, writes_are_repeated
+from oscarpy_frontend.dependence.row_tables import Tables, row_tables
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Int
 from oscarpy_frontend.memory.effects import ProgramEffects
@@ -16,8 +18,9 @@ from oscarpy_frontend.memory.regions import MemoryObject, Regions, overlap
 from oscarpy_frontend.symbolic.accumulation import Accumulation
 from oscarpy_frontend.symbolic.footprint.extents import Extent, fixed_extent
 from oscarpy_frontend.symbolic.footprint.groups import Group, written_groups
+from oscarpy_frontend.symbolic.rows import Axes
 from oscarpy_frontend.symbolic.summaries import coalesced, without
-from oscarpy_frontend.symbolic.terms import Term
+from oscarpy_frontend.symbolic.terms import Product, Term
 from oscarpy_frontend.symbolic.trace import Access, Trace
 
 LARGEST_PRIVATE = 1 << 18
@@ -64,6 +67,9 @@ def classify(
     for group in written_groups(coalesced(without(function.accesses_of(loop.loop), own))):
         if next(conflicts.among(group.accesses), None) is None:
             continue
+        if tables := row_tables(group, loop, function, effects.points_to):
+            _add_tables(arrays, tables, group, conflicts, callers)
+            continue
         private = _private(group, conflicts, function, effects, reassociate)
         # Merging the workers' copies costs more than a check that the updates never meet.
         is_scratch = isinstance(private, Private) and not private.accumulation
@@ -76,6 +82,33 @@ def classify(
             if private:
                 arrays.hindrances[group] = private
     return arrays
+
+
+def _add_tables(
+    arrays: Arrays, tables: Tables, group: Group, conflicts: CarriedConflicts, callers: Callers
+) -> None:
+    """Adds the check that sets the tables apart, and whatever each table or the plain pointers still need."""
+
+    def settle(accesses: Iterable[Access]) -> bool:
+        part = Group(group.regions, tuple(accesses))
+        if next(conflicts.among(part.accesses), None) is None:
+            return True
+        checks = overlap_checks(part, conflicts, callers)
+        arrays.checks += checks
+        return bool(checks)
+
+    chosen: list[Axes] = []
+    for rows in tables.rows:
+        # Products in a column hide from the solver what either axis alone shows.
+        has_products = any(isinstance(s.definition, Product) for row in rows for s, _ in row.column.parts)
+        options: tuple[Axes, ...] = ("slots", "columns", "both") if has_products else ("both",)
+        axes = next((axes for axes in options if settle(row.flattened(axes) for row in rows)), None)
+        if not axes:
+            arrays.carried.append(Group(group.regions, tuple(row.flattened("both") for row in rows)))
+        chosen.append(axes or "both")
+    if not settle(tables.plain):
+        arrays.carried.append(Group(group.regions, tuple(tables.plain)))
+    arrays.checks.append(replace(tables.check, axes=tuple(chosen)))
 
 
 def with_offsets_checked(arrays: Arrays, conflicts: CarriedConflicts, callers: Callers) -> Arrays | None:

@@ -16,6 +16,7 @@ from tests.generator.programs import generate
 TESTS = Path(__file__).parents[2]
 HAZARDS = Path(__file__).with_name("hazards.c")
 CONSTRUCTS = {
+    "rows": ["oscar_rows_apart(", "parallel for"],
     "aliases": ["Only if what it writes lies apart", "} else {"],
     "extremes": ["omp critical", "reduction(max: plain)"],
     "globals": ["lastprivate(", "handover_wait(&passed["],

@@ -7,6 +7,7 @@ from functools import partial
 from itertools import combinations
 
 from oscarpy_backend.grains.loops.check_conditions import Exclusions, is_avoided
+from oscarpy_backend.grains.loops.check_rows import separated
 from oscarpy_backend.placement.check import copy_faults, write_back_faults
 from oscarpy_backend.plan.loops import Diagonals, Level, LoopPlan, Sharing, Stages
 from oscarpy_backend.plan.plan import Plan
@@ -63,13 +64,14 @@ def sharing_faults(plan: LoopPlan, sharing: Sharing, analysis: Analysis) -> Iter
         for group in written_groups(coalesced(without(owner.trace.accesses_of(loop), own))):
             if overlap(group.regions, private):
                 continue
-            excluded = Exclusions(group.accesses, checks, conflicts)
             ordered = partial(_is_ordered, sharing=sharing, loop=loop, owner=owner)
             # `staged` and `covers_all_like` are quicker to ask than whether a pair conflicts.
             staged = partial(_is_staged, sharing=sharing, loop=loop, owner=owner)
-            for earlier, later in conflicts.among(group.accesses, staged, excluded.covers_all_like):
-                if not excluded.covers(earlier, later) and not ordered(earlier, later):
-                    yield f"nothing orders {earlier.span} before {later.span} of a later iteration"
+            for accesses in separated(group, checks, trace, owner.trace):
+                excluded = Exclusions(accesses, checks, conflicts)
+                for earlier, later in conflicts.among(accesses, staged, excluded.covers_all_like):
+                    if not excluded.covers(earlier, later) and not ordered(earlier, later):
+                        yield f"nothing orders {earlier.span} before {later.span} of a later iteration"
     yield from _failure_faults(plan.nest[0], sharing, owner, analysis)
     for first, second in combinations(sharing.privates, 2):
         if overlap(first.regions, second.regions):

@@ -10,6 +10,7 @@ from oscarpy_backend.codegen.marks import TaskKind, begin_task, end_task
 from oscarpy_backend.grains.loops.partials import Partials
 from oscarpy_backend.grains.loops.rows import Rows
 from oscarpy_backend.grains.loops.stages import staged_iteration
+from oscarpy_backend.lowering.checks import before_checks
 from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.lowering.marks import is_marked_alone, on_chip, unless_cut
 from oscarpy_backend.lowering.timing import Pace
@@ -112,6 +113,7 @@ class _SharedLoop:
         if sharing.task_work and sharing.least_work:
             work = build.multiply(sharing.task_work, self._tasks)
             enough.append(build.compare(">=", work, ir.Constant(float(sharing.least_work), F64)))
+        self._counting += before_checks(sharing.checks, build.all_of(*enough), self._context)
         return build.all_of(*enough, *(check.expression for check in sharing.checks))
 
     def _new_pace(self) -> Pace:

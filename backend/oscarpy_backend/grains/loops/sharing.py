@@ -13,6 +13,7 @@ from oscarpy_backend.plan.loops import Assignment, Blocks, Level, Queue, Sharing
 from oscarpy_backend.plan.request import Request
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import FunctionAnalysis
+from oscarpy_frontend.dependence.row_tables import RowCheck
 from oscarpy_frontend.dependence.verdicts import LoopVerdict, Wavefront
 from oscarpy_frontend.ir.types import Float
 from oscarpy_frontend.ir.walk import has_load
@@ -21,6 +22,9 @@ LEAST_STARTS = 2
 """A loop forks if its work is at least this many times that of starting and ending its workers."""
 _MOST_STAGES = 64
 """A pipeline with more ordered stages is not shared: each takes one of the team's limited channels."""
+_ROW_TEST = 12
+"""Operations for each row of a table, in the test that rows lie apart. Each iteration is taken for a row."""
+
 _LONG_RUN = 50
 """In `Overheads.grain`. On the host a longer loop uses a queue, as other processes may slow a thread."""
 
@@ -39,6 +43,9 @@ class Shape:
 
 def may_share(verdict: LoopVerdict, scope: Scope) -> bool:
     if verdict.kind == "ordered":
+        return False
+    if scope.in_group and any(isinstance(check, RowCheck) for check in verdict.checks):
+        # The task's tables may be in a copy, of which the test knows nothing.
         return False
     # What a plan works out for itself is in terms of the original memory, not of a private copy.
     tests = (check.expression for check in verdict.checks)
@@ -69,6 +76,8 @@ def share(
     start = overheads.fork + groups * (
         overheads.worker + merging * (4 + overheads.central) * (not request.eager)
     )
+    tables = sum(len(check.axes) for check in verdict.checks if isinstance(check, RowCheck))
+    time += tables * costs.iterations(verdict.trace.loop) * (_ROW_TEST + overheads.central)
     least_tasks = max(2, ceil(LEAST_STARTS * start / max(shape.task, 1)))
     return (
         Sharing(tuple(shape.levels), assignment, verdict.scalars, privates, verdict.checks, least_tasks),

@@ -89,7 +89,7 @@ def straying(access: Access | Event, trace: Trace, points_to: PointsTo) -> list[
     """The conditions, each enough by itself, under which an access may leave its object."""
     assert access.address
     base = access.address.base
-    if not (found := _extent(base, access.regions, trace, points_to)):
+    if not (found := object_extent(base, access.regions, trace, points_to)):
         return [TRUE]
     offset = access.address - base + found.place
     conditions = (
@@ -100,16 +100,17 @@ def straying(access: Access | Event, trace: Trace, points_to: PointsTo) -> list[
     return [condition for condition in conditions if condition != FALSE]
 
 
-class _Extent(NamedTuple):
+class ObjectExtent(NamedTuple):
     place: int
     """The pointer's offset in bytes from the start of its object."""
     size: Term
     may_be_null: bool
 
 
-def _extent(base: Term, regions: Regions, trace: Trace, points_to: PointsTo) -> _Extent | None:
+def object_extent(base: Term, regions: Regions, trace: Trace, points_to: PointsTo) -> ObjectExtent | None:
+    """The object that the pointer `base` is in, if its size and the pointer's place in it are known."""
     if base in trace.block_sizes:
-        return _Extent(0, trace.block_sizes[base], may_be_null=True)
+        return ObjectExtent(0, trace.block_sizes[base], may_be_null=True)
     target, place, may_be_null = regions[0].object, None, True
     match base.symbol and base.symbol.definition:
         case Location(storage):
@@ -120,4 +121,4 @@ def _extent(base: Term, regions: Regions, trace: Trace, points_to: PointsTo) -> 
         case Loaded(_, _, holders) if all(holder.object.kind == "static" for holder in holders):
             # Any other memory may hold a pointer that was never set.
             place = points_to.place_in(target, holders)
-    return None if place is None or not target.size else _Extent(place, Term(target.size), may_be_null)
+    return None if place is None or not target.size else ObjectExtent(place, Term(target.size), may_be_null)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from oscarpy_backend.grains.loops.lower import CHUNKS_PER_GROUP
+from oscarpy_backend.lowering.checks import before_checks
 from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.plan.loops import Chunks, Diagonals, LoopPlan, Queue, Sharing, Stages
 from oscarpy_backend.targets.openmp.constructs import ordered
@@ -54,7 +55,9 @@ class _SharedLoop:
     def lowered(self) -> ir.Body:
         nest, results = self._nest, self._results
         checks = [check.expression for check in self._sharing.checks]
-        allowed = build.all_of(build.compare(">=", nest.tasks, self._sharing.least_tasks), *checks)
+        enough = build.compare(">=", nest.tasks, self._sharing.least_tasks)
+        allowed = build.all_of(enough, *checks)
+        nest.counting += before_checks(self._sharing.checks, enough, self._in_order)
         # Where a check fails the source's own loop must run, and a loop that does not run may not load.
         early = [expression for one in (*nest.setup, *results.before()) for expression in expressions(one)]
         if isinstance(self._sharing.assignment, Diagonals):
