@@ -28,6 +28,7 @@ from oscarpy_frontend.transform.bounds.instrument import check_bounds
 from oscarpy_frontend.transform.companions import defer_companions
 from oscarpy_frontend.transform.dead_exits import remove_dead_exits
 from oscarpy_frontend.transform.loop_calls import inline_for_planning
+from oscarpy_frontend.transform.neighbours import recompute_neighbours
 from oscarpy_frontend.transform.profiling.instrument import instrument
 from oscarpy_frontend.transform.promotion import promote_scalars
 from oscarpy_frontend.transform.specialise.rounds import specialise
@@ -146,6 +147,7 @@ PASSES: dict[str, Callable[[State], State]] = {
     "promote": rewriting(promote_scalars),
     "prune-exits": rewriting(remove_dead_exits),
     "defer-companions": rewriting(defer_companions),
+    "recompute": rewriting(recompute_neighbours),
     "analyse": analyse,
     # These make a plan for the job's PEs.
     "localise": localise,

@@ -36,7 +36,7 @@ uint64_t check(void)
         a[i] = t;
     }
     for (i = 0; i < N; i++) // doall
-        for (k = 0; chroma && k < 4; k++) { // sequential
+        for (k = 0; chroma && k < 4; k++) { // reduction
             if (k > 0)
                 b[i] += t * bytes[i + k];
             t = bytes[i + k];

@@ -50,7 +50,7 @@ uint64_t check(void)
     memset(bytes, 7, sizeof bytes);
 
     for (int i = 0; i < 15; i++) // doall
-        for (int k = 0; k < 16; k++) // unknown
+        for (int k = 0; k < 16; k++) // doall
             bytes[i * 16 + zigzag[k]] = a[i + k];
     for (int i = 0; i < 15; i++) // unknown
         for (int k = 0; k < 16; k++)

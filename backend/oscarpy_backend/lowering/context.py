@@ -27,10 +27,11 @@ from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import clone_body, clone_function
 from oscarpy_frontend.ir.types import POINTER
-from oscarpy_frontend.ir.walk import map_bodies, rewrite_body, statements, variables_assigned
+from oscarpy_frontend.ir.walk import bodies, map_bodies, rewrite_body, statements, variables_assigned
 from oscarpy_frontend.memory.calls import library_name
 from oscarpy_frontend.memory.regions import MemoryObject, Regions, overlap
 from oscarpy_frontend.source import Span
+from oscarpy_frontend.transform.neighbours import is_recomputing, without_repeats
 
 
 class Program:
@@ -87,7 +88,7 @@ class Program:
         views = self.plan.views
         block = self.analysis.points_to.object_made_by(statement) if isinstance(statement, ir.Call) else None
         tables = self.hot_loops, self.cold.loops, views.of, views.forgets
-        is_listed = any(statement in table for table in tables)
+        is_listed = any(statement in table for table in tables) or is_recomputing(statement)
         return is_listed or self.allocates_locally(statement) or block in self.viewing.blocks
 
     def new_name(self, name: str, kind: str) -> str:
@@ -201,6 +202,8 @@ class Context:
     def statement(self, statement: ir.Statement) -> ir.Statement:
         """Lowers the statement's bodies and callees, but applies no decision to the statement itself."""
         new = map_bodies(relocated(statement, self.relocations, self.program.analysis.points_to), self.body)
+        if is_recomputing(statement) and not self._decides_within(statement):
+            new = without_repeats(new)
         if statement in self.program.cold.loops:
             return marked_cold(new)
         if isinstance(new, ir.Loop) and statement in self.program.hot_loops:
@@ -211,6 +214,10 @@ class Context:
             end = build.call("__oscar_allocate_from", build.NULL, 0, span=span)
             return ir.Block(ir.Label("local"), (begin, new, end), span=span)
         return self._call(new, statement) if isinstance(new, ir.Call) else new
+
+    def _decides_within(self, statement: ir.Statement) -> bool:
+        decisions = self.program.plan.decisions.get(self.scope, {}) if self.scope else {}
+        return any(inner in decisions for body in bodies(statement) for inner in statements(body))
 
     def team(self, layout: Layout, span: Span, most: build.Operand) -> Team:
         """A team of the layout's groups or, with any number of threads, of no more than `most`."""

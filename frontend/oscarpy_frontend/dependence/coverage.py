@@ -3,17 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import product
+from math import prod
 
+from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.footprint.groups import same_base
 from oscarpy_frontend.symbolic.integer_sets import is_covered
 from oscarpy_frontend.symbolic.solver import System, TooComplexError, cases, is_data
-from oscarpy_frontend.symbolic.terms import Counter, Formula, Product, Symbol, symbols_in
+from oscarpy_frontend.symbolic.substitution import Substitution, new_counter
+from oscarpy_frontend.symbolic.tables import values_found
+from oscarpy_frontend.symbolic.terms import TRUE, Counter, Formula, Loaded, Product, Symbol, Term, symbols_in
 from oscarpy_frontend.symbolic.trace import NEVER_SURE, Access, LoopTrace
 
 _MOST_ACCESSES = 80
 """Accesses past which memory is not proved to be scratch, since each read is held against every write."""
 _MOST_CASES = 16
 """Cases in the set of bytes of one write. isl must subtract each, so a write with more is not counted on."""
+
+
+_MOST_STEPS = 4096
+"""Steps of a loop through a constant table that are gone through one by one."""
 
 
 def reads_are_covered(accesses: Sequence[Access], loop: LoopTrace) -> bool:
@@ -67,7 +76,7 @@ def _is_covered(access: Access, writes: Sequence[Access], loop: LoopTrace, same_
     context.assume(access.guard, [access.address])
     if not same_iteration:
         context.assume(loop.running, [], side)
-    texts = [_written_bytes(write, start, known, context, side) for write, start in sure]
+    texts = [_written_bytes(_unpermuted(write, start), start, known, context, side) for write, start in sure]
     texts += (
         _written_bytes(write, counter.born, known, context, side, counter)
         for write in (writes if same_iteration else ())
@@ -99,6 +108,43 @@ def _common_counters(write: Access, read: Access, loop: LoopTrace) -> Iterator[S
     for symbol in symbols_in(formulas, min(common)) if common else ():
         if isinstance(symbol.definition, Counter) and symbol.born in common:
             yield symbol
+
+
+def _unpermuted(write: Access, start: int) -> Access:
+    """A write through the entries of a constant table, `t[scan[i]]`, as one that takes them in order."""
+    assert write.address
+    entry = next(
+        (s for s, _ in write.address.parts if s.born >= start and isinstance(s.definition, Loaded)), None
+    )
+    if not (entry and isinstance(load := entry.definition, Loaded) and load.tables):
+        return write
+    fixed = load.address.older_than(start)
+    counters = [symbol for symbol, _ in (load.address - fixed).parts]
+    if not counters or prod(counter.high + 1 for counter in counters) > _MOST_STEPS:
+        return write
+    if not all(_has_constant_count(counter) and counter.born in write.nest for counter in counters):
+        return write
+    on_counters = [
+        formula for formula in write.guard if not set(counters).isdisjoint(symbols_in([formula], start))
+    ]
+    rest = write.address - entry.term * write.address.coefficient(entry)
+    if not set(counters).isdisjoint(symbols_in([rest], start)):
+        return write
+    distances = []
+    for steps in product(*(range(counter.high + 1) for counter in counters)):
+        change = Substitution(dict(zip(counters, map(Term, steps), strict=True)), start)
+        if algebra.all_of(map(change.formula, on_counters)) == TRUE:
+            distances.append(change.term(load.address - fixed).offset)
+    values = values_found(load, fixed, tuple(distances)) if distances else None
+    if not values:
+        return write
+    place = new_counter(Term(len(values) - 1), counters[0].born).term
+    address = rest + (place * values.step + values.start) * write.address.coefficient(entry)
+    return write.restated(address, tuple(f for f in write.guard if f not in on_counters), write.doubt)
+
+
+def _has_constant_count(symbol: Symbol) -> bool:
+    return isinstance(symbol.definition, Counter) and symbol.definition.last == Term(symbol.high)
 
 
 class _WriteSystem(System):

@@ -14,7 +14,7 @@ from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.accumulation import Accumulation, accumulation
 from oscarpy_frontend.symbolic.express import Stored
 from oscarpy_frontend.symbolic.substitution import new_counter
-from oscarpy_frontend.symbolic.tables import table_limits
+from oscarpy_frontend.symbolic.tables import table_contents, table_limits
 from oscarpy_frontend.symbolic.terms import (
     ADDRESS_LIMIT,
     FALSE,
@@ -135,7 +135,8 @@ class Evaluator:
             self.recalled.append((Stored(address, type, value), time, path))
             return value
         limits = table_limits(address, type, regions, self.points_to) if isinstance(type, Int) else None
-        return Loaded(address, type, regions, version, limits).term
+        tables = table_contents(regions, self.points_to) if limits else ()
+        return Loaded(address, type, regions, version, limits, tables).term
 
     def use(self, variable: ir.Variable, write: bool, state: State, span: Span) -> None:
         if variable in self.uses:

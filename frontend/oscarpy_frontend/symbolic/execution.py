@@ -12,9 +12,10 @@ from oscarpy_frontend.memory import library
 from oscarpy_frontend.memory.effects import Effects, ProgramEffects
 from oscarpy_frontend.memory.regions import MemoryObject
 from oscarpy_frontend.symbolic import algebra
+from oscarpy_frontend.symbolic.cycles import Carried
 from oscarpy_frontend.symbolic.evaluation import Evaluator, Jump, State
 from oscarpy_frontend.symbolic.loops import SolvedLoop, Test
-from oscarpy_frontend.symbolic.recurrences import Carried, Recurrences
+from oscarpy_frontend.symbolic.recurrences import Recurrences
 from oscarpy_frontend.symbolic.rotation import rotated
 from oscarpy_frontend.symbolic.summaries import Instance, Summary, vague_accesses
 from oscarpy_frontend.symbolic.terms import (

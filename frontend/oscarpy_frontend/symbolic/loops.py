@@ -73,6 +73,7 @@ class SolvedLoop:
         self._selections = recurrences.selections(
             Substitution(recurrences.values_at(earlier, self._steady), start)
         )
+        self._courses = recurrences.courses(self._counter, self._steady)
         self.inside = self._at(self._counter.term)
         self._guards: dict[tuple[int, bool], tuple[Guard, Guard]] = {}
 
@@ -99,7 +100,9 @@ class SolvedLoop:
     def _at(self, iteration: Term) -> Substitution:
         """Replaces the placeholders by the values at the start of an iteration."""
         values = self._recurrences.values_at(iteration, self._steady) | self._selections
-        return Substitution(values | self._recurrences.tallies_at(iteration), self._start)
+        values |= self._recurrences.tallies_at(iteration)
+        values |= {old: new for old, course in self._courses.items() if (new := course.at(iteration))}
+        return Substitution(values, self._start)
 
     def _own(self, accesses: list[_Timed]) -> list[_Timed]:
         """The loop's own accesses or events, which are the last in the list."""

@@ -10,6 +10,7 @@ from itertools import islice
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import I64, Int
 from oscarpy_frontend.symbolic import algebra
+from oscarpy_frontend.symbolic.cycles import Carried, Course, courses
 from oscarpy_frontend.symbolic.substitution import Substitution, new_counter
 from oscarpy_frontend.symbolic.terms import (
     FALSE,
@@ -42,16 +43,6 @@ _LARGEST_TALLY_STEP = 8
 """The most that a tally may move in one iteration. A variable that moves further gets no range."""
 _LONGEST_TALLY = 1 << 12
 """Iterations of a loop whose tallies get ranges. With the limit on a step, it keeps those ranges small."""
-
-
-@dataclass(frozen=True)
-class Carried:
-    """A variable's value before the loop, and at the start and the end of an iteration."""
-
-    variable: ir.Variable
-    initial: Term
-    placeholder: Symbol
-    next: Term
 
 
 @dataclass(frozen=True)
@@ -129,6 +120,11 @@ class Recurrences:
             induction.carried.placeholder: induction.at(iteration, variable not in steady)
             for variable, induction in self.inductions.items()
         }
+
+    def courses(self, counter: Symbol, steady: frozenset[ir.Variable]) -> dict[Symbol, Course]:
+        """The courses of the other variables that no data affects."""
+        others = [carried for carried in self._carried if carried.variable not in self.inductions]
+        return courses(others, self.values_at(counter.term, steady), counter, self._start) if others else {}
 
     def tallies_at(self, iteration: Term) -> dict[Symbol, Term]:
         """Ranges for the variables that move a little in some iterations, as `n` does in `if (x) n++`."""

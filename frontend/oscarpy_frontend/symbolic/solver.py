@@ -13,6 +13,7 @@ from math import prod
 from oscarpy_frontend.symbolic import integer_sets
 from oscarpy_frontend.symbolic.integer_sets import Bounds as Bounds
 from oscarpy_frontend.symbolic.integer_sets import TooComplexError as TooComplexError
+from oscarpy_frontend.symbolic.tables import differ_by_place
 from oscarpy_frontend.symbolic.terms import (
     Candidates,
     Cast,
@@ -69,6 +70,7 @@ class System:
         self._undefined: list[tuple[Symbol, int]] = []
         self._deferred: list[Symbol] = []
         self._products: list[tuple[Product, str, int]] = []
+        self._entries: list[tuple[Loaded, str, int]] = []
         self.cases = 1
         self.complete = True
         """Whether every definition could be stated."""
@@ -181,8 +183,22 @@ class System:
                 )
                 if low is not None or high is not None:
                     self.between(f"{name} - {self.term(initial, side)}", low, high)
+            case Loaded() as load if load.tables and symbol.born >= self._shared > 0:
+                self._define_entry(load, name, side)
             case Product() as product:
                 self._define_product(product, name, side)
+
+    def _define_entry(self, load: Loaded, name: str, side: int) -> None:
+        """In a table without repeats, equal entries are at equal places."""
+        for other, other_name, other_side in self._entries:
+            if other_side != side and differ_by_place(load, other, self._shared) and self.afford(3):
+                fixed = load.address.older_than(self._shared)
+                here, there = (
+                    self.term(load.address - fixed, side),
+                    self.term(other.address - fixed, other_side),
+                )
+                self.require(f"({name} < {other_name} or {name} > {other_name} or {here} = {there})")
+        self._entries.append((load, name, side))
 
     def _define_product(self, product: Product, name: str, side: int) -> None:
         """Linear facts by which a run-time stride keeps rows apart."""

@@ -135,6 +135,8 @@ class Loaded:
     version: int
     limits: tuple[int, int] | None = None
     """The least and the greatest value there, for a constant table."""
+    tables: tuple[bytes, ...] = field(default=(), compare=False)
+    """With `limits`, the contents of each object that the load may read."""
 
     @property
     def term(self) -> Term:
