@@ -11,12 +11,16 @@ from oscarpy_frontend.dependence.conditions import Callers, Check
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts
 from oscarpy_frontend.dependence.coverage import reads_are_covered, writes_are_repeated
 from oscarpy_frontend.dependence.row_tables import Tables, row_tables
+from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.types import Int
+from oscarpy_frontend.ir.types import U64, Int
 from oscarpy_frontend.memory.effects import ProgramEffects
+from oscarpy_frontend.memory.lifetimes import is_read_only_in
 from oscarpy_frontend.memory.regions import MemoryObject, Regions, overlap
+from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.accumulation import Accumulation
-from oscarpy_frontend.symbolic.footprint.extents import Extent, fixed_extent
+from oscarpy_frontend.symbolic.footprint.bounding import NARROW
+from oscarpy_frontend.symbolic.footprint.extents import Extent, fixed_extent, run_time_extent
 from oscarpy_frontend.symbolic.footprint.groups import Group, written_groups
 from oscarpy_frontend.symbolic.rows import Axes
 from oscarpy_frontend.symbolic.summaries import coalesced, without
@@ -41,6 +45,8 @@ class Private:
     """If set, the copies start as its identity and are added up; otherwise they are scratch."""
     keeps_last: bool = False
     """Whether the last iteration must work on the original, for what follows the loop."""
+    fits: Check | None = None
+    """For an extent of run-time size, the check that a worker's stack can hold it."""
 
 
 @dataclass
@@ -127,22 +133,40 @@ def _private(
     loop = conflicts.loop
     updates = {access.accumulation for access in group.accesses}
     update = updates.pop() if len(updates) == 1 else None
-    keeps_last = not update and not is_dead_after(group, loop.loop, function, effects)
+    keeps_last = False
     if update:
         if not (reassociate or isinstance(update.type, Int)):
             return None
     elif not reads_are_covered(group.accesses, loop):
         return None
-    elif keeps_last and not writes_are_repeated(group.accesses, loop):
-        return "needed afterwards"
+    elif not is_dead_after(group, loop.loop, function, effects):
+        if not writes_are_repeated(group.accesses, loop):
+            return "needed afterwards"
+        keeps_last = True
     extent = fixed_extent(group, loop, effects.points_to)
-    if not extent or extent.size > LARGEST_PRIVATE:
+    if not update and (not extent or extent.size > _may_be_loose(group)):
+        extent = run_time_extent(group, loop, function) or extent
+    if not extent or (extent.size > LARGEST_PRIVATE and not extent.length):
         return "size"
     if not effects.can_redirect(loop.loop.body, group.regions):
         return "hidden"
     if update and not all(_is_element(access, extent.footprint.start) for access in group.accesses):
         return None
-    return Private(group.name, group.regions, extent, update, keeps_last)
+    return Private(group.name, group.regions, extent, update, keeps_last, _fits(group, extent))
+
+
+def _may_be_loose(group: Group) -> int:
+    """The size past which a constant extent is likely to come from the range of a type."""
+    return max(NARROW, min(group.regions[0].object.size or 0, LARGEST_PRIVATE))
+
+
+def _fits(group: Group, extent: Extent) -> Check | None:
+    if not extent.length:
+        return None
+    length = extent.footprint.columns.length
+    test = build.compare("<=", build.convert(extent.length, U64), LARGEST_PRIVATE)
+    wording = (f"the scratch in {group.name} fits in {LARGEST_PRIVATE >> 10} KB",)
+    return Check(algebra.comparison("<=", length, Term(LARGEST_PRIVATE)), test, wording, group.regions)
 
 
 def _is_element(access: Access, start: Term) -> bool:
@@ -152,10 +176,10 @@ def _is_element(access: Access, start: Term) -> bool:
 
 
 def is_dead_after(group: Group, loop: ir.Loop, function: Trace, effects: ProgramEffects) -> bool:
-    """Whether the group lies in the function's own storage, and nothing outside the loop reads it."""
+    """Whether the group lies in the function's own storage or on the heap, and only the loop reads it."""
     _, first, end = function.ranges[loop]
     if any(region.object.kind != "automatic" for region in group.regions):
-        return False
+        return is_read_only_in(loop, group.regions, effects)
     own = effects.declared(statement for statement in function.ranges if isinstance(statement, ir.Declare))
     if function.recursive or any(region.object not in own for region in group.regions):
         return False

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import product
 from math import prod
 
@@ -12,7 +12,17 @@ from oscarpy_frontend.symbolic.integer_sets import is_covered
 from oscarpy_frontend.symbolic.solver import System, TooComplexError, cases, is_data
 from oscarpy_frontend.symbolic.substitution import Substitution, new_counter
 from oscarpy_frontend.symbolic.tables import values_found
-from oscarpy_frontend.symbolic.terms import TRUE, Counter, Formula, Loaded, Product, Symbol, Term, symbols_in
+from oscarpy_frontend.symbolic.terms import (
+    TRUE,
+    ZERO,
+    Counter,
+    Formula,
+    Loaded,
+    Product,
+    Symbol,
+    Term,
+    symbols_in,
+)
 from oscarpy_frontend.symbolic.trace import NEVER_SURE, Access, LoopTrace
 
 _MOST_ACCESSES = 80
@@ -21,6 +31,9 @@ _MOST_CASES = 16
 """Cases in the set of bytes of one write. isl must subtract each, so a write with more is not counted on."""
 
 
+_ROW = 1 << 100
+"""More than any two columns differ by."""
+
 _MOST_STEPS = 4096
 """Steps of a loop through a constant table that are gone through one by one."""
 
@@ -28,15 +41,60 @@ _MOST_STEPS = 4096
 def reads_are_covered(accesses: Sequence[Access], loop: LoopTrace) -> bool:
     """Whether no iteration reads what it has not written itself."""
     writes = [access for access in accesses if access.write]
-    return len(accesses) <= _MOST_ACCESSES and all(
-        _is_covered(read, writes, loop, True) for read in accesses if not read.write
-    )
+    reads = (access for access in accesses if not access.write)
+    return len(accesses) <= _MOST_ACCESSES and _are_covered(reads, writes, loop, True)
 
 
 def writes_are_repeated(accesses: Sequence[Access], loop: LoopTrace) -> bool:
     """Whether every iteration, and so the last, writes all that any iteration may write."""
     writes = [access for access in accesses if access.write]
-    return all(_is_covered(write, writes, loop, False) for write in writes)
+    return _are_covered(writes, writes, loop, False)
+
+
+def _are_covered(
+    accesses: Iterable[Access], writes: Sequence[Access], loop: LoopTrace, same_iteration: bool
+) -> bool:
+    """Whether the writes cover each access, as they stand or once addresses are read as rows and columns."""
+    stride = next(filter(None, (_stride(write, loop) for write in writes)), None)
+    in_rows = [_by_rows(write, stride) for write in writes] if stride else []
+    return all(
+        _is_covered(access, writes, loop, same_iteration)
+        or (stride is not None and _is_covered(_by_rows(access, stride), in_rows, loop, same_iteration))
+        for access in accesses
+    )
+
+
+def _stride(access: Access, loop: LoopTrace) -> Symbol | None:
+    """A run-time value by which the address multiplies something that changes in the loop."""
+    for symbol, _ in access.address.parts if access.address else ():
+        if (
+            isinstance(factors := symbol.definition, Product)
+            and factors.older.born < loop.start <= symbol.born
+        ):
+            return factors.older
+    return None
+
+
+def _by_rows(access: Access, stride: Symbol) -> Access:
+    """The access with a huge constant for the stride. Two that then share a byte have one row and column.
+
+    They therefore share it whatever the stride is, and however the address was split into the two.
+    """
+    if not access.address:
+        return access
+    rows, columns = ZERO, Term(access.address.offset)
+    for symbol, factor in access.address.parts:
+        match symbol.definition:
+            case _ if symbol is stride:
+                rows += factor
+            case Product(older, younger) if stride in (older, younger):
+                rows += (younger if older is stride else older).term * factor
+            case Counter(Term() as last) if factor < 0 and stride in symbols_in([last]):
+                # In `width - 1 - x`, the width belongs to the column.
+                rows, columns = rows + factor, columns + (symbol.term - stride.term) * factor
+            case _:
+                columns += symbol.term * factor
+    return access.restated(columns + rows * _ROW, access.guard, access.doubt)
 
 
 def _is_covered(access: Access, writes: Sequence[Access], loop: LoopTrace, same_iteration: bool) -> bool:

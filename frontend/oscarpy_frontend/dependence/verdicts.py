@@ -57,7 +57,8 @@ class LoopVerdict:
     @property
     def checks(self) -> tuple[Check, ...]:
         """The verdict holds where these all pass. Otherwise the loop runs in order."""
-        return *self.arrays.checks, *self.failure_checks
+        sizes = (private.fits for private in self.arrays.privates if private.fits)
+        return *self.arrays.checks, *sizes, *self.failure_checks
 
     @property
     def trace(self) -> LoopTrace:

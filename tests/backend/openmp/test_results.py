@@ -17,6 +17,7 @@ TESTS = Path(__file__).parents[2]
 HAZARDS = Path(__file__).with_name("hazards.c")
 CONSTRUCTS = {
     "rows": ["oscar_rows_apart(", "parallel for"],
+    "scratch": ["own_copy("],
     "idioms": ["parallel for"],
     "aliases": ["Only if what it writes lies apart", "} else {"],
     "extremes": ["omp critical", "reduction(max: plain)"],

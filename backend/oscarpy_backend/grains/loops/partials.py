@@ -22,12 +22,19 @@ from oscarpy_frontend.symbolic.speculation.expressions import wrapping
 
 PRIVATE = "private.copy"
 """The name of the storage of every private copy."""
+_NEAR = 4096
+"""Bytes of run-time size that a PE keeps on its stack in LDM. An array of run-time size would be in CSM."""
+
 _ALIGNMENT = 16
 _UNSET = -1
 
 
 class Partials:
-    def __init__(self, sharing: Sharing, team: Team, task: ir.Variable) -> None:
+    def __init__(self, sharing: Sharing, team: Team, task: ir.Variable, on_chip: bool = False) -> None:
+        self._near = _NEAR if on_chip else 0
+        self._lengths = {
+            own.regions: build.temporary("length") for own in sharing.privates if own.extent.length
+        }
         self._scalars = sharing.scalars
         self._team = team
         self._task = task
@@ -56,20 +63,42 @@ class Partials:
 
     def before_loop(self) -> Iterator[ir.Statement]:
         yield from (build.assign(start, private.extent.expression) for private, start, _, _ in self._privates)
+        for private, *_ in self._privates:
+            if private.extent.length:
+                yield build.assign(self._lengths[private.regions], private.extent.length)
 
     def before_tasks(self) -> Iterator[ir.Statement]:
         for variable, update in self._scalars.accumulations.items():
             yield build.assign(variable, update.identity)
         for private, start, home, distance in self._privates:
-            copy = ir.Storage(PRIVATE, private.extent.size + _ALIGNMENT, _ALIGNMENT, static=False)
-            yield ir.Declare(copy, span=self._team.span)
-            gap = build.subtract(build.convert(ir.Address(copy), U64), start)
+            declarations, copy = self._room(private)
+            yield from declarations
+            gap = build.subtract(build.convert(copy, U64), start)
             yield build.assign(home, build.binary("&", build.add(gap, _ALIGNMENT - 1), -_ALIGNMENT))
             yield build.assign(distance, home)
             if private.accumulation:
                 index = build.temporary("index")
                 clear = ir.Store(moved(_element(private, start, index), home), private.accumulation.identity)
                 yield from build.counted_loop(index, 0, _elements(private), [clear], span=self._team.span)
+
+    def _room(self, private: Private) -> tuple[ir.Body, ir.Expression]:
+        """The declarations of a worker's copy, and its address."""
+
+        def declared(size: build.Operand) -> ir.Declare:
+            if isinstance(size, int):
+                return ir.Declare(
+                    ir.Storage(PRIVATE, size + _ALIGNMENT, _ALIGNMENT, False), span=self._team.span
+                )
+            storage = ir.Storage(PRIVATE, None, _ALIGNMENT, static=False)
+            return ir.Declare(storage, build.add(size, _ALIGNMENT), span=self._team.span)
+
+        length = self._lengths.get(private.regions)
+        if not (length and self._near):
+            only = declared(length or private.extent.size)
+            return (only,), ir.Address(only.storage)
+        is_short = build.compare("<=", length, self._near)
+        near, far = declared(self._near), declared(build.select(is_short, 0, length))
+        return (near, far), build.select(is_short, ir.Address(near.storage), ir.Address(far.storage))
 
     def before_task(self, tasks: build.Operand) -> Iterator[ir.Statement]:
         is_last = build.compare("==", self._task, build.subtract(tasks, 1))

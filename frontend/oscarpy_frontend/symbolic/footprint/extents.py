@@ -9,9 +9,10 @@ from oscarpy_frontend.memory.points_to import PointsTo
 from oscarpy_frontend.memory.regions import Regions
 from oscarpy_frontend.symbolic.footprint.bounding import NARROW, Constants, footprint_of
 from oscarpy_frontend.symbolic.footprint.groups import Group, same_base
+from oscarpy_frontend.symbolic.footprint.hulls import hull
 from oscarpy_frontend.symbolic.footprint.model import Footprint, Interval
-from oscarpy_frontend.symbolic.terms import Loaded, Location, Parameter, Term
-from oscarpy_frontend.symbolic.trace import LoopTrace
+from oscarpy_frontend.symbolic.terms import ZERO, Loaded, Location, Parameter, Term
+from oscarpy_frontend.symbolic.trace import LoopTrace, Trace
 
 _WIDEST = 1 << 31
 """Bounds further apart than this come from the range of a type, and say nothing of the accesses."""
@@ -19,10 +20,12 @@ _WIDEST = 1 << 31
 
 @dataclass(frozen=True)
 class Extent:
-    """A footprint of one row and of constant size, whose start is `expression` just before the loop."""
+    """A footprint of one row, whose start is `expression` just before the loop."""
 
     footprint: Footprint
     expression: ir.Expression
+    length: ir.Expression | None = None
+    """Its bytes, if only a run tells them. `size` is then no more than a bound."""
 
     @property
     def size(self) -> int:
@@ -44,6 +47,20 @@ def fixed_extent(group: Group, loop: LoopTrace, points_to: PointsTo) -> Extent |
         if footprint and footprint.size > 0 and (expression := loop.reach.express(footprint.start))
     ]
     return min(extents, key=lambda extent: extent.size, default=None)
+
+
+def run_time_extent(group: Group, loop: LoopTrace, function: Trace) -> Extent | None:
+    """An extent that holds the group's accesses, and whose size is worked out before the loop."""
+    first = group.accesses[0]
+    if not first.address or not all(same_base(first, other, loop.start) for other in group.accesses):
+        return None
+    size = function.block_sizes.get(first.address.base)
+    block = Footprint(first.address.base, Interval(ZERO, size)) if size else None
+    for footprint in filter(None, (hull(group.accesses, loop), block)):
+        start, length = map(loop.reach.express, (footprint.start, footprint.columns.length))
+        if start and length and footprint.columns.length.parts:
+            return Extent(footprint, start, length)
+    return None
 
 
 def block_start(group: Group, base: Term, loop: LoopTrace, points_to: PointsTo) -> ir.Expression | None:

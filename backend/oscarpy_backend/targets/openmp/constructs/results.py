@@ -167,7 +167,7 @@ class Results:
         storage = private.regions[0].object.origin
         if not isinstance(storage, ir.Storage) or not self._is_whole(private, storage):
             return False
-        if private.keeps_last and not has_last:
+        if private.extent.length or (private.keeps_last and not has_last):
             return False
         kinds = ("firstprivate", "lastprivate") if private.keeps_last else ("private",)
         self.clauses += (Clause(f"{kind}({{}})", (ir.Address(storage),)) for kind in kinds)
