@@ -7,6 +7,7 @@ the one most like the node in its operators, constants and names. Nodes that are
 from __future__ import annotations
 
 import hashlib
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -63,11 +64,25 @@ class Profile:
         condition = node.condition
         if isinstance(condition, ir.Constant):
             return float(bool(condition.value))
+        if (share := self._target_chance(node)) is not None:
+            return share
         if entry := self._branch(node):
             last = node.then[-1:] if isinstance(node, ir.If) else ()
             return self._held(entry, condition, last)
         switch = self._find([_key("switch", node), _key("subject", condition)], node)
         return _case_chance(switch.counts, switch.traits, condition) if switch else None
+
+    def _target_chance(self, node: ir.If | ir.Select) -> float | None:
+        """For one of the tests that a pass has made of a call through a pointer, ordered by name."""
+        match node.condition:
+            case ir.Compare("==" | "!=" as operator, _, ir.FunctionAddress(name)) as test:
+                entries = self._entries.get(_key("call", test), [])
+                counts = sum((Counter(entry.counts.targets) for entry in entries), Counter())
+                own = next((target for target in counts if target in name.split(".")), None)
+                left = sum(count for target, count in counts.items() if own and target >= own)
+                chance = counts[own] / left if own else 0.0
+                return (chance if operator == "==" else 1 - chance) if counts else None
+        return None
 
     def starts(self, loop: ir.Loop) -> float | None:
         """How often the body starts in one run of the loop, on average: n + 1 for a `for` of n iterations."""

@@ -9,7 +9,7 @@ a call of unknown code, which may call any function whose address is taken.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable
 from math import prod
 from typing import NamedTuple
 
@@ -23,7 +23,17 @@ from oscarpy_frontend.memory.contents import OFFSETS_KEPT, Contents
 from oscarpy_frontend.memory.flow import Flow, Node
 from oscarpy_frontend.memory.objects import Objects
 from oscarpy_frontend.memory.regions import FAR, MemoryObject, Region, Regions
-from oscarpy_frontend.memory.targets import ANYWHERE, MemberName, MemberStep, Move, Target, Targets, TargetSet
+from oscarpy_frontend.memory.targets import (
+    ANYWHERE,
+    FOREIGN,
+    MemberName,
+    MemberStep,
+    Move,
+    Subscript,
+    Target,
+    Targets,
+    TargetSet,
+)
 from oscarpy_frontend.work import Steps
 
 
@@ -156,6 +166,15 @@ class Constraints:
             case ir.Call(_, callee) if pointer := self.value(callee):
                 self._on_new_targets(pointer, lambda new: self._call(statement, new))
 
+    def callee_names(self, targets: TargetSet) -> tuple[str, ...]:
+        """An empty name stands for a function that is not known. The program's own data is never called."""
+        objects = [target.object for target in self.targets.listed(targets)]
+        is_open = bool(targets & FOREIGN) or self._objects.outside in objects
+        return (
+            *[""] * is_open,
+            *dict.fromkeys(target.name for target in objects if target.kind == "function"),
+        )
+
     def call_back(self, function: ir.Function) -> None:
         """Unknown code may call the function with any pointers that it has, and keep the result."""
         self.flow.connect(self.holder(function), self.escaped, None)
@@ -178,7 +197,7 @@ class Constraints:
         if self._has_fences and isinstance(step, ir.Member):
             return MemberStep(step.offset, step.record_size, step.array)
         distance = displacement(step)
-        return "subscript" if distance is None else distance
+        return Subscript(step.scale) if distance is None and isinstance(step, ir.Offset) else distance
 
     def _joined(self, distance: Move, *parts: Node | None) -> Node | None:
         """A node with the targets of all the parts, moved by `distance`."""
@@ -261,7 +280,7 @@ class Constraints:
 
     def _call(self, call: ir.Call, callees: TargetSet) -> None:
         if callees not in self._callees:
-            names = callee_names(target.object for target in self.targets.listed(callees))
+            names = self.callee_names(callees)
             own = tuple(self._functions[name] for name in names if name in self._functions)
             self._callees[callees] = own, tuple(name for name in names if name not in self._functions)
         functions, others = self._callees[callees]
@@ -329,11 +348,6 @@ class Constraints:
                 self.flow.connect(self.escaped, self.contents.cell(target.whole))
             elif callback := self._functions.get(target.name):
                 self.call_back(callback)
-
-
-def callee_names(targets: Iterable[MemoryObject]) -> tuple[str, ...]:
-    """An empty name stands for a function that is not known."""
-    return tuple(dict.fromkeys(target.name if target.kind == "function" else "" for target in targets))
 
 
 def _reached(pointer: Target, size: int | None, member: Region | None) -> Region:

@@ -129,6 +129,10 @@ NEVER_RETURN = LONGJMPS | {
 }
 FRAME_BUILTINS = SETJMPS | {f"__builtin_{name}" for name in ("alloca", "va_start", "va_arg", "va_end")}
 """These work on the frame of the function that calls them, so the call must stay in that function."""
+OUTPUTS = frozenset(
+    f"{_with_unlocked('fwrite fputc putc putchar')} putw write pwrite printf fprintf dprintf".split()
+)
+"""The functions that can put the bytes of a pointer in a file."""
 ERRNO = "__errno_location"
 ERRNO_READERS = (ERRNO, "perror")
 SUCCESSES = {

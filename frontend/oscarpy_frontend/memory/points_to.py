@@ -20,16 +20,18 @@ from oscarpy_frontend.ir.fold import integer_value
 from oscarpy_frontend.ir.types import POINTER
 from oscarpy_frontend.memory import library
 from oscarpy_frontend.memory.calls import survey
-from oscarpy_frontend.memory.constraints import Constraints, callee_names
+from oscarpy_frontend.memory.constraints import Constraints
 from oscarpy_frontend.memory.objects import Objects
 from oscarpy_frontend.memory.regions import MemoryObject, Region, Regions, merged
-from oscarpy_frontend.memory.targets import ANYWHERE, MemberName, TargetSet
+from oscarpy_frontend.memory.targets import ANYWHERE, FOREIGN, MemberName, TargetSet
 from oscarpy_frontend.work import OutOfSteps, Steps
 
 _STEPS = 500_000
 """The steps that any program may take: under a second."""
 _STEPS_PER_STATEMENT = 200
 """Further steps for each statement and each address in an initialiser. Whole codecs take under 50."""
+_LARGEST_TABLE = 2048
+"""Bytes in a constant table of functions whose columns are told apart."""
 
 
 class PointsTo:
@@ -144,8 +146,28 @@ class PointsTo:
             return (call.callee.name,)
         targets = self._targets(call.callee)
         if targets not in self._callees:
-            self._callees[targets] = callee_names(sorted(self.objects(call.callee)))
+            self._callees[targets] = self._graph.callee_names(targets) or ("",)
         return self._callees[targets]
+
+    def is_never_set(self, pointer: ir.Expression) -> bool:
+        """Whether no function's address can reach the pointer, not even by way of a file."""
+        return not self._graph.callee_names(self._targets(pointer)) and not self._writes_out_functions
+
+    @cached_property
+    def _writes_out_functions(self) -> bool:
+        arguments = (
+            argument
+            for found in self._surveys
+            for call in found.calls
+            if not library.OUTPUTS.isdisjoint(self.callees(call))
+            for argument in call.arguments
+        )
+        return any(
+            target.kind == "function"
+            for argument in arguments
+            if self._targets(argument)
+            for target in self.objects(argument) | self.held_by(self.regions(argument))
+        )
 
     def behaviour(self, name: str) -> library.Behaviour:
         return library.behaviour(name, self._named)
@@ -254,11 +276,16 @@ class PointsTo:
                 pointee = entry.pointees.get(parameter)
                 if not pointee or pointee.element == POINTER:
                     graph.flow.add(graph.contents.cell(array.whole), outside)
+                elif not pointee.element:
+                    graph.flow.add(graph.contents.cell(array.whole), FOREIGN)
 
     def _add_initialisers(self) -> None:
         graph, objects = self._graph, self._objects
         for storage, initializer in self._module.globals.items():
             holder = objects.of_storage(storage)
+            has_functions = any(isinstance(relocation.target, str) for relocation in initializer.relocations)
+            if has_functions and holder.constant and 0 < (holder.size or 0) <= _LARGEST_TABLE:
+                graph.targets.tables.add(holder)
             for relocation in initializer.relocations:
                 to = relocation.target
                 target = objects.of_function(to) if isinstance(to, str) else objects.of_storage(to)
@@ -283,7 +310,7 @@ class PointsTo:
                         old._replace(object=here[old.object]) for old in listed if old.object in here
                     )
                 to = graph.contents.cell(cell._replace(object=here[cell.object]))
-                graph.flow.add(to, inherited[node.targets])
+                graph.flow.add(to, inherited[node.targets] | node.targets & FOREIGN)
 
     def _escape_externals(self) -> None:
         """Static storage that the module does not define belongs to code outside it."""

@@ -6,15 +6,19 @@ few distinct sets, so every operation that looks at single places remembers its 
 A pointer that was made from an array in a struct has that member as its *fence*: a step of unknown length
 leaves it inside. It loses the fence in integer arithmetic, and where it is taken to point to a struct that
 is no element of the array, which is how programs get from a member back to what holds it.
+
+In a small constant table of functions, a pointer keeps every offset that it may have, so that the columns
+of the table are told apart.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.types import POINTER
 from oscarpy_frontend.memory.regions import FAR, MemoryObject, Region
 from oscarpy_frontend.work import Steps
 
@@ -22,6 +26,10 @@ ANYWHERE = -1
 """The offset of a pointer that may be anywhere in its object, or behind its fence."""
 _MOST_FENCES = 16
 """Fences kept for a variable or a cell in one object. More become the whole object, so the flow ends."""
+
+
+FOREIGN = 1
+"""Whatever the entry's caller has put in a struct. It counts only as a callee, so no list has it."""
 
 
 class Fence(NamedTuple):
@@ -46,10 +54,16 @@ class MemberStep(NamedTuple):
     array: ir.MemberArray | None
 
 
+class Subscript(NamedTuple):
+    """A step over an unknown number of elements."""
+
+    scale: int
+
+
 TargetSet = int
 MemberName = tuple[str, int]
 """The name of an object, and the first byte of a member: the same in each form of a program."""
-Move = int | MemberStep | Literal["subscript"] | None
+Move = int | MemberStep | Subscript | None
 """A number of bytes, a member, an unknown number of elements, or any change at all."""
 
 
@@ -64,7 +78,8 @@ class Targets:
         self._keeps_offsets = keeps_offsets
         self._overrun = overrun
         self._numbers: dict[Target, int] = {}
-        self._targets: list[Target] = []
+        self._targets = [Target(MemoryObject(-1, "outside", "foreign"))]
+        self.tables: set[MemoryObject] = set()
         self._placed: TargetSet = 0
         """The targets that have an offset or a fence."""
         self._in_object: dict[MemoryObject, list[int]] = defaultdict(list)
@@ -103,7 +118,9 @@ class Targets:
     def listed(self, targets: TargetSet) -> tuple[Target, ...]:
         """In the order of the objects, and then of the offsets."""
         if targets not in self._listed:
-            self._listed[targets] = tuple(sorted(self._each(targets), key=lambda t: (t[0].number, t[1])))
+            self._listed[targets] = tuple(
+                sorted(self._each(targets & ~FOREIGN), key=lambda t: (t[0].number, t[1]))
+            )
         return self._listed[targets]
 
     def moved(self, targets: TargetSet, move: Move) -> TargetSet:
@@ -111,14 +128,18 @@ class Targets:
         if move == 0 or not placed:
             return targets
         if (placed, move) not in self._moved:
-            self._moved[placed, move] = self.of(self._after(old, move) for old in self._each(placed))
+            self._moved[placed, move] = self.of(
+                new
+                for old in self._each(placed)
+                for new in (_in_table(old, move) if old.object in self.tables else [self._after(old, move)])
+            )
         return targets ^ placed | self._moved[placed, move]
 
     def _after(self, old: Target, move: Move) -> Target:
         target, offset, fence = old
         if move is None:
             return Target(target)
-        if isinstance(move, str):
+        if isinstance(move, Subscript):
             return Target(target, ANYWHERE, fence)
         if offset != ANYWHERE:
             offset += move if isinstance(move, int) else move.offset
@@ -140,7 +161,9 @@ class Targets:
             for target, offset, fence in self._each(sharing):
                 offsets[target].setdefault(fence, []).append(offset)
             self._widened[sharing, most_offsets] = self.of(
-                kept for target, found in offsets.items() for kept in _fewer(target, found, most_offsets)
+                kept
+                for target, found in offsets.items()
+                for kept in _fewer(target, found, None if target in self.tables else most_offsets)
             )
         return targets ^ sharing | self._widened[sharing, most_offsets]
 
@@ -150,6 +173,18 @@ class Targets:
             number = targets.bit_length() - 1
             yield self._targets[number]
             targets ^= 1 << number
+
+
+def _in_table(old: Target, move: Move) -> list[Target]:
+    table, size = old.object, old.object.size or 0
+    if isinstance(move, Subscript) and move.scale >= POINTER.size:
+        return [Target(table, offset) for offset in range(old.offset % move.scale, size + 1, move.scale)]
+    if move is None or isinstance(move, Subscript):
+        return [Target(table)]
+    # No pointer goes further than the end, so the flow stops there.
+    return [
+        Target(table, max(min(old.offset + (move if isinstance(move, int) else move.offset), size), ANYWHERE))
+    ]
 
 
 def _fewer(target: MemoryObject, offsets: dict[Fence | None, list[int]], most: int | None) -> list[Target]:

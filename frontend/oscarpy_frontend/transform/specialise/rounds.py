@@ -13,9 +13,11 @@ from oscarpy_frontend.ir.rename import redirect_to_copy
 from oscarpy_frontend.ir.types import Int
 from oscarpy_frontend.limits import allow_deep_recursion
 from oscarpy_frontend.memory.calls import CallGraph, Names
+from oscarpy_frontend.memory.points_to import PointsTo
 from oscarpy_frontend.transform.specialise.cells import CellEffects
 from oscarpy_frontend.transform.specialise.constants import freeze_unwritten
 from oscarpy_frontend.transform.specialise.copies import forward_copies
+from oscarpy_frontend.transform.specialise.direct_calls import calls_through_pointers, make_calls_direct
 from oscarpy_frontend.transform.specialise.helpers import as_expression, inline_helpers
 from oscarpy_frontend.transform.specialise.out_parameters import Inliner
 from oscarpy_frontend.transform.specialise.scalars import replace_with_scalars
@@ -30,6 +32,10 @@ Propagation finds calls to inline and objects to replace, and those give the nex
 """
 _GROWTH = 3000
 """Statements that inlining, and then variants, may add beyond half the program. It bounds compile time."""
+_MOST_TARGETS = 12
+"""A call through a pointer becomes direct calls of up to this many functions."""
+_MOST_TARGETS_WITH_VARIANTS = 4
+"""With more, that waits until the last round is over, since variants of them all would use up the growth."""
 
 
 def size_parameters(module: ir.Module, entry: str) -> tuple[str, ...]:
@@ -58,7 +64,9 @@ def specialise(module: ir.Module, entry: str, values: Mapping[str, int]) -> ir.M
         absorbed = _absorb(graph, limit - _size(graph)) if remaining else graph
         if absorbed is graph:
             break
-        graph, effects, values = absorbed, CellEffects(absorbed, general), {}
+        (graph, effects), values = _with_direct_calls(absorbed, general), {}
+    if calls_through_pointers(graph):
+        graph = make_calls_direct(graph, PointsTo(graph.module, entry, {}, general), _MOST_TARGETS)
     return _map_bodies(CallGraph(graph.module, entry).module, _tidy)
 
 
@@ -75,7 +83,13 @@ def _prepare(module: ir.Module, entry: str) -> tuple[CallGraph, CellEffects]:
         )
     graph = freeze_unwritten(graph)
     graph = _absorb(graph, _allowance(graph))
-    return graph, CellEffects(graph)
+    return _with_direct_calls(graph, None)
+
+
+def _with_direct_calls(graph: CallGraph, general: PointsTo | None) -> tuple[CallGraph, CellEffects]:
+    effects = CellEffects(graph, general)
+    direct = make_calls_direct(graph, effects.points_to, _MOST_TARGETS_WITH_VARIANTS)
+    return direct, effects if direct is graph else CellEffects(direct, general)
 
 
 def _absorb(graph: CallGraph, allowance: int) -> CallGraph:
