@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from oscarpy.compiler.jobs import Job, Kernel
 from oscarpy_backend.codegen.absent import optional_functions
 from oscarpy_backend.codegen.unit import Unit
+from oscarpy_backend.cost.estimator import estimator
 from oscarpy_backend.placement.localisation import localised
 from oscarpy_backend.plan.plan import Plan
 from oscarpy_backend.planner.check import check_plan
@@ -32,6 +33,10 @@ from oscarpy_frontend.transform.neighbours import recompute_neighbours
 from oscarpy_frontend.transform.profiling.instrument import instrument
 from oscarpy_frontend.transform.promotion import promote_scalars
 from oscarpy_frontend.transform.specialise.rounds import specialise
+from oscarpy_frontend.transform.stages.gather import gather_stages
+
+_HOT_SHARE = 0.04
+"""The part of a run that a loop must take for its stages to be gathered."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,19 @@ def analyse(state: State) -> State:
     """Executes each function symbolically. A loop's verdict waits until the planner asks for it."""
     analysis = state.analysis.with_members_apart()
     analysis.function(state.kernel.entry)
+    return replace(state, analysis=analysis)
+
+
+def gather(state: State) -> State:
+    request = state.job.plan_request
+    if request.pes == 1:
+        return state
+    costs = estimator(state.analysis, request)
+    analysis = gather_stages(
+        state.analysis,
+        lambda statement: costs.frequencies.often(statement) * costs.of(statement).compute,
+        lambda statement: costs.share(statement) >= (0 if request.eager else _HOT_SHARE),
+    )
     return replace(state, analysis=analysis)
 
 
@@ -150,6 +168,7 @@ PASSES: dict[str, Callable[[State], State]] = {
     "recompute": rewriting(recompute_neighbours),
     "analyse": analyse,
     # These make a plan for the job's PEs.
+    "gather": gather,
     "localise": localise,
     "plan": plan,
     "check": check,

@@ -54,17 +54,17 @@ uint64_t check(void)
         for (int i = 0; i < N; i++) // doall
             a[i] = many[bytes[i] % 6](a[i]);
 
-        coder->gain = round;
-        for (int i = 0; i < N; i++) { // doall
-            for (int k = 0; k < 40; k++)
-                b[i] = (b[i] * coder->gain + k) % 1021;
-            if (coder->never)
-                coder->never(i);
-        }
         for (int i = 0; i < N; i++) // sequential
             if (coder->sometimes)
                 coder->sometimes(b[i]);
         coder->sometimes = note;
+    }
+    coder->gain = a[0];
+    for (int i = 0; i < N; i++) { // doall
+        for (int k = 0; k < 40; k++)
+            b[i] = (b[i] * coder->gain + k) % 1021;
+        if (coder->never)
+            coder->never(i);
     }
     next_case();
     free(coder);

@@ -57,15 +57,18 @@ def inlined(call: ir.Call, callee: ir.Function) -> ir.Block:
     passed = zip(callee.parameters, call.arguments, strict=True)
     fixed = {p: argument for p, argument in passed if fixed_storage(argument) and p not in assigned}
     cloner, label = Cloner(fixed), ir.Label(callee.source_name)
+    start = [replace(s, variable=cloner.variable(s.variable)) for s in starts if s.variable not in fixed]
+    body = with_exits_for_returns(cloner.body(callee.body), label, call.result)
+    return ir.Block(label, (*start, *body), callee.source_name, span=call.span)
 
+
+def with_exits_for_returns(body: ir.Body, label: ir.Label, result: ir.Variable | None) -> ir.Body:
     def leave(statement: ir.Statement) -> ir.Body:
         if isinstance(statement, ir.Return):
-            return *_returned(statement, call.result), ir.Exit(label, span=statement.span)
+            return *_returned(statement, result), ir.Exit(label, span=statement.span)
         return (statement,)
 
-    start = [replace(s, variable=cloner.variable(s.variable)) for s in starts if s.variable not in fixed]
-    body = walk.transform(cloner.body(callee.body), leave)
-    return ir.Block(label, (*start, *body), callee.source_name, span=call.span)
+    return walk.transform(body, leave)
 
 
 def inlined_in_place(
