@@ -16,6 +16,7 @@ from oscarpy import __version__
 from oscarpy.compiler import cached
 from oscarpy.compiler.deep_stack import walk_deeply
 from oscarpy.compiler.jobs import Compiled, Job, Kernel, Options, Shapes
+from oscarpy.compiler.loop_names import assuming
 from oscarpy.compiler.parameters import ArgumentError, Array, Signature
 from oscarpy.compiler.requests import (
     ChipName,
@@ -26,7 +27,7 @@ from oscarpy.compiler.requests import (
     thread_count,
 )
 from oscarpy.compiler.sources import PathName, find_sources
-from oscarpy.compiler.watch import COMMAND_LINE, COMMAND_LINE_PROFILES, Watch
+from oscarpy.compiler.watch import COMMAND_LINE, COMMAND_LINE_ASSUMED, COMMAND_LINE_PROFILES, Watch
 from oscarpy.terminal.input import input_descriptor, replaced_input
 from oscarpy.terminal.streams import lost_output
 from oscarpy_backend.targets.files import FileView
@@ -88,6 +89,7 @@ def compile(
     reassociate: bool = False,
     cpu: str | None = None,
     parallelize: str | None = None,
+    assume_independent: str | int | Sequence[str | int] = (),
     profile: Given | Sequence[Given] | None = None,
     time_passes: bool = False,
     dump_after: str | Sequence[str] = (),
@@ -98,6 +100,8 @@ def compile(
     access outside its array into an error, and runs sequentially. `reassociate` lets floating-point sums be
     reordered. `cpu` names the processor that host code is for, if not this one. `parallelize` is the C
     label of a loop whose iterations are to be the coarse tasks, in place of the compiler's choice.
+    `assume_independent` is your word that the unproved dependences of some loops do not exist. Each loop is
+    named by its line, by FILE:LINE or by its C label.
     `compile_commands` is a `compile_commands.json` with each file's flags and, with no `source`, the files.
     `profile` guides the plan: a file of `oscarpy profile`, a result of `Program.profile`, a list of them, or
     "auto", which takes one with the arguments of the first call.
@@ -113,6 +117,7 @@ def compile(
     watch = Watch(bool(time_passes), _pass_names(dump_after)) or COMMAND_LINE.get() or Watch()
     options = Options(bool(check_bounds), bool(reassociate), cpu, parallelize, watch=watch)
     kernel = cached.kernel(sources, watch)
+    options = assuming(options, kernel, assume_independent or COMMAND_LINE_ASSUMED.get())
     if profile is not None or COMMAND_LINE_PROFILES.get():
         from oscarpy.profiles.fitting import with_profiles
 

@@ -17,6 +17,7 @@ from oscarpy_frontend.memory.calls import survey
 from oscarpy_frontend.memory.effects import ProgramEffects
 from oscarpy_frontend.memory.points_to import PointsTo
 from oscarpy_frontend.memory.targets import MemberName
+from oscarpy_frontend.source import Span
 from oscarpy_frontend.symbolic.bounded import execute
 from oscarpy_frontend.symbolic.overruns import overrun_members
 from oscarpy_frontend.symbolic.summaries import Summary, summarise
@@ -51,13 +52,20 @@ class Analysis:
     """The analysis of one call of `entry`. `array_bytes` has the sizes of its arrays, where known."""
 
     def __init__(
-        self, module: ir.Module, entry: str, array_bytes: Mapping[str, int], reassociate: bool = False
+        self,
+        module: ir.Module,
+        entry: str,
+        array_bytes: Mapping[str, int],
+        reassociate: bool = False,
+        assumed: frozenset[Span] = frozenset(),
     ) -> None:
         self.module = module
         self.entry = entry
         self.array_bytes = array_bytes
         self.chains: tuple[Chain, ...] = ()
         self._reassociate = reassociate
+        self.assumed = assumed
+        """The places of the loops that the user says are independent."""
         self._overrun: frozenset[MemberName] | None = None
         """The array members that a pointer may leave; None for all."""
         self._functions: dict[str, FunctionAnalysis] = {}
@@ -110,7 +118,9 @@ class Analysis:
     def _anew(
         self, module: ir.Module, overrun: frozenset[MemberName] | None, chains: tuple[Chain, ...]
     ) -> Analysis:
-        analysis = Analysis(module, self.entry, self.array_bytes, self._reassociate)
+        # The loop over a chain's pieces has the place of its first loop, but the user said nothing of it.
+        assumed = self.assumed.difference(loop.span for chain in chains for loop in chain.loops)
+        analysis = Analysis(module, self.entry, self.array_bytes, self._reassociate, assumed)
         analysis.chains, analysis._overrun = chains, overrun
         return analysis
 
@@ -148,7 +158,7 @@ class Analysis:
             liveness = Liveness(function)
             trace = execute(function, liveness, self.effects, self._summaries)
             callers = partial(self._call_chains, function.name)
-            verdicts = Verdicts(trace, liveness, self.effects, callers, self._reassociate)
+            verdicts = Verdicts(trace, liveness, self.effects, callers, self._reassociate, self.assumed)
             self._forms[function] = FunctionAnalysis(function, liveness, trace, verdicts)
         return self._forms[function]
 

@@ -17,11 +17,12 @@ from oscarpy.compiler import cached
 from oscarpy.compiler.driver import check_pass_names
 from oscarpy.compiler.gcc_words import Option
 from oscarpy.compiler.jobs import Job, Options, Shapes, Sources, Standalone
+from oscarpy.compiler.loop_names import NoSuchLoopError, assuming
 from oscarpy.compiler.requests import built_request, host_request
 from oscarpy.compiler.watch import Watch
 from oscarpy.profiles.fitting import AUTO, with_profiles
 from oscarpy.profiles.reading import read_profile
-from oscarpy_frontend.errors import Error, SourceError
+from oscarpy_frontend.errors import Error, RefutedError, SourceError
 
 _OWN_RULES = re.compile(
     r"-r|-T|-nostdlib|-nodefaultlibs|-nostartfiles|-nolibc|-fsanitize=.*|--?(wrap|script)(=.*)?"
@@ -39,6 +40,7 @@ def link_in_parallel(
     threads: int | None,
     watch: Watch,
     profiles: Sequence[str] = (),
+    assumed: Sequence[str] = (),
 ) -> None:
     """The system's compiler has made `output` from the same options. It stays if oscarpy cannot do better."""
     check_pass_names(watch)
@@ -63,7 +65,9 @@ def link_in_parallel(
             boundary = _settled(compiler, Boundary(link, taken, _named(words), Option("-shared") in options))
             if not boundary.exports.functions:
                 return
-            code = _parallel_object(boundary, threads, watch, profiles)
+            code = _parallel_object(boundary, threads, watch, profiles, assumed)
+        except (RefutedError, NoSuchLoopError):
+            raise
         except SourceError as error:
             compiler.note(str(output), f"{error.span}: {error.message}")
         except (Refusal, Error) as reason:
@@ -111,7 +115,9 @@ def _settled(compiler: SystemCompiler, boundary: Boundary) -> Boundary:
     return boundary
 
 
-def _parallel_object(boundary: Boundary, threads: int | None, watch: Watch, profiles: Sequence[str]) -> bytes:
+def _parallel_object(
+    boundary: Boundary, threads: int | None, watch: Watch, profiles: Sequence[str], assumed: Sequence[str]
+) -> bytes:
     stored, exports = list(boundary.taken.values()), boundary.exports
     is_whole = exports.functions == ("main",) and not exports.data and not boundary.is_shared
     sources = Sources(tuple(source.file for source in stored), "main" if is_whole else exports)
@@ -122,7 +128,7 @@ def _parallel_object(boundary: Boundary, threads: int | None, watch: Watch, prof
     standalone = Standalone(threads, any(source.needs.line_tables for source in stored), renamed)
     request = host_request(threads) if threads and threads > 1 else built_request()
     kernel = cached.kernel(sources, watch)
-    options = with_profiles(Options(cpu=cpu, watch=watch), kernel, profiles)
+    options = with_profiles(assuming(Options(cpu=cpu, watch=watch), kernel, assumed), kernel, profiles)
     return cached.host_object(kernel, Job(Shapes((), ()), request, options, standalone)).object_file()
 
 

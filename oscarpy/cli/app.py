@@ -21,7 +21,7 @@ from oscarpy.cli import (
     studies,
     sweep,
 )
-from oscarpy.cli.options import taking_profiles, watching_passes
+from oscarpy.cli.options import taking_guidance, watching_passes
 
 app = typer.Typer(
     add_completion=False,
@@ -41,7 +41,7 @@ for command in (
     encode.encode,
     size_cluster.size_cluster,
 ):
-    app.command()(watching_passes(taking_profiles(command)))
+    app.command()(watching_passes(taking_guidance(command)))
 app.command()(watching_passes(profile.profile))
 app.command()(kernels.kernels)
 app.add_typer(studies.study, name="study")

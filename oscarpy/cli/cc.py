@@ -29,6 +29,9 @@ Options, beside gcc's:
   --threads=N        At the link: the program's threads, unless OSCARPY_THREADS is set when it runs.
                      By default, one for each CPU that it may use.
   --profile=F        At the link: plan by this file of `oscarpy profile`. It can be repeated.
+  --assume-independent=LOOP
+                     At the link: your word that this loop's unproved dependences do not exist.
+                     LOOP is FILE:LINE or a C label. It can be repeated.
   --time-passes      At the link: write each pass's time to standard error.
   --dump-after=PASS  At the link: write the IR after this pass to standard error.
   -w                 Give no notes, as well as no warnings.
@@ -38,7 +41,7 @@ OSCARPY_CC names the system's compiler: by default cc, gcc or clang."""
 _MAKES_NO_OBJECT = re.compile(
     r"-(E|S|M|MM|fsyntax-only|###|-version|-help=.*|-target-help|-?print-.*|dump[a-z]+)"
 )
-_OURS = ("--threads", "--profile", "--dump-after", "--time-passes")
+_OURS = ("--threads", "--profile", "--assume-independent", "--dump-after", "--time-passes")
 
 
 def cc(words: Sequence[str]) -> int:
@@ -79,7 +82,8 @@ def cc(words: Sequence[str]) -> int:
                 from oscarpy.cc.linking import link_in_parallel
 
                 watch = Watch("--time-passes" in ours, tuple(ours.get("--dump-after", ())))
-                link_in_parallel(compiler, options, output, threads, watch, ours.get("--profile", ()))
+                profiles, assumed = ours.get("--profile", ()), ours.get("--assume-independent", ())
+                link_in_parallel(compiler, options, output, threads, watch, profiles, assumed)
             del pending[source]
     finally:
         # `make` would take what the system's compiler has left for finished work.

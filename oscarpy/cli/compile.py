@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from oscarpy.cli import options
-from oscarpy.compiler.watch import COMMAND_LINE, COMMAND_LINE_PROFILES, Watch
+from oscarpy.compiler.watch import COMMAND_LINE, COMMAND_LINE_ASSUMED, COMMAND_LINE_PROFILES, Watch
 from oscarpy.terminal.output import check_outputs, make_folder, print_json, write_files
 from oscarpy_frontend.errors import Error
 
@@ -71,6 +71,7 @@ def compile(
     """
     from oscarpy.compiler import cached
     from oscarpy.compiler.jobs import Job, Options, Standalone
+    from oscarpy.compiler.loop_names import assuming
     from oscarpy.compiler.requests import built_request
     from oscarpy.compiler.sources import find_sources
     from oscarpy.profiles.fitting import with_profiles
@@ -103,6 +104,7 @@ def compile(
         cached.kernel(sources, watch),
         Options(check_bounds, reassociate, cpu, parallelize, watch=watch),
     )
+    asked = assuming(asked, read, COMMAND_LINE_ASSUMED.get())
     program = Program(read, with_profiles(asked, read, COMMAND_LINE_PROFILES.get()))
     shapes = bind_shapes(program, settings, video, size=size, pixel_format=pixel_format)
     standalone = None if request.chip or emit else Standalone(threads)

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import os
 from collections import Counter
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from oscarpy.cli import options
 from oscarpy.terminal.output import print_error, print_json
-from oscarpy_frontend.errors import Error, SourceError
+from oscarpy_frontend.errors import SourceError
 
 if TYPE_CHECKING:
     from oscarpy_backend.explain.remarks import Remark
@@ -98,20 +96,7 @@ def _summary(remarks: list[Remark]) -> str:
 
 
 def _find_loops(loop: str, remarks: list[Remark]) -> list[Remark]:
-    file, _, line = loop.rpartition(":")
-    if line.isdecimal():
-        found = [r for r in remarks if str(r.line) == line and (not file or _is_file(file, r.file))]
-    else:
-        found = [remark for remark in remarks if remark.label == loop]
-    if not found:
-        known = ", ".join(
-            remark.label or f"{Path(remark.file).name}:{remark.line}" for remark in remarks[:30]
-        )
-        raise Error(f"--require-parallel {loop}: there is no such loop; the loops are: {known or 'none'}")
-    if line.isdecimal() and len(files := sorted({remark.file for remark in found})) > 1:
-        raise Error(f"--require-parallel {loop}: write FILE:LINE, as {' and '.join(files)} have a loop there")
-    return found
+    from oscarpy.compiler.loop_names import find_loops
 
-
-def _is_file(given: str, name: str) -> bool:
-    return f"/{name}".endswith(f"/{given}") or os.path.realpath(given) == os.path.realpath(name)
+    places = find_loops("--require-parallel", loop, {remark.span: remark.label for remark in remarks})
+    return [remark for remark in remarks if remark.span in places]

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from oscarpy.compiler.watch import COMMAND_LINE, COMMAND_LINE_PROFILES, Watch
+from oscarpy.compiler.watch import COMMAND_LINE, COMMAND_LINE_ASSUMED, COMMAND_LINE_PROFILES, Watch
 from oscarpy_frontend.errors import Error
 
 if TYPE_CHECKING:
@@ -122,6 +122,14 @@ _Profiles = Annotated[
         help="Plan by this file of `oscarpy profile`; can be repeated. 'auto' takes one first (not of main).",
     ),
 ]
+_Assumed = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--assume-independent",
+        metavar="LOOP",
+        help="Your word that this loop's unproved dependences do not exist: a line, FILE:LINE or C label.",
+    ),
+]
 _TimePasses = Annotated[bool, typer.Option("--time-passes", help="Write each pass's time to standard error.")]
 _DumpAfter = Annotated[
     list[str] | None,
@@ -222,18 +230,20 @@ def watching_passes(command: Callable[..., None]) -> Callable[..., None]:
     return _with_options(watched, command, time_passes=(_TimePasses, False), dump_after=(_DumpAfter, None))
 
 
-def taking_profiles(command: Callable[..., None]) -> Callable[..., None]:
-    """The command, with `--profile` after its own options."""
+def taking_guidance(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with `--profile` and `--assume-independent` after its own options."""
 
     @wraps(command)
-    def guided(*, profile: list[str] | None, **own: object) -> None:
-        token = COMMAND_LINE_PROFILES.set(tuple(profile or ()))
+    def guided(*, profile: list[str] | None, assume_independent: list[str] | None, **own: object) -> None:
+        profiles = COMMAND_LINE_PROFILES.set(tuple(profile or ()))
+        assumed = COMMAND_LINE_ASSUMED.set(tuple(assume_independent or ()))
         try:
             command(**own)
         finally:
-            COMMAND_LINE_PROFILES.reset(token)
+            COMMAND_LINE_ASSUMED.reset(assumed)
+            COMMAND_LINE_PROFILES.reset(profiles)
 
-    return _with_options(guided, command, profile=(_Profiles, None))
+    return _with_options(guided, command, profile=(_Profiles, None), assume_independent=(_Assumed, None))
 
 
 def _with_options(

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from oscarpy.cli import options
-from oscarpy.compiler.watch import COMMAND_LINE_PROFILES
+from oscarpy.compiler.watch import COMMAND_LINE_ASSUMED, COMMAND_LINE_PROFILES
 from oscarpy.terminal.output import print_error, print_fields, print_json, print_table
 from oscarpy.terminal.text import counted
 from oscarpy_frontend.errors import Error
@@ -118,6 +118,8 @@ def schedule(
         )
     if COMMAND_LINE_PROFILES.get():
         raise typer.BadParameter("--profile is for a kernel, not a task graph file")
+    if COMMAND_LINE_ASSUMED.get():
+        raise typer.BadParameter("--assume-independent is for a kernel, not a task graph file")
     failed = False
     for index, name in enumerate(inputs):
         if index and not json:

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from oscarpy.compiler.jobs import Compiled, Job, Kernel, Sources
+from oscarpy.compiler.loop_names import assumed_loops
 from oscarpy.compiler.passes import PASSES, State
 from oscarpy.compiler.translation import for_target, translate_kernel
 from oscarpy.compiler.watch import Watch
@@ -75,7 +76,10 @@ def _text(state: State) -> str:
 
 def _start(kernel: Kernel, job: Job) -> State:
     kernel, array_bytes = for_target(kernel, job), dict(job.shapes.array_bytes)
-    return State(kernel, job, Analysis(kernel.module, kernel.entry, array_bytes, job.options.reassociate))
+    assumed = assumed_loops(job.options.assume_independent, kernel.module)
+    return State(
+        kernel, job, Analysis(kernel.module, kernel.entry, array_bytes, job.options.reassociate, assumed)
+    )
 
 
 @dataclass(frozen=True)
@@ -88,7 +92,14 @@ class _Call:
 
 def _analysed(kernel: Kernel, job: Job) -> State:
     state, options = _start(kernel, job), job.options
-    key = state.kernel, job.shapes, bool(job.request.chip), options.reassociate, options.watch
+    key = (
+        state.kernel,
+        job.shapes,
+        bool(job.request.chip),
+        options.reassociate,
+        state.analysis.assumed,
+        options.watch,
+    )
     return replace(_analysed_once(_Call(key, state)), job=job)
 
 

@@ -71,6 +71,8 @@ class Options:
     """Whether a profile is still to be taken, with the arguments of the first call."""
     instrumented: bool = False
     """Make code that counts for a profile. It goes with `as_written`."""
+    assume_independent: tuple[str, ...] = ()
+    """The loops whose unproved dependences the user says do not exist, each by a line, FILE:LINE or label."""
 
     @property
     def planned(self) -> bool:

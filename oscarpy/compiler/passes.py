@@ -24,6 +24,7 @@ from oscarpy_backend.targets.host.build import HostBuild, build_host
 from oscarpy_backend.targets.host.standalone import build_object
 from oscarpy_backend.targets.openmp.file import Emitted, emit_c, lower_to_openmp
 from oscarpy_frontend.analysis import Analysis
+from oscarpy_frontend.errors import RefutedError
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.transform.bounds.instrument import check_bounds
 from oscarpy_frontend.transform.companions import defer_companions
@@ -76,6 +77,11 @@ def analyse(state: State) -> State:
     """Executes each function symbolically. A loop's verdict waits until the planner asks for it."""
     analysis = state.analysis.with_members_apart()
     analysis.function(state.kernel.entry)
+    for owner in map(analysis.function, analysis.module.functions if analysis.assumed else ()):
+        for loop in (loop for loop in owner.trace.loops if loop.span in analysis.assumed):
+            if proof := owner.verdicts.refutation(owner.verdicts[loop]):
+                message = f"this loop is assumed to be independent, but {proof.reason}"
+                raise RefutedError(loop.span, message, proof.marks)
     return replace(state, analysis=analysis)
 
 

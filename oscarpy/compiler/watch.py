@@ -39,3 +39,5 @@ COMMAND_LINE: ContextVar[Watch | None] = ContextVar("watch", default=None)
 """What a command's options ask of every program that it compiles, however deep in a study or an encoder."""
 COMMAND_LINE_PROFILES: ContextVar[tuple[str, ...]] = ContextVar("profiles", default=())
 """The values of its `--profile`, likewise."""
+COMMAND_LINE_ASSUMED: ContextVar[tuple[str, ...]] = ContextVar("assumed", default=())
+"""The values of its `--assume-independent`, likewise."""

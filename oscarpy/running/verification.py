@@ -78,6 +78,12 @@ def examine(program: Program, call: Call, trials: Sequence[Trial]) -> Findings:
         return replace(findings, warning=places, error=error)
     if _differences(program, run_as_written(program, call), reference):
         warning = f"{different} cannot be verified: two sequential runs of the kernel differ"
+    elif program.options.assume_independent:
+        loops = ", ".join(program.options.assume_independent)
+        message = (
+            f"the run differs from the sequential one in {different}: is --assume-independent {loops} true?"
+        )
+        return replace(findings, error=Error(message + details))
     elif program.options.reassociate:
         warning = f"with --reassociate, the run differs by more than rounding in {different}"
     else:

@@ -2,48 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import groupby
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from os.path import basename
 from typing import TYPE_CHECKING, Any
 
+from oscarpy_frontend.errors import marked_lines
 from oscarpy_frontend.source import Span
 from oscarpy_kernels import FOLDER
 
 if TYPE_CHECKING:
-    from oscarpy_backend.explain.remarks import Remark
+    from oscarpy_backend.explain.remarks import Obstacle, Remark
 
-_MARGIN = "      | "
+_MOST_FURTHER = 3
+"""Further obstacles that the text names. The JSON has them all."""
 
 
 def format_remark(remark: Remark) -> str:
     lines = [f"{_shown(remark.file)}:{remark.line}:{remark.column}: {remark.verdict}: {remark.reason}"]
-    marks = [mark for mark in remark.marks if mark[0].line] or [(remark.span, "")]
-    marks.sort(key=lambda mark: (mark[0].file.name != remark.file, mark[0].file.name, mark[0][1:3]))
-    shown_file = remark.file
-    for (file, _), on_line in groupby(marks, key=lambda mark: (mark[0].file.name, mark[0].line)):
-        if file != shown_file:
-            lines.append(f"   in {_shown(file)}:")
-            shown_file = file
-        lines.extend(_annotate(list(on_line)))
+    lines += marked_lines(remark.span, remark.marks, _shown)
     lines.extend(f"   note: {note}" for note in (remark.execution, *remark.notes) if note)
-    return "\n".join(lines)
+    return "\n".join([*lines, *_further_obstacles(remark)])
+
+
+def _further_obstacles(remark: Remark) -> Iterator[str]:
+    said = (remark.reason, *remark.notes)
+    firsts: dict[str, Obstacle] = {}
+    for obstacle in remark.obstacles:
+        firsts.setdefault(obstacle.reason, obstacle)
+    others = [one for one in firsts.values() if not any(text.endswith(one.reason) for text in said)]
+    for obstacle in others[:_MOST_FURTHER]:
+        places = (span for span, _ in obstacle.marks if span.line)
+        at = "".join(f" ({basename(span.file.name)}:{span.line})" for span in islice(places, 1))
+        yield f"   also: {obstacle.reason}{at}"
+    if len(others) > _MOST_FURTHER:
+        yield f"   also: {len(others) - _MOST_FURTHER} more, which --json lists"
 
 
 def _shown(file: str) -> str:
     """Where a shipped kernel is installed would only lengthen every line."""
     return file.removeprefix(f"{FOLDER}/")
-
-
-def _annotate(marks: list[tuple[Span, str]]) -> Iterator[str]:
-    """One source line, its marks underlined. The last caption follows; the others hang under their marks."""
-    last, last_caption = marks[-1]
-    yield f"{last.line:5} | " + last.file.line(last.line).replace("\t", " ")
-    columns = {column for span, _ in marks for column in range(span.column, span.column + span.width)}
-    underline = "".join("^" if column in columns else " " for column in range(1, max(columns) + 1))
-    yield f"{_MARGIN}{underline} {last_caption}".rstrip()
-    for span, caption in reversed(marks[:-1]):
-        if caption:
-            yield _MARGIN + " " * (span.column - 1) + caption
 
 
 def remark_json(remark: Remark) -> dict[str, Any]:
@@ -55,13 +53,21 @@ def remark_json(remark: Remark) -> dict[str, Any]:
         "reason": remark.reason,
         "parallel": remark.parallel,
         "execution": remark.execution,
-        "marks": [{**_place(span), "text": span.text, "caption": caption} for span, caption in remark.marks],
+        "marks": _marks(remark.marks),
         "notes": list(remark.notes),
         "conditions": list(remark.conditions),
+        "obstacles": [
+            {"reason": obstacle.reason, "marks": _marks(obstacle.marks), "remedy": obstacle.remedy}
+            for obstacle in remark.obstacles
+        ],
         "share": round(remark.share, 6),
         "measured": remark.measured,
         "reached": remark.reached,
     }
+
+
+def _marks(marks: Iterable[tuple[Span, str]]) -> list[dict[str, Any]]:
+    return [{**_place(span), "text": span.text, "caption": caption} for span, caption in marks]
 
 
 def _place(span: Span) -> dict[str, Any]:

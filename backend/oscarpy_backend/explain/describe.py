@@ -9,7 +9,7 @@ from os.path import basename
 
 from oscarpy_backend.cost.estimator import estimator
 from oscarpy_backend.cost.overheads import overheads
-from oscarpy_backend.explain.remarks import Remark
+from oscarpy_backend.explain.remarks import Obstacle, Remark
 from oscarpy_backend.plan.copies import LocalCopy
 from oscarpy_backend.plan.dataflow import ActorPlan, DataflowPlan
 from oscarpy_backend.plan.loops import Blocks, Chunks, Diagonals, LoopPlan, Queue, Stages
@@ -19,11 +19,13 @@ from oscarpy_backend.plan.scope import Scope
 from oscarpy_backend.plan.timing import is_timed
 from oscarpy_frontend.analysis import Analysis, Chain, FunctionAnalysis
 from oscarpy_frontend.dependence.explanation import Verdict, explain
+from oscarpy_frontend.dependence.obstacles import obstacles
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import statements
 from oscarpy_frontend.source import Span
 
 _TIMED = "the gain is uncertain, so it is timed as it runs, and takes one thread where that is quicker"
+_NOT_SETTLED = "--assume-independent speaks only of memory, and so does not settle this"
 _NEGLIGIBLE_SHARE = 0.001
 _WEAKEST_FIRST: tuple[Verdict, ...] = ("sequential", "unknown", "pipeline", "wavefront", "reduction", "doall")
 
@@ -32,10 +34,16 @@ def remarks(plan: Plan, analysis: Analysis, source: ir.Module) -> list[Remark]:
     """One remark for each loop of `source`, however many copies of it the analysed program has."""
     describer = _Describer(plan, analysis)
     copies: dict[Span, list[Remark]] = defaultdict(list)
+    origins: dict[int, tuple[ir.Loop, FunctionAnalysis]] = {}
     for name in analysis.module.functions:
         owner = analysis.function(name)
         for loop in owner.trace.loops:
             copies[loop.span].append(describer.remark(loop, owner))
+            origins[id(copies[loop.span][-1])] = loop, owner
+    for alike in copies.values():
+        # Only the copy that is shown is searched for its further obstacles.
+        place = alike.index(_shown(alike))
+        alike[place] = _with_obstacles(alike[place], *origins[id(alike[place])], analysis)
     for chain in analysis.chains:
         whole = max(copies[chain.loops[0].span], key=lambda remark: (remark.parallel, len(remark.notes)))
         shares = _shares_in_chain(chain, analysis, plan)
@@ -85,7 +93,19 @@ def _remark_in_chain(loop: ir.Loop, chain: Chain, whole: Remark) -> Remark:
         marks=found.marks,
         notes=notes,
         conditions=found.conditions,
+        obstacles=(),
     )
+
+
+def _shown(copies: list[Remark]) -> Remark:
+    return min(copies, key=lambda remark: (not remark.parallel, _WEAKEST_FIRST.index(remark.verdict)))
+
+
+def _with_obstacles(remark: Remark, loop: ir.Loop, owner: FunctionAnalysis, analysis: Analysis) -> Remark:
+    causes = obstacles(loop, owner.verdicts, owner.trace, analysis.effects)
+    notes = (_NOT_SETTLED,) if causes and loop.span in analysis.assumed else ()
+    found = tuple(Obstacle(cause.reason, cause.marks, cause.remedy) for cause in causes)
+    return replace(remark, obstacles=found, notes=remark.notes + notes)
 
 
 def _one_remark(loop: ir.Loop, function: str, copies: list[Remark]) -> Remark:
@@ -93,7 +113,7 @@ def _one_remark(loop: ir.Loop, function: str, copies: list[Remark]) -> Remark:
         reason = "no call of the entry with these sizes repeats it"
         notes = ("to settle it, choose an entry or sizes that do",)
         return Remark(loop.span, function, loop.name, "unknown", reason, (), notes, False, "", reached=False)
-    chosen = min(copies, key=lambda remark: (not remark.parallel, _WEAKEST_FIRST.index(remark.verdict)))
+    chosen = _shown(copies)
     share = min(sum(remark.share for remark in copies), 1)
     others = sorted({remark.verdict for remark in copies} - {chosen.verdict})
     notes_of_others = tuple(f"in another call of {function}, it is {verdict}" for verdict in others)

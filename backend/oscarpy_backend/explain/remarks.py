@@ -12,6 +12,15 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
+class Obstacle:
+    """One cause that keeps a loop in order."""
+
+    reason: str
+    marks: tuple[tuple[Span, str], ...]
+    remedy: str
+
+
+@dataclass(frozen=True)
 class Remark:
     span: Span
     function: str
@@ -33,6 +42,8 @@ class Remark:
     """Whether a profile has the loop."""
     reached: bool = True
     """Whether any call of the entry can repeat the loop."""
+    obstacles: tuple[Obstacle, ...] = ()
+    """Every cause that keeps the loop, or a pipeline's stages, in order."""
 
     @property
     def file(self) -> str:

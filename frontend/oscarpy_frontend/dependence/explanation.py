@@ -10,7 +10,7 @@ from typing import Literal
 from oscarpy_frontend.dependence.arrays import LARGEST_PRIVATE, Hindrance
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts, may_conflict
 from oscarpy_frontend.dependence.exits import changing_bound, ends_by_counters
-from oscarpy_frontend.dependence.verdicts import LoopVerdict, Wavefront
+from oscarpy_frontend.dependence.verdicts import Assumption, LoopVerdict, Wavefront
 from oscarpy_frontend.dependence.witnesses import name_iterations, with_typical_sizes
 from oscarpy_frontend.dependence.wording import Wording, listed
 from oscarpy_frontend.ir import nodes as ir
@@ -55,21 +55,26 @@ class Explanation:
     notes: tuple[str, ...] = ()
     conditions: tuple[str, ...] = ()
     """What a run-time check must find for the verdict to hold."""
+    remedy: str = ""
+    """For a cause that keeps a loop in order, what would remove it."""
 
 
 def explain(verdict: LoopVerdict, function: Trace) -> Explanation:
     shortcuts = function.shortcuts_in(verdict.trace.loop)
     if "function" in shortcuts and not verdict.obstacle:
-        return _unknown(_SHORTCUTS["function"], "move the loop to a function of its own")
+        return unknown(_SHORTCUTS["function"], "move the loop to a function of its own")
     found = _unconditional(verdict, function)
     if not verdict.independent and not verdict.obstacle:
         if verdict.conflicts.is_spent:
             shortcuts.append("pairs")
         found = replace(found, notes=(*found.notes, *(_SHORTCUTS[shortcut] for shortcut in shortcuts)))
-    if verdict.kind == "ordered" or not verdict.checks:
+    if verdict.is_assumed:
+        found = replace(found, reason=f"{found.reason}, on the user's word (--assume-independent)")
+    checks = [check for check in verdict.checks if not isinstance(check, Assumption)]
+    if verdict.kind == "ordered" or not checks:
         return found
     wording = Wording(verdict.trace, function)
-    conditions = tuple(dict.fromkeys(wording.sentence(check.wording) for check in verdict.checks))
+    conditions = tuple(dict.fromkeys(wording.sentence(check.wording) for check in checks))
     reason = f"{found.reason}, provided that {conditions[0]}"
     others = (f"and provided that {condition}" for condition in conditions[1:])
     notes = (
@@ -83,9 +88,9 @@ def explain(verdict: LoopVerdict, function: Trace) -> Explanation:
 def _unconditional(verdict: LoopVerdict, function: Trace) -> Explanation:
     if verdict.obstacle:
         span, cause, remedy = verdict.obstacle
-        return _unknown(cause, remedy, (span, "here"))
+        return unknown(cause, remedy, (span, "here"))
     if not verdict.trace.count:
-        return _uncounted(verdict.trace, function)
+        return uncounted(verdict.trace, function)
     notes = tuple(_arrangements(verdict))
     if verdict.kind == "doall":
         return Explanation("doall", "no iteration depends on another", notes=notes)
@@ -126,8 +131,13 @@ def _wavefront(wavefront: Wavefront) -> str:
     )
 
 
-def _unknown(cause: str, remedy: str, *marks: Mark) -> Explanation:
-    return Explanation("unknown", cause, marks, (f"to settle it, {remedy}",))
+def unknown(cause: str, remedy: str, *marks: Mark) -> Explanation:
+    return Explanation("unknown", cause, marks, (f"to settle it, {remedy}",), remedy=remedy)
+
+
+def _doubt(cause: str, remedy: str, *marks: Mark) -> Explanation:
+    """A dependence in memory that is neither proved nor ruled out."""
+    return unknown(cause, f"{remedy}; or, if iterations never meet there, give --assume-independent", *marks)
 
 
 def _steps(count: int) -> str:
@@ -166,16 +176,16 @@ def _arrangements(verdict: LoopVerdict) -> Iterator[str]:
         yield f"each worker gets its own copy of {listed(list(dict.fromkeys(scratch)))}"
 
 
-def _uncounted(loop: LoopTrace, function: Trace) -> Explanation:
+def uncounted(loop: LoopTrace, function: Trace) -> Explanation:
     if not loop.exits:
         if loop.iterations:
-            return _unknown(
+            return unknown(
                 "its count cannot be worked out before it starts", "put the count in a variable first"
             )
-        return Explanation("sequential", "it never ends by itself")
+        return Explanation("sequential", "it never ends by itself", remedy="give it a count")
     if loop.stop_in_overrun:
         cause = "its counter could pass the end that it is tested against, in a run that this failure ends"
-        return _unknown(
+        return unknown(
             cause, "test a signed counter with `<`, or define NDEBUG", (loop.stop_in_overrun, "may fail")
         )
     if bound := changing_bound(loop, function):
@@ -183,13 +193,16 @@ def _uncounted(loop: LoopTrace, function: Trace) -> Explanation:
         if not may_conflict(bound.store, bound.read, loop.start):
             cause, caption = "its bound lies in an object that the loop writes", "writes that object"
         marks = (bound.read.span, "read by the test"), (bound.store.span, caption)
-        return _unknown(cause, "copy the bound to a local variable", *marks)
+        return unknown(cause, "copy the bound to a local variable", *marks)
     marks_at_exits = tuple((span, "can end the loop") for span in dict.fromkeys(loop.exits) if span.line)
     if ends_by_counters(loop, function):
         remedy = "end it by one test, of a signed counter against a count that is worked out beforehand"
-        return _unknown("its count cannot be worked out from its tests", remedy, *marks_at_exits[:3])
+        return unknown("its count cannot be worked out from its tests", remedy, *marks_at_exits[:3])
     return Explanation(
-        "sequential", "whether an iteration runs depends on what the one before it found", marks_at_exits[:3]
+        "sequential",
+        "whether an iteration runs depends on what the one before it found",
+        marks_at_exits[:3],
+        remedy="find where it ends in a loop of its own, and do the work in a second loop with that count",
     )
 
 
@@ -207,44 +220,87 @@ def _dependence(verdict: LoopVerdict, function: Trace) -> Explanation:
     hindrances = verdict.arrays.hindrances
     groups, first = sorted(verdict.arrays.carried, key=hindrances.__contains__)[:_PAIRS_TRIED], None
     for group in groups:
-        # Scratch is read only where the same iteration has written it.
-        is_scratch = group in hindrances and not all(access.accumulation for access in group.accesses)
-        accesses = (access for access in group.accesses if access.write or not is_scratch)
-        pairs = list(islice(verdict.conflicts.among(accesses), _PAIRS_TRIED // len(groups)))
-        for pair in pairs or islice(verdict.conflicts.among(group.accesses), 1):
-            found = _conflict(verdict.conflicts, group, *pair, function)
-            if is_scratch and not all(access.write for access in group.accesses):
-                found = _scratch(found, group, hindrances[group])
-            if found.verdict == "sequential":
-                return found
-            first = first or found
+        found = _carried_memory(verdict, group, function, _PAIRS_TRIED // len(groups))
+        if found.verdict == "sequential":
+            return found
+        first = first or found
     assert first
     return first
+
+
+def dependences(verdict: LoopVerdict, function: Trace) -> Iterator[Explanation]:
+    """One reason for each variable and each piece of memory that iterations may pass on, and for failures."""
+    yield from carried_variables(verdict, function)
+    groups = verdict.arrays.carried
+    for group in groups:
+        yield _carried_memory(verdict, group, function, max(_PAIRS_TRIED // len(groups), 1))
+    for clash in {clash.harm.kind: clash for clash in reversed(verdict.clashes)}.values():
+        yield _beside_failure(*clash)
+
+
+def carried_variables(verdict: LoopVerdict, function: Trace) -> Iterator[Explanation]:
+    for variable in verdict.scalars.carried:
+        if variable in verdict.scalars.unsafe:
+            yield _unsafe_search(variable, verdict.scalars.unsafe[variable])
+        else:
+            yield _carried_variable(verdict, variable, _is_set_first(variable, verdict, function))
+
+
+def proved_conflict(verdict: LoopVerdict, group: Group, function: Trace, tries: int) -> Explanation | None:
+    """Two iterations that are shown to meet in the group, among its first conflicts."""
+    found = (_conflict(verdict.conflicts, group, *pair, function) for pair in _pairs(verdict, group, tries))
+    return next((conflict for conflict in found if conflict.verdict == "sequential"), None)
+
+
+def _carried_memory(verdict: LoopVerdict, group: Group, function: Trace, tries: int) -> Explanation:
+    first = None
+    for pair in _pairs(verdict, group, tries):
+        found = _conflict(verdict.conflicts, group, *pair, function)
+        if _is_scratch(verdict, group) and not all(access.write for access in group.accesses):
+            found = _scratch(found, group, verdict.arrays.hindrances[group])
+        if found.verdict == "sequential":
+            return found
+        first = first or found
+    assert first
+    return first
+
+
+def _is_scratch(verdict: LoopVerdict, group: Group) -> bool:
+    return group in verdict.arrays.hindrances and not all(access.accumulation for access in group.accesses)
+
+
+def _pairs(verdict: LoopVerdict, group: Group, most: int) -> list[tuple[Access, Access]]:
+    # Scratch is read only where the same iteration has written it.
+    is_scratch, among = _is_scratch(verdict, group), verdict.conflicts.among
+    accesses = (access for access in group.accesses if access.write or not is_scratch)
+    return list(islice(among(accesses), most)) or list(islice(among(group.accesses), 1))
 
 
 def _unsafe_search(variable: ir.Variable, part: ir.Expression) -> Explanation:
     own = _name(variable).removeprefix("a ")
     cause = f"a worker's own {own} would let candidates through for which this may fault"
     remedy = "keep only the winner's position in the loop, and work this out after it"
-    return _unknown(cause, remedy, (part.span, "done only for a new extreme"))
+    return unknown(cause, remedy, (part.span, "done only for a new extreme"))
 
 
 def _beside_failure(failure: Event, harm: Event) -> Explanation:
     cause = f"if an iteration fails, a later one that has started may {_HARMS[harm.kind]}"
     marks = (failure.span, "may fail"), (harm.span, "must wait for it")
-    return _unknown(cause, "note the fault in a variable and stop after the loop, or define NDEBUG", *marks)
+    return unknown(cause, "note the fault in a variable and stop after the loop, or define NDEBUG", *marks)
 
 
 def _scratch(found: Explanation, group: Group, hindrance: Hindrance) -> Explanation:
     remedy = "declare it inside the loop"
     if hindrance == "needed afterwards":
         note = f"{group.name} is scratch: if nothing needs it after the loop, {remedy}"
-        return replace(found, notes=(*found.notes, note))
+        return replace(
+            found, notes=(*found.notes, note), remedy=f"if nothing needs it after the loop, {remedy}"
+        )
     cause = {
         "size": f"is not known to fit in {LARGEST_PRIVATE >> 10} KB",
         "hidden": "is reached by a call or a pointer that cannot be sent to a copy",
     }[hindrance]
-    return _unknown(f"iterations reuse {group.name} as scratch, which {cause}", remedy, *found.marks[:1])
+    return unknown(f"iterations reuse {group.name} as scratch, which {cause}", remedy, *found.marks[:1])
 
 
 def _is_set_first(variable: ir.Variable, verdict: LoopVerdict, function: Trace) -> bool:
@@ -263,18 +319,19 @@ def _carried_variable(verdict: LoopVerdict, variable: ir.Variable, set_first: bo
     if set_first and variable not in verdict.scalars.rounded:
         reason = f"an iteration that does not set {_name(variable)} reads what an earlier one left"
         note = "if every iteration does set it, declare it in the loop or give it a value at the top"
-        return Explanation("sequential", reason, marks, (note,))
+        return Explanation("sequential", reason, marks, (note,), remedy=note)
     found = Explanation(
         "sequential",
         f"each iteration reads the {_name(variable).removeprefix('a ')} that an earlier one left",
         marks,
+        remedy="work it out from the loop's counter, or have an earlier loop put its values in an array",
     )
     return _rounding(found, _name(variable)) if variable in verdict.scalars.rounded else found
 
 
 def _rounding(found: Explanation, name: str) -> Explanation:
     reason = f"{name} accumulates floating-point values, and another order would round differently"
-    return replace(found, reason=reason, notes=("--reassociate allows that",))
+    return replace(found, reason=reason, notes=("--reassociate allows that",), remedy="give --reassociate")
 
 
 def _conflict(
@@ -288,23 +345,29 @@ def _conflict(
         first, second = name_iterations(conflicts.system(earlier, later), loop) or ("first", "later")
         marks = (earlier.span, f"called {first}"), (later.span, f"called {second}")
         return Explanation(
-            "sequential", "its calls of the C library, such as output, must keep their order", marks
+            "sequential",
+            "its calls of the C library, such as output, must keep their order",
+            marks,
+            remedy="read all input before the loop, and collect the output in an array to write after it",
         )
     if not (earlier.address and later.address):
         cause = f"a call may touch any part of {group.name}"
-        return _unknown(
-            cause, "avoid recursion, function pointers and library calls on the way to it", *marks
-        )
+        return _doubt(cause, "avoid recursion, function pointers and library calls on the way to it", *marks)
     if data := next(
         (symbol for symbol in symbols_in([earlier.address, later.address], loop.start) if is_data(symbol)),
         None,
     ):
         cause = f"where {group.name} is touched depends on {_describe(data)}"
+        if data.pointer and isinstance(data.definition, Loaded):
+            remedy = (
+                "read the row's pointer in every iteration, at a subscript that follows from the counters"
+            )
+            return _doubt(cause, remedy, *marks)
         if data.pointer:
-            return _unknown(
+            return _doubt(
                 cause, "index one array from the loop counters, without a pointer that changes", *marks
             )
-        return _unknown(
+        return _doubt(
             cause,
             "work the subscript out from the loop counters, or clamp it to the iteration's own part",
             *marks,
@@ -313,14 +376,14 @@ def _conflict(
         cause = (
             f"two pointers into {group.name} may overlap, and no test before the loop would show them apart"
         )
-        return _unknown(cause, "give each pointer an array of its own", *marks)
+        return _doubt(cause, "give each pointer an array of its own", *marks)
     distance = (earlier.address - later.address).older_than(loop.start)
     moving = symbols_in([earlier.address, later.address], loop.start)
     notes: tuple[str, ...] = ()
     if any(isinstance(symbol.definition, Product) for symbol in (*moving, *symbols_in([distance]))):
         pair, notes = with_typical_sizes(conflicts, earlier, later, Wording(loop, function))
         if not pair:
-            return _unknown(
+            return _doubt(
                 f"a subscript of {group.name} multiplies two values that only a run tells",
                 "make the stride a constant or a size of the entry",
                 *marks,
@@ -332,7 +395,7 @@ def _conflict(
             else None
         )
     if not pair:
-        return _unknown(
+        return _doubt(
             f"the subscripts of {group.name} are too many or too involved to compare",
             "simplify them, or split the loop",
             *marks,
@@ -343,7 +406,11 @@ def _conflict(
         else f"overwrites what an earlier one {'wrote' if earlier.write else 'read'}"
     )
     marks = (earlier.span, f"{verbs[0]} {pair[0]}"), (later.span, f"{verbs[1]} {pair[1]}")
-    found = Explanation("sequential", f"an iteration {action} in {group.name}", marks, notes)
+    if later.write:
+        remedy = "write to another array, or give each iteration a part or a copy of its own"
+    else:
+        remedy = "move what depends on earlier iterations to a loop of its own"
+    found = Explanation("sequential", f"an iteration {action} in {group.name}", marks, notes, remedy=remedy)
     updates = {access.accumulation for access in group.accesses}
     rounds = len(updates) == 1 and earlier.accumulation and not isinstance(earlier.accumulation.type, Int)
     return _rounding(found, group.name) if rounds else found

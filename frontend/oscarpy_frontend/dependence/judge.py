@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 from itertools import product
 
 from oscarpy_frontend.dependence import arrays, scalars
+from oscarpy_frontend.dependence.arrays import Arrays
+from oscarpy_frontend.dependence.assumed import proved_dependence, without_doubts
 from oscarpy_frontend.dependence.conditions import Callers
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts
+from oscarpy_frontend.dependence.explanation import Explanation
 from oscarpy_frontend.dependence.failing import failure_checks
 from oscarpy_frontend.dependence.pipelines import find_stages
 from oscarpy_frontend.dependence.verdicts import LoopVerdict
@@ -15,6 +19,8 @@ from oscarpy_frontend.dependence.wavefronts import find_wavefronts
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.liveness import Liveness
 from oscarpy_frontend.memory.effects import ProgramEffects
+from oscarpy_frontend.memory.regions import MemoryObject
+from oscarpy_frontend.source import Span
 from oscarpy_frontend.symbolic.speculation.failures import Failures
 from oscarpy_frontend.symbolic.trace import LoopTrace, Trace
 
@@ -26,8 +32,16 @@ class Verdicts:
     """The verdicts on the loops of one function, each worked out when it is first asked for."""
 
     def __init__(
-        self, trace: Trace, liveness: Liveness, effects: ProgramEffects, callers: Callers, reassociate: bool
+        self,
+        trace: Trace,
+        liveness: Liveness,
+        effects: ProgramEffects,
+        callers: Callers,
+        reassociate: bool,
+        assumed: Collection[Span] = (),
     ) -> None:
+        """`assumed` has the places of the loops that the user says are independent."""
+        self._assumed = assumed
         self._trace = trace
         self._callers = callers
         self._failures = Failures(trace, effects.points_to)
@@ -38,8 +52,30 @@ class Verdicts:
 
     def __getitem__(self, loop: ir.Loop) -> LoopVerdict:
         if loop not in self._known:
-            self._known[loop] = self._judge(self._trace.loops[loop])
+            verdict = self._judge(self._trace.loops[loop])
+            if loop.span in self._assumed and not self.refutation(verdict):
+                verdict = _independent(trusted) if (trusted := without_doubts(verdict)) else verdict
+            self._known[loop] = verdict
         return self._known[loop]
+
+    def refutation(self, verdict: LoopVerdict) -> Explanation | None:
+        """A proof that the loop's iterations are not independent."""
+        return proved_dependence(self.completed(verdict), self._trace, self._callers)
+
+    def completed(self, verdict: LoopVerdict) -> LoopVerdict:
+        """The verdict with its memory sorted, even where a plainer cause spares a plan that work."""
+        if verdict.trace.count and not verdict.obstacle:
+            return verdict
+        conflicts = CarriedConflicts(verdict.trace)
+        return replace(verdict, conflicts=conflicts, arrays=self._memory(conflicts))
+
+    def _own(self, loop: ir.Loop) -> set[MemoryObject]:
+        # In a recursive function, the storage that an iteration declares stands for that of other calls too.
+        return set() if self._trace.recursive else self._effects.declared(loop.body)
+
+    def _memory(self, conflicts: CarriedConflicts) -> Arrays:
+        own = self._own(conflicts.loop.loop)
+        return arrays.classify(conflicts, self._trace, own, self._effects, self._callers, self._reassociate)
 
     def _judge(self, trace: LoopTrace) -> LoopVerdict:
         conflicts = CarriedConflicts(trace)
@@ -49,9 +85,7 @@ class Verdicts:
         obstacle = self._effects.of(trace.loop).obstacle
         if obstacle or not trace.count:
             return LoopVerdict("ordered", conflicts, variables, obstacle=obstacle)
-        # In a recursive function, the storage that an iteration declares stands for that of other calls too.
-        own = set() if self._trace.recursive else self._effects.declared(trace.loop.body)
-        memory = arrays.classify(conflicts, self._trace, own, self._effects, self._callers, self._reassociate)
+        own, memory = self._own(trace.loop), self._memory(conflicts)
         verdict = self._beside_failures(LoopVerdict("ordered", conflicts, variables, memory))
         only_memory = not variables.carried and not verdict.clashes
         if only_memory and not memory.carried:

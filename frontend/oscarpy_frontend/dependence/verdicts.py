@@ -18,6 +18,10 @@ from oscarpy_frontend.symbolic.trace import Count, LoopTrace
 Kind = Literal["doall", "reduction", "wavefront", "pipeline", "ordered"]
 
 
+class Assumption(Check):
+    """The user's word that the loop's unproved dependences do not exist. It is a check that always passes."""
+
+
 @dataclass(frozen=True)
 class Tier:
     """One loop of a wavefront. Its iterations are numbered as if its count were always `most`."""
@@ -59,6 +63,10 @@ class LoopVerdict:
         """The verdict holds where these all pass. Otherwise the loop runs in order."""
         sizes = (private.fits for private in self.arrays.privates if private.fits)
         return *self.arrays.checks, *sizes, *self.failure_checks
+
+    @property
+    def is_assumed(self) -> bool:
+        return any(isinstance(check, Assumption) for check in self.arrays.checks)
 
     @property
     def trace(self) -> LoopTrace:

@@ -45,6 +45,8 @@ _MOST_STATEMENTS = 256
 
 
 def recompute_neighbours(analysis: Analysis) -> Analysis:
+    # The next pass wants this form of the analysis, so its traces are made only once.
+    analysis = analysis.with_members_apart()
     module = analysis.module
     functions = dict(module.functions)
     for name in analysis.effects.with_callees([analysis.entry]):

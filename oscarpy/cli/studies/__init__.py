@@ -8,7 +8,7 @@ from typing import Any
 import typer
 from typer.core import TyperGroup
 
-from oscarpy.cli.options import taking_profiles, watching_passes
+from oscarpy.cli.options import taking_guidance, watching_passes
 from oscarpy.cli.studies import cluster, mode_decision, multigrain, shape_decoder, wavefront
 
 _STUDIES: dict[str, Callable[..., None]] = {
@@ -29,7 +29,7 @@ class _Studies(TyperGroup):
 
 study = typer.Typer(cls=_Studies, no_args_is_help=True, rich_markup_mode=None, subcommand_metavar="NAME ...")
 for name, command in _STUDIES.items():
-    study.command(name)(watching_passes(taking_profiles(command)))
+    study.command(name)(watching_passes(taking_guidance(command)))
 
 
 @study.callback()

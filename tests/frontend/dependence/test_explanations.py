@@ -63,9 +63,9 @@ def test_an_access_in_a_callee_is_shown_where_it_is(tmp_path):
             "where `s`",
         ),
         (
-            """void f(int *a, int n) { int line[n]; for (int i = 0; i < 9; i++) {
-                   for (int k = 0; k < n; k++) line[k] = a[i] + k;
-                   for (int k = 0; k < n; k++) a[i] ^= line[k]; } }""",
+            """void f(int *a, int n) { static int line[70000]; for (int i = 0; i < 9; i++) {
+                   for (int k = 0; k < 70000; k++) line[k] = a[i] + k;
+                   for (int k = 0; k < 70000; k++) a[i] ^= line[k]; } }""",
             "reuse `line` as scratch",
         ),
         ("int f(double *a) { for (int i = 0; i < 9; i++) a[i] = log(a[i]); return errno; }", "errno"),

@@ -140,3 +140,21 @@ def test_an_internal_error_leaves_no_output_for_make_to_trust(cc, write, monkeyp
     monkeypatch.setattr(linking, "_parallel_object", lambda *_: 1 / 0)
     assert "internal error" in cc("main.c fill.c", status=70).err
     assert not Path("a.out").exists()
+
+
+def test_the_users_word_is_taken_at_the_link_unless_it_is_refuted(cc, write):
+    source = """#include <stdio.h>
+int place[4096], out[4096];
+int main(void) {
+    for (int i = 1; i < 4096; i++) place[i] = (place[i - 1] + 27) % 4096;
+    for (int i = 0; i < 4096; i++)
+        for (int k = 0; k < 9999; k++) out[place[i]] = (out[place[i]] * 5 + i) % 999;
+    printf("%d", out[77]);
+}"""
+    write({"main.c": source})
+    subprocess.run(["gcc", "main.c", "-o", "theirs"], check=True)
+    cc("main.c -O2 --assume-independent=main.c:5 -o ours")
+    done = run_built("./ours", threads=3)
+    assert (done.out, done.threads) == (run_built("./theirs").out, 3)
+    assert "assumed to be independent, but" in cc("main.c --assume-independent=4 -o ours", status=1).err
+    assert "no such loop" in cc("main.c --assume-independent=rows -o ours", status=1).err

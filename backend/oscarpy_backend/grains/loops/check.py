@@ -15,6 +15,7 @@ from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts
 from oscarpy_frontend.dependence.distances import in_nest
+from oscarpy_frontend.dependence.verdicts import Assumption
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value
 from oscarpy_frontend.memory.regions import overlap
@@ -61,8 +62,9 @@ def sharing_faults(plan: LoopPlan, sharing: Sharing, analysis: Analysis) -> Iter
             CarriedConflicts(trace, thorough=True),
             sharing.checks if loop is plan.nest[0] else (),
         )
+        is_assumed = loop.span in analysis.assumed and any(isinstance(one, Assumption) for one in checks)
         for group in written_groups(coalesced(without(owner.trace.accesses_of(loop), own))):
-            if overlap(group.regions, private):
+            if overlap(group.regions, private) or is_assumed:
                 continue
             ordered = partial(_is_ordered, sharing=sharing, loop=loop, owner=owner)
             # `staged` and `covers_all_like` are quicker to ask than whether a pair conflicts.
