@@ -10,8 +10,11 @@ from contextlib import nullcontext
 from functools import partial
 from multiprocessing.connection import wait
 
-from tests.generator.compare import Outcome, compare, sanitise
-from tests.generator.programs import generate
+from tests.generator import compare as kernel_checks
+from tests.generator import programs as kernels
+from tests.generator.compare import Outcome
+from tests.generator.whole import compare as whole_checks
+from tests.generator.whole import programs as whole_programs
 from tests.support.bounds import BOUNDS, forced
 
 _SECONDS_PER_PROGRAM = 180
@@ -22,19 +25,29 @@ def main():
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--whole", action="store_true", help="whole programs in the shapes of real codecs")
+    parser.add_argument(
+        "--step",
+        type=int,
+        default=1,
+        help=f"between seeds; {len(whole_programs.KINDS)} keeps --whole to one kind",
+    )
     parser.add_argument("--show", type=int, metavar="SEED", help="print one program, and run nothing")
     parser.add_argument("--sanitise", action="store_true", help="check the programs for undefined behaviour")
     parser.add_argument("--bound", choices=BOUNDS, help="force an analysis to give its coarse answer")
     options = parser.parse_args()
+    generate = (whole_programs if options.whole else kernels).generate
+    checks = whole_checks if options.whole else kernel_checks
     if options.show is not None:
         program = generate(options.show)
-        print(f"{program.source}/* h, w, k = {program.numbers} */")
+        given = f"arguments: {program.inputs}" if options.whole else f"h, w, k = {program.numbers}"
+        print(f"{program.source}/* {given} */")
         return 0
 
-    seeds, outcomes = range(options.first, options.first + options.count), []
+    seeds, outcomes = range(options.first, options.first + options.count * options.step, options.step), []
     with tempfile.TemporaryDirectory() as cache:
         os.environ["OSCARPY_CACHE"] = cache
-        check = sanitise if options.sanitise else partial(_compare, options.bound)
+        check = checks.sanitise if options.sanitise else partial(_compare, checks.compare, options.bound)
         for seed, outcome in _run_all(check, seeds, options.jobs):
             outcomes.append(outcome)
             for fault in outcome.faults:
@@ -48,7 +61,7 @@ def main():
     return int(failed > 0)
 
 
-def _compare(bound, seed):
+def _compare(compare, bound, seed):
     with forced(bound) if bound else nullcontext():
         return compare(seed)
 
