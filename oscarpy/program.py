@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from oscarpy.views.graphs import Kind, TaskGraph
     from oscarpy_backend.explain.critical_path.records import CriticalPath
     from oscarpy_backend.explain.remarks import Remark
-    from oscarpy_backend.plan.request import Grain
+    from oscarpy_backend.plan.request import Grain, Request
 
 Value = int | float | None
 
@@ -90,6 +90,7 @@ def compile(
     cpu: str | None = None,
     parallelize: str | None = None,
     assume_independent: str | int | Sequence[str | int] = (),
+    any_size: bool = False,
     profile: Given | Sequence[Given] | None = None,
     time_passes: bool = False,
     dump_after: str | Sequence[str] = (),
@@ -102,6 +103,7 @@ def compile(
     label of a loop whose iterations are to be the coarse tasks, in place of the compiler's choice.
     `assume_independent` is your word that the unproved dependences of some loops do not exist. Each loop is
     named by its line, by FILE:LINE or by its C label.
+    With `any_size`, one code serves calls of all sizes, and those of the first call only guide its plan.
     `compile_commands` is a `compile_commands.json` with each file's flags and, with no `source`, the files.
     `profile` guides the plan: a file of `oscarpy profile`, a result of `Program.profile`, a list of them, or
     "auto", which takes one with the arguments of the first call.
@@ -115,7 +117,9 @@ def compile(
     macros = {str(name): _macro_text(value) for name, value in (defines or {}).items()}
     sources = find_sources(source, entry, macros, include_dirs, compile_commands)
     watch = Watch(bool(time_passes), _pass_names(dump_after)) or COMMAND_LINE.get() or Watch()
-    options = Options(bool(check_bounds), bool(reassociate), cpu, parallelize, watch=watch)
+    options = Options(
+        bool(check_bounds), bool(reassociate), cpu, parallelize, watch=watch, any_size=bool(any_size)
+    )
     kernel = cached.kernel(sources, watch)
     options = assuming(options, kernel, assume_independent or COMMAND_LINE_ASSUMED.get())
     if profile is not None or COMMAND_LINE_PROFILES.get():
@@ -127,6 +131,8 @@ def compile(
 
 class Program:
     """A kernel with its own globals. Code is made for each new set of sizes, when a call first needs it.
+
+    With `any_size`, the code of the first call serves all the others.
 
     Each method takes the entry function's arguments, in order or by their C names: Python numbers, and NumPy
     arrays, which are written in place. With `eager`, whatever may run in parallel does, however small.
@@ -223,7 +229,7 @@ class Program:
         self._settle_profile(arguments, named)
         values, shapes = self.signature.bind(arguments, named)
         limit = DEFAULT_CYCLE_LIMIT if cycle_limit is None else checked_count("cycle_limit", cycle_limit)
-        job = Job(shapes, chip_request(layout, pes, chip, grain, eager), self.options)
+        job = self._job(shapes, chip_request(layout, pes, chip, grain, eager))
         compiled = cached.chip_code(self.kernel, job)
         if self._warn_of_overlap(values, self._addresses(values, compiled.written), compiled.written):
             compiled = cached.chip_code(
@@ -285,7 +291,7 @@ class Program:
         self._settle_profile(arguments, named)
         shapes = self.signature.shapes(arguments, named)
         request = either_request(layout, pes, chip, grain, threads, eager)
-        return cached.remarks(self.kernel, Job(shapes, request, self.options))
+        return cached.remarks(self.kernel, self._job(shapes, request))
 
     def critical_path(self, /, *arguments: Any, chip: ChipName | None = None, **named: Any) -> CriticalPath:
         """The longest chain of dependent work, its tasks, and the buffers between them; all estimated.
@@ -295,7 +301,7 @@ class Program:
         self._settle_profile(arguments, named)
         shapes = self.signature.shapes(arguments, named)
         request = chip_request(None, None, chip, "all", False)
-        return cached.critical_path(self.kernel, Job(shapes, request, self.options))
+        return cached.critical_path(self.kernel, self._job(shapes, request))
 
     def graph(
         self, /, *arguments: Any, kind: Kind = "macrotask", layer: str | int | None = None, **others: Any
@@ -330,7 +336,11 @@ class Program:
         self._settle_profile(arguments, named)
         shapes = self.signature.shapes(arguments, named)
         request = either_request(layout, pes, chip, grain, threads, eager)
-        return kernel_graphs(self.kernel, Job(shapes, request, self.options), kind)
+        return kernel_graphs(self.kernel, self._job(shapes, request), kind)
+
+    def _job(self, shapes: Shapes, request: Request) -> Job:
+        self.options = self.options.guided_by(shapes)
+        return Job(shapes, request, self.options)
 
     def _profile(self, values: list[Any], silent: bool) -> Profile:
         from oscarpy.profiles.taking import take_profile
@@ -362,8 +372,9 @@ class Program:
     ) -> Compiled[Callable[..., Value]]:
         if self.kernel.sizes_interfere and not self._sizes_run <= {shapes.sizes}:
             shapes = shapes._replace(sizes=())
-        key = (shapes, threads, eager, as_written)
+        key = (self.options.relied_on(shapes), threads, eager, as_written)
         if key not in self._loaded:
+            self.options = self.options.guided_by(shapes)
             options = replace(self.options, as_written=True) if as_written else self.options
             code = cached.host_code(self.kernel, Job(shapes, host_request(threads, eager), options))
             entry = load(code.build, self._globals, self._substitutes)

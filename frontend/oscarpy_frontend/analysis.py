@@ -49,7 +49,10 @@ class Chain:
 
 
 class Analysis:
-    """The analysis of one call of `entry`. `array_bytes` has the sizes of its arrays, where known."""
+    """The analysis of one call of `entry`. `array_bytes` has the sizes of its arrays, where known.
+
+    `typical_sizes` are values that the entry's parameters are likely to have. Only estimates may use them.
+    """
 
     def __init__(
         self,
@@ -58,7 +61,9 @@ class Analysis:
         array_bytes: Mapping[str, int],
         reassociate: bool = False,
         assumed: frozenset[Span] = frozenset(),
+        typical_sizes: Mapping[str, int] | None = None,
     ) -> None:
+        self.typical_sizes = typical_sizes or {}
         self.module = module
         self.entry = entry
         self.array_bytes = array_bytes
@@ -120,7 +125,9 @@ class Analysis:
     ) -> Analysis:
         # The loop over a chain's pieces has the place of its first loop, but the user said nothing of it.
         assumed = self.assumed.difference(loop.span for chain in chains for loop in chain.loops)
-        analysis = Analysis(module, self.entry, self.array_bytes, self._reassociate, assumed)
+        analysis = Analysis(
+            module, self.entry, self.array_bytes, self._reassociate, assumed, self.typical_sizes
+        )
         analysis.chains, analysis._overrun = chains, overrun
         return analysis
 

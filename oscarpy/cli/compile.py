@@ -55,6 +55,7 @@ def compile(
     check_bounds: options.CheckBounds = False,
     reassociate: options.Reassociate = False,
     parallelize: options.Parallelize = None,
+    any_size: options.AnySize = False,
     eager: options.Eager = False,
     json: options.Json = False,
 ) -> None:
@@ -62,11 +63,13 @@ def compile(
 
     The chip gets an executable. The host gets an object file, its C header and, where there is a linker, a
     shared library. With --emit c, the host's plan is written as C with OpenMP instead. Sizes that are bound
-    here are fixed in the code. An object file can have several entries, and is named after the first.
+    here are fixed in the code, unless you give --any-size. An object file can have several entries, and is
+    named after the first.
 
     \b
     Examples:
       oscarpy compile fullsearch --on host --set width=1280 --set height=720 -o build
+      oscarpy compile fullsearch --on host --any-size -o build
       oscarpy compile fullsearch --emit c --threads 4 -o build
     """
     from oscarpy.compiler import cached
@@ -79,6 +82,10 @@ def compile(
     from oscarpy.running.bindings import bind_shapes
     from oscarpy_frontend.ir.exports import Exports
 
+    if any_size:
+        _refuse(
+            {"--check-bounds": check_bounds}, "needs the size of each array, which --any-size leaves open"
+        )
     if emit:
         of_chip = {
             "--on chip": on is options.Target.chip,
@@ -102,7 +109,7 @@ def compile(
     watch = COMMAND_LINE.get() or Watch()
     read, asked = (
         cached.kernel(sources, watch),
-        Options(check_bounds, reassociate, cpu, parallelize, watch=watch),
+        Options(check_bounds, reassociate, cpu, parallelize, watch=watch, any_size=any_size),
     )
     asked = assuming(asked, read, COMMAND_LINE_ASSUMED.get())
     program = Program(read, with_profiles(asked, read, COMMAND_LINE_PROFILES.get()))

@@ -35,6 +35,7 @@ def explain(
     threads: options.Threads = None,
     reassociate: options.Reassociate = False,
     parallelize: options.Parallelize = None,
+    any_size: options.AnySize = False,
     eager: options.Eager = False,
     required: Annotated[
         list[str] | None,
@@ -67,6 +68,7 @@ def explain(
         compile_commands,
         reassociate=reassociate,
         parallelize=parallelize,
+        any_size=any_size,
     )
     shapes = bind_shapes(program, settings, video, size=size, pixel_format=pixel_format)
     job = Job(shapes, request, program.options)

@@ -104,6 +104,10 @@ CheckBounds = Annotated[
     bool, typer.Option("--check-bounds", help="Make an access outside its array an error. Runs sequentially.")
 ]
 Reassociate = Annotated[bool, typer.Option("--reassociate", help="Let floating-point sums be reordered.")]
+AnySize = Annotated[
+    bool,
+    typer.Option("--any-size", help="Make code for all sizes. Those that are bound only guide the plan."),
+]
 Parallelize = Annotated[
     str | None,
     typer.Option(
@@ -187,6 +191,7 @@ def open_program(
     reassociate: bool = False,
     cpu: str | None = None,
     parallelize: str | None = None,
+    any_size: bool = False,
 ) -> Program:
     import oscarpy
 
@@ -200,6 +205,7 @@ def open_program(
         reassociate=reassociate,
         cpu=cpu,
         parallelize=parallelize,
+        any_size=any_size,
     )
 
 

@@ -71,6 +71,7 @@ def run(
     check_bounds: options.CheckBounds = False,
     reassociate: options.Reassociate = False,
     parallelize: options.Parallelize = None,
+    any_size: options.AnySize = False,
     eager: options.Eager = False,
     json: options.Json = False,
 ) -> None:
@@ -105,6 +106,7 @@ def run(
         check_bounds=check_bounds,
         reassociate=reassociate,
         parallelize=parallelize,
+        any_size=any_size,
         cpu=cpu,
     )
     saves = _check_saves(program, save)

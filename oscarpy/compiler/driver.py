@@ -77,8 +77,11 @@ def _text(state: State) -> str:
 def _start(kernel: Kernel, job: Job) -> State:
     kernel, array_bytes = for_target(kernel, job), dict(job.shapes.array_bytes)
     assumed = assumed_loops(job.options.assume_independent, kernel.module)
+    typical = dict(job.options.typical_sizes or ()) if job.options.any_size else None
     return State(
-        kernel, job, Analysis(kernel.module, kernel.entry, array_bytes, job.options.reassociate, assumed)
+        kernel,
+        job,
+        Analysis(kernel.module, kernel.entry, array_bytes, job.options.reassociate, assumed, typical),
     )
 
 
@@ -99,6 +102,7 @@ def _analysed(kernel: Kernel, job: Job) -> State:
         options.reassociate,
         state.analysis.assumed,
         options.watch,
+        options.typical_sizes,
     )
     return replace(_analysed_once(_Call(key, state)), job=job)
 

@@ -56,6 +56,9 @@ class Shapes(NamedTuple):
     array_bytes: tuple[tuple[str, int], ...]
 
 
+NO_SHAPES = Shapes((), ())
+
+
 @dataclass(frozen=True)
 class Options:
     check_bounds: bool = False
@@ -73,6 +76,19 @@ class Options:
     """Make code that counts for a profile. It goes with `as_written`."""
     assume_independent: tuple[str, ...] = ()
     """The loops whose unproved dependences the user says do not exist, each by a line, FILE:LINE or label."""
+    any_size: bool = False
+    """Make code that is right for all sizes. Bounds checks need each call's own, so they override this."""
+    typical_sizes: tuple[tuple[str, int], ...] | None = None
+    """With `any_size`, the sizes that guide the plan; None until a call has given some."""
+
+    def guided_by(self, shapes: Shapes) -> Options:
+        """The options once a call has these shapes. The first call's sizes stay the typical ones."""
+        is_first = self.any_size and self.typical_sizes is None
+        return replace(self, typical_sizes=shapes.sizes) if is_first else self
+
+    def relied_on(self, shapes: Shapes) -> Shapes:
+        """What the code may take for granted of a call with these shapes."""
+        return NO_SHAPES if self.any_size and not self.check_bounds else shapes
 
     @property
     def planned(self) -> bool:
@@ -101,6 +117,8 @@ class Job:
     """For the host: None if the code is to run in this process."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "options", self.options.guided_by(self.shapes))
+        object.__setattr__(self, "shapes", self.options.relied_on(self.shapes))
         if self.options.profile:
             object.__setattr__(self, "request", replace(self.request, profile=self.options.profile))
 

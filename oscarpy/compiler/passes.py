@@ -19,6 +19,7 @@ from oscarpy_backend.planner.lower import lower_plan
 from oscarpy_backend.planner.named_loop import check_label
 from oscarpy_backend.planner.pes import plan_on_best_pes
 from oscarpy_backend.targets.chip.build import ChipBuild, build_chip
+from oscarpy_backend.targets.host.arrays import declared_sizes
 from oscarpy_backend.targets.host.artefact import HostObject
 from oscarpy_backend.targets.host.build import HostBuild, build_host
 from oscarpy_backend.targets.host.standalone import build_object
@@ -155,7 +156,9 @@ def build(state: State) -> State:
     unit = replace(unit, optional=optional_functions(kernel.module, kernel.entry))
     if request.chip:
         return replace(state, build=build_chip(unit, request.chip, distinct=options.planned))
-    array_bytes = dict(shapes.array_bytes) if options.planned else {}
+    array_bytes: dict[str, int | None] = dict(shapes.array_bytes) if options.planned else {}
+    if options.any_size and options.planned and not kernel.interface:
+        array_bytes = dict.fromkeys(declared_sizes(unit.module.functions[unit.entry]))
     if alone := state.job.standalone:
         linking = kernel.interface, dict(alone.library_names), alone.line_tables
         return replace(state, build=build_object(unit, options.cpu, options.planned, array_bytes, *linking))

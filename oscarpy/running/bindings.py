@@ -81,7 +81,8 @@ def bind_shapes(
         program._settle_profile((), binder.values)
     if program.options.check_bounds:
         binder.require([array for array in program.signature.arrays.values() if not binder.has_size(array)])
-    if unset := [name for name in program.kernel.size_parameters if name not in binder.values]:
+    unset = [name for name in program.kernel.size_parameters if name not in binder.values]
+    if unset and not program.options.any_size:
         flags = " ".join(f"--set {name}=N" for name in unset)
         print_warning(f"sizes that are not set stay run-time values, and less can be proved; add {flags}")
     return program.signature.shapes((), binder.values)

@@ -87,6 +87,9 @@ class Frequencies:
         }
         for name in reversed(self.callees_first):
             unknown = Samples(np.full(1, 1 if name == analysis.entry else _NEVER), {}, self._table)
+            for parameter in analysis.module.functions[name].parameters if name == analysis.entry else ():
+                if (size := analysis.typical_sizes.get(parameter.name)) is not None and size < 1 << 63:
+                    unknown.assign(parameter, np.asarray(size, np.int64))
             samples = pooled(self._calls.pop(name, []) or [unknown])
             self._function(name, self._all_levels(name, samples) if name in self.recursive else samples)
         self.call_sites = Counter(name for names in self._callees.values() for name in names)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.types import Int
+from oscarpy_frontend.ir.types import I64, U64, Int
 
 Integers = NDArray[np.int64]
 Weights = NDArray[np.float64]
@@ -27,6 +27,8 @@ _OPERATORS: Mapping[str, Callable[[Any, Any], Any]] = {
     "==": operator.eq, "!=": operator.ne, "<": operator.lt, "<=": operator.le,
     ">": operator.gt, ">=": operator.ge,
 }  # fmt: skip
+_MODULAR = ("+", "-", "*", "&", "|", "^", "<<", "==", "!=")
+"""The operators that are right on a u64 whose top bit is set, which a sample holds as a negative number."""
 
 
 @dataclass
@@ -54,7 +56,7 @@ class Samples:
         found: Any = None
         match expression:
             case ir.Constant(number):
-                found = np.int64(number) if number < 1 << 63 else None
+                found = np.int64(I64.wrap(int(number)))
             case ir.Read(variable):
                 return self.values.get(variable)
             case ir.Load(address, Int() as type):
@@ -67,7 +69,8 @@ class Samples:
                 found = abs(inner)
             case ir.Binary(symbol, left, right) | ir.Compare(symbol, left, right):
                 if (first := self.value(left)) is not None and (second := self.value(right)) is not None:
-                    found = _OPERATORS[symbol](first, second)
+                    is_huge = left.type == U64 and min(first.min(), second.min()) < 0
+                    found = None if is_huge and symbol not in _MODULAR else _OPERATORS[symbol](first, second)
             case ir.Select(condition, then, otherwise) if (test := self.value(condition)) is not None:
                 if (first := self.value(then)) is not None and (second := self.value(otherwise)) is not None:
                     found = np.where(test, first, second)
@@ -124,10 +127,10 @@ class Samples:
         ), number.ravel().astype(np.int64)
 
 
-def _wrapped(value: Integers, type: Int) -> Integers | None:
+def _wrapped(value: Integers, type: Int) -> Integers:
     if type.bits < 64:
         return np.asarray(((value - type.minimum) & ((1 << type.bits) - 1)) + type.minimum)
-    return value if type.signed or value.min() >= 0 else None
+    return value
 
 
 def joined(paths: Sequence[Samples]) -> Samples:

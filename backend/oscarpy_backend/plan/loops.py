@@ -15,6 +15,7 @@ from oscarpy_frontend.dependence.scalars import Scalars
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Float
 from oscarpy_frontend.memory.regions import Regions
+from oscarpy_frontend.symbolic.terms import Term
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Level:
     iterations: ir.Expression
     padded: bool = False
     """Whether `iterations` is only a bound, and those past the loop's own count are empty."""
+    size: Term | None = None
+    """For a row of a wavefront, `iterations` as a term, if it is no constant."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,8 @@ class Diagonals:
     """The nested loops whose iterations are the steps of a row."""
     lag: int
     block: int
+    shorter: tuple[tuple[int, int], ...] = ()
+    """Counts and lags. The first whose count the innermost level reaches is used in place of `lag`."""
     name: Literal["wavefront"] = "wavefront"
 
 

@@ -57,6 +57,14 @@ class Arrays:
     carried: list[Group] = field(default_factory=list)
     """The groups that may pass something between iterations in any other way."""
     hindrances: dict[Group, Hindrance] = field(default_factory=dict)
+    conflicting: list[Group] = field(default_factory=list)
+    """All groups whose accesses may meet, however that is settled."""
+
+    @property
+    def shared(self) -> list[Group]:
+        """The groups that would be carried if no check were made."""
+        private = {own.regions for own in self.privates}
+        return [group for group in self.conflicting if group.regions not in private]
 
 
 def classify(
@@ -73,6 +81,7 @@ def classify(
     for group in written_groups(coalesced(without(function.accesses_of(loop.loop), own))):
         if next(conflicts.among(group.accesses), None) is None:
             continue
+        arrays.conflicting.append(group)
         if tables := row_tables(group, loop, function, effects.points_to):
             _add_tables(arrays, tables, group, conflicts, callers)
             continue
@@ -124,7 +133,7 @@ def with_offsets_checked(arrays: Arrays, conflicts: CarriedConflicts, callers: C
         if not (more := overlap_checks(group, conflicts, callers, offsets=True)):
             return None
         checks += more
-    return Arrays(arrays.privates, checks)
+    return Arrays(arrays.privates, checks, conflicting=arrays.conflicting)
 
 
 def _private(

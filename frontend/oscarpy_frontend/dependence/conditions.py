@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.memory.regions import Regions
-from oscarpy_frontend.symbolic import algebra
+from oscarpy_frontend.symbolic import algebra, solver
 from oscarpy_frontend.symbolic.examples import can_hold
 from oscarpy_frontend.symbolic.solver import is_data
 from oscarpy_frontend.symbolic.substitution import LaterIteration, Substitution
@@ -24,6 +24,8 @@ from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 
 _LONG_COUNT = 64
 """Iterations that a check must allow. One that fails sooner holds only for pictures too small to share."""
+_SHORT_COUNT = 2
+"""Iterations that some call must allow, where its arguments may be the constant sizes of a block."""
 
 
 class Arguments(Substitution):
@@ -52,7 +54,7 @@ class Check:
     wording: tuple[str | Formula, ...]
     """The condition for the user. A term in it stands for its value, and a junction for its truth."""
     regions: Regions = ()
-    """The regions whose conflicts the check rules out; none for a check that rules out a failure."""
+    """The regions whose conflicts the check rules out; none for a check on sizes or against a failure."""
     limits_count: bool = False
     """Whether the check's purpose is to show that a loop is short."""
 
@@ -81,6 +83,20 @@ def can_pass(checks: Sequence[Check], work: Sequence[Access], loop: LoopTrace, c
     shared = (formula for access in work[:1] for formula in access.guard if formula in work[-1].guard)
     fixed = dict.fromkeys(formula for formula in (*loop.guard, *shared) if formula.born < loop.start)
     question += (formula for formula in fixed if named.issuperset(symbols_in([formula])))
+    return any(can_hold(_in_call(question, chain)) for chain in callers())
+
+
+def suits_pictures(check: Check, work: Sequence[Access], loop: LoopTrace, callers: Callers) -> bool:
+    """Whether some call passes a check on sizes while the loops round `work` have their usual counts.
+
+    The loop's own count may come from divisions for which no example is found, so it must only be possible.
+    """
+    addresses = filter(None, (access.address for access in work))
+    counts = [count for count in _counts(addresses, loop.start) if count != loop.iterations]
+    question = [check.formula, *_at_least(_LONG_COUNT, counts)]
+    if not solver.may_hold([*question, *_at_least(2, [loop.iterations or ZERO])]):
+        return False
+    question = [check.formula, *_at_least(_SHORT_COUNT, counts)]
     return any(can_hold(_in_call(question, chain)) for chain in callers())
 
 

@@ -11,12 +11,14 @@ from math import gcd
 from operator import itemgetter
 from typing import NamedTuple
 
+from oscarpy_frontend.dependence.subscripts import Subscripts, subscripts
 from oscarpy_frontend.memory.regions import overlap
+from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.footprint.bands import Band, bands, distance
 from oscarpy_frontend.symbolic.footprint.groups import fixed_base, same_base
 from oscarpy_frontend.symbolic.rotation import in_different_objects
 from oscarpy_frontend.symbolic.solver import Allowance, System, TooComplexError
-from oscarpy_frontend.symbolic.terms import Symbol, Term, atoms
+from oscarpy_frontend.symbolic.terms import Formula, Symbol, Term, atoms
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 
 _COMPARISONS = 200_000
@@ -24,6 +26,8 @@ _COMPARISONS = 200_000
 _QUESTIONS = 600
 """Questions to isl about one loop, of which one with many cases counts as several. Past these, a pair of
 accesses that quicker tests cannot tell apart is taken to conflict."""
+_QUESTIONS_ON_SIZES = 2400
+"""The same once sizes are checked. Few loops get so far, and clamps to run-time sizes have many cases."""
 _QUESTIONS_BEFORE_BANDS = 64
 """Questions after which bands are tried first: pairs grow as the square of the accesses, and bands do not."""
 _BAND_QUESTIONS = 300
@@ -35,21 +39,31 @@ def _rotated_apart(first: Access, second: Access, time: int) -> bool:
     return bool(one and other and in_different_objects(one, other))
 
 
-def meeting(first: Access, second: Access, shared: int, free: Collection[Symbol] = ()) -> System:
-    """The system whose solutions have the two accesses, one on each side, touch a common byte."""
+def meeting(
+    first: Access, second: Access, shared: int, free: Collection[Symbol] = (), read: Subscripts | None = None
+) -> System:
+    """The system whose solutions have the two accesses, one on each side, touch a common byte.
+
+    `read` are their subscripts, if those rest on conditions.
+    """
     system = System(shared, free)
-    if first.address and second.address and same_base(first, second, shared):
-        common = Term(
-            0, tuple(part for part in first.address.older_than(shared).parts if part in second.address.parts)
-        )
-        one, other = system.term(first.address - common, 0), system.term(second.address - common, 1)
-        system.require(f"{-first.size} < {one} - {other} < {second.size}")
+    about = [[access.address] if access.address else [] for access in (first, second)]
+    if same_base(first, second, shared):
+        read = read or subscripts(first, second, shared)
+        if len(read.equations) > 1:
+            about = [
+                [equation.first for equation in read.equations],
+                [equation.second for equation in read.equations],
+            ]
+        for one, other, least, most in read.equations:
+            system.between(f"{system.term(one, 0)} - {system.term(other, 1)}", least, most)
+        system.assume((condition for condition in read.conditions if len(condition.parts) == 1), [])
     # A condition that enables one access may rule out the other.
     modes = _tested(first, second, shared) & _tested(second, first, shared)
     for symbol in sorted(modes, key=lambda symbol: symbol.order):
         system.name(symbol)
     for side, access in enumerate((first, second)):
-        system.assume(access.guard, [access.address] if access.address else [], side)
+        system.assume(access.guard, about[side], side)
     return system
 
 
@@ -150,22 +164,51 @@ def _may_follow(earlier: Band, later: Band) -> bool:
     return later.high + later.rate + gap[1] >= earlier.low
 
 
+class Given(NamedTuple):
+    """The formulas that were checked at `time`, before the loop or before one that holds it."""
+
+    formulas: tuple[Formula, ...]
+    time: int
+
+    def implies(self, condition: Term) -> bool:
+        return any(
+            isinstance(part, Term) and part.parts == condition.parts and part.offset <= condition.offset
+            for formula in self.formulas
+            for part in algebra.conjuncts(formula)
+        )
+
+
 class CarriedConflicts:
     """The conflicts between different iterations of one loop, within a budget."""
 
-    def __init__(self, loop: LoopTrace, thorough: bool = False) -> None:
+    def __init__(self, loop: LoopTrace, thorough: bool = False, given: Given | None = None) -> None:
         """A `thorough` search has no budget, and so leaves open only what is too hard for isl."""
-        self.loop = loop
+        self.loop, self.given = loop, given
         self._thorough = thorough
         self._questions = self._comparisons = 0
+        self._most_questions = sys.maxsize if thorough else _QUESTIONS_ON_SIZES if given else _QUESTIONS
         self.is_spent = False
         """Whether some pair was taken to conflict because a budget had run out."""
         self._answers: dict[tuple[Access, Access], bool | None] = {}
         self._bands: dict[Access, tuple[Band, ...]] = {}
         self._band_allowance = Allowance(sys.maxsize if thorough else _BAND_QUESTIONS)
 
+    def subscripts(self, earlier: Access, later: Access) -> Subscripts | None:
+        """None unless both accesses start from one pointer."""
+        if not same_base(earlier, later, self.loop.start):
+            return None
+        own, given = subscripts(earlier, later, self.loop.start), self.given
+        if not (given and same_base(earlier, later, given.time)):
+            return own
+        checked = subscripts(earlier, later, given.time, given.implies)
+        if given.time == self.loop.start:
+            return checked
+        return (
+            Subscripts(own.equations + checked.equations, checked.conditions) if checked.conditions else own
+        )
+
     def system(self, earlier: Access, later: Access, free: Collection[Symbol] = ()) -> System:
-        system = meeting(earlier, later, self.loop.start, free)
+        system = meeting(earlier, later, self.loop.start, free, self.subscripts(earlier, later))
         system.require(f"{system.name(self.loop.counter, 0)} < {system.name(self.loop.counter, 1)}")
         return system
 
@@ -191,9 +234,12 @@ class CarriedConflicts:
             return None
         if not _may_meet(earlier, later, self.loop.start, self.loop.counter):
             return False
+        read = self.subscripts(earlier, later) if self._questions <= self._most_questions else None
+        if read and any(equation.is_plainly_false for equation in read.equations):
+            return False
         if self._questions > _QUESTIONS_BEFORE_BANDS and self._bands_are_apart(earlier, later):
             return False
-        if self._questions > _QUESTIONS and not self._thorough:
+        if self._questions > self._most_questions:
             self.is_spent = True
             return None
         system = self.system(earlier, later)

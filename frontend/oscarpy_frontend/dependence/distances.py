@@ -7,11 +7,14 @@ quotients in those bounds left free, and the distances then replace the addresse
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import product
 
-from oscarpy_frontend.dependence.conflicts import CarriedConflicts
+from oscarpy_frontend.dependence.conflicts import CarriedConflicts, Given
+from oscarpy_frontend.symbolic.monotone import limit
 from oscarpy_frontend.symbolic.solver import System
-from oscarpy_frontend.symbolic.terms import Quotient, Symbol, Term, symbols_in
+from oscarpy_frontend.symbolic.substitution import Substitution
+from oscarpy_frontend.symbolic.terms import ZERO, Counter, Guard, Opaque, Quotient, Symbol, Term, symbols_in
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 
 
@@ -26,14 +29,45 @@ def _at_distances(
     limits = [*places, *filter(None, (inner.iterations for inner in within))]
     quotients = {symbol for symbol in symbols_in(limits, start) if isinstance(symbol.definition, Quotient)}
     whole, system = conflicts.system(earlier, later, free=quotients), System(start)
-    _state_rows(whole, earlier, later, start, quotients)
+    if (read := conflicts.subscripts(earlier, later)) and len(read.equations) == 1:
+        _state_rows(whole, earlier, later, start, quotients)
     system.require(f"{system.name(conflicts.loop.counter, 0)} < {system.name(conflicts.loop.counter, 1)}")
+    for origin, side in product(_divided_origins(within, start), (0, 1)):
+        _state_first(system, origin, side)
+        if least := _least(origin, within[-1].running, conflicts.given):
+            for stated in (whole, system):
+                stated.require(f"{stated.name(origin, side)} >= {stated.term(least)}")
     for place in places:
         most = whole.greatest(f"{whole.term(place, 0)} - {whole.term(place, 1)}")
+        if most is None and not whole.is_feasible():
+            return whole
         system.between(f"{system.term(place, 0)} - {system.term(place, 1)}", None, most)
     for side in (0, 1):
         system.assume(within[-1].running, [], side)
     return system
+
+
+def _divided_origins(within: Sequence[LoopTrace], start: int) -> Iterator[Symbol]:
+    """Where loops start, if a division by a run-time value tells, as for the first row of a slice."""
+    places = (place for inner in within for place in _places(inner))
+    symbols = dict.fromkeys(symbol for place in places for symbol, _ in place.parts if symbol.born >= start)
+    return (symbol for symbol in symbols if isinstance(symbol.definition, Opaque))
+
+
+def _least(origin: Symbol, guard: Guard, given: Given | None) -> Term | None:
+    found = limit(origin.term, False, guard, given.time) if given else None
+    return found.value if given and found and all(map(given.implies, found.conditions)) else None
+
+
+def _state_first(system: System, origin: Symbol, side: int) -> None:
+    """States the division's value in the first iteration of each loop, where that is a constant."""
+    for counter in symbols_in([origin.term]):
+        if isinstance(counter.definition, Counter):
+            first = Substitution({counter: ZERO}, counter.born).symbol(origin)
+            if not first.parts:
+                system.require(
+                    f"({system.name(counter, side)} > 0 or {system.name(origin, side)} = {first.offset})"
+                )
 
 
 def _state_rows(system: System, first: Access, second: Access, start: int, free: set[Symbol]) -> None:

@@ -14,8 +14,9 @@ from oscarpy_frontend.dependence.conflicts import CarriedConflicts
 from oscarpy_frontend.dependence.explanation import Explanation
 from oscarpy_frontend.dependence.failing import failure_checks
 from oscarpy_frontend.dependence.pipelines import find_stages
+from oscarpy_frontend.dependence.sizes import with_sizes_checked
 from oscarpy_frontend.dependence.verdicts import LoopVerdict
-from oscarpy_frontend.dependence.wavefronts import find_wavefronts
+from oscarpy_frontend.dependence.wavefronts import as_wavefront
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.liveness import Liveness
 from oscarpy_frontend.memory.effects import ProgramEffects
@@ -90,8 +91,8 @@ class Verdicts:
         only_memory = not variables.carried and not verdict.clashes
         if only_memory and not memory.carried:
             return _independent(verdict)
-        if only_memory and (wavefronts := find_wavefronts(verdict, self._sole_inner)):
-            return replace(verdict, kind="wavefront", wavefronts=wavefronts)
+        if only_memory and (found := self._overlapping(verdict)):
+            return found
         waits = self._waits(verdict)
         if stages := find_stages(
             conflicts, memory.carried, variables.carried, waits, self._trace, self._liveness, own
@@ -99,6 +100,17 @@ class Verdicts:
             return replace(verdict, kind="pipeline", stages=stages)
         checked = arrays.with_offsets_checked(memory, conflicts, self._callers) if only_memory else None
         return _independent(replace(verdict, arrays=checked)) if checked else verdict
+
+    def _overlapping(self, verdict: LoopVerdict) -> LoopVerdict | None:
+        """The loop as a wavefront, or as something better once its sizes are checked."""
+        plain = as_wavefront(verdict, self._sole_inner)
+        if plain and plain.wavefronts[0].lag == 0:
+            return plain
+        sized = with_sizes_checked(verdict, self._sole_inner, self._callers)
+        if sized and not sized.arrays.carried:
+            return _independent(sized)
+        found = filter(None, (plain, sized and as_wavefront(sized, self._sole_inner)))
+        return min(found, key=lambda wavefront: wavefront.wavefronts[0].lag, default=None)
 
     def _beside_failures(self, verdict: LoopVerdict) -> LoopVerdict:
         whole = [verdict.trace.loop]

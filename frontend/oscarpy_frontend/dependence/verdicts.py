@@ -13,6 +13,7 @@ from oscarpy_frontend.dependence.scalars import Scalars
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.memory.effects import Obstacle
 from oscarpy_frontend.symbolic.speculation.failures import Clash
+from oscarpy_frontend.symbolic.terms import Term
 from oscarpy_frontend.symbolic.trace import Count, LoopTrace
 
 Kind = Literal["doall", "reduction", "wavefront", "pipeline", "ordered"]
@@ -24,12 +25,18 @@ class Assumption(Check):
 
 @dataclass(frozen=True)
 class Tier:
-    """One loop of a wavefront. Its iterations are numbered as if its count were always `most`."""
+    """One loop of a wavefront. Its iterations are numbered as if its count were always its bound."""
 
     loop: ir.Loop
     least: int = 0
     most: int | None = None
-    """None for the outermost loop, and for a lone loop of steps. Those need no bound."""
+    """The bound, if it is a constant. The outermost loop and a lone loop of steps need none."""
+    size: Term | None = None
+    """The bound, if only a run tells it. It is fixed before the outermost loop."""
+
+    @property
+    def bound(self) -> Term:
+        return self.size or Term(self.most or 1)
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,8 @@ class Wavefront:
     rows: tuple[Tier, ...]
     steps: tuple[Tier, ...]
     lag: int
+    shorter: tuple[tuple[int, int], ...] = ()
+    """Heights, each with a lag that will do if the innermost rows' bound is that high; the shortest first."""
 
     @property
     def is_plain(self) -> bool:

@@ -110,6 +110,8 @@ def choice(condition: Formula, then: Term, otherwise: Term) -> Term:
         return then
     if condition == FALSE:
         return otherwise
+    if (truth := _as_one_test(condition, then, otherwise)) is not None:
+        return choice(truth, ONE, ZERO)
     common = then.shared_with(otherwise) if then.parts and otherwise.parts else ZERO
     if common.parts:
         then, otherwise = then - common, otherwise - common
@@ -119,6 +121,17 @@ def choice(condition: Formula, then: Term, otherwise: Term) -> Term:
     born = max(condition.born, then.born, otherwise.born)
     pointer = bool(then.base.parts or otherwise.base.parts)
     return common + defined(Choice(condition, then, otherwise), min(lows), max(highs), born, pointer)
+
+
+def _as_one_test(condition: Formula, then: Term, otherwise: Term) -> Formula | None:
+    """The test of a flag that is made of others, such as `a && b`, so that a guard on it has both parts."""
+    for holds, flag, fixed in ((True, then, otherwise), (False, otherwise, then)):
+        match flag.symbol and flag.symbol.definition:
+            case Choice(inner, yes, no) if (yes, no) == (ONE, ZERO) and fixed in (ZERO, ONE):
+                is_conjunction = fixed == ZERO
+                outer = condition if holds == is_conjunction else negation(condition)
+                return whole if is_short(whole := junction(is_conjunction, (outer, inner))) else None
+    return None
 
 
 def _range_if(condition: Formula, value: Term) -> tuple[int, int]:
@@ -155,6 +168,11 @@ def unwrapped(value: Term, modulus: int) -> Term:
             value -= symbol.term * coefficient
         elif isinstance(inner, Wrapped) and inner.modulus * coefficient % modulus == 0:
             value += (inner.value - symbol.term) * coefficient
+        elif isinstance(inner, Product):
+            factors = inner.older.term, inner.younger.term
+            plain = tuple(unwrapped(factor, modulus // gcd(modulus, coefficient)) for factor in factors)
+            if plain != factors and len(plain[0].parts) * len(plain[1].parts) <= _LARGEST_PRODUCT:
+                value += (product(*plain) - symbol.term) * coefficient
     half = modulus // 2
     return (
         value if -half <= value.offset < half else Term((value.offset + half) % modulus - half, value.parts)
@@ -255,6 +273,8 @@ def _exact(operator: ir.BinaryOperator, left: Term, right: Term, type: Int) -> T
             return left * (1 << count)
         case ">>", int(count) if 0 <= count < type.bits:
             return quotient(left, 1 << count)
+        case "/" | "%", _ if left == ZERO:
+            return ZERO
         case "/", int(divisor) if divisor > 0:
             return choice(not_negative(left), quotient(left, divisor), -quotient(-left, divisor))
         case "%", int(divisor) if divisor > 0:

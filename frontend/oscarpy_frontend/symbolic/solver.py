@@ -10,11 +10,12 @@ from collections.abc import Collection, Hashable, Iterable, Sequence
 from itertools import islice
 from math import prod
 
-from oscarpy_frontend.symbolic import integer_sets
+from oscarpy_frontend.symbolic import algebra, integer_sets
 from oscarpy_frontend.symbolic.integer_sets import Bounds as Bounds
 from oscarpy_frontend.symbolic.integer_sets import TooComplexError as TooComplexError
 from oscarpy_frontend.symbolic.tables import differ_by_place
 from oscarpy_frontend.symbolic.terms import (
+    ADDRESS_LIMIT,
     Candidates,
     Cast,
     Choice,
@@ -29,6 +30,7 @@ from oscarpy_frontend.symbolic.terms import (
     Unknown,
     Wrapped,
     atoms,
+    new_symbol,
     operands,
     symbols_in,
 )
@@ -71,6 +73,8 @@ class System:
         self._deferred: list[Symbol] = []
         self._products: list[tuple[Product, str, int]] = []
         self._entries: list[tuple[Loaded, str, int]] = []
+        self._divisions: dict[Term, set[int]] = {}
+        """For each quotient by a run-time divisor, the sides on which its remainder is named."""
         self.cases = 1
         self.complete = True
         """Whether every definition could be stated."""
@@ -94,18 +98,34 @@ class System:
         word = " and " if formula.conjunction else " or "
         return "(" + word.join(self.formula(part, side) for part in formula.parts) + ")"
 
+    def multiple(self, value: str, factor: Term) -> str:
+        """The value times a shared factor, which is not negative. A run-time factor gives bounds alone."""
+        name = self.name(new_symbol(Unknown("a product"), -ADDRESS_LIMIT, ADDRESS_LIMIT, 0))
+        if factor.parts:
+            self.complete, size = False, self.term(factor)
+            self.require(
+                f"(({value} = 0 and {name} = 0) or ({value} > 0 and {name} >= {size})"
+                f" or ({value} < 0 and {name} + {size} <= 0))"
+            )
+            self.require(f"({value} < 2 or {name} >= 2 * {size})")
+            self.require(f"({value} > -2 or {name} + 2 * {size} <= 0)")
+        else:
+            self.require(f"{name} = {factor.offset} * ({value})")
+        return name
+
     def require(self, constraint: str) -> None:
         self.constraints.append(constraint)
 
     def assume(self, guard: Iterable[Formula], about: Iterable[Term], side: int = 0) -> None:
-        """Adds what the guard says of counters, shared symbols, and the data that `about` depends on."""
+        """Adds what the guard says of counters, shared symbols, and the data and products in `about`."""
         relevant = set(_first(_SYMBOLS, symbols_in(about)))
         self.define()
 
         def matters(atom: Term) -> bool:
             inner = _first(_SYMBOLS + 1, symbols_in([atom], self._shared))
             return len(inner) <= _SYMBOLS and all(
-                symbol in relevant or not is_data(symbol) for symbol in inner
+                symbol in relevant or not (is_data(symbol) or isinstance(symbol.definition, Product))
+                for symbol in inner
             )
 
         # A formula on shared symbols alone matters only if the others speak of one of them.
@@ -187,6 +207,26 @@ class System:
                 self._define_entry(load, name, side)
             case Product() as product:
                 self._define_product(product, name, side)
+            case Opaque("%") as division if division.right.born < self._shared <= symbol.born:
+                self._define_division(division, side)
+
+    def _define_division(self, division: Opaque, side: int) -> None:
+        """Linear facts by which a quotient and a remainder tell a number from the other side's."""
+        self.complete = False
+        left, right = division.left, division.right
+        parts = [algebra.binary(operator, left, right, division.type) for operator in ("/", "%")]
+        sides = self._divisions.setdefault(parts[0], set())
+        if side in sides:
+            return
+        sides.add(side)
+        if len(sides) == 2 and self.afford(4):
+            number, quotient, remainder = (
+                f"{self.term(term, 0)} - {self.term(term, 1)}" for term in (left, *parts)
+            )
+            self.require(
+                f"({self.term(right)} <= 0 or ({quotient} = 0 and {remainder} = {number})"
+                f" or ({quotient} > 0 and {number} > 0) or ({quotient} < 0 and {number} < 0))"
+            )
 
     def _define_entry(self, load: Loaded, name: str, side: int) -> None:
         """In a table without repeats, equal entries are at equal places."""

@@ -18,7 +18,7 @@ _LOADING_SECONDS = 4.0
 @contextmanager
 def compiling() -> Iterator[None]:
     """Explains the wait, unless the code is soon found in the cache."""
-    message = "compiling the encoder, which is done once for each picture size and set of options\n"
+    message = "compiling the encoder, which is done once for each set of options\n"
     timer = threading.Timer(_LOADING_SECONDS, sys.stderr.write, [message])
     timer.start()
     try:

@@ -11,6 +11,7 @@ import numpy as np
 
 from oscarpy.codecs.h264.buffers import Buffers, Bytes
 from oscarpy.codecs.h264.settings import DECOMPOSITIONS, Settings, check_picture
+from oscarpy.compiler.jobs import Shapes
 from oscarpy.compiler.requests import checked_count, thread_count
 from oscarpy.program import Program, compile
 from oscarpy.video import Frame, Header
@@ -19,6 +20,8 @@ from oscarpy_frontend.errors import Error, SequentialLoopError
 _ROWS_PER_SLICE = 4
 """With fewer rows of macroblocks in a slice, a wavefront spends too long starting and ending, so threads take
 whole slices if there are enough."""
+_TYPICAL_SIZES = ("width", 1280), ("height", 720), ("frames", 8), ("slices", 1)
+"""The plan is made for these whatever the clip, so that all clips find the same code in the cache."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,10 @@ class Encoder:
         )
 
     def _compiled(self, label: str | None) -> Program:
-        program = compile("h264", defines=self.settings.defines, parallelize=label)
+        """Only a wavefront of macroblocks is proved for all sizes. The other ways need the picture's own."""
+        any_size = label == "macroblocks" or self.threads == 1
+        program = compile("h264", defines=self.settings.defines, parallelize=label, any_size=any_size)
+        program.options = program.options.guided_by(Shapes(_TYPICAL_SIZES, ()))
         if program.options.profile_first:
             raise Error("--profile auto has no pictures to run on yet; give a file of `oscarpy profile h264`")
         program.prepare(**self.buffers.arguments, threads=self.threads)

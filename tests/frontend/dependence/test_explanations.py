@@ -252,22 +252,32 @@ def test_a_dependence_with_no_example_is_still_explained(tmp_path):
     assert "too involved to compare" in first_loop(tmp_path, text).reason
 
 
-@pytest.mark.parametrize(
-    "body",
-    [
-        # Its check would pass only where the inner loop is empty.
-        "for (int y = 0; y < h; y++) for (int x = 0; x < w; x++) { if (b[x] > 9) abort(); a[y] += b[b[x]]; }",
-        # Its check would pass only for a stride of 0.
-        "for (int x = 0; x < w; x++) for (int j = 0; j < 8; j++) "
-        "for (int i = 0; i < 8; i++) a[j * s + 8 * x + i]++;",
-        # Its strips meet only where a row is longer than the stride.
-        "for (int y = 0; y < 99; y += h) for (int j = 0; j < h; j++) "
-        "for (int x = 0; x < w; x++) a[(y + j) * s + x]++;",
-    ],
-)
-def test_no_verdict_rests_on_an_absurd_case(tmp_path, body):
+def test_no_verdict_rests_on_a_check_that_passes_only_for_an_empty_loop(tmp_path):
+    body = (
+        "for (int y = 0; y < h; y++) for (int x = 0; x < w; x++) { if (b[x] > 9) abort(); a[y] += b[b[x]]; }"
+    )
     found = first_loop(tmp_path, f"void f(int *a, int *b, int h, int w, int s) {{ {body} }}")
     assert (found.verdict, found.conditions) == ("unknown", ())
+
+
+@pytest.mark.parametrize(
+    ("body", "condition"),
+    [
+        (
+            "for (int x = 0; x < w; x++) for (int j = 0; j < 8; j++) "
+            "for (int i = 0; i < 8; i++) a[j * s + 8 * x + i]++;",
+            "`s >= 8 * w`",
+        ),
+        (
+            "for (int y = 0; y < 99; y += h) for (int j = 0; j < h; j++) "
+            "for (int x = 0; x < w; x++) a[(y + j) * s + x]++;",
+            "`s >= w`",
+        ),
+    ],
+)
+def test_strips_are_apart_if_a_row_fits_in_the_stride(tmp_path, body, condition):
+    found = first_loop(tmp_path, f"void f(int *a, int h, int w, int s) {{ {body} }}")
+    assert found.verdict == "doall" and found.conditions[0].endswith(condition)
 
 
 @pytest.mark.parametrize(

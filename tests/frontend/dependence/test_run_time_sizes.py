@@ -51,7 +51,8 @@ class Nest:
     def conflicts(self, sizes):
         rows = range(sizes["h"])
         written, read = ([self.cells(each, y, sizes) for y in rows] for each in (self.written, self.read))
-        return any(written[y] & (written[other] | read[other]) for y in rows for other in rows if other != y)
+        touches = Counter(cell for y in rows for cell in written[y] | read[y])
+        return any(touches[cell] > 1 for y in rows for cell in written[y])
 
 
 def random_nest(rng):
@@ -118,7 +119,7 @@ def test_verdicts_agree_with_brute_force_and_each_check_can_pass(tmp_path):
                 each for each in witnesses(nest) if all(passes(check, each) for check in verdict.checks)
             )
             assert (sizes := next(witness, None)) and not nest.conflicts(sizes), nest
-            conflicts = CarriedConflicts(verdict.trace)
+            conflicts = CarriedConflicts(verdict.trace, given=verdict.conflicts.given)
             pairs = conflicts.among(owner.trace.accesses)
             assert all(Exclusions([], verdict.checks, conflicts).covers(*pair) for pair in pairs), nest
         elif found.verdict == "sequential":

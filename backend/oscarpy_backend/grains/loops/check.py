@@ -13,14 +13,15 @@ from oscarpy_backend.plan.loops import Diagonals, Level, LoopPlan, Sharing, Stag
 from oscarpy_backend.plan.plan import Plan
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
-from oscarpy_frontend.dependence.conflicts import CarriedConflicts
+from oscarpy_frontend.dependence.conflicts import CarriedConflicts, Given
 from oscarpy_frontend.dependence.distances import in_nest
 from oscarpy_frontend.dependence.verdicts import Assumption
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value
 from oscarpy_frontend.memory.regions import overlap
 from oscarpy_frontend.symbolic.footprint.groups import written_groups
-from oscarpy_frontend.symbolic.solver import bounds
+from oscarpy_frontend.symbolic.monotone import limit
+from oscarpy_frontend.symbolic.solver import System, bounds
 from oscarpy_frontend.symbolic.speculation.failures import Failures
 from oscarpy_frontend.symbolic.summaries import coalesced, without
 from oscarpy_frontend.symbolic.terms import Term
@@ -44,8 +45,10 @@ def sharing_faults(plan: LoopPlan, sharing: Sharing, analysis: Analysis) -> Iter
     settled = {*scalars.accumulations, *(extremum.variable for extremum in scalars.extrema)}
     if isinstance(sharing.assignment, Stages):
         settled.update(_handed_over(sharing.assignment, plan.nest[0], owner))
+    sizes = tuple(check.formula for check in sharing.checks if not check.regions)
+    given = Given(sizes, owner.trace.loops[plan.nest[0]].start)
     if isinstance(sharing.assignment, Diagonals):
-        yield from _numbering_faults(sharing, sharing.assignment.steps, owner)
+        yield from _numbering_faults(sharing, sharing.assignment.steps, given, owner)
     private = tuple(region for copy in sharing.privates for region in copy.regions)
     for loop in plan.nest:
         trace = owner.trace.loops[loop]
@@ -59,14 +62,14 @@ def sharing_faults(plan: LoopPlan, sharing: Sharing, analysis: Analysis) -> Iter
                 yield f"`{variable.name}` is passed between iterations"
         own = set() if owner.trace.recursive else effects.declared(plan.nest[0].body)
         conflicts, checks = (
-            CarriedConflicts(trace, thorough=True),
+            CarriedConflicts(trace, thorough=True, given=given if sizes else None),
             sharing.checks if loop is plan.nest[0] else (),
         )
         is_assumed = loop.span in analysis.assumed and any(isinstance(one, Assumption) for one in checks)
         for group in written_groups(coalesced(without(owner.trace.accesses_of(loop), own))):
             if overlap(group.regions, private) or is_assumed:
                 continue
-            ordered = partial(_is_ordered, sharing=sharing, loop=loop, owner=owner)
+            ordered = partial(_is_ordered, sharing=sharing, conflicts=conflicts, owner=owner)
             # `staged` and `covers_all_like` are quicker to ask than whether a pair conflicts.
             staged = partial(_is_staged, sharing=sharing, loop=loop, owner=owner)
             for accesses in separated(group, checks, trace, owner.trace):
@@ -114,35 +117,53 @@ def _handed_over(pipeline: Stages, loop: ir.Loop, owner: FunctionAnalysis) -> It
 
 
 def _is_ordered(
-    earlier: Access, later: Access, sharing: Sharing, loop: ir.Loop, owner: FunctionAnalysis
+    earlier: Access, later: Access, sharing: Sharing, conflicts: CarriedConflicts, owner: FunctionAnalysis
 ) -> bool:
-    verdict = owner.verdicts[loop]
+    loop = conflicts.loop.loop
     match sharing.assignment:
-        case Diagonals(steps, lag):
+        case Diagonals(steps, lag, _, shorter):
             rows = sharing.levels[[level.loop for level in sharing.levels].index(loop) :]
             traces = [owner.trace.loops[level.loop] for level in (*rows[1:], *steps)]
             if any(trace.start not in access.nest for trace in traces for access in (earlier, later)):
                 return False
-            system = in_nest(verdict.conflicts, earlier, later, traces)
-            early, late = (
-                system.term(_number(steps, owner) + _number(rows, owner) * lag, side) for side in (0, 1)
+            system = in_nest(conflicts, earlier, later, traces)
+            ahead, behind = _lead(steps, system, owner), _lead(rows, system, owner)
+            height = system.term(_size(sharing.levels[-1]))
+            return not any(
+                system.allows(f"({height} >= {least} and {ahead} + {used} * {behind} > 0)")
+                for least, used in ((0, lag), *shorter)
             )
-            system.require(f"{early} > {late}")
-            return not system.is_feasible()
     return _is_staged(earlier, later, sharing, loop, owner)
 
 
-def _number(levels: Sequence[Level], owner: FunctionAnalysis) -> Term:
-    """The number of an iteration of the innermost loop, counted through the whole nest."""
-    number = owner.trace.loops[levels[0].loop].counter.term
-    for level in levels[1:]:
-        number = number * (integer_value(level.iterations) or 0) + owner.trace.loops[level.loop].counter.term
-    return number
+def _size(level: Level) -> Term:
+    return level.size or Term(integer_value(level.iterations) or 0)
 
 
-def _numbering_faults(sharing: Sharing, steps: Sequence[Level], owner: FunctionAnalysis) -> Iterator[str]:
+def _lead(levels: Sequence[Level], system: System, owner: FunctionAnalysis) -> str:
+    """By how much the earlier access's iteration, counted through the whole nest, exceeds the later's."""
+    lead = "0"
+    for level in levels:
+        first, second = (system.name(owner.trace.loops[level.loop].counter, side) for side in (0, 1))
+        if level is not levels[0]:
+            lead = system.multiple(lead, _size(level))
+            for number in (first, second):
+                system.require(f"{number} < {system.term(_size(level))}")
+        lead = f"({lead} + {first} - {second})"
+    return lead
+
+
+def _numbering_faults(
+    sharing: Sharing, steps: Sequence[Level], given: Given, owner: FunctionAnalysis
+) -> Iterator[str]:
     for level in (*sharing.levels[1:], *(steps if len(steps) > 1 else ())):
         trace, bound = owner.trace.loops[level.loop], integer_value(level.iterations)
+        if level.size:
+            highest = trace.iterations and limit(trace.iterations, True, trace.guard, given.time)
+            is_bound = highest and highest.value == level.size and all(map(given.implies, highest.conditions))
+            if not (is_bound and (level.padded or trace.iterations == level.size)):
+                yield f"the loop at {level.loop.span} may not run as often as its rows are numbered"
+            continue
         found = bounds(trace.guard, trace.iterations) if trace.iterations else ((None, None),)
         for least, most in found or ():
             if bound is None or most is None or most > bound or not (level.padded or least == bound):

@@ -10,7 +10,7 @@ from oscarpy_backend.cost.overheads import Overheads
 from oscarpy_backend.grains.loops.nests import can_join, level_within
 from oscarpy_backend.plan.loops import Diagonals, Level
 from oscarpy_frontend.analysis import FunctionAnalysis
-from oscarpy_frontend.dependence.verdicts import Tier, Wavefront
+from oscarpy_frontend.dependence.verdicts import LoopVerdict, Tier, Wavefront
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir.types import I64
 from oscarpy_frontend.ir.walk import has_load
@@ -22,15 +22,20 @@ def row_levels(wavefront: Wavefront, owner: FunctionAnalysis, effects: ProgramEf
     verdicts = [owner.verdicts[tier.loop] for tier in wavefront.rows]
     if len(verdicts) > 1 and not can_join(verdicts, effects):
         return None
+    levels = [_bounded(tier, verdicts[0], owner) for tier in wavefront.rows[1:]]
     # A task works these counts out itself, in terms of the original memory and not of its own copies.
-    counted = (*wavefront.rows[1:], *(wavefront.steps if len(wavefront.steps) > 1 else ()))
-    counts = (owner.verdicts[tier.loop].count.iterations for tier in counted)
-    if has_load(*counts):
+    counted = [level.loop for level in levels if level.padded]
+    counted += (tier.loop for tier in wavefront.steps if len(wavefront.steps) > 1)
+    if has_load(*(owner.verdicts[loop].count.iterations for loop in counted)):
         return None
-    return [Level(wavefront.rows[0].loop, verdicts[0].count.iterations), *map(_bounded, wavefront.rows[1:])]
+    return [Level(wavefront.rows[0].loop, verdicts[0].count.iterations), *levels]
 
 
-def _bounded(tier: Tier) -> Level:
+def _bounded(tier: Tier, outermost: LoopVerdict, owner: FunctionAnalysis) -> Level:
+    if tier.size:
+        iterations = outermost.trace.reach.express(tier.size)
+        assert iterations
+        return Level(tier.loop, iterations, tier.size != owner.trace.loops[tier.loop].iterations, tier.size)
     assert tier.most
     return Level(tier.loop, build.constant(tier.most, I64), padded=tier.least < tier.most)
 
@@ -57,10 +62,12 @@ def diagonals(
         wavefront.lag,
         *(_places(tiers, costs) for tiers in (wavefront.rows, wavefront.steps)),
     )
-    task = work / real_rows
+    height = costs.iterations(wavefront.rows[-1].loop)
+    lag = next((shorter for least, shorter in wavefront.shorter if height >= least), lag)
+    task, outermost = work / real_rows, owner.verdicts[wavefront.rows[0].loop]
     if len(wavefront.steps) > 1:
-        levels, block = tuple(map(_bounded, wavefront.steps)), 1
-    elif inner := level_within(wavefront.steps[0].loop, owner.verdicts[wavefront.rows[0].loop], owner):
+        levels, block = tuple(_bounded(tier, outermost, owner) for tier in wavefront.steps), 1
+    elif inner := level_within(wavefront.steps[0].loop, outermost, owner):
         step = max(task / steps, 1)
         levels, block = (
             (inner,),
@@ -71,4 +78,4 @@ def diagonals(
     row = task + overheads.signal * steps / block
     delay = min((lag + block) / steps, 1) * row + overheads.signal
     time = max(ceil(rows / groups) * row + (groups - 1) * delay, (rows - 1) * delay + row)
-    return Diagonals(levels, lag, block), time
+    return Diagonals(levels, wavefront.lag, block, wavefront.shorter), time

@@ -203,7 +203,14 @@ class _SharedLoop:
                 return self._queue(first, chunk)
             case Diagonals() as diagonals:
                 rows = Rows(
-                    diagonals, team, self._task, self._verdicts, self._fixed, self._work, self._context
+                    diagonals,
+                    team,
+                    self._task,
+                    self._verdicts,
+                    self._fixed,
+                    self._work,
+                    self._context,
+                    self._counts[-1],
                 )
                 row = rows.row(self._verdicts[self._plan.nest[-1]].count.work)
                 kind, body = TaskKind.WAVEFRONT, self._in_nest(self._one_task(following, row), rows.empty_row)

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from oscarpy_backend.plan.loops import Level
 from oscarpy_frontend.analysis import FunctionAnalysis
+from oscarpy_frontend.dependence.conflicts import CarriedConflicts
 from oscarpy_frontend.dependence.scalars import Scalars
 from oscarpy_frontend.dependence.verdicts import LoopVerdict
 from oscarpy_frontend.ir import nodes as ir
@@ -39,6 +40,8 @@ def parallel_nest(outermost: LoopVerdict, owner: FunctionAnalysis, effects: Prog
         around += [*(statement for statement in work if statement is not level.loop), *inner.count.epilogue]
         if not (_can_repeat(around, outermost, effects) and _agrees(inner, outermost, around, effects)):
             break
+        if _needs_own_checks(inner, outermost):
+            break
         levels.append(level)
     return levels
 
@@ -59,6 +62,14 @@ def can_join(nest: Sequence[LoopVerdict], effects: ProgramEffects) -> bool:
         and _can_repeat(around, outermost, effects)
         and all(_agrees(inner, outermost, around, effects) for inner in nest[1:])
     )
+
+
+def _needs_own_checks(inner: LoopVerdict, outermost: LoopVerdict) -> bool:
+    """Whether the inner loop's iterations may conflict though the outermost loop's checks have passed."""
+    if not (inner.checks and outermost.conflicts.given):
+        return bool(inner.checks)
+    conflicts = CarriedConflicts(inner.trace, given=outermost.conflicts.given)
+    return any(next(conflicts.among(group.accesses), None) for group in inner.arrays.shared)
 
 
 def _results(scalars: Scalars) -> set[ir.Variable]:
@@ -85,7 +96,7 @@ def _can_repeat(around: list[ir.Statement], outermost: LoopVerdict, effects: Pro
 def _agrees(
     inner: LoopVerdict, outermost: LoopVerdict, around: list[ir.Statement], effects: ProgramEffects
 ) -> bool:
-    """Whether the outermost loop's checks, private copies and reductions also serve the inner loop."""
+    """Whether the outermost loop's private copies and reductions also serve the inner loop."""
     mine, theirs = inner.scalars, outermost.scalars
     declared = effects.declared(around)
 
@@ -101,7 +112,7 @@ def _agrees(
         private.keeps_last for private in inner.arrays.privates if not private.accumulation
     ) or not any(private.keeps_last for private in outermost.arrays.privates)
     return (
-        not inner.checks
+        not inner.failure_checks
         and privates(inner) == privates(outermost)
         and last_is_whole
         and mine.accumulations.keys() <= theirs.accumulations.keys()

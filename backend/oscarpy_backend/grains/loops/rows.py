@@ -14,7 +14,10 @@ from oscarpy_frontend.ir import nodes as ir
 
 
 class Rows:
-    """`fixed` arranges for a value to be worked out once before the fork; `lower` lowers statements."""
+    """`fixed` arranges for a value to be worked out once before the fork; `lower` lowers statements.
+
+    `height` is the count of the innermost loop of rows, where that is known.
+    """
 
     def __init__(
         self,
@@ -25,10 +28,15 @@ class Rows:
         fixed: Callable[[str, ir.Expression], ir.Expression],
         lower: Callable[[ir.Body], ir.Body],
         context: Context,
+        height: build.Operand = 0,
     ) -> None:
         self._context = context
         self._diagonals, self._team, self._verdicts, self._lower = diagonals, team, verdicts, lower
         self._width = fixed("width", reduce(build.multiply, (level.iterations for level in diagonals.steps)))
+        lag = build.expression(diagonals.lag)
+        for least, shorter in reversed(diagonals.shorter):
+            lag = build.select(build.compare(">=", build.expression(height), least), shorter, lag)
+        self._lag = fixed("lag", lag)
         self._start = build.multiply(task, self._width)
         self._channel = team.new_channel()
 
@@ -55,7 +63,7 @@ class Rows:
     def _up_to(self, end: build.Operand, steps: ir.Body) -> ir.Body:
         """Runs the `steps` that bring the row to `end`, between a wait for the row before and a post."""
         team, width = self._team, self._width
-        needed = build.minimum(build.add(end, self._diagonals.lag), width)
+        needed = build.minimum(build.add(end, self._lag), width)
         return (
             team.wait(self._channel, build.add(build.subtract(self._start, width), needed)),
             *steps,

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import reduce
 
 from oscarpy_backend.codegen.thunk import load_word, store_word, thunk
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.clone import Cloner
 from oscarpy_frontend.ir.types import POINTER
+from oscarpy_frontend.ir.walk import has_load
 
 _SMALLEST_STATIC, _MOST_STATIC = 256, 16
 """A static array is listed only if it has at least so many bytes, and is among so many of the largest.
@@ -17,15 +20,28 @@ A longer list takes longer to fill and to search. In an array that is not listed
 """
 
 
+def declared_sizes(entry: ir.Function) -> dict[str, ir.Expression]:
+    """The bytes of each array parameter that is declared with all its extents, in the other parameters."""
+    sizes = {}
+    for parameter, pointee in entry.pointees.items():
+        if pointee.extents and all(extent and not has_load(extent) for extent in pointee.extents):
+            counts = (build.maximum(extent, 0) for extent in filter(None, pointee.extents))
+            sizes[parameter.name] = reduce(build.multiply, counts, build.expression(pointee.element_size))
+    return sizes
+
+
 def with_arrays(
-    module: ir.Module, entry: ir.Function, array_bytes: Mapping[str, int]
+    module: ir.Module, entry: ir.Function, array_bytes: Mapping[str, int | None]
 ) -> tuple[ir.Module, ir.Function]:
     """The module with a new entry, which lists the arguments and the largest statics, and calls `entry`."""
     parameters = tuple(map(replace, entry.parameters))
-    arrays: list[tuple[ir.Expression, int]] = [
-        (ir.Read(parameter), array_bytes[parameter.name])
+    outer_names = Cloner(variables=dict(zip(entry.parameters, parameters, strict=True)), renews=False)
+    declared = {name: outer_names.expression(size) for name, size in declared_sizes(entry).items()}
+    sizes = {name: declared[name] if size is None else size for name, size in array_bytes.items()}
+    arrays: list[tuple[ir.Expression, build.Operand]] = [
+        (ir.Read(parameter), sizes[parameter.name])
         for parameter in parameters
-        if parameter.type == POINTER and array_bytes.get(parameter.name)
+        if parameter.type == POINTER and sizes.get(parameter.name)
     ]
     statics = sorted(
         ((ir.Address(storage), storage.size or 0) for storage in module.globals), key=lambda pair: -pair[1]
@@ -33,7 +49,7 @@ def with_arrays(
     arrays += [pair for pair in statics[:_MOST_STATIC] if pair[1] >= _SMALLEST_STATIC]
 
     # The arguments, the result, and the list with its terminator.
-    listed = [value for start, size in arrays for value in (start, build.constant(size))]
+    listed = [value for start, size in arrays for value in (start, build.expression(size))]
     words = [*map(ir.Read, parameters), build.constant(0), *listed, build.NULL, build.constant(0)]
     frame = ir.Storage("frame", 8 * len(words), 8, static=False)
     result, table = build.offset(frame, len(parameters), 8), build.offset(frame, len(parameters) + 1, 8)

@@ -34,12 +34,15 @@ _DECLARED = re.compile(r'^(?:declare [^@\n]*)?@("[^"]*"|[\w.$-]+)(?:\(| = extern
 
 
 def build_host(
-    unit: Unit, cpu: str | None = None, distinct: bool = False, array_bytes: Mapping[str, int] | None = None
+    unit: Unit,
+    cpu: str | None = None,
+    distinct: bool = False,
+    array_bytes: Mapping[str, int | None] | None = None,
 ) -> HostBuild:
     """Native code for `cpu`.
 
     With `distinct`, no array that the entry writes overlaps another argument. `array_bytes` gives, by
-    parameter, sizes that the arrays are sure to have.
+    parameter, sizes that the arrays are sure to have; None stands for the size that is declared.
     """
     module = reachable(unit.module, [unit.entry])
     used, taken = _first_uses(module), [name for name in addresses_taken(module) if name in module.functions]

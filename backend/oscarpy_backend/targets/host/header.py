@@ -32,12 +32,15 @@ extern "C" {{
 
 def c_header(
     entries: Sequence[ir.Function],
-    array_bytes: Mapping[str, int],
+    array_bytes: Mapping[str, int | None],
     advice: str = "Link the object file with -lm -pthread.",
 ) -> str:
     """The text of the header. `array_bytes` gives, by parameter, the array sizes that the code relies on."""
     declarations = "\n".join(map(_declaration, entries))
-    sizes = "".join(f"\n * `{name}` must have at least {size} bytes." for name, size in array_bytes.items())
+    sizes = "".join(
+        f"\n * `{name}` must have at least " + ("its declared size." if size is None else f"{size} bytes.")
+        for name, size in array_bytes.items()
+    )
     return _TEMPLATE.format(
         guard=f"OSCARPY_{entries[0].source_name.upper()}_H",
         boolean_include="#include <stdbool.h>\n" * any(map(_has_boolean, entries)),

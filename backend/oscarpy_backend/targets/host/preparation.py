@@ -28,7 +28,7 @@ class Prepared:
     module: ir.Module
     entry: ir.Function
     """The unit's entry, or a function that lists the arrays and calls it."""
-    promised: Mapping[str, int]
+    promised: Mapping[str, int | None]
     """By parameter, the array sizes that the code relies on."""
     images: large.Images
     routines: Mapping[str, Routine]
@@ -65,7 +65,7 @@ def prepare(
     unit: Unit,
     cpu: str | None,
     distinct: bool,
-    array_bytes: Mapping[str, int] | None,
+    array_bytes: Mapping[str, int | None] | None,
     lists_arrays: bool = True,
 ) -> Prepared:
     target = host_target(cpu)
@@ -76,7 +76,7 @@ def prepare(
     users: list[Entity] = [*module.functions, *module.globals]
     distinct = distinct and all(used != entry.name for user in users for used, _ in references(user, module))
     unaliased = [parameter for parameter in entry.parameters if parameter.type == POINTER and distinct]
-    promised: Mapping[str, int] = {}
+    promised: Mapping[str, int | None] = {}
     if lists_arrays and any(routine.placed for routine in routines.values()) and not entry.signature.variadic:
         promised = array_bytes or {}
         module, entry = with_arrays(module, entry, promised)

@@ -19,7 +19,7 @@ def build_object(
     unit: Unit,
     cpu: str | None = None,
     distinct: bool = False,
-    array_bytes: Mapping[str, int] | None = None,
+    array_bytes: Mapping[str, int | None] | None = None,
     interface: Interface | None = None,
     library_names: Mapping[str, str] | None = None,
     line_tables: bool = False,
