@@ -23,12 +23,19 @@ from oscarpy_frontend.symbolic.footprint.bounding import NARROW
 from oscarpy_frontend.symbolic.footprint.extents import Extent, fixed_extent, run_time_extent
 from oscarpy_frontend.symbolic.footprint.groups import Group, written_groups
 from oscarpy_frontend.symbolic.rows import Axes
+from oscarpy_frontend.symbolic.solver import may_hold
 from oscarpy_frontend.symbolic.summaries import coalesced, without
-from oscarpy_frontend.symbolic.terms import Product, Term
-from oscarpy_frontend.symbolic.trace import Access, Trace
+from oscarpy_frontend.symbolic.terms import ONE, ZERO, Counter, Product, Term, symbols_in
+from oscarpy_frontend.symbolic.trace import Access, LoopTrace, Trace
 
 LARGEST_PRIVATE = 1 << 18
 """Bytes of memory that can be made private. Each worker keeps its copy on its stack, which must hold it."""
+
+_SHORTEST_ROW = 8
+"""Steps that a check may ask of the loops which fill scratch. A filter's padding is seldom wider."""
+
+_MOST_COUNTS = 3
+"""Different run-time counts of those loops. Each adds cases for the solver."""
 
 Hindrance = Literal["needed afterwards", "size", "hidden"]
 """Why memory that iterations use as scratch, or only add to, cannot be copied for each worker."""
@@ -45,8 +52,8 @@ class Private:
     """If set, the copies start as its identity and are added up; otherwise they are scratch."""
     keeps_last: bool = False
     """Whether the last iteration must work on the original, for what follows the loop."""
-    fits: Check | None = None
-    """For an extent of run-time size, the check that a worker's stack can hold it."""
+    checks: tuple[Check, ...] = ()
+    """That a worker's stack holds an extent of run-time size, and that the rows written are not tiny."""
 
 
 @dataclass
@@ -142,11 +149,11 @@ def _private(
     loop = conflicts.loop
     updates = {access.accumulation for access in group.accesses}
     update = updates.pop() if len(updates) == 1 else None
-    keeps_last = False
+    keeps_last, checks = False, tuple[Check, ...]()
     if update:
         if not (reassociate or isinstance(update.type, Int)):
             return None
-    elif not reads_are_covered(group.accesses, loop):
+    elif not reads_are_covered(group.accesses, loop) and not (checks := _covered_if_long(group, loop)):
         return None
     elif not is_dead_after(group, loop.loop, function, effects):
         if not writes_are_repeated(group.accesses, loop):
@@ -161,7 +168,24 @@ def _private(
         return "hidden"
     if update and not all(_is_element(access, extent.footprint.start) for access in group.accesses):
         return None
-    return Private(group.name, group.regions, extent, update, keeps_last, _fits(group, extent))
+    return Private(group.name, group.regions, extent, update, keeps_last, checks + _fits(group, extent))
+
+
+def _covered_if_long(group: Group, loop: LoopTrace) -> tuple[Check, ...]:
+    """A check under which all reads are covered. `t[0] = t[1]` pads a row only if there is a row."""
+    writes = [access.address for access in group.accesses if access.write and access.address]
+    counters = (symbol.definition for symbol in symbols_in(writes, loop.start + 1))
+    lasts = (counter.last for counter in counters if isinstance(counter, Counter) and counter.last)
+    counts = [last + 1 for last in dict.fromkeys(lasts) if last.parts and last.born < loop.start]
+    if not 0 < len(counts) <= _MOST_COUNTS or min(count.high for count in counts) < _SHORTEST_ROW:
+        return ()
+    facts = tuple(algebra.not_negative(count - _SHORTEST_ROW) for count in counts)
+    formula = algebra.all_of(facts)
+    test = loop.reach.express(algebra.choice(formula, ONE, ZERO))
+    if not (test and reads_are_covered(group.accesses, loop, facts) and may_hold(facts)):
+        return ()
+    wording = f"the loops that write {group.name} run at least {_SHORTEST_ROW} times"
+    return (Check(formula, test, (wording,), group.regions),)
 
 
 def _may_be_loose(group: Group) -> int:
@@ -169,13 +193,13 @@ def _may_be_loose(group: Group) -> int:
     return max(NARROW, min(group.regions[0].object.size or 0, LARGEST_PRIVATE))
 
 
-def _fits(group: Group, extent: Extent) -> Check | None:
+def _fits(group: Group, extent: Extent) -> tuple[Check, ...]:
     if not extent.length:
-        return None
+        return ()
     length = extent.footprint.columns.length
     test = build.compare("<=", build.convert(extent.length, U64), LARGEST_PRIVATE)
     wording = (f"the scratch in {group.name} fits in {LARGEST_PRIVATE >> 10} KB",)
-    return Check(algebra.comparison("<=", length, Term(LARGEST_PRIVATE)), test, wording, group.regions)
+    return (Check(algebra.comparison("<=", length, Term(LARGEST_PRIVATE)), test, wording, group.regions),)
 
 
 def _is_element(access: Access, start: Term) -> bool:

@@ -17,6 +17,7 @@ from oscarpy_frontend.symbolic.terms import (
     ZERO,
     Counter,
     Formula,
+    Guard,
     Loaded,
     Product,
     Symbol,
@@ -38,11 +39,11 @@ _MOST_STEPS = 4096
 """Steps of a loop through a constant table that are gone through one by one."""
 
 
-def reads_are_covered(accesses: Sequence[Access], loop: LoopTrace) -> bool:
-    """Whether no iteration reads what it has not written itself."""
+def reads_are_covered(accesses: Sequence[Access], loop: LoopTrace, facts: Guard = ()) -> bool:
+    """Whether no iteration reads what it has not written itself, given facts that hold before the loop."""
     writes = [access for access in accesses if access.write]
     reads = (access for access in accesses if not access.write)
-    return len(accesses) <= _MOST_ACCESSES and _are_covered(reads, writes, loop, True)
+    return len(accesses) <= _MOST_ACCESSES and _are_covered(reads, writes, loop, True, facts)
 
 
 def writes_are_repeated(accesses: Sequence[Access], loop: LoopTrace) -> bool:
@@ -52,14 +53,20 @@ def writes_are_repeated(accesses: Sequence[Access], loop: LoopTrace) -> bool:
 
 
 def _are_covered(
-    accesses: Iterable[Access], writes: Sequence[Access], loop: LoopTrace, same_iteration: bool
+    accesses: Iterable[Access],
+    writes: Sequence[Access],
+    loop: LoopTrace,
+    same_iteration: bool,
+    facts: Guard = (),
 ) -> bool:
     """Whether the writes cover each access, as they stand or once addresses are read as rows and columns."""
     stride = next(filter(None, (_stride(write, loop) for write in writes)), None)
     in_rows = [_by_rows(write, stride) for write in writes] if stride else []
     return all(
-        _is_covered(access, writes, loop, same_iteration)
-        or (stride is not None and _is_covered(_by_rows(access, stride), in_rows, loop, same_iteration))
+        _is_covered(access, writes, loop, same_iteration, facts)
+        or (
+            stride is not None and _is_covered(_by_rows(access, stride), in_rows, loop, same_iteration, facts)
+        )
         for access in accesses
     )
 
@@ -97,7 +104,9 @@ def _by_rows(access: Access, stride: Symbol) -> Access:
     return access.restated(columns + rows * _ROW, access.guard, access.doubt)
 
 
-def _is_covered(access: Access, writes: Sequence[Access], loop: LoopTrace, same_iteration: bool) -> bool:
+def _is_covered(
+    access: Access, writes: Sequence[Access], loop: LoopTrace, same_iteration: bool, facts: Guard = ()
+) -> bool:
     """Whether the writes are sure to cover the access's bytes.
 
     The access is on side 0. What is fixed throughout a write's own loops is a parameter of both sets.
@@ -132,6 +141,8 @@ def _is_covered(access: Access, writes: Sequence[Access], loop: LoopTrace, same_
     first = context.term(access.address - base)
     context.require(f"{first} <= byte < {first} + {access.size}")
     context.assume(access.guard, [access.address])
+    for fact in facts:
+        context.require(context.formula(fact))
     if not same_iteration:
         context.assume(loop.running, [], side)
     texts = [_written_bytes(_unpermuted(write, start), start, known, context, side) for write, start in sure]

@@ -10,7 +10,7 @@ The test reads only slots that lie between two which the loop is sure to read, o
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 from math import gcd
@@ -27,9 +27,9 @@ from oscarpy_frontend.memory.regions import merged, overlap
 from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.footprint.groups import Group, fixed_base
 from oscarpy_frontend.symbolic.footprint.hulls import hull
-from oscarpy_frontend.symbolic.rows import Axes, RowAccess, alternatives, as_row
+from oscarpy_frontend.symbolic.rows import Axes, RowAccess, alternatives, as_row, by_plane
 from oscarpy_frontend.symbolic.speculation.failures import object_extent
-from oscarpy_frontend.symbolic.terms import TRUE, ZERO, Loaded, Symbol, Term
+from oscarpy_frontend.symbolic.terms import TRUE, ZERO, Loaded, Symbol, Term, symbols_in
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace, Trace
 
 ROWS_APART = "oscar_rows_apart"
@@ -95,6 +95,8 @@ def row_tables(group: Group, loop: LoopTrace, function: Trace, points_to: Points
         pointers[fixed_base(access, loop.start)].append(access)
     if not tables or None in pointers or len(tables) + len(pointers) > _MOST_PARTS:
         return None
+    fetches = _fetches(group, [*(row.access for rows in tables for row in rows), *plain], loop, function)
+    loop = fetches.loop
     found = [_table(rows, group, loop, function) for rows in tables]
     found += (_pointer(accesses, loop) for accesses in pointers.values())
     if None in found:
@@ -104,8 +106,57 @@ def row_tables(group: Group, loop: LoopTrace, function: Trace, points_to: Points
     code = _code(parts, [rows[0].pointer for rows in tables], passed, loop, function, points_to)
     if not code:
         return None
+    code = (*fetches.code, ir.If(build.all_of(*fetches.made), code)) if fetches.made else code
     check = RowCheck(TRUE, ir.Read(passed), (_wording(parts),), group.regions, parts=parts, code=code)
     return Tables(check, tables, plain)
+
+
+class _Fetches(NamedTuple):
+    loop: LoopTrace
+    """The loop with the fetched values at hand."""
+    code: ir.Body
+    made: list[ir.Expression]
+
+
+def _fetches(group: Group, accesses: Sequence[Access], loop: LoopTrace, function: Trace) -> _Fetches:
+    """Loads the fixed pointers that only some iterations load, each if a sweep finds such an iteration."""
+    code: list[ir.Statement] = []
+    made = []
+    addresses = [access.address for access in accesses if access.address]
+    # A symbol that is not among these comes of a load in the loop, for one plane.
+    given = set(symbols_in(access.address for access in group.accesses if access.address))
+    for symbol in sorted(symbols_in(addresses), key=lambda symbol: symbol.order):
+        load = symbol.definition
+        if not (isinstance(load, Loaded) and symbol.pointer and symbol.born < loop.start):
+            continue
+        if loop.reach.express(symbol.term) or (symbol in given and not loop.reach.accesses.finds(load)):
+            continue
+        place, address = Range("pointer"), loop.reach.express(load.address)
+        if address and _add_certain(place, {load.address}, loop, function):
+            value = build.temporary("pointer", POINTER)
+            made.append(build.compare("<", place.low, place.end))
+            fetched = build.select(made[-1], ir.Load(build.convert(address, POINTER), POINTER), build.NULL)
+            code += (*place.code, ir.Assign(value, fetched))
+            loop = replace(loop, reach=replace(loop.reach, values={**loop.reach.values, value: symbol.term}))
+    return _Fetches(loop, tuple(code), made)
+
+
+def _add_certain(found: Range, forms: Collection[Hashable], loop: LoopTrace, function: Trace) -> bool:
+    """Adds the bytes that the loop is sure to touch at the addresses, or their parts, that are in `forms`."""
+    if any(event.kind in ("failure", "ending") for event in function.events_of(loop.loop)):
+        return False
+    reads = [
+        access for access in function.accesses_of(loop.loop) if access.address and access.size == POINTER.size
+    ]
+    planes = (plane for read in reads for plane in by_plane(read, loop.start, levels=0) if plane is not read)
+    wanted = (
+        read
+        for read in (*reads, *planes)
+        if read.address and (read.address in forms or read.address.parts in forms)
+    )
+    sweeps = islice(dict.fromkeys(certain(wanted, loop)), _MOST_SWEEPS)
+    added = [found.add(sweep, loop) for sweep in sweeps]
+    return any(added)
 
 
 def _sorted(accesses: Sequence[Access], loop: LoopTrace) -> tuple[list[list[RowAccess]], list[Access]]:
@@ -240,13 +291,7 @@ def _safe_slots(
         exists += algebra.conjuncts(algebra.not_negative(whole.size - 1))
         if all(safe.add(Sweep(end, 1, exists), loop) for end in ends):
             return safe
-    if any(event.kind in ("failure", "ending") for event in function.events_of(loop.loop)):
-        return None
-    forms = {sweep.value.parts for sweep in part.slots}
-    accesses = function.accesses_of(loop.loop)
-    reads = (access for access in accesses if access.address and access.address.parts in forms)
-    added = [safe.add(sweep, loop) for sweep in islice(dict.fromkeys(certain(reads, loop)), _MOST_SWEEPS)]
-    return safe if any(added) else None
+    return safe if _add_certain(safe, {sweep.value.parts for sweep in part.slots}, loop, function) else None
 
 
 def _wording(parts: Sequence[Part]) -> str:

@@ -70,7 +70,7 @@ class LoopVerdict:
     @property
     def checks(self) -> tuple[Check, ...]:
         """The verdict holds where these all pass. Otherwise the loop runs in order."""
-        sizes = (private.fits for private in self.arrays.privates if private.fits)
+        sizes = (check for private in self.arrays.privates for check in private.checks)
         return *self.arrays.checks, *sizes, *self.failure_checks
 
     @property

@@ -10,7 +10,8 @@ from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
 from oscarpy_frontend.symbolic import algebra
-from oscarpy_frontend.symbolic.terms import ZERO, Choice, Loaded, Term
+from oscarpy_frontend.symbolic.substitution import Substitution
+from oscarpy_frontend.symbolic.terms import ZERO, Choice, Counter, Loaded, Symbol, Term, symbols_in
 from oscarpy_frontend.symbolic.trace import NEVER_SURE, Access, LoopTrace
 
 Axes = Literal["both", "slots", "columns"]
@@ -20,6 +21,10 @@ _SLOT_SCALE = 1 << 37
 
 _MOST_ALTERNATIVES = 8
 """Pointers among which one access may choose, as `y > 0 ? rows[y - 1] : rows[0]` chooses between two."""
+
+
+_MOST_PLANES = 4
+"""Tables in a table of tables, such as the planes of a picture, that are taken one by one."""
 
 
 class RowAccess(NamedTuple):
@@ -52,8 +57,32 @@ def as_row(access: Access, loop: LoopTrace) -> RowAccess | None:
 
 
 def alternatives(accesses: Iterable[Access], start: int) -> list[Access]:
-    """The accesses, with one for each pointer where an iteration chooses among several."""
-    return [part for access in accesses for part in _alternatives(access, start, _MOST_ALTERNATIVES)]
+    """The accesses, with one for each pointer or each table where an iteration chooses among several."""
+    chosen = (part for access in accesses for part in _alternatives(access, start, _MOST_ALTERNATIVES))
+    return [plane for access in chosen for plane in by_plane(access, start)]
+
+
+def by_plane(access: Access, start: int, levels: int = 2) -> list[Access]:
+    """An access through `image[c]`, as one for each `c` of a short inner loop; otherwise the access itself.
+
+    Its pointer is at least `levels` loads away from `image`. With none, the access may be that of `image[c]`.
+    """
+    if not access.address:
+        return [access]
+    counters, symbol, depth = list(symbols_in([access.address], start)), access.address.base.symbol, 0
+    while symbol and symbol.born >= start and isinstance(load := symbol.definition, Loaded):
+        counters, symbol = list(symbols_in([load.address], start)), load.address.base.symbol
+        depth += 1
+    match counters:
+        case [Symbol(Counter(Term(last, ()))) as counter] if (
+            counter.born > start and last < _MOST_PLANES and depth >= levels
+        ):
+            # The other counters stay the same symbols, though their counts may depend on this one.
+            symbols = symbols_in([access.address, *access.guard], start)
+            kept = {other: other.term for other in symbols if isinstance(other.definition, Counter)}
+            changes = (Substitution(kept | {counter: Term(plane)}, start) for plane in range(last + 1))
+            return [access.substituted(change) for change in changes]
+    return [access]
 
 
 def _alternatives(access: Access, start: int, room: int) -> Iterator[Access]:

@@ -12,9 +12,11 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
+from oscarpy_frontend.dependence.conflicts import may_conflict
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import Cloner
@@ -31,8 +33,9 @@ from oscarpy_frontend.ir.walk import (
     variables_assigned,
     variables_read,
 )
-from oscarpy_frontend.memory.effects import Effects, ProgramEffects
-from oscarpy_frontend.symbolic.trace import LoopTrace
+from oscarpy_frontend.memory.effects import ProgramEffects, combined
+from oscarpy_frontend.memory.regions import Regions, overlap
+from oscarpy_frontend.symbolic.trace import LoopTrace, Trace
 
 _LOOP, _BLOCK = "recomputing", "recompute"
 """The names of the labels by which a changed loop and its new block are known."""
@@ -42,6 +45,10 @@ _FURTHEST = 16
 
 _MOST_STATEMENTS = 256
 """Statements that one iteration may repeat."""
+
+
+_MOST_PAIRS = 64
+"""Pairs of a repeated read and a write of the same array that the solver is asked about."""
 
 
 def recompute_neighbours(analysis: Analysis) -> Analysis:
@@ -119,7 +126,7 @@ def _recomputing(loop: ir.Loop, owner: FunctionAnalysis, analysis: Analysis) -> 
         return None
     changing = set(liveness.assigned(loop.body)).difference(trace.steps)
     passed = [variable for variable in liveness.exposed(loop.body) if variable in changing]
-    slicer = _Slicer(trace.count.work, changing, effects.of(loop), effects)
+    slicer = _Slicer(trace, changing, owner.trace, effects)
     if not any(slicer.levels([variable]) for variable in passed):
         return None
     verdict = owner.verdicts[loop]
@@ -139,10 +146,12 @@ def _recomputing(loop: ir.Loop, owner: FunctionAnalysis, analysis: Analysis) -> 
 
 class _Slicer:
     def __init__(
-        self, work: ir.Body, changing: set[ir.Variable], of_loop: Effects, effects: ProgramEffects
+        self, loop: LoopTrace, changing: set[ir.Variable], function: Trace, effects: ProgramEffects
     ) -> None:
         """`changing` has the variables that the loop assigns, without its induction variables."""
-        self._work, self._changing, self._of_loop, self._effects = work, changing, of_loop, effects
+        assert loop.count
+        self._loop, self._work, self._changing = loop, loop.count.work, changing
+        self._function, self._effects = function, effects
 
     def levels(self, variables: list[ir.Variable]) -> list[_Level]:
         """The work of the iteration before, then of the one before that, and so on; none if it has no end."""
@@ -152,10 +161,10 @@ class _Slicer:
             found.append(_Level(variables, body))
             size = sum(1 for level in found for _ in statements(level.body))
             is_cycle = any(needed.issuperset(level.variables) for level in found)
-            if is_cycle or len(found) > _FURTHEST or size > _MOST_STATEMENTS or not self._can_repeat(body):
+            if is_cycle or len(found) > _FURTHEST or size > _MOST_STATEMENTS:
                 return []
             variables = [variable for variable in variables_assigned(self._work) if variable in needed]
-        return found
+        return found if all(self._can_repeat(level.body) for level in found) else []
 
     def _slice(self, variables: list[ir.Variable]) -> tuple[ir.Body, set[ir.Variable]]:
         """The statements that the variables' last values depend on, and the changing variables they need."""
@@ -174,16 +183,31 @@ class _Slicer:
 
     def _can_repeat(self, body: ir.Body) -> bool:
         """Whether the statements only read, and only what the loop leaves alone."""
-        own = self._effects.declared(self._work)
-        for effects in map(self._effects.of, body):
-            if effects.writes or effects.may_stop:
-                return False
-            if any(region.object in own or self._of_loop.may_write(region) for region in effects.reads):
-                return False
+        own, effects = self._effects.declared(self._work), combined(map(self._effects.of, body))
+        if effects.writes or effects.may_stop or any(region.object in own for region in effects.reads):
+            return False
+        written = tuple(filter(self._effects.of(self._loop.loop).may_write, effects.reads))
+        if written and not self._misses_writes(body, written):
+            return False
         declared = set(storage_declared(self._work))
         return not any(
             isinstance(node, ir.Address) and node.storage in declared for node in all_expressions(body)
         )
+
+    def _misses_writes(self, body: ir.Body, regions: Regions) -> bool:
+        """Whether no iteration writes a byte that the statements read of these regions in any iteration."""
+        function, loop = self._function, self._loop
+        loads = {node.span for node in all_expressions(body) if isinstance(node, ir.Load)}
+        called = {
+            access
+            for call in statements(body)
+            if isinstance(call, ir.Call)
+            for access in function.accesses_of(call)
+        }
+        near = [access for access in function.accesses_of(loop.loop) if overlap(access.regions, regions)]
+        reads = [access for access in near if not access.write and (access.span in loads or access in called)]
+        pairs = list(product(reads, (access for access in near if access.write)))
+        return len(pairs) <= _MOST_PAIRS and not any(may_conflict(*pair, loop.start) for pair in pairs)
 
 
 def _setting(body: ir.Body, variables: Collection[ir.Variable]) -> ir.Body:

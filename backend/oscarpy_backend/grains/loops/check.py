@@ -79,8 +79,10 @@ def sharing_faults(plan: LoopPlan, sharing: Sharing, analysis: Analysis) -> Iter
                         yield f"nothing orders {earlier.span} before {later.span} of a later iteration"
     yield from _failure_faults(plan.nest[0], sharing, owner, analysis)
     for copy in sharing.privates:
-        if copy.extent.length and not any(check is copy.fits for check in sharing.checks):
-            yield f"nothing bounds the size of the copies of {copy.name}"
+        if (copy.extent.length and not copy.checks) or not set(map(id, copy.checks)) <= set(
+            map(id, sharing.checks)
+        ):
+            yield f"the copies of {copy.name} lack their checks"
     for first, second in combinations(sharing.privates, 2):
         if overlap(first.regions, second.regions):
             yield "two private copies overlap"

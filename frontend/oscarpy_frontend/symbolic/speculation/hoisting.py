@@ -49,6 +49,10 @@ class FixedAccesses:
         ]
         return None if None in found else algebra.any_of(filter(None, found))
 
+    def finds(self, load: Loaded) -> bool:
+        """Whether the load's value is what its place holds before the loop and all through it."""
+        return any(site.address == load.address and site.version == load.version for site in self.sites)
+
     def substituted(self, change: Substitution) -> FixedAccesses:
         sites = (
             replace(
