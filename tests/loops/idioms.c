@@ -44,6 +44,12 @@ static void neighbours(int n)
         }
     }
 
+    before = b[0];
+    for (int i = 0; i < n / 2; i++) { // doall
+        int after = b[2 * i + 2];
+        b[2 * i + 1] -= (before + after) >> 1;
+        before = after;
+    }
     for (int i = 0; i < n; i++) { // sequential
         b[i] += before;
         before = b[i + 1] & 63;
@@ -127,6 +133,18 @@ static void packers(int n)
             if (!(mask >>= 1))
                 *p++ = byte, byte = 0, mask = 128;
         }
+    }
+    keep_bytes(packed, sizeof packed);
+
+    for (int y = 0; y < 13; y++) { // doall
+        int fill = 0, word = 0;
+        p = packed + y * 6;
+        for (int row = 0; row < 4; row++)
+            for (int x = 0; x < 4; x++) {
+                word |= (grid[y][row * 4 + x] & 7) << fill;
+                if ((fill += 3) >= 8)
+                    *p++ = word, word >>= 8, fill -= 8;
+            }
     }
     keep_bytes(packed, sizeof packed);
 

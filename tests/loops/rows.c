@@ -60,6 +60,17 @@ static void sometimes(int **out, int **in, int height, int width)
                 out[y][x] = 7;
 }
 
+static void interleaved(int **const image[2], int height, int width)
+{
+    for (int y = 0; y < height; y++) { // doall
+        if (y % 5 == 0)
+            continue;
+        for (int c = 0; c < 2; c++)
+            for (int x = 0; x < width >> c; x++)
+                image[c][y][x] = (image[c][y][x] * 3 + c) & 1023;
+    }
+}
+
 static void planes(int **rows, int height, int width)
 {
     int *plane[4] = { rows[0], rows[20], rows[40], rows[60] };
@@ -102,6 +113,7 @@ uint64_t check(void)
         add(out, in, height, width);
         smooth(out, in, height, width);
         within_one_table(out, height, width);
+        interleaved((int **[]){ out, in }, height, width);
         sometimes(out, in, height, width);
         for (int y = 0; y < height; y++)
             keep_bytes(out[y], width * sizeof(int));

@@ -33,6 +33,19 @@ static void ragged(int width, int height)
     keep_bytes(kept, width * sizeof *kept);
 }
 
+static void padded(int width, int height)
+{
+    int *line = calloc(width + 2, sizeof *line);
+    for (int y = 0; y < height; y++) { // doall
+        for (int x = 0; x < width; x++)
+            line[x + 1] = grid[y][x & 15];
+        line[0] = line[2], line[width + 1] = line[width - 1];
+        for (int x = 0; x < width; x++)
+            grid[y][x & 15] = (line[x] + line[x + 2]) & 255;
+    }
+    free(line);
+}
+
 static void band(int width, int height)
 {
     int *rows = malloc(4 * width * sizeof *rows);
@@ -91,6 +104,8 @@ uint64_t check(void)
     for (int i = 0; i < 4; i++)
         mirror(widths[i], i < 3 ? height : 2);
     ragged(width, height);
+    for (int narrow = 1; narrow <= width; narrow += 8)
+        padded(narrow, height);
     band(width, height);
     ring(width, height);
     filter = malloc(sizeof *filter);

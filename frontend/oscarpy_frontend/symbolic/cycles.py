@@ -3,22 +3,27 @@
 Such a variable starts at a constant, and its next value depends only on others like it and on the number of
 the iteration. The loop is run on those alone, until they repeat or it ends. A variable that only moves by
 steps which they decide follows the same course from any start.
+
+A short inner loop may resume where an earlier run left off. Its values are then worked out once an enclosing
+loop has made its start known.
 """
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from math import gcd, lcm
+from itertools import count, islice, pairwise, product
+from math import gcd, lcm, prod
 
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import U64
 from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.substitution import Substitution
 from oscarpy_frontend.symbolic.terms import (
+    ZERO,
     Formula,
     Loaded,
+    Resumed,
     Selected,
     Symbol,
     Term,
@@ -36,6 +41,12 @@ _LONGEST = 256
 
 _LONGEST_CYCLE = 72
 """Iterations that are run where the loop is longer, so that only a repeat can show the course."""
+
+_LONGEST_RESUMED = 16
+"""Iterations of a loop whose start is not known yet."""
+
+_MOST_CASES = 128
+"""Values of the counters for each of which a resumed loop's variable is worked out, to find its range."""
 
 _MOST_VARIABLES = 6
 _MOST_SYMBOLS = 64
@@ -89,42 +100,111 @@ class Course:
         return self.values[self.lead + place] + turns * (self.values[-1] - self.values[self.lead])
 
 
+class _Rules:
+    """How some variables move, given the `deciding` ones among them and the number of the iteration."""
+
+    def __init__(self, steps: Mapping[Carried, Term], known: set[Symbol], counter: Symbol) -> None:
+        """Of the variables in `steps`, those are followed that depend only on `known` placeholders."""
+        needs = {one: _leaves(step) - {counter} for one, step in steps.items()}
+        while (closed := {one.placeholder for one in steps if needs[one] <= known} & known) != known:
+            known = closed
+        self.steps = {one: step for one, step in steps.items() if needs[one] <= known}
+        self.deciding = [
+            one for one in self.steps if any(one.placeholder in needs[other] for other in self.steps)
+        ]
+        self.led = [one for one in self.steps if needs[one] - {one.placeholder}]
+        """The variables whose steps others decide."""
+        self.counter = counter
+
+    def run(self, starts: Sequence[int]) -> Iterator[dict[Carried, int]]:
+        """Each variable's distance from its start, before each iteration, for as long as that is known."""
+        now = dict.fromkeys(self.steps, 0)
+        for number in count():
+            yield now
+            values = {
+                one.placeholder: Term(start + now[one])
+                for one, start in zip(self.deciding, starts, strict=True)
+            }
+            change = Substitution(values | {self.counter: Term(number)}, 0)
+            moves = {one: change.term(step).constant for one, step in self.steps.items()}
+            if any(move is None or abs(move) > U64.maximum for move in moves.values()):
+                return
+            now = {one: now[one] + (move or 0) for one, move in moves.items()}
+
+
+class Resumption:
+    """The course of one variable of a short loop whose deciding variables start at values not known yet."""
+
+    def __init__(self, rules: _Rules, one: Carried) -> None:
+        self._rules, self._one = rules, one
+        self._runs: dict[tuple[int, ...], list[int]] = {}
+
+    def at(self, iteration: Term) -> Term:
+        origin = self._one.initial
+        return origin + self((origin, iteration, ZERO, *(one.initial for one in self._rules.deciding)))
+
+    def __call__(self, inputs: tuple[Term, ...]) -> Term:
+        """`added` plus the distance from `origin`. The symbol takes in what of the origin moves with it."""
+        origin, iteration, added, *starts = inputs
+        counters = sorted(_leaves(iteration).union(*map(_leaves, starts)), key=lambda symbol: symbol.order)
+        moving = Term(0, tuple(part for part in origin.parts if _leaves(part[0].term) <= set(counters)))
+        if not (values := self._all_values(counters, iteration, moving, starts)):
+            step, most, moving = self._rules.steps[self._one], self._rules.counter.high + 1, ZERO
+            values = [min(step.low, 0) * most, max(step.high, 0) * most]
+        inputs = origin, iteration, moving, *starts
+        definition = Resumed(f"`{self._one.variable.name}`", inputs=inputs, rule=self)
+        born = max(term.born for term in inputs[1:])
+        return defined(definition, min(values), max(values), born) - moving + added
+
+    def _all_values(
+        self, counters: Sequence[Symbol], iteration: Term, moving: Term, starts: Sequence[Term]
+    ) -> list[int]:
+        if prod(counter.high - counter.low + 1 for counter in counters) > _MOST_CASES:
+            return []
+        values = []
+        for case in product(*(range(counter.low, counter.high + 1) for counter in counters)):
+            change = Substitution(dict(zip(counters, map(Term, case), strict=True)), 0)
+            terms = [change.term(term) for term in (iteration, moving, *starts)]
+            number, offset, *first = (term.offset for term in terms)
+            if tuple(first) not in self._runs:
+                states = islice(self._rules.run(first), self._rules.counter.high + 2)
+                self._runs[tuple(first)] = [now[self._one] for now in states]
+            if any(term.parts for term in terms) or not 0 <= number < len(run := self._runs[tuple(first)]):
+                return []
+            values.append(offset + run[number])
+        return values
+
+
 def courses(
     carried: Sequence[Carried], inductions: Mapping[Symbol, Term], counter: Symbol, start: int
-) -> dict[Symbol, Course]:
+) -> Mapping[Symbol, Course | Resumption]:
     """The courses of some of the variables, by placeholder. `inductions` are in terms of the counter."""
-    small = [one for one in carried if not has_more_symbols([one.next - one.placeholder.term], _MOST_SYMBOLS)]
-    if not any(one.initial.constant is not None or _leaves(_step(one)) <= inductions.keys() for one in small):
-        return {}
+    small = [one for one in carried if not has_more_symbols([_step(one)], _MOST_SYMBOLS)]
+    own = {one.placeholder for one in small}.union(inductions)
     counted = Substitution(dict(inductions), start)
-    steps = {one: counted.term(_step(one)) for one in small}
-    needs = {one: _leaves(step) - {counter} for one, step in steps.items()}
-    known = {one.placeholder for one in small if one.initial.constant is not None}
-    while (
-        closed := {one.placeholder for one in small if one.placeholder in known and needs[one] <= known}
-    ) != known:
-        known = closed
-    followed = [one for one in small if needs[one] <= known]
-    deciding = [one for one in followed if any(one.placeholder in needs[other] for other in followed)]
-    if not followed or len(followed) > _MOST_VARIABLES:
+    steps = {one: counted.term(_step(one)) for one in small if _leaves(_step(one)) <= own}
+    fixed = {one.placeholder for one in steps if one.initial.constant is not None}
+    found: dict[Symbol, Course | Resumption] = {}
+    if counter.high < _LONGEST_RESUMED and len(steps) <= _MOST_VARIABLES:
+        rules = _Rules(steps, {one.placeholder for one in steps if not one.placeholder.pointer}, counter)
+        if rules.led and any(one.placeholder not in fixed for one in rules.deciding):
+            found |= {one.placeholder: Resumption(rules, one) for one in (*rules.deciding, *rules.led)}
+    return found | _from_constants(_Rules(steps, fixed, counter))
+
+
+def _from_constants(rules: _Rules) -> dict[Symbol, Course]:
+    period, last = _period(list(rules.steps.values()), rules.counter), rules.counter.high + 1
+    if not 0 < len(rules.steps) <= _MOST_VARIABLES or (not period and last > _LONGEST):
         return {}
-    period = _period([steps[one] for one in followed], counter)
-    last = counter.high + 1
-    if not period and last > _LONGEST:
-        return {}
-    history, seen = [dict.fromkeys(followed, 0)], dict[Hashable, int]()
-    for number in range((last if last <= _LONGEST else _LONGEST_CYCLE) + 1):
-        now = history[-1]
-        state = number % period if period else number, *(now[one] for one in deciding)
+    history, seen = [], dict[Hashable, int]()
+    states = rules.run([one.initial.offset for one in rules.deciding])
+    for number, now in enumerate(islice(states, (last if last <= _LONGEST else _LONGEST_CYCLE) + 1)):
+        history.append(now)
+        state = number % period if period else number, *(now[one] for one in rules.deciding)
         if (lead := seen.setdefault(state, number)) < number or number == last:
-            lead = lead if lead < number else 0
-            return {one.placeholder: _course(one, history, lead) for one in followed}
-        values = {one.placeholder: one.initial + now[one] for one in deciding}
-        change = Substitution(values | {counter: Term(number)}, start)
-        moves = {one: change.term(steps[one]).constant for one in followed}
-        if any(move is None or abs(move) > U64.maximum for move in moves.values()):
-            break
-        history.append({one: now[one] + (move or 0) for one, move in moves.items()})
+            return {
+                one.placeholder: _course(one, history, lead if lead < number else 0) for one in rules.steps
+            }
     return {}
 
 

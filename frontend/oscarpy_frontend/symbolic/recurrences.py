@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from itertools import islice
@@ -10,7 +10,7 @@ from itertools import islice
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import I64, Int
 from oscarpy_frontend.symbolic import algebra
-from oscarpy_frontend.symbolic.cycles import Carried, Course, courses
+from oscarpy_frontend.symbolic.cycles import Carried, Course, Resumption, courses
 from oscarpy_frontend.symbolic.substitution import Substitution, new_counter
 from oscarpy_frontend.symbolic.terms import (
     FALSE,
@@ -121,7 +121,9 @@ class Recurrences:
             for variable, induction in self.inductions.items()
         }
 
-    def courses(self, counter: Symbol, steady: frozenset[ir.Variable]) -> dict[Symbol, Course]:
+    def courses(
+        self, counter: Symbol, steady: frozenset[ir.Variable]
+    ) -> Mapping[Symbol, Course | Resumption]:
         """The courses of the other variables that no data affects."""
         others = [carried for carried in self._carried if carried.variable not in self.inductions]
         return courses(others, self.values_at(counter.term, steady), counter, self._start) if others else {}

@@ -17,6 +17,7 @@ from oscarpy_frontend.symbolic.terms import (
     Opaque,
     Product,
     Quotient,
+    Resumed,
     Selected,
     Symbol,
     Term,
@@ -104,6 +105,8 @@ class Substitution:
                 return algebra.binary(operator, self.term(left), self.term(right), type)
             case Cast(value):
                 return algebra.as_pointer(self.term(value))
+            case Resumed(inputs=inputs, rule=rule):
+                return rule(tuple(map(self.term, inputs)))
         return self.leaf(old)
 
     def leaf(self, old: Symbol) -> Term:

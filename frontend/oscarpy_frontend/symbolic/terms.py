@@ -8,7 +8,7 @@ on its function's clock: a symbol born before a loop starts has one value in all
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from weakref import WeakValueDictionary
 
@@ -101,6 +101,15 @@ class Unknown:
     what: str
     ring: object = None
     """Shared by the pointers that a loop rotates among different objects."""
+
+
+@dataclass(frozen=True, slots=True)
+class Resumed(Unknown):
+    """What a short loop makes of a variable from a start that is not known yet. `rule` works it out again."""
+
+    inputs: tuple[Term, ...] = ()
+    """The value does not depend on the first of these, which only helps to keep its range narrow."""
+    rule: Callable[[tuple[Term, ...]], Term] = field(kw_only=True)
 
 
 @dataclass(eq=False)
@@ -275,6 +284,8 @@ def operands(symbol: Symbol) -> tuple[Formula, ...]:
             return (older.term, younger.term)
         case Opaque(_, left, right):
             return (left, right)
+        case Resumed(inputs=inputs):
+            return inputs[1:]
     return ()
 
 
