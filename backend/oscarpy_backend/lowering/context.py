@@ -31,7 +31,7 @@ from oscarpy_frontend.ir.walk import bodies, map_bodies, rewrite_body, statement
 from oscarpy_frontend.memory.calls import library_name
 from oscarpy_frontend.memory.regions import MemoryObject, Regions, overlap
 from oscarpy_frontend.source import Span
-from oscarpy_frontend.transform.neighbours import is_recomputing, without_repeats
+from oscarpy_frontend.transform.neighbours import is_recomputing, recomputing_at, without_repeats
 
 
 class Program:
@@ -173,7 +173,8 @@ class Context:
             build.temporary("end"),
         )
         assert count
-        strips = opening.in_strips(0, end, inside.body(count.work), build.temporary("iteration"))
+        iteration = build.temporary("iteration")
+        strips = opening.in_strips(0, end, recomputing_at(0, iteration, inside.body(count.work)), iteration)
         return (
             build.assign(end, count.iterations),
             *opening.before_loop(),

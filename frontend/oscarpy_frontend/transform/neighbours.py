@@ -4,8 +4,8 @@ In `right = a[x + 1]; out[x] = left + right; left = right;`, `left` is what the 
 memory that the loop does not write. A block at the top of the body repeats that work, so no iteration needs
 another. It evaluates only what the earlier iterations did, on the same values.
 
-The block gives the variables the values that they have anyway. Where the loop runs in order, only its first
-iteration needs the block, and `without_repeats` drops it from the others.
+The block gives the variables the values that they have anyway. So of consecutive iterations on one worker
+only the first needs it, and lowering drops it from the others.
 """
 
 from __future__ import annotations
@@ -37,8 +37,8 @@ from oscarpy_frontend.memory.effects import ProgramEffects, combined
 from oscarpy_frontend.memory.regions import Regions, overlap
 from oscarpy_frontend.symbolic.trace import LoopTrace, Trace
 
-_LOOP, _BLOCK = "recomputing", "recompute"
-"""The names of the labels by which a changed loop and its new block are known."""
+_BLOCK = "<recompute>"
+"""The name of the label by which the new block is known, in every copy of it."""
 
 _FURTHEST = 16
 """Iterations that a value may be passed on for, as by the taps of a filter."""
@@ -69,20 +69,29 @@ def recompute_neighbours(analysis: Analysis) -> Analysis:
 
 
 def is_recomputing(statement: ir.Statement) -> bool:
-    return isinstance(statement, ir.Loop) and statement.label.name == _LOOP
+    return isinstance(statement, ir.Loop) and any(map(_is_block, statement.body[:2]))
 
 
 def without_repeats(loop: ir.Statement) -> ir.Statement:
     """A loop that one worker runs in order, with its new block run once, before the first iteration."""
-    if isinstance(loop, ir.Loop) and is_recomputing(loop):
+    if isinstance(loop, ir.Loop):
         match loop.body:
-            case (ir.If(stays, (), (ir.Exit(),)) as test, ir.Block(ir.Label(name)) as block, *work) if (
-                name == _BLOCK
-            ):
+            case (ir.If(stays, (), (ir.Exit(),)) as test, block, *work) if _is_block(block):
                 return ir.Block(ir.Label("once"), (ir.If(stays, (block,)), replace(loop, body=(test, *work))))
-            case (ir.Block(ir.Label(name)) as block, *work) if name == _BLOCK:
+            case (block, *work) if _is_block(block):
                 return ir.Block(ir.Label("once"), (block, replace(loop, body=tuple(work))))
     return loop
+
+
+def recomputing_at(first: build.Operand, iteration: ir.Variable, work: ir.Body) -> ir.Body:
+    """The work of a run of iterations on one worker, of which only the `first` needs the new block."""
+    if work and _is_block(work[0]):
+        return ir.If(build.compare("==", iteration, first), work[:1]), *work[1:]
+    return work
+
+
+def _is_block(statement: ir.Statement) -> bool:
+    return isinstance(statement, ir.Block) and statement.label.name == _BLOCK
 
 
 class _Addition(NamedTuple):
@@ -109,14 +118,9 @@ def _with_blocks(body: ir.Body, blocks: Mapping[ir.Loop, _Addition]) -> ir.Body:
                     new = replace(new, body=(test, *blocks[old].top, *work))
                 case _:
                     new = replace(new, body=(*blocks[old].top, *new.body))
-            (new,) = _relabelled(new)
             result += blocks[old].before
         result.append(new)
     return tuple(result)
-
-
-def _relabelled(loop: ir.Loop) -> ir.Body:
-    return Cloner(labels={loop.label: ir.Label(_LOOP)}, renews=False).body((loop,))
 
 
 def _recomputing(loop: ir.Loop, owner: FunctionAnalysis, analysis: Analysis) -> _Addition | None:
@@ -130,7 +134,8 @@ def _recomputing(loop: ir.Loop, owner: FunctionAnalysis, analysis: Analysis) -> 
     if not any(slicer.levels([variable]) for variable in passed):
         return None
     verdict = owner.verdicts[loop]
-    if verdict.arrays.carried or verdict.clashes or not verdict.scalars.carried:
+    in_memory = verdict.arrays.carried and loop.span not in analysis.assumed
+    if in_memory or verdict.clashes or not verdict.scalars.carried:
         return None
     levels = slicer.levels(list(verdict.scalars.carried))
     unset = set()

@@ -21,6 +21,7 @@ from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import F64, I64, U64
 from oscarpy_frontend.source import GENERATED, Span
+from oscarpy_frontend.transform.neighbours import recomputing_at
 
 CHUNKS_PER_GROUP = 4
 """A queue's chunks shrink until each group can expect this many. More balance better but cost claims."""
@@ -253,7 +254,9 @@ class _SharedLoop:
         following = if_below(build.add(self._task, 1), last, afterwards)
         if len(self._plan.nest) == 1:
             # Within a run, the loop's own statements move its induction variables on.
-            before, task = tuple(self._seek(first)), self._one_task(following, self._work(self._count.work))
+            work = self._work(self._count.work)
+            work = work if self._plan.inside else recomputing_at(first, self._task, work)
+            before, task = tuple(self._seek(first)), self._one_task(following, work)
         else:
             work = self._work(self._verdicts[self._plan.nest[-1]].count.work)
             before, task = (), self._in_nest(self._one_task(following, work))

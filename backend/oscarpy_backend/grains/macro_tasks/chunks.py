@@ -15,6 +15,7 @@ from oscarpy_backend.placement.lower import NO_TASK, Copying
 from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.transform.neighbours import recomputing_at
 
 
 class ChunkedLoop:
@@ -40,6 +41,7 @@ class ChunkedLoop:
         copying = Copying(self._plan, self._context)
         partials = Partials(self._sharing, self._team, iteration)
         work = self._context.within(self._plan.inside, copying.relocations).body(self._count.work)
+        work = work if self._plan.inside else recomputing_at(first, iteration, work)
         following = if_below(build.add(iteration, 1), end, NO_TASK)
         task = copying.task(iteration, following, partials.instrumented(work))
         stores = {
