@@ -116,7 +116,7 @@ def _analysed_once(call: _Call) -> State:
 # A report or a study wants both the code and the graphs of one plan.
 @lru_cache(maxsize=1)
 def _planned(kernel: Kernel, job: Job) -> State:
-    return run_passes(_analysed(kernel, job), "gather", "check")
+    return run_passes(_analysed(kernel, job), "hold", "check")
 
 
 def _plan(kernel: Kernel, job: Job) -> tuple[Plan, Analysis]:

@@ -30,6 +30,7 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.transform.bounds.instrument import check_bounds
 from oscarpy_frontend.transform.companions import defer_companions
 from oscarpy_frontend.transform.dead_exits import remove_dead_exits
+from oscarpy_frontend.transform.holding.versions import hold_cells
 from oscarpy_frontend.transform.loop_calls import inline_for_planning
 from oscarpy_frontend.transform.neighbours import recompute_neighbours
 from oscarpy_frontend.transform.profiling.instrument import instrument
@@ -38,7 +39,7 @@ from oscarpy_frontend.transform.specialise.rounds import specialise
 from oscarpy_frontend.transform.stages.gather import gather_stages
 
 _HOT_SHARE = 0.04
-"""The part of a run that a loop must take for its stages to be gathered."""
+"""The part of a run that a loop must take to be worth rewriting."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,16 @@ def analyse(state: State) -> State:
     return replace(state, analysis=analysis)
 
 
+def hold(state: State) -> State:
+    return replace(state, analysis=hold_cells(state.analysis, _hotness(state)))
+
+
+def _hotness(state: State) -> Callable[[ir.Statement], bool]:
+    request = state.job.plan_request
+    costs = estimator(state.analysis, request)
+    return lambda statement: request.eager or costs.share(statement) >= _HOT_SHARE
+
+
 def gather(state: State) -> State:
     request = state.job.plan_request
     if request.pes == 1:
@@ -94,7 +105,7 @@ def gather(state: State) -> State:
     analysis = gather_stages(
         state.analysis,
         lambda statement: costs.frequencies.often(statement) * costs.of(statement).compute,
-        lambda statement: costs.share(statement) >= (0 if request.eager else _HOT_SHARE),
+        _hotness(state),
     )
     return replace(state, analysis=analysis)
 
@@ -177,6 +188,7 @@ PASSES: dict[str, Callable[[State], State]] = {
     "recompute": rewriting(recompute_neighbours),
     "analyse": analyse,
     # These make a plan for the job's PEs.
+    "hold": hold,
     "gather": gather,
     "localise": localise,
     "plan": plan,

@@ -26,6 +26,7 @@ from oscarpy_frontend.ir.walk import Escape, bodies
 from oscarpy_frontend.memory.calls import survey
 from oscarpy_frontend.memory.library import block_size
 from oscarpy_frontend.symbolic.trace import LoopTrace
+from oscarpy_frontend.transform.holding.choice import is_choice_of_version
 
 Basis = Literal["measured", "worked out", "guessed"]
 
@@ -250,6 +251,8 @@ class Frequencies:
         if branch in self._tests:
             # The loop's count allows for its test.
             chance = float(not branch.then)
+        elif is_choice_of_version(branch):
+            chance = 1 - _NEGLIGIBLE
         elif measured is not None:
             chance, self._bases[branch] = measured, "measured"
         elif not known:

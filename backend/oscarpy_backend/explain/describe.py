@@ -21,8 +21,9 @@ from oscarpy_frontend.analysis import Analysis, Chain, FunctionAnalysis
 from oscarpy_frontend.dependence.explanation import Verdict, explain
 from oscarpy_frontend.dependence.obstacles import obstacles
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.walk import statements
+from oscarpy_frontend.ir.walk import bodies, statements
 from oscarpy_frontend.source import Span
+from oscarpy_frontend.transform.holding.choice import CONDITION, is_choice_of_version
 
 _TIMED = "the gain is uncertain, so it is timed as it runs, and takes one thread where that is quicker"
 _NOT_SETTLED = "--assume-independent speaks only of memory, and so does not settle this"
@@ -37,8 +38,13 @@ def remarks(plan: Plan, analysis: Analysis, source: ir.Module) -> list[Remark]:
     origins: dict[int, tuple[ir.Loop, FunctionAnalysis]] = {}
     for name in analysis.module.functions:
         owner = analysis.function(name)
-        for loop in owner.trace.loops:
-            copies[loop.span].append(describer.remark(loop, owner))
+        choices = list(filter(is_choice_of_version, statements(owner.function.body)))
+        spare = set(statements(old for choice in choices for old in bodies(choice)[1]))
+        for loop in (loop for loop in owner.trace.loops if loop not in spare):
+            remark = describer.remark(loop, owner)
+            if any(choice.span == loop.span for choice in choices):
+                remark = replace(remark, conditions=(CONDITION, *remark.conditions))
+            copies[loop.span].append(remark)
             origins[id(copies[loop.span][-1])] = loop, owner
     for alike in copies.values():
         # Only the copy that is shown is searched for its further obstacles.
