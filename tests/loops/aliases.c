@@ -56,7 +56,7 @@ uint64_t check(void)
     for (int i = 0; i < 9; i++) // unknown
         scatter(i);
     int (*either[2])(int) = {twice, record};
-    for (int i = 0; i < N; i++) // unknown
+    for (int i = 0; i < N; i++) // sequential
         a[i] = either[bytes[i] & 1](i);
 
     int *heap = malloc(N * sizeof *heap);
