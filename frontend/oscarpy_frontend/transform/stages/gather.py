@@ -19,7 +19,7 @@ from oscarpy_frontend.memory.calls import CallGraph
 from oscarpy_frontend.transform.stages.order import gathered, longest_stage, plain_step, with_versions
 from oscarpy_frontend.transform.stages.steps import Opener, Step
 
-_SHORT_STAGE, _LONGEST_STAGE = 1 / 16, 0.7
+_SHORT_STAGE, _LONGEST_STAGE = 1 / 16, 0.5
 """As parts of an iteration: a stage that needs no shortening, and one past which a pipeline gains little."""
 _SHORTENING = 0.8
 """The most that may remain of the longest stage, since a change means a new analysis of the whole program."""
