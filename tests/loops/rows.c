@@ -40,6 +40,10 @@ static void within_one_table(int **rows, int height, int width)
     for (int y = 1; y < height; y += 2) // doall
         for (int x = 0; x < width; x++)
             rows[y][x] ^= rows[y - 1][x];
+    for (int k = 0, across = width / 4; k < across * (height / 4); k++) // doall
+        for (int y = k / across * 4, i = 0; i < 4; i++)
+            for (int x = 0; x < 4; x++)
+                rows[y + i][k % across * 4 + x] ^= k;
     for (int x = 0; x < width; x++) // doall
         for (int y = 1; y < height; y++) // sequential
             rows[y][x] = (rows[y][x] + rows[y - 1][x]) & 1023;

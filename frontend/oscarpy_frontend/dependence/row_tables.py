@@ -221,9 +221,9 @@ def _pointer(accesses: Sequence[Access], loop: LoopTrace) -> Part | None:
 def _columns(column: Term, access: Access, of_rows: Sequence[Symbol], loop: LoopTrace) -> list[Sweep]:
     """Rows may lie end to end, so a test such as `x > 0` is heeded wherever that costs little."""
     exact = covering(column, access.size, access, loop)
-    if exact and not exact.ends_only:
+    if exact and len(exact.stepped) > 1:
         has_many_rows = any(counter.high >= _FEW_ROWS for counter in of_rows)
-        is_cheap = len(exact.counters) == 1 or (has_many_rows and set(of_rows).isdisjoint(exact.counters))
+        is_cheap = has_many_rows and set(of_rows).isdisjoint(exact.stepped)
         exact = exact if is_cheap else covering(column, access.size, access, loop, roughly=True)
     if exact:
         return [exact]

@@ -43,8 +43,12 @@ class Sweep:
     guard: Guard = ()
     counters: tuple[Symbol, ...] = ()
     """Outermost first."""
-    ends_only: bool = False
-    """Whether only each counter's first and last values are tried, as is enough for a linear value."""
+    ends_only: frozenset[Symbol] = frozenset()
+    """The counters of which only the first and last values are tried, as the value is linear in them."""
+
+    @property
+    def stepped(self) -> list[Symbol]:
+        return [counter for counter in self.counters if counter not in self.ends_only]
 
 
 class Range:
@@ -75,7 +79,7 @@ class Range:
             if not (bound := reach.express(_last(counter))):
                 return False
             last = build.temporary("last")
-            step = build.maximum(last, 1) if sweep.ends_only else 1
+            step = build.maximum(last, 1) if counter in sweep.ends_only else 1
             body = build.assign(last, bound), *build.counted_loop(variable, 0, build.add(last, 1), body, step)
         self.code += body
         return True
@@ -92,13 +96,10 @@ def covering(value: Term, size: int, access: Access, loop: LoopTrace, roughly: b
     reach = _with_counters(loop, {counter: build.temporary("step") for counter in counters})
     guard = [formula for formula in _own(access.guard, loop) if _tested(formula, reach)]
     guard = [formula for formula in guard if not _follows_from_ranges(formula, counters, loop.start)]
-    is_linear = _is_linear(value, counters, loop.start)
     if roughly:
         guard = [formula for formula in guard if formula.born < loop.start]
-    if roughly and not is_linear:
-        return None
-    ends_only = is_linear and all(formula.born < loop.start for formula in guard)
-    return Sweep(value, size, tuple(guard), counters, ends_only)
+    sweep = _sweep(value, size, tuple(guard), counters, loop.start)
+    return None if roughly and sweep.stepped else sweep
 
 
 def certain(accesses: Iterable[Access], loop: LoopTrace) -> Iterator[Sweep]:
@@ -117,8 +118,7 @@ def certain(accesses: Iterable[Access], loop: LoopTrace) -> Iterator[Sweep]:
             if FALSE in (instance := _at_one_step(guard, others, loop.start, middle=False)):
                 instance = _at_one_step(guard, others, loop.start, middle=True)
             rest = tuple(part for part in instance if not _follows_from_ranges(part, counters, loop.start))
-            is_plain = _is_linear(address, counters, loop.start)
-            yield Sweep(address, size, rest, counters, is_plain and all(f.born < loop.start for f in rest))
+            yield _sweep(address, size, rest, counters, loop.start)
 
 
 def _with_branches_joined(accesses: Sequence[Access]) -> list[Access]:
@@ -176,11 +176,11 @@ def _last(counter: Symbol) -> Term:
     return counter.definition.last
 
 
-def _is_linear(value: Term, counters: Sequence[Symbol], start: int) -> bool:
-    steps = (algebra.product(algebra.step_of(value, counter), counter.term) for counter in counters)
-    return (value - sum(steps, ZERO)).born < start and all(
-        max(_last(counter).born, algebra.step_of(value, counter).born) < start for counter in counters
-    )
+def _sweep(value: Term, size: int, guard: Guard, counters: tuple[Symbol, ...], start: int) -> Sweep:
+    steps = {counter: step for counter in counters if (step := algebra.step_of(value, counter)).born < start}
+    linear = (algebra.product(step, counter.term) for counter, step in steps.items())
+    elsewhere = set(symbols_in([value - sum(linear, ZERO), *guard, *map(_last, counters)], start))
+    return Sweep(value, size, guard, counters, frozenset(steps.keys() - elsewhere))
 
 
 def _follows_from_ranges(formula: Formula, counters: Sequence[Symbol], start: int) -> bool:

@@ -219,12 +219,13 @@ class System:
         if side in sides:
             return
         sides.add(side)
-        if len(sides) == 2 and self.afford(4):
+        if len(sides) == 2 and self.afford(5):
             number, quotient, remainder = (
                 f"{self.term(term, 0)} - {self.term(term, 1)}" for term in (left, *parts)
             )
             self.require(
-                f"({self.term(right)} <= 0 or ({quotient} = 0 and {remainder} = {number})"
+                f"(({self.term(right)} <= 0 and ({quotient} < 0 or {quotient} > 0))"
+                f" or ({quotient} = 0 and {remainder} = {number})"
                 f" or ({quotient} > 0 and {number} > 0) or ({quotient} < 0 and {number} < 0))"
             )
 

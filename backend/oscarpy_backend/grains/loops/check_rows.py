@@ -12,7 +12,7 @@ from oscarpy_frontend.memory.regions import overlap
 from oscarpy_frontend.symbolic.footprint.groups import Group
 from oscarpy_frontend.symbolic.footprint.hulls import hull
 from oscarpy_frontend.symbolic.rows import RowAccess, alternatives, as_row
-from oscarpy_frontend.symbolic.terms import Counter, Product, Term, symbols_in
+from oscarpy_frontend.symbolic.terms import Counter, Product, Symbol, Term, symbols_in
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace, Trace
 
 
@@ -71,15 +71,21 @@ def _sweeps(sweep: Sweep, value: Term, size: int, access: Access, loop: LoopTrac
     """Whether the sweep passes over the `size` bytes at `value` whenever the access is made."""
     distance = (value - sweep.value).constant
     moving = list(symbols_in([value, *sweep.guard], loop.start))
-    is_linear = all(
-        symbol in sweep.counters
-        or (isinstance(product := symbol.definition, Product) and product.older.born < loop.start)
-        for symbol in moving
-    )
+    lasts = (one.definition.last for one in sweep.counters if isinstance(one.definition, Counter))
+    others = [symbol.term for symbol, _ in value.parts if not _is_multiple(symbol, loop.start)]
+    not_linear = symbols_in([*others, *sweep.guard, *filter(None, lasts)], loop.start)
     return (
         distance is not None
         and 0 <= distance <= sweep.size - size
         and set(sweep.guard) <= set(access.guard)
         and all(symbol in sweep.counters for symbol in moving if isinstance(symbol.definition, Counter))
-        and (not sweep.ends_only or (is_linear and all(part.born < loop.start for part in sweep.guard)))
+        and sweep.ends_only.isdisjoint(not_linear)
     )
+
+
+def _is_multiple(symbol: Symbol, start: int) -> bool:
+    """Whether the symbol is a counter, or a counter times a value that is fixed before `start`."""
+    match symbol.definition:
+        case Product(older, younger):
+            return older.born < start and isinstance(younger.definition, Counter)
+    return isinstance(symbol.definition, Counter)
