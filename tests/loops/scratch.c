@@ -79,6 +79,52 @@ static void ring(int width, int height)
     free(last);
 }
 
+static void rotating(int width, int height)
+{
+    short *block = malloc(3 * width * sizeof *block);
+    for (int strip = 0; strip < height; strip++) { // doall
+        short *above = block, *here = block + width, *below = block + 2 * width;
+        for (int x = 0; x < width; x++)
+            above[x] = here[x] = grid[strip][x & 15];
+        for (int y = 0; y < 5; y++) {
+            for (int x = 0; x < width; x++)
+                below[x] = bytes[strip + y + x];
+            for (int x = 0; x < width; x++)
+                grid[strip][x & 15] = above[x] * 4 + here[x] * 2 + below[x];
+            short *spare = above;
+            above = here, here = below, below = spare;
+        }
+    }
+    free(block);
+
+    int *now = a, *before = a + 32;
+    for (int frame = 0; frame < height; frame++) {
+        for (int i = 0; i < 32; i++) // doall
+            now[i] = (before[31 - i] * 3 + before[i]) % 99;
+        int *spare = now;
+        now = before, before = spare;
+    }
+}
+
+static void delay(int length, int height)
+{
+    int *line = malloc(length * sizeof *line), *other = malloc(length * sizeof *other);
+    for (int y = 0; y < height; y++) { // doall
+        memset(line, 0, length * sizeof *line);
+        for (int i = 0; i < length; i++)
+            other[i] = y;
+        for (int x = 0, at = 0, there = 0; x < 17; x++) {
+            int now = grid[y][x];
+            grid[y][x] = (line[at] + other[there]) & 255;
+            line[at] = other[there] = now;
+            there = (there + 1) % length;
+            if (++at == length)
+                at = 0;
+        }
+    }
+    free(line), free(other);
+}
+
 static struct filter {
     int width, *line;
 } *filter;
@@ -108,6 +154,9 @@ uint64_t check(void)
         padded(narrow, height);
     band(width, height);
     ring(width, height);
+    rotating(width, height);
+    for (int length = 1; length < width; length += 4)
+        delay(length, height);
     filter = malloc(sizeof *filter);
     filter->width = width, filter->line = malloc(width * sizeof(int));
     in_a_context(height);

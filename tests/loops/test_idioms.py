@@ -133,11 +133,25 @@ def scratch(pick):
         {pick("", "keep(t[1] + t[w + 5]);")} free(t);"""
 
 
+def ring(pick):
+    step = pick(
+        "at = (at + 1) % n;", "if (++at >= n) at = 0;", "at = at == n ? 0 : at + 1;", "if (at++ > n) at = 0;"
+    )
+    turn = pick("r = p, p = q, q = r;", "r = p, p = q, q = s, s = r;", "p = q;")
+    return f"""int n = w - {pick(5, 9)}; unsigned *t = calloc(40, sizeof *t);
+        for (int y = 0; y < h; y++) {{
+            unsigned *p = t, *q = t + n + {pick(0, 0, 1)}, *s = t + 2 * n, *r;
+            {pick("int", "unsigned", "char")} at = 0;
+            for (int i = 0; i < {pick("n", "2 * n", "3 * n", "3 * n")}; i++) t[i] = y;
+            for (int x = 0; x < 16; x++) {{
+                pool[y * 16 + x] += p[at], q[at] = pool[y * 16 + x]; {step} {turn} }} }}"""
+
+
 def program(seed):
     generator = random.Random(seed)
     cases = [
         kind(lambda *options: generator.choice(options))
-        for kind in (rows, rows, rows, neighbours, neighbours, packer, packer, permutation, scratch)
+        for kind in (rows, rows, rows, neighbours, neighbours, packer, packer, permutation, scratch, ring)
     ]
     functions = "".join(
         f"static void case{number}(int w, int h)\n{{\n{case}\n}}\n" for number, case in enumerate(cases)

@@ -179,13 +179,17 @@ def _covered_if_long(group: Group, loop: LoopTrace) -> tuple[Check, ...]:
     counts = [last + 1 for last in dict.fromkeys(lasts) if last.parts and last.born < loop.start]
     if not 0 < len(counts) <= _MOST_COUNTS or min(count.high for count in counts) < _SHORTEST_ROW:
         return ()
-    facts = tuple(algebra.not_negative(count - _SHORTEST_ROW) for count in counts)
-    formula = algebra.all_of(facts)
-    test = loop.reach.express(algebra.choice(formula, ONE, ZERO))
-    if not (test and reads_are_covered(group.accesses, loop, facts) and may_hold(facts)):
-        return ()
-    wording = f"the loops that write {group.name} run at least {_SHORTEST_ROW} times"
-    return (Check(formula, test, (wording,), group.regions),)
+    found: tuple[Check, ...] = ()
+    for least, often in ((_SHORTEST_ROW, f"{_SHORTEST_ROW} times"), (1, "once")):
+        facts = tuple(algebra.not_negative(count - least) for count in counts)
+        formula = algebra.all_of(facts)
+        test = loop.reach.express(algebra.choice(formula, ONE, ZERO))
+        if not (test and reads_are_covered(group.accesses, loop, facts) and may_hold(facts)):
+            break
+        found = (
+            Check(formula, test, (f"the loops that write {group.name} run at least {often}",), group.regions),
+        )
+    return found
 
 
 def _may_be_loose(group: Group) -> int:

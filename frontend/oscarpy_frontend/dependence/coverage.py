@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import product
+from itertools import islice, product
 from math import prod
 
 from oscarpy_frontend.symbolic import algebra
@@ -19,6 +19,7 @@ from oscarpy_frontend.symbolic.terms import (
     Formula,
     Guard,
     Loaded,
+    Opaque,
     Product,
     Symbol,
     Term,
@@ -141,7 +142,7 @@ def _is_covered(
     first = context.term(access.address - base)
     context.require(f"{first} <= byte < {first} + {access.size}")
     context.assume(access.guard, [access.address])
-    for fact in facts:
+    for fact in (*facts, *_on_remainders(access.address, loop.start)):
         context.require(context.formula(fact))
     if not same_iteration:
         context.assume(loop.running, [], side)
@@ -159,6 +160,16 @@ def _is_covered(
         return bool(supplied) and is_covered(needed, tuple(f"{{ {space} : {text} }}" for text in supplied))
     except TooComplexError:
         return False
+
+
+def _on_remainders(address: Term, start: int) -> Iterator[Formula]:
+    """That each remainder in the address, such as a place in a ring, is less than a positive divisor."""
+    for symbol in islice(symbols_in([address], start), _MOST_CASES):
+        if isinstance(division := symbol.definition, Opaque) and division.operator == "%":
+            below = algebra.not_negative(division.right - 1 - symbol.term)
+            yield algebra.any_of([algebra.not_negative(-division.right), below])
+            if division.left.low >= 0:
+                yield algebra.not_negative(symbol.term)
 
 
 def _own_start(write: Access, other_nest: tuple[int, ...] | None, loop: LoopTrace) -> int | None:

@@ -11,6 +11,7 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import I64, Int
 from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.cycles import Carried, Course, Resumption, courses
+from oscarpy_frontend.symbolic.rings import Position, Turns, rings
 from oscarpy_frontend.symbolic.substitution import Substitution, new_counter
 from oscarpy_frontend.symbolic.terms import (
     FALSE,
@@ -123,10 +124,13 @@ class Recurrences:
 
     def courses(
         self, counter: Symbol, steady: frozenset[ir.Variable]
-    ) -> Mapping[Symbol, Course | Resumption]:
+    ) -> Mapping[Symbol, Course | Resumption | Position | Turns]:
         """The courses of the other variables that no data affects."""
         others = [carried for carried in self._carried if carried.variable not in self.inductions]
-        return courses(others, self.values_at(counter.term, steady), counter, self._start) if others else {}
+        if not others:
+            return {}
+        inductions = self.values_at(counter.term, steady)
+        return {**courses(others, inductions, counter, self._start), **rings(others, self._start)}
 
     def tallies_at(self, iteration: Term) -> dict[Symbol, Term]:
         """Ranges for the variables that move a little in some iterations, as `n` does in `if (x) n++`."""
