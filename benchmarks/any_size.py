@@ -5,6 +5,7 @@ arrays. Chip figures are simulated clocks, and so are the same on every machine.
 """
 
 import argparse
+import copy
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -18,7 +19,7 @@ from oscarpy_kernels import KERNELS
 
 CHIP_SIZES = {"h264": (208, 160)}
 CHIP_SIZE, HOST_SIZE = (320, 192), (1280, 720)
-HOST_ROUNDS, HOST_SECONDS = 5, 2.0
+HOST_ROUNDS, HOST_SECONDS = 5, 0.5
 
 Measure = Callable[[oscarpy.Program, list[Any]], float]
 
@@ -39,12 +40,17 @@ def compare(name: str, size: tuple[int, int], measure: Measure, rounds: int, sec
     """The best figure of each program. They take turns, so that a change in the machine meets both."""
     both = programs(name)
     given, best = arguments_at(both[0], size), [np.inf, np.inf]
+    # Both use the same memory, whose alignment can matter more than the code does.
+    used, figures = copy.deepcopy(given), [0.0, 0.0]
     while rounds > 0 or seconds > 0:
-        copies = [
-            [np.copy(value) if isinstance(value, np.ndarray) else value for value in given] for _ in both
-        ]
-        figures = list(map(measure, both, copies))
-        if not all(map(np.array_equal, *copies)):
+        results = []
+        for number, program in enumerate(both):
+            for array, original in zip(used, given, strict=True):
+                if isinstance(array, np.ndarray):
+                    np.copyto(array, original)
+            figures[number] = measure(program, used)
+            results.append(copy.deepcopy(used))
+        if not all(map(np.array_equal, *results)):
             raise SystemExit(f"{name} gives another result when it is compiled for any size")
         best, rounds, seconds = list(map(min, best, figures)), rounds - 1, seconds - sum(figures)
     return best
@@ -61,9 +67,11 @@ def on_chip(name: str, pes: int) -> list[str]:
 def on_host(name: str, threads: int) -> list[str]:
     def timed(program: oscarpy.Program, given: list[Any]) -> float:
         program.prepare(*given, threads=threads)
-        start = time.perf_counter()
+        # One thread's CPU time is less disturbed by other processes.
+        clock = time.thread_time if threads == 1 else time.perf_counter
+        start = clock()
         program.run(*given, threads=threads)
-        return time.perf_counter() - start
+        return clock() - start
 
     bound, general = compare(name, HOST_SIZE, timed, HOST_ROUNDS, HOST_SECONDS)
     return row(name, HOST_SIZE, threads, bound * 1e3, general * 1e3)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,17 +31,35 @@ _MODULAR = ("+", "-", "*", "&", "|", "^", "<<", "==", "!=")
 """The operators that are right on a u64 whose top bit is set, which a sample holds as a negative number."""
 
 
+class Memory(NamedTuple):
+    """What all samples know of memory."""
+
+    table: Callable[[ir.Storage], bytes | None]
+    """The bytes of constant storage."""
+    sizes: dict[Hashable, Integers]
+    """The value of each `cell` that is set in one place, to one value."""
+
+
+def cell(address: ir.Expression) -> Hashable:
+    """A name for the member or the global at the address, whichever struct it is in; else None."""
+    match address:
+        case ir.Member():
+            return address.name, address.offset
+        case ir.Address(storage) if storage.static:
+            return storage
+    return None
+
+
 @dataclass
 class Samples:
     weights: Weights
     """How many runs each sample stands for."""
     values: dict[ir.Variable, Integers]
     """A value that all samples share has no axis. A variable that is left out may hold anything."""
-    tables: Callable[[ir.Storage], bytes | None]
-    """The bytes of constant storage."""
+    memory: Memory
 
     def times(self, chance: Weights | float) -> Samples:
-        return Samples(self.weights * chance, dict(self.values), self.tables)
+        return Samples(self.weights * chance, dict(self.values), self.memory)
 
     def assign(self, variable: ir.Variable, value: Integers | None) -> None:
         if value is None:
@@ -60,7 +78,8 @@ class Samples:
             case ir.Read(variable):
                 return self.values.get(variable)
             case ir.Load(address, Int() as type):
-                found = self._entry(address, type)
+                found = self.memory.sizes.get(cell(address)) if self.memory.sizes else None
+                found = self._entry(address, type) if found is None else found
             case ir.Convert(operand):
                 found = self.value(operand)
             case ir.Unary(symbol, operand) if (inner := self.value(operand)) is not None:
@@ -87,7 +106,7 @@ class Samples:
             else:
                 return None
             address = address.base
-        data = self.tables(address.storage) if isinstance(address, ir.Address) else None
+        data = self.memory.table(address.storage) if isinstance(address, ir.Address) else None
         if not data:
             return None
         # An initialiser leaves out the zeros at its end.
@@ -123,7 +142,7 @@ class Samples:
         stands_for = np.where(count <= taken, np.clip(count - slot, 0, 1), stands_for)
         values = {name: np.repeat(old[live], taken) if old.ndim else old for name, old in self.values.items()}
         return Samples(
-            (self.weights[live, None] * stands_for).ravel(), values, self.tables
+            (self.weights[live, None] * stands_for).ravel(), values, self.memory
         ), number.ravel().astype(np.int64)
 
 
@@ -155,7 +174,7 @@ def pooled(calls: Sequence[Samples]) -> Samples:
     weights = np.concatenate([call.weights for call in calls])
     known = [name for name in calls[0].values if all(name in call.values for call in calls)]
     if not known:
-        return Samples(weights.sum(keepdims=True), {}, calls[0].tables)
+        return Samples(weights.sum(keepdims=True), {}, calls[0].memory)
     columns = [
         np.concatenate([np.broadcast_to(call.values[name], call.weights.shape) for call in calls])
         for name in known
@@ -167,4 +186,4 @@ def pooled(calls: Sequence[Samples]) -> Samples:
         places = (np.arange(most) + np.random.default_rng(0).random(most)) * step
         chosen = np.minimum(np.searchsorted(np.cumsum(weights), places), len(rows) - 1)
         rows, weights = rows[chosen], np.full(most, step)
-    return Samples(weights, dict(zip(known, rows.T, strict=True)), calls[0].tables)
+    return Samples(weights, dict(zip(known, rows.T, strict=True)), calls[0].memory)

@@ -13,6 +13,8 @@ from oscarpy_backend.targets.host.vector.routines import Routine
 from oscarpy_backend.targets.host.vector.terms import Sum
 from oscarpy_frontend.ir.types import I32, I64, U8, Int
 
+_ROWS_PER_POINTER = 4
+"""Rows that an address with a register for the stride, and one for three strides, can reach."""
 _SAD_INTRINSICS = {16: "sse2.psad.bw", 32: "avx2.psad.bw", 64: "avx512.psad.bw.512"}
 
 
@@ -24,15 +26,21 @@ class RowWriter(Code):
     """Writes the body of a routine.
 
     A sum is tested after each number of rows in `tests`. The `held` tiles are not loaded, but come in the
-    parameters `%tile<number>`.
+    parameters `%tile<number>`. With `walks`, a pointer goes down each tile's rows.
     """
 
     def __init__(
-        self, routine: Routine, target: Target, tests: Sequence[int], held: Collection[int] = ()
+        self,
+        routine: Routine,
+        target: Target,
+        tests: Sequence[int],
+        held: Collection[int] = (),
+        walks: bool = False,
     ) -> None:
         super().__init__()
         self._routine, self._form, self._target = routine, routine.form, target
-        self._tests, self._held = tests, held
+        self._tests, self._held, self._walks = tests, held, walks
+        self._walked: dict[tuple[int, int], str] = {}
         smallest = min(element.size for element in routine.tiles.values())
         fitting = max(1, register_bytes(target) // smallest // self._form.width)
         self._rows = math.gcd(fitting, self._form.rows, *tests) if routine.result else 1
@@ -65,11 +73,14 @@ class RowWriter(Code):
     def peek(self, rows: int, small: int, result: Int) -> None:
         """If the limit is less than `small` above the start, sums `rows` rows and returns on reaching it."""
         type = self._routine.returns
+        for number in self._routine.tiles if self._walks else ():
+            self._walked_to(number, 0)
         near = self.value(f"add {type} %start, {small}")
         is_small = self.value(f"icmp {'s' if result.signed else 'u'}lt {type} %limit, {near}")
         self.lines += [f"br i1 {is_small}, label %peek, label %rows", "peek:"]
         total = self.value(f"add {type} %start, {self._sum(0, rows, result)}")
         self._return_if_stopped(total, result, "rows")
+        self._walked = {place: pointer for place, pointer in self._walked.items() if place[1] == 0}
 
     def _return_if_stopped(self, total: str, result: Int, otherwise: str) -> None:
         assert self._routine.exit
@@ -145,5 +156,24 @@ class RowWriter(Code):
         return self.shuffle(vector(half * width, bits), above, below, range(rows * width))
 
     def _row(self, number: int, row: int) -> str:
-        offset = self.value(f"mul i64 %stride{number}, {row}")
-        return self.value(f"getelementptr i8, ptr %at{number}, i64 {offset}")
+        start = f"%at{number}"
+        if self._walks:
+            start, row = self._walked_to(number, row - row % _ROWS_PER_POINTER), row % _ROWS_PER_POINTER
+        return self._below(start, number, row)
+
+    def _walked_to(self, number: int, row: int) -> str:
+        """A pointer that LLVM cannot see through. With a run-time stride, it would keep one for every row."""
+        if (number, row) not in self._walked:
+            start = f"%at{number}"
+            if row:
+                start = self._below(
+                    self._walked_to(number, row - _ROWS_PER_POINTER), number, _ROWS_PER_POINTER
+                )
+            self._walked[number, row] = self.value(
+                f'call ptr asm "", "=r,0"(ptr {start}) nounwind memory(none)'
+            )
+        return self._walked[number, row]
+
+    def _below(self, start: str, number: int, rows: int) -> str:
+        offset = self.value(f"mul i64 %stride{number}, {rows}")
+        return self.value(f"getelementptr i8, ptr {start}, i64 {offset}")

@@ -125,7 +125,10 @@ class _Site:
             if taken and function.is_invariant(stamp, call.block) and size <= room:
                 room -= size
                 held.append(number)
-        return Eager(routine, target, tuple(held), tested) if held or routine.exit else Exact(routine, target)
+        if not (held or routine.exit):
+            return Exact(routine, target)
+        strides = (self._values[f"%stride{number}"] for number in routine.tiles if number not in held)
+        return Eager(routine, target, tuple(held), tested, None in map(ssa.integer, strides))
 
     def _never_stops(self) -> bool:
         form, type = self._routine.form, self._routine.result

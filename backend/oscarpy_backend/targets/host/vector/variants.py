@@ -73,10 +73,19 @@ class Eager:
     held: tuple[int, ...]
     tested: bool
     """Whether the sum can reach its limit at all."""
+    walks: bool = False
+    """Whether only a run tells a stride."""
 
     @property
     def name(self) -> str:
-        return ".".join([self.routine.name, "tested" if self.tested else "whole", *map(str, self.held)])
+        return ".".join(
+            [
+                self.routine.name,
+                "tested" if self.tested else "whole",
+                *["walks"] * self.walks,
+                *map(str, self.held),
+            ]
+        )
 
     @property
     def fallback(self) -> Exact:
@@ -108,7 +117,7 @@ class Eager:
         return _definition(type, f"{self.name}.load{number}", parameters, writer)
 
     def _writer(self) -> RowWriter:
-        return RowWriter(self.routine, self.target, self._tests(), self.held)
+        return RowWriter(self.routine, self.target, self._tests(), self.held, self.walks)
 
     def _tests(self) -> range:
         """The numbers of rows after which the sum is tested.
