@@ -7,7 +7,7 @@ a count that follows from counters and sizes is worked out. Only those that foll
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from math import prod
 from typing import Literal, NamedTuple
@@ -18,7 +18,8 @@ import numpy as np
 from oscarpy_backend.cost.bounds import Bounds
 from oscarpy_backend.cost.counts import full_count
 from oscarpy_backend.cost.guesses import Guesses
-from oscarpy_backend.cost.samples import EVEN, Memory, Samples, Weights, cell, joined, pooled
+from oscarpy_backend.cost.samples import EVEN, Memory, Samples, Weights, joined, pooled
+from oscarpy_backend.cost.stored_sizes import StoredSizes
 from oscarpy_backend.plan.profile import Profile
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
@@ -80,8 +81,8 @@ class Frequencies:
         self._blocks: dict[ir.Call, float] = {}
         self._calls: dict[str, list[Samples]] = defaultdict(list)
         self._sure_calls: dict[str, float] = defaultdict(float, {analysis.entry: 1})
-        self._memory = Memory(self._table, {})
-        self._stores = _count_stores(analysis) if analysis.typical_sizes else Counter()
+        self._sizes = StoredSizes(analysis)
+        self._memory = Memory(self._table, self._sizes.loaded)
         self.graph = self._calls_that_run()
         cycles = [sorted(names) for names in nx.strongly_connected_components(self.graph)]
         self.callees_first = [name for names in cycles for name in names]
@@ -200,9 +201,8 @@ class Frequencies:
             match statement:
                 case ir.Assign(variable, value):
                     samples.assign(variable, samples.value(value))
-                case ir.Store(address, value) if self._stores and self._stores[cell(address)] == 1:
-                    if (stored := samples.value(value)) is not None and stored.min() == stored.max():
-                        self._memory.sizes[cell(address)] = np.asarray(stored.min())
+                case ir.Store():
+                    self._sizes.note(statement, samples)
                 case ir.Call():
                     self._call(statement, samples, scope)
                 case ir.If():
@@ -378,16 +378,6 @@ class Frequencies:
         chances = ((test, self._profile.chance(test)) for test in _counted_tests(trace) if self.is_test(test))
         ended = sum(chance if test.then else 1 - chance for test, chance in chances if chance is not None)
         return ended * starts < 1 - _NEGLIGIBLE
-
-
-def _count_stores(analysis: Analysis) -> Counter[Hashable]:
-    """How many statements set each member and global. Typical sizes are followed through those set by one."""
-    found = (
-        statement
-        for function in analysis.module.functions.values()
-        for statement in survey(function).statements
-    )
-    return Counter(filter(None, (cell(store.address) for store in found if isinstance(store, ir.Store))))
 
 
 def _leave(way: Escape, samples: Samples, scope: _Scope) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -36,18 +36,8 @@ class Memory(NamedTuple):
 
     table: Callable[[ir.Storage], bytes | None]
     """The bytes of constant storage."""
-    sizes: dict[Hashable, Integers]
-    """The value of each `cell` that is set in one place, to one value."""
-
-
-def cell(address: ir.Expression) -> Hashable:
-    """A name for the member or the global at the address, whichever struct it is in; else None."""
-    match address:
-        case ir.Member():
-            return address.name, address.offset
-        case ir.Address(storage) if storage.static:
-            return storage
-    return None
+    size: Callable[[ir.Load], Integers | None]
+    """The value of a member or a global that holds a typical size."""
 
 
 @dataclass
@@ -78,7 +68,7 @@ class Samples:
             case ir.Read(variable):
                 return self.values.get(variable)
             case ir.Load(address, Int() as type):
-                found = self.memory.sizes.get(cell(address)) if self.memory.sizes else None
+                found = self.memory.size(expression)
                 found = self._entry(address, type) if found is None else found
             case ir.Convert(operand):
                 found = self.value(operand)

@@ -5,6 +5,7 @@ import pytest
 
 from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.walk import all_expressions
 from oscarpy_frontend.transform.specialise.rounds import specialise
 from tests.frontend.specialise.harness import agreeing, find
 
@@ -49,3 +50,13 @@ def test_a_hook_that_an_earlier_call_has_set_is_called(c_file):
         return total;
     }}"""
     agreeing(c_file(source), *((4, np.arange(first, first + 4, dtype=np.int32)) for first in (1, 2, 9)))
+
+
+def test_a_callee_that_is_passed_as_a_constant_needs_no_test(c_file):
+    text = """static __attribute__((noinline)) void each(Hook *hook, int n) { while (n--) hook(n); }
+        int f(int n) { each(add, n); each(subtract, n / 2); return total; }"""
+    module = specialise(translate([c_file(PRELUDE + text)]).module, "f", {})
+    nodes = [node for function in module.functions.values() for node in all_expressions(function.body)]
+    assert not any(
+        isinstance(node, ir.Compare) and isinstance(node.right, ir.FunctionAddress) for node in nodes
+    )

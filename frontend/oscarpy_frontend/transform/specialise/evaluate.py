@@ -25,9 +25,9 @@ from oscarpy_frontend.transform.specialise.facts import (
 class Statics:
     """The roots that all functions share."""
 
-    def __init__(self, initializers: Mapping[ir.Storage, ir.Initializer]) -> None:
-        self.initializers = initializers
-        self.roots = {storage: Root(storage) for storage in initializers}
+    def __init__(self, module: ir.Module) -> None:
+        self.initializers, self.functions = module.globals, module.functions
+        self.roots = {storage: Root(storage) for storage in module.globals}
         self._pointees: dict[Cell, Root] = {}
 
     def pointee(self, cell: Cell) -> Place:
@@ -55,9 +55,17 @@ class Evaluator:
             if isinstance(node, ir.Load):
                 value = self._loaded(node, state)
                 return node if value is None else self._spelled(value, node)
-            return fold(node)
+            return self._compared_functions(node) or fold(node)
 
         return visit(expression)
+
+    def _compared_functions(self, node: ir.Expression) -> ir.Expression | None:
+        """The outcome of a test of a known callee. Only the library may have two names for one function."""
+        match node:
+            case ir.Compare("==" | "!=" as symbol, ir.FunctionAddress(one), ir.FunctionAddress(other)):
+                if one == other or one in self._statics.functions or other in self._statics.functions:
+                    return ir.Constant(int((one == other) == (symbol == "==")), node.type, span=node.span)
+        return None
 
     def value(self, simplified: ir.Expression, state: State) -> Value | None:
         if isinstance(simplified, ir.Constant | ir.FunctionAddress):

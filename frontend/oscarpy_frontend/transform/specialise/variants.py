@@ -62,7 +62,7 @@ class _Specialiser:
         self._effects = effects
         self._allowance = allowance
         self._functions = graph.module.functions
-        self._statics = Statics(graph.module.globals)
+        self._statics = Statics(graph.module)
         self._names = Names(graph.module)
         self._output: dict[str, ir.Function] = {}
         self._variants: defaultdict[str, dict[frozenset[_Fact], _Variant]] = defaultdict(dict)
