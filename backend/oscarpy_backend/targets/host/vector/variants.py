@@ -78,14 +78,8 @@ class Eager:
 
     @property
     def name(self) -> str:
-        return ".".join(
-            [
-                self.routine.name,
-                "tested" if self.tested else "whole",
-                *["walks"] * self.walks,
-                *map(str, self.held),
-            ]
-        )
+        stem = self.routine.name + "_walking" * self.walks
+        return ".".join([stem, "tested" if self.tested else "whole", *map(str, self.held)])
 
     @property
     def fallback(self) -> Exact:
