@@ -101,7 +101,7 @@ int main(int count, char **words)
     (void)words;
     managed(N / 2 + count);
     managed(5 * count);
-    managed(N);
+    managed(N * count);
     copies(7 + count, 0.25 * count);
     repeated(20000 * count);
     printf("mode %d sum %d\n", mode, total());
