@@ -78,6 +78,26 @@ static __attribute__((noinline)) void pictures(int count, int slices, int h, int
                 }
 }
 
+/* Two planes with different strides in one buffer. With a small `gap` they overlap. */
+static __attribute__((noinline)) void planes(int *t, int h, int w, int gap)
+{
+    int *half = t + gap;
+    for (int y = 1; y < h; y++) // wavefront
+        for (int x = 1; x < w; x++) {
+            t[y * w + x] = (t[(y - 1) * w + x] + t[y * w + x - 1]) % 977;
+            half[y * (w + 3) + x] = (half[(y - 1) * (w + 3) + x] + t[y * w + x]) % 971;
+        }
+    unsigned state = 1;
+    for (int y = 0; y < h; y++) { // pipeline
+        state = state * 5 + y;
+        int dy = state % 5 - 2;
+        for (int x = 0; x < w; x++) {
+            int row = y + dy < 0 ? 0 : y + dy > h - 1 ? h - 1 : y + dy;
+            t[y * w + x] = half[row * (w + 3) + x] + x;
+        }
+    }
+}
+
 uint64_t check(void)
 {
     for (int i = 0; i < 4 * 9 * 24; i++)
@@ -91,6 +111,7 @@ uint64_t check(void)
         numbered_blocks(cells, p.height, p.width, p.stride);
         if (p.height > 0 && p.width > 0)
             pictures(4 - i % 2, 1 + i % 3, p.height, p.width, (void *)cells);
+        planes(cells, p.height, p.width, p.height * p.stride);
         keep_bytes(cells, sizeof cells);
     }
     return hash;

@@ -71,6 +71,8 @@ class Frequencies:
         """The function of each statement that can be reached."""
         self.calls_in_all: dict[str, float] = {}
         """For a recursive function, how many calls one call from outside comes to, if that is known."""
+        self.array_sizes: dict[ir.Storage, int] = {}
+        """The most bytes of each variable-length array, where that can be worked out."""
         self._analysis, self._profile, self._guesses = analysis, profile, Guesses(analysis)
         self._often: dict[ir.Statement, float] = {}
         self._reached: dict[ir.Statement, float] = {}
@@ -201,6 +203,8 @@ class Frequencies:
             match statement:
                 case ir.Assign(variable, value):
                     samples.assign(variable, samples.value(value))
+                case ir.Declare(storage, size) if size and (length := samples.value(size)) is not None:
+                    self.array_sizes[storage] = max(int(length.max()), 0)
                 case ir.Store():
                     self._sizes.note(statement, samples)
                 case ir.Call():

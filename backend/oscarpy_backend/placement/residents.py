@@ -29,6 +29,8 @@ _BLOCK_HEADER = 48
 """What the allocator may add to a block."""
 _MOST_LIVE_BLOCKS = 16
 """A call whose blocks are freed is taken to have no more than this many at a time."""
+_GROWTH = 1.5
+"""A variable-length array gets room for this many times its expected size."""
 _FOR_COPIES = 4
 """If data in use is left in CSM, residents leave one part in this many of LDM for its copies."""
 _IN_USE = 0.02
@@ -103,8 +105,15 @@ class Residents:
 
     def _claim(self, target: MemoryObject, central: Collection[MemoryObject]) -> int:
         """The LDM that the object would like. A frame may take only half of the stack."""
-        if target.kind in ("automatic", "argument"):
-            return (target.size or 0) * (2 if target.kind == "automatic" else 1)
+        if target.kind == "automatic":
+            varying = (
+                self._costs.frequencies.array_sizes.get(target.origin, 0)
+                if isinstance(target.origin, ir.Storage)
+                else 0
+            )
+            return 2 * (target.size or ceil(varying * _GROWTH))
+        if target.kind == "argument":
+            return target.size or 0
         return 0 if target in central else self._sizes.get(target, 0)
 
     def _needs_copies(self, target: MemoryObject, central: Collection[MemoryObject]) -> bool:

@@ -86,17 +86,17 @@ def can_pass(checks: Sequence[Check], work: Sequence[Access], loop: LoopTrace, c
     return any(can_hold(_in_call(question, chain)) for chain in callers())
 
 
-def suits_pictures(check: Check, work: Sequence[Access], loop: LoopTrace, callers: Callers) -> bool:
+def suits_pictures(check: Formula, work: Sequence[Access], loop: LoopTrace, callers: Callers) -> bool:
     """Whether some call passes a check on sizes while the loops round `work` have their usual counts.
 
     The loop's own count may come from divisions for which no example is found, so it must only be possible.
     """
     addresses = filter(None, (access.address for access in work))
     counts = [count for count in _counts(addresses, loop.start) if count != loop.iterations]
-    question = [check.formula, *_at_least(_LONG_COUNT, counts)]
+    question = [check, *_at_least(_LONG_COUNT, counts)]
     if not solver.may_hold([*question, *_at_least(2, [loop.iterations or ZERO])]):
         return False
-    question = [check.formula, *_at_least(_SHORT_COUNT, counts)]
+    question = [check, *_at_least(_SHORT_COUNT, counts)]
     return any(can_hold(_in_call(question, chain)) for chain in callers())
 
 

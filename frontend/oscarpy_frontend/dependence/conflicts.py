@@ -11,14 +11,14 @@ from math import gcd
 from operator import itemgetter
 from typing import NamedTuple
 
+from oscarpy_frontend.dependence.given import Given
 from oscarpy_frontend.dependence.subscripts import Subscripts, subscripts
 from oscarpy_frontend.memory.regions import overlap
-from oscarpy_frontend.symbolic import algebra
 from oscarpy_frontend.symbolic.footprint.bands import Band, bands, distance
 from oscarpy_frontend.symbolic.footprint.groups import fixed_base, same_base
 from oscarpy_frontend.symbolic.rotation import in_different_objects
 from oscarpy_frontend.symbolic.solver import Allowance, System, TooComplexError
-from oscarpy_frontend.symbolic.terms import Formula, Symbol, Term, atoms
+from oscarpy_frontend.symbolic.terms import Symbol, atoms
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace
 
 _COMPARISONS = 200_000
@@ -164,20 +164,6 @@ def _may_follow(earlier: Band, later: Band) -> bool:
     return later.high + later.rate + gap[1] >= earlier.low
 
 
-class Given(NamedTuple):
-    """The formulas that were checked at `time`, before the loop or before one that holds it."""
-
-    formulas: tuple[Formula, ...]
-    time: int
-
-    def implies(self, condition: Term) -> bool:
-        return any(
-            isinstance(part, Term) and part.parts == condition.parts and part.offset <= condition.offset
-            for formula in self.formulas
-            for part in algebra.conjuncts(formula)
-        )
-
-
 class CarriedConflicts:
     """The conflicts between different iterations of one loop, within a budget."""
 
@@ -201,6 +187,7 @@ class CarriedConflicts:
         if not (given and same_base(earlier, later, given.time)):
             return own
         checked = subscripts(earlier, later, given.time, given.implies)
+        given.note(checked.conditions)
         if given.time == self.loop.start:
             return checked
         return (
@@ -217,10 +204,15 @@ class CarriedConflicts:
         if not (earlier.write or later.write) or not overlap(earlier.regions, later.regions):
             return False
         if not same_base(earlier, later, self.loop.start):
-            return not _rotated_apart(earlier, later, self.loop.start)
+            return not (
+                _rotated_apart(earlier, later, self.loop.start) or self._are_set_apart(earlier, later)
+            )
         if (earlier, later) not in self._answers:
             self._answers[earlier, later] = self._ask(earlier, later)
         return self._answers[earlier, later]
+
+    def _are_set_apart(self, earlier: Access, later: Access) -> bool:
+        return bool(self.given and self.given.sets_apart(earlier, later))
 
     def _may_compare(self) -> bool:
         self._comparisons += 1
@@ -232,7 +224,9 @@ class CarriedConflicts:
     def _ask(self, earlier: Access, later: Access) -> bool | None:
         if not self._may_compare():
             return None
-        if not _may_meet(earlier, later, self.loop.start, self.loop.counter):
+        if not _may_meet(earlier, later, self.loop.start, self.loop.counter) or self._are_set_apart(
+            earlier, later
+        ):
             return False
         read = self.subscripts(earlier, later) if self._questions <= self._most_questions else None
         if read and any(equation.is_plainly_false for equation in read.equations):

@@ -10,7 +10,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from itertools import product
 
-from oscarpy_frontend.dependence.conflicts import CarriedConflicts, Given
+from oscarpy_frontend.dependence.conflicts import CarriedConflicts
+from oscarpy_frontend.dependence.given import Given
 from oscarpy_frontend.symbolic.monotone import limit
 from oscarpy_frontend.symbolic.solver import System
 from oscarpy_frontend.symbolic.substitution import Substitution

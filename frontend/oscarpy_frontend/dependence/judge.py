@@ -13,8 +13,8 @@ from oscarpy_frontend.dependence.conditions import Callers
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts
 from oscarpy_frontend.dependence.explanation import Explanation
 from oscarpy_frontend.dependence.failing import failure_checks
-from oscarpy_frontend.dependence.pipelines import find_stages
-from oscarpy_frontend.dependence.sizes import with_sizes_checked
+from oscarpy_frontend.dependence.pipelines import Stage, find_stages
+from oscarpy_frontend.dependence.sizes import as_checked_pipeline, with_sizes_checked
 from oscarpy_frontend.dependence.verdicts import LoopVerdict
 from oscarpy_frontend.dependence.wavefronts import as_wavefront
 from oscarpy_frontend.ir import nodes as ir
@@ -93,11 +93,8 @@ class Verdicts:
             return _independent(verdict)
         if only_memory and (found := self._overlapping(verdict)):
             return found
-        waits = self._waits(verdict)
-        if stages := find_stages(
-            conflicts, memory.carried, variables.carried, waits, self._trace, self._liveness, own
-        ):
-            return replace(verdict, kind="pipeline", stages=stages)
+        if pipeline := self._pipeline(verdict, own):
+            return pipeline
         checked = arrays.with_offsets_checked(memory, conflicts, self._callers) if only_memory else None
         return _independent(replace(verdict, arrays=checked)) if checked else verdict
 
@@ -106,11 +103,25 @@ class Verdicts:
         plain = as_wavefront(verdict, self._sole_inner)
         if plain and plain.wavefronts[0].lag == 0:
             return plain
-        sized = with_sizes_checked(verdict, self._sole_inner, self._callers)
+        sized = with_sizes_checked(
+            verdict, self._trace.accesses_of(verdict.trace.loop), self._sole_inner, self._callers
+        )
         if sized and not sized.arrays.carried:
             return _independent(sized)
         found = filter(None, (plain, sized and as_wavefront(sized, self._sole_inner)))
         return min(found, key=lambda wavefront: wavefront.wavefronts[0].lag, default=None)
+
+    def _pipeline(self, verdict: LoopVerdict, own: set[MemoryObject]) -> LoopVerdict | None:
+        carried, waits = (verdict.arrays.carried, verdict.scalars.carried), self._waits(verdict)
+
+        def stages_with(conflicts: CarriedConflicts) -> tuple[Stage, ...]:
+            return find_stages(conflicts, *carried, waits, self._trace, self._liveness, own)
+
+        plain = replace(verdict, kind="pipeline", stages=stages_with(verdict.conflicts))
+        accesses = self._trace.accesses_of(verdict.trace.loop)
+        return as_checked_pipeline(plain, accesses, stages_with, self._callers) or (
+            plain if plain.stages else None
+        )
 
     def _beside_failures(self, verdict: LoopVerdict) -> LoopVerdict:
         whole = [verdict.trace.loop]

@@ -20,11 +20,14 @@ from oscarpy_frontend.symbolic.terms import (
     Counter,
     Formula,
     Guard,
+    Loaded,
     Opaque,
     Product,
     Quotient,
+    Selected,
     Symbol,
     Term,
+    Unknown,
     Wrapped,
     symbols_in,
 )
@@ -98,17 +101,32 @@ class _Search:
     def __init__(self, guard: Guard, time: int) -> None:
         self._time, self._steps = time, _STEPS
         self._tests = [formula for formula in guard if isinstance(formula, Term) and formula.born >= time]
+        self._chosen: list[Term] = []
         self._required: set[Term] = set()
         self.conditions: dict[Term, None] = {}
 
     def end(self, term: Term, upper: bool) -> Term:
         others = []
         while term.parts and term.born >= self._time:
+            if (tested := self._by_choice(term, upper)) is not None:
+                return tested
             symbol, coefficient = term.parts[-1]
             if upper and (closer := self._with_quotients_together(term)):
                 others.append(self.end(closer, upper))
             term += (self._older_end(symbol, upper == (coefficient > 0)) - symbol.term) * coefficient
         return reduce(algebra.minimum, others, term)
+
+    def _by_choice(self, term: Term, upper: bool) -> Term | None:
+        """A bound by the test of a choice that the term is a side of, as `v` is in `v < 0 ? 0 : v`."""
+        bounds = (term + test if upper else term - test for test in self._chosen)
+        return next((bound for bound in bounds if bound.born < self._time), None)
+
+    def _side(self, value: Term, test: Formula, upper: bool) -> Term:
+        outer, self._chosen = self._chosen, [*self._chosen, test] if isinstance(test, Term) else self._chosen
+        try:
+            return self.end(value, upper)
+        finally:
+            self._chosen = outer
 
     def _with_quotients_together(self, term: Term) -> Term | None:
         """A term that is no less, in which `a / d - b / d` is `(a - b) / d + 1`: the length of a slice."""
@@ -122,13 +140,8 @@ class _Search:
         return None
 
     def rule_out_overflow(self, value: Term, original: Term) -> None:
-        """A check works the value and the conditions out in 64 bits, as the program did the operands."""
-        divisions = (
-            symbol.term
-            for symbol in symbols_in([original, *self._tests])
-            if isinstance(symbol.definition, Opaque)
-        )
-        computed = set(symbols_in(divisions))
+        """A check works the value and the conditions out in 64 bits, as the program did its own products."""
+        computed = set(symbols_in([original, *self._tests]))
         for symbol in [new for new in symbols_in([value, *self.conditions]) if new not in computed]:
             if isinstance(symbol.definition, Product) and not (
                 symbol.term.fits(I64) or symbol.term.fits(U64)
@@ -154,9 +167,11 @@ class _Search:
             raise _UnboundedError
         match symbol.definition:
             case Counter(last):
-                return self._last(symbol, last) if upper else ZERO
+                return self._last(symbol, last) if upper else self._first(symbol)
             case _ if symbol.high - symbol.low <= _NARROW:
                 return Term(symbol.high if upper else symbol.low)
+            case _ if (tested := self._by_test(symbol, upper)) is not None:
+                return tested
             case Product(older, younger):
                 end = self.end(younger.term, upper)
                 self._require(older.term)
@@ -194,21 +209,36 @@ class _Search:
         gain = sides[1] - sides[0] if upper else sides[0] - sides[1]
         inner, outer = (algebra.minimum, algebra.maximum) if upper else (algebra.maximum, algebra.minimum)
         if choice.condition not in (algebra.not_negative(gain), algebra.not_negative(gain - 1)):
-            return outer(*(self.end(side, upper) for side in sides))
+            tests = choice.condition, algebra.negation(choice.condition)
+            return outer(*(self._side(side, test, upper) for side, test in zip(sides, tests, strict=True)))
         # A minimum lies below both its sides, so that one fixed side will do, as in a clamp.
         fixed = [side for side in sides if side.born < self._time]
         return fixed[0] if fixed else inner(*(self.end(side, upper) for side in sides))
 
+    def _by_test(self, symbol: Symbol, upper: bool) -> Term | None:
+        """For a value that depends on data, as a motion vector does, only the guard can give a bound."""
+        part = symbol, -1 if upper else 1
+        test = next((test for test in self._tests if test.parts[-1] == part), None)
+        if test is None or not any(
+            isinstance(inner.definition, Loaded | Unknown | Selected)
+            for inner in symbols_in([symbol.term], self._time)
+        ):
+            return None
+        return symbol.term + test if upper else symbol.term - test
+
+    def _first(self, counter: Symbol) -> Term:
+        return Term(max([0, *(-test.offset for test in self._tests if test.parts == ((counter, 1),))]))
+
     def _last(self, counter: Symbol, last: Term | None) -> Term:
         """By the loop's test where the guard has it, as `last` also covers a loop that never runs."""
-        if last is not None and not last.parts:
-            return last
         ends = [
             algebra.quotient(test - counter.term * factor, -factor)
             for test in self._tests
             for youngest, factor in test.parts[-1:]
             if youngest is counter and factor < 0
         ]
+        if last is not None and not last.parts:
+            ends.insert(0, last)
         if ends:
             return min((end for end in ends if end.parts == ends[0].parts), key=lambda end: end.offset)
         if last is None:

@@ -41,6 +41,15 @@ def strides_in(terms: Iterable[Term], time: int) -> list[Term]:
     return list(dict.fromkeys(_primitive(stride) for stride in steps + singles if stride.parts))
 
 
+def strides_of(term: Term, time: int) -> Iterator[Monomial]:
+    """The products of symbols born before `time` by which the term multiplies later ones."""
+    for symbol, _ in term.parts:
+        if symbol.born >= time and (
+            fixed := tuple(factor for factor in factors(symbol) if factor.born < time)
+        ):
+            yield fixed
+
+
 def divided(term: Term, stride: Term) -> tuple[Term, Term]:
     """A row and a column for which `term` is `row * stride + column`. The stride has no products."""
     unit, scale = stride.parts[-1]

@@ -13,8 +13,9 @@ from oscarpy_backend.plan.loops import Diagonals, Level, LoopPlan, Sharing, Stag
 from oscarpy_backend.plan.plan import Plan
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
-from oscarpy_frontend.dependence.conflicts import CarriedConflicts, Given
+from oscarpy_frontend.dependence.conflicts import CarriedConflicts
 from oscarpy_frontend.dependence.distances import in_nest
+from oscarpy_frontend.dependence.given import Given
 from oscarpy_frontend.dependence.verdicts import Assumption
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value
@@ -46,7 +47,7 @@ def sharing_faults(plan: LoopPlan, sharing: Sharing, analysis: Analysis) -> Iter
     if isinstance(sharing.assignment, Stages):
         settled.update(_handed_over(sharing.assignment, plan.nest[0], owner))
     sizes = tuple(check.formula for check in sharing.checks if not check.regions)
-    given = Given(sizes, owner.trace.loops[plan.nest[0]].start)
+    given = Given(sizes, owner.trace.loops[plan.nest[0]], owner.trace.accesses_of(plan.nest[0]))
     if isinstance(sharing.assignment, Diagonals):
         yield from _numbering_faults(sharing, sharing.assignment.steps, given, owner)
     private = tuple(region for copy in sharing.privates for region in copy.regions)

@@ -1,8 +1,9 @@
 """Moves automatic storage that cannot stay in LDM to the PE's stack in CSM.
 
-That is storage which other PEs reach, arrays whose size is known only at run time, and the largest arrays
-of a function whose frame would be too large. A declaration reserves its bytes after those of the
-declarations that are live there, and a function gives them all back when it returns.
+That is storage which other PEs reach, and the largest arrays of a function whose frame would be too large.
+An array whose size is known only at run time goes there in a run where it is too large. A declaration
+reserves its bytes after those of the declarations that are live there, and a function gives them all back
+when it returns.
 """
 
 from __future__ import annotations
@@ -13,16 +14,15 @@ from functools import partial
 
 from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.types import POINTER
+from oscarpy_frontend.ir.types import I64, POINTER, U64
 
 _WORD = 8
 
 
 def move_to_csm(function: ir.Function, shared: Collection[ir.Storage], frame_limit: int) -> ir.Function:
     """The function, with at most `frame_limit` bytes of storage left on the LDM stack."""
-    pointers = {
-        storage: build.temporary(storage.name, POINTER) for storage in _chosen(function, shared, frame_limit)
-    }
+    chosen = _chosen(function, shared, frame_limit)
+    pointers = {storage: build.temporary(storage.name, POINTER) for storage in chosen}
     if not pointers:
         return function
 
@@ -32,22 +32,25 @@ def move_to_csm(function: ir.Function, shared: Collection[ir.Storage], frame_lim
         return node
 
     mark = build.temporary("mark", POINTER)
-    body = _reserve(walk.rewrite_body(function.body, through_pointer), mark, mark, pointers)
+    body = _reserve(walk.rewrite_body(function.body, through_pointer), mark, mark, pointers, chosen)
     return replace(function, body=(build.call("__oscar_stack_mark", result=mark), *body, _release(mark)))
 
 
-def _chosen(function: ir.Function, shared: Collection[ir.Storage], room: int) -> list[ir.Storage]:
+def _chosen(function: ir.Function, shared: Collection[ir.Storage], room: int) -> dict[ir.Storage, int]:
+    """The storage that may go to CSM, each with the most bytes that may stay in LDM instead."""
     declarations = [
         statement for statement in walk.statements(function.body) if isinstance(statement, ir.Declare)
     ]
-    chosen = []
+    chosen, varying = {}, []
     for declaration in sorted(declarations, key=lambda declaration: _fixed_size(declaration) or 0):
         size = _fixed_size(declaration)
-        if size is None or size > room or declaration.storage in shared:
-            chosen.append(declaration.storage)
+        if declaration.storage in shared or (size or 0) > room:
+            chosen[declaration.storage] = 0
+        elif size is None:
+            varying.append(declaration.storage)
         else:
             room -= size
-    return chosen
+    return chosen | dict.fromkeys(varying, room)
 
 
 def _fixed_size(declaration: ir.Declare) -> int | None:
@@ -56,7 +59,11 @@ def _fixed_size(declaration: ir.Declare) -> int | None:
 
 
 def _reserve(
-    body: ir.Body, free: ir.Variable, mark: ir.Variable, pointers: Mapping[ir.Storage, ir.Variable]
+    body: ir.Body,
+    free: ir.Variable,
+    mark: ir.Variable,
+    pointers: Mapping[ir.Storage, ir.Variable],
+    rooms: Mapping[ir.Storage, int],
 ) -> ir.Body:
     """The body with each declaration of storage in `pointers` turned into a reservation on the CSM stack.
 
@@ -65,11 +72,7 @@ def _reserve(
     result: list[ir.Statement] = []
     for statement in body:
         if isinstance(statement, ir.Declare) and statement.storage in pointers:
-            storage, span = statement.storage, statement.span
-            size, alignment = statement.size or storage.size or 0, max(storage.alignment, _WORD)
-            result.append(
-                build.call("__oscar_reserve", free, size, alignment, result=pointers[storage], span=span)
-            )
+            result += _allocation(statement, free, pointers[statement.storage], rooms[statement.storage])
             free = build.temporary("free", POINTER)
             result.append(build.call("__oscar_stack_mark", result=free))
         elif isinstance(statement, ir.Return):
@@ -77,9 +80,26 @@ def _reserve(
             result += [_release(mark), statement]
         else:
             result.append(
-                walk.map_bodies(statement, partial(_reserve, free=free, mark=mark, pointers=pointers))
+                walk.map_bodies(
+                    statement, partial(_reserve, free=free, mark=mark, pointers=pointers, rooms=rooms)
+                )
             )
     return tuple(result)
+
+
+def _allocation(declaration: ir.Declare, free: ir.Variable, pointer: ir.Variable, room: int) -> ir.Body:
+    storage, span, size = declaration.storage, declaration.span, build.temporary("size", U64)
+    alignment = max(storage.alignment, _WORD)
+    wanted = build.assign(size, declaration.size or storage.size or 0, span)
+    central = build.call(
+        "__oscar_reserve", free, build.convert(size, I64), alignment, result=pointer, span=span
+    )
+    if not (room and declaration.size):
+        return wanted, central
+    fits = build.compare("<=", size, room)
+    local = replace(declaration, size=build.convert(build.select(fits, size, 0), declaration.size.type))
+    stays = _release(free), build.assign(pointer, ir.Address(storage))
+    return wanted, local, ir.If(fits, stays, (central,), span=span)
 
 
 def _release(mark: ir.Variable) -> ir.Call:

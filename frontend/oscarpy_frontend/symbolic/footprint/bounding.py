@@ -153,6 +153,12 @@ def _extreme_choice(choice: Choice, greatest: bool, time: int) -> list[Term | No
         slacks = max(-slack - 1, 0) * sign, max(slack, 0) * sign
         if ends := [side + more for side, more in zip(sides, slacks, strict=True) if side]:
             return [reduce(algebra.minimum if greatest else algebra.maximum, ends)]
+    then, otherwise = sides
+    # The fixed side of `v < 0 ? 0 : ...` counts only in a run where the test can hold.
+    most = extreme(condition, True, time) if choice.then.born < time and isinstance(condition, Term) else None
+    if then and otherwise and most:
+        outer = (algebra.maximum if greatest else algebra.minimum)(then, otherwise)
+        return [algebra.choice(algebra.not_negative(most), outer, otherwise)]
     return sides
 
 
