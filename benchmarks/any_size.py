@@ -17,8 +17,9 @@ from oscarpy.running.bindings import bind_call
 from oscarpy.terminal.output import print_table
 from oscarpy_kernels import KERNELS
 
+CHIP_SIZE, HOST_SIZE = (960, 544), (1280, 720)
 CHIP_SIZES = {"h264": (208, 160)}
-CHIP_SIZE, HOST_SIZE = (320, 192), (1280, 720)
+"""The encoder takes too long to simulate at a larger size."""
 HOST_ROUNDS, HOST_SECONDS = 5, 0.5
 
 Measure = Callable[[oscarpy.Program, list[Any]], float]
@@ -56,15 +57,15 @@ def compare(name: str, size: tuple[int, int], measure: Measure, rounds: int, sec
     return best
 
 
-def on_chip(name: str, pes: int) -> list[str]:
-    size = CHIP_SIZES.get(name, CHIP_SIZE)
+def on_chip(name: str, pes: int, size: tuple[int, int] | None) -> list[str]:
+    size = size or CHIP_SIZES.get(name, CHIP_SIZE)
     bound, general = compare(
         name, size, lambda program, given: program.simulate(*given, pes=pes).cycles, 1, 0
     )
     return row(name, size, pes, bound / 1e6, general / 1e6)
 
 
-def on_host(name: str, threads: int) -> list[str]:
+def on_host(name: str, threads: int, size: tuple[int, int] | None) -> list[str]:
     def timed(program: oscarpy.Program, given: list[Any]) -> float:
         program.prepare(*given, threads=threads)
         # One thread's CPU time is less disturbed by other processes.
@@ -73,8 +74,8 @@ def on_host(name: str, threads: int) -> list[str]:
         program.run(*given, threads=threads)
         return clock() - start
 
-    bound, general = compare(name, HOST_SIZE, timed, HOST_ROUNDS, HOST_SECONDS)
-    return row(name, HOST_SIZE, threads, bound * 1e3, general * 1e3)
+    bound, general = compare(name, size or HOST_SIZE, timed, HOST_ROUNDS, HOST_SECONDS)
+    return row(name, size or HOST_SIZE, threads, bound * 1e3, general * 1e3)
 
 
 def row(name: str, size: Sequence[int], workers: int, bound: float, general: float) -> list[str]:
@@ -95,10 +96,14 @@ def main() -> None:
     parser.add_argument(
         "--workers", type=int, nargs="+", help="PEs or threads: by default 1 and 4, or 1 and 2"
     )
+    parser.add_argument("--size", type=int, nargs=2, metavar=("WIDTH", "HEIGHT"))
     asked = parser.parse_args()
+    size = (asked.size[0], asked.size[1]) if asked.size else None
     is_chip = asked.on == "chip"
     counts = asked.workers or [1, 4 if is_chip else 2]
-    rows = [(on_chip if is_chip else on_host)(name, count) for name in asked.kernels for count in counts]
+    rows = [
+        (on_chip if is_chip else on_host)(name, count, size) for name in asked.kernels for count in counts
+    ]
     workers, unit = ("PEs", "M cycles") if is_chip else ("threads", "ms")
     print_table(["kernel", "size", workers, f"bound sizes, {unit}", f"any size, {unit}", "loss"], rows)
 

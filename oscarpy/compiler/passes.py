@@ -19,7 +19,6 @@ from oscarpy_backend.planner.lower import lower_plan
 from oscarpy_backend.planner.named_loop import check_label
 from oscarpy_backend.planner.pes import plan_on_best_pes
 from oscarpy_backend.targets.chip.build import ChipBuild, build_chip
-from oscarpy_backend.targets.host.arrays import declared_sizes
 from oscarpy_backend.targets.host.artefact import HostObject
 from oscarpy_backend.targets.host.build import HostBuild, build_host
 from oscarpy_backend.targets.host.standalone import build_object
@@ -27,6 +26,7 @@ from oscarpy_backend.targets.openmp.file import Emitted, emit_c, lower_to_openmp
 from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.errors import RefutedError
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.declared import declared_sizes
 from oscarpy_frontend.transform.bounds.instrument import check_bounds
 from oscarpy_frontend.transform.companions import defer_companions
 from oscarpy_frontend.transform.dead_exits import remove_dead_exits

@@ -127,3 +127,31 @@ def test_the_checker_rejects(tmp_path, change):
     check_plan(plan, analysis)
     with pytest.raises(InternalError, match=r"nothing orders|may not run as often"):
         check_plan(with_sharing(plan, change), analysis)
+
+
+PATCHED = """
+void f(int h, int w, unsigned char plane[h][w], const unsigned char mask[h][w])
+{
+    for (int row = 0; row < h / 8; row++)
+        for (int column = 0; column < w / 8; column++)
+            for (int turn = 0; turn < 6; turn++)
+                for (int y = 8 * row; y < 8 * row + 8; y++)
+                    for (int x = 8 * column; x < 8 * column + 8; x++)
+                        if (mask[y][x] > 40 * turn)
+                            plane[y][x] = plane[y][x] * 3 + turn;
+}
+"""
+
+
+@pytest.mark.parametrize("pes", [1, 3])
+def test_windows_of_run_time_stride_are_right_whether_or_not_the_stride_has_room(c_file, pes):
+    path = c_file(PATCHED)
+    program = oscarpy.compile(path, any_size=True)
+    notes = [note for remark in program.explain(h=64, w=200, pes=pes) for note in remark.notes]
+    assert any("of plane are copied into LDM and back" in note and "if the stride" in note for note in notes)
+    for shape in [(64, 200), (19, 333), (24, 9), (8, 2048), (9, 2049), (16, 5000), (0, 0)]:
+        plane, mask = np.random.default_rng(1).integers(0, 256, (2, *shape), np.uint8)
+        wanted = plane.copy()
+        gcc.build_function(path, "f")(*shape, *(ctypes.c_void_p(one.ctypes.data) for one in (wanted, mask)))
+        program.simulate(*shape, plane, mask, pes=pes)
+        assert np.array_equal(plane, wanted), shape

@@ -291,5 +291,7 @@ def _placement(copy: LocalCopy) -> str:
     }[copy.loads, copy.stores]
     mover = ", by the DTU" * copy.by_dtu + " while the core computes" * copy.overlapped
     doubt = "; the window is a guess, so accesses are checked" * copy.guessed
+    if copy.stride:
+        doubt = f", if the stride is from {copy.stride.least} to {copy.stride.most} bytes"
     when = "for each task" if copy.per_task else "once"
     return f"{size} of {copy.region.object.name} {fate} {when}{mover}{doubt}"

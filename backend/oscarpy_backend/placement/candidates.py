@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cached_property, reduce
 from math import gcd
 
-from oscarpy_backend.plan.copies import MARGIN, TASK, LocalCopy
+from oscarpy_backend.plan.copies import MARGIN, TASK, LocalCopy, Stride, whole_words
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.dependence.arrays import is_dead_after
 from oscarpy_frontend.dependence.coverage import reads_are_covered
@@ -15,15 +15,17 @@ from oscarpy_frontend.dependence.write_back import is_exclusive, is_filled
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import Cloner
+from oscarpy_frontend.ir.declared import declared_sizes
+from oscarpy_frontend.ir.fold import evaluate
 from oscarpy_frontend.ir.types import I64, U64
-from oscarpy_frontend.ir.walk import escapes
+from oscarpy_frontend.ir.walk import escapes, variables_read
 from oscarpy_frontend.memory.regions import MemoryObject, Region, merged, overlap
 from oscarpy_frontend.symbolic.express import Reach
 from oscarpy_frontend.symbolic.footprint.extents import block_start, fixed_extent
 from oscarpy_frontend.symbolic.footprint.groups import Group, same_base
 from oscarpy_frontend.symbolic.footprint.model import Footprint
 from oscarpy_frontend.symbolic.footprint.parts import Part, accesses_by_site, distant_parts
-from oscarpy_frontend.symbolic.footprint.windows import proven_windows, strides
+from oscarpy_frontend.symbolic.footprint.windows import proven_windows, strided_window, strides
 from oscarpy_frontend.symbolic.solver import Allowance
 from oscarpy_frontend.symbolic.summaries import coalesced
 from oscarpy_frontend.symbolic.trace import Access
@@ -35,6 +37,8 @@ Each radius gives a candidate. A larger window misses less, but takes more LDM a
 """
 _MOST_PARTS = 8
 """A region with more parts stays whole, as each part's window must be proved, and copied for every task."""
+_WIDE_ROW = 2048
+"""In elements. If LDM allows, a window of run-time stride has room for rows as long as an HD picture's."""
 _SLACK = 16
 """Extra bytes at either side of a guessed window, since the checks of its accesses are rounded."""
 
@@ -49,8 +53,10 @@ class Candidates:
         analysis: Analysis,
         largest: int,
         allowance: Allowance,
+        any_stride: bool = False,
     ) -> None:
-        self._allowance = allowance
+        """With `any_stride`, arguments of run-time size may have windows too."""
+        self._allowance, self._any_stride = allowance, any_stride
         self._nest, self._owner, self._analysis, self._largest = nest, owner, analysis, largest
         self._traces = [owner.trace.loops[loop] for loop in nest]
         self._effects = analysis.effects.of(nest[0])
@@ -89,7 +95,7 @@ class Candidates:
     def for_nest(self, region: Region) -> Iterator[LocalCopy]:
         """The copies that serve all tasks."""
         accesses, written = _within(self._accesses, region), self.is_written(region)
-        if not accesses:
+        if not accesses or self._declared(region.object):
             return
         whole = LocalCopy(Part(region), stores=written, exclusive=not written, exact=not written)
         if region.object.kind != "heap":
@@ -101,6 +107,9 @@ class Candidates:
     def for_tasks(self, part: Part) -> Iterator[LocalCopy]:
         """Copies of a task's proven window: with the array's stride, and compact if it has gaps."""
         region, accesses = part.region, self._accesses_in_task(part)
+        if declared := self._declared(region.object):
+            yield from self._with_run_time_stride(part, declared)
+            return
         windows = (
             proven_windows(accesses, self._in_task, self._traces[-1], self._largest, self._allowance)
             if accesses
@@ -119,10 +128,14 @@ class Candidates:
         accesses, inner = self._accesses_in_task(part), self._traces[-1]
         if not accesses or not accesses[0].address or self.is_written(part.region):
             return
+        if self._declared(part.region.object):
+            return
         if not all(same_base(accesses[0], access, inner.start + 1) for access in accesses):
             return
         steps = strides(accesses, inner)
-        models = (copy.window for copy in proven if copy.window and copy.shape[2] in steps)
+        models = (
+            copy.window for copy in proven if copy.window and not copy.stride and copy.shape[2] in steps
+        )
         if model := min(models, key=lambda window: window.size, default=None):
             centre = replace(model, origin=model.origin - model.origin.base + accesses[0].address.base)
             moves = (
@@ -136,6 +149,45 @@ class Candidates:
                 copy = self._copy_of(part, centre.grown(radius, radius * element + _SLACK))
                 if copy and copy.shape[0] > 1:
                     yield replace(copy, compact=True, guessed=True)
+
+    def _with_run_time_stride(self, part: Part, declared: ir.Expression) -> Iterator[LocalCopy]:
+        """Copies with room for ever shorter strides, down to the typical one."""
+        outer, accesses = self._traces[0], self._accesses_in_task(part)
+        if not accesses:
+            return
+        window = strided_window(accesses, self._traces[-1], outer.start, self._largest, self._allowance)
+        if not window or not (value := outer.reach.express(window.stride)):
+            return
+        copy, typical = self._copy_of(part, window), evaluate(value, self._sizes)
+        if copy and typical and typical > 0 and variables_read(value) <= self._sizes.keys():
+            copy = replace(copy, stride=Stride(value, whole_words(typical)), declared=declared)
+            copy = (
+                self._written(copy, Group((part.region,), accesses)) if self.is_written(part.region) else copy
+            )
+            longest = max(2 * typical, _WIDE_ROW * min(access.size for access in accesses))
+            for most in (longest, 2 * typical, typical) if copy else ():
+                assert copy
+                yield replace(copy, stride=Stride(value, whole_words(most)))
+
+    @cached_property
+    def _sizes(self) -> dict[ir.Variable, int]:
+        """The typical sizes that the nest can read: the entry's parameters that keep their value."""
+        function, typical = self._owner.function, self._analysis.typical_sizes
+        if function.name != self._analysis.entry:
+            return {}
+        changed = set(self._owner.liveness.assigned(function.body))
+        return {
+            size: typical[size.name]
+            for size in function.parameters
+            if size.name in typical and size not in changed
+        }
+
+    def _declared(self, target: MemoryObject) -> ir.Expression | None:
+        """In code for any size, the bytes that a caller must give an argument."""
+        if target.kind != "argument" or target.size or not (self._any_stride and self._sizes):
+            return None
+        size = declared_sizes(self._owner.function).get(target.name)
+        return size if size and variables_read(size) <= self._sizes.keys() else None
 
     def _written(self, copy: LocalCopy, group: Group) -> LocalCopy | None:
         """The copy, fitted for writing. Bytes that go back unwritten must lie within the region."""
@@ -167,7 +219,11 @@ class Candidates:
             return target in own and not self._owner.trace.recursive and bool(target.size)
         if isinstance(target.origin, ir.Storage) and target.origin.constant:
             return False
-        return target.kind == "heap" or (target.kind in ("static", "argument") and bool(target.size))
+        return (
+            target.kind == "heap"
+            or bool(self._declared(target))
+            or (target.kind in ("static", "argument") and bool(target.size))
+        )
 
     @cached_property
     def _work(self) -> ir.Body:

@@ -14,6 +14,7 @@ from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.dependence.arrays import is_dead_after
 from oscarpy_frontend.dependence.coverage import reads_are_covered
 from oscarpy_frontend.dependence.write_back import is_exclusive, is_filled
+from oscarpy_frontend.ir.declared import declared_sizes
 from oscarpy_frontend.ir.walk import escapes
 from oscarpy_frontend.memory.regions import Regions, overlap
 from oscarpy_frontend.symbolic.footprint.extents import fixed_extent
@@ -77,11 +78,25 @@ def _layout_faults(loop: LoopPlan, request: Request) -> Iterator[str]:
         yield "its copies do not fit in LDM"
     if any(one[1] > other[0] and one[2] != other[2] for one, other in pairwise(taken)):
         yield "two of its copies share LDM"
+    for (one, first), (other, second) in combinations(buffers, 2):
+        is_between = first < second + other.span and second < first + one.span
+        if is_between and (one.stride or other.stride) and not _stay_side_by_side(one, other, second - first):
+            yield "two of its copies share LDM at some stride"
+    if any(copy.stride and copy.stride.least < copy.shape[1] for copy in loop.copies):
+        yield "the rows of a copy overlap at some stride"
     regions: list[Regions] = [(copy.region,) for copy in loop.copies if not copy.part.sites]
     regions += (private.regions for private in (loop.sharing.privates if loop.sharing else ()))
     regions += {(copy.region,) for copy in loop.copies if copy.part.sites}
     if any(overlap(one, other) for one, other in combinations(regions, 2)):
         yield "it keeps some memory in two places"
+
+
+def _stay_side_by_side(one: LocalCopy, other: LocalCopy, distance: int) -> bool:
+    """Whether two buffers that start `distance` apart lie in different columns, at every stride allowed."""
+    if not (one.stride and one.stride == other.stride):
+        return False
+    left, right = (one, other) if distance >= 0 else (other, one)
+    return left.shape[1] + MARGIN <= abs(distance) <= one.stride.least - right.shape[1] - MARGIN
 
 
 def _faults(copy: LocalCopy, loop: LoopPlan, request: Request, analysis: Analysis) -> Iterator[str]:
@@ -95,6 +110,10 @@ def _faults(copy: LocalCopy, loop: LoopPlan, request: Request, analysis: Analysi
     group = Group((copy.region,), tuple(coalesced(touching)))
     if not analysis.effects.can_redirect(outer.body, group.regions):
         yield "is bypassed"
+    if copy.declared and copy.declared != declared_sizes(owner.function).get(copy.region.object.name):
+        yield "has other limits than the array"
+    if copy.window and bool(copy.window.stride.parts) != bool(copy.stride):
+        yield "has another stride than the array"
     if copy.by_dtu and request.grain == "paper":
         yield "uses the DTU"
     if copy.overlapped and not (copy.per_task and copy.foreseen and copy.by_dtu and not loop.inside):
@@ -138,7 +157,7 @@ def _write_faults(copy: LocalCopy, group: Group, loop: LoopPlan, analysis: Analy
             yield "is not written back"
         return
     target = copy.region.object
-    limited = target.size and (copy.block or target.kind != "heap")
+    limited = (target.size or copy.declared) and (copy.block or target.kind != "heap")
     if not is_filled(copy.window, group, nest[-1]) and not (copy.loads and copy.clipped and limited):
         yield "writes back bytes that it does not own"
     if (copy.overlapped or loop.layout.groups > 1) and not is_exclusive(copy.window, group, nest):

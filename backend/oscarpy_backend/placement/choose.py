@@ -34,6 +34,8 @@ Both are below 1 because the accesses of a row mostly share one address.
 """
 _USUAL_ROWS = 24
 """A guessed window of this many rows is assumed always to miss, and a taller one to miss ever less."""
+_POORLY_VIEWED = 0.15
+"""If views leave a nest to lose this share of its time on what it writes, it gets windows of any stride."""
 _MOST_REGIONS = 24
 """Only this many of a nest's busiest regions are studied, as each costs questions for the solver."""
 _LEAST_ROOM = 32
@@ -141,7 +143,12 @@ class Placer:
         self._nest, self._residents = tuple(nest), residents(analysis, request)
         self._outer = outer_storage(nest[:1], analysis.effects)
         self.capacity = room(cost, request, spared)
-        self._candidates = Candidates(nest, owner, analysis, self.capacity - MARGIN, allowance)
+        # Views fit any stride and need the same LDM, but hold only those writes that are sure to happen.
+        unviewed = sum(
+            self._viewed[target] for target in costs.written(tuple(nest[:1])) if target.kind == "argument"
+        )
+        any_stride = unviewed * overheads.central > _POORLY_VIEWED * cost.compute
+        self._candidates = Candidates(nest, owner, analysis, self.capacity - MARGIN, allowance, any_stride)
         busiest = sorted(self._candidates.regions(), key=lambda region: -cost.traffic[region.object])
         self._accesses: dict[Part, float] = {}
         self._proven: dict[Part, list[LocalCopy]] = {}

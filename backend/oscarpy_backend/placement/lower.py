@@ -26,6 +26,10 @@ NO_TASK = -1
 _PAST_LDM = int(Map.DSM)
 
 
+def _end(copy: LocalCopy) -> build.Operand:
+    return build.minimum(copy.declared, min(copy.region.high, I64.maximum)) if copy.declared else copy.end
+
+
 class _Buffer:
     """The variables through which the code reaches one copy."""
 
@@ -141,9 +145,9 @@ class Copying:
             yield build.call("__oscar_heap_end", result=high, span=self._span)
         else:
             yield build.assign(low, self._context.program.address_of(target), self._span)
-            yield build.assign(high, build.offset(low, target.size or 0), self._span)
+            yield build.assign(high, build.offset(low, buffer.copy.declared or target.size or 0), self._span)
         if (copy := buffer.copy).clipped:
-            for limit, offset in zip(buffer.owned, (copy.region.low, copy.end), strict=True):
+            for limit, offset in zip(buffer.owned, (copy.region.low, _end(copy)), strict=True):
                 place = build.add(copy.block or build.convert(low, I64), offset)
                 if copy.block:
                     # The pointer to a block may be null.
@@ -167,6 +171,10 @@ class Copying:
             distance = build.subtract(slot, build.binary("&", buffer.source, -WORD))
             if self._may_be_local(copy):
                 distance = build.select(build.compare("<", buffer.source, _PAST_LDM), 0, distance)
+            if stride := copy.stride:
+                beyond = build.convert(build.subtract(stride.value, stride.least), U64)
+                has_room = build.compare("<=", beyond, max(stride.most - stride.least, 0))
+                distance = build.select(build.all_of(has_room, int(stride.least <= stride.most)), distance, 0)
             yield build.assign(buffer.distance, distance)
 
     def _may_be_local(self, copy: LocalCopy) -> bool:
@@ -210,12 +218,12 @@ class Copying:
         call = build.call(
             name + "_start" * copy.by_dtu,
             *ends,
-            *((1, width, 0) if copy.compact else copy.shape),
+            *((1, width, 0) if copy.compact else (rows, width, copy.stride.value if copy.stride else stride)),
             *limits,
             result=self._issued if copy.by_dtu else None,
             span=self._span,
         )
-        if self._may_be_local(copy):
+        if self._may_be_local(copy) or copy.stride:
             return (ir.If(build.truth(buffer.distance), (call,), span=self._span),)
         return build.counted_loop(row, 0, rows, [call], span=self._span) if copy.compact else (call,)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from oscarpy_frontend.ir import build
@@ -19,6 +19,16 @@ MARGIN = 3 * WORD
 
 TASK = build.temporary("task")
 """Stands for a task's number, from 0, in the start of its window."""
+
+
+@dataclass(frozen=True)
+class Stride:
+    """A stride that only a run tells. Outside the range that has room in LDM, no copy is made."""
+
+    value: ir.Expression
+    """An i64 that can be worked out before the nest."""
+    most: int
+    least: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +60,10 @@ class LocalCopy:
     by_dtu: bool = False
     offsets: tuple[int, ...] = (0,)
     """Where the buffers lie in LDM. With two, the DTU works on one while the core works on the other."""
+    stride: Stride | None = None
+    """If set, `shape` and `pitch` give the longest stride."""
+    declared: ir.Expression | None = None
+    """For an argument of run-time size, its declared bytes."""
 
     @property
     def region(self) -> Region:
@@ -58,6 +72,8 @@ class LocalCopy:
     @property
     def shape(self) -> tuple[int, int, int]:
         """Rows, bytes in each, and their stride in the array."""
+        if self.window and self.stride:
+            return self.window.rows.length.offset, self.window.columns.length.offset, self.stride.most
         if self.window:
             return self.window.shape
         return 1, self.end - self.region.low, 0
@@ -110,17 +126,22 @@ def packed(copies: Sequence[LocalCopy]) -> tuple[LocalCopy, ...]:
     """Gives each copy its offsets. Windows of one pitch lie side by side, in the gaps between their rows."""
     placed = []
     end = 0
-    bands: dict[int, range] = {}
+    bands: dict[Hashable, range] = {}
     for copy in sorted(copies, key=lambda copy: (-copy.pitch, -copy.shape[0])):
         slot, offsets = whole_words(copy.shape[1] + MARGIN), []
+        key = copy.pitch, copy.stride and copy.stride.value
         for _ in copy.offsets:
-            if len(bands.get(copy.pitch, ())) < slot:
-                bands[copy.pitch] = range(end, end + copy.pitch)
-            offsets.append(bands[copy.pitch].start)
-            bands[copy.pitch] = range(offsets[-1] + slot, bands[copy.pitch].stop)
+            if len(bands.get(key, ())) < slot:
+                bands[key] = range(end, end + copy.pitch)
+            offsets.append(bands[key].start)
+            bands[key] = range(offsets[-1] + slot, bands[key].stop)
             end = max(end, whole_words(offsets[-1] + copy.span))
         placed.append(replace(copy, offsets=tuple(offsets)))
-    return tuple(placed)
+    # Rows that lie side by side need a stride as long as all of them.
+    least = sum(len(copy.offsets) * whole_words(copy.shape[1] + MARGIN) for copy in placed if copy.stride)
+    return tuple(
+        replace(copy, stride=replace(copy.stride, least=least)) if copy.stride else copy for copy in placed
+    )
 
 
 def whole_words(size: int) -> int:

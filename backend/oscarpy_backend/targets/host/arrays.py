@@ -4,30 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import reduce
 
 from oscarpy_backend.codegen.thunk import load_word, store_word, thunk
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import Cloner
+from oscarpy_frontend.ir.declared import declared_sizes
 from oscarpy_frontend.ir.types import POINTER
-from oscarpy_frontend.ir.walk import has_load
 
 _SMALLEST_STATIC, _MOST_STATIC = 256, 16
 """A static array is listed only if it has at least so many bytes, and is among so many of the largest.
 
 A longer list takes longer to fill and to search. In an array that is not listed, nothing is read ahead.
 """
-
-
-def declared_sizes(entry: ir.Function) -> dict[str, ir.Expression]:
-    """The bytes of each array parameter that is declared with all its extents, in the other parameters."""
-    sizes = {}
-    for parameter, pointee in entry.pointees.items():
-        if pointee.extents and all(extent and not has_load(extent) for extent in pointee.extents):
-            counts = (build.maximum(extent, 0) for extent in filter(None, pointee.extents))
-            sizes[parameter.name] = reduce(build.multiply, counts, build.expression(pointee.element_size))
-    return sizes
 
 
 def with_arrays(

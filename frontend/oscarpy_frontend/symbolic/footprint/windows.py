@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
-from oscarpy_frontend.symbolic import solver
+from oscarpy_frontend.symbolic import algebra, solver
 from oscarpy_frontend.symbolic.footprint.bounding import Constants, footprint_of
 from oscarpy_frontend.symbolic.footprint.groups import Group, same_base
 from oscarpy_frontend.symbolic.footprint.model import Footprint
+from oscarpy_frontend.symbolic.polynomials import common_factor, divided, strides_in
 from oscarpy_frontend.symbolic.solver import Allowance
 from oscarpy_frontend.symbolic.substitution import new_counter
 from oscarpy_frontend.symbolic.terms import Term
@@ -46,6 +47,22 @@ def proven_windows(
                 yield window
 
 
+def strided_window(
+    accesses: Sequence[Access], loop: LoopTrace, since: int, largest: int, allowance: Allowance
+) -> Footprint | None:
+    """A window of several rows whose stride only a run tells, and is fixed before the time `since`."""
+    first = accesses[0]
+    if not first.address or not all(same_base(first, other, loop.start + 1) for other in accesses):
+        return None
+    origin = first.address.base + place_of(first.address, loop)
+    within = [access.address - origin for access in accesses if access.address]
+    for unit in strides_in(within, since)[:1]:
+        scale = common_factor(*(divided(address, unit)[0] for address in within))
+        window = enclosing(accesses, origin, unit * scale, largest, allowance) if scale else None
+        return window if window and window.rows.length.offset > 1 else None
+    return None
+
+
 def strides(accesses: Iterable[Access], loop: LoopTrace) -> list[int]:
     """Likely strides: the long steps within an iteration that the accesses most often take, or multiply."""
     steps = Counter(
@@ -74,8 +91,11 @@ def enclosing(
 
 def as_access(window: Footprint, group: Group, loop: LoopTrace, write: bool) -> Access:
     """An access of every byte of the group's window, at the end of each iteration."""
-    rows, width, stride = window.shape
+    rows, width, stride = window.rows.length.offset, window.columns.length.offset, window.stride
+    if not stride.parts:
+        rows, width, step = window.shape
+        stride = Term(step)
     row, first = new_counter(Term(rows - 1), loop.start + 1).term, group.accesses[0]
     nest = tuple(start for start in first.nest if start <= loop.start)
-    address = window.start + row * stride
+    address = window.start + algebra.product(row, stride)
     return Access(write, address, width, group.regions, loop.running, first.span, NEVER_SURE, nest)
