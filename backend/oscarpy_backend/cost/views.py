@@ -19,6 +19,7 @@ from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value
+from oscarpy_frontend.ir.linear import linear_terms
 from oscarpy_frontend.ir.types import I64, U32
 from oscarpy_frontend.ir.walk import (
     escapes,
@@ -109,7 +110,7 @@ class ViewingEstimator(Estimator):
         if plain.compute > _LONGEST_ITERATION * count or effects.may_jump(loop):
             return None, traffic
         strip = self._strip(trace, owner, count, plain.compute / count)
-        patches = self._analysis.derived(_patches, owner, loop, bool(strip))
+        patches = patches_of(self._analysis, owner, loop, bool(strip))
         openings, own = max(count / strip, 1) if strip else 1, effects.declared([loop])
         panes: list[Pane] = []
         for regions in patches.linked_regions():
@@ -235,7 +236,7 @@ class ViewingEstimator(Estimator):
                 and spans[load.span] == 1
                 and load.span != statement.span
                 and loop
-                and _creeps(load, loop)
+                and _creeps(load, owner.trace.loops[loop])
                 and self.surroundings.leave_alone(statement, regions)
             ):
                 one, size = build.constant(1), build.constant(load.type.size)
@@ -246,6 +247,10 @@ class ViewingEstimator(Estimator):
                 saved = (1 - _ONE_LOAD / self._central) / len(objects)
                 traffic.subtract({target: min(saved, traffic[target]) for target in objects})
         return View(owner.function.name, statement, tuple(panes)) if panes else None, traffic
+
+
+def patches_of(analysis: Analysis, owner: FunctionAnalysis, loop: ir.Loop, stripped: bool = False) -> Patches:
+    return analysis.derived(_patches, owner, loop, stripped)
 
 
 def _patches(_: Analysis, owner: FunctionAnalysis, loop: ir.Loop, stripped: bool) -> Patches:
@@ -288,12 +293,18 @@ def _is_remainder(symbol: Symbol) -> bool:
     return isinstance(symbol.definition, terms.Wrapped) and symbol.definition.modulus <= U32.maximum
 
 
-def _creeps(load: ir.Load, loop: ir.Loop) -> bool:
+def _creeps(load: ir.Load, trace: LoopTrace) -> bool:
     """Whether the load's address can be worked out at any time, and the loop moves it only in small steps."""
     if load.volatile or faulting_part(load.address, lambda _: False) or has_load(load.address):
         return False
-    read = variables_read(load.address)
+    loop, read = trace.loop, variables_read(load.address)
     changes = [statement for statement in statements(loop.body) if target(statement) in read]
+    moving = set(map(target, changes))
+    if trace.count and moving <= set(trace.inductions):
+        return False
+    for node, factor in linear_terms(load.address):
+        if variables_read(node) & moving and (abs(factor) > _SMALL_STEP or not _is_variable(node)):
+            return False
     earlier: dict[ir.Variable | None, ir.Expression] = {}
     for statement in statements(loop.body):
         if isinstance(statement, ir.Assign) and statement.variable.temporary:
@@ -313,6 +324,10 @@ def _creeps(load: ir.Load, loop: ir.Loop) -> bool:
         return False
 
     return bool(changes) and all(map(is_step, changes))
+
+
+def _is_variable(node: ir.Expression) -> bool:
+    return _is_variable(node.operand) if isinstance(node, ir.Convert) else isinstance(node, ir.Read)
 
 
 def block_sizes(analysis: Analysis, profile: Profile | None) -> dict[MemoryObject, float | None]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import networkx as nx
 
@@ -19,6 +20,7 @@ from oscarpy_backend.lowering.team import Team
 from oscarpy_backend.lowering.threads import groups_at_run_time
 from oscarpy_backend.lowering.views import Opening, Viewing
 from oscarpy_backend.plan.copies import WORD, local_bytes
+from oscarpy_backend.plan.deferral import ALIGNMENT
 from oscarpy_backend.plan.plan import Decision, Plan
 from oscarpy_backend.plan.request import Layout
 from oscarpy_backend.plan.scope import Scope
@@ -29,6 +31,7 @@ from oscarpy_frontend.ir.clone import clone_body, clone_function
 from oscarpy_frontend.ir.types import POINTER
 from oscarpy_frontend.ir.walk import bodies, map_bodies, rewrite_body, statements, variables_assigned
 from oscarpy_frontend.memory.calls import library_name
+from oscarpy_frontend.memory.effects import Effects, combined
 from oscarpy_frontend.memory.regions import MemoryObject, Regions, overlap
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.transform.neighbours import is_recomputing, recomputing_at, without_repeats
@@ -55,6 +58,9 @@ class Program:
         size = max((local_bytes(loop.copies) for _, loop in plan.all_loops()), default=0)
         self.local_memory = ir.Storage("__oscar_local", size, WORD, static=True)
         self.local_heap = ir.Storage("__oscar_local_heap", plan.homes.heap_bytes, 2 * WORD, static=True)
+        self.leader_memory = ir.Storage(
+            "__oscar_leader", plan.leader_bytes * bool(plan.request.chip), ALIGNMENT, static=True
+        )
         self.mirrors = Mirrors(plan.homes.mirrored, plan.forks, analysis)
         self.argument_cells: dict[ir.Variable, ir.Storage] = {}
         self.viewing = Viewing(plan.views, self.address_of)
@@ -108,6 +114,27 @@ class Program:
         return ir.Load(ir.Address(self.argument_cells.setdefault(target.origin, cell)), POINTER)
 
 
+class Leader(Protocol):
+    """What changes in the code of a PE that defers some statements to others."""
+
+    name: str
+    state: ir.Variable
+    """Each function that needs the leader gets this as a parameter."""
+    barred: Regions
+    """What the other PEs may change, and so no view may show."""
+
+    def is_needed_inside(self, statement: ir.Statement) -> bool:
+        """Whether anything changes in the statement's bodies or its callee."""
+
+    def deferring(self, statement: ir.Statement) -> tuple[ir.Body, int] | None:
+        """If deferred statements start here: what replaces them, and how many they are."""
+
+    def before(self, statement: ir.Statement) -> ir.Body: ...
+
+    def closed(self, source: ir.Body, lowered: ir.Body) -> ir.Body:
+        """The lowered body, with what must be done wherever it is left."""
+
+
 @dataclass(frozen=True)
 class Context:
     program: Program
@@ -116,6 +143,7 @@ class Context:
     relocations: tuple[Relocation, ...] = ()
     has_views: bool = True
     """False inside a view, and wherever else the code may open none."""
+    leader: Leader | None = None
 
     def within(self, scope: Scope | None, relocations: Iterable[Relocation] = ()) -> Context:
         return replace(self, scope=scope, relocations=(*self.relocations, *relocations))
@@ -126,7 +154,11 @@ class Context:
 
     def opening(self, statement: ir.Statement) -> Opening | None:
         view = self.program.plan.views.of.get(statement) if self.has_views else None
-        return self.program.viewing.opening(view, self.relocations) if view else None
+        if not view or (
+            self.leader and isinstance(statement, ir.Loop) and self.leader.is_needed_inside(statement)
+        ):
+            return None
+        return self.program.viewing.opening(view, self.relocations, self.leader.barred if self.leader else ())
 
     def viewed(self, opening: Opening) -> Context:
         """The context inside a loop's view. No decision applies there, as its copies would be left behind."""
@@ -145,6 +177,11 @@ class Context:
             decision = decisions.get(source[place])
             if self.scope == self.program.plan.top:
                 lowered += self._mirroring(source[place], decision)
+            if self.leader and (deferring := self.leader.deferring(source[place])):
+                lowered += deferring[0]
+                place += deferring[1]
+                continue
+            lowered += self.leader.before(source[place]) if self.leader else ()
             lowered += self.forgetting(source[place])
             if decision and source[place : place + len(decision.statements)] == decision.statements:
                 lowered += self.program.lower(decision, self)
@@ -152,7 +189,7 @@ class Context:
             else:
                 lowered += self._with_view(source[place])
                 place += 1
-        return tuple(lowered)
+        return self.leader.closed(source, tuple(lowered)) if self.leader else tuple(lowered)
 
     def _with_view(self, statement: ir.Statement) -> ir.Body:
         if isinstance(statement, ir.Call):
@@ -233,13 +270,16 @@ class Context:
         source: ir.Body,
         stride: int = 1,
         unshared: Regions = (),
+        seen: Effects | None = None,
     ) -> ir.Body:
         """Runs `work`, which was made from the statements `source`, on the team.
 
         Each worker has its own copy of the `unshared` regions, and never touches the original.
+        `seen` is what the workers but the first may touch, if that is not all.
         """
         program, effects = self.program, self.program.analysis.effects
-        regions = (region for effect in map(effects.of, source) for region in effect.reads | effect.writes)
+        reached = seen or combined(map(effects.of, source))
+        regions = reached.reads | reached.writes
         touched = {region.object for region in regions if not overlap(unshared, (region,))}
         program.shared |= touched - effects.declared(source)
         # Other PEs have written since this one last worked.
@@ -265,7 +305,7 @@ class Context:
         program.functions[name] = clone_function(
             replace(task, source_name=program.functions[name].source_name), name
         )
-        return refresh
+        return *refresh, *mirrors.before_writing(statement)
 
     def _call(self, call: ir.Call, source: ir.Statement) -> ir.Call:
         program = self.program
@@ -284,12 +324,21 @@ class Context:
         ]
         scope = self.scope if name in program.planned.get(self.scope, ()) else None
         has_views = self.has_views or name not in program.viewers
-        if not needed and not scope and has_views:
+        leader = self.leader if self.leader and self.leader.is_needed_inside(source) else None
+        if (
+            self.leader
+            and name in program.viewers
+            and overlap(effects.reads | effects.writes, self.leader.barred)
+        ):
+            leader = self.leader
+        leading = (leader.state,) if leader else ()
+        if not needed and not scope and has_views and not leader:
             return call
         key = (
             name,
             scope,
             has_views,
+            leader.name if leader else None,
             tuple(
                 (relocation.regions, relocation.accumulates, relocation.compaction, relocation.is_read_only)
                 for relocation in needed
@@ -298,7 +347,7 @@ class Context:
         if key not in program.versions:
             program.versions[key] = program.new_name(name, "in")
             own = tuple(relocation.renewed() for relocation in needed)
-            added = tuple(variable for relocation in own for variable in relocation.variables)
+            added = *leading, *(variable for relocation in own for variable in relocation.variables)
             old = program.analysis.module.functions[name]
             version = replace(
                 old,
@@ -307,13 +356,14 @@ class Context:
                     old.signature,
                     parameters=(*(variable.type for variable in added), *old.signature.parameters),
                 ),
-                body=Context(program, scope, own, has_views).body(old.body),
+                body=Context(program, scope, own, has_views, leader).body(old.body),
             )
             program.functions[program.versions[key]] = clone_function(version, program.versions[key])
         return replace(
             call,
             callee=replace(call.callee, name=program.versions[key]),
             arguments=(
+                *map(ir.Read, leading),
                 *(ir.Read(variable) for relocation in needed for variable in relocation.variables),
                 *call.arguments,
             ),

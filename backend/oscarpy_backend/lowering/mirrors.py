@@ -13,6 +13,7 @@ import networkx as nx
 
 from oscarpy_backend.lowering.team import Team
 from oscarpy_backend.plan.copies import WORD, whole_words
+from oscarpy_backend.plan.deferral import DeferralPlan
 from oscarpy_backend.plan.plan import Decision
 from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.ir import build
@@ -32,7 +33,7 @@ _ROW = struct.Struct("<QQQQ")
 def writers(
     forks: Mapping[ir.Statement, Decision], mirrored: Collection[MemoryObject], analysis: Analysis
 ) -> dict[ir.Statement, set[MemoryObject]]:
-    """The largest statements that hold no fork and may write mirrored objects, each with those objects."""
+    """The largest statements that hold no fork but a leader's, with the mirrored objects each may write."""
     effects, functions = analysis.effects, analysis.module.functions
     forking = {fork.function for fork in forks.values()}
     forking = forking.union(*(nx.ancestors(effects.graph, name) for name in forking)) - effects.recursive
@@ -45,10 +46,14 @@ def writers(
 
     def search(body: ir.Body) -> Iterator[tuple[ir.Statement, set[MemoryObject]]]:
         for statement in body:
-            if statement in covered:
+            fork = forks.get(statement)
+            is_led = isinstance(fork, DeferralPlan)
+            if statement in covered and not is_led:
                 continue
             # A longjmp can come back into the middle of a statement, after a fork has cleared the bits.
-            if leads_to_fork(statement) or (bodies(statement) and effects.may_jump(statement)):
+            if not is_led and (
+                leads_to_fork(statement) or (bodies(statement) and effects.may_jump(statement))
+            ):
                 for inner in bodies(statement):
                     yield from search(inner)
             elif written := {

@@ -51,6 +51,9 @@ class Viewing:
         tags = reduce(or_, (self._tags[part] for part in (self._tags if regions is None else regions)), 0)
         return (build.call("__oscar_forget", build.constant(tags, U64)),) if tags else ()
 
+    def forgetting_any(self, regions: Regions) -> ir.Body:
+        return self.forgetting(part for part in self._tags if overlap(part, regions))
+
     def noting(self, call: ir.Call, block: MemoryObject | None) -> ir.Body:
         """Follows a call that allocates."""
         if block not in self.blocks or not isinstance(call.callee, ir.FunctionAddress):
@@ -62,10 +65,10 @@ class Viewing:
         size = reduce(build.multiply, (build.convert(factor, U64) for factor in factors))
         return ir.Store(cell, start, span=call.span), ir.Store(build.offset(cell, WORD), size, span=call.span)
 
-    def opening(self, view: View, others: Sequence[Relocation]) -> Opening | None:
-        """None if the `others` have already sent all of the view's memory elsewhere."""
-        moved = tuple(region for other in others for region in other.regions)
-        changed = tuple(region for other in others if not other.is_read_only for region in other.regions)
+    def opening(self, view: View, others: Sequence[Relocation], barred: Regions) -> Opening | None:
+        """None if the `others` have already sent all of the view's memory elsewhere, or it is `barred`."""
+        moved = *barred, *(region for other in others for region in other.regions)
+        changed = *barred, *(region for other in others if not other.is_read_only for region in other.regions)
         lost = {
             pane.regions
             for pane in view.panes

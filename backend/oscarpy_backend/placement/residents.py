@@ -14,7 +14,7 @@ from oscarpy_backend.plan.request import Request
 from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import statements
-from oscarpy_frontend.memory.effects import combined
+from oscarpy_frontend.memory.effects import Effects, combined
 from oscarpy_frontend.memory.regions import MemoryObject
 
 HEAP_STATE = 1024
@@ -68,12 +68,14 @@ class Residents:
         """The LDM that the stack does not need."""
         return self._fill(central)[1]
 
-    def displaced(self, body: ir.Body, resident: frozenset[MemoryObject]) -> frozenset[MemoryObject]:
-        """The residents that must live in CSM if other PEs take part in the statements."""
+    def displaced(
+        self, body: ir.Body, resident: frozenset[MemoryObject], seen: Effects | None = None
+    ) -> frozenset[MemoryObject]:
+        """The residents that must live in CSM if other PEs do what is `seen`, or else all of the body."""
         if not resident:
             return resident
         effects, points_to = self._analysis.effects, self._analysis.points_to
-        whole = combined(map(effects.of, body))
+        whole = seen or combined(map(effects.of, body))
         found = {region.object for region in whole.writes}
         found.update(region.object for region in whole.reads if region.object.kind == "heap")
         if points_to.library in found:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from oscarpy_backend.plan.dataflow import DataflowPlan
+from oscarpy_backend.plan.deferral import DeferralPlan
 from oscarpy_backend.plan.homes import Homes
 from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_backend.plan.macro_tasks import LayerPlan
@@ -16,13 +17,13 @@ from oscarpy_backend.plan.views import Views
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.memory.effects import Effects, ProgramEffects, combined
 
-Decision = NearFinePlan | LayerPlan | DataflowPlan | LoopPlan
+Decision = NearFinePlan | LayerPlan | DataflowPlan | LoopPlan | DeferralPlan
 """A decision replaces its `statements`, which are consecutive in one body of its `function`."""
 
 
 def seen_by_others(fork: Decision, effects: ProgramEffects) -> Effects:
     """What the PEs other than the one that forks may do."""
-    return combined(map(effects.of, fork.statements))
+    return fork.by_others if isinstance(fork, DeferralPlan) else combined(map(effects.of, fork.statements))
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,12 @@ class Plan:
         """The outermost decisions that take several PEs, by their first statements."""
         outermost = self.decisions.get(self.top, {})
         return {first: decision for first, decision in outermost.items() if decision.layout.pes > 1}
+
+    @property
+    def leader_bytes(self) -> int:
+        return max(
+            (fork.local_bytes for fork in self.forks.values() if isinstance(fork, DeferralPlan)), default=0
+        )
 
     def all_decisions(self) -> Iterator[tuple[Scope, Decision]]:
         for scope, decisions in self.decisions.items():

@@ -8,6 +8,7 @@ from itertools import groupby
 from oscarpy_backend.cost.estimator import Cost, estimator
 from oscarpy_backend.cost.overheads import overheads
 from oscarpy_backend.cost.views import viewing_estimator
+from oscarpy_backend.grains.deferral.choose import best_deferral
 from oscarpy_backend.grains.loops.choose import LoopPlanner
 from oscarpy_backend.grains.near_fine.choose import NearFinePlanner
 from oscarpy_backend.grains.protocol import ChooseBody
@@ -18,7 +19,7 @@ from oscarpy_backend.plan.plan import Decision, Plan
 from oscarpy_backend.plan.request import Layout, Request
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_backend.planner.grains import GRAINS
-from oscarpy_backend.planner.homes import settle
+from oscarpy_backend.planner.homes import settle, without_spoilers
 from oscarpy_backend.planner.named_loop import check_obeyed, leading_to
 from oscarpy_frontend import progress
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
@@ -51,6 +52,7 @@ def make_plan(analysis: Analysis, request: Request) -> Plan:
     plans, top = dict[Scope, Plan](), Scope(request.pes, resident=planner.residents.choose())
     while top not in plans and len(plans) < _MOST_ROUNDS:
         chosen = planner.function(analysis.entry, top)
+        chosen = without_spoilers(planner, _plan_of(chosen, request, top), chosen)
         plan = _plan_of(chosen, request, top)
         settled = settle(planner, plan, chosen)
         plans[top] = replace(
@@ -188,6 +190,11 @@ class ProgramPlanner:
             callee = direct_callee(statement, self.analysis.module.functions)
             return self.function(callee.name, scope) if callee else Option()
         if isinstance(statement, ir.Loop):
-            return self._loop(statement, owner, scope)
+            option = self._loop(statement, owner, scope)
+            return (
+                option
+                if statement in self._to_named
+                else best_deferral(self, statement, owner, scope, option)
+            )
         entries = self.costs.frequencies.entries
         return together(self.body(body, owner, scope).times(entries(body)) for body in bodies(statement))

@@ -10,6 +10,9 @@ from oscarpy_backend.grains.dataflow.check import dataflow_faults
 from oscarpy_backend.grains.dataflow.choose import DataflowPlanner
 from oscarpy_backend.grains.dataflow.export import dataflow_json
 from oscarpy_backend.grains.dataflow.lower import lower_dataflow
+from oscarpy_backend.grains.deferral.check import deferral_faults
+from oscarpy_backend.grains.deferral.export import deferral_json
+from oscarpy_backend.grains.deferral.lower import lower_deferral
 from oscarpy_backend.grains.loops.check import loop_faults
 from oscarpy_backend.grains.loops.export import loop_json
 from oscarpy_backend.grains.loops.lower import lower_loop
@@ -24,6 +27,7 @@ from oscarpy_backend.grains.near_fine.lower import lower_statements
 from oscarpy_backend.grains.protocol import ChooseBody, Planner
 from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.plan.dataflow import DataflowPlan
+from oscarpy_backend.plan.deferral import DeferralPlan
 from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_backend.plan.macro_tasks import LayerPlan
 from oscarpy_backend.plan.near_fine import NearFinePlan
@@ -46,7 +50,7 @@ class GrainParts(Generic[Record]):
     choose: Callable[[Planner, ChooseBody], ChooseBody] | None = None
     """Wraps the chooser of the grains listed earlier, and gives one that weighs this grain too.
 
-    The loop grain has none, as it is asked about each loop, nor has near-fine grain, which only groups use.
+    Loops and deferral have none, as they are asked about each loop, nor has near-fine, which only groups use.
     """
     globals: Mapping[ir.Storage, ir.Initializer] = field(default_factory=dict)
     """The static storage that the grain's lowered code uses."""
@@ -59,5 +63,6 @@ GRAINS: Mapping[type[Decision], GrainParts[Any]] = {
     LoopPlan: GrainParts("loop", loop_faults, lower_loop, loop_json),
     LayerPlan: GrainParts("macro-tasks", layer_faults, lower_layer, layer_json, LayerPlanner),
     DataflowPlan: GrainParts("stream", dataflow_faults, lower_dataflow, dataflow_json, DataflowPlanner),
+    DeferralPlan: GrainParts("deferral", deferral_faults, lower_deferral, deferral_json),
 }
 """The grains, the finest first."""

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from oscarpy_backend.grains.protocol import Planner
@@ -12,6 +12,7 @@ from oscarpy_backend.placement.choose import is_central, outer_storage, transfer
 from oscarpy_backend.placement.residents import BY_THE_BYTE, HEAP_STATE, STREAM_BYTES
 from oscarpy_backend.placement.views import views_for
 from oscarpy_backend.plan.copies import WORD, local_bytes
+from oscarpy_backend.plan.deferral import DeferralPlan, Deferred
 from oscarpy_backend.plan.homes import Homes
 from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_backend.plan.options import Option
@@ -53,6 +54,21 @@ def settle(planner: Planner, plan: Plan, chosen: Option) -> Settled:
         if plan.request.chip
         else Settled(Homes(), Views(), time, None)
     )
+
+
+def without_spoilers(planner: Planner, plan: Plan, chosen: Option) -> Option:
+    """Leaves out the forks that save less than the rest of the program loses by what they send to CSM."""
+    request = plan.request
+    if not request.chip or request.eager or request.loop or request.layout:
+        return chosen
+    savings = {
+        decision.statements[0]: saving for scope, decision, saving in chosen.decisions if scope == plan.top
+    }
+    spoilers = _Settler(planner, plan, 0).spoilers(savings)
+    kept = tuple(
+        one for one in chosen.decisions if one[0] != plan.top or one[1].statements[0] not in spoilers
+    )
+    return Option(chosen.saving - sum(savings[first] for first in spoilers), kept)
 
 
 class _Settler:
@@ -117,14 +133,29 @@ class _Settler:
         resident = residents.choose(sent | unwanted)
         return Settled(homes, views, time, Scope(top.pes, moved=top.moved | automatic, resident=resident))
 
+    def spoilers(self, savings: Mapping[ir.Statement, float]) -> set[ir.Statement]:
+        """The loss is taken at its least, as if all PEs shared it."""
+        top = self._plan.top
+        senders: dict[MemoryObject, list[ir.Statement]] = defaultdict(list)
+        for first, fork in self._forks.items():
+            for target in self._sent_by(fork, top.resident) & top.resident:
+                senders[target].append(first)
+        elsewhere, found = self._traffic_elsewhere(set(senders)), set[ir.Statement]()
+        for target, forks in senders.items():
+            is_plain = all(self._forks[first].layout.group_size == 1 for first in forks)
+            if (
+                is_plain
+                and sum(map(savings.__getitem__, forks)) < elsewhere[target] * self._central / top.pes
+            ):
+                found.update(forks)
+        return found
+
     def _is_on_stack(self, target: MemoryObject) -> bool:
         return target.kind == "automatic" and not is_central(target, self._plan.request)
 
     def _sent_by(self, fork: Decision, candidates: frozenset[MemoryObject]) -> set[MemoryObject]:
         """What the fork sends to CSM. Workers never touch the original of what they only use as scratch."""
-        sent = outer_storage(fork.statements, self._effects) | self._residents.displaced(
-            fork.statements, candidates
-        )
+        sent = self._reached_by(fork, candidates)
         sent.update(
             target for target in self._read_ahead(fork) if target.kind == "heap" and target in candidates
         )
@@ -139,23 +170,28 @@ class _Settler:
         }
         return sent - ({region.object for region in scratch} - kept - read_elsewhere)
 
+    def _reached_by(self, fork: Decision, candidates: frozenset[MemoryObject]) -> set[MemoryObject]:
+        seen = seen_by_others(fork, self._effects)
+        touched = {region.object for region in seen.reads | seen.writes}
+        outer = outer_storage(fork.statements, self._effects) & touched
+        return outer | self._residents.displaced(fork.statements, candidates, seen)
+
     def _read_by(self, fork: Decision) -> Iterator[MemoryObject]:
         scratch = fork.sharing.scratch if isinstance(fork, LoopPlan) and fork.sharing else ()
-        for statement in fork.statements:
-            reads = self._effects.of(statement).reads
-            yield from (region.object for region in reads if not any(own.contains(region) for own in scratch))
+        reads = seen_by_others(fork, self._effects).reads
+        yield from (region.object for region in reads if not any(own.contains(region) for own in scratch))
         yield from self._read_ahead(fork)
 
     def _read_ahead(self, fork: Decision) -> set[MemoryObject]:
-        return self._planner.analysis.derived(_read_ahead, fork.function, fork.statements)
+        parts: Sequence[Decision | Deferred] = fork.deferred if isinstance(fork, DeferralPlan) else [fork]
+        derived = self._planner.analysis.derived
+        return set().union(*(derived(_read_ahead, part.function, part.statements) for part in parts))
 
     def _traffic_elsewhere(self, sent: set[MemoryObject]) -> Counter[MemoryObject]:
         """The accesses of each object that were planned as if it lay in LDM."""
         elsewhere = self._costs.whole.traffic.copy()
         for fork in self._forks.values():
-            known = outer_storage(fork.statements, self._effects) | self._residents.displaced(
-                fork.statements, frozenset(sent)
-            )
+            known = () if isinstance(fork, DeferralPlan) else self._reached_by(fork, frozenset(sent))
             for statement in fork.statements:
                 traffic, runs = self._costs.of(statement).traffic, self._costs.runs(statement)
                 elsewhere.subtract({target: traffic[target] * runs for target in known})
@@ -209,7 +245,13 @@ class _Settler:
         """The LDM that is left by the stack, the copies and the resident globals."""
         copies = max((local_bytes(loop.copies) for _, loop in self._plan.all_loops()), default=0)
         fixed = self._residents.bytes_of(target for target in resident if target.kind != "heap")
-        return self._residents.spare_bytes(sent) - fixed - copies - _VIEW_TABLES * bool(self._costs.views)
+        return (
+            self._residents.spare_bytes(sent)
+            - fixed
+            - copies
+            - self._plan.leader_bytes
+            - _VIEW_TABLES * bool(self._costs.views)
+        )
 
     def _may_keep_streams(self) -> bool:
         """Whether calls of the C library on streams take a fair part of the time, and none is in a fork."""

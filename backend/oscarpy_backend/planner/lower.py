@@ -38,7 +38,11 @@ def lower_plan(plan: Plan, analysis: Analysis, default_threads: int | None = Non
     )
     counting = [count_threads(default_threads or 0)] * any_threads
     program.functions[entry.name] = replace(entry, body=clone_body((*counting, *saves, *body)))
-    local = [storage for storage in (program.local_memory, program.local_heap) if storage.size]
+    local = [
+        storage
+        for storage in (program.local_memory, program.local_heap, program.leader_memory)
+        if storage.size
+    ]
     local += program.viewing.local
     added = dict.fromkeys(
         [

@@ -127,3 +127,17 @@ class RegionIndex:
 
 indexed = lru_cache(maxsize=_INDEXES_KEPT)(RegionIndex)
 """The shared index of some regions. Nothing may be added to it."""
+
+
+def linked(parts: Iterable[Regions]) -> list[Regions]:
+    """The parts, with those that overlap joined."""
+    sets: list[Regions] = []
+    for regions in dict.fromkeys(parts):
+        near = [other for other in sets if overlap(other, regions)]
+        sets = [other for other in sets if other not in near]
+        sets.append(merged(region for part in (regions, *near) for region in part))
+    return sets
+
+
+def names_of(regions: Iterable[Region]) -> list[str]:
+    return sorted({region.object.name for region in regions})

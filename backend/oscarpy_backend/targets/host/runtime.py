@@ -7,7 +7,7 @@ from functools import cache as memoised
 from pathlib import Path
 
 from oscarpy_backend import cache
-from oscarpy_backend.codegen import llvm
+from oscarpy_backend.codegen import deferral, llvm
 from oscarpy_backend.codegen.symbols import Entity, Symbol
 from oscarpy_backend.codegen.target import CPUS, Target
 
@@ -24,7 +24,7 @@ REPLACED = {
 
 SERVICES = (
     "__oscar_fork", "__oscar_claim", "__oscar_post", "__oscar_wait", "__oscar_fail", "__oscar_thread_count",
-    "__oscar_with_arrays", "__oscar_array_start", "__oscar_array_size", "__oscar_pace",
+    "__oscar_with_arrays", "__oscar_array_start", "__oscar_array_size", "__oscar_pace", *deferral.CALLS,
 )  # fmt: skip
 EXPORTS = ("__oscar_call", "__oscar_watch_stacks", *SERVICES, *dict.fromkeys(REPLACED.values()))
 
@@ -46,8 +46,11 @@ def _compile(target: Target) -> Runtime:
     from oscarpy_backend.codegen.emit import emit_module
     from oscarpy_frontend.c.translate import translate
 
-    sources = sorted(Path(__file__).with_name("native").glob("*.c"))
-    module = translate(sources, {target.architecture.upper(): "1"}, ()).module
+    sources = [
+        *sorted(Path(__file__).with_name("native").glob("*.c")),
+        Path(__file__).parents[1] / "deferral.c",
+    ]
+    module = translate(sources, {target.architecture.upper(): "1", **deferral.DEFINES}, ()).module
     # Weak, so that several object files in one C program share a pool.
     symbols: dict[Entity, Symbol] = {name: Symbol(name, "weak") for name in EXPORTS}
     symbols["__oscar_setjmp"] = Symbol("_setjmp")

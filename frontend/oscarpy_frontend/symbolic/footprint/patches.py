@@ -18,7 +18,7 @@ import networkx as nx
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import bodies, statements
-from oscarpy_frontend.memory.regions import Region, Regions, merged, overlap
+from oscarpy_frontend.memory.regions import Region, Regions, linked, merged, overlap
 from oscarpy_frontend.symbolic import algebra, terms
 from oscarpy_frontend.symbolic.footprint.bounding import TermsBefore, footprint_of
 from oscarpy_frontend.symbolic.footprint.covers import covers_of
@@ -100,12 +100,7 @@ class Patches:
 
     def linked_regions(self) -> list[Regions]:
         """The regions that the loop touches, in sets of which no access touches two."""
-        sets: list[Regions] = []
-        for regions in dict.fromkeys(access.regions for _, access in self._sites):
-            near = [other for other in sets if overlap(other, regions)]
-            sets = [other for other in sets if other not in near]
-            sets.append(merged(region for part in (regions, *near) for region in part))
-        return sets
+        return linked(access.regions for _, access in self._sites)
 
     def accesses(self, regions: Regions) -> list[Access]:
         return [access for _, access in self._sites if overlap(access.regions, regions)]

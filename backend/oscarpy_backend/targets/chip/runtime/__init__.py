@@ -36,6 +36,7 @@ from functools import cache as memoised
 from pathlib import Path
 
 from oscarpy_backend import cache
+from oscarpy_backend.codegen import deferral
 from oscarpy_backend.codegen.unit import MAXIMUM_CHANNELS
 from oscarpy_backend.machine.memory_map import c_definitions
 from oscarpy_frontend.c.translate import translate
@@ -57,6 +58,6 @@ INLINED = frozenset(
 @memoised
 def runtime_module() -> ir.Module:
     """The runtime as IR. Each PE has its own variables, and every function is named `__oscar_...`."""
-    paths = sorted(Path(__file__).parent.glob("*.c"))
-    defines = c_definitions() | {"MAXIMUM_CHANNELS": str(MAXIMUM_CHANNELS)}
+    paths = [*sorted(Path(__file__).parent.glob("*.c")), Path(__file__).parents[2] / "deferral.c"]
+    defines = c_definitions() | deferral.DEFINES | {"MAXIMUM_CHANNELS": str(MAXIMUM_CHANNELS)}
     return cache.cached(cache.key("chip runtime"), lambda: translate(paths, defines, ()).module)

@@ -128,3 +128,9 @@ void __oscar_mirror(const struct mirror *objects, long count, word bits, int inw
                             : __oscar_transfer(object->central, object->local, 1, object->bytes, 0);
     __oscar_transfer_wait(ticket);
 }
+
+/* Moves bytes that lie anywhere, and waits. */
+void __oscar_move(void *to, const void *from, long bytes)
+{
+    __oscar_transfer_wait(__oscar_transfer((long)to, (long)from, 1, bytes, 0));
+}

@@ -272,6 +272,8 @@ void __oscar_fork(task_function *task, void *frame, int count, int stride, int c
         scope->in_kernel = 1;
 }
 
+void __oscar_move(void *to, const void *from, long bytes) { memcpy(to, from, bytes); }
+
 long __oscar_claim(struct team *team, long count)
 {
     unwind_if_stopped(team->call);
