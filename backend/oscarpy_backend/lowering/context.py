@@ -15,7 +15,7 @@ from oscarpy_backend.lowering.addresses import steady_first
 from oscarpy_backend.lowering.hot_loops import hot_loops
 from oscarpy_backend.lowering.mirrors import Mirrors
 from oscarpy_backend.lowering.relocation import Relocation, relocated
-from oscarpy_backend.lowering.separation import separations, with_inputs_as_parameters
+from oscarpy_backend.lowering.separation import inlined_separations, separations, with_inputs_as_parameters
 from oscarpy_backend.lowering.team import Team
 from oscarpy_backend.lowering.threads import groups_at_run_time
 from oscarpy_backend.lowering.views import Opening, Viewing
@@ -69,6 +69,7 @@ class Program:
         """The functions from which a call leads to a view."""
         self.costs = estimator(analysis, plan.request)
         self.hot_loops = hot_loops(analysis, self.costs) if plan.request.chip else {}
+        self.hints = inlined_separations(analysis.module, self.costs)
         self.cold = cold_code(analysis, self.costs, plan.request.profile)
         self.gauges: list[ir.Storage] = []
         self.out_of_line: set[str] = set()
@@ -93,7 +94,7 @@ class Program:
         """Whether the statement is lowered to other code, even where no decision applies."""
         views = self.plan.views
         block = self.analysis.points_to.object_made_by(statement) if isinstance(statement, ir.Call) else None
-        tables = self.hot_loops, self.cold.loops, views.of, views.forgets
+        tables = self.hot_loops, self.hints, self.cold.loops, views.of, views.forgets
         is_listed = any(statement in table for table in tables) or is_recomputing(statement)
         return is_listed or self.allocates_locally(statement) or block in self.viewing.blocks
 
@@ -197,7 +198,7 @@ class Context:
             return self.statement(statement), *self.program.viewing.noting(statement, block)
         opening = None if self._holds_a_decision(statement) else self.opening(statement)
         if not opening:
-            return (self.statement(statement),)
+            return self.statement(statement), *clone_body(self.program.hints.get(statement, ()))
         if not isinstance(statement, ir.Loop):
             points_to = self.program.analysis.points_to
             own = relocated(statement, (*self.relocations, *opening.relocations), points_to)

@@ -1,4 +1,4 @@
-"""Tells LLVM which of a task's pointers lead to different objects, which it cannot see through a frame."""
+"""Tells LLVM which pointers lead to different objects, where a frame or inlining hides that."""
 
 from __future__ import annotations
 
@@ -6,15 +6,18 @@ from collections.abc import Collection
 from dataclasses import replace
 from itertools import combinations, islice, takewhile
 
+from oscarpy_backend.cost.estimator import Estimator
 from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import clone_function
 from oscarpy_frontend.ir.types import POINTER
+from oscarpy_frontend.memory.calls import survey
 from oscarpy_frontend.memory.points_to import PointsTo
 from oscarpy_frontend.memory.regions import MemoryObject
 
 _MOST_PAIRS = 64
 """Pairs past this many are left out: they grow as the square of the arrays, and each slows LLVM."""
+_HOT_SHARE = 0.05
 _OWN_KINDS = ("static", "automatic", "argument", "heap")
 
 
@@ -35,6 +38,24 @@ def separations(work: ir.Body, written: Collection[MemoryObject], points_to: Poi
         if one is not other and (one in written or other in written) and {one.kind, other.kind} != {"static"}
     )
     return tuple(build.call("__oscar_separate", *pair) for pair in islice(pairs, _MOST_PAIRS))
+
+
+def inlined_separations(module: ir.Module, costs: Estimator) -> dict[ir.Statement, ir.Body]:
+    """Hints to go after each declaration of a hot inlined function's array: no argument points into it."""
+    found = {}
+    for block in (one for function in module.functions.values() for one in survey(function).statements):
+        if not (isinstance(block, ir.Block) and block.inlined) or costs.share(block) < _HOT_SHARE:
+            continue
+        for place, declared in enumerate(block.body):
+            if isinstance(declared, ir.Declare):
+                later, passed = (
+                    walk.variables_assigned(block.body[place:]),
+                    map(walk.target, block.body[:place]),
+                )
+                pointers = (one for one in passed if one and one.type == POINTER and one not in later)
+                start = ir.Address(declared.storage)
+                found[declared] = tuple(build.call("__oscar_separate", start, one) for one in pointers)
+    return {declared: hints for declared, hints in found.items() if hints}
 
 
 def with_inputs_as_parameters(task: ir.Function, name: str) -> tuple[ir.Function, ir.Function]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from oscarpy_backend.plan.copies import WORD
 from oscarpy_backend.plan.request import Layout
@@ -18,6 +18,8 @@ from oscarpy_frontend.symbolic.footprint.patches import Patch
 
 STATE = build.temporary("deferral", POINTER)
 """Stands for the leader's `struct deferral`, of targets/deferral.c."""
+Spread = Literal["records", "batches", "none"]
+"""What is expected to run side by side: any records, only runs of them such as rows, or no two."""
 ALIGNMENT = 16
 """A copy has the same address as its original, modulo this."""
 
@@ -132,6 +134,7 @@ class DeferralPlan:
     slots: int
     """The most batches in flight."""
     state_bytes: int
+    spread: Spread
     speedup: float
 
     @property

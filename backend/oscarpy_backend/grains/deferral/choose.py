@@ -3,30 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
 from math import sqrt
 
 from oscarpy_backend.codegen.deferral import BATCH_BYTES, SLOTS, STATE_BYTES
 from oscarpy_backend.grains.deferral.candidates import Candidates, Run, is_framed
 from oscarpy_backend.grains.deferral.division import Division, UnfitError
 from oscarpy_backend.grains.deferral.inspector import inspector_of
+from oscarpy_backend.grains.deferral.spread import spread_of
 from oscarpy_backend.grains.protocol import Planner
-from oscarpy_backend.plan.deferral import DeferralPlan, Deferred
+from oscarpy_backend.plan.deferral import DeferralPlan, Deferred, Spread
 from oscarpy_backend.plan.options import Option
 from oscarpy_backend.plan.request import Layout
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import all_expressions, storage_declared
-from oscarpy_frontend.memory.regions import Regions, overlap
-from oscarpy_frontend.symbolic.footprint.groups import same_base
-from oscarpy_frontend.symbolic.footprint.patches import moves
-from oscarpy_frontend.symbolic.solver import is_data
-from oscarpy_frontend.symbolic.terms import ZERO, Product, symbols_in
-from oscarpy_frontend.symbolic.trace import Access
 
-_LEAST_SHARE = 0.05
-"""A loop with less of the program's time is not tried, as the search goes through all that it calls."""
+_LEAST_SHARE = 0.03
+"""A loop with less of one PE's part of the program is not tried, as the search goes through all it calls."""
 _FAVOUR = 0.8
 """If only a run tells which records are independent, they must take below this share of a rival's time."""
 _RECORD, _NOTE, _INPUT, _CAPTURE, _SERVING = 260, 70, 3, 160, 150
@@ -36,7 +30,6 @@ _LEAST_RECORD = 1500
 _EAGER_RECORD = 12
 """Where any gain will do, a record is still more than a statement or two."""
 _SLOTS_PER_PE = 3
-_PAIRS_TRIED = 12
 _PART_OF_LDM = 8
 """The leader's state and a record may take one part in this many of LDM."""
 
@@ -62,7 +55,10 @@ def best_deferral(
             decision.statements == (loop,) and decision.layout.pes > 1 for _, decision, _ in other.decisions
         ):
             return other
-    elif costs.share(loop) < _LEAST_SHARE or rest * _FAVOUR < time / scope.pes + planner.overheads.fork:
+    elif (
+        costs.share(loop) * scope.pes < _LEAST_SHARE
+        or rest * _FAVOUR < time / scope.pes + planner.overheads.fork
+    ):
         return other
     runs = Candidates(planner, scope, _EAGER_RECORD if request.eager else _LEAST_RECORD).of(loop, owner)
     plans = filter(None, (_Deferring(planner, loop, owner, scope).plan(part) for part in _choices(runs)))
@@ -70,7 +66,7 @@ def best_deferral(
     if not plan:
         return other
     own = time / plan.speedup
-    if request.eager or own < rest * (_FAVOUR if plan.checked and not is_inner_deferral else 1):
+    if request.eager or own < rest * (_FAVOUR if plan.spread != "records" and not is_inner_deferral else 1):
         saving = max(time - own, 1)
         return Option(saving, ((scope, plan, saving),))
     return other
@@ -98,6 +94,7 @@ class _Deferring:
         pes, chip = self._scope.pes, self._planner.request.chip
         slots = min(_SLOTS_PER_PE * pes, SLOTS) if chip else SLOTS // 2
         time = self._planner.time(self._costs.of(self._loop), self._scope)
+        spread = spread_of(division, self._analysis)
         plan = DeferralPlan(
             self._function,
             (self._loop,),
@@ -110,7 +107,8 @@ class _Deferring:
             division.by_others,
             slots,
             STATE_BYTES + slots * BATCH_BYTES,
-            time / self._time(time, deferred, division),
+            spread,
+            time / self._time(time, deferred, division, spread),
         )
         is_useless = all(one.inspector.stop_rate >= 1 for one in plan.deferred)
         is_too_large = chip and plan.local_bytes > chip.ldm_bytes(pes) // _PART_OF_LDM
@@ -134,7 +132,9 @@ class _Deferring:
             work,
         )
 
-    def _time(self, whole: float, deferred: Mapping[Run, Deferred], division: Division) -> float:
+    def _time(
+        self, whole: float, deferred: Mapping[Run, Deferred], division: Division, spread: Spread
+    ) -> float:
         overheads, pes = self._planner.overheads, self._scope.pes
         leader, served, stops = whole, 0.0, 0.0
         for run, one in deferred.items():
@@ -154,53 +154,8 @@ class _Deferring:
         records = sum(run.records for run in deferred)
         waits = 1 + min(division.waits + stops, records)
         # Records whose bytes meet are one batch, such as a row of blocks. The last ones leave PEs idle.
-        batch = served / max(records, 1) * (sqrt(max(records / waits, 1)) if division.checked else 1)
+        batch = served / max(records, 1) * (sqrt(max(records / waits, 1)) if spread == "batches" else 1)
         signals = served / max(batch, overheads.grain) * (overheads.signal + overheads.claim)
         leader = max(leader, 0) + signals
-        busiest = (leader + served) / pes if self._is_spread(division) else served
+        busiest = served if spread == "none" else (leader + served) / pes
         return overheads.start(pes) + min(max(leader, busiest) + waits * batch / 2, leader + served)
-
-    def _is_spread(self, division: Division) -> bool:
-        """Whether some loop of the leader seems to move on to other bytes of what records write."""
-        loops = (
-            (step.statement, step.function)
-            for step in division.leader.steps
-            if step.statement in division.leading
-        )
-        return not division.checked or any(
-            self._moves_on(self._analysis.function(name), loop, division.checked)
-            for loop, name in loops
-            if isinstance(loop, ir.Loop) and (self._costs.iterations(loop) > 1 or self._planner.request.eager)
-        )
-
-    def _moves_on(self, owner: FunctionAnalysis, loop: ir.Loop, checked: Regions) -> bool:
-        trace = owner.trace.loops[loop]
-
-        def is_plain(access: Access) -> bool:
-            return bool(access.address) and not any(
-                map(is_data, symbols_in(filter(None, [access.address]), trace.start))
-            )
-
-        plain = [
-            one for one in owner.trace.accesses_of(loop) if overlap(one.regions, checked) and is_plain(one)
-        ]
-        for access in plain:
-            steps = dict(moves(access, trace.start))
-            own = steps.pop(trace.counter, ZERO)
-            if (
-                access.write
-                and not own.parts
-                and any(one.parts or abs(one.offset) > abs(own.offset) for one in steps.values())
-            ):
-                return False
-        pairs = islice(owner.verdicts[loop].conflicts.among(plain), _PAIRS_TRIED)
-        return not any(
-            same_base(first, second, trace.start) and not _has_product(first, second, trace.start)
-            for first, second in pairs
-        )
-
-
-def _has_product(first: Access, second: Access, start: int) -> bool:
-    """A conflict between such accesses may rest on sizes that no run has."""
-    symbols = symbols_in(filter(None, [first.address, second.address]), start)
-    return any(isinstance(symbol.definition, Product) for symbol in symbols)
