@@ -12,16 +12,19 @@ from oscarpy_backend.cost.overheads import overheads
 from oscarpy_backend.explain.remarks import Obstacle, Remark
 from oscarpy_backend.plan.copies import LocalCopy
 from oscarpy_backend.plan.dataflow import ActorPlan, DataflowPlan
+from oscarpy_backend.plan.deferral import DeferralPlan
 from oscarpy_backend.plan.loops import Blocks, Chunks, Diagonals, LoopPlan, Queue, Stages
 from oscarpy_backend.plan.macro_tasks import LayerPlan
 from oscarpy_backend.plan.plan import Decision, Plan
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_backend.plan.timing import is_timed
 from oscarpy_frontend.analysis import Analysis, Chain, FunctionAnalysis
-from oscarpy_frontend.dependence.explanation import Verdict, explain
+from oscarpy_frontend.dependence.explanation import Explanation, Verdict, explain
 from oscarpy_frontend.dependence.obstacles import obstacles
+from oscarpy_frontend.dependence.wording import listed
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import bodies, statements
+from oscarpy_frontend.memory.regions import names_of
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.transform.holding.choice import CONDITION, is_choice_of_version
 
@@ -133,6 +136,7 @@ class _Describer:
         self._own: dict[ir.Statement, tuple[Scope, LoopPlan]] = {}
         self._enclosing: dict[ir.Statement, Decision] = {}
         self._actors: dict[ir.Statement, tuple[DataflowPlan, ActorPlan]] = {}
+        self._leading: dict[ir.Statement, DeferralPlan] = {}
         # Inner decisions come last, and so have the last word on what lies inside them.
         for scope, decision in sorted(plan.all_decisions(), key=lambda pair: pair[0].in_group):
             if isinstance(decision, LoopPlan):
@@ -140,6 +144,8 @@ class _Describer:
             elif isinstance(decision, DataflowPlan):
                 cut = (actor for actor in decision.actors if actor.pieces > 1)
                 self._actors.update((actor.loop.nest[0], (decision, actor)) for actor in cut if actor.loop)
+            elif isinstance(decision, DeferralPlan):
+                self._leading.update(dict.fromkeys(decision.leading, decision))
             if decision.layout.pes > 1:
                 self._enclose(decision, analysis)
 
@@ -168,6 +174,9 @@ class _Describer:
                 *_gate_notes(dataflow, actor),
                 *map(_placement, actor.loop.copies if actor.loop else ()),
             )
+        elif deferral := self._leading.get(loop):
+            found, parallel = _as_deferred(found, deferral, loop), True
+            notes, execution = found.notes, self._as_leader(deferral, loop)
         elif own and scope and parallel:
             execution = self._sharing(own, scope, loop)
         else:
@@ -228,6 +237,12 @@ class _Describer:
             f"of {size} that run {order}; all {len(plan.actors)} actors are estimated at {plan.speedup:.1f}x"
         )
 
+    def _as_leader(self, plan: DeferralPlan, loop: ir.Loop) -> str:
+        whole = plan.statements[0]
+        within = "" if loop is whole else f", within the loop at {_where(whole.span, loop.span)}"
+        way = f"one goes through it in order and defers work to the others{within}"
+        return f"runs on {self._workers(plan)}: {way}; estimated at {plan.speedup:.1f}x"
+
     def _in_order(self, loop: ir.Loop, owner: FunctionAnalysis, legal: bool) -> str:
         if outer := self._enclosing.get(loop):
             if isinstance(outer, LoopPlan) and loop in outer.nest:
@@ -235,6 +250,8 @@ class _Describer:
             where = _where(outer.statements[0].span, loop.span)
             if isinstance(outer, LoopPlan):
                 return f"the enclosing loop at {where} runs on {self._workers(outer)}"
+            if isinstance(outer, DeferralPlan):
+                return f"the enclosing loop at {where} defers work to {self._workers(outer)}"
             if isinstance(outer, DataflowPlan):
                 return f"it is part of the dataflow from {where}, which runs on {self._workers(outer)}"
             if isinstance(outer, LayerPlan):
@@ -261,6 +278,21 @@ class _Describer:
         if work < 4 * overheads(self._plan.request).fork:
             return f"it stays sequential: at about {work:.0f} operations it is too small to gain"
         return "it stays sequential: it would gain too little to pay for its synchronisation"
+
+
+def _as_deferred(found: Explanation, plan: DeferralPlan, loop: ir.Loop) -> Explanation:
+    """A loop that had to keep its order is a pipeline once its heavy statements can be deferred."""
+    places = listed([_where(one.statements[0].span, loop.span) for one in plan.deferred])
+    copied = names_of(region for one in plan.deferred for part in one.captures for region in part.regions)
+    notes = [f"each deferred run has its own copy of what it needs of {listed(copied)}"] if copied else []
+    if checked := names_of(plan.checked):
+        notes.append(
+            f"runs that touch the same bytes of {listed(checked)} keep their order, by a check at run time"
+        )
+    if found.verdict not in ("sequential", "unknown"):
+        return replace(found, notes=(*found.notes, *notes))
+    reason = f"the work from {places} can be deferred, while the rest goes on in order"
+    return Explanation("pipeline", reason, found.marks, (f"in order because {found.reason}", *notes))
 
 
 def _choice(plan: LoopPlan) -> tuple[str, ...]:

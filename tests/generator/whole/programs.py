@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from textwrap import indent
 
 from tests.generator.whole.control import CONTROL
+from tests.generator.whole.decoders import DECODERS
 from tests.generator.whole.layouts import LAYOUTS
 from tests.generator.whole.scene import Scene
 
-KINDS = (*LAYOUTS, *CONTROL)
+KINDS = (*LAYOUTS, *CONTROL, *DECODERS)
 
 _START = """\
 #include <errno.h>

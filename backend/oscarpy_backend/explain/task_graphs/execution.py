@@ -12,6 +12,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from oscarpy_backend.plan.dataflow import DataflowPlan
+from oscarpy_backend.plan.deferral import DeferralPlan
 from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_backend.plan.macro_tasks import LayerPlan, StaticSchedule
 from oscarpy_backend.plan.plan import Decision, Plan
@@ -64,6 +65,8 @@ class Executions:
             for actor, plan in zip(decision.dataflow.actors, decision.actors, strict=True):
                 pieces = f" in {plan.pieces} pieces" * (plan.pieces > 1)
                 yield actor.statements[0], Execution(f"dataflow actor{pieces} on {workers}", True)
+        elif isinstance(decision, DeferralPlan):
+            yield decision.statements[0], Execution(f"defers work to {workers}", True)
         elif isinstance(decision, LoopPlan):
             for loop in decision.nest if decision.sharing else ():
                 yield loop, Execution(f"shared by {workers}", True)
