@@ -32,6 +32,9 @@ class Planner(Protocol):
     def alone(self, body: ir.Body, owner: FunctionAnalysis, scope: Scope, otherwise: float) -> float:
         """The time of the statements in the best plan for one PE; `otherwise` inside a task or a group."""
 
+    def length(self, statement: ir.Statement) -> float:
+        """How much code the statement holds and calls: from 0, to 1 for what takes long to plan."""
+
     def good_enough(self, statement: ir.Statement) -> float:
         """Once a way is within this factor of an even split among the PEs, the inside is not planned."""
 

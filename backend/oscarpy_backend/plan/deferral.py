@@ -135,6 +135,8 @@ class DeferralPlan:
     """The most batches in flight."""
     state_bytes: int
     spread: Spread
+    condition: ir.Expression
+    """Whether the counts that a run knows before the loop make the records long enough."""
     speedup: float
 
     @property

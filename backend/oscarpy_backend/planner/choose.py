@@ -134,14 +134,17 @@ class ProgramPlanner:
             return cost.compute
         return one.time(cost, top) - one.in_turn(body, owner, top).saving / self.costs.start_of(body)
 
-    def good_enough(self, statement: ir.Statement) -> float:
+    def length(self, statement: ir.Statement) -> float:
         effects, functions = self.analysis.effects, self.analysis.module.functions
         own = list(statements([statement]))
         called = {name for call in own if isinstance(call, ir.Call) for name in effects.entered(call)}
         size = len(own) + sum(
             len(survey(functions[name]).statements) for name in effects.with_callees(called)
         )
-        return _NEARLY_IDEAL + (_FAR_FROM_IDEAL - _NEARLY_IDEAL) * min(size / _LONG_CODE, 1) ** 2
+        return min(size / _LONG_CODE, 1)
+
+    def good_enough(self, statement: ir.Statement) -> float:
+        return _NEARLY_IDEAL + (_FAR_FROM_IDEAL - _NEARLY_IDEAL) * self.length(statement) ** 2
 
     def is_cold(self, statement: ir.Statement, scope: Scope) -> bool:
         """Guessed counts may overrate the rest of the program, so only what is sure of that counts."""

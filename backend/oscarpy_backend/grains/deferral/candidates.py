@@ -25,6 +25,8 @@ _LEAST_SHARE = 0.02
 """Statements with less of the loop's time stay with the leader."""
 _SCALAR_BYTES = 16
 _MOST_RUNS = 12
+_MANY = 8
+"""So many records for each PE keep all busy, and then beat a fork inside each record."""
 
 
 class Run(NamedTuple):
@@ -70,7 +72,7 @@ class Candidates:
             rest = tuple(group)
             while heavy := [place for place, statement in enumerate(rest) if is_heavy(statement)]:
                 runs = (self._closed(rest, heavy[0], last, body, owner) for last in reversed(heavy))
-                if is_free and (run := next((run for run in runs if self._suits(run, owner)), None)):
+                if is_free and (run := next((run for run in runs if self._suits(run, owner, entries)), None)):
                     yield Run(owner.function.name, run, entries * often(run[0]))
                     rest = rest[rest.index(run[-1]) + 1 :]
                     continue
@@ -114,14 +116,15 @@ class Candidates:
                     return run
         return ()
 
-    def _suits(self, run: ir.Body, owner: FunctionAnalysis) -> bool:
+    def _suits(self, run: ir.Body, owner: FunctionAnalysis, entries: float) -> bool:
         """Whether the run repays a record, and is not better shared out by itself."""
         if not run or any(statement not in owner.trace.ranges for statement in run):
             return False
         cost, planner = self._costs.of_run(run), self._planner
         if cost.compute < self._least_work:
             return False
-        if planner.request.eager or cost.compute < self._scope.pes * planner.overheads.fork:
+        are_many = entries * self._costs.frequencies.often(run[0]) >= _MANY * self._scope.pes
+        if planner.request.eager or are_many or cost.compute < self._scope.pes * planner.overheads.fork:
             return True
         own_loops = (one for one in statements(run) if isinstance(one, ir.Loop) and one in owner.trace.loops)
         return not any(

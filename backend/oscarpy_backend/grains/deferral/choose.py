@@ -6,29 +6,36 @@ from collections.abc import Iterator, Mapping, Sequence
 from math import sqrt
 
 from oscarpy_backend.codegen.deferral import BATCH_BYTES, SLOTS, STATE_BYTES
+from oscarpy_backend.cost.workloads import Workloads
 from oscarpy_backend.grains.deferral.candidates import Candidates, Run, is_framed
 from oscarpy_backend.grains.deferral.division import Division, UnfitError
 from oscarpy_backend.grains.deferral.inspector import inspector_of
 from oscarpy_backend.grains.deferral.spread import spread_of
 from oscarpy_backend.grains.protocol import Planner
+from oscarpy_backend.plan.copies import WORD
 from oscarpy_backend.plan.deferral import DeferralPlan, Deferred, Spread
 from oscarpy_backend.plan.options import Option
 from oscarpy_backend.plan.request import Layout
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import FunctionAnalysis
+from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.types import F64
 from oscarpy_frontend.ir.walk import all_expressions, storage_declared
 
 _LEAST_SHARE = 0.03
 """A loop with less of one PE's part of the program is not tried, as the search goes through all it calls."""
+_NEARLY_IDEAL = 1.04
 _FAVOUR = 0.8
-"""If only a run tells which records are independent, they must take below this share of a rival's time."""
+"""A deferral must take below this share of the time of a shared loop, and of any if its spread is unsure."""
 _RECORD, _NOTE, _INPUT, _CAPTURE, _SERVING = 260, 70, 3, 160, 150
 """The leader's clocks for a record, a note, an input and an inspected capture; and a worker's for one."""
-_LEAST_RECORD = 1500
+_LEAST_RECORD = 600
 """In clocks. A shorter record gains too little beside what the leader spends on it."""
 _EAGER_RECORD = 12
 """Where any gain will do, a record is still more than a statement or two."""
+_BREAK_EVEN = 1.5
+"""Where a run tells the work, that must be this many times the leader's extra work."""
 _SLOTS_PER_PE = 3
 _PART_OF_LDM = 8
 """The leader's state and a record may take one part in this many of LDM."""
@@ -50,23 +57,23 @@ def best_deferral(
     time = planner.time(costs.of(loop), scope)
     rest = time - other.saving
     is_inner_deferral = any(isinstance(decision, DeferralPlan) for _, decision, _ in other.decisions)
-    if request.eager:
-        if any(
-            decision.statements == (loop,) and decision.layout.pes > 1 for _, decision, _ in other.decisions
-        ):
-            return other
-    elif (
-        costs.share(loop) * scope.pes < _LEAST_SHARE
-        or rest * _FAVOUR < time / scope.pes + planner.overheads.fork
-    ):
+    is_shared = any(one.statements == (loop,) and one.layout.pes > 1 for _, one, _ in other.decisions)
+    if request.eager and is_shared:
         return other
+    if not request.eager:
+        least = _LEAST_SHARE / scope.pes * (planner.length(loop) if costs.of(loop).hoped else 1)
+        ideal = time / scope.pes + planner.overheads.fork
+        if costs.share(loop) < least or rest * (_FAVOUR if is_shared else 1) < ideal * _NEARLY_IDEAL:
+            return other
     runs = Candidates(planner, scope, _EAGER_RECORD if request.eager else _LEAST_RECORD).of(loop, owner)
     plans = filter(None, (_Deferring(planner, loop, owner, scope).plan(part) for part in _choices(runs)))
     plan = max(plans, key=lambda plan: plan.speedup, default=None)
     if not plan:
         return other
     own = time / plan.speedup
-    if request.eager or own < rest * (_FAVOUR if plan.spread != "records" and not is_inner_deferral else 1):
+    if request.eager or own < rest * (
+        _FAVOUR if is_shared or (plan.spread != "records" and not is_inner_deferral) else 1
+    ):
         saving = max(time - own, 1)
         return Option(saving, ((scope, plan, saving),))
     return other
@@ -108,6 +115,7 @@ class _Deferring:
             slots,
             STATE_BYTES + slots * BATCH_BYTES,
             spread,
+            self._condition(time, deferred),
             time / self._time(time, deferred, division, spread),
         )
         is_useless = all(one.inspector.stop_rate >= 1 for one in plan.deferred)
@@ -132,6 +140,16 @@ class _Deferring:
             work,
         )
 
+    def _condition(self, whole: float, deferred: Mapping[Run, Deferred]) -> ir.Expression:
+        count, owner = max(self._costs.iterations(self._loop), 1), self._analysis.function(self._function)
+        workloads = self._analysis.derived(Workloads, self._costs)
+        iteration = workloads.of_iteration(self._loop, self._loop, owner, whole / count)
+        if not iteration.varies or self._planner.request.eager:
+            return build.truth(1)
+        extra = sum(run.records * _leading_time(one) for run, one in deferred.items())
+        least = min(_BREAK_EVEN * extra + self._planner.overheads.start(self._scope.pes), whole) / count
+        return build.compare(">=", iteration.work, ir.Constant(least, F64))
+
     def _time(
         self, whole: float, deferred: Mapping[Run, Deferred], division: Division, spread: Spread
     ) -> float:
@@ -139,17 +157,8 @@ class _Deferring:
         leader, served, stops = whole, 0.0, 0.0
         for run, one in deferred.items():
             stopped = min(one.inspector.stop_rate, 1)
-            inspected = sum(not capture.is_whole for capture in one.captures)
-            copied = sum(capture.size for capture in one.captures) / 8
-            own = (
-                _RECORD
-                + _NOTE * one.inspector.notes
-                + _INPUT * len(one.inputs)
-                + _CAPTURE * inspected
-                + copied
-            )
-            leader += run.records * (own - one.work * (1 - stopped))
-            served += run.records * (1 - stopped) * (one.work + _SERVING + copied)
+            leader += run.records * (_leading_time(one) - one.work * (1 - stopped))
+            served += run.records * (1 - stopped) * (one.work + _SERVING + _copying_time(one))
             stops += run.records * stopped
         records = sum(run.records for run in deferred)
         waits = 1 + min(division.waits + stops, records)
@@ -159,3 +168,13 @@ class _Deferring:
         leader = max(leader, 0) + signals
         busiest = served if spread == "none" else (leader + served) / pes
         return overheads.start(pes) + min(max(leader, busiest) + waits * batch / 2, leader + served)
+
+
+def _leading_time(deferred: Deferred) -> float:
+    inspected = sum(not capture.is_whole for capture in deferred.captures)
+    notes, inputs = deferred.inspector.notes, len(deferred.inputs)
+    return _RECORD + _NOTE * notes + _INPUT * inputs + _CAPTURE * inspected + _copying_time(deferred)
+
+
+def _copying_time(deferred: Deferred) -> float:
+    return sum(capture.size for capture in deferred.captures) / WORD

@@ -64,10 +64,9 @@ def lower_deferral(plan: DeferralPlan, context: Context) -> ir.Body:
     serving = build.call("__oscar_defer_serve", team.handle, team.rank, *ring, span=span)
     work = ir.If(ir.Read(team.rank), (serving,), leading, span=span)
     fork = context.fork(team, plan.function, [work], plan.statements, seen=plan.by_others)
-    return (
-        ir.Block(ir.Label("deferral"), (ir.Declare(board, span=span), *fork), span=span),
-        *leaving.resumed(),
-    )
+    forked = ir.Declare(board, span=span), *fork, *leaving.resumed()
+    in_order = () if plan.condition == build.truth(1) else context.within(None).copy(plan.statements)
+    return (ir.If(plan.condition, forked, in_order, span=span),)
 
 
 def _add_dispatcher(
