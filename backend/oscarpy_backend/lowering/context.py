@@ -14,7 +14,7 @@ from oscarpy_backend.cost.estimator import estimator
 from oscarpy_backend.lowering.addresses import steady_first
 from oscarpy_backend.lowering.hot_loops import hot_loops
 from oscarpy_backend.lowering.mirrors import Mirrors
-from oscarpy_backend.lowering.relocation import Relocation, relocated
+from oscarpy_backend.lowering.relocation import Relocation, relocated, with_steady_loads
 from oscarpy_backend.lowering.separation import inlined_separations, separations, with_inputs_as_parameters
 from oscarpy_backend.lowering.team import Team
 from oscarpy_backend.lowering.threads import groups_at_run_time
@@ -246,7 +246,9 @@ class Context:
         if statement in self.program.cold.loops:
             return marked_cold(new)
         if isinstance(new, ir.Loop) and statement in self.program.hot_loops:
-            return _written_out(new, self.program.hot_loops[statement])
+            new = _written_out(new, self.program.hot_loops[statement])
+        if isinstance(statement, ir.Loop):
+            return with_steady_loads(statement, new, self.relocations, self.program.analysis.effects)
         if self.program.allocates_locally(statement):
             heap, span = self.program.local_heap, statement.span
             begin = build.call("__oscar_allocate_from", ir.Address(heap), heap.size or 0, span=span)

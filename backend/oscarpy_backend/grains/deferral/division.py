@@ -209,13 +209,17 @@ class Division:
             for run in runs
         ):
             return False
-        readers = (step for step in self.leader.steps if overlap(step.effects.reads, regions))
-        is_read_back = sum(self.leader.rate_of_exception(step.statement) for step in readers) > self._records
-        return not (
-            is_written
-            and is_read_back
-            and min(region.high - region.low for region in regions) <= POINTER.size
+        # A leader that reads more than it writes is after the records' results, and would wait for each.
+        reads, writes = (
+            sum(
+                self.leader.rate_of_exception(step.statement)
+                for step in self.leader.steps
+                if overlap(part(step.effects), regions)
+            )
+            for part in (attrgetter("reads"), attrgetter("writes"))
         )
+        is_scalar = min(region.high - region.low for region in regions) <= POINTER.size
+        return not (is_written and reads > self._records / 2 and (is_scalar or reads > writes))
 
     def _extents(self, regions: Regions, run: Run) -> tuple[tuple[Region, ir.Expression], ...]:
         """For each object, the hull of its regions and the address of that; none if some cannot be copied."""

@@ -117,7 +117,7 @@ class LoopLayouts:
         """Whether the tasks' own loop would have a view, if it were inside a task."""
         is_free = not (self._wavefront or self._named or self._way.however_short or self._request.layout)
         has_view = len(self._levels) > 1 and self._nest[-1] in self._planner.costs.views
-        return is_free and has_view and self._place(Layout(self._scope.pes)).access > self._cost.compute / 50
+        return is_free and has_view and self._place(Layout(self._scope.pes)).access > self._cost.compute / 200
 
     def _waits_for_memory(self) -> bool:
         """Whether the tasks spend most of their time on CSM, as they do if their windows are too large."""
