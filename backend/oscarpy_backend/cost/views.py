@@ -159,7 +159,11 @@ class ViewingEstimator(Estimator):
         kept = not is_written and (bool(strip) or self.surroundings.leave_alone(loop, regions))
         found = patches.of(regions)
         if not found or _is_vague(found, trace.start):
-            is_table = kept and len(regions) == 1 and self._is_small(regions[0].object)
+            is_table = (
+                kept
+                and len(regions) == 1
+                and self._is_small(regions[0].object, _is_looked_up(patches, regions, trace))
+            )
             return [(Pane(regions, None, None, True, round(lost)), _KEPT + self._central)] if is_table else []
         by_calls = [site for patch in found for site in patch.sites if isinstance(site[0], ir.Call)]
         if len(set(by_calls)) < len(by_calls) or any(patch.covers is None for patch in found):
@@ -175,11 +179,14 @@ class ViewingEstimator(Estimator):
                 return []
             moving = rows * moving_time(ceil(width), self._chip) + _TRANSFER
             clocks = _FRESH + moving * (patch.is_read + bool(stores))
-            if kept:
+            is_kept = kept and not (strip and _is_column(patch, trace, width))
+            if is_kept:
                 misses = self._misses(patch, trace, owner)
                 clocks = _KEPT + moving / 8 + misses * (clocks + _FRESH)
             worth = round(lost / len(found))
-            pane = Pane(regions, patch.sites, patch.bounds, kept, worth, patch.is_read, stores, patch.loaded)
+            pane = Pane(
+                regions, patch.sites, patch.bounds, is_kept, worth, patch.is_read, stores, patch.loaded
+            )
             panes.append((pane, clocks))
         return panes
 
@@ -212,8 +219,10 @@ class ViewingEstimator(Estimator):
         known = [integer_value(size) for size in (patch.bounds.rows, patch.bounds.width)]
         return known[0] or rows, known[1] or width
 
-    def _is_small(self, target: MemoryObject) -> bool:
-        size = target.size or (self._analysis.derived(block_sizes, self._profile).get(target) or inf)
+    def _is_small(self, target: MemoryObject, is_looked_up: bool) -> bool:
+        """A block that a loop goes through is likely to grow with the input, whatever the profile's was."""
+        sizes = self._analysis.derived(block_sizes, self._profile if is_looked_up else None)
+        size = target.size or sizes.get(target) or inf
         return size <= min(_LARGEST_TABLE, self._room) and target.kind in ("static", "argument", "heap")
 
     def _load_view(
@@ -286,6 +295,19 @@ def _is_vague(patches: Sequence[Patch], start: int) -> bool:
     parts = (part for address in filter(None, addresses) for part in address.parts if part[0].born >= start)
     wide = (symbol for symbol, step in parts if (symbol.high - symbol.low) * abs(step) > _STRIP_BYTES)
     return any(is_data(symbol) or _is_remainder(symbol) for symbol in wide)
+
+
+def _is_column(patch: Patch, trace: LoopTrace, width: float) -> bool:
+    """Whether the loop goes down a narrow column. A kept pane would fetch all the bytes between its rows."""
+    steps = (step for counter, step in moves(patch.accesses[0], trace.start) if counter.born == trace.start)
+    return any(step.parts for step in steps) and width < _USUAL_STRIDE / 4
+
+
+def _is_looked_up(patches: Patches, regions: Regions, trace: LoopTrace) -> bool:
+    addresses = filter(None, (access.address for access in patches.accesses(regions)))
+    return any(
+        isinstance(symbol.definition, terms.Loaded) for symbol in terms.symbols_in(addresses, trace.start)
+    )
 
 
 def _is_remainder(symbol: Symbol) -> bool:

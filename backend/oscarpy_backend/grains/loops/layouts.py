@@ -186,6 +186,8 @@ class LoopLayouts:
     def _estimate(self, layout: Layout) -> _Estimate | None:
         """None if the layout does not pay."""
         placement = self._place(layout)
+        if layout.pes == 1 and not placement.copies:
+            return None
         work = self._cost.compute + placement.access + placement.per_task * self._tasks
         alone = min(work + placement.once, self._time)
         inside = self._inside_scope(layout)

@@ -73,6 +73,10 @@ def _compile(name: str) -> Member:
         for entity in definitions
         if MEMBER_OF.get(entity_name(entity)) == name
     }
+    # Inlined, a slow path would make the quick one save registers.
+    symbols |= {
+        one: Symbol(one, attributes="noinline") for one in module.functions if one.endswith("_slowly")
+    }
     # Builtins are off, or LLVM would turn the loop of memset into a call of memset.
     text = emit_module(module, RISCV, (), symbols=symbols, builtins=False, supplied=_instructions())
     code = llvm.object_code(llvm.optimise(text, RISCV, level=2, unroll=False), RISCV)

@@ -37,11 +37,13 @@ int __oscar_refill(FILE *stream)
     return next == end ? EOF : *next;
 }
 
+static int get_slowly(FILE *stream) { return __oscar_refill(stream) == EOF ? EOF : *stream->read_next++; }
+
 int fgetc(FILE *stream)
 {
     unsigned char *next = stream->read_next;
     if (next == stream->read_end)
-        return __oscar_refill(stream) == EOF ? EOF : *stream->read_next++;
+        return get_slowly(stream);
     stream->read_next = next + 1;
     return *next;
 }
