@@ -8,6 +8,7 @@ import pytest
 
 from oscarpy_backend.machine.chip import load_chip
 from oscarpy_backend.plan.dataflow import DataflowPlan
+from oscarpy_backend.plan.deferral import DeferralPlan
 from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_backend.plan.macro_tasks import LayerPlan
 from oscarpy_backend.plan.near_fine import NearFinePlan
@@ -18,6 +19,7 @@ from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.symbolic.terms import Term
 from oscarpy_frontend.transform.specialise.rounds import specialise
 from tests.backend.dataflow import kernels as dataflows
+from tests.backend.deferral import kernels as deferrals
 from tests.backend.macro_tasks import kernels as layers
 from tests.support.analysis import analyse
 
@@ -36,6 +38,7 @@ PROGRAMS = {
     LoopPlan: (ROWS, None),
     LayerPlan: (layers.DIAMOND, None),
     DataflowPlan: (dataflows.DATAFLOWS["calls"], None),
+    DeferralPlan: (deferrals.LOOPS["a parser that may stop"], None),
 }
 
 

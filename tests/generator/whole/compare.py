@@ -9,13 +9,16 @@ import signal
 import subprocess
 import sys
 import tempfile
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import oscarpy
 from oscarpy.compiler import cached
 from oscarpy.compiler.jobs import Job
 from oscarpy.compiler.requests import host_request
+from oscarpy_backend.grains.deferral import choose as deferral
 from tests.generator.compare import Outcome
 from tests.generator.whole.programs import generate
 from tests.support import gcc
@@ -27,6 +30,12 @@ _CHIP_TARGETS = ({"pes": 4}, {"pes": 4}, {"pes": 8}, {"layout": "3PG1PE"}, {"lay
 
 
 def compare(seed):
+    """Half of the eager runs defer whatever can be deferred, however little that gains."""
+    with mock.patch.object(deferral, "EAGER_SPEEDUP", 0) if seed % 2 else nullcontext():
+        return _compare(seed)
+
+
+def _compare(seed):
     program, rng = generate(seed), random.Random(f"target {seed}")
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, f"seed{seed}.c")).write_text(program.source)

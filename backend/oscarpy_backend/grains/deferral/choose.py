@@ -34,6 +34,8 @@ _LEAST_RECORD = 600
 """In clocks. A shorter record gains too little beside what the leader spends on it."""
 _EAGER_RECORD = 12
 """Where any gain will do, a record is still more than a statement or two."""
+EAGER_SPEEDUP = 1.5
+"""Nearly any loop could defer something, so even an eager request takes only a deferral that gains."""
 _BREAK_EVEN = 1.5
 """Where a run tells the work, that must be this many times the leader's extra work."""
 _SLOTS_PER_PE = 3
@@ -71,6 +73,8 @@ def best_deferral(
     if not plan:
         return other
     own = time / plan.speedup
+    if request.eager and plan.speedup < EAGER_SPEEDUP:
+        return other
     if request.eager or own < rest * (
         _FAVOUR if is_shared or (plan.spread != "records" and not is_inner_deferral) else 1
     ):
