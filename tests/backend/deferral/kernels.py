@@ -66,10 +66,13 @@ LOOPS = {
         paint(a + PLACE(n), b, block);"""
     ),
     "a linked list": _kernel(
-        """for (int i = 0; i < 256; i++) nodes[i] = (struct node){i < 255 ? nodes + i + 1 : 0, a + PLACE(i)};
-        if (odd) nodes[odd].to = nodes[odd - 1].to;
-        for (struct node *node = nodes; node; node = node->next) paint(node->to, node->to, block);""",
-        before="static struct node { struct node *next; byte *to; } nodes[256];",
+        """struct node *first = 0;
+        for (int i = 0; i < 256; i++) {
+            struct node *node = malloc(sizeof *node);
+            node->next = first, node->to = a + PLACE(i == odd ? i + 1 : i), first = node;
+        }
+        for (struct node *node = first; node; node = node->next) paint(node->to, node->to, block);""",
+        before="struct node { struct node *next; byte *to; };",
     ),
 }
 IN_ORDER = {

@@ -124,7 +124,11 @@ class Candidates:
         if cost.compute < self._least_work:
             return False
         are_many = entries * self._costs.frequencies.often(run[0]) >= _MANY * self._scope.pes
-        if planner.request.eager or are_many or cost.compute < self._scope.pes * planner.overheads.fork:
+        if (
+            planner.request.eager
+            or are_many
+            or cost.compute < _MANY * self._scope.pes * planner.overheads.fork
+        ):
             return True
         own_loops = (one for one in statements(run) if isinstance(one, ir.Loop) and one in owner.trace.loops)
         return not any(

@@ -38,6 +38,7 @@ from oscarpy_frontend.memory.regions import (
     merged,
     overlap,
 )
+from oscarpy_frontend.source import Span
 from oscarpy_frontend.symbolic.footprint.patches import Patch
 from oscarpy_frontend.symbolic.speculation.expressions import is_in_named_object
 
@@ -96,6 +97,14 @@ class Division:
     def waits(self) -> float:
         """How often the leader waits for all records, in one run of the loop."""
         return sum(self.leader.rate_of_exception(one) for one, guard in self.guards.items() if guard.waits)
+
+    @property
+    def places(self) -> set[Span]:
+        """Where the records' accesses stand in the source."""
+        own = [step.statement for _, step in self._live]
+        return {one.span for one in own} | {
+            node.span for one in own for node in subexpressions(*expressions(one))
+        }
 
     @property
     def _live(self) -> list[tuple[Run, Step]]:
@@ -209,17 +218,15 @@ class Division:
             for run in runs
         ):
             return False
-        # A leader that reads more than it writes is after the records' results, and would wait for each.
-        reads, writes = (
-            sum(
-                self.leader.rate_of_exception(step.statement)
-                for step in self.leader.steps
-                if overlap(part(step.effects), regions)
-            )
-            for part in (attrgetter("reads"), attrgetter("writes"))
-        )
+        # A leader that only reads is after the records' results, and would wait for each.
         is_scalar = min(region.high - region.low for region in regions) <= POINTER.size
-        return not (is_written and reads > self._records / 2 and (is_scalar or reads > writes))
+        readers = (
+            step.statement
+            for step in self.leader.steps
+            if overlap(step.effects.reads, regions)
+            and (is_scalar or not overlap(step.effects.writes, regions))
+        )
+        return not is_written or sum(map(self.leader.rate_of_exception, readers)) < self._records / 2
 
     def _extents(self, regions: Regions, run: Run) -> tuple[tuple[Region, ir.Expression], ...]:
         """For each object, the hull of its regions and the address of that; none if some cannot be copied."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from itertools import islice
 
 from oscarpy_backend.grains.deferral.division import Division
@@ -10,6 +10,7 @@ from oscarpy_backend.plan.deferral import Spread
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.memory.regions import Regions, overlap
+from oscarpy_frontend.source import Span
 from oscarpy_frontend.symbolic.footprint.groups import same_base
 from oscarpy_frontend.symbolic.footprint.patches import moves
 from oscarpy_frontend.symbolic.solver import is_data
@@ -22,9 +23,10 @@ _PAIRS_TRIED = 12
 def spread_of(division: Division, analysis: Analysis) -> Spread:
     if not division.checked:
         return "records"
+    places = division.places
     steps = [step for step in division.leader.steps if step.statement in division.leading]
     found = [
-        _spread_in(step.statement, analysis.function(step.function), division.checked)
+        _spread_in(step.statement, analysis.function(step.function), division.checked, places)
         for step in steps
         if isinstance(step.statement, ir.Loop)
     ]
@@ -33,14 +35,18 @@ def spread_of(division: Division, analysis: Analysis) -> Spread:
     return "records" if found[-1] == "records" else "batches"
 
 
-def _spread_in(loop: ir.Loop, owner: FunctionAnalysis, checked: Regions) -> Spread:
+def _spread_in(loop: ir.Loop, owner: FunctionAnalysis, checked: Regions, places: Collection[Span]) -> Spread:
     """Whether the loop's iterations move on to other bytes; "batches" if that depends on data."""
     trace = owner.trace.loops[loop]
 
     def depends_on(test: Callable[[Symbol], bool], *accesses: Access) -> bool:
         return any(map(test, symbols_in(filter(None, (access.address for access in accesses)), trace.start)))
 
-    accesses = [access for access in owner.trace.accesses_of(loop) if overlap(access.regions, checked)]
+    accesses = [
+        access
+        for access in owner.trace.accesses_of(loop)
+        if overlap(access.regions, checked) and access.span in places
+    ]
     plain = [access for access in accesses if access.address and not depends_on(is_data, access)]
     for access in plain:
         steps = dict(moves(access, trace.start))
