@@ -41,7 +41,7 @@ def on_host(subject, options):
     """For each way, the least time on one thread and on two, from runs that take turns."""
     found = {}
     for way, program in programs(subject, options):
-        with subject.running(program, long=True) as arguments:
+        with subject.running(program, "long_input") as arguments:
             for threads in (1, 2):
                 program.prepare(*arguments, threads=threads)
         times = [[timed(subject, program, threads) for threads in (1, 2)] for _ in range(HOST_RUNS)]
@@ -49,10 +49,10 @@ def on_host(subject, options):
     return found
 
 
-def timed(subject, program, threads):
+def timed(subject, program, threads, which="long_input", afterwards=lambda: None):
     """In a child, so that each run has fresh globals."""
     ours, theirs = multiprocessing.Pipe()
-    with subject.running(program, long=True) as arguments:
+    with subject.running(program, which) as arguments:
         if not (child := os.fork()):
             try:
                 start = time.perf_counter()
@@ -61,18 +61,14 @@ def timed(subject, program, threads):
             finally:
                 os._exit(0)
         os.waitpid(child, 0)
+        afterwards()
     if not ours.poll():
         raise oscarpy.Error("it fails on the host")
     return ours.recv()
 
 
 def programs(subject, options):
-    plain = subject.compile()
-    if "profile" in options.ways:
-        with subject.running(plain) as arguments:
-            yield "profile", subject.compile(profile=plain.profile(*arguments))
-    if "guess" in options.ways:
-        yield "guess", plain
+    return ((way, subject.profiled() if way == "profile" else subject.compile()) for way in options.ways)
 
 
 def measure(options, subject):

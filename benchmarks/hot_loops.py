@@ -43,7 +43,7 @@ def looping(module):
 
 
 def estimated(subject, program, ranked):
-    with subject.running(program, long=True) as arguments:
+    with subject.running(program, "long_input") as arguments:
         options = with_profiles(program.options, program.kernel, program.profile(*arguments))
         job = Job(program.signature.bind(arguments, {})[1], chip_request(None, 1, None, "all"), options)
     analysis = start_on_deep_stack(lambda: driver._analysed(program.kernel, job).analysis).result()
@@ -84,7 +84,7 @@ def sampled(subject, program, ranked):
         flags = ["-w", "-O2", "-fno-inline", "-fno-optimize-sibling-calls", *defines, *includes]
         subprocess.run(["gcc", *flags, *subject.source, "-o", built, "-lm"], check=True)
         for _ in range(RUNS):
-            with subject.running(program, long=True):
+            with subject.running(program, "long_input"):
                 words = (subject.inputs.get("long_input") or subject.inputs["input"]).get("arguments", ())
                 record = [
                     "perf",

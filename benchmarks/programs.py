@@ -9,8 +9,10 @@ A folder has a `program.toml`. Its paths are relative to the folder, and a run s
     folder = "small"
     arguments = ["-q", "75"]
     stdin = "in.ppm"
-    [long_input]    # for the host, where a short run cannot be timed; by default the same
+    [long_input]    # for a run that is not the profile's, or must be long enough to time; by default the same
     folder = "large"
+    [host_input]    # longer still, and too long to simulate; by default the one before
+    folder = "huge"
 """
 
 import os
@@ -25,6 +27,8 @@ from pathlib import Path
 import oscarpy
 from oscarpy.running.bindings import bind_call
 from oscarpy_kernels import KERNELS
+
+INPUTS = ("host_input", "long_input", "input")
 
 
 @dataclass
@@ -43,10 +47,15 @@ class Subject:
     def compile(self, **options):
         return oscarpy.compile(self.source, **self.options, **options)
 
+    def profiled(self):
+        plain = self.compile()
+        with self.running(plain) as arguments:
+            return self.compile(profile=plain.profile(*arguments))
+
     @contextmanager
-    def running(self, program, long=False):
+    def running(self, program, which="input"):
         """Gives fresh arguments, with this process in a copy of the input's folder and reading its input."""
-        given = self.inputs.get("long_input" if long else "") or self.inputs.get("input", {})
+        given = next((self.inputs[name] for name in INPUTS[INPUTS.index(which) :] if name in self.inputs), {})
         with tempfile.TemporaryDirectory() as folder, chdir(folder):
             if "folder" in given:
                 shutil.copytree(self.home / given["folder"], folder, dirs_exist_ok=True)

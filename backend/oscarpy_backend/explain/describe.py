@@ -181,6 +181,11 @@ class _Describer:
             execution = self._sharing(own, scope, loop)
         else:
             execution = self._in_order(loop, owner, found.verdict not in ("sequential", "unknown"))
+        if (view := self._plan.views.of.get(loop)) and not (own and own.copies) and loop not in self._leading:
+            when = f"for {view.strip} iterations at a time" if view.strip else "each time that it runs"
+            notes += (
+                f"unless an outer loop has done so, it fetches its part of {listed(view.names)} {when}",
+            )
         if (decision := self._enclosing.get(loop)) and is_timed(decision, self._plan):
             notes += (_TIMED,) * (parallel or loop in self._actors or loop in decision.statements)
         name, profile = owner.function.source_name, self._plan.request.profile

@@ -10,12 +10,15 @@ from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_backend.plan.plan import Plan, seen_by_others
 from oscarpy_backend.plan.request import Request
 from oscarpy_backend.plan.scope import Scope
+from oscarpy_backend.plan.views import Views
 from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.dependence.arrays import is_dead_after
 from oscarpy_frontend.dependence.coverage import reads_are_covered
 from oscarpy_frontend.dependence.write_back import is_exclusive, is_filled
 from oscarpy_frontend.ir.declared import declared_sizes
+from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import escapes
+from oscarpy_frontend.memory.effects import Effects
 from oscarpy_frontend.memory.regions import Regions, overlap
 from oscarpy_frontend.symbolic.footprint.extents import fixed_extent
 from oscarpy_frontend.symbolic.footprint.groups import Group
@@ -35,6 +38,28 @@ def write_back_faults(loop: LoopPlan, scope: Scope) -> Iterator[str]:
     for copy in loop.copies:
         if copy.stores and not copy.exact and copy.region.object in scope.contested:
             yield f"its copy of {copy.region.object.name} would undo what another macro-task writes"
+
+
+def view_faults(views: Views, analysis: Analysis) -> Iterator[str]:
+    effects = analysis.effects
+    for statement, view in views.of.items():
+        whole = effects.of(statement) if isinstance(statement, ir.Loop) else Effects()
+        for pane in view.panes:
+            where = f"the view of {pane.regions[0].object.name} at {statement.span}"
+            siblings = [other for other in view.panes if overlap(other.regions, pane.regions)]
+            if not overlap(whole.writes, pane.regions):
+                if pane.stores or not pane.loads:
+                    yield f"{where} is only read, and so must be loaded and never stored"
+            elif pane.kept or not any(other.stores for other in siblings):
+                yield f"{where} is written, and not put back"
+            elif whole.obstacle or escapes([statement]):
+                yield f"{where} may be left behind"
+            if pane.kept and not any(pane.regions in forgotten for forgotten in views.forgets.values()):
+                yield f"{where} is never brought up to date"
+    for reader, forgotten in views.forgets.items():
+        is_loop = isinstance(reader, ir.Loop)
+        if is_loop and any(overlap(effects.of(reader).writes, regions) for regions in forgotten):
+            yield f"the loop at {reader.span} writes what views keep"
 
 
 def home_faults(plan: Plan, analysis: Analysis) -> Iterator[str]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.memory.regions import Regions
+from oscarpy_frontend.memory.regions import Regions, names_of
 from oscarpy_frontend.symbolic.footprint.parts import Site
 from oscarpy_frontend.symbolic.footprint.patches import Rectangle
 
@@ -40,6 +40,10 @@ class View:
     panes: tuple[Pane, ...]
     strip: int | None = None
     """The iterations for which the view is opened at a time; None for the whole statement."""
+
+    @property
+    def names(self) -> list[str]:
+        return names_of(region for pane in self.panes for region in pane.regions)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from oscarpy_backend.placement.check import home_faults
+from oscarpy_backend.placement.check import home_faults, view_faults
 from oscarpy_backend.plan.plan import Decision, Plan
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_backend.planner.grains import GRAINS
@@ -17,7 +17,7 @@ def check_plan(plan: Plan, analysis: Analysis) -> None:
     for scope, decision in plan.all_decisions():
         for fault in _faults(decision, scope, plan, analysis):
             raise InternalError(f"the plan for {decision.statements[0].span} is wrong: {fault}")
-    for fault in home_faults(plan, analysis):
+    for fault in (*home_faults(plan, analysis), *view_faults(plan.views, analysis)):
         raise InternalError(f"the plan's homes of data are wrong: {fault}")
 
 

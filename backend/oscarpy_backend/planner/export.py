@@ -24,6 +24,9 @@ def plan_json(plan: Plan, analysis: Analysis) -> dict[str, Any]:
         "working_pes": request.pes,
         "estimated_cycles": round(plan.time) if request.chip else None,
         "resident": sorted(target.name for target in plan.homes.resident),
+        "views": [
+            {**place_json(statement.span), "arrays": view.names} for statement, view in plan.views.of.items()
+        ],
         "layout": str(plan.layout),
         "layers": [_decision(scope, decision, analysis) for scope, decision in plan.all_decisions()],
     }

@@ -67,7 +67,7 @@ LOOPS = {
     ),
     "a linked list": _kernel(
         """struct node *first = 0;
-        for (int i = 0; i < 256; i++) {
+        for (int i = 0; i < 256 - odd; i++) {
             struct node *node = malloc(sizeof *node);
             node->next = first, node->to = a + PLACE(i == odd ? i + 1 : i), first = node;
         }

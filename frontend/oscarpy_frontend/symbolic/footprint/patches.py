@@ -17,7 +17,7 @@ import networkx as nx
 
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.walk import bodies, statements
+from oscarpy_frontend.ir.walk import bodies, has_load, statements
 from oscarpy_frontend.memory.regions import Region, Regions, linked, merged, overlap
 from oscarpy_frontend.symbolic import algebra, terms
 from oscarpy_frontend.symbolic.footprint.bounding import TermsBefore, footprint_of
@@ -90,13 +90,18 @@ class Patches:
             values |= {FIRST: first, LENGTH: length}
             counter = new_counter(length - 1, loop.start)
             body, strip = loop.count.work, Substitution({loop.counter: first + counter.term}, loop.start)
-        self._reach = replace(loop.reach, values=values, stored=())
         self._strip = strip
         self._found: dict[Regions, list[Patch] | None] = {}
         around = (outer for outer in trace.loops.values() if outer.start in loop.nest)
         counted = (outer for outer in around if outer.count and not outer.count.epilogue)
         self._given = {*loop.guard, *(formula for outer in counted for formula in outer.running)}
         self._sites = list(_with_sites(body, trace))
+        places = {store.address for store in loop.reach.stored}
+        self._stored = {
+            one.address: one.regions for one in trace.accesses_of(loop.loop) if one.address in places
+        }
+        stored = tuple(store for store in loop.reach.stored if store.address in self._stored)
+        self._reach = replace(loop.reach, values=values, stored=stored)
 
     def linked_regions(self) -> list[Regions]:
         """The regions that the loop touches, in sets of which no access touches two."""
@@ -146,6 +151,8 @@ class Patches:
     def _rectangle(self, footprint: Footprint, loaded: list[Region]) -> Rectangle | None:
         sizes = footprint.start, footprint.rows.length, footprint.columns.length, footprint.stride
         found = [self._reach.express(size, loaded) for size in sizes]
+        if has_load(*filter(None, found)):
+            loaded += (region for regions in self._stored.values() for region in regions)
         return None if None in found else Rectangle(*filter(None, found))
 
 

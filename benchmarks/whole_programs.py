@@ -1,0 +1,102 @@
+"""Whole programs, unchanged: useful instructions a cycle on the chip, or two host threads against one.
+
+    python -m benchmarks.whole_programs OUTSIDE_PROGRAMS --only mpeg2encode --pes 8
+
+The profile is of `input`, and the run of another input. All files that a run leaves must be those of gcc's
+build. `programs.py` says what the folders may hold.
+"""
+
+import argparse
+import os
+import statistics
+import subprocess
+import tempfile
+from pathlib import Path
+
+from benchmarks.estimates import timed
+from benchmarks.programs import subjects
+from oscarpy.terminal.output import print_table
+
+HOST_ROUNDS = 11
+
+
+def files_here():
+    return {path.name: path.read_bytes() for path in Path().iterdir()}
+
+
+def gcc_files(subject, program, which):
+    options = subject.options
+    flags = [f"-I{folder}" for folder in options["include_dirs"]]
+    flags += [f"-D{name}={value}" for name, value in (options["defines"] or {}).items()]
+    with tempfile.TemporaryDirectory() as folder:
+        built = Path(folder, "program")
+        subprocess.run(["gcc", "-O2", "-w", *flags, *subject.source, "-lm", "-o", built], check=True)
+        with subject.running(program, which) as (_, words):
+            subprocess.run([built, *words[1:]], capture_output=True, check=False)
+            return files_here()
+
+
+def on_chip(subject, program, options):
+    expected, runs, is_same = gcc_files(subject, program, "long_input"), [], True
+    for pes in 1, options.pes:
+        with subject.running(program, "long_input") as arguments:
+            runs.append(program.simulate(*arguments, pes=pes, chip=options.chip, echo=False))
+            is_same &= files_here() == expected
+    one, many = runs
+    return [
+        f"{one.instructions / 1e6:.1f}",
+        *(f"{run.cycles / 1e6:.2f}" for run in runs),
+        f"{sum(pe.input_output for pe in many.pes) / 1e6:.2f}",
+        *(f"{one.instructions / run.cycles:.2f}" for run in runs),
+        f"{one.cycles / many.cycles:.2f}",
+        "same" if is_same else "DIFFERENT",
+    ]
+
+
+def on_host(subject, program, options):
+    expected, left = gcc_files(subject, program, "host_input"), []
+    with subject.running(program, "host_input") as arguments:
+        for threads in 1, 2:
+            program.prepare(*arguments, threads=threads)
+
+    def run(threads):
+        return timed(subject, program, threads, "host_input", lambda: left.append(files_here() == expected))
+
+    rounds = [(run(1), run(2)) for _ in range(HOST_ROUNDS)]
+    times = (f"{statistics.median(times) * 1e3:.1f}" for times in zip(*rounds, strict=True))
+    speedup = statistics.median(one / two for one, two in rounds)
+    return [*times, f"{speedup:.2f}", "same" if all(left) else "DIFFERENT"]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("folders", nargs="+")
+    parser.add_argument("--only", nargs="+", help="the names of the programs to run")
+    parser.add_argument("--host", action="store_true", help="time 1 and 2 threads, in place of the chip")
+    parser.add_argument("--chip", default="oscar-32")
+    parser.add_argument("--pes", type=int, default=4)
+    parser.add_argument("--guess", action="store_true", help="plan without a profile")
+    options = parser.parse_args()
+    rows, streams = [], [os.dup(1), os.dup(2)]
+    with open(os.devnull, "wb") as nowhere:
+        for subject in subjects(options.folders):
+            if subject.inputs and (not options.only or subject.name in options.only):
+                try:
+                    for stream in 1, 2:
+                        os.dup2(nowhere.fileno(), stream)
+                    program = subject.compile() if options.guess else subject.profiled()
+                    rows.append(
+                        [subject.name, *(on_host if options.host else on_chip)(subject, program, options)]
+                    )
+                finally:
+                    for stream, saved in enumerate(streams, 1):
+                        os.dup2(saved, stream)
+    several = f"{options.pes} PEs"
+    chip = ["M instructions", "M cycles, 1 PE", several, "of them I/O", "useful a cycle, 1 PE", several]
+    print_table(
+        ["program", *(["ms, 1 thread", "2 threads"] if options.host else chip), "speed-up", "files"], rows
+    )
+
+
+if __name__ == "__main__":
+    main()
