@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from os.path import basename
 
@@ -129,6 +129,19 @@ def _one_remark(loop: ir.Loop, function: str, copies: list[Remark]) -> Remark:
     return replace(chosen, function=function, notes=chosen.notes + notes_of_others, share=share)
 
 
+def _reached(body: Sequence[ir.Statement], analysis: Analysis) -> Iterator[ir.Statement]:
+    """The statements in the body, and in all that it calls."""
+    seen: set[str] = set()
+    pending = [body]
+    for part in pending:
+        for statement in statements(part):
+            yield statement
+            if isinstance(statement, ir.Call):
+                callees = [name for name in analysis.effects.entered(statement) if name not in seen]
+                seen.update(callees)
+                pending += (analysis.module.functions[name].body for name in callees)
+
+
 class _Describer:
     def __init__(self, plan: Plan, analysis: Analysis) -> None:
         self._plan = plan
@@ -147,18 +160,11 @@ class _Describer:
             elif isinstance(decision, DeferralPlan):
                 self._leading.update(dict.fromkeys(decision.leading, decision))
             if decision.layout.pes > 1:
-                self._enclose(decision, analysis)
-
-    def _enclose(self, decision: Decision, analysis: Analysis) -> None:
-        seen: set[str] = set()
-        pending = [decision.statements]
-        for body in pending:
-            for statement in statements(body):
-                self._enclosing[statement] = decision
-                if isinstance(statement, ir.Call):
-                    callees = [name for name in analysis.effects.entered(statement) if name not in seen]
-                    seen.update(callees)
-                    pending += (analysis.module.functions[name].body for name in callees)
+                self._enclosing.update(dict.fromkeys(_reached(decision.statements, analysis), decision))
+        placed = [loop.statements for _, loop in plan.all_loops() if loop.copies]
+        placed += (loop.body for loop in plan.views.of if isinstance(loop, ir.Loop))
+        self._placed = set(_reached([statement for body in placed for statement in body], analysis))
+        """The statements whose data is in LDM already, so that a view of theirs is seldom opened."""
 
     def remark(self, loop: ir.Loop, owner: FunctionAnalysis) -> Remark:
         found = explain(owner.verdicts[loop], owner.trace)
@@ -181,11 +187,16 @@ class _Describer:
             execution = self._sharing(own, scope, loop)
         else:
             execution = self._in_order(loop, owner, found.verdict not in ("sequential", "unknown"))
-        if (view := self._plan.views.of.get(loop)) and not (own and own.copies) and loop not in self._leading:
+        view = (
+            self._plan.views.of.get(loop) if loop not in self._placed and loop not in self._leading else None
+        )
+        if (
+            view
+            and not (own and (len(own.nest) > 1 or not owner.verdicts[loop].independent))
+            and loop not in self._actors
+        ):
             when = f"for {view.strip} iterations at a time" if view.strip else "each time that it runs"
-            notes += (
-                f"unless an outer loop has done so, it fetches its part of {listed(view.names)} {when}",
-            )
+            notes += (f"a view fetches its part of {listed(view.names)} {when}",)
         if (decision := self._enclosing.get(loop)) and is_timed(decision, self._plan):
             notes += (_TIMED,) * (parallel or loop in self._actors or loop in decision.statements)
         name, profile = owner.function.source_name, self._plan.request.profile

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import ceil, inf, prod
@@ -80,13 +79,12 @@ def unplaced(loop: ir.Loop, cost: Cost, privates: Regions, analysis: Analysis, o
     return sum(cost.traffic[target] for target in moved) * overheads.central
 
 
-def viewed_traffic(nest: Sequence[ir.Loop], costs: Estimator) -> Counter[MemoryObject]:
-    """The traffic of a nest whose innermost iterations are tasks. Only a lone loop keeps its own view."""
-    view = costs.views.get(nest[0])
-    if len(nest) == 1 and view and view.strip:
-        return costs.of(nest[0]).traffic
-    runs = prod(map(costs.iterations, nest[:-1]))
-    return costs.without_own_view(nest[-1]).times(runs).traffic if runs else costs.of(nest[0]).traffic
+def cost_in_tasks(loops: Sequence[ir.Loop], costs: Estimator) -> Cost:
+    """The cost of a nest whose loops are taken apart into tasks, and so lose their own views."""
+    whole, runs = costs.of(loops[0]), prod(map(costs.iterations, loops[:-1]))
+    if not runs or not any(loop in costs.views for loop in loops):
+        return whole
+    return replace(whole, traffic=costs.without_own_view(loops[-1]).times(runs).traffic)
 
 
 def outer_storage(body: Sequence[ir.Statement], effects: ProgramEffects) -> set[MemoryObject]:
@@ -137,7 +135,7 @@ class Placer:
         """`visits` is how often each PE comes to the nest for some of its tasks."""
         assert request.chip
         self.visits, cost = visits, estimator(analysis, request).of(nest[0])
-        self._viewed = viewed_traffic(nest, costs)
+        self._in_tasks = cost_in_tasks(nest, costs)
         self._chip, self._request, self._overheads, self._cost = request.chip, request, overheads, cost
         self._tasks = max(prod(map(costs.iterations, nest)), 1)
         self._nest, self._residents = tuple(nest), residents(analysis, request)
@@ -162,8 +160,9 @@ class Placer:
         privates: Regions,
         scope: Scope,
         permits: Callable[[LocalCopy], bool] = lambda _: True,
+        viewed: Cost | None = None,
     ) -> Placement:
-        """The quickest placement. Each group has its own `privates`.
+        """The quickest placement. Each group has its own `privates`. `viewed` is the cost with views alone.
 
         A copy of an object that other macro-tasks write meanwhile may write back only what its task wrote.
         """
@@ -197,19 +196,25 @@ class Placer:
         if "dtu" in movers and layout.group_size == 1:
             movers.append("overlapped")
         found = (
-            self._with_views(self._choose(options, mover, layout, capacity), accesses, layout)
+            self._with_views(
+                self._choose(options, mover, layout, capacity), accesses, viewed or self._in_tasks, layout
+            )
             for mover in movers
         )
         return min(found, key=lambda placement: self._time(placement, layout))
 
     def _with_views(
-        self, copies: tuple[LocalCopy, ...], accesses: Mapping[MemoryObject, float], layout: Layout
+        self,
+        copies: tuple[LocalCopy, ...],
+        accesses: Mapping[MemoryObject, float],
+        viewed: Cost,
+        layout: Layout,
     ) -> Placement:
         """The costs with these copies, where views serve what they can of the objects that have none."""
         copied = {copy.region.object for copy in copies}
         if layout.group_size == 1:
             accesses = {
-                target: count if target in copied else min(count, self._viewed[target])
+                target: count if target in copied else min(count, viewed.traffic[target])
                 for target, count in accesses.items()
             }
         return self._placement(copies, sum(accesses.values()), layout)

@@ -11,7 +11,7 @@ from oscarpy_backend.cost.estimator import Cost
 from oscarpy_backend.grains.dataflow.overlap import Concurrency
 from oscarpy_backend.grains.dataflow.timing import Work
 from oscarpy_backend.grains.protocol import Planner
-from oscarpy_backend.placement.choose import Placer, outer_storage, room
+from oscarpy_backend.placement.choose import Placer, cost_in_tasks, outer_storage, room
 from oscarpy_backend.plan.copies import LocalCopy, local_bytes, relied_on, whole_words
 from oscarpy_backend.plan.dataflow import MOST_IN_FLIGHT, ActorPlan
 from oscarpy_backend.plan.loops import Diagonals, LoopPlan, Sharing
@@ -116,7 +116,7 @@ class ActorEstimator:
         layout = Layout(self._groups if sharing else 1)
         shared = LoopPlan(owner.function.name, (loop,), layout, sharing, None, (), 1)
         within = self._within(loop, owner, sharing, inside).times(planner.costs.iterations(loop))
-        cost = planner.costs.of(loop)
+        cost = cost_in_tasks([loop], planner.costs)
         in_flight = self._ring if concurrency.channels else MOST_IN_FLIGHT if sharing else 1
         plan = ActorPlan(
             count, 1, shared, inside if within.decisions else None, in_flight, concurrency.throttled

@@ -38,6 +38,7 @@ EAGER_SPEEDUP = 1.5
 """Nearly any loop could defer something, so even an eager request takes only a deferral that gains."""
 _BREAK_EVEN = 1.5
 """Where a run tells the work, that must be this many times the leader's extra work."""
+_HOPE = 16
 _SLOTS_PER_PE = 3
 _PART_OF_LDM = 8
 """The leader's state and a record may take one part in this many of LDM."""
@@ -165,13 +166,15 @@ class _Deferring:
             served += run.records * (1 - stopped) * (one.work + _SERVING + _copying_time(one))
             stops += run.records * stopped
         records = sum(run.records for run in deferred)
-        waits = 1 + min(division.waits + stops, records)
+        # A loop with no count is guessed to be short, but one that is worth planning is likely to be long.
+        ends = 1 / _HOPE if self._costs.frequencies.count(self._loop).basis == "guessed" else 1
+        waits = ends + min(division.waits + stops, records)
         # Records whose bytes meet are one batch, such as a row of blocks. The last ones leave PEs idle.
         batch = served / max(records, 1) * (sqrt(max(records / waits, 1)) if spread == "batches" else 1)
         signals = served / max(batch, overheads.grain) * (overheads.signal + overheads.claim)
         leader = max(leader, 0) + signals
         busiest = served if spread == "none" else (leader + served) / pes
-        return overheads.start(pes) + min(max(leader, busiest) + waits * batch / 2, leader + served)
+        return ends * overheads.start(pes) + min(max(leader, busiest) + waits * batch / 2, leader + served)
 
 
 def _leading_time(deferred: Deferred) -> float:

@@ -6,14 +6,14 @@ from dataclasses import replace
 from math import inf, prod
 from typing import NamedTuple
 
-from oscarpy_backend.cost.estimator import estimator
+from oscarpy_backend.cost.estimator import Cost, estimator
 from oscarpy_backend.grains.loops.sharing import Shape, may_share, share
 from oscarpy_backend.grains.loops.thresholds import may_grow, with_threshold
 from oscarpy_backend.grains.near_fine.choose import NearFinePlanner
 from oscarpy_backend.grains.near_fine.task import is_closed
 from oscarpy_backend.grains.near_fine.widths import BEST_EFFICIENCY
 from oscarpy_backend.grains.protocol import Planner
-from oscarpy_backend.placement.choose import Placement, unplaced
+from oscarpy_backend.placement.choose import Placement, cost_in_tasks, unplaced
 from oscarpy_backend.plan.loops import Level, LoopPlan, Sharing
 from oscarpy_backend.plan.options import Option
 from oscarpy_backend.plan.request import Layout
@@ -254,18 +254,27 @@ class LoopLayouts:
         displaced = self._planner.residents.displaced(self._nest[:1], self._scope.resident)
         return not self._request.chip or (self._cost.basis == "guessed" and not displaced)
 
+    def _with_views(self, layout: Layout) -> Cost:
+        """Only a lone loop keeps its own view, where each group gets whole runs of its iterations."""
+        costs, steps = self._planner.costs, self._wavefront.steps if self._wavefront else ()
+        view = costs.views.get(self._loop)
+        if len(self._nest) == 1 and self._verdict.independent and layout.groups > 1 and view and view.strip:
+            return self._cost
+        return cost_in_tasks([*self._nest, *(tier.loop for tier in steps)], costs)
+
     def _place(self, layout: Layout) -> Placement:
         privates = self._verdict.arrays.privates if layout.groups > 1 else []
         regions = tuple(region for private in privates for region in private.regions)
+        cost = self._with_views(layout)
         if self._placer:
-            return self._placer.place(layout, regions, self._scope)
-        moved = unplaced(self._loop, self._cost, regions, self._planner.analysis, self._overheads)
+            return self._placer.place(layout, regions, self._scope, viewed=cost)
+        moved = unplaced(self._loop, cost, regions, self._planner.analysis, self._overheads)
         if not self._scope.in_group:
             sent = self._planner.residents.displaced((self._loop,), self._scope.resident)
             sent -= {region.object for region in regions}
-            moved += self._overheads.central * sum(self._cost.traffic[target] for target in sent)
+            moved += self._overheads.central * sum(cost.traffic[target] for target in sent)
         # What lies in CSM for one PE stays there too. A group's data has been placed, so it has none.
-        clocks = moved + (self._time - self._cost.compute)
+        clocks = moved + (self._planner.time(cost, self._scope) - cost.compute)
         return Placement(access=clocks, network=clocks)
 
     def _round_task(self, layout: Layout) -> tuple[list[ir.Loop], ir.Body]:

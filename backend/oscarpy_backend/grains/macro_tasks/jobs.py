@@ -9,7 +9,7 @@ from math import ceil
 from oscarpy_backend.cost.estimator import Estimator
 from oscarpy_backend.grains.loops.sharing import may_share
 from oscarpy_backend.grains.protocol import Planner
-from oscarpy_backend.placement.choose import outer_storage
+from oscarpy_backend.placement.choose import cost_in_tasks, outer_storage
 from oscarpy_backend.plan.loops import Chunks, Level, LoopPlan, Sharing
 from oscarpy_backend.plan.macro_tasks import Job
 from oscarpy_backend.plan.options import Option, together
@@ -163,7 +163,8 @@ class Divider:
         within_chunk = inside and replace(inside, contested=inside.contested | planner.costs.written((loop,)))
         plan = LoopPlan(owner.function.name, (loop,), self._layout, sharing, within_chunk, (), 1)
         within = planner.body(verdict.count.work, owner, within_chunk) if within_chunk else Option()
-        found = _Divisible(plan, within, count, max(self._time((loop,)) / count - within.saving, 0), 0)
+        whole = planner.time(cost_in_tasks([loop], planner.costs), self._timed)
+        found = _Divisible(plan, within, count, max(whole / count - within.saving, 0), 0)
         if not (planner.request.chip and inside):
             return found
         cost, groups = planner.costs.of(loop), self._layout.groups
