@@ -291,10 +291,16 @@ def _share(regions: Regions, target: MemoryObject, patches: Patches) -> float:
 
 def _is_vague(patches: Sequence[Patch], start: int) -> bool:
     """Whether data in a subscript may take it anywhere in a range that is too wide to copy."""
-    addresses = (access.address for patch in patches for access in patch.accesses)
-    parts = (part for address in filter(None, addresses) for part in address.parts if part[0].born >= start)
-    wide = (symbol for symbol, step in parts if (symbol.high - symbol.low) * abs(step) > _STRIP_BYTES)
-    return any(is_data(symbol) or _is_remainder(symbol) for symbol in wide)
+    for patch in patches:
+        addresses = filter(None, (access.address for access in patch.accesses))
+        parts = (part for address in addresses for part in address.parts if part[0].born >= start)
+        wide = [symbol for symbol, step in parts if (symbol.high - symbol.low) * abs(step) > _STRIP_BYTES]
+        is_carried = any(isinstance(symbol.definition, terms.Unknown) for symbol in wide)
+        if any(is_data(symbol) or _is_remainder(symbol) for symbol in wide) or (
+            is_carried and integer_value(patch.bounds.width) is None
+        ):
+            return True
+    return False
 
 
 def _is_column(patch: Patch, trace: LoopTrace, width: float) -> bool:

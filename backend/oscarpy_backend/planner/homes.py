@@ -31,6 +31,8 @@ _MINOR_SHARE = 0.01
 _FOR_VIEWS, _FOR_OVERFLOW = 2, 8
 """Beside resident blocks, views get one part in this many of the spare LDM: if some data is sure to be in
 CSM, and if they only serve the blocks that find no room."""
+_ROWS = 96 << 10
+"""The bytes in which views can hold a few bands of a picture. With fewer, an overflow would be slow."""
 _FOR_STREAMS = 3
 """Streams are resident only if they take no more than one part in this many of the spare LDM."""
 _VIEW_TABLES = 4096
@@ -238,7 +240,10 @@ class _Settler:
 
         blocks = self._residents.bytes_of(target for target in resident if target.kind == "heap")
         is_needed = views_for(self._costs, is_in_csm, spare).of
-        room = min(spare - blocks, spare // (_FOR_VIEWS if is_needed else _FOR_OVERFLOW) if blocks else spare)
+        part = (
+            spare // _FOR_VIEWS if is_needed else max(spare // _FOR_OVERFLOW, min(spare // _FOR_VIEWS, _ROWS))
+        )
+        room = min(spare - blocks, part if blocks else spare)
         return views_for(self._costs, may_be_in_csm, room)
 
     def _spare_bytes(self, resident: frozenset[MemoryObject], sent: set[MemoryObject]) -> int:

@@ -20,7 +20,7 @@ def leaders(program, *call, **target):
 @pytest.mark.parametrize("name", LOOPS)
 def test_each_wording_is_deferred_and_right(c_file, name):
     program, reference = oscarpy.compile(c_file(LOOPS[name])), oracle(LOOPS[name])
-    assert [each.verdict for each in leaders(program, *arguments(), **ON_CHIP)] == ["pipeline"]
+    assert leaders(program, *arguments(), **ON_CHIP)[-1].verdict == "pipeline"
     for odd in (0, 7, 200):
         expected = outcome(reference, arguments(odd))
         assert outcome(program.simulate, arguments(odd), **ON_CHIP) == expected

@@ -51,7 +51,8 @@ static void managed(int bad)
     }
     mode = 3;
     beside: for (int i = 0; i < N; i++) data[i] = mix(data[i]);
-    decode(&manager, bad);
+    volatile int unknown = bad;
+    decode(&manager, unknown);
     mode = 4;
     free(manager.block);
 }

@@ -198,7 +198,13 @@ class Division:
         size = max(min(region.high, region.object.size or FAR) - region.low for region in regions)
         is_read = any(overlap(step.effects.reads, regions) for _, step in users)
         fills = any(isinstance(step.statement, ir.Fill | ir.Copy) for _, step in writers)
-        return is_read and bool(writers) and (fills or self._share(writers) * 32 >= size)
+        is_fresh = all(self._writes_first(run, regions) for run in {run for run, _ in users})
+        return is_read and is_fresh and (fills or self._share(writers) * 32 >= size)
+
+    def _writes_first(self, run: Run, regions: Regions) -> bool:
+        trace = self._analysis.function(run.function).trace
+        accesses = (access for statement in run.statements for access in trace.accesses_of(statement))
+        return next((access.write for access in accesses if overlap(access.regions, regions)), False)
 
     def _place_to_wait(self, statement: ir.Statement) -> ir.Statement:
         """The statement, or one round it that runs less often and defers nothing."""
