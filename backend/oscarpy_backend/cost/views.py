@@ -48,6 +48,8 @@ _STRIP_CLOCKS, _STRIP_BYTES, _STRIP_ROWS = 16_000, 4096, 16
 """A strip is long enough to repay the opening of its view, and small enough to fit in any LDM."""
 _SHORT_COUNT = 32
 """A loop with no more iterations works on a block, and its count is not expected to grow."""
+_LEAST_LDM = 16 << 10
+"""A PE with less has no room for views beside its stack and its copies."""
 _MOST_PANES = 8
 _PANES_IN_LDM, _USUAL_STRIDE = 6, 512
 """A pane must fit in one such part of LDM. Its stride is taken to be so many bytes, if only a run tells."""
@@ -63,7 +65,7 @@ _SMALL_STEP = 64
 
 def viewing_estimator(analysis: Analysis, request: Request) -> Estimator:
     """An estimator whose traffic is that which would take as long in CSM as the code does with its views."""
-    if not request.chip or request.grain == "paper":
+    if not request.chip or request.grain == "paper" or request.chip.ldm_bytes(request.pes) < _LEAST_LDM:
         return estimator(analysis, request)
     return analysis.derived(ViewingEstimator, replace(request, layout=None, loop=None))
 
@@ -295,7 +297,8 @@ def _is_vague(patches: Sequence[Patch], start: int) -> bool:
         addresses = filter(None, (access.address for access in patch.accesses))
         parts = (part for address in addresses for part in address.parts if part[0].born >= start)
         wide = [symbol for symbol, step in parts if (symbol.high - symbol.low) * abs(step) > _STRIP_BYTES]
-        is_carried = any(isinstance(symbol.definition, terms.Unknown) for symbol in wide)
+        inner = terms.symbols_in([symbol.term for symbol in wide], start)
+        is_carried = any(isinstance(symbol.definition, terms.Unknown) for symbol in inner)
         if any(is_data(symbol) or _is_remainder(symbol) for symbol in wide) or (
             is_carried and integer_value(patch.bounds.width) is None
         ):

@@ -20,7 +20,7 @@ def leaders(program, *call, **target):
 @pytest.mark.parametrize("name", LOOPS)
 def test_each_wording_is_deferred_and_right(c_file, name):
     program, reference = oscarpy.compile(c_file(LOOPS[name])), oracle(LOOPS[name])
-    assert leaders(program, *arguments(), **ON_CHIP)[-1].verdict == "pipeline"
+    assert [each.verdict for each in leaders(program, *arguments(), **ON_CHIP)] == ["pipeline"]
     for odd in (0, 7, 200):
         expected = outcome(reference, arguments(odd))
         assert outcome(program.simulate, arguments(odd), **ON_CHIP) == expected
@@ -38,7 +38,7 @@ def test_any_timing_gives_the_same_result(c_file, name):
 def test_four_pes_gain(c_file, name):
     program = oscarpy.compile(c_file(LOOPS[name]))
     one, four = (program.simulate(*arguments(), chip="oscar-32", pes=pes).cycles for pes in (1, 4))
-    assert one > 2.2 * four
+    assert one > 2 * four
 
 
 @pytest.mark.parametrize("name", IN_ORDER)

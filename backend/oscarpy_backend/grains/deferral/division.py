@@ -145,7 +145,7 @@ class Division:
             if statement not in found:
                 found.add(statement)
                 pending += filter(None, [self.leader.parents.get(statement)])
-        return found
+        return found.difference(deferred)
 
     def _share(self, steps: Iterable[tuple[Run, Step]]) -> float:
         """How often the steps run for each record."""
