@@ -79,6 +79,16 @@ IN_ORDER = {
     "each block needs the one before": _blocks(
         "if (!parse(in, block, odd)) break; paint(a + 512, a + 512, block);"
     ),
+    "each block is freed after use": _kernel(
+        """struct node *first = 0, *next;
+        for (int i = 0; i < 256; i++) {
+            struct node *node = calloc(1, sizeof *node);
+            node->next = first, node->residue = calloc(odd + 64, 2), first = node;
+        }
+        for (; first; first = next)
+            paint(a + PLACE(n), b, first->residue), n++, next = first->next, free(first->residue);""",
+        before="struct node { struct node *next; short *residue; };",
+    ),
     "the parser needs each result": _blocks(
         "if (!parse(in, block, odd)) break; transform(block); at += block[63] & 1;"
     ),
