@@ -27,7 +27,7 @@ uint64_t check(void)
         b[i] += roots[i];
     keep(errno);
     for (int i = 0; i < N; i++) { // unknown
-        for (int k = 0; k < 50; k++)
+        for (int k = 0; k < 8; k++)
             b[i] = (b[i] * 31 + k) % 1009;
         if (i == N - 2)
             fgetc(sink);

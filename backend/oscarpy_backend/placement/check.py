@@ -15,8 +15,8 @@ from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.dependence.arrays import is_dead_after
 from oscarpy_frontend.dependence.coverage import reads_are_covered
 from oscarpy_frontend.dependence.write_back import is_exclusive, is_filled
-from oscarpy_frontend.ir.declared import declared_sizes
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.declared import declared_sizes
 from oscarpy_frontend.ir.walk import escapes
 from oscarpy_frontend.memory.effects import Effects
 from oscarpy_frontend.memory.regions import Regions, overlap

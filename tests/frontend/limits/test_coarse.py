@@ -37,7 +37,7 @@ int main(int n, char **words)
 @pytest.mark.parametrize(
     ("bound", "loop", "words"),
     [
-        ("pointers", "for (int i = 0; i < 64; i++) c[i] = *rows[i & 1];", "a pointer from memory"),
+        ("pointers", "for (int i = 0; i < 64; i++) c[i] = *rows[c[i] & 1];", "a pointer from memory"),
         ("function", "for (int i = 0; i < 64; i++) a[i] = n;", "followed none of its values"),
         ("callee", "for (int i = 0; i < 32; i++) { put(2 * i); put(2 * i + 1); }", "only roughly"),
         ("pairs", "for (int i = 0; i < 64; i++) a[i] /= 3;", "not yet compared"),
