@@ -142,8 +142,9 @@ class Placer:
         self._outer = outer_storage(nest[:1], analysis.effects)
         self.capacity = room(cost, request, spared)
         # Views fit any stride and need the same LDM, but hold only those writes that are sure to happen.
+        viewed = costs.of(nest[0]) if len(nest) == 1 else self._in_tasks
         unviewed = sum(
-            self._viewed[target] for target in costs.written(tuple(nest[:1])) if target.kind == "argument"
+            viewed.traffic[target] for target in costs.written(tuple(nest[:1])) if target.kind == "argument"
         )
         any_stride = unviewed * overheads.central > _POORLY_VIEWED * cost.compute
         self._candidates = Candidates(nest, owner, analysis, self.capacity - MARGIN, allowance, any_stride)
