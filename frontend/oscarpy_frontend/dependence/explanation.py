@@ -123,7 +123,10 @@ def _unconditional(verdict: LoopVerdict, function: Trace) -> Explanation:
 
 def _wavefront(wavefront: Wavefront) -> str:
     row, step = (tiers[-1].loop.span.line for tiers in (wavefront.rows, wavefront.steps))
-    behind = f"can run the loop at line {step} {_steps(wavefront.lag + 1)} behind the one before it"
+    rows, lag = wavefront.shorter[0] if wavefront.shorter else (0, wavefront.lag)
+    behind = f"can run the loop at line {step} {_steps(lag + 1)} behind the one before it"
+    if rows:
+        behind += f" (up to {wavefront.lag + 1} with fewer than {rows} rows)"
     if len(wavefront.rows) == 1:
         return f"each iteration {behind}"
     return (

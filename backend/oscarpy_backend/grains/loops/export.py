@@ -35,8 +35,11 @@ def _sharing(sharing: Sharing) -> dict[str, Any]:
             found["chunks"] = count
         case Queue(chunk):
             found["chunk"] = chunk
-        case Diagonals(steps, lag, block):
-            found |= {"inner_loop": place_json(steps[-1].loop.span), "lag": lag, "block": block}
+        case Diagonals(steps, lag, block, shorter):
+            lags = [*shorter, (0, lag)]
+            found |= {"inner_loop": place_json(steps[-1].loop.span), "lag": lags[0][1], "block": block}
+            if shorter:
+                found["lags"] = [{"least_rows": rows, "lag": used} for rows, used in lags]
         case Stages(stages):
             found["ordered_stages"] = [[stage.first, stage.end] for stage in stages]
     return found
