@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -22,6 +22,7 @@ from oscarpy_frontend.ir.liveness import Liveness
 from oscarpy_frontend.memory.effects import ProgramEffects
 from oscarpy_frontend.memory.regions import MemoryObject
 from oscarpy_frontend.source import Span
+from oscarpy_frontend.symbolic.footprint.groups import Group
 from oscarpy_frontend.symbolic.speculation.failures import Failures
 from oscarpy_frontend.symbolic.trace import LoopTrace, Trace
 
@@ -112,12 +113,14 @@ class Verdicts:
         return min(found, key=lambda wavefront: wavefront.wavefronts[0].lag, default=None)
 
     def _pipeline(self, verdict: LoopVerdict, own: set[MemoryObject]) -> LoopVerdict | None:
-        carried, waits = (verdict.arrays.carried, verdict.scalars.carried), self._waits(verdict)
+        variables, waits = verdict.scalars.carried, self._waits(verdict)
 
-        def stages_with(conflicts: CarriedConflicts) -> tuple[Stage, ...]:
-            return find_stages(conflicts, *carried, waits, self._trace, self._liveness, own)
+        def stages_with(conflicts: CarriedConflicts, groups: Sequence[Group]) -> tuple[Stage, ...]:
+            return find_stages(conflicts, groups, variables, waits, self._trace, self._liveness, own)
 
-        plain = replace(verdict, kind="pipeline", stages=stages_with(verdict.conflicts))
+        plain = replace(
+            verdict, kind="pipeline", stages=stages_with(verdict.conflicts, verdict.arrays.carried)
+        )
         accesses = self._trace.accesses_of(verdict.trace.loop)
         return as_checked_pipeline(plain, accesses, stages_with, self._callers) or (
             plain if plain.stages else None

@@ -50,15 +50,22 @@ def with_sizes_checked(
 def as_checked_pipeline(
     verdict: LoopVerdict,
     accesses: Sequence[Access],
-    stages_with: Callable[[CarriedConflicts], tuple[Stage, ...]],
+    stages_with: Callable[[CarriedConflicts, Sequence[Group]], tuple[Stage, ...]],
     callers: Callers,
 ) -> LoopVerdict | None:
     """The loop as a pipeline with less in order than its stages have, if checks on sizes allow one."""
-    if not _multiply(filter(_has_addresses, verdict.arrays.carried)):
+    carried = verdict.arrays.carried
+    others = [group for group in carried if not (_has_addresses(group) and _multiply([group]))]
+
+    def is_better(stages: Sequence[Stage]) -> bool:
+        return bool(stages) and (not verdict.stages or _ordered(stages) < _ordered(verdict.stages))
+
+    is_held = bool(verdict.scalars.carried) or any(not _has_addresses(group) for group in others)
+    # What no check can settle is quick to ask about, and mostly keeps as much in order.
+    if len(others) == len(carried) or (is_held and not is_better(stages_with(verdict.conflicts, others))):
         return None
     hoped = Hoped(verdict.trace, accesses)
-    stages = stages_with(CarriedConflicts(verdict.trace, given=hoped))
-    if not stages or (verdict.stages and _ordered(stages) >= _ordered(verdict.stages)):
+    if not is_better(stages := stages_with(CarriedConflicts(verdict.trace, given=hoped), carried)):
         return None
     checked = _with_checks(verdict, hoped, accesses, (), callers)
     return checked and replace(checked, kind="pipeline", stages=stages)
