@@ -1,11 +1,12 @@
 """oscarpy's builds of the encoder write the bytes that gcc's does."""
 
 import hashlib
+from dataclasses import replace
 
 import pytest
 
 from oscarpy.codecs.h264 import DECOMPOSITIONS, Encoder, Settings
-from oscarpy.compiler import cached
+from oscarpy.compiler import cached, driver
 from oscarpy.compiler.jobs import Job
 from oscarpy.compiler.requests import host_request
 from oscarpy.experiments.studies import wavefront
@@ -37,6 +38,15 @@ def test_each_decomposition_on_the_host(frames, recwarn):
         layer = min(cached.schedule(program.kernel, job)["layers"], key=lambda each: each["line"])
         assert (layer["assignment"], len(layer["loops"]), layer.get("lag")) == plans[decomposition]
     assert not recwarn
+
+
+def test_other_picture_sizes_need_no_new_code(frames, monkeypatch):
+    Encoder(header_of(frames), SETTINGS, threads=3, decomposition="macroblocks").prepare()
+    monkeypatch.setattr(driver, "compile_kernel", lambda *_: pytest.fail("the encoder was compiled again"))
+    for width, height, slices in [(16, 16, 1), (170, 34, 1), (48, 144, 2)]:
+        clip, settings = real_frames("carphone", 4, width, height), replace(SETTINGS, slices=slices)
+        stream, _ = encode_all(Encoder(header_of(clip), settings, threads=3), clip)
+        assert stream == encode_all(GccEncoder(header_of(clip), settings), clip)[0]
 
 
 def test_the_fast_decision_keeps_frames_apart(frames):

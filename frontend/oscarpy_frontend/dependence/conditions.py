@@ -15,6 +15,7 @@ from oscarpy_frontend.symbolic.terms import (
     ZERO,
     Counter,
     Formula,
+    Opaque,
     Parameter,
     Symbol,
     Term,
@@ -89,14 +90,16 @@ def can_pass(checks: Sequence[Check], work: Sequence[Access], loop: LoopTrace, c
 def suits_pictures(check: Formula, work: Sequence[Access], loop: LoopTrace, callers: Callers) -> bool:
     """Whether some call passes a check on sizes while the loops round `work` have their usual counts.
 
-    The loop's own count may come from divisions for which no example is found, so it must only be possible.
+    A loop's count that comes from a division defeats the search for examples, so it need only be possible.
     """
     addresses = filter(None, (access.address for access in work))
     counts = [count for count in _counts(addresses, loop.start) if count != loop.iterations]
     question = [check, *_at_least(_LONG_COUNT, counts)]
     if not solver.may_hold([*question, *_at_least(2, [loop.iterations or ZERO])]):
         return False
-    question = [check, *_at_least(_SHORT_COUNT, counts)]
+    own = loop.iterations or ZERO
+    is_divided = any(isinstance(symbol.definition, Opaque) for symbol in symbols_in([own]))
+    question = [check, *_at_least(_SHORT_COUNT, counts if is_divided else [*counts, own])]
     return any(can_hold(_in_call(question, chain)) for chain in callers())
 
 

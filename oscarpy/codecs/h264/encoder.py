@@ -54,9 +54,8 @@ class Encoder:
     def _usual_decomposition(self) -> str:
         """Threads do better to take thin slices whole. The compiler cannot tell: `wanted` is data."""
         slices, rows = self.settings.slices, self.buffers.rows
-        return (
-            "macroblocks" if rows >= slices * (_ROWS_PER_SLICE if slices >= self.threads else 2) else "slices"
-        )
+        are_thin = slices > 1 and rows < slices * (_ROWS_PER_SLICE if slices >= self.threads else 2)
+        return "slices" if are_thin else "macroblocks"
 
     def _compiled(self, label: str | None) -> Program:
         """Only a wavefront of macroblocks is proved for all sizes. The other ways need the picture's own."""
