@@ -49,10 +49,10 @@ def on_host(subject, options):
     return found
 
 
-def timed(subject, program, threads, which="long_input", afterwards=lambda: None):
+def timed(subject, program, threads):
     """In a child, so that each run has fresh globals."""
     ours, theirs = multiprocessing.Pipe()
-    with subject.running(program, which) as arguments:
+    with subject.running(program, "long_input") as arguments:
         if not (child := os.fork()):
             try:
                 start = time.perf_counter()
@@ -61,7 +61,6 @@ def timed(subject, program, threads, which="long_input", afterwards=lambda: None
             finally:
                 os._exit(0)
         os.waitpid(child, 0)
-        afterwards()
     if not ours.poll():
         raise oscarpy.Error("it fails on the host")
     return ours.recv()

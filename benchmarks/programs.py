@@ -22,6 +22,7 @@ import tomllib
 import zlib
 from contextlib import chdir, contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import oscarpy
@@ -47,10 +48,14 @@ class Subject:
     def compile(self, **options):
         return oscarpy.compile(self.source, **self.options, **options)
 
-    def profiled(self):
+    @cached_property
+    def profile(self):
         plain = self.compile()
         with self.running(plain) as arguments:
-            return self.compile(profile=plain.profile(*arguments))
+            return plain.profile(*arguments)
+
+    def profiled(self):
+        return self.compile(profile=self.profile)
 
     @contextmanager
     def running(self, program, which="input"):

@@ -10,10 +10,11 @@ import argparse
 import os
 import statistics
 import subprocess
+import sys
 import tempfile
+import time
 from pathlib import Path
 
-from benchmarks.estimates import timed
 from benchmarks.programs import subjects
 from oscarpy.terminal.output import print_table
 
@@ -24,16 +25,26 @@ def files_here():
     return {path.name: path.read_bytes() for path in Path().iterdir()}
 
 
-def gcc_files(subject, program, which):
+def built(subject, path, *command):
     options = subject.options
     flags = [f"-I{folder}" for folder in options["include_dirs"]]
     flags += [f"-D{name}={value}" for name, value in (options["defines"] or {}).items()]
+    subprocess.run([*command, "-O2", "-w", *flags, *subject.source, "-lm", "-o", path], check=True)
+    return path
+
+
+def run(subject, program, executable, which, threads=1):
+    """The time of a run, and the files that it leaves."""
+    environment = {**os.environ, "OSCARPY_THREADS": str(threads)}
+    with subject.running(program, which) as (_, words):
+        start = time.perf_counter()
+        subprocess.run([executable, *words[1:]], env=environment, check=False)
+        return time.perf_counter() - start, files_here()
+
+
+def gcc_files(subject, program, which):
     with tempfile.TemporaryDirectory() as folder:
-        built = Path(folder, "program")
-        subprocess.run(["gcc", "-O2", "-w", *flags, *subject.source, "-lm", "-o", built], check=True)
-        with subject.running(program, which) as (_, words):
-            subprocess.run([built, *words[1:]], capture_output=True, check=False)
-            return files_here()
+        return run(subject, program, built(subject, Path(folder, "program"), "gcc"), which)[1]
 
 
 def on_chip(subject, program, options):
@@ -45,27 +56,32 @@ def on_chip(subject, program, options):
     one, many = runs
     return [
         f"{one.instructions / 1e6:.1f}",
-        *(f"{run.cycles / 1e6:.2f}" for run in runs),
+        *(f"{each.cycles / 1e6:.2f}" for each in runs),
         f"{sum(pe.input_output for pe in many.pes) / 1e6:.2f}",
-        *(f"{one.instructions / run.cycles:.2f}" for run in runs),
+        *(f"{one.instructions / each.cycles:.2f}" for each in runs),
         f"{one.cycles / many.cycles:.2f}",
         "same" if is_same else "DIFFERENT",
     ]
 
 
 def on_host(subject, program, options):
-    expected, left = gcc_files(subject, program, "host_input"), []
-    with subject.running(program, "host_input") as arguments:
-        for threads in 1, 2:
-            program.prepare(*arguments, threads=threads)
-
-    def run(threads):
-        return timed(subject, program, threads, "host_input", lambda: left.append(files_here() == expected))
-
-    rounds = [(run(1), run(2)) for _ in range(HOST_ROUNDS)]
-    times = (f"{statistics.median(times) * 1e3:.1f}" for times in zip(*rounds, strict=True))
+    """As `oscarpy-cc` builds it."""
+    expected, rounds, is_same = gcc_files(subject, program, "host_input"), [], True
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-c", "from oscarpy.__main__ import cc; cc()", "-march=native"]
+        if not options.guess:
+            subject.profile.save(profile := Path(folder, "program.profile"))
+            command.append(f"--profile={profile}")
+        executable = built(subject, Path(folder, "program"), *command)
+        for _ in range(HOST_ROUNDS):
+            times, left = zip(
+                *(run(subject, program, executable, "host_input", n) for n in (1, 2)), strict=True
+            )
+            rounds.append(times)
+            is_same &= left == (expected, expected)
+    medians = (f"{statistics.median(times) * 1e3:.1f}" for times in zip(*rounds, strict=True))
     speedup = statistics.median(one / two for one, two in rounds)
-    return [*times, f"{speedup:.2f}", "same" if all(left) else "DIFFERENT"]
+    return [*medians, f"{speedup:.2f}", "same" if is_same else "DIFFERENT"]
 
 
 def main():

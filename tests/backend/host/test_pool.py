@@ -102,7 +102,9 @@ def test_workers_follow_the_affinity_of_the_caller(run):
     for cpus in ({min(allowed)}, allowed):
         os.sched_setaffinity(0, cpus)
         masks = np.array(run(CPUS, 3, 0, 48)).view(np.uint8).reshape(3, 128)
-        assert all(set(np.flatnonzero(np.unpackbits(mask, bitorder="little"))) == cpus for mask in masks)
+        caller, *workers = (set(np.flatnonzero(np.unpackbits(mask, bitorder="little"))) for mask in masks)
+        # Where there is room, a worker keeps off the caller's own CPU.
+        assert caller == cpus and all(own <= cpus and len(cpus - own) <= (len(cpus) > 2) for own in workers)
 
 
 def test_a_forked_child_has_a_pool_of_its_own(run):

@@ -208,13 +208,17 @@ long __oscar_thread_count(int given)
     return count;
 }
 
-/* Workers run where the thread that forks may run. */
+/* Workers run where the thread that forks may run, but not on its own CPU while the others suffice. A
+ * scheduler that packs threads to save CPUs would otherwise leave them there for a tenth of a second. */
 static void share_affinity(struct worker *crew)
 {
     bit_set cpus;
     if (!crew || sched_getaffinity(0, sizeof cpus, &cpus) != 0)
         return;
-    __oscar_atomic_store(&crowded, __oscar_atomic_load(&busy_workers) >= cpu_count(&cpus));
+    long is_crowded = __oscar_atomic_load(&busy_workers) >= cpu_count(&cpus), here = place() - 1;
+    __oscar_atomic_store(&crowded, is_crowded);
+    if (!is_crowded && here >= 0 && here < 8 * sizeof cpus)
+        cpus.words[here / 64] &= ~(1UL << here % 64);
     for (struct worker *worker = crew; worker; worker = worker->next)
         if (memcmp(&worker->cpus, &cpus, sizeof cpus) != 0) {
             pthread_setaffinity_np(worker->thread, sizeof cpus, &cpus);

@@ -1,0 +1,39 @@
+"""Turns off the lock of each file that a whole program opens, which costs time once there are threads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from oscarpy_frontend.ir import build
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.types import I32, POINTER
+from oscarpy_frontend.ir.walk import all_expressions, transform
+from oscarpy_frontend.memory.library import UNKNOWN, behaviour
+
+_BY_CALLER = 2
+"""FSETLOCKING_BYCALLER."""
+
+
+def without_stream_locks(module: ir.Module, source: ir.Module, entry: str) -> ir.Module:
+    """The plan keeps all calls on streams in order. Only unknown code could start another thread."""
+    nodes = (node for function in source.functions.values() for node in all_expressions(function.body))
+    outside = {node.name for node in nodes if isinstance(node, ir.FunctionAddress)} - source.functions.keys()
+    is_alone = source.functions[entry].source_name == "main" and all(
+        behaviour(name) != UNKNOWN for name in outside
+    )
+    if not (is_alone and "fopen" in outside):
+        return module
+
+    def unlocked(statement: ir.Statement) -> Iterator[ir.Statement]:
+        yield statement
+        match statement:
+            case ir.Call(ir.Variable() as stream, ir.FunctionAddress("fopen")) if stream.type == POINTER:
+                way, old = build.constant(_BY_CALLER, I32), build.temporary("locking", I32)
+                call = build.call("__fsetlocking", stream, way, result=old, span=statement.span)
+                yield ir.If(build.truth(stream), (call,), span=statement.span)
+
+    functions = {
+        name: replace(one, body=transform(one.body, unlocked)) for name, one in module.functions.items()
+    }
+    return replace(module, functions=functions)
