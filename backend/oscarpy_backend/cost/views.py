@@ -50,6 +50,8 @@ _SHORT_COUNT = 32
 """A loop with no more iterations works on a block, and its count is not expected to grow."""
 _LEAST_LDM = 16 << 10
 """A PE with less has no room for views beside its stack and its copies."""
+_BOUNDED = 4096
+"""A pane must hold the longest run of an inner loop, if that is known to have fewer iterations."""
 _MOST_PANES = 8
 _PANES_IN_LDM, _USUAL_STRIDE = 6, 512
 """A pane must fit in one such part of LDM. Its stride is taken to be so many bytes, if only a run tells."""
@@ -211,6 +213,8 @@ class ViewingEstimator(Estimator):
             down, across = 1.0, float(access.size)
             for counter, step in moves(access, trace.start):
                 more = max(counts.get(counter.born) or min(counter.high + 1, _SHORT_COUNT), 1) - 1
+                if counter.born != trace.start and counter.high < _BOUNDED:
+                    more = max(more, counter.high)
                 if step.parts or (
                     patch.stride != ZERO and abs(step.offset) >= (patch.stride.constant or inf)
                 ):

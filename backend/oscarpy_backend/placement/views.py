@@ -8,17 +8,17 @@ from dataclasses import replace
 from oscarpy_backend.cost.estimator import Estimator
 from oscarpy_backend.cost.views import ViewingEstimator
 from oscarpy_backend.plan.copies import WORD
-from oscarpy_backend.plan.views import View, Views
+from oscarpy_backend.plan.views import LEAST_BYTES, View, Views
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.memory.regions import MemoryObject, Regions
 
-_MOST_BYTES, _LEAST_BYTES = 512 << 10, 4 << 10
-"""The most holds a dozen bands of 16 rows of an HD picture. With less than the least, little would fit."""
+_MOST_BYTES = 512 << 10
+"""This holds a dozen bands of 16 rows of an HD picture."""
 
 
 def views_for(costs: Estimator, is_central: Callable[[MemoryObject], bool], room: int) -> Views:
     """`room` is the LDM that the views may have."""
-    if not isinstance(costs, ViewingEstimator) or room < _LEAST_BYTES:
+    if not isinstance(costs, ViewingEstimator) or room < LEAST_BYTES:
         return Views()
     chosen: dict[ir.Statement, View] = {}
     forgets: dict[ir.Statement, frozenset[Regions]] = {}

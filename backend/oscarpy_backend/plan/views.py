@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from oscarpy_backend.plan.copies import WORD
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.memory.regions import Regions, names_of
 from oscarpy_frontend.symbolic.footprint.parts import Site
 from oscarpy_frontend.symbolic.footprint.patches import Rectangle
+
+LEAST_BYTES = 4 << 10
+"""With less for views, little would fit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,3 +57,10 @@ class Views:
     """Before each of these loops, what has been kept of some regions may be out of date."""
     size: int = 0
     """The bytes of each PE's LDM that all views share."""
+    tables: int = 3072
+    """The bytes that are left for the records of the panes. Each place that opens a view has its own."""
+
+    def with_tables(self, tables: int) -> Views:
+        """The views that fit in the same LDM, if their records take so many bytes."""
+        size = (self.size + self.tables - tables) // (2 * WORD) * 2 * WORD
+        return replace(self, size=size, tables=tables) if size >= LEAST_BYTES else Views()

@@ -35,8 +35,8 @@ _ROWS = 96 << 10
 """The bytes in which views can hold a few bands of a picture. With fewer, an overflow would be slow."""
 _FOR_STREAMS = 3
 """Streams are resident only if they take no more than one part in this many of the spare LDM."""
-_VIEW_TABLES = 4096
-"""The LDM that is left for the records of the panes."""
+_VIEW_TABLES = Views().tables + 1024
+"""The LDM that is left for the records of the panes, and for the run-time system's own."""
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,9 @@ def lower_plan(plan: Plan, analysis: Analysis, default_threads: int | None = Non
         ir.Store(ir.Address(cell), ir.Read(argument), span=entry.span)
         for argument, cell in program.argument_cells.items()
     )
+    tables = sum(storage.size or 0 for storage in program.viewing.local) - plan.views.size
+    if tables > plan.views.tables:
+        return lower_plan(replace(plan, views=plan.views.with_tables(tables)), analysis, default_threads)
     counting = [count_threads(default_threads or 0)] * any_threads
     program.functions[entry.name] = replace(entry, body=clone_body((*counting, *saves, *body)))
     local = [

@@ -7,6 +7,7 @@ from itertools import accumulate
 
 from oscarpy_backend.cost.estimator import Cost, estimator, total
 from oscarpy_backend.cost.overheads import overheads
+from oscarpy_backend.cost.views import viewing_estimator
 from oscarpy_backend.placement.choose import in_csm
 from oscarpy_backend.placement.localisation import localised
 from oscarpy_backend.plan.plan import Plan
@@ -16,6 +17,8 @@ from oscarpy_frontend.analysis import Analysis
 
 _DOUBT, _DOUBT_OF_LOSS = 0.15, 0.5
 """By what share the time of the forks may be underrated, and that which they cost the rest of the program."""
+_DOUBT_OF_VIEWS, _ROOMY = 0.5, 64 << 10
+"""The share of their gain that views may fail to give. It falls once they have more than so many bytes."""
 _LEAST_GAIN = 0.01
 """A smaller share of the time on one PE is not worth the other PEs."""
 _HALVING = 0.9
@@ -48,10 +51,26 @@ def plan_on_best_pes(uncut: Analysis, cut: Analysis, request: Request) -> tuple[
 
 
 def _wary_time(plan: Plan, analysis: Analysis) -> float:
-    """The time if forks cost twice as much as expected, as they can when all workers start at once."""
+    """The time if views do badly, and forks cost twice as much, as they can when all start at once."""
     costs, times = estimator(analysis, plan.request), overheads(plan.request)
     starts = (costs.runs(first) * times.start(fork.layout.pes) for first, fork in plan.forks.items())
-    return plan.time + sum(starts)
+    return plan.time + sum(starts) + _lost_if_views_fail(plan, analysis)
+
+
+def _lost_if_views_fail(plan: Plan, analysis: Analysis) -> float:
+    """A part of what the forks' views are expected to save. Only a run tells whether their panes fit."""
+    request, times = plan.request, overheads(plan.request)
+    plain, viewing = estimator(analysis, request), viewing_estimator(analysis, request)
+    copied = {copy.region.object for _, loop in plan.all_loops() for copy in loop.copies}
+    saved = sum(
+        (count - viewing.of(part).traffic[target]) * plain.runs(part)
+        for fork in plan.forks.values()
+        for part in fork.statements
+        for target, count in plain.of(part).traffic.items()
+        if target not in copied and target not in plan.homes.resident
+    )
+    doubt = 1 if not plan.views.of else _DOUBT_OF_VIEWS * min(_ROOMY / plan.views.size, 1)
+    return doubt * saved * times.central / min(request.pes, times.ports)
 
 
 def _beats(plan: Plan, analysis: Analysis, alone: float) -> bool:
@@ -61,7 +80,8 @@ def _beats(plan: Plan, analysis: Analysis, alone: float) -> bool:
         (fork.speedup, sum(map(costs.share, fork.statements)) * costs.whole.compute)
         for fork in plan.forks.values()
     ]
-    gain = alone - _wary_time(plan, analysis)
+    by_speedups = costs.whole.compute + sum(work / speedup - work for speedup, work in works if speedup)
+    gain = alone - max(_wary_time(plan, analysis), by_speedups)
     loss = max(sum(work * (1 - 1 / max(speedup, 1)) for speedup, work in works) - gain, 0)
     doubt = _DOUBT * sum(work for _, work in works) + _DOUBT_OF_LOSS * loss
     return bool(works) and gain > max(doubt, _LEAST_GAIN * (alone - costs.whole.guessed))
