@@ -17,7 +17,7 @@ from oscarpy_frontend.analysis import Analysis
 
 _DOUBT, _DOUBT_OF_LOSS = 0.15, 0.5
 """By what share the time of the forks may be underrated, and that which they cost the rest of the program."""
-_DOUBT_OF_VIEWS, _ROOMY = 0.25, 64 << 10
+_DOUBT_OF_VIEWS, _ROOMY = 0.35, 64 << 10
 """The share of their gain that views may fail to give. It falls once they have more than so many bytes."""
 _LEAST_GAIN = 0.01
 """A smaller share of the time on one PE is not worth the other PEs."""
