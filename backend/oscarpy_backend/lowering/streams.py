@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+from oscarpy_backend.codegen.absent import undefined_functions
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import I32, POINTER
-from oscarpy_frontend.ir.walk import all_expressions, transform
+from oscarpy_frontend.ir.walk import transform
 from oscarpy_frontend.memory.library import UNKNOWN, behaviour
 
 _BY_CALLER = 2
@@ -17,8 +18,7 @@ _BY_CALLER = 2
 
 def without_stream_locks(module: ir.Module, source: ir.Module, entry: str) -> ir.Module:
     """The plan keeps all calls on streams in order. Only unknown code could start another thread."""
-    nodes = (node for function in source.functions.values() for node in all_expressions(function.body))
-    outside = {node.name for node in nodes if isinstance(node, ir.FunctionAddress)} - source.functions.keys()
+    outside = undefined_functions(source)
     is_alone = source.functions[entry].source_name == "main" and all(
         behaviour(name) != UNKNOWN for name in outside
     )

@@ -7,7 +7,12 @@ from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
-from oscarpy_backend.grains.deferral.sides import followed_callee, must_keep_its_turn, own_effects
+from oscarpy_backend.grains.deferral.sides import (
+    directly_inside,
+    followed_callee,
+    must_keep_its_turn,
+    own_effects,
+)
 from oscarpy_backend.grains.protocol import Planner
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import FunctionAnalysis
@@ -154,8 +159,7 @@ class Candidates:
             rate = float(
                 must_keep_its_turn(own, effects) or any(self._is_scalar(r) for r in own.writes & outer)
             )
-            callee = followed_callee(statement, effects)
-            inner = (child for body in (*bodies(statement), callee.body if callee else ()) for child in body)
+            inner = directly_inside(statement, effects)
             within = sum(frequencies.often(child) * self._ordered_rate(child) for child in inner)
             is_guess = isinstance(statement, ir.If | ir.Switch) and frequencies.basis(statement) == "guessed"
             self._ordered[statement] = rate + within * (RARE / 2 if is_guess else 1)

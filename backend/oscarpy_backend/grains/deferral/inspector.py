@@ -17,7 +17,7 @@ from oscarpy_backend.codegen.deferral import FILL, IS_STOPPED, READ, WRITE
 from oscarpy_backend.cost.views import patches_of
 from oscarpy_backend.grains.deferral.candidates import Run
 from oscarpy_backend.grains.deferral.division import Division
-from oscarpy_backend.grains.deferral.sides import followed_callee
+from oscarpy_backend.grains.deferral.sides import directly_inside, followed_callee
 from oscarpy_backend.grains.loops.lower import advance
 from oscarpy_backend.plan.deferral import STATE, Inspector
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
@@ -121,8 +121,7 @@ class _Maker:
 
     def may_stop(self, statement: ir.Statement) -> bool:
         if statement not in self._stopping:
-            callee = followed_callee(statement, self.analysis.effects)
-            inner = (child for body in (*bodies(statement), callee.body if callee else ()) for child in body)
+            inner = directly_inside(statement, self.analysis.effects)
             self._stopping[statement] = statement in self.division.stops or any(map(self.may_stop, inner))
         return self._stopping[statement]
 

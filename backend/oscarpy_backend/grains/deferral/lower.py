@@ -11,7 +11,7 @@ from oscarpy_backend.codegen.marks import TaskKind, begin_task, end_task
 from oscarpy_backend.cost.overheads import overheads
 from oscarpy_backend.grains.deferral.inspector import own_accesses
 from oscarpy_backend.grains.deferral.records import Records
-from oscarpy_backend.grains.deferral.sides import followed_callee
+from oscarpy_backend.grains.deferral.sides import directly_inside, followed_callee
 from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.lowering.marks import on_chip
 from oscarpy_backend.lowering.team import FRAME, Team
@@ -22,7 +22,7 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import clone_function
 from oscarpy_frontend.ir.fold import integer_value
 from oscarpy_frontend.ir.types import I32, I64, POINTER, Signature
-from oscarpy_frontend.ir.walk import all_expressions, bodies, escapes, transform, variables_assigned, ways_out
+from oscarpy_frontend.ir.walk import all_expressions, escapes, transform, variables_assigned, ways_out
 from oscarpy_frontend.memory.regions import overlap
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.symbolic.footprint.patches import Rectangle
@@ -160,8 +160,7 @@ class _Leader:
 
     def is_needed_inside(self, statement: ir.Statement) -> bool:
         if statement not in self._involved:
-            callee = followed_callee(statement, self._effects)
-            inner = (child for body in (*bodies(statement), callee.body if callee else ()) for child in body)
+            inner = directly_inside(statement, self._effects)
             self._involved[statement] = any(
                 child in self._records or child in self._plan.guards or self.is_needed_inside(child)
                 for child in inner

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from oscarpy_backend.cost.estimator import Estimator
@@ -30,6 +30,12 @@ class Step(NamedTuple):
 def followed_callee(statement: ir.Statement, effects: ProgramEffects) -> ir.Function | None:
     """The function that the statement calls, if a version of it can be made for this call."""
     return inlinable_callee(statement, effects.module.functions, effects.recursive)
+
+
+def directly_inside(statement: ir.Statement, effects: ProgramEffects) -> Iterator[ir.Statement]:
+    """The statements of its bodies, and of a callee that can be followed."""
+    callee = followed_callee(statement, effects)
+    return (child for body in (*bodies(statement), callee.body if callee else ()) for child in body)
 
 
 def own_effects(statement: ir.Statement, effects: ProgramEffects) -> Effects:
