@@ -6,37 +6,33 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import ceil, inf
+from typing import NamedTuple
 
+from oscarpy_backend.cost.block_sizes import block_sizes
+from oscarpy_backend.cost.creeping import creeps
 from oscarpy_backend.cost.estimator import Cost, Estimator, estimator
-from oscarpy_backend.cost.frequencies import Frequencies
 from oscarpy_backend.cost.instructions import Instructions
 from oscarpy_backend.cost.overheads import moving_time, overheads
 from oscarpy_backend.cost.registers import Work
-from oscarpy_backend.plan.profile import Profile
+from oscarpy_backend.plan.copies import WORD
 from oscarpy_backend.plan.request import Request
-from oscarpy_backend.plan.views import Pane, View
+from oscarpy_backend.plan.views import BAND_PARTS, Pane, View
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value
-from oscarpy_frontend.ir.linear import linear_terms
 from oscarpy_frontend.ir.types import I64, U32
 from oscarpy_frontend.ir.walk import (
     escapes,
     expressions,
-    has_load,
-    statements,
     subexpressions,
-    target,
-    variables_read,
 )
-from oscarpy_frontend.memory.calls import survey
 from oscarpy_frontend.memory.regions import MemoryObject, Regions, overlap
 from oscarpy_frontend.memory.surroundings import Surroundings
 from oscarpy_frontend.symbolic import algebra, terms
 from oscarpy_frontend.symbolic.footprint.patches import Patch, Patches, Rectangle, moves
 from oscarpy_frontend.symbolic.solver import is_data
-from oscarpy_frontend.symbolic.speculation.expressions import faulting_part, wrapping
+from oscarpy_frontend.symbolic.speculation.expressions import wrapping
 from oscarpy_frontend.symbolic.terms import ZERO, Symbol
 from oscarpy_frontend.symbolic.trace import LoopTrace
 
@@ -59,15 +55,30 @@ _SMALL_STATIC = 2048
 """A global of fewer bytes is resident, but for rare cases."""
 _LARGEST_TABLE = 8192
 """The bytes of an object that is viewed whole, if its subscripts have no bounds."""
-_KEPT, _FRESH, _TRANSFER, _ONE_LOAD = 16, 70, 25, 8
-"""The clocks of a kept pane, of any other, of starting a transfer, and of the pane of a single load."""
-_SMALL_STEP = 64
-"""An index that moves by no more than this goes through its array as a stream."""
+_KEPT, _TILE, _FRESH, _MISS, _ONE_LOAD = 16, 18, 150, 200, 8
+"""The clocks of a kept pane, and more in a tile; of any other; of a kept one's miss; of a single load's."""
+_TRANSFER, _PACKED_ROW = 25, 15
+"""The clocks of starting a transfer, and one for each row that is packed."""
+_LINE = 64
+"""The fewest bytes in a row of a tile."""
+
+
+class _Shape(NamedTuple):
+    """About how many rows a patch has, how many bytes each, and how far apart."""
+
+    rows: float
+    width: float
+    stride: int
+
+    @property
+    def span(self) -> float:
+        return (self.rows - 1) * self.stride + self.width
 
 
 def viewing_estimator(analysis: Analysis, request: Request) -> Estimator:
     """An estimator whose traffic is that which would take as long in CSM as the code does with its views."""
-    if not request.chip or request.grain == "paper" or request.chip.ldm_bytes(request.pes) < _LEAST_LDM:
+    is_wanted = request.views and request.grain != "paper"
+    if not (is_wanted and request.chip and request.chip.ldm_bytes(request.pes) >= _LEAST_LDM):
         return estimator(analysis, request)
     return analysis.derived(ViewingEstimator, replace(request, layout=None, loop=None))
 
@@ -176,36 +187,72 @@ class ViewingEstimator(Estimator):
             return []
         panes = []
         for patch in found:
-            stores, (rows, width) = patch.covers or (), self._shape(patch, trace, strip, owner)
-            if (rows - 1) * (
-                _USUAL_STRIDE if patch.stride.parts else patch.stride.offset
-            ) + width > self._room:
+            shape, stores = self._shape(patch, trace, strip, owner), patch.covers or ()
+            ways = {False: self._fresh_clocks(patch, shape)}
+            if kept:
+                ways[True] = self._kept_clocks(patch, shape, trace, strip, owner)
+            is_kept = min(ways, key=ways.__getitem__)
+            if ways[is_kept] == inf:
                 return []
-            moving = rows * moving_time(ceil(width), self._chip) + _TRANSFER
-            clocks = _FRESH + moving * (patch.is_read + bool(stores))
-            is_kept = kept and not (strip and _is_column(patch, trace, width))
-            if is_kept:
-                misses = self._misses(patch, trace, owner)
-                clocks = _KEPT + moving / 8 + misses * (clocks + _FRESH)
             worth = round(lost / len(found))
             pane = Pane(
-                regions, patch.sites, patch.bounds, is_kept, worth, patch.is_read, stores, patch.loaded
+                regions,
+                patch.sites,
+                patch.bounds,
+                is_kept,
+                worth,
+                patch.is_read,
+                stores,
+                patch.loaded,
+                patch.rows,
             )
-            panes.append((pane, clocks))
+            panes.append((pane, ways[is_kept]))
         return panes
 
-    def _misses(self, patch: Patch, trace: LoopTrace, owner: FunctionAnalysis) -> float:
-        """How often a kept pane is not where it was, as the loop round it moves on."""
+    def _fresh_clocks(self, patch: Patch, shape: _Shape) -> float:
+        is_packed = bool(patch.rows) and shape.span > self._room and shape.stride > 2 * shape.width
+        if (shape.rows * (shape.width + WORD) if is_packed else shape.span) > self._room:
+            return inf
+        moving = self._moving(shape.rows, shape.width, is_packed)
+        return _FRESH + moving * (patch.is_read + bool(patch.covers))
+
+    def _moving(self, rows: float, width: float, is_packed: bool = False) -> float:
+        return _TRANSFER + rows * (moving_time(ceil(width), self._chip) + _PACKED_ROW * is_packed)
+
+    def _kept_clocks(
+        self, patch: Patch, shape: _Shape, trace: LoopTrace, strip: int | None, owner: FunctionAnalysis
+    ) -> float:
+        """A miss comes as the loop round the view moves on, or writes; or in each strip, if they are many."""
+        openings = max(self._plain.iterations(trace.loop) / strip, 1) if strip else 1
+        step, is_narrow = self._outer_step(patch, trace, owner), shape.stride >= 4 * shape.width + _LINE
+        is_lasting = not strip or self.surroundings.leave_alone(trace.loop, patch.regions)
+        if patch.rows and is_narrow and BAND_PARTS * shape.span > _PANES_IN_LDM * self._room:
+            columns = max(4 * shape.width, _LINE)
+            if shape.rows * columns > self._room:
+                return inf
+            stays = is_lasting and openings * shape.rows * columns <= self._room
+            misses = min(step / (columns / 2), 1) if stays else 1
+            return _KEPT + _TILE + misses * (_MISS + self._moving(shape.rows, columns, True))
+        if shape.span > self._room:
+            return inf
+        # The DTU fetches ahead of a band that grows, but also fetches what lies between its rows.
+        ahead = self._moving(shape.rows, shape.width) / 8
+        is_still = all(counter.born != trace.start for counter, _ in moves(patch.accesses[0], trace.start))
+        misses = min(step * _STRIP_ROWS / self._room, 1) if is_lasting else 1 / openings if is_still else 1
+        if strip and is_narrow and shape.rows > 1:
+            misses = misses if openings * shape.span <= self._room else 1
+            return _KEPT + misses * (_MISS + self._moving(1, shape.span))
+        return _KEPT + ahead + misses * (_MISS + self._moving(shape.rows, shape.width) / openings)
+
+    def _outer_step(self, patch: Patch, trace: LoopTrace, owner: FunctionAnalysis) -> int:
+        """The bytes by which the loop round the view moves the patch."""
         outer, address = self.surroundings.loop_round(trace.loop), patch.accesses[0].address
         if not (outer and address):
             return 0
         step = algebra.step_of(address, owner.trace.loops[outer].counter)
-        return min((_USUAL_STRIDE if step.parts else abs(step.offset)) * _STRIP_ROWS / self._room, 1)
+        return _USUAL_STRIDE if step.parts else abs(step.offset)
 
-    def _shape(
-        self, patch: Patch, trace: LoopTrace, strip: int | None, owner: FunctionAnalysis
-    ) -> tuple[float, float]:
-        """About how many rows the patch has, and how many bytes each."""
+    def _shape(self, patch: Patch, trace: LoopTrace, strip: int | None, owner: FunctionAnalysis) -> _Shape:
         counts = {inner.start: self._plain.iterations(loop) for loop, inner in owner.trace.loops.items()}
         counts[trace.start] = min(counts[trace.start], strip or inf)
         rows, width = 1.0, 1.0
@@ -223,7 +270,9 @@ class ViewingEstimator(Estimator):
                     across += more * abs(step.offset)
             rows, width = max(rows, down), max(width, across)
         known = [integer_value(size) for size in (patch.bounds.rows, patch.bounds.width)]
-        return known[0] or rows, known[1] or width
+        return _Shape(
+            known[0] or rows, known[1] or width, _USUAL_STRIDE if patch.stride.parts else patch.stride.offset
+        )
 
     def _is_small(self, target: MemoryObject, is_looked_up: bool) -> bool:
         """A block that a loop goes through is likely to grow with the input, whatever the profile's was."""
@@ -251,7 +300,7 @@ class ViewingEstimator(Estimator):
                 and spans[load.span] == 1
                 and load.span != statement.span
                 and loop
-                and _creeps(load, owner.trace.loops[loop])
+                and creeps(load, owner.trace.loops[loop])
                 and self.surroundings.leave_alone(statement, regions)
             ):
                 one, size = build.constant(1), build.constant(load.type.size)
@@ -310,12 +359,6 @@ def _is_vague(patches: Sequence[Patch], start: int) -> bool:
     return False
 
 
-def _is_column(patch: Patch, trace: LoopTrace, width: float) -> bool:
-    """Whether the loop goes down a narrow column. A kept pane would fetch all the bytes between its rows."""
-    steps = (step for counter, step in moves(patch.accesses[0], trace.start) if counter.born == trace.start)
-    return any(step.parts for step in steps) and width < _USUAL_STRIDE / 4
-
-
 def _is_looked_up(patches: Patches, regions: Regions, trace: LoopTrace) -> bool:
     addresses = filter(None, (access.address for access in patches.accesses(regions)))
     return any(
@@ -326,53 +369,3 @@ def _is_looked_up(patches: Patches, regions: Regions, trace: LoopTrace) -> bool:
 def _is_remainder(symbol: Symbol) -> bool:
     """An `unsigned` subscript is taken not to wrap."""
     return isinstance(symbol.definition, terms.Wrapped) and symbol.definition.modulus <= U32.maximum
-
-
-def _creeps(load: ir.Load, trace: LoopTrace) -> bool:
-    """Whether the load's address can be worked out at any time, and the loop moves it only in small steps."""
-    if load.volatile or faulting_part(load.address, lambda _: False) or has_load(load.address):
-        return False
-    loop, read = trace.loop, variables_read(load.address)
-    changes = [statement for statement in statements(loop.body) if target(statement) in read]
-    moving = set(map(target, changes))
-    if trace.count and moving <= set(trace.inductions):
-        return False
-    for node, factor in linear_terms(load.address):
-        if variables_read(node) & moving and (abs(factor) > _SMALL_STEP or not _is_variable(node)):
-            return False
-    earlier: dict[ir.Variable | None, ir.Expression] = {}
-    for statement in statements(loop.body):
-        if isinstance(statement, ir.Assign) and statement.variable.temporary:
-            earlier[statement.variable] = statement.value
-
-    def is_step(statement: ir.Statement, depth: int = 0) -> bool:
-        if not isinstance(statement, ir.Assign):
-            return False
-        match statement.value:
-            case ir.Read(source) if statement.variable.temporary and not depth:
-                return all(is_step(other, 1) for other in statements(loop.body) if target(other) is source)
-            case ir.Binary("+" | "-", ir.Read(old), ir.Constant(step)) | ir.Offset(
-                ir.Read(old), ir.Constant(step)
-            ):
-                is_own = old is statement.variable or earlier.get(old) == ir.Read(statement.variable)
-                return is_own and abs(step) <= _SMALL_STEP
-        return False
-
-    return bool(changes) and all(map(is_step, changes))
-
-
-def _is_variable(node: ir.Expression) -> bool:
-    return _is_variable(node.operand) if isinstance(node, ir.Convert) else isinstance(node, ir.Read)
-
-
-def block_sizes(analysis: Analysis, profile: Profile | None) -> dict[MemoryObject, float | None]:
-    """The mean bytes of the blocks of each allocating call; None where not even a profile tells."""
-    frequencies, sizes = analysis.derived(Frequencies, profile), {}
-    for function in analysis.module.functions.values():
-        for call in survey(function).calls:
-            if (block := analysis.points_to.object_made_by(call)) and isinstance(
-                call.callee, ir.FunctionAddress
-            ):
-                measured = profile.size(call) if profile else None
-                sizes[block] = block.size or frequencies.block_size(call) or measured
-    return sizes

@@ -2,117 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-import networkx as nx
-
 from oscarpy_backend.codegen.cold import marked_cold
-from oscarpy_backend.cost.cold import cold_code
-from oscarpy_backend.cost.estimator import estimator
 from oscarpy_backend.lowering.addresses import steady_first
-from oscarpy_backend.lowering.hot_loops import hot_loops
-from oscarpy_backend.lowering.mirrors import Mirrors
-from oscarpy_backend.lowering.relocation import Relocation, relocated, with_steady_loads
-from oscarpy_backend.lowering.separation import inlined_separations, separations, with_inputs_as_parameters
+from oscarpy_backend.lowering.program import Program
+from oscarpy_backend.lowering.relocation import Relocation, counter_of, relocated, with_steady_loads
+from oscarpy_backend.lowering.separation import separations, with_inputs_as_parameters
 from oscarpy_backend.lowering.team import Team
 from oscarpy_backend.lowering.threads import groups_at_run_time
-from oscarpy_backend.lowering.views import Opening, Viewing
-from oscarpy_backend.plan.copies import WORD, local_bytes
-from oscarpy_backend.plan.deferral import ALIGNMENT
-from oscarpy_backend.plan.plan import Decision, Plan
+from oscarpy_backend.lowering.views import Opening
+from oscarpy_backend.plan.plan import Decision
 from oscarpy_backend.plan.request import Layout
 from oscarpy_backend.plan.scope import Scope
-from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import clone_body, clone_function
-from oscarpy_frontend.ir.types import POINTER
 from oscarpy_frontend.ir.walk import bodies, map_bodies, rewrite_body, statements, variables_assigned
-from oscarpy_frontend.memory.calls import library_name
 from oscarpy_frontend.memory.effects import Effects, combined
-from oscarpy_frontend.memory.regions import MemoryObject, Regions, overlap
+from oscarpy_frontend.memory.regions import Regions, overlap
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.transform.neighbours import is_recomputing, recomputing_at, without_repeats
-
-
-class Program:
-    """The lowered program as it grows."""
-
-    def __init__(
-        self,
-        plan: Plan,
-        analysis: Analysis,
-        lower: Callable[[Decision, Context], ir.Body],
-        any_threads: bool = False,
-    ) -> None:
-        self.plan = plan
-        self.any_threads = any_threads
-        """Whether the number of threads is known only at run time."""
-        self.analysis = analysis
-        self.lower = lower
-        self.functions = dict(analysis.module.functions)
-        self.shared: set[MemoryObject] = set()
-        """The objects that other PEs can reach."""
-        size = max((local_bytes(loop.copies) for _, loop in plan.all_loops()), default=0)
-        self.local_memory = ir.Storage("__oscar_local", size, WORD, static=True)
-        self.local_heap = ir.Storage("__oscar_local_heap", plan.homes.heap_bytes, 2 * WORD, static=True)
-        self.leader_memory = ir.Storage(
-            "__oscar_leader", plan.leader_bytes * bool(plan.request.chip), ALIGNMENT, static=True
-        )
-        self.mirrors = Mirrors(plan.homes.mirrored, plan.forks, analysis)
-        self.argument_cells: dict[ir.Variable, ir.Storage] = {}
-        self.viewing = Viewing(plan.views, self.address_of)
-        viewers = {view.function for view in plan.views.of.values()}
-        self.viewers = viewers.union(*(nx.ancestors(analysis.effects.graph, name) for name in viewers))
-        """The functions from which a call leads to a view."""
-        self.costs = estimator(analysis, plan.request)
-        self.hot_loops = hot_loops(analysis, self.costs) if plan.request.chip else {}
-        self.hints = inlined_separations(analysis.module, self.costs)
-        self.cold = cold_code(analysis, self.costs, plan.request.profile)
-        self.gauges: list[ir.Storage] = []
-        self.out_of_line: set[str] = set()
-        self.versions: dict[Hashable, str] = {}
-        self.planned: dict[Scope | None, set[str]] = {None: set()}
-        """For each scope, the functions from which a call leads to one of its decisions."""
-        for scope, decision in plan.all_decisions():
-            callers = self.planned.setdefault(scope, set())
-            if decision.function not in callers:
-                callers |= {decision.function, *nx.ancestors(analysis.effects.graph, decision.function)}
-                callers -= analysis.effects.recursive
-
-    def allocates_locally(self, statement: ir.Statement) -> bool:
-        if not (self.local_heap.size and isinstance(statement, ir.Call)):
-            return False
-        if library_name(statement, self.analysis.module.functions) in ("fopen", "fdopen", "tmpfile"):
-            return self.plan.homes.has_streams
-        block = self.analysis.points_to.object_made_by(statement)
-        return block is not None and block in self.plan.homes.resident
-
-    def changes(self, statement: ir.Statement) -> bool:
-        """Whether the statement is lowered to other code, even where no decision applies."""
-        views = self.plan.views
-        block = self.analysis.points_to.object_made_by(statement) if isinstance(statement, ir.Call) else None
-        tables = self.hot_loops, self.hints, self.cold.loops, views.of, views.forgets
-        is_listed = any(statement in table for table in tables) or is_recomputing(statement)
-        return is_listed or self.allocates_locally(statement) or block in self.viewing.blocks
-
-    def new_name(self, name: str, kind: str) -> str:
-        """Reserves a name for a function that is about to be added."""
-        new = f"{name}.{kind}{len(self.functions)}"
-        self.functions[new] = self.analysis.module.functions[name]
-        if name in self.cold.functions:
-            self.cold.functions.add(new)
-        return new
-
-    def address_of(self, target: MemoryObject) -> ir.Expression:
-        """The start of storage, or of an array that the entry was given."""
-        assert target.origin
-        if isinstance(target.origin, ir.Storage):
-            return ir.Address(target.origin)
-        cell = ir.Storage(f"__oscar_argument.{target.name}", POINTER.size, POINTER.size, static=True)
-        return ir.Load(ir.Address(self.argument_cells.setdefault(target.origin, cell)), POINTER)
 
 
 class Leader(Protocol):
@@ -241,19 +153,31 @@ class Context:
     def statement(self, statement: ir.Statement) -> ir.Statement:
         """Lowers the statement's bodies and callees, but applies no decision to the statement itself."""
         new = map_bodies(relocated(statement, self.relocations, self.program.analysis.points_to), self.body)
+        if isinstance(new, ir.Loop) and (counter := counter_of(statement, self.relocations)):
+            new = replace(new, body=(*new.body, build.assign(counter, build.add(counter, 1))))
+            return ir.Block(ir.Label("counted"), (build.assign(counter, 0), self._finished(statement, new)))
+        return self._finished(statement, new)
+
+    def _finished(self, statement: ir.Statement, new: ir.Statement) -> ir.Statement:
         if is_recomputing(statement) and not self._decides_within(statement):
             new = without_repeats(new)
         if statement in self.program.cold.loops:
             return marked_cold(new)
-        if isinstance(new, ir.Loop) and statement in self.program.hot_loops:
+        # LLVM steps through packed rows with one addition only while they are still a loop.
+        is_peeled = statement in self.program.hot_loops and not counter_of(statement, self.relocations)
+        if isinstance(new, ir.Loop) and is_peeled:
             new = _written_out(new, self.program.hot_loops[statement])
         if isinstance(statement, ir.Loop):
             return with_steady_loads(statement, new, self.relocations, self.program.analysis.effects)
         if self.program.allocates_locally(statement):
             heap, span = self.program.local_heap, statement.span
-            begin = build.call("__oscar_allocate_from", ir.Address(heap), heap.size or 0, span=span)
-            end = build.call("__oscar_allocate_from", build.NULL, 0, span=span)
-            return ir.Block(ir.Label("local"), (begin, new, end), span=span)
+            is_full = build.temporary("is_full")
+            begin, end = (
+                build.call("__oscar_allocate_from", start, size, result=is_full, span=span)
+                for start, size in ((ir.Address(heap), heap.size or 0), (build.NULL, 0))
+            )
+            noting = self.program.viewing.noting_overflow(is_full)
+            return ir.Block(ir.Label("local"), (begin, new, end, *noting), span=span)
         return self._call(new, statement) if isinstance(new, ir.Call) else new
 
     def _decides_within(self, statement: ir.Statement) -> bool:

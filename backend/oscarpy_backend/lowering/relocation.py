@@ -6,7 +6,7 @@ Volatile ones stay where they are.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from oscarpy_backend.lowering.compaction import Compaction
@@ -22,6 +22,7 @@ from oscarpy_frontend.ir.walk import (
     map_operands,
     rewrite_body,
     storage_declared,
+    variables_read,
 )
 from oscarpy_frontend.memory.effects import ProgramEffects
 from oscarpy_frontend.memory.points_to import PointsTo
@@ -30,6 +31,18 @@ from oscarpy_frontend.source import Span
 from oscarpy_frontend.symbolic.accumulation import without_overflow
 from oscarpy_frontend.symbolic.footprint.parts import Site, site_of
 from oscarpy_frontend.symbolic.speculation.expressions import is_in_named_object
+
+
+@dataclass(frozen=True, eq=False)
+class Packing:
+    """For a copy whose rows may lie closer together than the original's."""
+
+    shifts: Mapping[Site, ir.Expression]
+    """What each access moves by beyond the distance, since it is not in the first row."""
+    counters: Mapping[ir.Statement, ir.Variable]
+    """The iteration numbers that the shifts read."""
+    changing: frozenset[ir.Variable]
+    """The variables that the loops assign."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +59,7 @@ class Relocation:
     """The only accesses that are moved, if not all are."""
     is_read_only: bool = False
     """Whether the original stays the same as the copy."""
+    packing: Packing | None = None
 
     def applies(self, statement: ir.Statement, span: Span) -> bool:
         return self.sites is None or site_of(statement, span) in self.sites
@@ -60,10 +74,18 @@ class Relocation:
             self, distance=replace(self.distance), corner=self.corner and replace(self.corner), sites=None
         )
 
-    def place(self, address: ir.Expression, size: int | None) -> ir.Expression:
+    def place(self, address: ir.Expression, size: int | None, site: Site) -> ir.Expression:
         if self.compaction and self.corner:
             return self.compaction.place(address, size, self.corner, self.distance)
-        return moved(address, self.distance)
+        if not (self.packing and (shift := self.packing.shifts.get(site))):
+            return moved(address, self.distance)
+        # The shift joins what moves from row to row anyway, so that LLVM makes one induction of the two.
+        pointer = address
+        while isinstance(pointer, ir.Offset | ir.Member):
+            pointer = pointer.base
+        if self.packing.changing.isdisjoint(variables_read(pointer)):
+            return build.offset(moved(address, self.distance), shift)
+        return moved(address, build.add(shift, self.distance))
 
 
 def moved(address: ir.Expression, distance: build.Operand) -> ir.Expression:
@@ -88,7 +110,9 @@ def relocated(
 
     def place(address: ir.Expression, size: int | None, span: Span = statement.span) -> ir.Expression:
         relocation = find(address, size, span)
-        return relocation.place(value(address), size) if relocation else value(address)
+        return (
+            relocation.place(value(address), size, site_of(statement, span)) if relocation else value(address)
+        )
 
     def value(expression: ir.Expression) -> ir.Expression:
         if isinstance(expression, ir.Load) and not expression.volatile:
@@ -115,6 +139,12 @@ def relocated(
                 statement, target=place(target, integer_value(size)), byte=value(byte), size=value(size)
             )
     return map_expressions(statement, value)
+
+
+def counter_of(loop: ir.Statement, relocations: Sequence[Relocation]) -> ir.Variable | None:
+    """The variable in which some copy expects the loop's iteration number."""
+    packings = filter(None, (relocation.packing for relocation in relocations))
+    return next(filter(None, (packing.counters.get(loop) for packing in packings)), None)
 
 
 def with_steady_loads(

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
+from functools import cached_property
 from math import ceil
 
+from oscarpy_backend.cost.block_sizes import block_sizes
 from oscarpy_backend.cost.estimator import estimator
 from oscarpy_backend.cost.overheads import overheads
-from oscarpy_backend.cost.views import block_sizes
 from oscarpy_backend.plan.copies import whole_words
 from oscarpy_backend.plan.request import Request
 from oscarpy_frontend.analysis import Analysis
@@ -103,7 +104,29 @@ class Residents:
                 free -= sizes[target]
                 stack += sizes[target] * (target.kind == "automatic")
                 chosen.update([target] if target in self._sizes else ())
-        return frozenset(chosen), spare - stack
+        return frozenset(chosen), spare - max(
+            stack, self._frame(central) - chip.stack_bytes(self._request.pes)
+        )
+
+    def _frame(self, central: Collection[MemoryObject]) -> int:
+        """The stack on which each array that is in use stays in LDM, if any stack would do for it.
+
+        A frame may take half of the stack, and its largest arrays are the first to go.
+        """
+        assert self._request.chip
+        whole, needed = self._costs.whole, 0
+        least = _IN_USE * whole.compute / max(overheads(self._request).central, 1)
+        for frame in self._frames:
+            arrays = [target for target in frame if target not in central]
+            for size in (target.size or 0 for target in arrays if whole.traffic[target] > least):
+                own = 2 * sum(target.size or 0 for target in arrays if (target.size or 0) <= size)
+                needed = max(needed, own * (own <= self._request.chip.ldm_bytes(self._request.pes)))
+        return needed
+
+    @cached_property
+    def _frames(self) -> list[set[MemoryObject]]:
+        declared = self._analysis.effects.declared
+        return [set(declared(function.body)) for function in self._analysis.module.functions.values()]
 
     def _claim(self, target: MemoryObject, central: Collection[MemoryObject]) -> int:
         """The LDM that the object would like. A frame may take only half of the stack."""

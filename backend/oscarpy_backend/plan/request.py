@@ -54,3 +54,5 @@ class Request:
     """Whether to plan for OpenMP, which has no dataflow, and no wavefront through more than two loops."""
     profile: Profile | None = None
     """What a run has measured. It guides the choice, and no result depends on it."""
+    views: bool = True
+    """False where the planner tries what copies alone can do."""

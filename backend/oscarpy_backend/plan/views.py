@@ -9,10 +9,12 @@ from oscarpy_backend.plan.copies import WORD
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.memory.regions import Regions, names_of
 from oscarpy_frontend.symbolic.footprint.parts import Site
-from oscarpy_frontend.symbolic.footprint.patches import Rectangle
+from oscarpy_frontend.symbolic.footprint.patches import Rectangle, Row
 
 LEAST_BYTES = 4 << 10
 """With less for views, little would fit."""
+BAND_PARTS = 16
+"""A kept pane that spans more than one part in this many of the views' memory has its rows packed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,8 @@ class Pane:
     stores: tuple[Rectangle, ...] = ()
     loaded: Regions = ()
     """What is read to work the rectangles out."""
+    rows: Mapping[Site, Row] | None = None
+    """If set, the pane's rows may be packed, as each access can tell which of them it touches."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +61,7 @@ class Views:
     """Before each of these loops, what has been kept of some regions may be out of date."""
     size: int = 0
     """The bytes of each PE's LDM that all views share."""
-    tables: int = 3072
+    tables: int = 4096
     """The bytes that are left for the records of the panes. Each place that opens a view has its own."""
 
     def with_tables(self, tables: int) -> Views:

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 from oscarpy_backend.codegen.unit import Unit
 from oscarpy_backend.grains.loops.partials import PRIVATE
-from oscarpy_backend.lowering.context import Context, Program
+from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.lowering.mirrors import STALE
+from oscarpy_backend.lowering.program import Program
 from oscarpy_backend.lowering.streams import without_stream_locks
 from oscarpy_backend.lowering.team import FRAME
 from oscarpy_backend.lowering.threads import THREADS, count_threads

@@ -8,17 +8,20 @@ from itertools import accumulate
 from oscarpy_backend.cost.estimator import Cost, estimator, total
 from oscarpy_backend.cost.overheads import overheads
 from oscarpy_backend.cost.views import viewing_estimator
-from oscarpy_backend.placement.choose import in_csm
+from oscarpy_backend.placement.choose import in_csm, is_central, outer_storage
 from oscarpy_backend.placement.localisation import localised
 from oscarpy_backend.plan.plan import Plan
 from oscarpy_backend.plan.request import Request
 from oscarpy_backend.planner.choose import make_plan
 from oscarpy_frontend.analysis import Analysis
+from oscarpy_frontend.ir.fold import integer_value
 
 _DOUBT, _DOUBT_OF_LOSS = 0.15, 0.5
 """By what share the time of the forks may be underrated, and that which they cost the rest of the program."""
 _DOUBT_OF_VIEWS, _ROOMY = 0.35, 64 << 10
 """The share of their gain that views may fail to give. It falls once they have more than so many bytes."""
+_LEANING = 0.03
+"""A plan leans on views if their doubt adds this share to its time."""
 _LEAST_GAIN = 0.01
 """A smaller share of the time on one PE is not worth the other PEs."""
 _HALVING = 0.9
@@ -31,7 +34,7 @@ _FAR_FROM_EVEN = 3
 
 def plan_on_best_pes(uncut: Analysis, cut: Analysis, request: Request) -> tuple[Plan, Analysis]:
     """`cut` is `uncut` as localised for the request. Gives the plan, and the program that it is for."""
-    best = make_plan(cut, request), cut
+    best = _with_or_without_views(cut, request), cut
     if not request.chip or request.pes == 1 or request.layout or request.eager or request.loop:
         return best
     whole, pes = estimator(uncut, request).whole, request.pes // 2
@@ -68,6 +71,7 @@ def _lost_if_views_fail(plan: Plan, analysis: Analysis) -> float:
         for part in fork.statements
         for target, count in plain.of(part).traffic.items()
         if target not in copied and target not in plan.homes.resident
+        if is_central(target, request) or target in outer_storage(fork.statements, analysis.effects)
     )
     doubt = 1 if not plan.views.of else _DOUBT_OF_VIEWS * min(_ROOMY / plan.views.size, 1)
     return doubt * saved * times.central / min(request.pes, times.ports)
@@ -89,7 +93,28 @@ def _beats(plan: Plan, analysis: Analysis, alone: float) -> bool:
 
 def _plan_for(uncut: Analysis, request: Request) -> tuple[Plan, Analysis]:
     cut = localised(uncut, request)
-    return make_plan(cut, request), cut
+    return _with_or_without_views(cut, request), cut
+
+
+def _with_or_without_views(analysis: Analysis, request: Request) -> Plan:
+    """Copies are sure to fit, so they are tried alone if the plan leans on views whose strides are known."""
+    plan = make_plan(analysis, request)
+    if not request.chip or request.eager or not plan.forks:
+        return plan
+    if _lost_if_views_fail(plan, analysis) < _LEANING * plan.time or _has_run_time_strides(plan, analysis):
+        return plan
+    plain = make_plan(analysis, replace(request, views=False))
+    return min(plain, plan, key=lambda option: _wary_time(option, analysis))
+
+
+def _has_run_time_strides(plan: Plan, analysis: Analysis) -> bool:
+    """Whether most of what views save is in panes that no copy could replace."""
+    costs, saved = estimator(analysis, plan.request), [0.0, 0.0]
+    for statement, view in viewing_estimator(analysis, plan.request).views.items():
+        for pane in view.panes:
+            is_open = bool(pane.bounds and integer_value(pane.bounds.stride) is None)
+            saved[is_open] += pane.worth * costs.runs(statement)
+    return saved[True] > saved[False] / 2
 
 
 def _gains_room(whole: Cost, request: Request, pes: int, time: float) -> bool:

@@ -70,6 +70,29 @@ def test_any_size_is_right_and_seldom_waits(c_file, name, pes):
     assert sum(pe.memory + pe.bus_wait for pe in run.pes) < 0.6 * run.instructions
 
 
+WIDE = {
+    "a search, with the planes swapped": WORDINGS["a search, with the planes swapped"],
+    "blocks that are written": """
+        for (int y = 0; y + 9 <= height; y += 8) for (int x = 0; x + 9 <= width; x += 8) {
+            unsigned char *to = a + y * width + x, *from = b + y * width + x;
+            total = total * 3 + 1;
+            for (int j = 0; j < 8; j++) for (int i = 0; i < 8; i++)
+                to[j * width + i] += from[j * width + i] * from[j * width + i + 1] * total
+                    + from[(j + 1) * width + i] * from[(j + 1) * width + i + 1];
+        }""",
+}
+
+
+@pytest.mark.parametrize("name", WIDE)
+def test_rows_are_packed_where_a_few_of_them_would_fill_ldm(c_file, name):
+    source = PROGRAM % WIDE[name]
+    program, chip = oscarpy.compile(c_file(source)), with_ldm(32, 1)
+    for size in ("4099", "20"), ("3840", "36"):
+        run = program.simulate(3, ["program", *size], chip=chip, pes=1, echo=False)
+        assert run.stdout == gcc.run_program(source, *size).stdout
+        assert run.pes[0].memory < run.instructions
+
+
 SMOOTH = """void smooth(const uint8_t *size, uint8_t *out) {
     int count = size[0] << 10;
     uint8_t *own = malloc(count);
@@ -84,6 +107,6 @@ def test_the_checker_refuses_a_written_pane_that_is_not_put_back(change):
     loop, view = next(
         (loop, view) for loop, view in views.of.items() if any(pane.stores for pane in view.panes)
     )
-    spoilt = replace(view, panes=tuple(replace(pane, **change) for pane in view.panes))
+    spoilt = replace(view, panes=tuple(replace(pane, **change) for pane in view.panes if pane.stores))
     with pytest.raises(InternalError, match="not put back"):
         check_plan(replace(planned.plan, views=replace(views, of={loop: spoilt})), planned.analysis)

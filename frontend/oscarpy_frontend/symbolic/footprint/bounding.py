@@ -98,7 +98,7 @@ def footprint_of(
     for access in accesses:
         if not access.address:
             return None
-        found = bounds.intervals(access.guard, *_row_and_column(access.address - origin, stride))
+        found = bounds.intervals(access.guard, *row_and_column(access.address - origin, stride))
         if found is None:
             return None
         if not found:
@@ -172,7 +172,7 @@ def _extreme_wrapped(wrapped: Wrapped, greatest: bool, time: int) -> Term | None
     return algebra.choice(fits, high, most) if greatest else algebra.choice(fits, low, least)
 
 
-def _row_and_column(distance: Term, stride: Term) -> tuple[Term, Term]:
+def row_and_column(distance: Term, stride: Term) -> tuple[Term, Term]:
     """Splits `distance` into `row * stride + column`. Each step goes to the nearest whole number of rows."""
     if stride == ZERO:
         return ZERO, distance

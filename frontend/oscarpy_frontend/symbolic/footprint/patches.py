@@ -7,7 +7,7 @@ sure to touch, so no other task can be writing those.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from operator import itemgetter
@@ -19,14 +19,23 @@ from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import bodies, has_load, statements
 from oscarpy_frontend.memory.regions import Region, Regions, linked, merged, overlap
-from oscarpy_frontend.symbolic import algebra, terms
-from oscarpy_frontend.symbolic.footprint.bounding import TermsBefore, footprint_of
+from oscarpy_frontend.symbolic import algebra
+from oscarpy_frontend.symbolic.footprint.bounding import TermsBefore, footprint_of, row_and_column
 from oscarpy_frontend.symbolic.footprint.covers import covers_of
 from oscarpy_frontend.symbolic.footprint.groups import fixed_base, same_base
 from oscarpy_frontend.symbolic.footprint.model import Footprint
 from oscarpy_frontend.symbolic.footprint.parts import Site, site_of
 from oscarpy_frontend.symbolic.substitution import Substitution, new_counter
-from oscarpy_frontend.symbolic.terms import FALSE, ZERO, Symbol, Term, Unknown, new_symbol, symbols_in
+from oscarpy_frontend.symbolic.terms import (
+    FALSE,
+    ZERO,
+    Counter,
+    Symbol,
+    Term,
+    Unknown,
+    new_symbol,
+    symbols_in,
+)
 from oscarpy_frontend.symbolic.trace import Access, LoopTrace, Trace
 
 _FAR_BYTES = 1024
@@ -49,6 +58,13 @@ class Rectangle(NamedTuple):
     stride: ir.Expression
 
 
+class Row(NamedTuple):
+    """The row of its patch that an access touches: `first`, plus a step for each iteration of some loops."""
+
+    first: ir.Expression
+    steps: tuple[tuple[ir.Loop, int], ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Patch:
     regions: Regions
@@ -60,6 +76,8 @@ class Patch:
     """They hold every byte that is written. None if the loop may write a byte, and may leave it alone."""
     loaded: Regions
     """What is read to work the rectangles out."""
+    rows: Mapping[Site, Row] | None
+    """None if there is one row, or if some site does not keep to one row in each iteration."""
 
     @property
     def is_read(self) -> bool:
@@ -91,6 +109,7 @@ class Patches:
             counter = new_counter(length - 1, loop.start)
             body, strip = loop.count.work, Substitution({loop.counter: first + counter.term}, loop.start)
         self._strip = strip
+        self._loops = {inner.start: inner.loop for inner in trace.loops.values()}
         self._found: dict[Regions, list[Patch] | None] = {}
         around = (outer for outer in trace.loops.values() if outer.start in loop.nest)
         counted = (outer for outer in around if outer.count and not outer.count.epilogue)
@@ -138,6 +157,7 @@ class Patches:
             return None
         sure = covers_of(accesses, start, self._given)
         covers = [self._rectangle(cover, loaded) for cover in sure or ()]
+        rows = self._rows(part, footprint, loaded) if stride != ZERO else None
         return Patch(
             merged(region for access in accesses for region in access.regions),
             frozenset(site for site, _ in part),
@@ -146,21 +166,50 @@ class Patches:
             bounds,
             None if sure is None or None in covers else tuple(filter(None, covers)),
             merged(loaded),
+            rows,
         )
+
+    def _rows(
+        self, part: Sequence[tuple[Site, Access]], footprint: Footprint, loaded: list[Region]
+    ) -> dict[Site, Row] | None:
+        found: dict[Site, Term] = {}
+        for site, access in part:
+            assert access.address
+            row = row_and_column(access.address - footprint.origin, footprint.stride)[0] - footprint.rows.low
+            moving = (symbol for symbol, _ in row.parts if symbol.born >= self._loop.start)
+            is_counted = all(
+                isinstance(one.definition, Counter) and one.born in access.nest and one.born in self._loops
+                for one in moving
+            )
+            if isinstance(site[0], ir.Call) or not is_counted or found.setdefault(site, row) != row:
+                return None
+        rows = {row: self._row(row, loaded) for row in dict.fromkeys(found.values())}
+        known = {site: own for site, row in found.items() if (own := rows[row])}
+        return known if len(known) == len(found) else None
+
+    def _row(self, row: Term, loaded: list[Region]) -> Row | None:
+        fixed = row.older_than(self._loop.start) + row.offset
+        first = self._expressed(fixed, loaded)
+        steps = tuple((self._loops[counter.born], step) for counter, step in (row - fixed).parts)
+        return Row(first, steps) if first else None
 
     def _rectangle(self, footprint: Footprint, loaded: list[Region]) -> Rectangle | None:
         sizes = footprint.start, footprint.rows.length, footprint.columns.length, footprint.stride
-        found = [self._reach.express(size, loaded) for size in sizes]
-        if has_load(*filter(None, found)):
-            loaded += (region for regions in self._stored.values() for region in regions)
+        found = [self._expressed(size, loaded) for size in sizes]
         return None if None in found else Rectangle(*filter(None, found))
+
+    def _expressed(self, term: Term, loaded: list[Region]) -> ir.Expression | None:
+        found = self._reach.express(term, loaded)
+        if found and has_load(found):
+            loaded += (region for regions in self._stored.values() for region in regions)
+        return found
 
 
 def moves(access: Access, start: int) -> list[tuple[Symbol, Term]]:
     """Each counter born since `start` that the address depends on in a linear way, with its step."""
     assert access.address
     symbols = symbols_in([access.address], start)
-    counters = (symbol for symbol in symbols if isinstance(symbol.definition, terms.Counter))
+    counters = (symbol for symbol in symbols if isinstance(symbol.definition, Counter))
     steps = ((counter, algebra.step_of(access.address, counter)) for counter in counters)
     return [(counter, step) for counter, step in steps if step != ZERO and step.born < start]
 

@@ -18,7 +18,7 @@ Besides the calls of `codegen.unit`, and the primitives of the C library, it mov
     void __oscar_mirror(const struct mirror *objects, long count, unsigned long bits, int inward);
         Copies each object that has one of the bits between LDM and its place in CSM, and waits.
 
-`views.c` describes the calls that open and close views.
+`views.h` describes views, which `slots.c` and `scratch.c` open and close.
 
 Post and wait also come in parts, which are not compiler barriers and take one instruction for each value:
 

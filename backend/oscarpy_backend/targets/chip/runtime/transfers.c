@@ -62,8 +62,7 @@ void __oscar_copy_out_within(void *to, const void *from, long rows, long bytes, 
     }
 }
 
-/* An empty transfer gives the ticket of the one before it. */
-static long __oscar_transfer(long to, long from, long rows, long bytes, long stride)
+long __oscar_transfer(long to, long from, long rows, long bytes, long stride)
 {
     __oscar_compiler_barrier();
     CONTROL(OPERAND) = to;

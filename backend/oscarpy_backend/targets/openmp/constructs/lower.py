@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 from oscarpy_backend.codegen.symbols import reachable
-from oscarpy_backend.lowering.context import Context, Program
+from oscarpy_backend.lowering.context import Context
+from oscarpy_backend.lowering.program import Program
 from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_backend.plan.macro_tasks import LayerPlan
 from oscarpy_backend.plan.plan import Decision, Plan

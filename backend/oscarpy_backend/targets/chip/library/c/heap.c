@@ -111,12 +111,16 @@ static void open_heap(struct heap *heap, void *start, void *end)
         heap->top->size_before = 0;
 }
 
-/* Until this is called with a null pointer, blocks come from these bytes of LDM, while there is room. */
-void __oscar_allocate_from(void *start, long bytes)
+static long has_overflowed;
+
+/* Until this is called with a null pointer, blocks come from these bytes of LDM, while there is room.
+   Returns whether a block has ever found none. */
+long __oscar_allocate_from(void *start, long bytes)
 {
     struct heap *heap = preferred = start;
     if (heap && !heap->top)
         open_heap(local = heap, heap + 1, (char *)start + bytes);
+    return has_overflowed;
 }
 
 static struct heap *heap_of(void *data) { return (size_t)data < CSM_START && local ? local : &central; }
@@ -150,6 +154,8 @@ static void *allocate(size_t bytes)
 {
     struct heap *first = preferred;
     void *data = first ? allocate_in(first, bytes) : NULL;
+    if (first && data == NULL)
+        has_overflowed = 1;
     if (data == NULL && (data = allocate_in(&central, bytes)) == NULL)
         errno = ENOMEM;
     return data;

@@ -102,19 +102,34 @@ static void *copy_downwards(char *to, const char *from, size_t size)
     return to;
 }
 
-void *memcpy(void *to, const void *from, size_t size) { return copy_upwards(to, from, size); }
+/* A row of a block is often a few whole words, for which heads and tails would take most of the time. */
+static inline int is_few_words(size_t addresses, size_t size) { return (addresses | size) % WORD == 0 && size <= 4 * WORD; }
+
+void *memcpy(void *to, const void *from, size_t size)
+{
+    if (!is_few_words((size_t)to | (size_t)from, size))
+        return copy_upwards(to, from, size);
+    for (size_t at = 0; at != size; at += WORD)
+        *(word *)((char *)to + at) = *(const word *)((const char *)from + at);
+    return to;
+}
 
 void *mempcpy(void *to, const void *from, size_t size) { return (char *)copy_upwards(to, from, size) + size; }
 
 void *memmove(void *to, const void *from, size_t size)
 {
     int overtakes = (size_t)to - (size_t)from < size;
-    return overtakes ? copy_downwards(to, from, size) : copy_upwards(to, from, size);
+    return overtakes ? copy_downwards(to, from, size) : memcpy(to, from, size);
 }
 
 void *memset(void *start, int byte, size_t size)
 {
     word bytes = (unsigned char)byte * EACH_BYTE;
+    if (is_few_words((size_t)start, size)) {
+        for (size_t at = 0; at != size; at += WORD)
+            *(word *)((char *)start + at) = bytes;
+        return start;
+    }
     size_t head = head_size(start, size);
     word *to = (word *)((char *)start + head), *end = to + (size - head) / WORD;
     store_part(start, bytes, head);
