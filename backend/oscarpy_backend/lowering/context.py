@@ -169,15 +169,20 @@ class Context:
             new = _written_out(new, self.program.hot_loops[statement])
         if isinstance(statement, ir.Loop):
             return with_steady_loads(statement, new, self.relocations, self.program.analysis.effects)
-        if self.program.allocates_locally(statement):
+        if (
+            isinstance(statement, ir.Call)
+            and isinstance(new, ir.Call)
+            and self.program.allocates_locally(statement)
+        ):
             heap, span = self.program.local_heap, statement.span
             is_full = build.temporary("is_full")
             begin, end = (
                 build.call("__oscar_allocate_from", start, size, result=is_full, span=span)
                 for start, size in ((ir.Address(heap), heap.size or 0), (build.NULL, 0))
             )
-            noting = self.program.viewing.noting_overflow(is_full)
-            return ir.Block(ir.Label("local"), (begin, new, end, *noting), span=span)
+            in_ldm = begin, new, end, *self.program.viewing.noting_overflow(is_full)
+            block = self.program.analysis.points_to.object_made_by(statement)
+            return ir.Block(ir.Label("local"), self.program.mirrors.allocating(new, block, in_ldm), span=span)
         return self._call(new, statement) if isinstance(new, ir.Call) else new
 
     def _decides_within(self, statement: ir.Statement) -> bool:

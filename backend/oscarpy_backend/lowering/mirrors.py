@@ -1,4 +1,4 @@
-"""Keeps every PE's copy of the resident globals that forks read up to date.
+"""Keeps every PE's copy of the residents that forks read up to date.
 
 PE 0 sets an object's bit before code that may write it. Before a fork that reads an object whose bit is set,
 PE 0 copies the object to CSM, and the other PEs fetch it from there.
@@ -8,12 +8,14 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 
 import networkx as nx
 
 from oscarpy_backend.lowering.team import Team
 from oscarpy_backend.plan.copies import WORD, whole_words
 from oscarpy_backend.plan.deferral import DeferralPlan
+from oscarpy_backend.plan.homes import Homes, mirrored_parts
 from oscarpy_backend.plan.plan import Decision
 from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.ir import build
@@ -26,8 +28,8 @@ from oscarpy_frontend.source import Span
 
 STALE = ir.Storage("__oscar_stale", WORD, WORD, static=True)
 """In each PE's LDM. Only that of PE 0 ever has a bit set, so a fork within a fork refreshes nothing."""
-_ROW = struct.Struct("<QQQQ")
-"""An object's address, that of its place in CSM, its size and its bit: `struct mirror` of the runtime."""
+_ROW = struct.Struct("<QQQQQ")
+"""`struct mirror` of the runtime."""
 
 
 def writers(
@@ -65,28 +67,44 @@ def writers(
 
 
 class Mirrors:
-    def __init__(
-        self,
-        read: Mapping[ir.Statement, frozenset[MemoryObject]],
-        forks: Mapping[ir.Statement, Decision],
-        analysis: Analysis,
-    ) -> None:
-        self._read = read
-        self._writers = writers(forks, frozenset().union(*read.values()), analysis) if read else {}
-        changing = sorted(set().union(*self._writers.values()), key=lambda target: (target.size, target))
+    def __init__(self, homes: Homes, forks: Mapping[ir.Statement, Decision], analysis: Analysis) -> None:
+        self._read, mirrored = homes.mirrored, frozenset().union(*homes.mirrored.values())
+        self._writers = writers(forks, mirrored, analysis) if mirrored else {}
+        self._blocks = {
+            block: ir.Storage(f"__oscar_mirrored_block.{block.number}", WORD, WORD, static=True)
+            for block in sorted(mirrored)
+            if block.kind == "heap"
+        }
+        """Where the start of a call's first block is noted."""
+        changing = sorted(set(self._blocks).union(*self._writers.values()), key=lambda one: (one.size, one))
         # The largest objects have a bit each, and the rest share the last.
         self._bits = {target: 1 << min(number, 63) for number, target in enumerate(reversed(changing))}
+        self._parts = [
+            (target, *part) for target in changing for part in mirrored_parts(target, homes.members)
+        ]
         self._table = ir.Storage(
-            "__oscar_mirrors", _ROW.size * len(changing), WORD, static=True, constant=True
+            "__oscar_mirrors", _ROW.size * len(self._parts), WORD, static=True, constant=True
         )
         self.globals: dict[ir.Storage, ir.Initializer] = {}
         if changing:
-            self._lay_out(changing)
+            self._lay_out()
+
+    def allocating(self, call: ir.Call, block: MemoryObject | None, in_ldm: ir.Body) -> ir.Body:
+        """Only a call's first block is mirrored, so any later one must be in CSM."""
+        if not (block and call.result and (cell := self._blocks.get(block))):
+            return in_ldm
+        noting = (
+            ir.Store(ir.Address(cell), ir.Read(call.result), span=call.span),
+            self._spoiling([block], call.span),
+        )
+        return (ir.If(ir.Load(ir.Address(cell), U64), (replace(call),), (*in_ldm, *noting), span=call.span),)
 
     def before_writing(self, statement: ir.Statement) -> ir.Body:
-        if not (bits := self._mask(self._writers.get(statement, ()))):
-            return ()
-        return (ir.Store(ir.Address(STALE), build.binary("|", _stale(), bits), span=statement.span),)
+        written = self._writers.get(statement)
+        return (self._spoiling(written, statement.span),) if written else ()
+
+    def _spoiling(self, objects: Collection[MemoryObject], span: Span) -> ir.Statement:
+        return ir.Store(ir.Address(STALE), build.binary("|", _stale(), self._mask(objects)), span=span)
 
     def before_fork(self, statement: ir.Statement, pes: int, name: str) -> tuple[ir.Function, ir.Body]:
         """The workers' function, and the statements that refresh what the fork at this statement reads."""
@@ -110,23 +128,25 @@ class Mirrors:
         return sum({self._bits.get(target, 0) for target in objects})
 
     def _move(self, bits: ir.Variable, inward: bool, span: Span) -> ir.Statement:
-        arguments = ir.Address(self._table), len(self._bits), bits, build.constant(inward, I32)
+        arguments = ir.Address(self._table), len(self._parts), bits, build.constant(inward, I32)
         return build.call("__oscar_mirror", *arguments, span=span)
 
-    def _lay_out(self, objects: list[MemoryObject]) -> None:
-        sizes = [whole_words(target.size or 0) for target in objects]
-        central = ir.Storage("__oscar_mirrored", sum(sizes), WORD, static=True)
-        rows, relocations, end = b"", [], 0
-        for target, size in zip(objects, sizes, strict=True):
-            assert isinstance(target.origin, ir.Storage)
-            relocations += [
-                ir.Relocation(len(rows), target.origin),
-                ir.Relocation(len(rows) + WORD, central, end),
-            ]
-            rows += _ROW.pack(0, 0, target.size, self._bits[target])
-            end += size
+    def _lay_out(self) -> None:
+        bytes_in_all = sum(whole_words(size) for _, _, size in self._parts)
+        central = ir.Storage("__oscar_mirrored", bytes_in_all, WORD, static=True)
+        rows, relocations, end = b"", list[ir.Relocation](), 0
+        for target, offset, size in self._parts:
+            if cell := self._blocks.get(target):
+                relocations.append(ir.Relocation(len(rows) + 2 * WORD, cell))
+            else:
+                assert isinstance(target.origin, ir.Storage)
+                relocations.append(ir.Relocation(len(rows), target.origin))
+            relocations.append(ir.Relocation(len(rows) + WORD, central, end))
+            rows += _ROW.pack(offset, 0, 0, size, self._bits[target])
+            end += whole_words(size)
+        relocations.sort(key=lambda relocation: relocation.offset)
         self.globals = {central: ir.Initializer(), self._table: ir.Initializer(rows, tuple(relocations))}
-        self.globals[STALE] = ir.Initializer()
+        self.globals |= dict.fromkeys([STALE, *self._blocks.values()], ir.Initializer())
 
 
 def _stale() -> ir.Expression:

@@ -52,7 +52,7 @@ class Program:
         self.leader_memory = ir.Storage(
             "__oscar_leader", plan.leader_bytes * bool(plan.request.chip), ALIGNMENT, static=True
         )
-        self.mirrors = Mirrors(plan.homes.mirrored, plan.forks, analysis)
+        self.mirrors = Mirrors(plan.homes, plan.forks, analysis)
         self.argument_cells: dict[ir.Variable, ir.Storage] = {}
         self.viewing = Viewing(plan, self.address_of)
         viewers = {view.function for view in plan.views.of.values()}

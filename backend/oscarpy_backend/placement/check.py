@@ -67,10 +67,12 @@ def home_faults(plan: Plan, analysis: Analysis) -> Iterator[str]:
     resident, effects = plan.homes.resident, analysis.effects
     for first, fork in plan.forks.items():
         scratch = fork.sharing.scratch if isinstance(fork, LoopPlan) and fork.sharing else ()
-        mirrored = {target for target in plan.homes.mirrored.get(first, ()) if target.kind == "static"}
-        whole = seen_by_others(fork, effects)
+        mirrored, whole = plan.homes.mirrored.get(first, ()), seen_by_others(fork, effects)
         for region in whole.reads | whole.writes:
-            is_seen = region.object in mirrored and region not in whole.writes
+            is_whole = region.object.kind == "static" or any(
+                one.contains(region) for one in plan.homes.members
+            )
+            is_seen = region.object in mirrored and is_whole and region not in whole.writes
             if region.object in resident and not is_seen and not any(own.contains(region) for own in scratch):
                 yield f"the fork at {first.span} cannot reach {region.object.name}"
         if plan.homes.has_streams and analysis.points_to.library.whole in whole.writes:

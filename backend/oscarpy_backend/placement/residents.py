@@ -16,7 +16,7 @@ from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import statements
 from oscarpy_frontend.memory.effects import Effects, combined
-from oscarpy_frontend.memory.regions import MemoryObject
+from oscarpy_frontend.memory.regions import FAR, MemoryObject, Region
 
 HEAP_STATE = 1024
 """The bytes that the allocator keeps for itself at the start of the heap in LDM."""
@@ -30,6 +30,8 @@ _BLOCK_HEADER = 48
 """What the allocator may add to a block."""
 _MOST_LIVE_BLOCKS = 16
 """A call whose blocks are freed is taken to have no more than this many at a time."""
+_LARGEST_MEMBER = 8 << 10
+"""The most bytes in a member of an allocated struct of which each PE gets a mirror."""
 _GROWTH = 1.5
 """A variable-length array gets room for this many times its expected size."""
 _FOR_COPIES = 4
@@ -47,6 +49,7 @@ class Residents:
         self._analysis, self._request, self._costs = analysis, request, estimator(analysis, request)
         self._allocated: dict[str, set[MemoryObject]] = defaultdict(set)
         self._sizes: dict[MemoryObject, int] = {}
+        self._single: set[MemoryObject] = set()
         self.of_unknown_size: set[MemoryObject] = set()
         """The allocated blocks that get whatever LDM is left over."""
         if request.chip and request.grain != "paper":
@@ -78,11 +81,21 @@ class Residents:
         effects, points_to = self._analysis.effects, self._analysis.points_to
         whole = seen or combined(map(effects.of, body))
         found = {region.object for region in whole.writes}
-        found.update(region.object for region in whole.reads if region.object.kind == "heap")
+        blocks = [
+            region for region in whole.reads if region.object.kind == "heap" and region.object in resident
+        ]
+        found.update(region.object for region in blocks if not self.can_mirror(region))
+        if not found.issuperset(read := {region.object for region in blocks}):
+            found.update(read.intersection(self._allocated_in(body)))
         if points_to.library in found:
             # The library may have been given a buffer, and this may be the call that allocates a block.
             found.update(points_to.escaped(), self._allocated_in(body))
         return resident.intersection(found)
+
+    def can_mirror(self, region: Region) -> bool:
+        """Whether the region is a member of a struct that is allocated once, such as a codec's context."""
+        end = min(region.high, region.object.size or FAR)
+        return region.object in self._single and end - region.low <= _LARGEST_MEMBER
 
     def _fill(self, central: Collection[MemoryObject]) -> tuple[frozenset[MemoryObject], int]:
         """Arguments and local arrays cannot be residents, but compete with them for the same LDM."""
@@ -166,6 +179,8 @@ class Residents:
             if (block := points_to.object_made_by(call)) and isinstance(call.callee, ir.FunctionAddress):
                 self._allocated[name].add(block)
                 count, size = ceil(self._costs.runs(call) - 1e-6), sizes[block]
+                if block.size and count <= 1 and call.result and call.callee.name in ("malloc", "calloc"):
+                    self._single.add(block)
                 if size is None:
                     self.of_unknown_size.add(block)
                 else:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from oscarpy_backend.plan.copies import WORD, whole_words
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.memory.regions import MemoryObject
+from oscarpy_frontend.memory.regions import MemoryObject, Region, Regions, merged
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,19 @@ class Homes:
     has_streams: bool = False
     """Whether the C library's streams are resident too. No fork then uses one, but on PE 0."""
     mirrored: Mapping[ir.Statement, frozenset[MemoryObject]] = field(default_factory=dict)
-    """For the first statement of each outermost fork, the resident globals that it reads.
+    """For the first statement of each outermost fork, the residents that it reads.
 
     Every PE has those at the same address, and they are brought up to date before the fork.
     """
+    members: Regions = ()
+    """The parts of allocated blocks that are mirrored. Of such a call's blocks, only the first is in LDM."""
+
+
+def mirrored_parts(target: MemoryObject, members: Regions) -> list[tuple[int, int]]:
+    """The offset and the size of each part of a mirrored object, in whole words if it is allocated."""
+    size = target.size or 0
+    if target.kind != "heap":
+        return [(0, size)]
+    own = (member for member in members if member.object is target)
+    words = merged(Region(target, low // WORD * WORD, whole_words(min(high, size))) for _, low, high in own)
+    return [(low, high - low) for _, low, high in words]

@@ -26,6 +26,7 @@ from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import bodies, statements
 from oscarpy_frontend.memory.calls import direct_callee, survey
+from oscarpy_frontend.memory.regions import MemoryObject
 from oscarpy_frontend.symbolic.solver import Allowance
 
 _MINOR_SHARE = 0.01
@@ -43,15 +44,42 @@ _NEARLY_IDEAL, _FAR_FROM_IDEAL, _LONG_CODE = 1.1, 1.6, 3000
 """What is good enough for short code, and for code of so many statements, whose inside takes long to plan."""
 _START = 24
 """The clocks in which the chip starts a program and ends it."""
+_POOR, _BUSY = 0.7, 0.005
+"""Of the work on one PE: the time of a plan that gains little, and the accesses of data that matters."""
 _MOST_ROUNDS = 3
 """How often the program is planned, each time for the homes that the plan before left its data."""
 
 
 def make_plan(analysis: Analysis, request: Request) -> Plan:
     planner = analysis.derived(ProgramPlanner, request)
-    plans, top = dict[Scope, Plan](), Scope(request.pes, resident=planner.residents.choose())
-    while top not in plans and len(plans) < _MOST_ROUNDS:
-        chosen = planner.function(analysis.entry, top)
+    residents, plans = planner.residents, dict[Scope, Plan]()
+    best = _plan_from(planner, residents.choose(), plans)
+    # No one fork may pay for sending the pictures to CSM, where all the forks together would.
+    pictures = {target for target in best.homes.resident if target.kind == "heap" and not target.size}
+    whole = planner.costs.whole
+    is_poor = request.pes > 1 and best.time > _POOR * whole.compute
+    if (
+        is_poor
+        and sum(estimator(analysis, request).whole.traffic[target] for target in pictures)
+        > _BUSY * whole.compute
+    ):
+        best = _plan_from(planner, residents.choose(pictures), plans)
+    check_obeyed(best, analysis)
+    return best
+
+
+def _plan_from(
+    planner: ProgramPlanner,
+    resident: frozenset[MemoryObject],
+    plans: dict[Scope, Plan],
+) -> Plan:
+    """Adds to `plans`, each for the homes that the one before left its data, and gives the best of all."""
+    request = planner.request
+    top = Scope(request.pes, resident=resident)
+    for _ in range(_MOST_ROUNDS):
+        if top in plans:
+            break
+        chosen = planner.function(planner.analysis.entry, top)
         chosen = without_spoilers(planner, _plan_of(chosen, request, top), chosen)
         plan = _plan_of(chosen, request, top)
         settled = settle(planner, plan, chosen)
@@ -59,9 +87,7 @@ def make_plan(analysis: Analysis, request: Request) -> Plan:
             plan, homes=settled.homes, views=settled.views, time=settled.time + _START * bool(request.chip)
         )
         top = settled.better or top
-    best = min(plans.values(), key=lambda plan: plan.time)
-    check_obeyed(best, analysis)
-    return best
+    return min(plans.values(), key=lambda plan: plan.time)
 
 
 def _plan_of(chosen: Option, request: Request, top: Scope) -> Plan:

@@ -13,7 +13,7 @@ from oscarpy_backend.placement.residents import BY_THE_BYTE, HEAP_STATE, STREAM_
 from oscarpy_backend.placement.views import views_for
 from oscarpy_backend.plan.copies import WORD, local_bytes
 from oscarpy_backend.plan.deferral import DeferralPlan, Deferred
-from oscarpy_backend.plan.homes import Homes
+from oscarpy_backend.plan.homes import Homes, mirrored_parts
 from oscarpy_backend.plan.loops import LoopPlan
 from oscarpy_backend.plan.options import Option
 from oscarpy_backend.plan.plan import Decision, Plan, seen_by_others
@@ -23,7 +23,8 @@ from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import statements
 from oscarpy_frontend.memory.calls import library_name, survey
-from oscarpy_frontend.memory.regions import MemoryObject
+from oscarpy_frontend.memory.effects import Effects
+from oscarpy_frontend.memory.regions import MemoryObject, Region, Regions, merged
 from oscarpy_frontend.symbolic import terms
 
 _MINOR_SHARE = 0.01
@@ -91,9 +92,16 @@ class _Settler:
         for fork in self._forks.values():
             sent |= self._sent_by(fork, candidates)
         read = {
-            first: frozenset(self._read_by(fork)) & top.resident - sent for first, fork in self._forks.items()
+            first: frozenset(region.object for region in self._read_by(fork)) & top.resident - sent
+            for first, fork in self._forks.items()
         }
-        mirroring = self._mirroring(read)
+        members = merged(
+            region
+            for first, fork in self._forks.items()
+            for region in self._read_by(fork)
+            if region.object.kind == "heap" and region.object in read[first]
+        )
+        mirroring = self._mirroring(read, members)
         elsewhere = self._traffic_elsewhere(sent)
         moved = {target for target in sent if target in top.resident or self._is_on_stack(target)} - top.moved
         copied, traffic = self._copied_traffic(), self._costs.whole.traffic
@@ -124,6 +132,7 @@ class _Settler:
             heap if heap > HEAP_STATE else 0,
             has_streams,
             {first: found for first, found in read.items() if found},
+            members,
         )
 
         least = _MINOR_SHARE * time
@@ -158,9 +167,8 @@ class _Settler:
     def _sent_by(self, fork: Decision, candidates: frozenset[MemoryObject]) -> set[MemoryObject]:
         """What the fork sends to CSM. Workers never touch the original of what they only use as scratch."""
         sent = self._reached_by(fork, candidates)
-        sent.update(
-            target for target in self._read_ahead(fork) if target.kind == "heap" and target in candidates
-        )
+        blocks = (region for region in self._read_ahead(fork) if region.object.kind == "heap")
+        sent.update(self._residents.displaced(fork.statements, candidates, Effects(frozenset(blocks))))
         if not (isinstance(fork, LoopPlan) and fork.sharing):
             return sent
         scratch = fork.sharing.scratch
@@ -168,7 +176,10 @@ class _Settler:
         touched = whole.reads | whole.writes
         kept = {region.object for region in touched if not any(own.contains(region) for own in scratch)}
         read_elsewhere = {
-            target for other in self._forks.values() if other is not fork for target in self._read_by(other)
+            region.object
+            for other in self._forks.values()
+            if other is not fork
+            for region in self._read_by(other)
         }
         return sent - ({region.object for region in scratch} - kept - read_elsewhere)
 
@@ -178,13 +189,13 @@ class _Settler:
         outer = outer_storage(fork.statements, self._effects) & touched
         return outer | self._residents.displaced(fork.statements, candidates, seen)
 
-    def _read_by(self, fork: Decision) -> Iterator[MemoryObject]:
+    def _read_by(self, fork: Decision) -> Iterator[Region]:
         scratch = fork.sharing.scratch if isinstance(fork, LoopPlan) and fork.sharing else ()
         reads = seen_by_others(fork, self._effects).reads
-        yield from (region.object for region in reads if not any(own.contains(region) for own in scratch))
+        yield from (region for region in reads if not any(own.contains(region) for own in scratch))
         yield from self._read_ahead(fork)
 
-    def _read_ahead(self, fork: Decision) -> set[MemoryObject]:
+    def _read_ahead(self, fork: Decision) -> set[Region]:
         parts: Sequence[Decision | Deferred] = fork.deferred if isinstance(fork, DeferralPlan) else [fork]
         derived = self._planner.analysis.derived
         return set().union(*(derived(_read_ahead, part.function, part.statements) for part in parts))
@@ -206,7 +217,9 @@ class _Settler:
             copied.update({copy.region.object: traffic[copy.region.object] * runs for copy in loop.copies})
         return copied
 
-    def _mirroring(self, read: dict[ir.Statement, frozenset[MemoryObject]]) -> dict[MemoryObject, float]:
+    def _mirroring(
+        self, read: dict[ir.Statement, frozenset[MemoryObject]], members: Regions
+    ) -> dict[MemoryObject, float]:
         """For each mirrored object, the time spent on keeping its copies up to date."""
         request, overheads = self._plan.request, self._planner.overheads
         changes: Counter[MemoryObject] = Counter()
@@ -220,10 +233,14 @@ class _Settler:
         refreshes = {target: min(count, uses[target]) for target, count in changes.items()}
         forks = max(refreshes.values(), default=0) * overheads.start(request.pes)
         journeys = 1 + max((request.pes - 1) / overheads.ports, 1)
-        assert request.chip
+        chip = request.chip
+        assert chip
+
+        def moving(target: MemoryObject) -> float:
+            return sum(transfer_time(size, chip) for _, size in mirrored_parts(target, members))
+
         return {
-            target: count
-            * (forks / sum(refreshes.values()) + journeys * transfer_time(target.size or 0, request.chip))
+            target: count * (forks / sum(refreshes.values()) + journeys * moving(target))
             for target, count in refreshes.items()
             if count
         }
@@ -269,7 +286,7 @@ class _Settler:
         return sum(map(self._costs.share, on_streams)) * self._plan.request.pes > _MINOR_SHARE / 2
 
 
-def _read_ahead(analysis: Analysis, function: str, body: ir.Body) -> set[MemoryObject]:
+def _read_ahead(analysis: Analysis, function: str, body: ir.Body) -> set[Region]:
     """A worker may load anew what a fork's addresses and counts were worked out from before it."""
     trace = analysis.function(function).trace
     values = {access.address for statement in body for access in trace.accesses_of(statement)}
@@ -277,4 +294,4 @@ def _read_ahead(analysis: Analysis, function: str, body: ir.Body) -> set[MemoryO
         if isinstance(loop, ir.Loop) and (known := trace.loops.get(loop)):
             values.update([known.iterations, *known.inductions.values()])
     loaded = (symbol.definition for symbol in terms.symbols_in(filter(None, values)))
-    return {region.object for load in loaded if isinstance(load, terms.Loaded) for region in load.regions}
+    return {region for load in loaded if isinstance(load, terms.Loaded) for region in load.regions}

@@ -264,6 +264,12 @@ static int __oscar_spanned(long start, long rows, long width, long stride, struc
     return 1;
 }
 
+/* Whether a rectangle has each byte that it spans. */
+static int __oscar_is_dense(long rows, long width, long stride, struct range range)
+{
+    return range.low > 0 && (rows == 1 || (stride >= -width && stride <= width));
+}
+
 /* Notes bytes that the record touches in place. */
 void __oscar_defer_note(struct deferral *self, long start, long rows, long width, long stride, long use)
 {
@@ -283,7 +289,7 @@ void __oscar_defer_note_own(struct deferral *self, long start, long rows, long w
     capture->all = (struct range){MIN(capture->all.low, range.low), MAX(capture->all.high, range.high)};
     if (use != READ && !__oscar_add_range(&capture->written, range.low, range.high, 0))
         self->is_stopped = 1;
-    if (use == FILL && (rows == 1 || (stride >= -width && stride <= width))) {
+    if (use == FILL && __oscar_is_dense(rows, width, stride, range)) {
         __oscar_add_range(&capture->filled, range.low, range.high, 0);
         return;
     }
@@ -338,8 +344,7 @@ void __oscar_defer_touch(struct deferral *self, long start, long rows, long widt
     struct range range;
     if (!__oscar_spanned(start, rows, width, stride, &range) || !__oscar_meets_stale(self, range.low, range.high))
         return;
-    int is_dense = rows == 1 || (stride >= -width && stride <= width);
-    if (use == FILL && is_dense && self->stale_count < 2 * RANGES)
+    if (use == FILL && __oscar_is_dense(rows, width, stride, range) && self->stale_count < 2 * RANGES)
         __oscar_freshen(self, range.low, range.high);
     else
         __oscar_set_back(self);

@@ -149,11 +149,13 @@ class SolvedLoop:
         return algebra.not_negative(self._trips - 1 - self._counter.term)
 
     def _implied_by_count(self) -> Guard:
-        """The loop's test, if it is one comparison that the later guards repeat in terms of the count."""
-        if not (self._test and self._exact and isinstance(self._test.stay, Term)):
+        """The loop's test, if the later guards repeat it in terms of the count."""
+        if not (self._test and self._exact):
             return ()
         stay = self.inside.formula(self._test.stay)
-        return () if isinstance(stay, Term) and stay.coefficient(self._counter) < 0 else (stay,)
+        if isinstance(stay, Term):
+            return () if stay.coefficient(self._counter) < 0 else (stay,)
+        return () if stay.conjunction else (stay,)
 
     def trace(
         self, loop: ir.Loop, entry: Mapping[ir.Variable, Term], stored: tuple[Stored, ...], guard: Guard

@@ -28,7 +28,9 @@ def overrun_members(trace: Trace, points_to: PointsTo, fenced: Set[Region]) -> I
                 for member in index.candidates(region)
                 if region.contains(member) and (region.high < FAR or member.low == region.low)
             ]
-        if access.address and members[id(access.regions)]:
+        # An access at a known offset, as when a whole struct is cleared, owes nothing to a fence.
+        is_placed = all(region.high - region.low == access.size for region in access.regions)
+        if access.address and members[id(access.regions)] and not is_placed:
             yield from _left(access, access.address, members[id(access.regions)], trace, points_to)
 
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
+from oscarpy_backend.cost.estimator import Estimator
 from oscarpy_backend.grains.deferral.sides import (
     directly_inside,
     followed_callee,
@@ -15,20 +15,20 @@ from oscarpy_backend.grains.deferral.sides import (
 )
 from oscarpy_backend.grains.protocol import Planner
 from oscarpy_backend.plan.scope import Scope
-from oscarpy_frontend.analysis import FunctionAnalysis
+from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import POINTER
 from oscarpy_frontend.ir.walk import bodies, escapes, has_variable_size, statements
 from oscarpy_frontend.memory.calls import library_name, survey
 from oscarpy_frontend.memory.effects import ProgramEffects, combined
 from oscarpy_frontend.memory.library import FRAME_BUILTINS
-from oscarpy_frontend.memory.regions import FAR, MemoryObject, Region
+from oscarpy_frontend.memory.regions import FAR, MemoryObject, Region, Regions, overlap
 
 RARE = 0.05
 """What happens for a smaller share of the records may make the leader wait."""
 _LEAST_SHARE = 0.02
 """Statements with less of the loop's time stay with the leader."""
-_SCALAR_BYTES = 16
+_SCALAR_BYTES, _BLOCK_BYTES = 16, 4096
 _MOST_RUNS = 12
 _MANY = 8
 """So many records for each PE keep all busy, and then beat a fork inside each record."""
@@ -55,8 +55,11 @@ class Candidates:
         self._planner, self._scope, self._least_work = planner, scope, least_work
         self._analysis, self._costs = planner.analysis, planner.costs
         self._ordered: dict[ir.Statement, float] = {}
+        self._joined: Regions = ()
 
-    def of(self, loop: ir.Loop, owner: FunctionAnalysis) -> list[Run]:
+    def of(self, loop: ir.Loop, owner: FunctionAnalysis, joined: Regions = ()) -> list[Run]:
+        """Whatever writes the `joined` regions is taken, however light."""
+        self._joined = joined
         least = self._costs.of(loop).compute * _LEAST_SHARE
         runs: dict[ir.Body, Run] = {}
         for run in self._search(loop.body, owner, 1, least):
@@ -71,7 +74,7 @@ class Candidates:
         costs, often = self._costs, self._costs.frequencies.often
 
         def is_heavy(statement: ir.Statement) -> bool:
-            return entries * often(statement) * costs.of(statement).compute >= least
+            return entries * often(statement) * costs.of(statement).compute >= least or self._joins(statement)
 
         for is_free, group in groupby(body, self._is_free):
             rest = tuple(group)
@@ -87,12 +90,15 @@ class Candidates:
     def _inside(
         self, statement: ir.Statement, owner: FunctionAnalysis, runs: float, least: float
     ) -> Iterator[Run]:
-        if self._costs.peak(statement) < self._least_work:
+        if self._costs.peak(statement) < self._least_work and not self._joins(statement):
             return
         if callee := followed_callee(statement, self._analysis.effects):
             yield from self._search(callee.body, self._analysis.function(callee.name), runs, least)
         for body in bodies(statement):
             yield from self._search(body, owner, runs, least)
+
+    def _joins(self, statement: ir.Statement) -> bool:
+        return bool(self._joined) and overlap(self._analysis.effects.of(statement).writes, self._joined)
 
     def _closed(
         self, free: ir.Body, first: int, last: int, body: ir.Body, owner: FunctionAnalysis
@@ -127,7 +133,7 @@ class Candidates:
             return False
         cost, planner = self._costs.of_run(run), self._planner
         if cost.compute < self._least_work:
-            return False
+            return any(map(self._joins, run))
         are_many = entries * self._costs.frequencies.often(run[0]) >= _MANY * self._scope.pes
         if (
             planner.request.eager
@@ -161,6 +167,7 @@ class Candidates:
             )
             inner = directly_inside(statement, effects)
             within = sum(frequencies.often(child) * self._ordered_rate(child) for child in inner)
+            rate += statement in self._analysis.derived(_resets)
             is_guess = isinstance(statement, ir.If | ir.Switch) and frequencies.basis(statement) == "guessed"
             self._ordered[statement] = rate + within * (RARE / 2 if is_guess else 1)
         return self._ordered[statement]
@@ -177,13 +184,31 @@ class Candidates:
         return is_alone and min(region.high, target.size or FAR) - region.low <= _SCALAR_BYTES and is_member
 
     def _is_one_block(self, block: MemoryObject) -> bool:
-        return self._allocations.get(block, 0) <= 1
+        return self._analysis.derived(_allocations, self._costs).get(block, 0) <= 1
 
-    @cached_property
-    def _allocations(self) -> dict[MemoryObject | None, float]:
-        calls = (
-            call for function in self._analysis.module.functions.values() for call in survey(function).calls
-        )
-        return {
-            self._analysis.points_to.object_made_by(call): round(self._costs.runs(call)) for call in calls
-        }
+
+def _allocations(analysis: Analysis, costs: Estimator) -> dict[MemoryObject | None, float]:
+    calls = (call for function in analysis.module.functions.values() for call in survey(function).calls)
+    return {analysis.points_to.object_made_by(call): round(costs.runs(call)) for call in calls}
+
+
+def _resets(analysis: Analysis) -> set[ir.Statement]:
+    """The statements that clear a small block after its use, for a parser to fill in again.
+
+    The leader does them, since it would otherwise wait for the record's copy of the block.
+    """
+    found, effects = set[ir.Statement](), analysis.effects
+    for function in analysis.module.functions.values():
+        nested = (body for statement in survey(function).statements for body in bodies(statement))
+        for *before, last in filter(None, (function.body, *nested)):
+            is_constant = isinstance(last, ir.Store) and isinstance(last.value, ir.Constant)
+            if (is_constant or isinstance(last, ir.Fill)) and any(
+                isinstance(one, ir.Loop | ir.Call) for one in statements(before)
+            ):
+                cleared = tuple(effects.of(last).writes)
+                is_small = all(
+                    min(part.high, part.object.size or FAR) - part.low <= _BLOCK_BYTES for part in cleared
+                )
+                if is_small and any(overlap(effects.of(one).reads, cleared) for one in before):
+                    found.add(last)
+    return found

@@ -22,6 +22,7 @@ from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import F64
 from oscarpy_frontend.ir.walk import all_expressions, storage_declared
+from oscarpy_frontend.memory.regions import FAR
 
 _LEAST_SHARE = 0.03
 """A loop with less of one PE's part of the program is not tried, as the search goes through all it calls."""
@@ -68,8 +69,8 @@ def best_deferral(
         ideal = time / scope.pes + planner.overheads.fork
         if costs.share(loop) < least or rest * (_FAVOUR if is_shared else 1) < ideal * _NEARLY_IDEAL:
             return other
-    runs = Candidates(planner, scope, _EAGER_RECORD if request.eager else _LEAST_RECORD).of(loop, owner)
-    plans = filter(None, (_Deferring(planner, loop, owner, scope).plan(part) for part in _choices(runs)))
+    candidates = Candidates(planner, scope, _EAGER_RECORD if request.eager else _LEAST_RECORD)
+    plans = _Deferring(planner, loop, owner, scope).plans(candidates)
     plan = max(plans, key=lambda plan: plan.speedup, default=None)
     if not plan:
         return other
@@ -97,11 +98,21 @@ class _Deferring:
         self._planner, self._loop, self._function, self._scope = planner, loop, owner.function.name, scope
         self._analysis, self._costs = planner.analysis, planner.costs
 
+    def plans(self, candidates: Candidates) -> Iterator[DeferralPlan]:
+        """Where light statements write the same picture as the heavy ones, they are tried with them."""
+        owner = self._analysis.function(self._function)
+        heavy = candidates.of(self._loop, owner)
+        choices = list(_choices(heavy))
+        for runs in choices:
+            try:
+                yield from filter(None, [self.plan(runs)])
+            except UnfitError as unfit:
+                if runs is choices[0] and any(region.high == FAR for region in unfit.written):
+                    more = candidates.of(self._loop, owner, unfit.written)
+                    choices += [more] * (more != heavy)
+
     def plan(self, runs: Sequence[Run]) -> DeferralPlan | None:
-        try:
-            division = Division(self._loop, self._function, runs, self._analysis, self._costs)
-        except UnfitError:
-            return None
+        division = Division(self._loop, self._function, runs, self._analysis, self._costs)
         deferred = {run: self._deferred(run, division, number) for number, run in enumerate(runs)}
         pes, chip = self._scope.pes, self._planner.request.chip
         slots = min(_SLOTS_PER_PE * pes, SLOTS) if chip else SLOTS // 2

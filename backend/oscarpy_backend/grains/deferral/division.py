@@ -52,6 +52,11 @@ _MOST_OBJECTS, _MOST_CAPTURES = 4, 16
 class UnfitError(Exception):
     """The sides share something in a way that would keep one of them waiting."""
 
+    def __init__(self, written: Regions = ()) -> None:
+        super().__init__()
+        self.written = written
+        """What they share, if records write it."""
+
 
 class Division:
     def __init__(
@@ -189,7 +194,7 @@ class Division:
         elif self._share(users) < RARE:
             self.stops.update(step.statement for _, step in users)
         else:
-            raise UnfitError
+            raise UnfitError(regions if writers else ())
 
     def _is_scratch(
         self, regions: Regions, users: list[tuple[Run, Step]], writers: list[tuple[Run, Step]]

@@ -25,11 +25,13 @@ from oscarpy_frontend.symbolic.footprint.covers import covers_of
 from oscarpy_frontend.symbolic.footprint.groups import fixed_base, same_base
 from oscarpy_frontend.symbolic.footprint.model import Footprint
 from oscarpy_frontend.symbolic.footprint.parts import Site, site_of
+from oscarpy_frontend.symbolic.footprint.unwrapping import Unwrapper
 from oscarpy_frontend.symbolic.substitution import Substitution, new_counter
 from oscarpy_frontend.symbolic.terms import (
     FALSE,
     ZERO,
     Counter,
+    Formula,
     Symbol,
     Term,
     Unknown,
@@ -44,6 +46,9 @@ _SHORTEST_STRIDE = 64
 """In bytes. A shorter constant step is taken to be along a row."""
 _MOST_ACCESSES = 400
 """A loop with more gets no patches, as each access must be bounded. The loops inside it may."""
+
+BOUNDLESS = 1 << 31
+"""The width of a rectangle that may be anywhere, as in a run where an `unsigned` subscript wraps round."""
 
 FIRST, LENGTH = build.temporary("first"), build.temporary("length")
 """Stand for the number of a strip's first iteration, and for how many iterations the strip has."""
@@ -108,7 +113,7 @@ class Patches:
             values |= {FIRST: first, LENGTH: length}
             counter = new_counter(length - 1, loop.start)
             body, strip = loop.count.work, Substitution({loop.counter: first + counter.term}, loop.start)
-        self._strip = strip
+        self._strip, self._unwrapper = strip, Unwrapper(loop.start, values.values())
         self._loops = {inner.start: inner.loop for inner in trace.loops.values()}
         self._found: dict[Regions, list[Patch] | None] = {}
         around = (outer for outer in trace.loops.values() if outer.start in loop.nest)
@@ -141,7 +146,8 @@ class Patches:
             return None
         if self._strip:
             own = [(site, access.substituted(self._strip)) for site, access in own]
-        found = [self._patch(part) for part in _parts(own, self._loop.start)]
+        unwrapped = [(site, self._unwrapper.unwrapped(access)) for site, access in own]
+        found = [self._patch(part) for part in _parts(unwrapped, self._loop.start)]
         return None if None in found else list(filter(None, found))
 
     def _patch(self, part: Sequence[tuple[Site, Access]]) -> Patch | None:
@@ -153,10 +159,12 @@ class Patches:
         origin, stride = first.address.older_than(start), _stride(accesses, start)
         footprint = footprint_of(_outermost(accesses), origin, TermsBefore(start), stride)
         loaded: list[Region] = []
-        if not footprint or not (bounds := self._rectangle(footprint, loaded)):
+        if not (footprint and (is_plain := self._unwrapper.condition(accesses))):
+            return None
+        if not (bounds := self._rectangle(footprint, is_plain, loaded)):
             return None
         sure = covers_of(accesses, start, self._given)
-        covers = [self._rectangle(cover, loaded) for cover in sure or ()]
+        covers = [self._rectangle(cover, is_plain, loaded) for cover in sure or ()]
         rows = self._rows(part, footprint, loaded) if stride != ZERO else None
         return Patch(
             merged(region for access in accesses for region in access.regions),
@@ -193,8 +201,9 @@ class Patches:
         steps = tuple((self._loops[counter.born], step) for counter, step in (row - fixed).parts)
         return Row(first, steps) if first else None
 
-    def _rectangle(self, footprint: Footprint, loaded: list[Region]) -> Rectangle | None:
-        sizes = footprint.start, footprint.rows.length, footprint.columns.length, footprint.stride
+    def _rectangle(self, footprint: Footprint, is_plain: Formula, loaded: list[Region]) -> Rectangle | None:
+        width = algebra.choice(is_plain, footprint.columns.length, Term(BOUNDLESS))
+        sizes = footprint.start, footprint.rows.length, width, footprint.stride
         found = [self._expressed(size, loaded) for size in sizes]
         return None if None in found else Rectangle(*filter(None, found))
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import lru_cache
 
+from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.control import simplify_control
 from oscarpy_frontend.ir.dead_code import remove_dead_code
@@ -62,6 +63,9 @@ def specialise(module: ir.Module, entry: str, values: Mapping[str, int]) -> ir.M
         variants = make_variants(graph, effects, values, limit - _size(graph))
         graph = CallGraph(_map_bodies(variants, remove_dead_code), entry, general.lasting)
         absorbed = _absorb(graph, limit - _size(graph)) if remaining else graph
+        # Code for some sizes lacks the stores that code for others may have made.
+        if remaining == _ROUNDS - 1 and not values:
+            absorbed = _with_members_apart(absorbed)
         if absorbed is graph:
             break
         (graph, effects), values = _with_direct_calls(absorbed, general), {}
@@ -90,6 +94,22 @@ def _with_direct_calls(graph: CallGraph, general: PointsTo | None) -> tuple[Call
     effects = CellEffects(graph, general)
     direct = make_calls_direct(graph, effects.points_to, _MOST_TARGETS_WITH_VARIANTS)
     return direct, effects if direct is graph else CellEffects(direct, general)
+
+
+def _with_members_apart(graph: CallGraph) -> CallGraph:
+    """Makes direct the calls whose pointers share a struct with a buffer, which hides what they hold.
+
+    That a pointer stays in its member takes a whole analysis to confirm, so it is first tried on trust.
+    """
+    if not calls_through_pointers(graph) or not any(
+        found.has_loose_array for found in graph.surveys.values()
+    ):
+        return graph
+    trusting = PointsTo(graph.module, graph.entry, {}, overrun=())
+    if make_calls_direct(graph, trusting, _MOST_TARGETS_WITH_VARIANTS) is graph:
+        return graph
+    confirmed = Analysis(graph.module, graph.entry, {}).with_members_apart().points_to
+    return make_calls_direct(graph, confirmed, _MOST_TARGETS_WITH_VARIANTS)
 
 
 def _absorb(graph: CallGraph, allowance: int) -> CallGraph:

@@ -15,8 +15,8 @@ Besides the calls of `codegen.unit`, and the primitives of the C library, it mov
         The same copies, made by the DTU while the core runs on. Each returns a ticket. They end in order.
     void __oscar_transfer_wait(long ticket);
         Waits until that transfer has ended. Ticket 0 returns at once.
-    void __oscar_mirror(const struct mirror *objects, long count, unsigned long bits, int inward);
-        Copies each object that has one of the bits between LDM and its place in CSM, and waits.
+    void __oscar_mirror(const struct mirror *parts, long count, unsigned long bits, int inward);
+        Copies each part that has one of the bits between LDM and its place in CSM, and waits.
 
 `views.h` describes views, which `slots.c` and `scratch.c` open and close.
 

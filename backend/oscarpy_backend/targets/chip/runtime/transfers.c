@@ -114,17 +114,23 @@ void __oscar_transfer_wait(long ticket)
 }
 
 struct mirror {
-    long local, central, bytes;
+    long local, central;
+    const long *block; /* if set, `local` is an offset in the block that starts there */
+    long bytes;
     word bit;
 };
 
-void __oscar_mirror(const struct mirror *objects, long count, word bits, int inward)
+void __oscar_mirror(const struct mirror *parts, long count, word bits, int inward)
 {
     long ticket = 0;
-    for (const struct mirror *object = objects; object < objects + count; object++)
-        if (object->bit & bits)
-            ticket = inward ? __oscar_transfer(object->local, object->central, 1, object->bytes, 0)
-                            : __oscar_transfer(object->central, object->local, 1, object->bytes, 0);
+    for (const struct mirror *part = parts; part < parts + count; part++) {
+        if (!(part->bit & bits))
+            continue;
+        long block = part->block ? *part->block : 0, local = block + part->local;
+        if (!part->block || (block && block < CSM_BASE))
+            ticket = inward ? __oscar_transfer(local, part->central, 1, part->bytes, 0)
+                            : __oscar_transfer(part->central, local, 1, part->bytes, 0);
+    }
     __oscar_transfer_wait(ticket);
 }
 
