@@ -9,8 +9,9 @@ from typing import Protocol
 from oscarpy_backend.codegen.cold import marked_cold
 from oscarpy_backend.lowering.addresses import steady_first
 from oscarpy_backend.lowering.program import Program
-from oscarpy_backend.lowering.relocation import Relocation, counter_of, relocated, with_steady_loads
+from oscarpy_backend.lowering.relocation import Relocation, counter_of, relocated
 from oscarpy_backend.lowering.separation import separations, with_inputs_as_parameters
+from oscarpy_backend.lowering.steady import Steady, with_steady_loads
 from oscarpy_backend.lowering.team import Team
 from oscarpy_backend.lowering.threads import groups_at_run_time
 from oscarpy_backend.lowering.views import Opening
@@ -71,7 +72,16 @@ class Context:
             self.leader and isinstance(statement, ir.Loop) and self.leader.is_needed_inside(statement)
         ):
             return None
-        return self.program.viewing.opening(view, self.relocations, self.leader.barred if self.leader else ())
+        barred = self.leader.barred if self.leader else ()
+        opening = self.program.viewing.opening(view, self.relocations, barred)
+        if opening and isinstance(statement, ir.Loop) and any(pane.stores for pane in view.panes):
+            analysis = self.program.analysis
+            shown = tuple(region for pane in view.panes for region in pane.regions)
+            opening.steady = Steady(statement, self.relocations, analysis.effects, (*barred, *shown))
+            opening.steady.take_named(only_moved=False)
+            if all(relocation.is_read_only for relocation in self.relocations):
+                opening.steady.take_others(analysis, view.function)
+        return opening
 
     def viewed(self, opening: Opening) -> Context:
         """The context inside a loop's view. No decision applies there, as its copies would be left behind."""
@@ -117,7 +127,7 @@ class Context:
             return opening.around((map_bodies(own, self.body),))
         view, inside = self.program.plan.views.of[statement], self.viewed(opening)
         if not view.strip:
-            return opening.around((inside.statement(statement),))
+            return *opening.before_loop(), *opening.around((inside.statement(statement),))
         count, end = (
             self.program.analysis.function(view.function).trace.loops[statement].count,
             build.temporary("end"),
@@ -174,15 +184,7 @@ class Context:
             and isinstance(new, ir.Call)
             and self.program.allocates_locally(statement)
         ):
-            heap, span = self.program.local_heap, statement.span
-            is_full = build.temporary("is_full")
-            begin, end = (
-                build.call("__oscar_allocate_from", start, size, result=is_full, span=span)
-                for start, size in ((ir.Address(heap), heap.size or 0), (build.NULL, 0))
-            )
-            in_ldm = begin, new, end, *self.program.viewing.noting_overflow(is_full)
-            block = self.program.analysis.points_to.object_made_by(statement)
-            return ir.Block(ir.Label("local"), self.program.mirrors.allocating(new, block, in_ldm), span=span)
+            return self.program.allocating_locally(statement, new)
         return self._call(new, statement) if isinstance(new, ir.Call) else new
 
     def _decides_within(self, statement: ir.Statement) -> bool:

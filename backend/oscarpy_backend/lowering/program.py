@@ -13,11 +13,13 @@ from oscarpy_backend.lowering.hot_loops import hot_loops
 from oscarpy_backend.lowering.mirrors import Mirrors
 from oscarpy_backend.lowering.separation import inlined_separations
 from oscarpy_backend.lowering.views import Viewing
-from oscarpy_backend.plan.copies import WORD, local_bytes
+from oscarpy_backend.plan.copies import WORD, local_bytes, whole_words
 from oscarpy_backend.plan.deferral import ALIGNMENT
+from oscarpy_backend.plan.homes import BLOCK_HEADER
 from oscarpy_backend.plan.plan import Decision, Plan
 from oscarpy_backend.plan.scope import Scope
 from oscarpy_frontend.analysis import Analysis
+from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import POINTER
 from oscarpy_frontend.memory.calls import library_name
@@ -80,6 +82,21 @@ class Program:
             return self.plan.homes.has_streams
         block = self.analysis.points_to.object_made_by(statement)
         return block is not None and block in self.plan.homes.resident
+
+    def allocating_locally(self, source: ir.Call, call: ir.Call) -> ir.Statement:
+        """A block whose size grows with the input must leave room for those of constant size."""
+        block, span = self.analysis.points_to.object_made_by(source), source.span
+        heap = (target for target in self.plan.homes.resident if target.kind == "heap")
+        fixed = {target: whole_words(target.size + BLOCK_HEADER) for target in heap if target.size}
+        place = ir.Address(self.local_heap), self.local_heap.size or 0
+        promises = sum(fixed.values()), fixed.get(block, 0) if block else 0
+        is_full = build.temporary("is_full")
+        begin, end = (
+            build.call("__oscar_allocate_from", *arguments, result=is_full, span=span)
+            for arguments in ((*place, *promises), (build.NULL, 0, 0, 0))
+        )
+        in_ldm = begin, call, end, *self.viewing.noting_overflow(is_full)
+        return ir.Block(ir.Label("local"), self.mirrors.allocating(call, block, in_ldm), span=span)
 
     def changes(self, statement: ir.Statement) -> bool:
         """Whether the statement is lowered to other code, even where no decision applies."""

@@ -12,25 +12,18 @@ from dataclasses import dataclass, replace
 from oscarpy_backend.lowering.compaction import Compaction
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.addresses import fixed_storage
 from oscarpy_frontend.ir.fold import integer_value
 from oscarpy_frontend.ir.types import POINTER, U64
 from oscarpy_frontend.ir.walk import (
-    all_expressions,
-    expressions,
     map_expressions,
     map_operands,
-    rewrite_body,
-    storage_declared,
     variables_read,
 )
-from oscarpy_frontend.memory.effects import ProgramEffects
 from oscarpy_frontend.memory.points_to import PointsTo
 from oscarpy_frontend.memory.regions import Regions, overlap
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.symbolic.accumulation import without_overflow
 from oscarpy_frontend.symbolic.footprint.parts import Site, site_of
-from oscarpy_frontend.symbolic.speculation.expressions import is_in_named_object
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,28 +138,3 @@ def counter_of(loop: ir.Statement, relocations: Sequence[Relocation]) -> ir.Vari
     """The variable in which some copy expects the loop's iteration number."""
     packings = filter(None, (relocation.packing for relocation in relocations))
     return next(filter(None, (packing.counters.get(loop) for packing in packings)), None)
-
-
-def with_steady_loads(
-    source: ir.Loop, lowered: ir.Statement, relocations: Sequence[Relocation], effects: ProgramEffects
-) -> ir.Statement:
-    """Loads each moved scalar that the loop leaves alone once, as LLVM cannot tell its copy from others."""
-    whole = [one for one in relocations if one.sites is None and not one.compaction]
-    loads = (node for node in all_expressions(source.body) if isinstance(node, ir.Load)) if whole else ()
-    holders: dict[ir.Expression, ir.Variable] = {}
-    declared = storage_declared(source.body) if whole else []
-    for load in dict.fromkeys(filter(is_in_named_object, loads)):
-        if fixed_storage(load.address) not in declared and not overlap(
-            effects.of(source).writes, effects.points_to.regions(load.address, load.type.size)
-        ):
-            (own,) = expressions(relocated(ir.Return(load), whole, effects.points_to))
-            if own != load:
-                holders[own] = build.temporary("steady", load.type)
-    if not holders:
-        return lowered
-    body = rewrite_body(
-        (lowered,),
-        lambda node: ir.Read(holders[node]) if isinstance(node, ir.Load) and node in holders else node,
-    )
-    early = (build.assign(holder, load, source.span) for load, holder in holders.items())
-    return ir.Block(ir.Label("steady"), (*early, *body), span=source.span)

@@ -9,6 +9,7 @@ from operator import or_
 
 from oscarpy_backend.lowering.panes import ALWAYS, IF_ALONE, NEVER, PANE_BYTES, Shown
 from oscarpy_backend.lowering.relocation import Packing, Relocation, counter_of
+from oscarpy_backend.lowering.steady import Steady
 from oscarpy_backend.plan.copies import WORD
 from oscarpy_backend.plan.plan import Plan
 from oscarpy_backend.plan.views import BAND_PARTS, Pane, View
@@ -134,6 +135,7 @@ class Opening:
         """A view of resident blocks is `needed` only once some block has found no room in LDM."""
         self._view, self._shown, self._span, self._needed = view, shown, view.statement.span, needed
         self._memory = ir.Address(memory), memory.size or 0
+        self.steady: Steady | None = None
         rows = [row for one in shown if one.packing for row in (one.pane.rows or {}).values()]
         self._counters: dict[ir.Statement, ir.Variable] = {
             loop: build.temporary("iteration") for row in rows for loop, _ in row.steps
@@ -162,8 +164,9 @@ class Opening:
         return shifts
 
     def before_loop(self) -> ir.Body:
-        """Saves the values from which each strip's rectangles are worked out."""
-        return tuple(build.assign(saved, variable) for variable, saved in self._saved.items())
+        """Saves the values from which each strip's rectangles are worked out, and makes the steady loads."""
+        saves = (build.assign(saved, variable) for variable, saved in self._saved.items())
+        return *saves, *(self.steady.before if self.steady else ())
 
     def in_strips(
         self, first: build.Operand, end: build.Operand, work: ir.Body, number: ir.Variable
@@ -186,7 +189,7 @@ class Opening:
         return build.counted_loop(start, first, end, strip, length, self._span)
 
     def around(self, body: ir.Body, restate: Rewrite = lambda size: size) -> ir.Body:
-        span = self._span
+        span, body = self._span, self.steady.applied(body) if self.steady else body
         before = [build.assign(holder, restate(first), span) for first, holder in self._firsts.items()]
 
         def fixed(rectangle: Rectangle) -> Rectangle:

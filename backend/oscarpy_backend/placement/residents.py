@@ -11,6 +11,7 @@ from oscarpy_backend.cost.block_sizes import block_sizes
 from oscarpy_backend.cost.estimator import estimator
 from oscarpy_backend.cost.overheads import overheads
 from oscarpy_backend.plan.copies import whole_words
+from oscarpy_backend.plan.homes import BLOCK_HEADER
 from oscarpy_backend.plan.request import Request
 from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.ir import nodes as ir
@@ -26,8 +27,6 @@ _READERS = ("getc", "fgetc", "getchar", "ungetc", "fgets", "fread", "fscanf", "s
 _WRITERS = ("putc", "fputc", "putchar", "fputs", "puts", "fwrite", "printf", "fprintf")
 BY_THE_BYTE = frozenset(name + suffix for name in _READERS + _WRITERS for suffix in ("", "_unlocked"))
 """The functions that spend their time in a stream's buffer."""
-_BLOCK_HEADER = 48
-"""What the allocator may add to a block."""
 _MOST_LIVE_BLOCKS = 16
 """A call whose blocks are freed is taken to have no more than this many at a time."""
 _LARGEST_MEMBER = 8 << 10
@@ -185,7 +184,7 @@ class Residents:
                     self.of_unknown_size.add(block)
                 else:
                     live = min(count, _MOST_LIVE_BLOCKS) if block in freed else count
-                    self._sizes[block] = whole_words(ceil(size) + _BLOCK_HEADER) * max(live, 1)
+                    self._sizes[block] = whole_words(ceil(size) + BLOCK_HEADER) * max(live, 1)
 
     def _allocated_in(self, body: ir.Body) -> Iterator[MemoryObject]:
         analysis = self._analysis

@@ -9,6 +9,9 @@ from oscarpy_backend.plan.copies import WORD, whole_words
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.memory.regions import MemoryObject, Region, Regions, merged
 
+BLOCK_HEADER = 48
+"""What the allocator may add to a block."""
+
 
 @dataclass(frozen=True)
 class Homes:
@@ -25,6 +28,11 @@ class Homes:
     """
     members: Regions = ()
     """The parts of allocated blocks that are mirrored. Of such a call's blocks, only the first is in LDM."""
+
+    @property
+    def growing(self) -> set[MemoryObject]:
+        """The resident blocks that a larger input may leave without room."""
+        return {target for target in self.resident if target.kind == "heap" and not target.size}
 
 
 def mirrored_parts(target: MemoryObject, members: Regions) -> list[tuple[int, int]]:

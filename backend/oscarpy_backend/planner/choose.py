@@ -55,7 +55,7 @@ def make_plan(analysis: Analysis, request: Request) -> Plan:
     residents, plans = planner.residents, dict[Scope, Plan]()
     best = _plan_from(planner, residents.choose(), plans)
     # No one fork may pay for sending the pictures to CSM, where all the forks together would.
-    pictures = {target for target in best.homes.resident if target.kind == "heap" and not target.size}
+    pictures = best.homes.growing
     whole = planner.costs.whole
     is_poor = request.pes > 1 and best.time > _POOR * whole.compute
     if (

@@ -34,6 +34,8 @@ _FOR_VIEWS, _FOR_OVERFLOW = 2, 8
 CSM, and if they only serve the blocks that find no room."""
 _ROWS = 96 << 10
 """The bytes in which views can hold a few bands of a picture. With fewer, an overflow would be slow."""
+_SLACK = 16
+"""Resident blocks get one part in this many more than they are expected to take, as for their alignment."""
 _FOR_STREAMS = 3
 """Streams are resident only if they take no more than one part in this many of the spare LDM."""
 _VIEW_TABLES = Views().tables + 1024
@@ -260,7 +262,7 @@ class _Settler:
         part = (
             spare // _FOR_VIEWS if is_needed else max(spare // _FOR_OVERFLOW, min(spare // _FOR_VIEWS, _ROWS))
         )
-        room = min(spare - blocks, part if blocks else spare)
+        room = min(spare - blocks - blocks // _SLACK, part if blocks else spare)
         return views_for(self._costs, may_be_in_csm, room)
 
     def _spare_bytes(self, resident: frozenset[MemoryObject], sent: set[MemoryObject]) -> int:

@@ -18,10 +18,12 @@ from oscarpy_frontend.ir.fold import integer_value
 
 _DOUBT, _DOUBT_OF_LOSS = 0.15, 0.5
 """By what share the time of the forks may be underrated, and that which they cost the rest of the program."""
-_DOUBT_OF_VIEWS, _ROOMY = 0.35, 64 << 10
+_DOUBT_OF_VIEWS, _ROOMY = 0.25, 64 << 10
 """The share of their gain that views may fail to give. It falls once they have more than so many bytes."""
 _LEANING = 0.03
 """A plan leans on views if their doubt adds this share to its time."""
+_CHANCE_OF_GROWTH = 0.3
+"""That the input is so much larger than the profile's that its blocks do not fit in LDM."""
 _LEAST_GAIN = 0.01
 """A smaller share of the time on one PE is not worth the other PEs."""
 _HALVING = 0.9
@@ -49,7 +51,9 @@ def plan_on_best_pes(uncut: Analysis, cut: Analysis, request: Request) -> tuple[
     # No plan for one PE is quicker than the work with all data in LDM.
     if not _beats(*best, least):
         alone = uncut.derived(_plan_for, replace(request, pes=1))
-        best = best if _beats(*best, alone[0].time) else alone
+        is_no_slower = _wary_time(*best) < alone[0].time
+        hazard = _lost_if_blocks_grow(*alone, best[0]) * is_no_slower
+        best = best if _beats(*best, alone[0].time + hazard) else alone
     return replace(best[0], idle=request.pes - best[0].request.pes), best[1]
 
 
@@ -75,6 +79,13 @@ def _lost_if_views_fail(plan: Plan, analysis: Analysis) -> float:
     )
     doubt = 1 if not plan.views.of else _DOUBT_OF_VIEWS * min(_ROOMY / plan.views.size, 1)
     return doubt * saved * times.central / min(request.pes, times.ports)
+
+
+def _lost_if_blocks_grow(alone: Plan, analysis: Analysis, shared: Plan) -> float:
+    """A part of what one PE would lose, and the `shared` plan would not, once the pictures outgrow LDM."""
+    traffic = viewing_estimator(analysis, alone.request).whole.traffic
+    accesses = sum(traffic[target] for target in alone.homes.growing - shared.homes.growing)
+    return _CHANCE_OF_GROWTH * accesses * overheads(alone.request).central
 
 
 def _beats(plan: Plan, analysis: Analysis, alone: float) -> bool:

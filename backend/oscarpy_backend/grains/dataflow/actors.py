@@ -116,7 +116,7 @@ class ActorEstimator:
         layout = Layout(self._groups if sharing else 1)
         shared = LoopPlan(owner.function.name, (loop,), layout, sharing, None, (), 1)
         within = self._within(loop, owner, sharing, inside).times(planner.costs.iterations(loop))
-        cost = cost_in_tasks([loop], planner.costs)
+        cost = self._in_pieces(loop, sharing)
         in_flight = self._ring if concurrency.channels else MOST_IN_FLIGHT if sharing else 1
         plan = ActorPlan(
             count, 1, shared, inside if within.decisions else None, in_flight, concurrency.throttled
@@ -149,6 +149,11 @@ class ActorEstimator:
         again = visits * layout.groups - 1
         return min(filter(None, ways), key=lambda way: way.work.time + again * way.work.per_piece)
 
+    def _in_pieces(self, loop: ir.Loop, sharing: Sharing | None) -> Cost:
+        """The steps of a wavefront are taken apart too, and so lose their views."""
+        steps = sharing.assignment.steps if sharing and isinstance(sharing.assignment, Diagonals) else ()
+        return cost_in_tasks([loop, *(level.loop for level in steps)], self._planner.costs)
+
     def _placed(self, actor: Actor, plain: Estimate, placer: Placer, within: Option) -> Estimate | None:
         """The estimate with windows for the actor's iterations, of arrays that `within` does not copy."""
         planner, plan, others = self._planner, plain.work.plan, self._facts.written_by_others(actor)
@@ -165,7 +170,13 @@ class ActorEstimator:
 
         privates = plan.loop.sharing.privates if plan.loop.sharing else ()
         hidden = tuple(region for private in privates for region in private.regions)
-        placement = placer.place(plan.loop.layout, hidden, self._scope, permits)
+        placement = placer.place(
+            plan.loop.layout,
+            hidden,
+            self._scope,
+            permits,
+            self._in_pieces(plan.loop.nest[0], plan.loop.sharing),
+        )
         copies = tuple(
             replace(copy, offsets=tuple(n + reserved for n in copy.offsets)) for copy in placement.copies
         )

@@ -49,6 +49,11 @@ class FixedAccesses:
         ]
         return None if None in found else algebra.any_of(filter(None, found))
 
+    def happens(self, address: Term) -> Formula | None:
+        """Holds if the loop makes any access at the address; None if that cannot be told before it."""
+        own = [site.happens for site in self.sites if site.address == address]
+        return algebra.any_of(filter(None, own)) if own and None not in own else None
+
     def finds(self, load: Loaded) -> bool:
         """Whether the load's value is what its place holds before the loop and all through it."""
         return any(site.address == load.address and site.version == load.version for site in self.sites)

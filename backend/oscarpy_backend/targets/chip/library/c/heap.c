@@ -111,15 +111,19 @@ static void open_heap(struct heap *heap, void *start, void *end)
         heap->top->size_before = 0;
 }
 
-static long has_overflowed;
+static long has_overflowed, promised_and_taken;
 
 /* Until this is called with a null pointer, blocks come from these bytes of LDM, while there is room.
-   Returns whether a block has ever found none. */
-long __oscar_allocate_from(void *start, long bytes)
+   Some of the bytes are `promised` to blocks of constant size, which each take their `own` of those.
+   Returns whether a block has ever found no room. */
+long __oscar_allocate_from(void *start, long bytes, long promised, long own)
 {
     struct heap *heap = preferred = start;
     if (heap && !heap->top)
         open_heap(local = heap, heap + 1, (char *)start + bytes);
+    promised_and_taken += own;
+    if (heap)
+        heap->end = (char *)start + bytes - (own || promised < promised_and_taken ? 0 : promised - promised_and_taken);
     return has_overflowed;
 }
 
