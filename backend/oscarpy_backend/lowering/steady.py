@@ -55,7 +55,7 @@ class Steady:
                 self._take(load, None)
 
     def take_others(self, analysis: Analysis, function: str) -> None:
-        """What lies behind a pointer, such as a member or a row's start, only if the loop is sure to read it."""
+        """What lies behind a pointer, such as a member, is read early only if the loop would read it."""
         owner = analysis.function(function)
         trace, exposed = owner.trace.loops[self._loop], set(owner.liveness.exposed([self._loop]))
         own = (access for access in owner.trace.accesses_of(self._loop) if not (access.calls or access.write))
