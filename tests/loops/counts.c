@@ -7,6 +7,15 @@ typedef struct {
 
 static const uint8_t band_ends[5] = {0, 4, 12, 28, 60};
 
+static void walk_rows(const Plane *plane, int *line, int height)
+{
+    for (int y = height; y; y--) { // doall
+        for (int x = 0; x < plane->width; x++)
+            line[x] += y;
+        line += plane->width;
+    }
+}
+
 static int hidden(int value)
 {
     volatile int copy = value;
@@ -87,6 +96,11 @@ uint64_t check(void)
     unsigned count = hidden(30);
     for (unsigned x = 0; x < count - 1; x++) // doall
         b[x] -= a[x];
+
+    Plane *walked = malloc(sizeof *walked);
+    walked->width = hidden(5);
+    walk_rows(walked, a, hidden(9));
+    free(walked);
 
     /* Nothing that an iteration finds ends these. */
     for (int x = 0; x * x < size; x++) // unknown

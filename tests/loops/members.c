@@ -73,6 +73,7 @@ uint64_t check(void)
 {
     struct Context *heap = calloc(1, sizeof *heap), *other = calloc(1, sizeof *other);
     next_case();
+    memset(heap, 0, sizeof *heap);
     set_up(&global), set_up(heap);
     through_scratch(&global);
     next_case();

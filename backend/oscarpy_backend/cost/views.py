@@ -51,6 +51,8 @@ _BOUNDED = 4096
 _MOST_PANES = 8
 _PANES_IN_LDM, _USUAL_STRIDE = 6, 512
 """A pane must fit in one such part of LDM. Its stride is taken to be so many bytes, if only a run tells."""
+_WIDE_STRIDE, _CHANCE_OF_WIDE = 2048, 0.3
+"""A pane that cannot be packed is lost on a picture for which it has no room."""
 _SMALL_STATIC = 2048
 """A global of fewer bytes is resident, but for rare cases."""
 _LARGEST_TABLE = 8192
@@ -206,7 +208,8 @@ class ViewingEstimator(Estimator):
                 patch.loaded,
                 patch.rows,
             )
-            panes.append((pane, ways[is_kept]))
+            is_at_risk = patch.stride.parts and not patch.rows and shape.rows * _WIDE_STRIDE > self._room
+            panes.append((pane, ways[is_kept] + _CHANCE_OF_WIDE * worth * bool(is_at_risk)))
         return panes
 
     def _fresh_clocks(self, patch: Patch, shape: _Shape) -> float:

@@ -65,6 +65,19 @@ LOOPS = {
         if (odd && in[n] == odd) { level += a[PLACE(n / 2)]; if (level > 900) exit(3); }
         paint(a + PLACE(n), b, block);"""
     ),
+    "a block that the painter clears, and a light case": _blocks(
+        """int token = in[at++ & 4095];
+        if (token == odd - 1) break;
+        for (int left = token & 3; left >= 0; left--) block[in[at++ & 4095] & 63] = token + left;
+        if (token & 28) transform(block), paint(a + PLACE(n), b, block), memset(block, 0, sizeof block);
+        else a[PLACE(n)] += block[0], block[0] = 0;"""
+    ),
+    "unsigned subscripts": _blocks(
+        "if (!parse(in, block, odd)) break; walk(a, b, PLACE(n) - 1, 64 + (level >> 20));",
+        before="""static void walk(byte *to, const byte *from, unsigned place, int step) {
+            for (int y = 0; y < 8; y++, place += step - 8)
+                for (int x = 0; x < 8; x++) place++, to[place] = churn(from[place] + block[y * 8 + x]); }""",
+    ),
     "a linked list": _kernel(
         """struct node *first = 0;
         for (int i = 0; i < 256 - odd; i++) {

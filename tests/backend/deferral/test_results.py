@@ -3,6 +3,7 @@
 import pytest
 
 import oscarpy
+from oscarpy_backend.grains.deferral import choose
 from tests.backend.deferral.kernels import IN_ORDER, LOOPS, arguments
 from tests.backend.macro_tasks.test_results import oracle, outcome
 from tests.support import gcc
@@ -73,3 +74,31 @@ def test_output_and_status_are_those_of_the_sequential_program(c_file, odd):
     assert leaders(program, *call, **ON_CHIP)
     expected, run = gcc.run_program(REPORTS, odd), program.simulate(*call, echo=False, **ON_CHIP)
     assert (run.value, run.stdout, run.stderr) == (expected.returncode, expected.stdout, expected.stderr)
+
+
+COUNTED = r"""
+#include <stdio.h>
+#include <stdlib.h>
+typedef struct { unsigned char *in, *out; int columns; } Job;
+static unsigned churn(unsigned v) { for (int n = 0; n < 4; n++) v = (v ^ v >> 7) * 40503u + 1; return v; }
+static int filter(int w, int h) {
+    Job *job = malloc(sizeof *job);
+    unsigned char *in = calloc(w, h), *out = calloc(w, h);
+    job->in = in, job->out = out, job->columns = w;
+    for (int y = 0; y < h; y++) {
+        if (in[y]) exit(2);
+        for (int x = 0; x < job->columns; x++) out[y * 300 + x] = churn(in[y * 300 + x] + x);
+    }
+    return out[h * 150 + 7];
+}
+int main(int argc, char **argv) { return printf("%d", filter(atoi(argv[1]), atoi(argv[2]))) < 0; }
+"""
+
+
+def test_a_record_has_the_parameter_from_which_its_count_was_stored(c_file, monkeypatch):
+    monkeypatch.setattr(choose, "EAGER_SPEEDUP", 0)
+    program, call = oscarpy.compile(c_file(COUNTED)), (3, ["program", "300", "40"])
+    target = {"chip": "oscar-32", "layout": "4PG1PE", "eager": True}
+    assert leaders(program, *call, **target)
+    run = program.simulate(*call, echo=False, **target)
+    assert run.stdout == gcc.run_program(COUNTED, "300", "40").stdout

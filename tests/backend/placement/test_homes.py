@@ -151,3 +151,36 @@ def test_pes_stay_idle_where_the_others_need_their_ldm(c_file, size, parallel, w
     assert (many.value, len(many.pes)) == (one.value, 16)
     assert sum(pe.compute > 0 for pe in many.pes) == working
     assert many.cycles == one.cycles if working == 1 else many.cycles < one.cycles / 2
+
+
+CONTEXT = """
+typedef struct { unsigned state, count, table[2048]; int gain, shifts[8]; } Coder;
+static unsigned out[2][600];
+static void code(Coder *coder, unsigned *to) {
+    for (int round = 0; round < 3; round++) {
+        for (int i = 0; i < 9000; i++)
+            coder->state = coder->table[coder->state & 2047]++ + coder->state * 5 + i;
+        coder->gain = coder->state & 15, coder->shifts[round] = coder->state >> 4 & 7;
+        for (int i = 0; i < 600; i++) to[i] += mix(i * coder->gain) >> coder->shifts[i & 7];
+    }
+}
+int main(int argc, char **argv) {
+    char *file = malloc(atoi(argv[2]));
+    memset(file, 1, 64);
+    for (int stream = 0; stream == 0 || argv[1][stream]; stream++)
+        code(calloc(1, sizeof(Coder)), out[stream]);
+    return printf("%u %u %d", out[0][599], out[1][300], file[argc]) < 0;
+}"""
+
+
+def test_a_context_stays_in_ldm_though_forks_read_its_members(c_file):
+    source = c_file(HEAD + CONTEXT)
+    first = oscarpy.compile(source)
+    profile = first._profile(first.signature.bind((3, ["program", "a", "64"]), {})[0], silent=True)
+    program = oscarpy.compile(source, profile=profile)
+    for words in ("a", "64"), ("ab", "64"), ("a", "20000"):
+        result = program.simulate(3, ["program", *words], pes=4, echo=False)
+        assert result.stdout == gcc.run_program(HEAD + CONTEXT, *words).stdout
+        assert result.layout == "4PG1PE"
+        # A second context is not mirrored, and so is in CSM.
+        assert (result.csm_accesses < 10_000) == (words[0] == "a")

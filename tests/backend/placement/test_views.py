@@ -90,7 +90,7 @@ def test_rows_are_packed_where_a_few_of_them_would_fill_ldm(c_file, name):
     for size in ("4099", "20"), ("3840", "36"):
         run = program.simulate(3, ["program", *size], chip=chip, pes=1, echo=False)
         assert run.stdout == gcc.run_program(source, *size).stdout
-        assert run.pes[0].memory < run.instructions
+        assert run.pes[0].memory < 0.5 * run.instructions
 
 
 SMOOTH = """void smooth(const uint8_t *size, uint8_t *out) {

@@ -270,7 +270,65 @@ def list_walks(s):
     )
 
 
+def wide_pictures(s):
+    """A few rows span more than LDM, so views must pack them. An odd run goes upwards, or wraps an index."""
+    s.top(
+        """
+        typedef struct {
+            uint8_t *pixels, line[40]; int stride, gain; unsigned (*cost)(const uint8_t *, int);
+        } @Wide;
+        static unsigned @sum(const uint8_t *from, int stride)
+        {
+            unsigned sum = 0;
+            for (int j = 0; j < $rows; j++$walk)
+                for (int i = 0; i < 8; i++) sum = sum * 3 + from[$place];
+            return sum;
+        }
+        static void @paint(@Wide *p, uint8_t *to, const uint8_t *from, $index at, unsigned seed)
+        {
+            for (int j = 0; j < $rows; j++, at += p->stride - 8)
+                for (int i = 0; i < 8; i++, at++) to[at] $set churn(from[at] + $other + seed * p->gain, 1);
+        }
+        """,
+        rows=s.choose("4", "8", "12", "$h % 8 + 2"),
+        index=s.choose("int", "unsigned", "long"),
+        set=s.choose("=", "+="),
+        other=s.choose("0", "from[at + 1]", "from[at + p->stride]", "to[at - 8]", "to[at - p->stride]"),
+        **s.choose({"walk": ", from += stride", "place": "i"}, {"walk": "", "place": "j * stride + i"}),
+    )
+    s.body(
+        """
+        @Wide *p = $wide;
+        int pitch = $pitch + $w, size = 64 * pitch, across = $w / 8 + 2;
+        uint8_t *picture = allocate(size), *other = $second, *line = p->line;
+        for (int y = 0; y < 64; y++) memcpy(picture + y * pitch, source + 7 * y, 8 * across + 32);
+        for (int i = 0; i < 40; i++) *line++ = source[i];
+        p->pixels = picture, p->stride = $odd & 1 ? -pitch : pitch, p->cost = @sum;
+        for (int round = 0; round < 2; round++) {
+            p->gain = p->line[round] + round;
+            for (int n = 0; n < 2 * across; n++) {
+                $before
+                int at = (24 + n / across * 16) * pitch + 8 + n % across * 8;
+                unsigned best = 0;
+                for (int k = 0; k < $candidates; k++)
+                    best += p->cost(p->pixels + at + (source[k] % 15 - 7) * pitch + k % 15 - 7, p->stride);
+                @paint(p, other, p->pixels, at, best);
+                $after
+            }
+            $swap
+        }
+        for (int y = 0; y < 64; y += 3) show(other + y * pitch, 8 * across + 32);
+        """,
+        wide=s.place("@Wide", "wide"),
+        pitch=s.choose("700", "1920", "4099"),
+        second=s.choose("allocate(size)", "allocate(size)", "picture"),
+        candidates=s.choose("1", "9", "40"),
+        swap=s.choose("", "p->pixels = other, other = picture;"),
+        **s.hazards("n", "2 * across"),
+    )
+
+
 LAYOUTS = (
     strides, neighbouring_rows, block_numbers, row_tables, swapped_planes, pools, context_structs,
-    heap_scratch, ring_buffers, list_walks,
+    heap_scratch, ring_buffers, list_walks, wide_pictures,
 )  # fmt: skip

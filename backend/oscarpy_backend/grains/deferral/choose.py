@@ -21,7 +21,7 @@ from oscarpy_frontend.analysis import FunctionAnalysis
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import F64
-from oscarpy_frontend.ir.walk import all_expressions, storage_declared
+from oscarpy_frontend.ir.walk import all_expressions, statements, storage_declared, variables_read
 from oscarpy_frontend.memory.regions import FAR
 
 _LEAST_SHARE = 0.03
@@ -142,7 +142,18 @@ class _Deferring:
         work = self._planner.time(self._costs.of_run(run.statements), self._scope)
         span = self._loop.span
         name = f"{self._function}.inspect.{span.line}.{span.column}.{number}"
-        inputs = self._analysis.function(run.function).liveness.exposed(run.statements)
+        owner = self._analysis.function(run.function)
+        # A view runs a loop by its count, which may be in terms of a parameter that the loop does not name.
+        traces = (
+            owner.trace.loops.get(one) for one in statements(run.statements) if isinstance(one, ir.Loop)
+        )
+        counted = variables_read(*(trace.count.iterations for trace in traces if trace and trace.count))
+        inputs = dict.fromkeys(
+            [
+                *owner.liveness.exposed(run.statements),
+                *filter(counted.__contains__, owner.function.parameters),
+            ]
+        )
         named = dict.fromkeys(
             one.storage for one in all_expressions(run.statements) if isinstance(one, ir.Address)
         )

@@ -9,9 +9,11 @@ from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.lowering.relocation import Relocation
 from oscarpy_backend.plan.copies import WORD
 from oscarpy_backend.plan.deferral import STATE, Deferred
+from oscarpy_frontend.errors import InternalError
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import Cloner, clone_body, clone_function
+from oscarpy_frontend.ir.liveness import Liveness
 from oscarpy_frontend.ir.types import I32, I64, POINTER, Signature
 from oscarpy_frontend.memory.regions import FAR
 
@@ -45,6 +47,10 @@ class Records:
         job = ir.Function(
             name, program.functions[name].source_name, variables, signature, body, span=self._span
         )
+        if lacking := [
+            one.name for one in Liveness(job).exposed(body) if one not in variables and not one.temporary
+        ]:
+            raise InternalError(f"the records at {self._span} lack {', '.join(lacking)}")
         program.functions[name] = clone_function(job, name)
         program.functions.update((function.name, function) for function in deferred.inspector.functions)
         return name
