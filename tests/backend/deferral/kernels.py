@@ -73,7 +73,9 @@ LOOPS = {
         else a[PLACE(n)] += block[0], block[0] = 0;"""
     ),
     "unsigned subscripts": _blocks(
-        "if (!parse(in, block, odd)) break; walk(a, b, PLACE(n) - 1, 64 + (level >> 20));",
+        """if (!parse(in, block, odd)) break;
+        int zero = (in[n] - 128) & ~(in[n] - 128);
+        walk(a, b, PLACE(n) - 1 + zero, 64 + zero);""",
         before="""static void walk(byte *to, const byte *from, unsigned place, int step) {
             for (int y = 0; y < 8; y++, place += step - 8)
                 for (int x = 0; x < 8; x++) place++, to[place] = churn(from[place] + block[y * 8 + x]); }""",
