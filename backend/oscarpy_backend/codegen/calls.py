@@ -20,6 +20,7 @@ _INSTRUCTIONS = {
     "__oscar_atomic_store": "store atomic {1}, {0} seq_cst, align {size}",
     "__oscar_opaque": 'call {result} asm sideeffect "", "=r,0"({0}) memory(inaccessiblemem: readwrite)',
     "__oscar_separate": 'call void @llvm.assume(i1 true) [ "separate_storage"({0}, {1}) ]',
+    "__oscar_will_write": "call void @llvm.prefetch.p0({0}, i32 1, i32 3, i32 1)",
     "__oscar_rarely": 'call void asm sideeffect "", ""() cold',
     "__oscar_compiler_barrier": 'call void asm sideeffect "", "~{{memory}}"()',
 }

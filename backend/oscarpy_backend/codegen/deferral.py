@@ -8,7 +8,7 @@ CAPTURES = 4
 """The most captures of one record whose bytes an inspector finds."""
 STATE_BYTES, BATCH_BYTES, BOARD_BYTES = 4608, 544, 1088
 """Room for `struct deferral`, for each batch after it, and for `struct board`."""
-IS_STOPPED, STALE_LOW, STALE_HIGH = 0, 8, 16
+IS_STOPPED, STALE_LOW, STALE_HIGH, COVERED = 0, 8, 16, 24
 """The offsets of the first members of `struct deferral`."""
 READ, WRITE, FILL = range(3)
 

@@ -14,6 +14,7 @@ from oscarpy_backend.codegen.statements import BodyWriter
 from oscarpy_backend.codegen.symbols import Entity, Symbol, is_defined
 from oscarpy_backend.codegen.syntax import extension, quoted, type_name
 from oscarpy_backend.codegen.target import Target
+from oscarpy_backend.codegen.unit import COPY
 from oscarpy_backend.codegen.writer import Context
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Signature
@@ -75,7 +76,7 @@ class _Emitter:
         symbol = self._symbol(function.name)
         writer = BodyWriter(self.context if symbol.lines else replace(self.context, lines=None), function)
         names = [
-            f"{'noalias ' * (parameter in distinct)}%p{number}"
+            f"{'noalias ' * (parameter in distinct or parameter.name == COPY)}%p{number}"
             for number, parameter in enumerate(function.parameters)
         ]
         header = ["define", symbol.linkage, self._prototype(symbol, function.signature, names)]

@@ -28,6 +28,8 @@ MAXIMUM_CHANNELS = 128
 """The most channels of each worker in one fork. The chip keeps room for that many, so a plan must fit."""
 GAUGE = "__oscar_gauge."
 """Starts the name of the static storage in which the host keeps a region's times. Each build has its own."""
+COPY = "<copy>"
+"""The name of a parameter that points to memory which its function reaches in no other way."""
 
 
 @dataclass(frozen=True)

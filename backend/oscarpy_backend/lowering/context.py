@@ -274,7 +274,13 @@ class Context:
             has_views,
             leader.name if leader else None,
             tuple(
-                (relocation.regions, relocation.accumulates, relocation.compaction, relocation.is_read_only)
+                (
+                    relocation.regions,
+                    relocation.accumulates,
+                    relocation.compaction,
+                    relocation.is_read_only,
+                    bool(relocation.copy),
+                )
                 for relocation in needed
             ),
         )

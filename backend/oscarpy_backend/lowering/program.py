@@ -62,7 +62,7 @@ class Program:
         """The functions from which a call leads to a view."""
         self.costs = estimator(analysis, plan.request)
         self.hot_loops = hot_loops(analysis, self.costs) if plan.request.chip else {}
-        self.hints = inlined_separations(analysis.module, self.costs)
+        self.hints = {} if plan.request.openmp else inlined_separations(analysis.module, self.costs)
         self.cold = cold_code(analysis, self.costs, plan.request.profile)
         self.gauges: list[ir.Storage] = []
         self.out_of_line: set[str] = set()

@@ -53,25 +53,26 @@ class Relocation:
     is_read_only: bool = False
     """Whether the original stays the same as the copy."""
     packing: Packing | None = None
+    copy: ir.Variable | None = None
+    """If set, the distance leads to an offset from this pointer, which tells LLVM what goes to the copy."""
 
     def applies(self, statement: ir.Statement, span: Span) -> bool:
         return self.sites is None or site_of(statement, span) in self.sites
 
     @property
     def variables(self) -> tuple[ir.Variable, ...]:
-        return (self.distance, self.corner) if self.corner else (self.distance,)
+        return self.distance, *filter(None, (self.corner, self.copy))
 
     def renewed(self) -> Relocation:
         """The same relocation for another function, which takes `variables` as parameters."""
-        return replace(
-            self, distance=replace(self.distance), corner=self.corner and replace(self.corner), sites=None
-        )
+        corner, copy = (old and replace(old) for old in (self.corner, self.copy))
+        return replace(self, distance=replace(self.distance), corner=corner, copy=copy, sites=None)
 
     def place(self, address: ir.Expression, size: int | None, site: Site) -> ir.Expression:
         if self.compaction and self.corner:
             return self.compaction.place(address, size, self.corner, self.distance)
         if not (self.packing and (shift := self.packing.shifts.get(site))):
-            return moved(address, self.distance)
+            return moved(address, self.distance, self.copy)
         # The shift joins what moves from row to row anyway, so that LLVM makes one induction of the two.
         pointer = address
         while isinstance(pointer, ir.Offset | ir.Member):
@@ -81,14 +82,15 @@ class Relocation:
         return moved(address, build.add(shift, self.distance))
 
 
-def moved(address: ir.Expression, distance: build.Operand) -> ir.Expression:
+def moved(address: ir.Expression, distance: build.Operand, copy: ir.Variable | None = None) -> ir.Expression:
     """Adds the distance to the innermost pointer, so that the accesses through it share one addition.
 
     It is added as an integer, since LLVM takes an offset from a pointer to stay in that pointer's object.
     """
     if isinstance(address, ir.Offset | ir.Member):
-        return replace(address, base=moved(address.base, distance))
-    return build.convert(build.add(build.convert(address, U64), distance), POINTER)
+        return replace(address, base=moved(address.base, distance, copy))
+    place = build.add(build.convert(address, U64), distance)
+    return build.offset(copy, place) if copy else build.convert(place, POINTER)
 
 
 def relocated(

@@ -16,12 +16,14 @@ long __oscar_claim(void *team, long count);
 void __oscar_post(void *team, int rank, int channel, long value);
 long __oscar_wait(void *team, int rank, int channel, long value);
 void __oscar_move(void *to, const void *from, long bytes);
+void __oscar_will_write(const void *place);
 
 enum { PUBLISHED, ENDED }; /* a worker's channel; and the first of the leader's, which has one for each slot */
 enum use { READ, WRITE, FILL }; /* a fill is sure to write each byte, and reads none */
 enum {
     RANGES = 16,
     ALIGNMENT = 16,
+    CACHE_LINE = 64, MOST_AHEAD = 1024,
     SETBACK = 4,     /* good records that make up for one which had to wait */
     PATIENCE = 32,   /* when setbacks reach this, the leader stops deferring for a time */
     FIRST_PAUSE = 64, LONGEST_PAUSE = 1 << 16
@@ -49,10 +51,11 @@ struct board {
     struct { long first, end; } batches[DEFERRAL_SLOTS];
 };
 
-/* codegen/deferral.py knows the first three members. */
+/* codegen/deferral.py knows the first four members. */
 struct deferral {
     long is_stopped;
     struct range all_stale;
+    struct range covered[DEFERRAL_CAPTURES]; /* bytes of which a further note would change nothing */
     void *team;
     void (*run)(char *record);
     struct board *board;
@@ -245,6 +248,7 @@ int __oscar_defer_begin(struct deferral *self, long captures)
     self->capture_count = captures;
     for (struct capture *capture = self->captures; capture < self->captures + captures; capture++) {
         capture->all = capture->needed = (struct range){__LONG_MAX__, 0};
+        self->covered[capture - self->captures].high = 0;
         capture->objects = capture->written.count = capture->filled.count = 0;
     }
     return 1;
@@ -287,8 +291,10 @@ void __oscar_defer_note_own(struct deferral *self, long start, long rows, long w
     if (!__oscar_spanned(start, rows, width, stride, &range))
         return;
     capture->all = (struct range){MIN(capture->all.low, range.low), MAX(capture->all.high, range.high)};
-    if (use != READ && !__oscar_add_range(&capture->written, range.low, range.high, 0))
-        self->is_stopped = 1;
+    if (use != READ) {
+        self->is_stopped |= !__oscar_add_range(&capture->written, range.low, range.high, 0);
+        self->covered[number] = range;
+    }
     if (use == FILL && __oscar_is_dense(rows, width, stride, range)) {
         __oscar_add_range(&capture->filled, range.low, range.high, 0);
         return;
@@ -356,6 +362,16 @@ void __oscar_defer_drop(struct deferral *self, long start, long size)
     __oscar_freshen(self, start, start + size);
 }
 
+/* On the host, the next record's bytes are still in the cache of the core that last used them. */
+static void __oscar_prepare_next(struct deferral *self)
+{
+#ifndef CSM_BASE
+    char *next = __oscar_record(self->board, (self->records + 1) & (self->capacity - 1), self->record_bytes);
+    for (long at = 0; at < MIN(self->record_bytes, MOST_AHEAD); at += CACHE_LINE)
+        __oscar_will_write(next + at);
+#endif
+}
+
 /* The record to fill in; none if the leader must now run the statements itself. */
 char *__oscar_defer_commit(struct deferral *self, long work)
 {
@@ -388,6 +404,7 @@ char *__oscar_defer_commit(struct deferral *self, long work)
     for (struct range *range = self->next.writes.at; range < self->next.writes.at + self->next.writes.count; range++)
         __oscar_widen(&open->writes, range->low, range->high);
     self->open_work += work;
+    __oscar_prepare_next(self);
     return __oscar_record(self->board, self->records++ & (self->capacity - 1), self->record_bytes);
 }
 

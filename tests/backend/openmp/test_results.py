@@ -116,3 +116,25 @@ def test_reordered_sums_do_not_depend_on_the_threads(tmp_path, c_file):
     program = case.build(*OPTIMISED)
     (output,) = {run(program, case.stdin, threads).stdout for threads in (1, 2, 3, 4)}
     assert float.fromhex(output[: -data.nbytes].decode()) == pytest.approx(data.sum(dtype=float), rel=1e-5)
+
+
+INLINED = """
+typedef struct { unsigned bits; int at; } Writer;
+static int code(Writer *writer, const unsigned char *from) {
+    short own[8];
+    for (int i = 0; i < 8; i++) own[i] = from[i] * from[7 - i] & 1023;
+    for (int i = 0; i < 8; i++) writer->bits = writer->bits * 3 + own[from[i] & 7], writer->at++;
+    return own[0];
+}
+unsigned inlined(void) {
+    static unsigned char bytes[800] = {5, 9, 200, 31};
+    Writer writer = {0};
+    for (int k = 0; k < 99; k++) bytes[8 * k + 9] = code(&writer, bytes + 8 * k);
+    return writer.bits + writer.at;
+}
+"""
+
+
+def test_hints_for_llvm_stay_out_of_the_c(tmp_path):
+    (path := tmp_path / "inlined.c").write_text(INLINED)
+    emitted(tmp_path, path).check(*OPTIMISED)

@@ -9,14 +9,16 @@ Whatever has no known address makes the inspector stop, and the leader then runs
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 from oscarpy_backend.codegen.deferral import FILL, IS_STOPPED, READ, WRITE
 from oscarpy_backend.cost.views import patches_of
 from oscarpy_backend.grains.deferral.candidates import Run
 from oscarpy_backend.grains.deferral.division import Division
+from oscarpy_backend.grains.deferral.notes import note, own_accesses
+from oscarpy_backend.grains.deferral.paths import Kind, Path, joined, set_kind
 from oscarpy_backend.grains.deferral.sides import directly_inside, followed_callee
 from oscarpy_backend.grains.loops.lower import advance
 from oscarpy_backend.plan.deferral import STATE, Inspector
@@ -34,7 +36,6 @@ from oscarpy_frontend.ir.walk import (
     escapes,
     expressions,
     has_load,
-    operands,
     statements,
     subexpressions,
     transform,
@@ -49,26 +50,12 @@ from oscarpy_frontend.symbolic.footprint.patches import Patch, Rectangle
 from oscarpy_frontend.symbolic.speculation.expressions import faulting_part, wrapping
 from oscarpy_frontend.symbolic.terms import Loaded, Term, symbols_in
 
-_Kind = Literal["known", "unknown", "local"]
-"""A local value is a pointer to the record's own storage."""
-_Kinds = dict[ir.Variable, _Kind]
 _STOPPED = ir.Load(build.offset(STATE, IS_STOPPED), I64)
-
-
-@dataclass
-class _Path:
-    """`kinds` has the variables that are not known. `doubt` is the statement at which doubt began."""
-
-    kinds: _Kinds
-    doubt: ir.Statement | None = None
-
-    def copy(self) -> _Path:
-        return _Path(dict(self.kinds), self.doubt)
 
 
 class _Version(NamedTuple):
     function: ir.Function
-    result: _Kind
+    result: Kind
     has_effects: bool
     stops_in_doubt: bool
 
@@ -78,7 +65,7 @@ def inspector_of(run: Run, division: Division, analysis: Analysis, name: str) ->
     maker = _Maker(run, division, analysis, name)
     label = ir.Label("inspected")
     body = _Body(maker, analysis.function(run.function), lambda: (ir.Exit(label),)).made(
-        run.statements, _Path({})
+        run.statements, Path({})
     )
     inputs = analysis.function(run.function).liveness.exposed(run.statements)
     cloner = _temporaries(run.statements, inputs)
@@ -131,14 +118,14 @@ class _Maker:
     def matters(self, statement: ir.Statement) -> bool:
         return self.may_stop(statement) or bool(self.touched_targets(self.analysis.effects.of(statement)))
 
-    def version(self, callee: ir.Function, kinds: Sequence[_Kind], doubt: ir.Statement | None) -> _Version:
+    def version(self, callee: ir.Function, kinds: Sequence[Kind], doubt: ir.Statement | None) -> _Version:
         key = callee.name, tuple(kinds), bool(doubt)
         if key not in self.versions:
             result = build.temporary("result", callee.signature.result or I32)
             leave = (ir.Return(build.constant(0, result.type) if callee.signature.result else None),)
             maker = _Body(self, self.analysis.function(callee.name), lambda: clone_body(leave))
             passed = dict(zip(callee.parameters, kinds, strict=True))
-            path = _Path({one: kind for one, kind in passed.items() if kind != "known"}, doubt)
+            path = Path({one: kind for one, kind in passed.items() if kind != "known"}, doubt)
             body = maker.made(callee.body, path)
             cloner = _temporaries(callee.body, callee.parameters)
             parameters = STATE, *(cloner.variable(one) for one in callee.parameters if passed[one] == "known")
@@ -161,19 +148,19 @@ class _Body:
 
     def __init__(self, maker: _Maker, owner: FunctionAnalysis, leave: Callable[[], ir.Body]) -> None:
         self._maker, self._owner, self._leave, self._effects = maker, owner, leave, maker.analysis.effects
-        self._jumps: dict[Escape, list[_Path]] = defaultdict(list)
+        self._jumps: dict[Escape, list[Path]] = defaultdict(list)
         self._doubted: set[Escape] = set()
         """The ways out that were taken in doubt, and so were left out."""
-        self.result: _Kind | None = None
+        self.result: Kind | None = None
         self.has_effects = self.stops_in_doubt = False
 
-    def made(self, body: ir.Body, path: _Path) -> ir.Body:
+    def made(self, body: ir.Body, path: Path) -> ir.Body:
         made, _ = self._body(body, path)
         if "return" in self._doubted:
             self.result = "unknown"
         return made
 
-    def _body(self, body: ir.Body, path: _Path | None) -> tuple[ir.Body, _Path | None]:
+    def _body(self, body: ir.Body, path: Path | None) -> tuple[ir.Body, Path | None]:
         made: list[ir.Statement] = []
         for statement in body:
             if not path or statement not in self._owner.trace.ranges:
@@ -182,7 +169,7 @@ class _Body:
             made += new
         return tuple(made), path
 
-    def _kind(self, value: ir.Expression, path: _Path, is_sure: bool = True) -> _Kind:
+    def _kind(self, value: ir.Expression, path: Path, is_sure: bool = True) -> Kind:
         base, _ = split(value)
         if (
             isinstance(base, ir.Address)
@@ -206,7 +193,7 @@ class _Body:
                 return "unknown"
         return "unknown" if (path.doubt or not is_sure) and faulting_part(value, lambda _: False) else "known"
 
-    def _stop(self, statement: ir.Statement, path: _Path) -> tuple[ir.Body, None]:
+    def _stop(self, statement: ir.Statement, path: Path) -> tuple[ir.Body, None]:
         self.has_effects = True
         self.stops_in_doubt |= bool(path.doubt)
         origin = path.doubt or statement
@@ -218,11 +205,9 @@ class _Body:
         self, statement: ir.Statement, bounds: Rectangle, use: int, capture: int | None
     ) -> ir.Statement:
         self.has_effects = True
-        if capture is None:
-            return build.call("__oscar_defer_note", STATE, *bounds, use, span=statement.span)
-        return build.call("__oscar_defer_note_own", STATE, *bounds, use, capture, span=statement.span)
+        return note(bounds, use, capture, statement.span)
 
-    def _own_notes(self, statement: ir.Statement, path: _Path) -> list[ir.Statement] | None:
+    def _own_notes(self, statement: ir.Statement, path: Path) -> list[ir.Statement] | None:
         """None if some access has no known address."""
         notes, one = [], build.constant(1)
         for address, size, is_write, is_sure in own_accesses(statement):
@@ -241,7 +226,7 @@ class _Body:
             self._maker.notes[statement] = len(notes)
         return notes
 
-    def _statement(self, old: ir.Statement, path: _Path) -> tuple[ir.Body, _Path | None]:
+    def _statement(self, old: ir.Statement, path: Path) -> tuple[ir.Body, Path | None]:
         is_opaque = isinstance(old, ir.Call) and not followed_callee(old, self._effects)
         if (
             isinstance(old, ir.Call)
@@ -254,11 +239,11 @@ class _Body:
         made, after = self._control(old, path)
         return (*notes, *made), after
 
-    def _control(self, old: ir.Statement, path: _Path) -> tuple[ir.Body, _Path | None]:
+    def _control(self, old: ir.Statement, path: Path) -> tuple[ir.Body, Path | None]:
         match old:
             case ir.Assign(variable, value):
                 kind = self._kind(value, path)
-                _set(path, variable, kind)
+                set_kind(path, variable, kind)
                 safe = wrapping(value) if path.doubt else value
                 return (ir.Assign(variable, safe, span=old.span),) * (kind == "known"), path
             case ir.Call():
@@ -282,9 +267,9 @@ class _Body:
                 return self._leave(), None
         return (), path
 
-    def _land(self, old: ir.Block | ir.Loop, end: _Path | None, entry: ir.Statement | None) -> _Path | None:
+    def _land(self, old: ir.Block | ir.Loop, end: Path | None, entry: ir.Statement | None) -> Path | None:
         """The path after a block or a loop. Doubt that only an exit to it had caused is over."""
-        after = _joined([end, *self._jumps.pop(old.label, [])])
+        after = joined([end, *self._jumps.pop(old.label, [])])
         if after and old.label in self._doubted:
             self._doubted.remove(old.label)
             after.kinds.update(dict.fromkeys(variables_assigned([old]), "unknown"))
@@ -292,41 +277,41 @@ class _Body:
             after.doubt = entry
         return after
 
-    def _branches(self, old: ir.If | ir.Switch, path: _Path) -> tuple[ir.Body, _Path | None]:
+    def _branches(self, old: ir.If | ir.Switch, path: Path) -> tuple[ir.Body, Path | None]:
         (tested,) = expressions(old)
         if self._kind(tested, path) != "known":
             return self._both_sides(old, path)
         tested = wrapping(tested) if path.doubt else tested
         if isinstance(old, ir.If):
             (then, first), (otherwise, second) = (self._body(body, path.copy()) for body in bodies(old))
-            return (ir.If(tested, then, otherwise, span=old.span),), _joined([first, second])
+            return (ir.If(tested, then, otherwise, span=old.span),), joined([first, second])
         cases, falling = [], None
         for case in old.cases:
-            body, falling = self._body(case.body, _joined([falling, path.copy()]))
+            body, falling = self._body(case.body, joined([falling, path.copy()]))
             cases.append(replace(case, body=body))
         missed = None if any(case.default for case in old.cases) else path
-        return (replace(old, value=tested, cases=tuple(cases)),), _joined([falling, missed])
+        return (replace(old, value=tested, cases=tuple(cases)),), joined([falling, missed])
 
-    def _both_sides(self, old: ir.Statement, path: _Path) -> tuple[ir.Body, _Path | None]:
+    def _both_sides(self, old: ir.Statement, path: Path) -> tuple[ir.Body, Path | None]:
         """Each side runs to its end or to a jump, and the inspector then goes on as if none were taken."""
         made: list[ir.Statement] = []
         ways = escapes([old])
         for body in bodies(old) if self._maker.matters(old) else ():
             label, outer = ir.Label("side"), {way: list(self._jumps[way]) for way in ways}
-            side, _ = self._body(body, _Path(dict(path.kinds), path.doubt or old))
+            side, _ = self._body(body, Path(dict(path.kinds), path.doubt or old))
             self._jumps.update(outer)
             made += ir.Block(label, _kept_within(side, label)), ir.If(_STOPPED, self._leave(), span=old.span)
             path.kinds.update(dict.fromkeys(variables_assigned(body), "unknown"))
         return tuple(made), self._after_unknown(old, path)
 
-    def _after_unknown(self, old: ir.Statement, path: _Path) -> _Path:
+    def _after_unknown(self, old: ir.Statement, path: Path) -> Path:
         path.kinds.update(dict.fromkeys(variables_assigned([old]), "unknown"))
         if ways := escapes([old]):
             self._doubted.update(ways)
             path.doubt = path.doubt or old
         return path
 
-    def _call(self, call: ir.Call, path: _Path) -> tuple[ir.Body, _Path | None]:
+    def _call(self, call: ir.Call, path: Path) -> tuple[ir.Body, Path | None]:
         callee = followed_callee(call, self._effects)
         is_small = callee and not any(isinstance(one, ir.Loop | ir.Call) for one in survey(callee).statements)
         if not callee or not (self._maker.matters(call) or (call.result and is_small)):
@@ -341,11 +326,11 @@ class _Body:
             call.result, target, (ir.Read(STATE), *passed), version.function.signature, span=call.span
         )
         if call.result:
-            _set(path, call.result, version.result)
+            set_kind(path, call.result, version.result)
         self.has_effects |= version.has_effects
         return (made, *[ir.If(_STOPPED, self._leave(), span=call.span)] * version.has_effects), path
 
-    def _loop(self, loop: ir.Loop, path: _Path) -> tuple[ir.Body, _Path | None]:
+    def _loop(self, loop: ir.Loop, path: Path) -> tuple[ir.Body, Path | None]:
         notes = self._patch_notes(loop, path) if not self._maker.may_stop(loop) else None
         if notes is None:
             return self._iterated(loop, path)
@@ -365,12 +350,12 @@ class _Body:
             del after.kinds[variable]
         return tuple(notes), after
 
-    def _is_plain(self, values: Iterable[ir.Expression], path: _Path) -> bool:
+    def _is_plain(self, values: Iterable[ir.Expression], path: Path) -> bool:
         """Whether values that the analysis wrote are known. A load is not, as it has no regions there."""
         roots = list(values)
-        return not has_load(*roots) and all(self._kind(root, _Path(path.kinds)) == "known" for root in roots)
+        return not has_load(*roots) and all(self._kind(root, Path(path.kinds)) == "known" for root in roots)
 
-    def _patch_notes(self, loop: ir.Loop, path: _Path) -> list[ir.Statement] | None:
+    def _patch_notes(self, loop: ir.Loop, path: Path) -> list[ir.Statement] | None:
         """None if the loop must be gone through."""
         notes, trace = list[ir.Statement](), self._owner.trace.loops[loop]
         is_outer = any(isinstance(one, ir.Loop | ir.Call) for one in statements(loop.body))
@@ -401,7 +386,7 @@ class _Body:
             for load in loads
         )
 
-    def _patch_kind(self, patch: Patch, path: _Path) -> _Kind:
+    def _patch_kind(self, patch: Patch, path: Path) -> Kind:
         nodes = list(subexpressions(*patch.bounds, *(size for cover in patch.covers or () for size in cover)))
         kinds = {self._kind(node, path) for node in nodes if isinstance(node, ir.Read | ir.Address)}
         loads = [node.address for node in nodes if isinstance(node, ir.Load)]
@@ -414,7 +399,7 @@ class _Body:
             return "local" if is_local else "unknown"
         return "known"
 
-    def _iterated(self, loop: ir.Loop, path: _Path) -> tuple[ir.Body, _Path | None]:
+    def _iterated(self, loop: ir.Loop, path: Path) -> tuple[ir.Body, Path | None]:
         if path.doubt:
             return self._stop(loop, path)
         maker = self._maker
@@ -424,50 +409,12 @@ class _Body:
             if self._doubted != doubted:
                 self._jumps, self._doubted = defaultdict(list, jumps), doubted
                 return self._stop(loop, path)
-            head = _joined([path.copy(), end])
+            head = joined([path.copy(), end])
             assert head
             if head.kinds == path.kinds:
                 return (replace(loop, body=body),), self._land(loop, None, None)
             self._jumps, path = defaultdict(list, jumps), head
             maker.seen.difference_update(statements(loop.body))
-
-
-def own_accesses(statement: ir.Statement) -> Iterator[tuple[ir.Expression, ir.Expression, bool, bool]]:
-    """Each access in order: its address, its size, whether it writes, and whether it is sure to happen."""
-
-    def loads(
-        node: ir.Expression, is_sure: bool
-    ) -> Iterator[tuple[ir.Expression, ir.Expression, bool, bool]]:
-        for place, operand in enumerate(operands(node)):
-            yield from loads(operand, is_sure and not (place and isinstance(node, ir.Select)))
-        if isinstance(node, ir.Load):
-            yield node.address, build.constant(node.type.size), False, is_sure
-
-    for root in expressions(statement):
-        yield from loads(root, True)
-    if isinstance(statement, ir.Copy):
-        yield statement.source, statement.size, False, True
-    if isinstance(statement, ir.Copy | ir.Fill):
-        yield statement.target, statement.size, True, True
-    elif isinstance(statement, ir.Store):
-        yield statement.address, build.constant(statement.value.type.size), True, True
-
-
-def _set(path: _Path, variable: ir.Variable, kind: _Kind) -> None:
-    if kind == "known":
-        path.kinds.pop(variable, None)
-    else:
-        path.kinds[variable] = kind
-
-
-def _joined(ends: Iterable[_Path | None]) -> _Path | None:
-    paths = [path for path in ends if path]
-    for other in paths[1:]:
-        kinds = paths[0].kinds
-        differing = [one for one in (*kinds, *other.kinds) if kinds.get(one) != other.kinds.get(one)]
-        kinds.update(dict.fromkeys(differing, "unknown"))
-        paths[0].doubt = paths[0].doubt or other.doubt
-    return paths[0] if paths else None
 
 
 def _kept_within(side: ir.Body, label: ir.Label) -> ir.Body:

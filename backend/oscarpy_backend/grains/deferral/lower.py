@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from oscarpy_backend.codegen.deferral import BOARD_BYTES, FILL, READ, STALE_HIGH, STALE_LOW
+from oscarpy_backend.codegen.deferral import BOARD_BYTES, FILL, READ
 from oscarpy_backend.codegen.marks import TaskKind, begin_task, end_task
 from oscarpy_backend.cost.overheads import overheads
-from oscarpy_backend.grains.deferral.inspector import own_accesses
+from oscarpy_backend.grains.deferral.notes import own_accesses, touch
 from oscarpy_backend.grains.deferral.records import Records
 from oscarpy_backend.grains.deferral.sides import directly_inside, followed_callee
 from oscarpy_backend.lowering.context import Context
@@ -24,7 +24,6 @@ from oscarpy_frontend.ir.fold import integer_value
 from oscarpy_frontend.ir.types import I32, I64, POINTER, Signature
 from oscarpy_frontend.ir.walk import all_expressions, escapes, transform, variables_assigned, ways_out
 from oscarpy_frontend.memory.regions import overlap
-from oscarpy_frontend.source import Span
 from oscarpy_frontend.symbolic.footprint.patches import Rectangle
 from oscarpy_frontend.symbolic.speculation.expressions import faulting_part, wrapping
 
@@ -187,7 +186,7 @@ class _Leader:
                 bounds = Rectangle(build.convert(wrapping(address), I64), one, build.convert(size, I64), one)
                 touches.append((bounds, FILL if is_write else READ))
         is_opaque = isinstance(statement, ir.Call) and not followed_callee(statement, self._effects)
-        return (settle,) if is_opaque else tuple(_touch(bounds, use, span) for bounds, use in touches)
+        return (settle,) if is_opaque else tuple(touch(bounds, use, span) for bounds, use in touches)
 
     def closed(self, source: ir.Body, lowered: ir.Body) -> ir.Body:
         """Nothing may be copied back into storage that has ended its life."""
@@ -211,16 +210,3 @@ def _dropping(storage: ir.Storage, body: ir.Body) -> ir.Body:
 
     leaving = set(ways_out(body))
     return *transform(body, lambda way: (drop(), way) if way in leaving else (way,)), drop()
-
-
-def _touch(bounds: Rectangle, use: int, span: Span) -> ir.Statement:
-    """One row is held against the hull of the stale bytes without a call."""
-    call = build.call("__oscar_defer_touch", STATE, *bounds, use, span=span)
-    low, high = (ir.Load(build.offset(STATE, place), I64) for place in (STALE_LOW, STALE_HIGH))
-    if bounds.rows != build.constant(1):
-        return call
-    meets = (
-        build.compare("<", bounds.start, high),
-        build.compare(">", build.add(bounds.start, bounds.width), low),
-    )
-    return ir.If(build.all_of(*meets), (call,), span=span)

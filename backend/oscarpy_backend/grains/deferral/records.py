@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import count
 
+from oscarpy_backend.codegen.unit import COPY
 from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.lowering.relocation import Relocation
 from oscarpy_backend.plan.copies import WORD
@@ -28,7 +29,7 @@ class Records:
         self._job = self._add_job(context)
 
     def _add_job(self, context: Context) -> str:
-        """A function of the inputs, and of the distance from each capture to its copy."""
+        """A function of the inputs, and for each capture of its original's negated address and its copy."""
         program, deferred = context.program, self._deferred
         parameters = {
             one: one if isinstance(one, ir.Variable) else build.temporary(one.name, POINTER)
@@ -37,11 +38,14 @@ class Records:
         addresses = {
             one: ir.Read(pointer) for one, pointer in parameters.items() if isinstance(one, ir.Storage)
         }
-        copies = [Relocation(capture.regions, build.temporary("distance")) for capture in deferred.captures]
+        copies = [
+            Relocation(capture.regions, build.temporary("distance"), copy=build.temporary(COPY, POINTER))
+            for capture in deferred.captures
+        ]
         body = Cloner(addresses=addresses, renews=False).body(
             context.within(None, copies).body(deferred.statements)
         )
-        variables = *parameters.values(), *(copy.distance for copy in copies)
+        variables = *parameters.values(), *(variable for copy in copies for variable in copy.variables)
         name = program.new_name(deferred.function, "record")
         signature = Signature(None, tuple(variable.type for variable in variables))
         job = ir.Function(
@@ -69,12 +73,17 @@ class Records:
             for part, start in capture.extents
         )  # fmt: skip
         commit = build.call("__oscar_defer_commit", STATE, round(deferred.work), result=record, span=span)
-        in_order = build.call(self._job, *self._inputs(), *[0] * len(deferred.captures), span=span)
+        # The originals then stand for the copies. LLVM would take an offset from a plain null to be a fault.
+        null = build.temporary("null", POINTER)
+        in_order = (
+            *[build.call("__oscar_opaque", build.NULL, result=null, span=span)] * bool(deferred.captures),
+            build.call(self._job, *self._inputs(), *(0, null) * len(deferred.captures), span=span),
+        )
         return (
             build.assign(record, build.NULL, span),
             build.call("__oscar_defer_begin", STATE, len(inspected), result=is_begun, span=span),
             ir.If(ir.Read(is_begun), (*clone_body(deferred.inspector.body), *extents, commit), span=span),
-            ir.If(build.truth(record), tuple(self._filling(record)), (in_order,), span=span),
+            ir.If(build.truth(record), tuple(self._filling(record)), in_order, span=span),
         )
 
     def _inputs(self) -> list[ir.Expression]:
@@ -109,7 +118,7 @@ class Records:
         back = []
         for capture, (place, area) in zip(self._deferred.captures, layout.captures, strict=True):
             copy, used = build.offset(own, area), ir.Load(build.offset(own, place + WORD), I64)
-            arguments.append(build.subtract(build.convert(copy, I64), ir.Load(build.offset(own, place), I64)))
+            arguments += build.subtract(0, ir.Load(build.offset(own, place), I64)), copy
             if self._buffer and not capture.is_whole:
                 yield build.call("__oscar_move", copy, build.offset(record, area), used, span=span)
                 back += [

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache as memoised
 from pathlib import Path
 
@@ -38,7 +38,8 @@ class Runtime:
 @memoised
 def build_runtime(architecture: str) -> Runtime:
     """The run-time system for any processor of an architecture."""
-    target = CPUS["sse2" if architecture == "x86_64" else "neon"]
+    # An x86-64 processor that lacks `prefetchw` ignores it.
+    target = replace(CPUS["sse2"], features="+sse2,+prfchw") if architecture == "x86_64" else CPUS["neon"]
     return cache.cached(cache.key("host runtime", target), lambda: _compile(target))
 
 
