@@ -112,6 +112,8 @@ class _Deferring:
                     choices += [more] * (more != heavy)
 
     def plan(self, runs: Sequence[Run]) -> DeferralPlan | None:
+        if not self._planner.request.eager and any(map(self._is_a_row, runs)):
+            return None
         division = Division(self._loop, self._function, runs, self._analysis, self._costs)
         deferred = {run: self._deferred(run, division, number) for number, run in enumerate(runs)}
         pes, chip = self._scope.pes, self._planner.request.chip
@@ -137,6 +139,12 @@ class _Deferring:
         is_useless = all(one.inspector.stop_rate >= 1 for one in plan.deferred)
         is_too_large = chip and plan.local_bytes > chip.ldm_bytes(pes) // _PART_OF_LDM
         return None if is_useless or is_too_large else plan
+
+    def _is_a_row(self, run: Run) -> bool:
+        """Whether the run is a whole row of a wavefront, and so would wait for all of the row before."""
+        wavefronts = self._analysis.function(self._function).verdicts[self._loop].wavefronts
+        inside = set(statements(run.statements))
+        return any(wavefront.steps[0].loop in inside for wavefront in wavefronts)
 
     def _deferred(self, run: Run, division: Division, number: int) -> Deferred:
         work = self._planner.time(self._costs.of_run(run.statements), self._scope)

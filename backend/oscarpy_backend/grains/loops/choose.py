@@ -32,18 +32,14 @@ class LoopPlanner:
     def __call__(self, loop: ir.Loop, owner: FunctionAnalysis, scope: Scope) -> Option:
         planner = self._planner
         if planner.analysis.effects.may_jump(loop):
-            return planner.body(loop.body, owner, scope).times(planner.costs.iterations(loop))
+            return self._inside(loop, owner, scope)
         if loop in self._to_named and not scope.in_group:
             named = self._best_layout(loop, owner, scope, planner.request.loop)
-            return (
-                named
-                if named.decisions
-                else planner.body(loop.body, owner, scope).times(planner.costs.iterations(loop))
-            )
+            return named if named.decisions else self._inside(loop, owner, scope)
         cost = planner.costs.of(loop)
         time = planner.time(cost, scope)
         if time < planner.overheads.fork and not may_be_long(loop, owner, planner):
-            return planner.body(loop.body, owner, scope).times(planner.costs.iterations(loop))
+            return self._inside(loop, owner, scope)
         verdict = owner.verdicts[loop]
         best = self._best_layout(loop, owner, scope, None)
         # A given layout says what the coarse tasks are: the iterations of the outermost parallel nest.
@@ -55,9 +51,20 @@ class LoopPlanner:
         ideal = cost.compute if any(not wavefront.is_plain for wavefront in verdict.wavefronts) else time
         if time - best.saving < ideal * planner.good_enough(loop) / scope.pes and scope.pes > 1:
             return best
-        within = planner.body(loop.body, owner, scope).times(planner.costs.iterations(loop))
+        within = self._inside(loop, owner, scope)
         inner_wins = time - within.saving < (time - best.saving) * _OUTER_FAVOUR
         return within if inner_wins or not best.decisions else best
+
+    def _inside(self, loop: ir.Loop, owner: FunctionAnalysis, scope: Scope) -> Option:
+        """The best options in the body. They do not save again what the loop's own view has saved."""
+        planner, costs = self._planner, self._planner.costs
+        option = planner.body(loop.body, owner, scope).times(costs.iterations(loop))
+        if loop not in costs.views or option.saving <= 0:
+            return option
+        time = planner.time(costs.of(loop), scope)
+        viewed = planner.time(costs.without_own_view(loop), scope) - time
+        left = max(time - costs.of(loop).compute, 1)
+        return option.times(max(option.saving - viewed, min(option.saving, left)) / option.saving)
 
     def _best_layout(self, loop: ir.Loop, owner: FunctionAnalysis, scope: Scope, label: str | None) -> Option:
         """The loop's best option. With a `label`, the tasks must be the labelled loop's iterations."""
