@@ -44,8 +44,10 @@ _STRIP_CLOCKS, _STRIP_BYTES, _STRIP_ROWS = 16_000, 4096, 16
 """A strip is long enough to repay the opening of its view, and small enough to fit in any LDM."""
 _SHORT_COUNT = 32
 """A loop with no more iterations works on a block, and its count is not expected to grow."""
-_LEAST_LDM, _LDM_PER_PE = 16 << 10, 3 << 10
-"""A PE with less has no room for views. It needs more where many share CSM, as a miss then waits longer."""
+_LEAST_LDM = 16 << 10
+"""A PE with less has no room for views beside its stack and its copies."""
+_FEW_PES, _LDM_OF_MANY = 4, 96 << 10
+"""More PEs need so much each. With less, some panes do not fit, and then all the PEs queue for CSM."""
 _BOUNDED = 4096
 """A pane must hold the longest run of an inner loop, if that is known to have fewer iterations."""
 _MOST_PANES = 8
@@ -79,7 +81,7 @@ class _Shape(NamedTuple):
 
 def viewing_estimator(analysis: Analysis, request: Request) -> Estimator:
     """An estimator whose traffic is that which would take as long in CSM as the code does with its views."""
-    least = max(_LEAST_LDM, _LDM_PER_PE * request.pes)
+    least = _LEAST_LDM if request.pes <= _FEW_PES else _LDM_OF_MANY
     is_wanted = request.views and request.grain != "paper"
     if not (is_wanted and request.chip and request.chip.ldm_bytes(request.pes) >= least):
         return estimator(analysis, request)
