@@ -23,6 +23,7 @@ from oscarpy.terminal.output import print_table
 from oscarpy.video import read_luma
 from oscarpy_backend.codegen.target import host_target
 from oscarpy_kernels import KERNELS
+from tests.support.blocks import BLOCKS, WORDINGS, block_arguments
 from tests.support.clips import SHARED, scikit_video_frames, search_arguments
 
 ROOT = Path(__file__).parents[1]
@@ -39,6 +40,7 @@ class Row:
     source: Path
     clip: str
     arguments: Arguments
+    entry: str | None = None
 
 
 def clips() -> dict[str, tuple[np.ndarray, np.ndarray]]:
@@ -81,7 +83,8 @@ def peer_commands(threads: int) -> dict[str, list[str]]:
     return commands
 
 
-def c_function(source: Path, entry: str, command: list[str]) -> Run | None:
+@cache
+def c_library(source: Path, command: tuple[str, ...]) -> ctypes.CDLL | None:
     """None if this compiler cannot build it with these options."""
     with tempfile.TemporaryDirectory() as folder:
         library = f"{folder}/peer.so"
@@ -90,15 +93,21 @@ def c_function(source: Path, entry: str, command: list[str]) -> Run | None:
         if subprocess.run(line, capture_output=True, check=False).returncode:
             print(f"left out: {' '.join(command)} does not build {source.name}")
             return None
-        function = ctypes.CDLL(library)[entry]
+        return ctypes.CDLL(library)
+
+
+def c_function(source: Path, entry: str, command: list[str]) -> Run | None:
+    if not (library := c_library(source, tuple(command))):
+        return None
+    function = library[entry]
     return lambda *values: function(
         *(v if isinstance(v, int) else ctypes.c_void_p(v.ctypes.data) for v in values)
     )
 
 
 @cache
-def contenders(source: Path, threads: int) -> dict[str, Run]:
-    program = oscarpy.compile(files_of(source), source.stem if len(files_of(source)) > 1 else None)
+def contenders(source: Path, threads: int, entry: str | None = None) -> dict[str, Run]:
+    program = oscarpy.compile(files_of(source), source.stem if len(files_of(source)) > 1 else entry)
     entry = program.kernel.entry
     runs = {name: c_function(source, entry, command) for name, command in peer_commands(threads).items()}
     if source == KERNELS["fullsearch"].path:
@@ -109,7 +118,7 @@ def contenders(source: Path, threads: int) -> dict[str, Run]:
 
 def measure(row: Row, threads: int, rounds: int) -> dict[str, list[float]]:
     """Seconds for one call. The contenders take turns, so that a change in the machine meets them all."""
-    runs, outputs = contenders(row.source, threads), {}
+    runs, outputs = contenders(row.source, threads, row.entry), {}
     for name, run in runs.items():
         outputs[name] = [np.copy(each) if isinstance(each, np.ndarray) else each for each in row.arguments]
         run(*outputs[name])
@@ -147,6 +156,24 @@ def report(rows: list[Row], threads: int, rounds: int) -> None:
     titles = [f"{row.clip} {row.arguments[0]}x{row.arguments[1]}" for row in rows]
     print_table([rows[0].source.stem, *titles, "real clips" if len(rows) > 1 else "ratio"], table)
     print()
+
+
+def report_blocks(blocks: list[str], rounds: int) -> None:
+    """Each codec block in each wording, on one thread, over a whole picture."""
+    cur, ref = (each.copy() for each in scikit_video_frames("bigbuckbunny", first=40)[::-1])
+    levels = np.random.default_rng(0).laplace(0, 40, cur.size).astype(np.int16)
+    table, ratios = [], []
+    for block in blocks:
+        table.append([block])
+        for wording in WORDINGS:
+            times = measure(Row(wording, "bigbuckbunny", block_arguments(cur, ref, levels), block), 1, rounds)
+            medians = {name: statistics.median(each) for name, each in times.items()}
+            peer = min(medians.keys() & peer_commands(1), key=medians.__getitem__)
+            ratios.append(medians[peer] / medians["oscarpy 1"])
+            table[-1] += [f"{peer} {spread(times[peer])}", f"{spread(times['oscarpy 1'])} {ratios[-1]:.2f}x"]
+    titles = [title for wording in WORDINGS for title in (f"{wording.stem}: fastest peer", "oscarpy")]
+    print_table([f"block, {cur.shape[1]}x{cur.shape[0]}", *titles], table)
+    print(f"geometric mean {statistics.geometric_mean(ratios):.2f}x, least {min(ratios):.2f}x\n")
 
 
 def comparisons(names: list[str]) -> Iterator[list[Row]]:
@@ -194,7 +221,9 @@ def report_sizes(threads: int, rounds: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help="kernels, wordings or 'sizes'; by default, all")
+    parser.add_argument(
+        "names", nargs="*", help="kernels, wordings, blocks, 'blocks' or 'sizes'; by default, all"
+    )
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--rounds", type=int, default=11)
     options = parser.parse_args()
@@ -203,6 +232,9 @@ def main() -> None:
     print("Milliseconds: median (quartiles), then speed as a multiple of the fastest compiler's.\n")
     for rows in comparisons(options.names):
         report(rows, options.threads, options.rounds)
+    is_all = "blocks" in options.names or not options.names
+    if blocks := [block for block in BLOCKS if is_all or block in options.names]:
+        report_blocks(blocks, options.rounds)
     if "sizes" in options.names or not options.names:
         report_sizes(options.threads, options.rounds)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import platform
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 from oscarpy_frontend.errors import Error
 
@@ -22,7 +22,7 @@ class Target:
     def architecture(self) -> str:
         return self.triple.partition("-")[0]
 
-    @property
+    @cached_property
     def extensions(self) -> frozenset[str]:
         return frozenset(feature[1:] for feature in self.features.split(",") if feature.startswith("+"))
 

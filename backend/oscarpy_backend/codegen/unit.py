@@ -20,9 +20,11 @@ Code for the host also asks `__oscar_pace` whether to fork; `targets/host/native
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.source import Span
 
 MAXIMUM_CHANNELS = 128
 """The most channels of each worker in one fork. The chip keeps room for that many, so a plan must fit."""
@@ -54,3 +56,5 @@ class Unit:
     """Whether only PE 0 of the chip uses the standard streams, which then lie in its LDM."""
     cold: frozenset[str] = frozenset()
     """Functions that are not worth compiling for speed. The others may have loops that are marked cold."""
+    shares: Mapping[Span, float] = field(default_factory=dict)
+    """The estimated part of the run's time in each function, loop and call. Empty if too little is known."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import bodies, statements
 from oscarpy_frontend.memory.calls import addresses_taken
+from oscarpy_frontend.source import Span
 
 _COLD_SHARE = 0.00005
 """Of the program's time. Cold code runs a few times slower, and a program may have a hundred such parts."""
@@ -57,6 +59,18 @@ def cold_code(analysis: Analysis, costs: Estimator, profile: Profile | None) -> 
         elif name not in cold.functions:
             cold.loops.update(cold_loops(functions[name].body))
     return cold
+
+
+def shares_of(analysis: Analysis, costs: Estimator) -> dict[Span, float]:
+    """The part of the time in each function, loop and call, with all their copies. Wild guesses give none."""
+    shares: dict[Span, float] = defaultdict(float)
+    for name in () if costs.is_wild else analysis.effects.callees_first:
+        function = analysis.module.functions[name]
+        shares[function.span] += sum(map(costs.share, function.body))
+        for statement in statements(function.body):
+            if isinstance(statement, ir.Loop | ir.Call):
+                shares[statement.span] += costs.share(statement)
+    return dict(shares)
 
 
 def _short_and_once(analysis: Analysis, costs: Estimator, least: float) -> set[str]:

@@ -48,6 +48,8 @@ _FEW_ITERATIONS = 4
 """What a loop that turns out short still has."""
 _MINOR = 0.1
 """A figure is not called a guess, or measured, for a part of its time that is smaller than this."""
+_LEAST_SURE = 1e-4
+"""The part of a program's estimate that must rest on no guess, for the rest to mean much."""
 
 
 @dataclass(frozen=True)
@@ -194,6 +196,11 @@ class Estimator:
     def runs(self, statement: ir.Statement) -> float:
         """How often the statement runs in the whole program."""
         return self._runs.get(statement, 0)
+
+    @property
+    def is_wild(self) -> bool:
+        """Whether the program's estimate is a product of many guessed counts."""
+        return self.whole.hoped > self.whole.compute * (1 - _LEAST_SURE)
 
     def share(self, statement: ir.Statement) -> float:
         """The part of the whole program's time that all runs of the statement take."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from oscarpy_backend.codegen.unit import Unit
+from oscarpy_backend.cost.cold import shares_of
 from oscarpy_backend.grains.loops.partials import PRIVATE
 from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.lowering.mirrors import STALE
@@ -72,7 +73,12 @@ def lower_plan(plan: Plan, analysis: Analysis, default_threads: int | None = Non
         module = without_stream_locks(module, analysis.module, analysis.entry)
     shared, out_of_line = _shared_storage(program, module), frozenset(program.out_of_line)
     unit = Unit(module, entry.name, plan.request.pes, shared, frozenset(local), out_of_line, plan.idle)
-    return replace(unit, local_streams=plan.homes.has_streams, cold=frozenset(program.cold.functions))
+    return replace(
+        unit,
+        local_streams=plan.homes.has_streams,
+        cold=frozenset(program.cold.functions),
+        shares={} if plan.request.chip else shares_of(analysis, program.costs),
+    )
 
 
 def _lower(decision: Decision, context: Context) -> ir.Body:

@@ -43,8 +43,6 @@ _HOPE = 16
 _SLOTS_PER_PE = 3
 _PART_OF_LDM = 8
 """The leader's state and a record may take one part in this many of LDM."""
-_LEAST_SURE = 1e-4
-"""With less of its time sure, a program's estimate is a product of many guessed counts."""
 
 
 def best_deferral(
@@ -68,7 +66,7 @@ def best_deferral(
         return other
     if not request.eager:
         # On the chip, no test at run time undoes a wrong guess: the data has gone to CSM.
-        if request.chip and costs.whole.hoped > costs.whole.compute * (1 - _LEAST_SURE):
+        if request.chip and costs.is_wild:
             return other
         least = _LEAST_SHARE / scope.pes * (planner.length(loop) if costs.of(loop).hoped else 1)
         ideal = time / scope.pes + planner.overheads.fork

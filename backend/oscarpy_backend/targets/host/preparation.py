@@ -12,9 +12,11 @@ from oscarpy_backend.codegen.target import Target, host_target
 from oscarpy_backend.codegen.unit import Unit
 from oscarpy_backend.targets.host import large
 from oscarpy_backend.targets.host.arrays import with_arrays
+from oscarpy_backend.targets.host.packs.regions import with_packs
 from oscarpy_backend.targets.host.pieces import apart_from_routines
 from oscarpy_backend.targets.host.source import Source, deferred
-from oscarpy_backend.targets.host.vector.regions import vectorise
+from oscarpy_backend.targets.host.vector.division import divide_as_doubles
+from oscarpy_backend.targets.host.vector.regions import with_sums
 from oscarpy_backend.targets.host.vector.routines import Routine
 from oscarpy_backend.targets.host.vector.variants import supplied_text
 from oscarpy_frontend.ir import nodes as ir
@@ -69,7 +71,9 @@ def prepare(
     lists_arrays: bool = True,
 ) -> Prepared:
     target = host_target(cpu)
-    module, routines = vectorise(reachable(unit.module, [unit.entry]), unit.cold)
+    module, routines = with_sums(reachable(unit.module, [unit.entry]), unit.cold)
+    module, packed = with_packs(replace(unit, module=module), target)
+    module = divide_as_doubles(reachable(module, [unit.entry]), unit.cold)
     verify(module)
     entry = module.functions[unit.entry]
     # `distinct` is a promise about the call from outside, and not about calls that the program makes.
@@ -81,7 +85,7 @@ def prepare(
         promised = array_bytes or {}
         module, entry = with_arrays(module, entry, promised)
     module, images = large.with_images(module)
-    supplied = supplied_text(routines.values(), target)
+    supplied = supplied_text(routines.values(), target) | packed
     return Prepared(
         target, module, entry, promised, images, routines, supplied, unaliased, unit.out_of_line, unit.cold
     )

@@ -52,9 +52,9 @@ class Block:
     operands: tuple[Tile | Sum, ...]
 
 
-def lane(value: Sum, *first: Atom) -> Lane:
-    """Splits a value into its shape and its operands, which start with `first`."""
-    numbers = {atom: number for number, atom in enumerate(first)}
+def lane(value: Sum) -> Lane:
+    """Splits a value into its shape and its operands."""
+    numbers: dict[Atom, int] = {}
 
     def shape_of(part: Sum) -> Sum:
         return Sum(part.offset, tuple((abstract(atom), k) for atom, k in part.parts))

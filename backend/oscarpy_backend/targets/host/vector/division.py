@@ -6,12 +6,15 @@ terms, so rounding it to 53 bits never changes its integer part.
 
 from __future__ import annotations
 
+from collections.abc import Collection
+from dataclasses import replace
+
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
 from oscarpy_frontend.ir.types import F64, I32
 
 
-def divide_as_doubles(body: ir.Body) -> ir.Body:
+def divide_as_doubles(module: ir.Module, cold: Collection[str]) -> ir.Module:
     """Rewrites each `int` division by a variable, in loops of plain assignments that fill an array."""
 
     def in_loop(statement: ir.Statement) -> ir.Body:
@@ -21,7 +24,11 @@ def divide_as_doubles(body: ir.Body) -> ir.Body:
                 return (walk.map_bodies(statement, lambda inner: walk.rewrite_body(inner, _as_doubles)),)
         return (statement,)
 
-    return walk.transform(body, in_loop)
+    functions = {
+        name: function if name in cold else replace(function, body=walk.transform(function.body, in_loop))
+        for name, function in module.functions.items()
+    }
+    return ir.Module(functions, module.globals)
 
 
 def _as_doubles(node: ir.Expression) -> ir.Expression:

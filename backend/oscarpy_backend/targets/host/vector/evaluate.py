@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import cast
@@ -10,32 +11,84 @@ from oscarpy_backend.targets.host.vector import terms
 from oscarpy_backend.targets.host.vector.terms import ZERO, Atom, Sum, Unsupported, number, unwrap, wrap
 from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.types import I64, POINTER, U64, Int, Pointer, Type
+from oscarpy_frontend.ir.types import I64, POINTER, U64, Float, Int, Type
 
 Place = tuple[Sum, Type]
 """An address, and the type that is loaded or stored there."""
 
 
+class Reader(ABC):
+    """Gives expressions their variables and memory, and decides which of them have a value as a term."""
+
+    @abstractmethod
+    def read(self, variable: ir.Variable) -> Sum: ...
+
+    @abstractmethod
+    def load(self, node: ir.Load) -> Sum: ...
+
+    @abstractmethod
+    def select(self, node: ir.Select) -> Sum: ...
+
+    @abstractmethod
+    def arithmetic(self, operator: str, left: Sum, right: Sum, type: Int) -> Sum: ...
+
+    @abstractmethod
+    def other(self, node: ir.Expression) -> Sum:
+        """The value of a node that is no arithmetic on integers or addresses."""
+
+
 @dataclass
-class State:
-    """What has happened on one path since the start of a region."""
+class State(Reader):
+    """What has happened on one path since the start of a region that stores nothing."""
 
     values: dict[ir.Variable, Sum] = field(default_factory=dict)
-    stores: dict[Place, Sum] = field(default_factory=dict)
     loads: dict[Place, None] = field(default_factory=dict)
     """The places loaded so far, in order. No other load is known to be safe."""
     assumed: dict[Sum, bool] = field(default_factory=dict)
 
     def copy(self) -> State:
-        return State(self.values.copy(), self.stores.copy(), self.loads.copy(), self.assumed.copy())
-
-    def read(self, variable: ir.Variable) -> Sum:
-        return self.values.get(variable) or terms.given(ir.Read(variable))
+        return State(self.values.copy(), self.loads.copy(), self.assumed.copy())
 
     def decide(self, condition: Sum) -> bool | None:
         if condition.low >= 0 or condition.high < 0:
             return condition.low >= 0
         return self.assumed.get(condition)
+
+    def read(self, variable: ir.Variable) -> Sum:
+        return self.values.get(variable) or terms.given(ir.Read(variable))
+
+    def load(self, node: ir.Load) -> Sum:
+        address = evaluate(node.address, self)
+        if address.samples or isinstance(node.type, Float):
+            raise Unsupported
+        self.loads[address, node.type] = None
+        return terms.load(address, node.type)
+
+    def select(self, node: ir.Select) -> Sum:
+        condition = condition_of(node.condition, self)
+        holds = self.decide(condition)
+        # An assumption is used only where it is needed, so that `a && b` is the same condition in every lane.
+        if holds is not None and (condition not in self.assumed or walk.has_load(node.then, node.otherwise)):
+            return evaluate(node.then if holds else node.otherwise, self)
+        yes, no = (State(self.values, self.loads.copy(), self.assumed) for _ in range(2))
+        try:
+            then, otherwise = evaluate(node.then, yes), evaluate(node.otherwise, no)
+        except Undecided:
+            raise Undecided(condition) from None  # The outer condition guards the inner one's loads.
+        if yes.loads != no.loads:
+            raise Undecided(condition)
+        self.loads = yes.loads
+        return choose(condition, then, otherwise, node.type)
+
+    def arithmetic(self, operator: str, left: Sum, right: Sum, type: Int) -> Sum:
+        """A signed value that depends on no sample cannot overflow, and so stays unwrapped and linear."""
+        return arithmetic(operator, left, right, type, bool(not type.signed or left.samples or right.samples))
+
+    def other(self, node: ir.Expression) -> Sum:
+        is_address = isinstance(node, ir.Convert) and node.type == POINTER and not walk.has_load(node)
+        if is_address and self.values.keys().isdisjoint(walk.variables_read(node)):
+            return terms.given(node)
+        raise Unsupported
 
 
 class Undecided(Unsupported):
@@ -46,18 +99,17 @@ class Undecided(Unsupported):
         self.condition = condition
 
 
-def evaluate(node: ir.Expression, state: State) -> Sum:
-    """The expression's value as a term. A *sample* is a load of 8 or 16 bits.
-
-    A signed value that depends on no sample is left unwrapped: it cannot overflow, and so stays linear.
-    """
+def evaluate(node: ir.Expression, state: Reader) -> Sum:
+    """The expression's value as a term. A *sample* is a load of 8 or 16 bits."""
     match node:
         case ir.Read():
             return state.read(node.variable)
         case ir.Constant() if isinstance(node.type, Int):
             return number(int(node.value))
         case ir.Binary(type=Int() as type):
-            return _binary(node.operator, evaluate(node.left, state), evaluate(node.right, state), type)
+            return state.arithmetic(
+                node.operator, evaluate(node.left, state), evaluate(node.right, state), type
+            )
         case ir.Convert(operand, Int() as type) if isinstance(operand.type, Int):
             value = evaluate(operand, state)
             return value if type.holds(operand.type) else wrap(value, type)
@@ -65,35 +117,28 @@ def evaluate(node: ir.Expression, state: State) -> Sum:
             return evaluate(base, state) + unwrap(evaluate(index, state), I64) * scale
         case ir.Member(base, offset):
             return evaluate(base, state) + offset
-        case ir.Load(address, type, volatile=False):
-            return _load((address_of(address, state), type), state)
+        case ir.Load(volatile=False):
+            return state.load(node)
         case ir.Address():
             return terms.given(node)
-        case ir.Convert(type=Pointer()) if not walk.has_load(node) and state.values.keys().isdisjoint(
-            walk.variables_read(node)
-        ):
-            return terms.given(node)
         case ir.Compare():
-            return terms.select(condition_of(node, state), number(1), ZERO)
+            return terms.flag(condition_of(node, state))
         case ir.Select():
-            return _select(node, state)
+            return state.select(node)
         case ir.Unary(operator, operand, Int() as type):
-            return _binary("-", number(-1) if operator == "~" else ZERO, evaluate(operand, state), type)
+            return state.arithmetic(
+                "-", number(-1) if operator == "~" else ZERO, evaluate(operand, state), type
+            )
         case ir.Intrinsic("abs", (operand,), Int(signed=True) as type):
             return wrap(terms.absolute(wrap(evaluate(operand, state), type)), type)
-    raise Unsupported
+    return state.other(node)
 
 
-def address_of(node: ir.Expression, state: State) -> Sum:
-    address = evaluate(node, state)
-    if address.samples:
-        raise Unsupported
-    return address
-
-
-def condition_of(node: ir.Expression, state: State) -> Sum:
+def condition_of(node: ir.Expression, state: Reader) -> Sum:
     if not isinstance(node, ir.Compare):
         return terms.nonzero(wrap(evaluate(node, state), node.type))
+    if isinstance(node.left.type, Float):
+        return state.other(node) - 1
     left, right, type = evaluate(node.left, state), evaluate(node.right, state), node.left.type
     difference = left - right
     if difference.parts:
@@ -113,20 +158,13 @@ def choose(condition: Sum, then: Sum, otherwise: Sum, type: Type) -> Sum:
     return wrap(terms.select(condition, then, otherwise), type)
 
 
-def _load(place: Place, state: State) -> Sum:
-    if place in state.stores:
-        return state.stores[place]
-    state.loads[place] = None
-    return terms.load(*place)
-
-
-def _binary(operator: str, left: Sum, right: Sum, type: Int) -> Sum:
+def arithmetic(operator: str, left: Sum, right: Sum, type: Int, modular: bool) -> Sum:
+    """C's binary operators. Unless `modular`, `+`, `-` and `*` are taken not to overflow."""
     if operator in ("<<", ">>") and not 0 <= right.low <= right.high < type.bits:
         right = terms.bitwise("&", wrap(right, type), number(type.bits - 1))
     if operator == "<<":
         return wrap(terms.product(unwrap(left, type), terms.power_of_two(right)), type)
     if operator in ("+", "-", "*"):
-        modular = not type.signed or bool(left.samples or right.samples)
         if modular:
             left, right = unwrap(left, type), unwrap(right, type)
         if operator == "*":
@@ -140,23 +178,6 @@ def _binary(operator: str, left: Sum, right: Sum, type: Int) -> Sum:
     if operator in ("/", "%"):
         return terms.division(operator, left, right)
     return wrap(terms.bitwise(operator, left, right), type)
-
-
-def _select(node: ir.Select, state: State) -> Sum:
-    condition = condition_of(node.condition, state)
-    holds = state.decide(condition)
-    # An assumption is used only where it is needed, so that `a && b` is the same condition in every lane.
-    if holds is not None and (condition not in state.assumed or walk.has_load(node.then, node.otherwise)):
-        return evaluate(node.then if holds else node.otherwise, state)
-    yes, no = (State(state.values, state.stores, state.loads.copy(), state.assumed) for _ in range(2))
-    try:
-        then, otherwise = evaluate(node.then, yes), evaluate(node.otherwise, no)
-    except Undecided:
-        raise Undecided(condition) from None  # The outer condition guards the inner one's loads.
-    if yes.loads != no.loads:
-        raise Undecided(condition)
-    state.loads = yes.loads
-    return choose(condition, then, otherwise, node.type)
 
 
 def scalar(value: Sum, type: Type = I64) -> ir.Expression:
@@ -180,6 +201,8 @@ def _scalar_atom(atom: Atom) -> ir.Expression:
             return ir.Load(scalar(address, POINTER), atom.type)
         case "wrap", (operand,) if atom.type:
             return scalar(operand, atom.type)
+        case "kept" | "saturated", (*_, operand):
+            return scalar(operand)
         case "*", (left, right):
             return build.multiply(scalar(left, U64), scalar(right, U64))
         case "abs", (operand,):

@@ -11,7 +11,6 @@ from oscarpy_backend.targets.host.vector import terms
 from oscarpy_backend.targets.host.vector.evaluate import (
     State,
     Undecided,
-    address_of,
     choose,
     condition_of,
     evaluate,
@@ -27,7 +26,7 @@ _MAXIMUM_TRIPS = 64
 _MAXIMUM_STATEMENTS = 20_000
 """Statements executed in one region, over all its paths."""
 _MAXIMUM_ACCESSES = 1600
-"""Places loaded plus places stored on one path."""
+"""Places loaded on one path."""
 _MAXIMUM_ASSUMPTIONS = 4
 """Undecided conditions on one path, apart from tests of long sums. Each can double the number of paths."""
 
@@ -46,7 +45,7 @@ class Executor(PathFollower[State, Sum]):
 
     def step(self, state: State, statement: ir.Statement) -> Paths:
         self._budget -= 1
-        if self._budget < 0 or len(state.loads) + len(state.stores) > _MAXIMUM_ACCESSES:
+        if self._budget < 0 or len(state.loads) > _MAXIMUM_ACCESSES:
             raise Unsupported
         try:
             return super().step(state, statement)
@@ -59,9 +58,6 @@ class Executor(PathFollower[State, Sum]):
                 state.values[variable] = evaluate(value, state)
             case ir.If(condition, then, otherwise):
                 return self._fork(state, condition_of(condition, state), then, otherwise)
-            case ir.Store(address, value, volatile=False):
-                place = (address_of(address, state), value.type)
-                state.stores[place] = evaluate(value, state)
             case ir.Loop(label, body):
                 return self.land(self._repeat(End(state), body, _MAXIMUM_TRIPS), label)
             case ir.Return(value):
@@ -73,7 +69,7 @@ class Executor(PathFollower[State, Sum]):
 
     def merge(self, condition: Sum, then: State, otherwise: State) -> State | None:
         """Merges two paths only if they made the same accesses, so that it is safe to compute both arms."""
-        same_accesses = then.loads == otherwise.loads and then.stores.keys() == otherwise.stores.keys()
+        same_accesses = then.loads == otherwise.loads
         return _merged(condition, then, otherwise) if same_accesses and not is_long_sum(condition) else None
 
     def _repeat(self, paths: Paths, body: ir.Body, trips: int) -> Paths:
@@ -111,8 +107,7 @@ def _merged(condition: Sum, yes: State, no: State) -> State:
         variable: either(yes.read(variable), no.read(variable), variable.type)
         for variable in yes.values | no.values
     }
-    stores = {place: either(value, no.stores[place], place[1]) for place, value in yes.stores.items()}
     assumed = {
         assumption: holds for assumption, holds in yes.assumed.items() if no.assumed.get(assumption) == holds
     }
-    return State(values, stores, yes.loads, assumed)
+    return State(values, yes.loads, assumed)

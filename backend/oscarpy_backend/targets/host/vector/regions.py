@@ -6,7 +6,6 @@ region is tried before those inside it.
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -14,7 +13,6 @@ from itertools import takewhile
 
 from oscarpy_backend.codegen.cold import is_marked_cold
 from oscarpy_backend.targets.host.vector import terms
-from oscarpy_backend.targets.host.vector.division import divide_as_doubles
 from oscarpy_backend.targets.host.vector.evaluate import State, evaluate
 from oscarpy_backend.targets.host.vector.execute import Executor, Paths
 from oscarpy_backend.targets.host.vector.repeats import Form
@@ -48,17 +46,16 @@ _LONGEST_TAIL = 4
 """Statements that a region may include after its last load, to finish its last lane or join its paths."""
 
 
-def vectorise(module: ir.Module, cold: Collection[str] = ()) -> tuple[ir.Module, dict[str, Routine]]:
+def with_sums(module: ir.Module, cold: Collection[str] = ()) -> tuple[ir.Module, dict[str, Routine]]:
     """The module, and the routines that it now calls. Cold functions and loops stay as they are."""
     routines: dict[str, Routine] = {}
     functions = dict(module.functions)
     known: _Known = {}
-    for name in progress.counted([name for name in functions if name not in cold], "vector code, function"):
+    for name in progress.counted([name for name in functions if name not in cold], "vector sums, function"):
         function = functions[name]
-        body = function.body
-        if _count_samples(body):
-            body = _Vectoriser(function, routines, known).body(body, {})
-        functions[name] = replace(function, body=divide_as_doubles(body))
+        if _count_samples(function.body):
+            body = _Vectoriser(function, routines, known).body(function.body, {})
+            functions[name] = replace(function, body=body)
     return split_loops(ir.Module(functions, module.globals), routines, cold), routines
 
 
@@ -71,7 +68,6 @@ class _Vectoriser:
             for statement in walk.statements(function.body)
             if isinstance(statement, ir.Block | ir.Loop)
         }
-        self._private = _private_storage(function.body)
         self._returns = function.signature.result is not None
         self._result = build.temporary("result", function.signature.result or Int(32, True))
 
@@ -89,7 +85,7 @@ class _Vectoriser:
             new, count = found or ((self._inside(body[index], constants),), 1)
             done += new
             for statement in body[index : index + count]:
-                _update(constants, statement)
+                update_constants(constants, statement)
             index += count
         return tuple(done)
 
@@ -131,7 +127,6 @@ class _Vectoriser:
                 (constants.get(variable), variable in sums, *(is_live(variable, end) for end in ends))
                 for variable in form.variables
             ),
-            tuple(storage in self._private for storage in form.storage),
             (self._returns, self._result.type) if "return" in walk.escapes(body) else None,
         )
 
@@ -155,7 +150,7 @@ class _Vectoriser:
             return self._liveness.is_live_after(variable, self._labelled[exit] if exit else region[-1])
 
         result = self._result if self._returns else None
-        replacer = Replacer(is_live, result, self._private)
+        replacer = Replacer(is_live, result)
         try:
             statements = replacer.statements(paths)
         except Unsupported:
@@ -166,22 +161,8 @@ class _Vectoriser:
         if sums:
             tests = (build.compare("<=", build.convert(variable, U32), _LARGEST_START) for variable in sums)
             statements = (ir.If(build.all_of(*tests), statements),)
-        original = region if replacer.may_overlap or sums else ()
+        original = region if sums else ()
         return (ir.Block(replacer.done, statements + original),)
-
-
-def _private_storage(body: ir.Body) -> set[ir.Storage]:
-    """The automatic storage whose address is used only to load and store."""
-    nodes = list(walk.all_expressions(body))
-    uses = Counter(node.storage for node in nodes if isinstance(node, ir.Address) and not node.storage.static)
-    for access in (*nodes, *walk.statements(body)):
-        if isinstance(access, ir.Load | ir.Store):
-            base = access.address
-            while isinstance(base, ir.Offset | ir.Member):
-                base = base.base
-            if isinstance(base, ir.Address):
-                uses[base.storage] -= 1
-    return {storage for storage, count in uses.items() if not count}
 
 
 def _region_length(body: ir.Body) -> int:
@@ -223,7 +204,7 @@ def _sets_up(statement: ir.Statement) -> bool:
     return False
 
 
-def _update(constants: Constants, statement: ir.Statement) -> None:
+def update_constants(constants: Constants, statement: ir.Statement) -> None:
     for variable in walk.variables_assigned((statement,)):
         constants.pop(variable, None)
     match statement:
@@ -232,7 +213,15 @@ def _update(constants: Constants, statement: ir.Statement) -> None:
 
 
 def _count_samples(body: Iterable[ir.Statement]) -> int:
-    return sum(isinstance(node, ir.Load) and node.type.size <= 2 for node in walk.all_expressions(body))
+    """A local array of 16-bit values is not counted: it joins two passes, which `packs` takes as one."""
+    loads = (node for node in walk.all_expressions(body) if isinstance(node, ir.Load))
+    return sum(node.type.size == 1 or (node.type.size == 2 and not _is_local(node.address)) for node in loads)
+
+
+def _is_local(address: ir.Expression) -> bool:
+    while isinstance(address, ir.Offset | ir.Member):
+        address = address.base
+    return isinstance(address, ir.Address) and not address.storage.static
 
 
 def _is_nest(statement: ir.Statement) -> bool:
@@ -255,7 +244,7 @@ def _depth(statement: ir.Statement) -> int:
 
 def _is_plain(statement: ir.Statement) -> bool:
     """Whether the statement, apart from its bodies, is of a kind that the executor may support."""
-    return not isinstance(statement, ir.Call | ir.Copy | ir.Fill | ir.Declare) and not any(
+    return not isinstance(statement, ir.Call | ir.Store | ir.Copy | ir.Fill | ir.Declare) and not any(
         isinstance(node.type, Float) for node in walk.subexpressions(*walk.expressions(statement))
     )
 

@@ -21,9 +21,9 @@ class Form:
         self.key = self._key(body)
         """Equal for statements that differ only in those. It has their positions in the source too."""
 
-    def renamed(self, body: ir.Body, source: Form, result: tuple[ir.Variable, ir.Variable]) -> ir.Body:
+    def renamed(self, body: ir.Body, source: Form, *more: tuple[ir.Variable, ir.Variable]) -> ir.Body:
         """Code that was made for `source`, of the same key, as it is for these statements."""
-        variables = dict([*zip(source.variables, self.variables, strict=True), result])
+        variables = dict([*zip(source.variables, self.variables, strict=True), *more])
         labels = dict(zip(source.labels, self.labels, strict=True))
         storage = dict(zip(source.storage, self.storage, strict=True))
         return Cloner(variables=variables, labels=labels, storage=storage).body(body)

@@ -2,37 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 from oscarpy_backend.targets.host.vector import terms
 from oscarpy_backend.targets.host.vector.blocks import Block, Lane, Tile, block, lane
-from oscarpy_backend.targets.host.vector.evaluate import Place, State, scalar
+from oscarpy_backend.targets.host.vector.evaluate import State, scalar
 from oscarpy_backend.targets.host.vector.execute import Paths, is_long_sum
 from oscarpy_backend.targets.host.vector.routines import STAMP, EarlyExit, Routine
 from oscarpy_backend.targets.host.vector.terms import Sum, Unsupported
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.paths import RETURN, End, Fork
-from oscarpy_frontend.ir.types import I32, I64, POINTER, U64, Int, Type
+from oscarpy_frontend.ir.types import I32, I64, POINTER, Int, Type
 
 _FEWEST_LANES = 8
-"""A sum of fewer samples, or a stored row of fewer lanes, stays scalar: it would fill little of a vector."""
+"""A sum of fewer samples stays scalar: it would fill little of a vector."""
 _FEWEST_PRODUCTS = 16
 """Lanes needed in a sum that is not of absolute values.
 
 A shorter dot product is usually one of many, which LLVM does better side by side.
 """
+_MOST_SHAPES = 2
+"""Kinds of lanes in one sum. More are the outputs of a transform, whose shared steps `packs` keeps."""
 _LARGEST_SCALAR = 60
 """In atoms. A region that needs a larger scalar value is left as it is.
 
 A term is written out as a tree, so each part that it shares would be computed again.
-"""
-_MOST_OVERLAP_TESTS = 6
-"""Run-time tests that a block's stores miss its loads. A region that needs more is left as it is.
-
-The tests run every time the block does, so many would cost what the vector code gains.
 """
 
 
@@ -41,29 +38,19 @@ class Replacer:
     is_live: Callable[[ir.Variable, ir.Label | None], bool]
     """Whether a variable matters after an exit to a label, or at the end for None."""
     result: ir.Variable | None
-    private: Collection[ir.Storage]
-    """Storage that no pointer reaches but its own address."""
     done: ir.Label = field(default_factory=lambda: ir.Label("done"))
-    """The label that the statements exit to. They run off their end only if a store may overlap a load."""
-    may_overlap: bool = False
+    """The label that the statements exit to."""
     routines: list[Routine] = field(default_factory=list)
 
-    def statements(self, paths: Paths, after_loads: bool = False) -> ir.Body:
+    def statements(self, paths: Paths) -> ir.Body:
         if isinstance(paths, End):
-            if paths.state.stores and after_loads:
-                raise Unsupported  # A store may have changed what the condition loaded.
             return self._finish(paths, {})
         if is_long_sum(paths.condition):
             return self._stopping_sum(paths)
         if paths.condition.samples > 1:
             raise Unsupported
-        after_loads |= paths.condition.reads_memory
         holds = build.compare(">=", _scalar(paths.condition, I64), 0)
-        return (
-            ir.If(
-                holds, self.statements(paths.then, after_loads), self.statements(paths.otherwise, after_loads)
-            ),
-        )
+        return (ir.If(holds, self.statements(paths.then), self.statements(paths.otherwise)),)
 
     def _outputs(self, path: End[State]) -> dict[ir.Variable, Sum]:
         return {
@@ -73,7 +60,7 @@ class Replacer:
         }
 
     def _finish(self, path: End[State], known: dict[Sum, ir.Variable]) -> ir.Body:
-        """The statements that end a path. All outputs are computed before any is assigned or stored."""
+        """The statements that end a path. All outputs are computed before any is assigned."""
         body: list[ir.Statement] = []
         assignments = []
         for variable, value in self._outputs(path).items():
@@ -84,16 +71,11 @@ class Replacer:
                 )
                 body.append(build.assign(known[value], _scalar(rest, variable.type)))
             assignments.append(build.assign(variable, known[value]))
-        if path.state.stores:
-            body += self._store(path.state)
         body += assignments
         if path.exit is RETURN:
             body.append(ir.Return(ir.Read(self.result) if self.result else None))
         else:
             body.append(ir.Exit(path.exit or self.done))
-        if path.state.stores and (tests := _overlap_tests(path.state, self.private)):
-            self.may_overlap = True
-            return (ir.If(build.all_of(*tests), tuple(body)),)
         return tuple(body)
 
     def _without_sums(self, value: Sum, type: Type, body: list[ir.Statement]) -> Sum:
@@ -106,6 +88,8 @@ class Replacer:
             if atom.samples:
                 found = lane(terms.of(atom))
                 groups.setdefault((found.shape, k), []).append(found)
+        if len(groups) > _MOST_SHAPES:
+            raise Unsupported
         rest = value - _lanes_in(value)
         for (shape, k), lanes in groups.items():
             if len(lanes) < (
@@ -151,40 +135,15 @@ class Replacer:
 
     def _ending(self, path: End[State], total: Sum) -> tuple[ir.Label | None, dict[ir.Variable, Sum | None]]:
         """The exit that a path takes, and its outputs. An output that equals `total` is given as None."""
-        if path.state.stores:
-            raise Unsupported
         return path.exit, {
             variable: None if value == total else value for variable, value in self._outputs(path).items()
         }
 
-    def _store(self, state: State) -> list[ir.Statement]:
-        lanes = [
-            lane(terms.unwrap(value, place[1]), _atom_at(place)) for place, value in state.stores.items()
-        ]
-        found = block([lanes])
-        target, *sources = found.operands
-        form = found.form
-        if not isinstance(target, Tile) or not sources or form.width < _FEWEST_LANES:
-            raise Unsupported
-        # Rows are stored one by one, so no lane may read another's place.
-        first, end = _extent(list(state.stores))
-        own = set(state.stores)
-        for stored in lanes:
-            if any(
-                atom.operator == "load" and (atom.operands[0], atom.type) in own
-                for atom in stored.operands[1:]
-            ):
-                raise Unsupported
-        for place in state.loads.keys() - own:
-            low, high = _extent([place])
-            if low.parts == first.parts and low.offset < end.offset and first.offset < high.offset:
-                raise Unsupported
-        return self._call(found, None)
-
     def _call(
-        self, found: Block, result: ir.Variable | None, exit: EarlyExit | None = None, *ends: ir.Expression
+        self, found: Block, result: ir.Variable, exit: EarlyExit | None = None, *ends: ir.Expression
     ) -> list[ir.Statement]:
-        routine = Routine(found.form, result.type if result and isinstance(result.type, Int) else None, exit)
+        assert isinstance(result.type, Int)
+        routine = Routine(found.form, result.type, exit)
         self.routines.append(routine)
         arguments: list[ir.Expression] = []
         stamps: list[ir.Call] = []
@@ -231,46 +190,3 @@ def _growing_lanes(segment: Sum) -> list[Lane]:
     if segment.offset or any(k != 1 or atom.low < 0 for atom, k in segment.parts):
         raise Unsupported
     return [lane(terms.of(atom)) for atom, _ in segment.parts]
-
-
-def _atom_at(place: Place) -> terms.Atom:
-    return terms.load(*place).parts[0][0]
-
-
-def _extent(places: Sequence[Place]) -> tuple[Sum, Sum]:
-    """The first address and the end of places that lie at constant distances."""
-    base = places[0][0]
-    if any(address.parts != base.parts for address, _ in places):
-        raise Unsupported
-    first = min(address.offset for address, _ in places)
-    end = max(address.offset + type.size for address, type in places)
-    return Sum(first, base.parts), Sum(end, base.parts)
-
-
-def _storage(address: Sum) -> ir.Storage | None:
-    return next(
-        (atom.detail.storage for atom, _ in address.parts if isinstance(atom.detail, ir.Address)), None
-    )
-
-
-def _overlap_tests(state: State, private: Collection[ir.Storage]) -> list[ir.Expression]:
-    """Run-time tests that no load overlaps a store.
-
-    They are in the order of the loads, since one load may give the address of the next.
-    """
-    stored = _extent(list(state.stores))
-    groups: dict[object, list[Place]] = {}
-    for place in state.loads:
-        first, second = _storage(stored[0]), _storage(place[0])
-        apart = first is not second and (bool(first and second) or first in private or second in private)
-        if place[0].parts != stored[0].parts and not apart:
-            groups.setdefault(place[0].parts, []).append(place)
-    if len(groups) > _MOST_OVERLAP_TESTS:
-        raise Unsupported
-    tests = []
-    for start, end in map(_extent, groups.values()):
-        distance = build.subtract(
-            *(build.convert(_scalar(address, POINTER), U64) for address in (stored[1] - 1, start))
-        )
-        tests.append(build.compare(">=", distance, (stored[1] - stored[0] + (end - start) - 1).offset))
-    return tests

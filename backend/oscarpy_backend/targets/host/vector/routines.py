@@ -33,8 +33,8 @@ class EarlyExit:
 @dataclass(frozen=True)
 class Routine:
     form: Form
-    result: Int | None
-    """The type of the lanes' sum; None if they are stored to the first operand."""
+    result: Int
+    """The type of the lanes' sum."""
     exit: EarlyExit | None = None
 
     @cached_property
@@ -44,7 +44,7 @@ class Routine:
     @property
     def placed(self) -> bool:
         """Whether the best code depends on what surrounds a call, so that `sites` must choose it."""
-        return self.result is not None and self.form.rows > 1
+        return self.form.rows > 1
 
     @property
     def tiles(self) -> dict[int, Int]:
@@ -52,7 +52,7 @@ class Routine:
 
     @property
     def returns(self) -> str:
-        return f"i{self.result.bits}" if self.result else "void"
+        return f"i{self.result.bits}"
 
     @property
     def parameters(self) -> list[str]:

@@ -43,7 +43,7 @@ class RowWriter(Code):
         self._walked: dict[tuple[int, int], str] = {}
         smallest = min(element.size for element in routine.tiles.values())
         fitting = max(1, register_bytes(target) // smallest // self._form.width)
-        self._rows = math.gcd(fitting, self._form.rows, *tests) if routine.result else 1
+        self._rows = math.gcd(fitting, self._form.rows, *tests)
         self._lanes = self._rows * self._form.width
 
     def tile_type(self, number: int) -> str:
@@ -55,12 +55,6 @@ class RowWriter(Code):
             loaded = self._load(number, row, self._rows)
             tile = self.value(f"insertvalue {type} {tile}, {self._step_type(number)} {loaded}, {step}")
         self.lines.append(f"ret {type} {tile}")
-
-    def store_rows(self) -> None:
-        for row in range(self._form.rows):
-            value = self._step(row).compute(self._form.shape, self._routine.tiles[0].bits)
-            self.lines.append(f"store {self._step_type(0)} {value}, ptr {self._row(0, row)}, align 1")
-        self.lines.append("ret void")
 
     def return_sum(self, result: Int) -> None:
         total = "%start" if self._routine.exit else "0"

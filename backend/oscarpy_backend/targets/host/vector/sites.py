@@ -104,7 +104,6 @@ class _Site:
 
     def _variant(self, target: Target) -> Exact | Eager:
         routine, function, call = self._routine, self._function, self._call
-        assert routine.result
         if not function.is_in_loop(call.block) or (
             len(routine.tiles) > _MOST_TILES_INLINE and not routine.exit
         ):
@@ -132,7 +131,6 @@ class _Site:
 
     def _never_stops(self) -> bool:
         form, type = self._routine.form, self._routine.result
-        assert type
         start, limit = ssa.integer(self._values["%start"]), ssa.integer(self._values["%limit"])
         if start is None or limit is None:
             return False

@@ -13,7 +13,7 @@ from weakref import WeakValueDictionary
 
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.linear import Linear
-from oscarpy_frontend.ir.types import I64, POINTER, Float, Int, Type
+from oscarpy_frontend.ir.types import I64, POINTER, Int, Type
 
 
 class Unsupported(Exception):
@@ -26,7 +26,9 @@ class Atom:
 
     The operators are `input` (of an IR expression), `load`, `operand` (of a block), `wrap`, `abs`, `min`,
     `max`, `select` (of the second operand if the first is not negative, else the third), `power` (of two),
-    and C's `*`, `/`, `%`, `>>`, `&`, `|` and `^`.
+    and C's `*`, `/`, `%`, `>>`, `&`, `|` and `^`. A `kept` atom is a sum that the source computes once, and
+    that is not merged into others. A `saturated` one is its second operand, and its first once cut to a few
+    bits. `packs/floats.py` has the operators of floating point.
     """
 
     operator: str
@@ -98,8 +100,7 @@ def make(
 
 
 def limits(type: Type) -> tuple[int, int]:
-    if isinstance(type, Float):
-        raise Unsupported
+    """A floating-point value is an atom alone, whose range means nothing."""
     integer = type if isinstance(type, Int) else I64
     return integer.minimum, integer.maximum
 
@@ -126,6 +127,11 @@ def wrap(value: Sum, type: Type) -> Sum:
     """The value converted to an integer type."""
     if not isinstance(type, Int) or value.fits(type):
         return value
+    atom = value.atom
+    while atom and atom.operator == "kept":
+        atom = atom.operands[0].atom
+    if atom and atom.operator == "saturated" and (type.minimum, type.maximum) == (0, atom.detail):
+        return atom.operands[0]
     value = unwrap(value, type)
     if not value.parts:
         return number(type.wrap(value.offset))
@@ -199,7 +205,7 @@ def bitwise(operator: str, left: Sum, right: Sum) -> Sum:
             if value - mask - signed == ZERO:
                 return absolute(signed)
     masks = [side.high for side in (left, right) if side.low >= 0]
-    top = 1 << max(abs(bound).bit_length() for bound in (left.low, left.high, right.low, right.high))
+    top = 1 << max(max(bound, ~bound).bit_length() for bound in (left.low, left.high, right.low, right.high))
     if operator == "&" and masks:
         return make("&", (left, right), (0, min(masks)))
     return make(operator, (left, right), (0 if len(masks) == 2 else -top, top - 1))
@@ -221,6 +227,11 @@ def nonzero(value: Sum) -> Sum:
     if atom and atom.operator == "select" and atom.operands[1:] == (number(1), ZERO):
         return atom.operands[0]
     return absolute(value) - 1
+
+
+def flag(condition: Sum) -> Sum:
+    """1 if the condition holds, and otherwise 0."""
+    return condition + 1 if (condition.low, condition.high) == (-1, 0) else select(condition, number(1), ZERO)
 
 
 def select(condition: Sum, then: Sum, otherwise: Sum) -> Sum:

@@ -54,10 +54,7 @@ class Exact:
     def definitions(self) -> list[str]:
         routine = self.routine
         writer = RowWriter(routine, self.target, routine.tests)
-        if routine.result:
-            writer.return_sum(routine.result)
-        else:
-            writer.store_rows()
+        writer.return_sum(routine.result)
         return [_definition(self.returns, self.name, routine.parameters, writer, inline=not self.apart)]
 
 
@@ -91,7 +88,6 @@ class Eager:
     def definitions(self) -> list[str]:
         """The variant, and for each held tile `name.load<number>(i1 safe, ptr, i64 stride)`."""
         routine, writer = self.routine, self._writer()
-        assert routine.result
         call = f"call {self.fallback.returns} @{self.fallback.name}({', '.join(routine.parameters)})"
         _unless_safe(writer, f"%exact = {call}", f"ret {routine.returns} %exact")
         if self._tests():

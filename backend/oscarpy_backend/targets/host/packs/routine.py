@@ -1,0 +1,199 @@
+"""Makes the best routine for a traced region, and the statements that call it."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import cast
+
+from oscarpy_backend.codegen.syntax import type_name
+from oscarpy_backend.codegen.target import Target
+from oscarpy_backend.targets.host.packs.accesses import (
+    PAGE,
+    Loads,
+    Store,
+    contexts_of,
+    place_of,
+    store_groups,
+    stored_runs,
+)
+from oscarpy_backend.targets.host.packs.areas import Area, Scalars, areas_of, overlap_tests
+from oscarpy_backend.targets.host.packs.graph import Graph, Node
+from oscarpy_backend.targets.host.packs.memory import Base
+from oscarpy_backend.targets.host.packs.packing import Packer, Style
+from oscarpy_backend.targets.host.packs.trace import Path
+from oscarpy_backend.targets.host.packs.vectors import Element
+from oscarpy_backend.targets.host.packs.writer import Writer, outputs
+from oscarpy_backend.targets.host.vector.rows import register_bytes
+from oscarpy_backend.targets.host.vector.terms import Sum, Unsupported
+from oscarpy_frontend.ir import build
+from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.types import I64, POINTER, U64
+
+_FEWEST_OPERATIONS = 24
+"""A smaller region is left to LLVM."""
+_LEAST_GAIN = 1.7
+"""How many times fewer instructions than scalar code a routine must have."""
+_TEST_COST = 4
+_NARROWEST_PACK = 4
+
+
+@dataclass(frozen=True)
+class Replacement:
+    tests: tuple[ir.Expression, ...]
+    """Unless all of these hold, the source's statements must run instead of `body`."""
+    body: ir.Body
+    name: str
+    text: str
+    """The routine's definition, for LLVM."""
+    cost: float
+    scalar_cost: float
+    """Both in simple instructions."""
+
+
+def replacement(
+    path: Path,
+    live: Mapping[ir.Variable, Sum],
+    scratch: Collection[ir.Storage],
+    private: Collection[ir.Storage],
+    target: Target,
+    conditions: Sequence[Sum] = (),
+) -> Replacement:
+    """Code that leaves the `live` variables and memory as the path does; `Unsupported` unless it gains.
+
+    Nothing outside the region uses `scratch` storage, and no pointer reaches `private` storage. The path
+    is taken only if the `conditions` hold.
+    """
+    tracer, memory = path.tracer, path.tracer.memory
+    areas, contexts = areas_of(memory.log, scratch), contexts_of(memory.log)
+    scalars = Scalars(memory, contexts, areas.values())
+    tests = [build.compare(">=", scalars.of(condition, I64), 0) for condition in conditions]
+    tests += overlap_tests(list(dict.fromkeys(areas.values())), private, scalars)
+    graph = Graph(memory, tracer.sites)
+    runs = stored_runs(
+        graph, {at: each for at, each in path.stores.items() if at.base.storage not in scratch}
+    )
+    plain = {variable: _plain(scalars, variable, value) for variable, value in live.items()}
+    computed = [variable for variable, expression in plain.items() if expression is None]
+    results = [(graph.output(live[variable]), cast(Element, variable.type)) for variable in computed]
+    scalar_cost = sum(map(_cost, graph.nodes)) + sum(len(run.values) for run in runs)
+    if scalar_cost < _FEWEST_OPERATIONS or any(
+        node.operator == "load" and place_of(node).base not in areas for node in graph.nodes
+    ):
+        raise Unsupported
+    scalar_cost *= tracer.expected_steps / tracer.steps
+    most = scalar_cost / _LEAST_GAIN - _TEST_COST * len(tests)
+    writer = _best(graph, Loads(graph, contexts), runs, results, areas, target, most)
+    for load in writer.paged:
+        start = build.convert(scalars.of(load.place.base.value + load.place.offset, POINTER), U64)
+        size = len(load.lanes) * cast(Element, load.lanes[0].type).size
+        tests.append(build.compare("<=", build.binary("&", start, PAGE - 1), PAGE - size))
+
+    arguments: dict[str, ir.Expression] = {}
+    for area, number in writer.areas.items():
+        arguments |= {
+            f"at{number}": scalars.of(area.origin.value, POINTER),
+            f"step{number}": scalars.of(area.step, I64),
+        }
+    arguments |= {
+        f"in{number}": cast(ir.Expression, node.detail) for number, node in enumerate(writer.inputs)
+    }
+    words = ir.Storage("results", 8 * len(results), 8, static=False)
+    arguments |= {"results": ir.Address(words)} if results else {}
+    parameters = ", ".join(f"{type_name(value.type)} %{name}" for name, value in arguments.items())
+    text = "\n".join([f"({parameters}) nounwind inlinehint {{", *writer.lines, "}"])
+    name = "packs." + hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    early = {
+        variable: build.temporary(variable.name, variable.type)
+        for variable in live
+        if variable not in computed
+    }
+    body: ir.Body = (
+        *([ir.Declare(words)] if results else []),
+        *(ir.Assign(held, cast(ir.Expression, plain[variable])) for variable, held in early.items()),
+        build.call(name, *arguments.values()),
+        *(build.assign(variable, held) for variable, held in early.items()),
+        *(
+            ir.Assign(each, ir.Load(build.offset(words, index, 8), each.type))
+            for index, each in enumerate(computed)
+        ),
+    )
+    return Replacement(
+        tuple(tests), body, name, f"define internal void @{name}{text}", writer.cost + _TEST_COST, scalar_cost
+    )
+
+
+def _plain(scalars: Scalars, variable: ir.Variable, value: Sum) -> ir.Expression | None:
+    """An expression for a value that needs no vector code, such as a pointer's or a counter's."""
+    try:
+        return (
+            scalars.of(value, variable.type)
+            if variable.type == POINTER or value.size <= _NARROWEST_PACK or not value.reads_memory
+            else None
+        )
+    except Unsupported:
+        if variable.type == POINTER:
+            raise
+        return None
+
+
+def _cost(node: Node) -> float:
+    """Of scalar code."""
+    if node.operator == "sum":
+        return len(node.factors) - 1 + sum(abs(k) != 1 for k in node.factors) + bool(node.detail)
+    return {
+        "constant": 0,
+        "input": 0,
+        "wrap": 0,
+        "distance": 3,
+        "abs": 2,
+        "min": 2,
+        "max": 2,
+        "/": 3,
+        "fdiv": 5,
+    }.get(node.operator, 1)
+
+
+def _best(
+    graph: Graph,
+    loads: Loads,
+    runs: Sequence[Store],
+    results: Sequence[tuple[Node, Element]],
+    areas: Mapping[Base, Area],
+    target: Target,
+    most: float,
+) -> Writer:
+    """The cheapest code, in any style, that costs less than `most`."""
+    best = None
+    for by_site in (True, False):
+        last = math.inf
+        for width in _widths(graph, target):
+            groups, writer = store_groups(runs, width), None
+            with suppress(Unsupported):
+                packer = Packer(Style(width, by_site), loads, register_bytes(target), 1.5 * most)
+                packs = packer.pack(lanes for lanes, _ in outputs(groups, results))
+                attempt = Writer(target, packs, areas)
+                attempt.write(groups, results)
+                writer = attempt
+            if writer and writer.cost < most:
+                best, most = writer, writer.cost
+            if (writer.cost if writer else math.inf) > last:
+                break
+            last = writer.cost if writer else last
+    if not best:
+        raise Unsupported
+    return best
+
+
+def _widths(graph: Graph, target: Target) -> Iterator[int]:
+    """From the lanes that the narrowest loads would fill a register with, downwards."""
+    sizes = [node.type.size for node in graph.nodes if node.operator == "load" and node.type]
+    width = register_bytes(target) // min(sizes, default=4)
+    while width >= _NARROWEST_PACK:
+        if width <= max(len(sizes), _NARROWEST_PACK):
+            yield width
+        width //= 2
