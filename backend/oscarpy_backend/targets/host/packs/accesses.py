@@ -24,6 +24,8 @@ _LONGEST_GAP = 8
 @dataclass(frozen=True)
 class Load:
     place: Place
+    size: int
+    """In bytes. If the elements are no power of two, the lanes are those of two loads that overlap."""
     lanes: Lanes
     guards: Lanes
     """Flags, of which one is 1 if the source loads any of the lanes. There are none if it surely does."""
@@ -113,7 +115,15 @@ class Loads:
                         "load", (), member.low, member.high, member.type, Place(base, offset)
                     )
             lanes = tuple(nodes[offset] for offset in offsets)
-            self._pieces[key] = Load(Place(base, offsets[0]), lanes, *self._guards(base, offsets, lanes))
+            if len(lanes).bit_count() > 1:
+                half = 1 << (len(lanes).bit_length() - 1)
+                lanes = lanes[:half] + lanes[-half:]
+            self._pieces[key] = Load(
+                Place(base, offsets[0]),
+                len(offsets) * offsets.step,
+                lanes,
+                *self._guards(base, offsets, lanes),
+            )
         return self._pieces[key]
 
     def _guards(self, base: Base, offsets: range, lanes: Lanes) -> tuple[Lanes, bool]:

@@ -13,7 +13,7 @@ from oscarpy_backend.targets.host.vector.evaluate import scalar
 from oscarpy_backend.targets.host.vector.terms import ZERO, Sum, Unsupported
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.types import POINTER, U64, Float, Type
+from oscarpy_frontend.ir.types import I64, POINTER, U64, Float, Type
 
 _MOST_TESTS = 16
 _LARGEST_SCALAR = 60
@@ -53,7 +53,7 @@ class Area:
 
     def bounds(self) -> tuple[Sum, Sum]:
         """The first address and the end."""
-        ends = [self.step * pick(self.rows.values()) for pick in (min, max)]
+        ends = [terms.wrap(self.step * pick(self.rows.values()), I64) for pick in (min, max)]
         low, high = (terms.extreme(name, *ends) if self.step.parts else ZERO for name in ("min", "max"))
         return self.origin.value + low + int(self.start), self.origin.value + high + int(self.end)
 
@@ -112,7 +112,7 @@ def overlap_tests(
     tests = []
     for area in areas:
         if area.step.parts and area.first_store < math.inf:
-            pitch = terms.absolute(area.step * math.gcd(*area.rows.values()))
+            pitch = terms.absolute(terms.wrap(area.step * math.gcd(*area.rows.values()), I64))
             tests.append(build.compare(">=", scalars.of(pitch, U64), int(area.end - area.start)))
     for first, second in combinations(areas, 2):
         one, other = first.origin.storage, second.origin.storage

@@ -38,6 +38,8 @@ _FEWEST_OPERATIONS = 24
 _LEAST_GAIN = 1.7
 """How many times fewer instructions than scalar code a routine must have."""
 _TEST_COST = 4
+"""Of a run-time test, and of going from scalars to vectors and back."""
+_REGISTERS = 8
 _NARROWEST_PACK = 4
 
 
@@ -79,18 +81,22 @@ def replacement(
     plain = {variable: _plain(scalars, variable, value) for variable, value in live.items()}
     computed = [variable for variable, expression in plain.items() if expression is None]
     results = [(graph.output(live[variable]), cast(Element, variable.type)) for variable in computed]
-    scalar_cost = sum(map(_cost, graph.nodes)) + sum(len(run.values) for run in runs)
+    # Scalar code may keep a small local array in registers, from which a vector would have to be taken apart.
+    is_small = sum(len(run.values) for run in runs) <= _REGISTERS
+    stores = sum(
+        len(run.values) * (-1 if is_small and run.place.base.storage in private else 1) for run in runs
+    )
+    scalar_cost = sum(map(_cost, graph.nodes)) + stores
     if scalar_cost < _FEWEST_OPERATIONS or any(
         node.operator == "load" and place_of(node).base not in areas for node in graph.nodes
     ):
         raise Unsupported
     scalar_cost *= tracer.expected_steps / tracer.steps
-    most = scalar_cost / _LEAST_GAIN - _TEST_COST * len(tests)
+    most = scalar_cost / _LEAST_GAIN - _TEST_COST * (1 + len(tests))
     writer = _best(graph, Loads(graph, contexts), runs, results, areas, target, most)
     for load in writer.paged:
         start = build.convert(scalars.of(load.place.base.value + load.place.offset, POINTER), U64)
-        size = len(load.lanes) * cast(Element, load.lanes[0].type).size
-        tests.append(build.compare("<=", build.binary("&", start, PAGE - 1), PAGE - size))
+        tests.append(build.compare("<=", build.binary("&", start, PAGE - 1), PAGE - load.size))
 
     arguments: dict[str, ir.Expression] = {}
     for area, number in writer.areas.items():

@@ -193,9 +193,17 @@ class Writer(VectorCode):
             self.cost += 2
         if not load.is_whole:
             self.paged.append(load)
-        cost = count.bit_count() * (0.5 if count > 1 else 1)
-        vector = self.emit(f"load <{count} x {type_name(type)}>, ptr {address}, align 1", type, count, cost)
+        if count * type.size == load.size:
+            vector = self._loaded(address, type, count)
+        else:
+            last = self.value(f"getelementptr i8, ptr {address}, i64 {load.size - count // 2 * type.size}")
+            first, second = (self._loaded(at, type, count // 2) for at in (address, last))
+            vector = self.shuffled(first, second, range(count))
         return self._frozen(vector) if load.guards or not load.is_whole else vector
+
+    def _loaded(self, address: str, type: Element, count: int) -> Vector:
+        load = f"load <{count} x {type_name(type)}>, ptr {address}, align 1"
+        return self.emit(load, type, count, 0.5 if count > 1 else 1)
 
     def _store(self, group: Sequence[Store]) -> None:
         type, count = cast(Element, group[0].type), len(group[0].values)
