@@ -61,7 +61,7 @@ def test_random_blocks():
         f"{EACH} out[i] = c[i] / (a[i] + 1);",
         "for (int x = 0; x < 3 * n + k; x++) out[x] = clip(a[x] + 2 * e[x / 2] - b[x >> 1]);",
         "for (const uint8_t *end = a + 3 * n; a != end; a++) *out++ = saturate(*a * 3 - *b++);",
-        "long m = n; for (int y = 0; y < 4; y++) for (int x = 0; x < 16; x++) out[y * m + x] += a[y * m + x];",
+        f"long m = n; {EACH} out[y * m + x] += a[y * m + x];",
         "long left = 3 * n; while (left-- > 0) { s += *c & 7; *out++ = clip(*c++ >> 2); }",
         f"uint8_t t[64] = {{0}}; {EACH} t[y * 16 + x] += a[i] >> 1; {EACH} out[i] = t[63 - y * 16 - x];",
     ],

@@ -1,5 +1,6 @@
 """Early exits: tested less often only where that cannot be seen, and never at the cost of a stray load."""
 
+import ctypes
 import re
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from oscarpy_backend.targets.host.vector.sites import place_routines
 from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.transform.specialise.rounds import specialise
 from oscarpy_kernels import KERNELS
-from tests.backend.host.native import RUNNABLE, build, callable_of, edgy, guarded
+from tests.backend.host.native import RUNNABLE, build, callable_of, edgy, guarded, module_of
 from tests.support import gcc
 from tests.support.clips import search_arguments
 
@@ -210,3 +211,44 @@ def test_a_loop_split_at_its_turns_visits_the_same_places(turn):
     values = edgy(np.random.default_rng(1), 200)
     cases = [(n, k) for n in (0, 1, 9, 30) for k in (-1, 0, 1, 4, 9, 40)]
     assert [ours(values, *case) for case in cases] == [oracle(values, *case) for case in cases]
+
+
+HEAP_SEARCH = """
+#include <stdio.h>
+#include <string.h>
+int main(int argc, char **argv)
+{
+    uint8_t block[256];
+    int stride = 1000 + argc, total = 0;
+    memset(block, 200, sizeof block);
+    /* Each plane is mapped by itself, and the later ones have only the rows that the exit lets be read. */
+    for (int rows = 1200; rows > 100; rows -= 500) {
+        uint8_t *plane = rows == 700 ? calloc(rows, stride) : malloc(rows * stride);
+        plane = rows == 200 ? realloc(plane, 150 * stride) : plane;
+        int kept = rows == 200 ? 150 : rows;
+        for (int i = 0; i < kept * stride; i++)
+            plane[i] = i * 7 % 90;
+        total += f(block, plane, 0, 200, stride, 1 << 30, 0) % 1000;
+        total += f(block, plane + (kept - 1) * stride, 0, 200, stride, 5, 0) % 1000;
+        free(plane);
+    }
+    printf("%d\\n", total);
+    return 0;
+}
+"""
+
+
+@pytest.mark.parametrize(
+    ("more", "is_listed"), [("", True), ("void (*volatile hook)(void *) = free;", False)]
+)
+def test_blocks_of_the_heap_are_read_ahead_only_while_they_last(more, is_listed, capfd):
+    source = (
+        SEARCH.format(**PLAIN)
+        + more
+        + HEAP_SEARCH.replace("return 0;", "hook(0);" * bool(more) + "return 0;")
+    )
+    built = build_host(Unit(specialise(module_of(source), "main", {}), "main"))
+    assert ("__oscar_note_block" in "".join(each.text for each in built.sources)) == is_listed
+    callable_of(built)(1, 0)
+    ctypes.CDLL(None).fflush(None)
+    assert capfd.readouterr().out.encode() == gcc.run_program(source).stdout

@@ -1,22 +1,70 @@
-"""Tells the run-time system, for the length of a call, which arrays vector code may read ahead in."""
+"""Tells the run-time system, for the length of a call, which memory vector code may read ahead in."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
+from oscarpy_backend.codegen.absent import undefined_functions
 from oscarpy_backend.codegen.thunk import load_word, store_word, thunk
-from oscarpy_frontend.ir import build
+from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.clone import Cloner
 from oscarpy_frontend.ir.declared import declared_sizes
-from oscarpy_frontend.ir.types import POINTER
+from oscarpy_frontend.ir.types import POINTER, U64
+from oscarpy_frontend.memory.calls import addresses_taken
+from oscarpy_frontend.memory.library import UNKNOWN, behaviour
 
 _SMALLEST_STATIC, _MOST_STATIC = 256, 16
 """A static array is listed only if it has at least so many bytes, and is among so many of the largest.
 
 A longer list takes longer to fill and to search. In an array that is not listed, nothing is read ahead.
 """
+_ALLOCATORS = {"malloc": 1, "calloc": 2, "realloc": 2, "free": 1}
+"""With their numbers of arguments."""
+_RESIZERS = ("getline", "getdelim", "reallocarray")
+"""These may free a block that the program allocated."""
+
+
+def with_heap_blocks(module: ir.Module, entry: str, supplied: Collection[str]) -> ir.Module:
+    """The module, which tells of each block that it allocates or frees, if no other code can free one."""
+    outside = {
+        name
+        for name in undefined_functions(module)
+        if name not in supplied and not name.startswith("__oscar_")
+    }
+    is_closed = all(
+        behaviour(name) != UNKNOWN and name not in _RESIZERS for name in outside - {"__fsetlocking"}
+    )
+    watched = outside & _ALLOCATORS.keys()
+    if (
+        module.functions[entry].source_name != "main"
+        or not is_closed
+        or watched & set(addresses_taken(module))
+    ):
+        return module
+
+    def told(statement: ir.Statement) -> ir.Body:
+        match statement:
+            case ir.Call(result, ir.FunctionAddress(name), arguments) if (
+                name in watched and len(arguments) == _ALLOCATORS[name]
+            ):
+                held = [build.temporary("argument", argument.type) for argument in arguments]
+                body: list[ir.Statement] = list(map(build.assign, held, arguments))
+                if name in ("realloc", "free"):
+                    body.append(build.call("__oscar_forget_block", held[0]))
+                body.append(replace(statement, arguments=tuple(map(ir.Read, held))))
+                if result and result.type == POINTER and name != "free":
+                    size = build.convert(held[-1], U64)
+                    total = build.multiply(build.convert(held[0], U64), size) if name == "calloc" else size
+                    body.append(build.call("__oscar_note_block", result, total))
+                return tuple(body)
+        return (statement,)
+
+    functions = {
+        name: replace(each, body=walk.transform(each.body, told)) for name, each in module.functions.items()
+    }
+    return ir.Module(functions, module.globals)
 
 
 def with_arrays(

@@ -11,13 +11,13 @@ from oscarpy_backend.codegen.symbols import Entity, Symbol, reachable, reference
 from oscarpy_backend.codegen.target import Target, host_target
 from oscarpy_backend.codegen.unit import Unit
 from oscarpy_backend.targets.host import large
-from oscarpy_backend.targets.host.arrays import with_arrays
+from oscarpy_backend.targets.host.arrays import with_arrays, with_heap_blocks
 from oscarpy_backend.targets.host.packs.regions import with_packs
 from oscarpy_backend.targets.host.pieces import apart_from_routines
 from oscarpy_backend.targets.host.source import Source, deferred
 from oscarpy_backend.targets.host.vector.division import divide_as_doubles
 from oscarpy_backend.targets.host.vector.regions import with_sums
-from oscarpy_backend.targets.host.vector.routines import Routine
+from oscarpy_backend.targets.host.vector.routines import STAMP, Routine
 from oscarpy_backend.targets.host.vector.variants import supplied_text
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import POINTER
@@ -74,6 +74,8 @@ def prepare(
     module, routines = with_sums(reachable(unit.module, [unit.entry]), unit.cold)
     module, packed = with_packs(replace(unit, module=module), target)
     module = divide_as_doubles(reachable(module, [unit.entry]), unit.cold)
+    if any(routine.exit for routine in routines.values()):
+        module = with_heap_blocks(module, unit.entry, {STAMP, *routines, *packed})
     verify(module)
     entry = module.functions[unit.entry]
     # `distinct` is a promise about the call from outside, and not about calls that the program makes.

@@ -24,7 +24,8 @@ REPLACED = {
 
 SERVICES = (
     "__oscar_fork", "__oscar_claim", "__oscar_post", "__oscar_wait", "__oscar_fail", "__oscar_thread_count",
-    "__oscar_with_arrays", "__oscar_array_start", "__oscar_array_size", "__oscar_pace", *deferral.CALLS,
+    "__oscar_with_arrays", "__oscar_array_start", "__oscar_array_size", "__oscar_note_block",
+    "__oscar_forget_block", "__oscar_pace", *deferral.CALLS,
 )  # fmt: skip
 EXPORTS = ("__oscar_call", "__oscar_watch_stacks", *SERVICES, *dict.fromkeys(REPLACED.values()))
 

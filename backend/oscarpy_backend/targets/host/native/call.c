@@ -16,7 +16,7 @@ struct scope *current_scope(void)
     return pthread_getspecific(scope_key);
 }
 
-static struct call *current_call(void)
+struct call *current_call(void)
 {
     struct scope *scope = current_scope();
     return scope ? scope->call : 0;
@@ -140,33 +140,4 @@ void __oscar_call(task_function *thunk, void *arguments, struct outcome *outcome
     run_in_scope(&call, 0, run_request, &request, &call, 0);
     if (interruptible)
         release_interrupts();
-}
-
-/* Runs a thunk with a list of the entry's arrays, inside which vector code may read ahead. */
-void __oscar_with_arrays(const struct array *arrays, task_function *thunk, void *arguments, long *result)
-{
-    struct call *call = current_call();
-    run_in_scope(call, arrays, thunk, arguments, result, 0);
-    unwind_if_stopped(call);
-}
-
-/* The listed array that holds an address, or else an empty one. */
-static const struct array *array_at(const void *address)
-{
-    static const struct array none;
-    struct scope *scope = current_scope();
-    const struct array *array = scope && scope->arrays ? scope->arrays : &none;
-    while (array->start && (unsigned long)address - array->start >= array->size)
-        array++;
-    return array;
-}
-
-unsigned long __oscar_array_start(const void *address)
-{
-    return array_at(address)->start;
-}
-
-unsigned long __oscar_array_size(const void *address)
-{
-    return array_at(address)->size;
 }

@@ -37,6 +37,7 @@ struct scope {
 typedef void task_function(void *frame, void *team, int rank);
 
 struct scope *current_scope(void);
+struct call *current_call(void);
 void run_in_scope(struct call *call, const struct array *arrays, task_function *task, void *frame, void *team,
                   int rank);
 int record_ending(struct call *call, enum ending ending);

@@ -1,4 +1,4 @@
-"""Vector code for the small blocks of narrow integers that codecs work on.
+"""Vector code for sums over small blocks of narrow integers. `packs` has that for transforms and filters.
 
 `regions` runs short constant loops and straight-line code symbolically (`execute`, over `terms`), so that
 how they were spelled no longer matters, and finds rows of like lanes in what they compute (`blocks`).

@@ -26,7 +26,7 @@ _MOST_TILES_INLINE = 2
 
 _SUPPORT = """
 declare i64 @__oscar_array_start(ptr captures(none)) speculatable nounwind willreturn nosync memory(none)
-declare i64 @__oscar_array_size(ptr captures(none)) speculatable nounwind willreturn nosync memory(none)
+declare i64 @__oscar_array_size(i64) speculatable nounwind willreturn nosync memory(none)
 
 define internal i1 @block.inside(ptr %at, i64 %stride, i64 %steps, i64 %bytes, i64 %start, i64 %size)
     alwaysinline {
@@ -156,7 +156,7 @@ class _Site:
             size = insert(f"call i64 @llvm.objectsize.i64.p0({operand(root)}, i1 true, i1 true, i1 false)")
         else:
             start = insert(f"call i64 @__oscar_array_start({operand(root)})")
-            size = insert(f"call i64 @__oscar_array_size({operand(root)})")
+            size = insert(f"call i64 @__oscar_array_size(i64 {start})")
         size = insert(f"select i1 {so_far}, i64 {size}, i64 0")
         extent = (
             f"{operand(stride)}, i64 {form.rows - 1}, i64 {form.width * self._routine.tiles[number].size}"
