@@ -48,8 +48,8 @@ _FEW_ITERATIONS = 4
 """What a loop that turns out short still has."""
 _MINOR = 0.1
 """A figure is not called a guess, or measured, for a part of its time that is smaller than this."""
-_LEAST_SURE = 1e-4
-"""The part of a program's estimate that must rest on no guess, for the rest to mean much."""
+_WILD_SHARE, _WILD_CLOCKS = 0.99, 1e10
+"""An estimate means little if guessed counts make so much of it, and so many clocks."""
 
 
 @dataclass(frozen=True)
@@ -200,7 +200,7 @@ class Estimator:
     @property
     def is_wild(self) -> bool:
         """Whether the program's estimate is a product of many guessed counts."""
-        return self.whole.hoped > self.whole.compute * (1 - _LEAST_SURE)
+        return self.whole.hoped > max(_WILD_SHARE * self.whole.compute, _WILD_CLOCKS)
 
     def share(self, statement: ir.Statement) -> float:
         """The part of the whole program's time that all runs of the statement take."""
