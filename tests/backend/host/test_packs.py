@@ -88,6 +88,11 @@ def test_near_misses_are_left_alone(body):
     assert not routines(check(body))
 
 
+def test_a_loop_without_end_or_an_address_of_many_steps_is_not_followed():
+    steps = "int u = a[0], v = a[1]; for (int j = 0; j < 60; j++) { int w = u - v; u = v - w; v = w + u; }"
+    assert not routines(build(program(f"{steps} out[u] = b[v]; for (;;);"), sizes={}))
+
+
 def pages(*protections):
     """Pages of ones, each with its protection."""
     memory = np.frombuffer(mmap.mmap(-1, len(protections) * mmap.PAGESIZE), np.uint8)

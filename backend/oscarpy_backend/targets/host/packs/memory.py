@@ -23,6 +23,8 @@ _MOST_LOADED_SUBSCRIPTS = 6
 """Samples that addresses may depend on. More than a motion vector's few are lookups in a table."""
 _LARGEST_BASE = 20
 """In atoms. A region is better started after so much has been worked out."""
+_LARGEST_ADDRESS = 200
+"""In atoms, before it is multiplied out."""
 _WIDEST_VALUE = 8
 
 Context = tuple[Sum, ...]
@@ -169,7 +171,7 @@ class Memory:
 
 
 def kept(value: Sum, type: Type) -> Sum:
-    """The value as one atom, so that its users share it. Signed arithmetic is taken not to overflow."""
+    """The value as one atom, so that its users share it. Only an address takes it beyond its type."""
     atom = value.atom
     if (
         not isinstance(type, Int)
@@ -177,12 +179,14 @@ def kept(value: Sum, type: Type) -> Sum:
         or not value.reads_memory
     ):
         return value
-    bounds = max(value.low, type.minimum), min(value.high, type.maximum)
+    bounds = (value.low, value.high) if value.fits(type) else terms.limits(type)
     return terms.make("kept", (value,), bounds, type)
 
 
 def expanded(value: Sum) -> Sum:
     """The value without `kept` atoms, as far as it is linear in them."""
+    if value.size > _LARGEST_ADDRESS:
+        raise Unsupported
     total = Sum(value.offset)
     for atom, k in value.parts:
         if atom.operator == "kept":

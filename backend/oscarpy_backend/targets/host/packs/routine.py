@@ -39,7 +39,20 @@ _LEAST_GAIN = 1.7
 """How many times fewer instructions than scalar code a routine must have."""
 _TEST_COST = 4
 """Of a run-time test, and of going from scalars to vectors and back."""
+_SCALAR_COSTS = {
+    "constant": 0,
+    "input": 0,
+    "wrap": 0,
+    "distance": 3,
+    "abs": 2,
+    "min": 2,
+    "max": 2,
+    "/": 3,
+    "fdiv": 5,
+}
 _REGISTERS = 8
+_LARGEST_PLAIN = 4
+"""In atoms. A result that is no larger is computed outside the routine."""
 _NARROWEST_PACK = 4
 
 
@@ -52,8 +65,7 @@ class Replacement:
     text: str
     """The routine's definition, for LLVM."""
     cost: float
-    scalar_cost: float
-    """Both in simple instructions."""
+    """In simple instructions."""
 
 
 def replacement(
@@ -79,17 +91,10 @@ def replacement(
         graph, {at: each for at, each in path.stores.items() if at.base.storage not in scratch}
     )
     plain = {variable: _plain(scalars, variable, value) for variable, value in live.items()}
-    computed = [variable for variable, expression in plain.items() if expression is None]
-    results = [(graph.output(live[variable]), cast(Element, variable.type)) for variable in computed]
-    # Scalar code may keep a small local array in registers, from which a vector would have to be taken apart.
-    is_small = sum(len(run.values) for run in runs) <= _REGISTERS
-    stores = sum(
-        len(run.values) * (-1 if is_small and run.place.base.storage in private else 1) for run in runs
-    )
-    scalar_cost = sum(map(_cost, graph.nodes)) + stores
-    if scalar_cost < _FEWEST_OPERATIONS or any(
-        node.operator == "load" and place_of(node).base not in areas for node in graph.nodes
-    ):
+    results = [(graph.output(live[each]), cast(Element, each.type)) for each in live if plain[each] is None]
+    scalar_cost = _scalar_cost(graph, runs, private)
+    loaded = {place_of(node).base for node in graph.nodes if node.operator == "load"}
+    if scalar_cost < _FEWEST_OPERATIONS or not loaded <= areas.keys():
         raise Unsupported
     scalar_cost *= tracer.expected_steps / tracer.steps
     most = scalar_cost / _LEAST_GAIN - _TEST_COST * (1 + len(tests))
@@ -97,7 +102,17 @@ def replacement(
     for load in writer.paged:
         start = build.convert(scalars.of(load.place.base.value + load.place.offset, POINTER), U64)
         tests.append(build.compare("<=", build.binary("&", start, PAGE - 1), PAGE - load.size))
+    return _called(writer, scalars, plain, tests)
 
+
+def _called(
+    writer: Writer,
+    scalars: Scalars,
+    live: Mapping[ir.Variable, ir.Expression | None],
+    tests: Sequence[ir.Expression],
+) -> Replacement:
+    """Each live variable has an expression for its value, or else is one of the routine's results."""
+    computed = [variable for variable, expression in live.items() if expression is None]
     arguments: dict[str, ir.Expression] = {}
     for area, number in writer.areas.items():
         arguments |= {
@@ -107,8 +122,8 @@ def replacement(
     arguments |= {
         f"in{number}": cast(ir.Expression, node.detail) for number, node in enumerate(writer.inputs)
     }
-    words = ir.Storage("results", 8 * len(results), 8, static=False)
-    arguments |= {"results": ir.Address(words)} if results else {}
+    words = ir.Storage("results", 8 * len(computed), 8, static=False)
+    arguments |= {"results": ir.Address(words)} if computed else {}
     parameters = ", ".join(f"{type_name(value.type)} %{name}" for name, value in arguments.items())
     text = "\n".join([f"({parameters}) nounwind inlinehint {{", *writer.lines, "}"])
     name = "packs." + hashlib.sha256(text.encode()).hexdigest()[:16]
@@ -119,8 +134,8 @@ def replacement(
         if variable not in computed
     }
     body: ir.Body = (
-        *([ir.Declare(words)] if results else []),
-        *(ir.Assign(held, cast(ir.Expression, plain[variable])) for variable, held in early.items()),
+        *([ir.Declare(words)] if computed else []),
+        *(ir.Assign(held, cast(ir.Expression, live[variable])) for variable, held in early.items()),
         build.call(name, *arguments.values()),
         *(build.assign(variable, held) for variable, held in early.items()),
         *(
@@ -129,39 +144,32 @@ def replacement(
         ),
     )
     return Replacement(
-        tuple(tests), body, name, f"define internal void @{name}{text}", writer.cost + _TEST_COST, scalar_cost
+        tuple(tests), body, name, f"define internal void @{name}{text}", writer.cost + _TEST_COST
     )
 
 
 def _plain(scalars: Scalars, variable: ir.Variable, value: Sum) -> ir.Expression | None:
     """An expression for a value that needs no vector code, such as a pointer's or a counter's."""
-    try:
-        return (
-            scalars.of(value, variable.type)
-            if variable.type == POINTER or value.size <= _NARROWEST_PACK or not value.reads_memory
-            else None
-        )
-    except Unsupported:
-        if variable.type == POINTER:
-            raise
-        return None
+    if variable.type == POINTER:
+        return scalars.of(value, POINTER)
+    if value.size <= _LARGEST_PLAIN or not value.reads_memory:
+        with suppress(Unsupported):
+            return scalars.of(value, variable.type)
+    return None
 
 
-def _cost(node: Node) -> float:
-    """Of scalar code."""
-    if node.operator == "sum":
-        return len(node.factors) - 1 + sum(abs(k) != 1 for k in node.factors) + bool(node.detail)
-    return {
-        "constant": 0,
-        "input": 0,
-        "wrap": 0,
-        "distance": 3,
-        "abs": 2,
-        "min": 2,
-        "max": 2,
-        "/": 3,
-        "fdiv": 5,
-    }.get(node.operator, 1)
+def _scalar_cost(graph: Graph, runs: Sequence[Store], private: Collection[ir.Storage]) -> float:
+    """Scalar code may keep a small local array in registers, where a vector would have to be taken apart."""
+    is_small = sum(len(run.values) for run in runs) <= _REGISTERS
+    cost = sum(
+        len(run.values) * (-1 if is_small and run.place.base.storage in private else 1) for run in runs
+    )
+    for node in graph.nodes:
+        if node.operator == "sum":
+            cost += len(node.factors) - 1 + sum(abs(k) != 1 for k in node.factors) + bool(node.detail)
+        else:
+            cost += _SCALAR_COSTS.get(node.operator, 1)
+    return cost
 
 
 def _best(

@@ -155,7 +155,7 @@ class Tracer(PathFollower[Path, Sum]):
                 self.memory.store(state.place(address), stored, value.type, state.stores)
             case ir.If():
                 return self._branch(state, statement)
-            case ir.Loop():
+            case ir.Loop(_, body) if body:
                 return self._loop(state, statement)
             case ir.Declare(storage, None):
                 self.memory.fresh.add(storage)
