@@ -16,7 +16,7 @@ from oscarpy_backend.cost.overheads import moving_time, overheads
 from oscarpy_backend.cost.registers import Work
 from oscarpy_backend.plan.copies import WORD
 from oscarpy_backend.plan.request import Request
-from oscarpy_backend.plan.views import BAND_PARTS, Pane, View
+from oscarpy_backend.plan.views import BAND_PARTS, MOST_BYTES, Pane, View
 from oscarpy_frontend.analysis import Analysis, FunctionAnalysis
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
@@ -193,6 +193,8 @@ class ViewingEstimator(Estimator):
         panes = []
         for patch in found:
             shape, stores = self._shape(patch, trace, strip, owner), patch.covers or ()
+            if patch.rows and self._fits_unpacked(patch, shape):
+                patch = replace(patch, rows=None)
             ways = {False: self._fresh_clocks(patch, shape)}
             if kept:
                 ways[True] = self._kept_clocks(patch, shape, trace, strip, owner)
@@ -214,6 +216,11 @@ class ViewingEstimator(Estimator):
             is_at_risk = patch.stride.parts and not patch.rows and shape.rows * _WIDE_STRIDE > self._room
             panes.append((pane, ways[is_kept] + _CHANCE_OF_WIDE * worth * bool(is_at_risk)))
         return panes
+
+    def _fits_unpacked(self, patch: Patch, shape: _Shape) -> bool:
+        """Whether the rows have room to spare even in a wide picture, so that no access need add a gap."""
+        stride = _WIDE_STRIDE if patch.stride.parts else shape.stride
+        return 2 * shape.rows * stride <= min(self._room, MOST_BYTES // _PANES_IN_LDM)
 
     def _fresh_clocks(self, patch: Patch, shape: _Shape) -> float:
         is_packed = bool(patch.rows) and shape.span > self._room and shape.stride > 2 * shape.width

@@ -8,12 +8,9 @@ from dataclasses import replace
 from oscarpy_backend.cost.estimator import Estimator
 from oscarpy_backend.cost.views import ViewingEstimator
 from oscarpy_backend.plan.copies import WORD
-from oscarpy_backend.plan.views import LEAST_BYTES, View, Views
+from oscarpy_backend.plan.views import LEAST_BYTES, MOST_BYTES, View, Views
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.memory.regions import MemoryObject, Regions
-
-_MOST_BYTES = 512 << 10
-"""This holds a dozen bands of 16 rows of an HD picture."""
 
 
 def views_for(costs: Estimator, is_central: Callable[[MemoryObject], bool], room: int) -> Views:
@@ -31,4 +28,4 @@ def views_for(costs: Estimator, is_central: Callable[[MemoryObject], bool], room
         for regions in (pane.regions for pane in panes if pane.kept):
             for reader in costs.surroundings.outermost_readers(statement, regions):
                 forgets[reader] = forgets.get(reader, frozenset()) | {regions}
-    return Views(chosen, forgets, min(room, _MOST_BYTES) // (2 * WORD) * 2 * WORD if chosen else 0)
+    return Views(chosen, forgets, min(room, MOST_BYTES) // (2 * WORD) * 2 * WORD if chosen else 0)

@@ -13,6 +13,8 @@ from oscarpy_frontend.symbolic.footprint.patches import Rectangle, Row
 
 LEAST_BYTES = 4 << 10
 """With less for views, little would fit."""
+MOST_BYTES = 512 << 10
+"""This holds a dozen bands of 16 rows of an HD picture."""
 BAND_PARTS = 16
 """A kept pane that spans more than one part in this many of the views' memory has its rows packed."""
 
