@@ -93,6 +93,17 @@ def test_a_loop_without_end_or_an_address_of_many_steps_is_not_followed():
     assert not routines(build(program(f"{steps} out[u] = b[v]; for (;;);"), sizes={}))
 
 
+def test_a_table_that_packs_have_absorbed_stays_in_a_program_with_state():
+    source = """
+        static const signed char table[32] = {3, -1, 7, 9, 2, 5};
+        int calls;
+        int f(short *a) { for (int x = 0; x < 32; x++) a[x] = (a[x] + table[x]) * 3 >> 1; return ++calls; }"""
+    built, values = build(source), np.zeros(32, np.int16)
+    assert routines(built)
+    assert callable_of(built)(values) == 1
+    assert values[:7].tolist() == [4, -2, 10, 13, 3, 7, 0]
+
+
 def pages(*protections):
     """Pages of ones, each with its protection."""
     memory = np.frombuffer(mmap.mmap(-1, len(protections) * mmap.PAGESIZE), np.uint8)

@@ -22,6 +22,7 @@ from oscarpy_backend.targets.host.vector.variants import supplied_text
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import POINTER
 from oscarpy_frontend.ir.verifier import verify
+from oscarpy_frontend.memory.calls import addresses_taken
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,9 @@ def prepare(
     target = host_target(cpu)
     module, routines = with_sums(reachable(unit.module, [unit.entry]), unit.cold)
     module, packed = with_packs(replace(unit, module=module), target)
-    module = divide_as_doubles(reachable(module, [unit.entry]), unit.cold)
+    # A function that packs have absorbed is dropped. Their tables stay, as other builds may share them.
+    called = reachable(module, [unit.entry, *filter(module.functions.__contains__, addresses_taken(module))])
+    module = divide_as_doubles(ir.Module(called.functions, module.globals), unit.cold)
     if any(routine.exit for routine in routines.values()):
         module = with_heap_blocks(module, unit.entry, {STAMP, *routines, *packed})
     verify(module)
