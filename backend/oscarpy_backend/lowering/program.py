@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING
+from typing import Any
 
 import networkx as nx
 
@@ -26,9 +26,6 @@ from oscarpy_frontend.memory.calls import library_name
 from oscarpy_frontend.memory.regions import MemoryObject
 from oscarpy_frontend.transform.neighbours import is_recomputing
 
-if TYPE_CHECKING:
-    from oscarpy_backend.lowering.context import Context
-
 
 class Program:
     """The lowered program as it grows."""
@@ -37,7 +34,7 @@ class Program:
         self,
         plan: Plan,
         analysis: Analysis,
-        lower: Callable[[Decision, Context], ir.Body],
+        lower: Callable[[Decision, Any], ir.Body],
         any_threads: bool = False,
     ) -> None:
         self.plan = plan
@@ -45,6 +42,7 @@ class Program:
         """Whether the number of threads is known only at run time."""
         self.analysis = analysis
         self.lower = lower
+        """Lowers a decision in its `Context`."""
         self.functions = dict(analysis.module.functions)
         self.shared: set[MemoryObject] = set()
         """The objects that other PEs can reach."""

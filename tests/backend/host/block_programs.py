@@ -68,7 +68,7 @@ def _pass(rng, source, target, size, floating):
 def random_body(seed):
     """It reads up to 10 rows of 16 elements, `n` apart, and writes as many."""
     rng = random.Random(seed)
-    size, floating = rng.choice([4, 4, 8]), rng.random() < 0.2
+    size, floating = rng.choice([3, 4, 4, 5, 6, 7, 8]), rng.random() < 0.2
     each = f"for (int y = 0; y < {size}; y++) for (int x = 0, i; i = y * n + x, x < {size}; x++)"
     samples = [
         "a[i]",

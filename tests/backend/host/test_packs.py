@@ -2,6 +2,7 @@
 
 import ctypes
 import mmap
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -43,6 +44,8 @@ def check(body, cpu=None, overlap=None):
             )
         assert results[0] == results[1], (cpu, trial, body)
         assert (out == expected).all(), (cpu, trial, body)
+    sizes = {int(size) for size in re.findall(r"<(\d+) x ", "".join(each.text for each in built.sources))}
+    assert all(size.bit_count() == 1 for size in sizes)
     return built
 
 
@@ -62,6 +65,7 @@ def test_random_blocks():
         "for (int x = 0; x < 3 * n + k; x++) out[x] = clip(a[x] + 2 * e[x / 2] - b[x >> 1]);",
         "for (const uint8_t *end = a + 3 * n; a != end; a++) *out++ = saturate(*a * 3 - *b++);",
         f"long m = n; {EACH} out[y * m + x] += a[y * m + x];",
+        "for (int x = 1; x < 16; x++) if (c[0] >> x & 1) out[x] = a[x] * 3 + b[x] * 5 - e[x] >> 2;",
         "long left = 3 * n; while (left-- > 0) { s += *c & 7; *out++ = clip(*c++ >> 2); }",
         f"uint8_t t[64] = {{0}}; {EACH} t[y * 16 + x] += a[i] >> 1; {EACH} out[i] = t[63 - y * 16 - x];",
     ],

@@ -202,14 +202,14 @@ def stored_runs(graph: Graph, stores: Stores) -> list[Store]:
 
 
 def store_groups(runs: Sequence[Store], width: int) -> list[list[Store]]:
-    """The runs in groups of at most `width` lanes, each of which is computed as one vector."""
+    """The runs cut to powers of two, in groups of at most `width` lanes, each computed as one vector."""
     groups: list[list[Store]] = []
     for run in runs:
-        for first in range(0, len(run.values), width):
+        end = 0
+        while end < len(run.values):
+            first, end = end, end + min(width, 1 << ((len(run.values) - end).bit_length() - 1))
             place = Place(run.place.base, run.place.offset + first * run.type.size)
-            piece = Store(
-                place, run.type, run.values[first : first + width], run.guards[first : first + width]
-            )
+            piece = Store(place, run.type, run.values[first:end], run.guards[first:end])
             last = groups[-1] if groups else []
             if last and _form(last[0]) == _form(piece) and (len(last) + 1) * len(piece.values) <= width:
                 last.append(piece)

@@ -11,10 +11,10 @@ from oscarpy_frontend.source import Span
 
 _LONGEST_TRACE = 9000
 """Enough for two passes over two blocks of 16x16 samples."""
-_PER_SHARE = 300_000
+_PER_SHARE = 200_000
 """The statements of one trace, for each whole share of the run's time."""
-_IN_ALL = 160_000
-"""For one program. It takes about ten seconds."""
+_IN_ALL = 90_000
+"""For one program. It takes about six seconds."""
 
 
 class Allowance:

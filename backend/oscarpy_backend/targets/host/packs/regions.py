@@ -67,7 +67,10 @@ def with_packs(unit: Unit, target: Target) -> tuple[ir.Module, dict[str, str]]:
     in_tables = (used for storage in module.globals for used, _ in references(storage, module))
     pending = list(dict.fromkeys([unit.entry, *(used for used in in_tables if isinstance(used, str))]))
     seen = set(pending)
-    for name in filter(functions.__contains__, pending):
+    while pending := [name for name in pending if name in functions]:
+        # The hottest first, while the allowance lasts.
+        name = max(pending, key=lambda each: program.allowance.of_function(functions[each]))
+        pending.remove(name)
         if name not in unit.cold:
             with progress.step(f"vector code for {functions[name].source_name}"):
                 functions[name] = _Finder(program, functions[name]).function()

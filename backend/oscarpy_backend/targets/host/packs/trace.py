@@ -18,6 +18,7 @@ from oscarpy_frontend.ir.paths import RETURN, End, PathFollower, Tree
 from oscarpy_frontend.ir.types import I32, POINTER, U8, Int, Type
 
 _DEEPEST_BRANCH = 12
+_LONGEST_SUM = 64
 _LONGEST_COPY = 256
 """In bytes, of a `memcpy` or `memset`. It is followed byte by byte."""
 _ARM_SHARE = 0.7
@@ -70,7 +71,7 @@ class Path(Reader):
             )
         if value is _UNKNOWN:
             raise Unsupported
-        if value.parts and variable is not self.target:
+        if value.parts and (variable is not self.target or _is_grown(value)):
             value = self.values[variable] = kept(value, variable.type)
         return value
 
@@ -296,6 +297,13 @@ class Tracer(PathFollower[Path, Sum]):
                 del state.stores[place]
         for place, byte in zip(target, data, strict=True):
             self.memory.store(place, byte, U8, state.stores)
+
+
+def _is_grown(value: Sum) -> bool:
+    """Whether a running value has too many terms to stay flat, or is multiplied over and over."""
+    atom = value.atom
+    parts = atom.operands[0].parts if atom and atom.operator == "wrap" else value.parts
+    return len(parts) > _LONGEST_SUM or any(abs(k) > I32.maximum for _, k in parts[:1])
 
 
 def exit_test(loop: ir.Loop) -> ir.If | None:

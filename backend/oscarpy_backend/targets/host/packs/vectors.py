@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import TypeVar
 
 from oscarpy_backend.codegen.syntax import constant, type_name
 from oscarpy_backend.codegen.target import Target
@@ -13,6 +14,7 @@ from oscarpy_backend.targets.host.vector.rows import register_bytes
 from oscarpy_frontend.ir.types import Float, Int
 
 Element = Int | Float
+_T = TypeVar("_T")
 FLAG = Int(1, False)
 LANE_BYTES = 16
 """Most shuffles of x86 work within each part of this size."""
@@ -27,8 +29,13 @@ class Vector:
     count: int
 
     @property
+    def size(self) -> int:
+        """The lanes that LLVM sees. They are a power of two, since it can crash on other vectors."""
+        return _rounded(self.count)
+
+    @property
     def type(self) -> str:
-        return f"<{self.count} x {type_name(self.element)}>"
+        return f"<{self.size} x {type_name(self.element)}>"
 
     def of(self, element: Element) -> Vector:
         """The same bits, read as another type of the same size."""
@@ -38,8 +45,17 @@ class Vector:
         return f"{self.type} {self.name}"
 
 
+def _rounded(count: int) -> int:
+    return 1 << (count - 1).bit_length()
+
+
+def filled(values: Sequence[_T]) -> list[_T]:
+    """The values of all the lanes that LLVM sees: the spare ones repeat the last."""
+    return [*values, *[values[-1]] * (_rounded(len(values)) - len(values))]
+
+
 def constants(values: Sequence[int | float], element: Element) -> Vector:
-    lanes = ", ".join(f"{type_name(element)} {constant(value, element)}" for value in values)
+    lanes = ", ".join(f"{type_name(element)} {constant(value, element)}" for value in filled(values))
     return Vector(f"<{lanes}>", element, len(values))
 
 
@@ -51,7 +67,7 @@ class VectorCode(Code):
         """In simple instructions."""
 
     def registers(self, element: Element, count: int) -> int:
-        return -(-element.bits * count // (8 * self.register_bytes))
+        return -(-element.bits * _rounded(count) // (8 * self.register_bytes))
 
     def permutes_freely(self, element: Element) -> bool:
         """Whether one instruction takes any lanes of two whole registers."""
@@ -69,7 +85,7 @@ class VectorCode(Code):
 
     def intrinsic(self, name: str, *operands: Vector, more: str = "", cost: float = 1) -> Vector:
         first = operands[0]
-        suffix = f"v{first.count}{'f' if isinstance(first.element, Float) else 'i'}{first.element.bits}"
+        suffix = f"v{first.size}{'f' if isinstance(first.element, Float) else 'i'}{first.element.bits}"
         call = f"call {first.type} @llvm.{name}.{suffix}({', '.join(map(str, operands))}{more})"
         return self.emit(call, first.element, first.count, cost)
 
@@ -101,18 +117,18 @@ class VectorCode(Code):
         """The indices count through `first` and then `second`."""
         if list(indices) == list(range(first.count)):
             return first
-        if second and second.count != first.count:
-            size = max(first.count, second.count)
+        if second:
+            size = max(first.size, second.size)
             indices = [index + size - first.count if index >= first.count else index for index in indices]
             first, second = self._padded(first, size), self._padded(second, size)
         self.cost += self._shuffle_cost(first, indices) * self.registers(first.element, len(indices))
-        name = self.shuffle(first.type, first.name, second.name if second else "poison", indices)
+        name = self.shuffle(first.type, first.name, second.name if second else "poison", filled(indices))
         return Vector(name, first.element, len(indices))
 
     def _padded(self, short: Vector, size: int) -> Vector:
-        if short.count == size:
+        if short.size == size:
             return short
-        indices = [min(index, short.count) for index in range(size)]
+        indices = [min(index, short.size) for index in range(size)]
         return Vector(self.shuffle(short.type, short.name, "poison", indices), short.element, size)
 
     def _shuffle_cost(self, first: Vector, indices: Sequence[int]) -> float:

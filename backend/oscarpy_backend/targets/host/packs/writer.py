@@ -20,7 +20,7 @@ from oscarpy_backend.targets.host.packs.graph import Lanes, Node
 from oscarpy_backend.targets.host.packs.memory import Base, Place
 from oscarpy_backend.targets.host.packs.packing import Pack
 from oscarpy_backend.targets.host.packs.routing import route
-from oscarpy_backend.targets.host.packs.vectors import FLAG, Element, Vector, VectorCode, constants
+from oscarpy_backend.targets.host.packs.vectors import FLAG, Element, Vector, VectorCode, constants, filled
 from oscarpy_backend.targets.host.packs.widths import Widths
 from oscarpy_frontend.ir.types import U8, U16, Float, Int
 
@@ -170,7 +170,7 @@ class Writer(VectorCode):
         vectors = route(self, sources, [*woven, *(each.lanes for each in singles)])
         for (low, high), vector in zip(pairs, vectors, strict=False):
             count = len(low.lanes)
-            words = self.emit(f"bitcast {vector} to <{count} x i16>", U16, count, 0)
+            words = self.emit(f"bitcast {vector} to <{vector.size // 2} x i16>", U16, count, 0)
             self._keep(low, self.binary("and", words, constants([U8.maximum] * count, U16)))
             self._keep(high, self.binary("lshr", words, constants([U8.bits] * count, U16)))
         for each, vector in zip(singles, vectors[len(pairs) :], strict=True):
@@ -188,7 +188,8 @@ class Writer(VectorCode):
         address, count = self._address(load.place), len(load.lanes)
         if load.guards:
             flags = self._operand(load.guards, FLAG)
-            is_made = self.value(f"call i1 @llvm.vector.reduce.or.v{flags.count}i1({flags})")
+            used = self.shuffle(flags.type, flags.name, "poison", filled(range(flags.count)))
+            is_made = self.value(f"call i1 @llvm.vector.reduce.or.v{flags.size}i1({flags.type} {used})")
             address = self.value(f"select i1 {is_made}, ptr {address}, ptr %spare, !unpredictable !{{}}")
             self.cost += 2
         if not load.is_whole:
@@ -216,7 +217,7 @@ class Writer(VectorCode):
                 self._store_some(vector, address, all_flags, lanes)
             else:
                 self.lines.append(f"  store {vector}, ptr {address}, align 1")
-                self.cost += self.registers(type, count) * count.bit_count()
+                self.cost += self.registers(type, count)
 
     def _store_some(self, vector: Vector, address: str, all_flags: Vector, lanes: range) -> None:
         features, element = self.target.extensions, vector.element
@@ -228,10 +229,10 @@ class Writer(VectorCode):
             )
             self.cost += 3 * self.registers(element, vector.count)
             return
-        word = f"i{all_flags.count}"
+        word = f"i{all_flags.size}"
         bits = self.value(f"bitcast {all_flags} to {word}")
         for index, lane in enumerate(lanes):
-            bit = self.value(f"and {word} {bits}, {Int(all_flags.count, True).wrap(1 << lane)}")
+            bit = self.value(f"and {word} {bits}, {Int(all_flags.size, True).wrap(1 << lane)}")
             is_made = self.value(f"icmp ne {word} {bit}, 0")
             start = self.value(f"select i1 {is_made}, ptr {address}, ptr %spare, !unpredictable !{{}}")
             at = self.value(f"getelementptr {type_name(element)}, ptr {start}, i64 {index}")
