@@ -142,13 +142,14 @@ def add_bounds_checks(state: State) -> State:
     if not state.job.options.check_bounds or state.plan:
         return state
     module = check_bounds(state.kernel.module, state.kernel.entry, dict(state.job.shapes.array_bytes))
-    return replace(state, unit=Unit(module, state.kernel.entry))
+    return replace(state, unit=Unit(module, state.kernel.entry, is_brief=True))
 
 
 def add_counters(state: State) -> State:
     if not state.job.options.instrumented:
         return state
-    return replace(state, unit=Unit(instrument(state.kernel.module, state.kernel.entry), state.kernel.entry))
+    entry = state.kernel.entry
+    return replace(state, unit=Unit(instrument(state.kernel.module, entry), entry, is_brief=True))
 
 
 def build(state: State) -> State:
@@ -157,6 +158,7 @@ def build(state: State) -> State:
         (state.job.shapes, state.job.request, state.job.options),
     )
     unit = state.unit or Unit(kernel.module, kernel.entry)
+    unit = replace(unit, is_brief=True) if options.as_written else unit
     if request.openmp:
         assert state.plan
         threads, sizes = state.plan.request.pes, dict(shapes.sizes)

@@ -56,5 +56,7 @@ class Unit:
     """Whether only PE 0 of the chip uses the standard streams, which then lie in its LDM."""
     cold: frozenset[str] = frozenset()
     """Functions that are not worth compiling for speed. The others may have loops that are marked cold."""
+    is_brief: bool = False
+    """Whether the code is only to check or count one run, and so is not worth the time that packs take."""
     shares: Mapping[Span, float] = field(default_factory=dict)
     """The estimated part of the run's time in each function, loop and call. Empty if too little is known."""

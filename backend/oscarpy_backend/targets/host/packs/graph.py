@@ -13,7 +13,7 @@ from oscarpy_frontend.ir.types import I16, I32, I64, POINTER, U8, U16, U32, U64,
 
 LEAVES = ("constant", "input", "load")
 _TYPES = (U8, Int(8, True), I16, U16, I32, U32, I64, U64)
-_DEEPEST = 400
+_DEEPEST = 300
 """Operations that depend on each other in a row. A longer chain is not vector code."""
 
 
@@ -136,6 +136,8 @@ class Graph:
         for operand in node.operands:
             operand.uses += 1
             node.height = max(node.height, operand.height + 1)
+        if node.height > _DEEPEST:
+            raise Unsupported
         # Where a sum must multiply anyway, the factors may differ from lane to lane.
         is_plain = all(k in (1, -1) for k in node.factors)
         detail = node.detail if node.operator in ("icmp", "fcmp") else None

@@ -62,6 +62,8 @@ class _Program:
 def with_packs(unit: Unit, target: Target) -> tuple[ir.Module, dict[str, str]]:
     """The module, and the LLVM text of the routines that it now calls. Cold code stays as it is."""
     module = unit.module
+    if unit.is_brief:
+        return module, {}
     program = _Program(module, target, Allowance(module, unit.shares))
     functions = dict(module.functions)
     in_tables = (used for storage in module.globals for used, _ in references(storage, module))
