@@ -6,6 +6,7 @@ import oscarpy
 from tests.backend.dataflow.kernels import PARSE, arguments, kernel, smooth
 from tests.backend.dataflow.test_results import actor_remarks
 from tests.backend.macro_tasks.test_results import oracle, outcome
+from tests.support import gcc
 
 ACROSS = "for (int x = 0; x < W; x++)"
 
@@ -63,3 +64,25 @@ def test_it_is_a_dataflow_and_right(c_file, name):
         expected = outcome(reference, arguments(flags))
         assert outcome(program.simulate, arguments(flags), pes=3, eager=True) == expected
         assert outcome(program.run, arguments(flags), threads=2, eager=True) == expected
+
+
+def test_two_actors_read_a_pointer_that_moves_between_them(c_file):
+    source = """
+        #include <stdio.h>
+        static unsigned char plane[96];
+        static short block[8];
+        static int bits;
+        static unsigned churn(unsigned v) { for (int n = 12; n--;) v = (v ^ v >> 7) * 40503u + 1; return v; }
+        static void code(const unsigned char *from) {
+            for (int i = 0; i < 8; i++) block[i] = churn(from[i]) & 1023;
+            for (int i = 1; i < 8; i++) if (block[i] & 1) putchar('a' + (bits += block[i]) % 26);
+        }
+        int main(int argc, char **argv) {
+            const unsigned char *from = plane;
+            for (int i = 0; i < 96; i++) plane[i] = i * 37;
+            for (int k = 0; k < 3 * argc; k++) { code(from); from += 8; code(from); from += 8; }
+            return 0;
+        }"""
+    program, options = oscarpy.compile(c_file(source)), {"eager": True, "layout": "3PG1PE"}
+    assert any("dataflow" in each.execution for each in program.explain(1, ["a"], **options))
+    assert program.simulate(1, ["a"], echo=False, **options).stdout == gcc.run_program(source).stdout

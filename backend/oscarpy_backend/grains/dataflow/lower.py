@@ -50,16 +50,20 @@ class _Values:
     def __init__(self, dataflow: Dataflow, liveness: Liveness, team: Team) -> None:
         self._dataflow, self._team = dataflow, team
         self._slots: dict[tuple[Leaf, ir.Variable], ir.Variable] = {}
-        self._copies: dict[tuple[Leaf, ir.Variable], ir.Variable] = {}
         changing = set(liveness.assigned(leaf.statement for leaf in dataflow.actor_of))
+        early: list[tuple[Leaf, ir.Variable]] = []
+        copied: set[ir.Variable] = set()
         for leaf in reversed(dataflow.run.leaves):
             if leaf in dataflow.actor_of:
-                early = (
+                own = [
                     one for one, source in dataflow.inputs[leaf].items() if source not in dataflow.actor_of
-                )
-                self._copies.update(((leaf, one), replace(one)) for one in early if one in changing)
+                ]
+                early += ((leaf, one) for one in own)
+                copied.update(changing.intersection(own))
             else:
                 changing.update(liveness.assigned([leaf.statement]))
+        # An actor that fetches its copy overwrites the variable, so every other reader needs a copy too.
+        self._copies = {(leaf, one): replace(one) for leaf, one in early if one in copied}
 
     def slot(self, leaf: Leaf, variable: ir.Variable) -> ir.Variable:
         return self._slots.setdefault((leaf, variable), replace(variable))
