@@ -69,18 +69,28 @@ def test_it_is_a_dataflow_and_right(c_file, name):
 def test_two_actors_read_a_pointer_that_moves_between_them(c_file):
     source = """
         #include <stdio.h>
+        typedef struct { unsigned bits; int fill; } Writer;
         static unsigned char plane[96];
         static short block[8];
-        static int bits;
         static unsigned churn(unsigned v) { for (int n = 12; n--;) v = (v ^ v >> 7) * 40503u + 1; return v; }
-        static void code(const unsigned char *from) {
+        static void put(Writer *to, unsigned value) {
+            to->bits = to->bits << 5 | (value & 31);
+            for (to->fill += 5; to->fill >= 8;) putchar('a' + (to->bits >> (to->fill -= 8) & 255) % 26);
+        }
+        static int code(Writer *to, const unsigned char *from, int last) {
             for (int i = 0; i < 8; i++) block[i] = churn(from[i]) & 1023;
-            for (int i = 1; i < 8; i++) if (block[i] & 1) putchar('a' + (bits += block[i]) % 26);
+            put(to, block[0] - last);
+            for (int i = 1; i < 8; i++) if (block[i] & 1) put(to, block[i] >> 1);
+            return block[0];
         }
         int main(int argc, char **argv) {
             const unsigned char *from = plane;
+            Writer writer = {0};
             for (int i = 0; i < 96; i++) plane[i] = i * 37;
-            for (int k = 0; k < 3 * argc; k++) { code(from); from += 8; code(from); from += 8; }
+            for (int k = 0, dc = 0; k < 3 * argc; k++) {
+                dc = code(&writer, from, dc); from += 8;
+                dc = code(&writer, from, dc); from += 8;
+            }
             return 0;
         }"""
     program, options = oscarpy.compile(c_file(source)), {"eager": True, "layout": "3PG1PE"}
