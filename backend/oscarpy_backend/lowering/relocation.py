@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from oscarpy_backend.lowering.compaction import Compaction
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.addresses import split
 from oscarpy_frontend.ir.fold import integer_value
 from oscarpy_frontend.ir.types import POINTER, U64
 from oscarpy_frontend.ir.walk import (
@@ -74,9 +75,7 @@ class Relocation:
         if not (self.packing and (shift := self.packing.shifts.get(site))):
             return moved(address, self.distance, self.copy)
         # The shift joins what moves from row to row anyway, so that LLVM makes one induction of the two.
-        pointer = address
-        while isinstance(pointer, ir.Offset | ir.Member):
-            pointer = pointer.base
+        pointer, _ = split(address)
         if self.packing.changing.isdisjoint(variables_read(pointer)):
             return build.offset(moved(address, self.distance), shift)
         return moved(address, build.add(shift, self.distance))

@@ -9,15 +9,13 @@ from itertools import combinations
 
 from oscarpy_backend.targets.host.packs.memory import Access, Base, Context, Memory, Place
 from oscarpy_backend.targets.host.vector import terms
-from oscarpy_backend.targets.host.vector.evaluate import scalar
+from oscarpy_backend.targets.host.vector.evaluate import check_size, scalar
 from oscarpy_backend.targets.host.vector.terms import ZERO, Sum, Unsupported
 from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import I64, POINTER, U64, Float, Type
 
 _MOST_TESTS = 16
-_LARGEST_SCALAR = 60
-"""In atoms. A term is written out as a tree, so each part that it shares would be computed again."""
 
 
 @dataclass(eq=False)
@@ -86,8 +84,7 @@ class Scalars:
         self._early = {access.place for time, access in enumerate(memory.log) if time < first_store}
 
     def of(self, value: Sum, type: Type) -> ir.Expression:
-        if value.size > _LARGEST_SCALAR:
-            raise Unsupported
+        check_size(value)
         self._check(value, False)
         return scalar(value, type)
 

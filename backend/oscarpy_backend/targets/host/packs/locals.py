@@ -10,6 +10,7 @@ from oscarpy_backend.targets.host.vector.repeats import Form
 from oscarpy_backend.targets.host.vector.terms import Sum
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
+from oscarpy_frontend.ir.addresses import split
 from oscarpy_frontend.ir.liveness import Liveness
 
 
@@ -67,9 +68,7 @@ def _private_storage(body: ir.Body, mentions: Counter[ir.Storage]) -> set[ir.Sto
     uses = mentions.copy()
     for access in (*walk.all_expressions(body), *walk.statements(body)):
         if isinstance(access, ir.Load | ir.Store):
-            base = access.address
-            while isinstance(base, ir.Offset | ir.Member):
-                base = base.base
+            base, _ = split(access.address)
             if isinstance(base, ir.Address):
                 uses[base.storage] -= 1
     return {storage for storage in mentions if not uses[storage]}

@@ -101,7 +101,7 @@ class Memory:
             return stored.value if stored else _decoded(bytes(type.size), type)
         if stored and (not place.base.storage or place.base.storage.static):
             raise Unsupported  # As where one edge is filtered after another, which are better taken apart.
-        old = terms.make("load", (place.base.value + place.offset,), terms.limits(type), type)
+        old = terms.load(place.base.value + place.offset, type)
         return either(stored.guard - 1, stored.value, old, type) if stored else old
 
     def store(self, place: Place, value: Sum, type: Type, stores: Stores) -> None:

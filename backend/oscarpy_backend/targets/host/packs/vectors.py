@@ -37,6 +37,11 @@ class Vector:
     def type(self) -> str:
         return f"<{self.size} x {type_name(self.element)}>"
 
+    @property
+    def suffix(self) -> str:
+        """The type, as the name of an intrinsic has it."""
+        return f"v{self.size}{'f' if isinstance(self.element, Float) else 'i'}{self.element.bits}"
+
     def of(self, element: Element) -> Vector:
         """The same bits, read as another type of the same size."""
         return Vector(self.name, element, self.count)
@@ -85,15 +90,14 @@ class VectorCode(Code):
 
     def intrinsic(self, name: str, *operands: Vector, more: str = "", cost: float = 1) -> Vector:
         first = operands[0]
-        suffix = f"v{first.size}{'f' if isinstance(first.element, Float) else 'i'}{first.element.bits}"
-        call = f"call {first.type} @llvm.{name}.{suffix}({', '.join(map(str, operands))}{more})"
+        call = f"call {first.type} @llvm.{name}.{first.suffix}({', '.join(map(str, operands))}{more})"
         return self.emit(call, first.element, first.count, cost)
 
     def reduced(self, operation: str, operand: Vector) -> Vector:
         """One lane that combines all those of an integer vector."""
         element, count = type_name(operand.element), operand.count
         self.cost += 2 * (count.bit_length() - 1) + self.registers(operand.element, count) - 1
-        total = self.value(f"call {element} @llvm.vector.reduce.{operation}.v{count}{element}({operand})")
+        total = self.value(f"call {element} @llvm.vector.reduce.{operation}.{operand.suffix}({operand})")
         return self.emit(
             f"insertelement <1 x {element}> poison, {element} {total}, i32 0", operand.element, 1, 0
         )

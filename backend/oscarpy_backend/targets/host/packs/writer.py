@@ -189,7 +189,7 @@ class Writer(VectorCode):
         if load.guards:
             flags = self._operand(load.guards, FLAG)
             used = self.shuffle(flags.type, flags.name, "poison", filled(range(flags.count)))
-            is_made = self.value(f"call i1 @llvm.vector.reduce.or.v{flags.size}i1({flags.type} {used})")
+            is_made = self.value(f"call i1 @llvm.vector.reduce.or.{flags.suffix}({flags.type} {used})")
             address = self.value(f"select i1 {is_made}, ptr {address}, ptr %spare, !unpredictable !{{}}")
             self.cost += 2
         if not load.is_whole:
@@ -223,9 +223,8 @@ class Writer(VectorCode):
         features, element = self.target.extensions, vector.element
         if "avx512bw" in features or ("avx2" in features and element.bits >= 32):
             flags = Vector(self.shuffle(all_flags.type, all_flags.name, "poison", lanes), FLAG, vector.count)
-            suffix = f"v{vector.count}{'f' if isinstance(element, Float) else 'i'}{element.bits}"
             self.lines.append(
-                f"  call void @llvm.masked.store.{suffix}.p0({vector}, ptr {address}, i32 1, {flags})"
+                f"  call void @llvm.masked.store.{vector.suffix}.p0({vector}, ptr {address}, i32 1, {flags})"
             )
             self.cost += 3 * self.registers(element, vector.count)
             return

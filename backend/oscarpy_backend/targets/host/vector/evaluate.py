@@ -13,6 +13,12 @@ from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import I64, POINTER, U64, Float, Int, Type
 
+_LARGEST_SCALAR = 60
+"""In atoms. A region that needs a larger scalar value is left as it is.
+
+A term is written out as a tree, so each part that it shares would be computed again.
+"""
+
 Place = tuple[Sum, Type]
 """An address, and the type that is loaded or stored there."""
 
@@ -178,6 +184,17 @@ def arithmetic(operator: str, left: Sum, right: Sum, type: Int, modular: bool) -
     if operator in ("/", "%"):
         return terms.division(operator, left, right)
     return wrap(terms.bitwise(operator, left, right), type)
+
+
+def small_scalar(value: Sum, type: Type) -> ir.Expression:
+    """As `scalar`, for a value that is not too large to write out."""
+    check_size(value)
+    return scalar(value, type)
+
+
+def check_size(value: Sum) -> None:
+    if value.size > _LARGEST_SCALAR:
+        raise Unsupported
 
 
 def scalar(value: Sum, type: Type = I64) -> ir.Expression:

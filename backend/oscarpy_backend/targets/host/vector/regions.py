@@ -23,6 +23,7 @@ from oscarpy_backend.targets.host.vector.terms import Unsupported
 from oscarpy_frontend import progress
 from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.ir.addresses import split
 from oscarpy_frontend.ir.liveness import Liveness
 from oscarpy_frontend.ir.paths import End
 from oscarpy_frontend.ir.types import I32, U32, Float, Int
@@ -219,9 +220,8 @@ def _count_samples(body: Iterable[ir.Statement]) -> int:
 
 
 def _is_local(address: ir.Expression) -> bool:
-    while isinstance(address, ir.Offset | ir.Member):
-        address = address.base
-    return isinstance(address, ir.Address) and not address.storage.static
+    base, _ = split(address)
+    return isinstance(base, ir.Address) and not base.storage.static
 
 
 def _is_nest(statement: ir.Statement) -> bool:

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from oscarpy_backend.targets.host.vector import terms
 from oscarpy_backend.targets.host.vector.blocks import Block, Lane, Tile, block, lane
-from oscarpy_backend.targets.host.vector.evaluate import State, scalar
+from oscarpy_backend.targets.host.vector.evaluate import State, small_scalar
 from oscarpy_backend.targets.host.vector.execute import Paths, is_long_sum
 from oscarpy_backend.targets.host.vector.routines import STAMP, EarlyExit, Routine
 from oscarpy_backend.targets.host.vector.terms import Sum, Unsupported
@@ -26,11 +26,6 @@ A shorter dot product is usually one of many, which LLVM does better side by sid
 """
 _MOST_SHAPES = 2
 """Kinds of lanes in one sum. More are the outputs of a transform, whose shared steps `packs` keeps."""
-_LARGEST_SCALAR = 60
-"""In atoms. A region that needs a larger scalar value is left as it is.
-
-A term is written out as a tree, so each part that it shares would be computed again.
-"""
 
 
 @dataclass
@@ -49,7 +44,7 @@ class Replacer:
             return self._stopping_sum(paths)
         if paths.condition.samples > 1:
             raise Unsupported
-        holds = build.compare(">=", _scalar(paths.condition, I64), 0)
+        holds = build.compare(">=", small_scalar(paths.condition, I64), 0)
         return (ir.If(holds, self.statements(paths.then), self.statements(paths.otherwise)),)
 
     def _outputs(self, path: End[State]) -> dict[ir.Variable, Sum]:
@@ -69,7 +64,7 @@ class Replacer:
                 known[value] = build.temporary(
                     variable.name, I64 if isinstance(variable.type, Int) else POINTER
                 )
-                body.append(build.assign(known[value], _scalar(rest, variable.type)))
+                body.append(build.assign(known[value], small_scalar(rest, variable.type)))
             assignments.append(build.assign(variable, known[value]))
         body += assignments
         if path.exit is RETURN:
@@ -126,7 +121,7 @@ class Replacer:
         limit = bound - margin
         if not (total.fits(type) and limit.fits(type)) or limit.samples:
             raise Unsupported
-        result, ends = build.temporary("sum", type), (_scalar(start, type), _scalar(limit, type))
+        result, ends = build.temporary("sum", type), (small_scalar(start, type), small_scalar(limit, type))
         body = self._finish(last, {total: result})
         if not alike:
             stopped = build.compare(">" if margin else ">=", result, ends[1])
@@ -149,19 +144,13 @@ class Replacer:
         stamps: list[ir.Call] = []
         for operand in found.operands:
             if isinstance(operand, Tile):
-                arguments += [_scalar(operand.address, POINTER), _scalar(operand.stride, I64)]
+                arguments += [small_scalar(operand.address, POINTER), small_scalar(operand.stride, I64)]
                 if routine.placed:
                     stamps.append(build.call(STAMP, *arguments[-2:], result=build.temporary("stamp")))
             else:
-                arguments.append(_scalar(operand, I64))
+                arguments.append(small_scalar(operand, I64))
         stamped = [stamp.result for stamp in stamps if stamp.result]
         return [*stamps, build.call(routine.name, *arguments, *ends, *stamped, result=result)]
-
-
-def _scalar(value: Sum, type: Type) -> ir.Expression:
-    if value.size > _LARGEST_SCALAR:
-        raise Unsupported
-    return scalar(value, type)
 
 
 def _chain(paths: Paths) -> tuple[list[Sum], list[End[State]], End[State]]:
