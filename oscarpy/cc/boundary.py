@@ -29,12 +29,24 @@ class Boundary:
         return [linked for linked in self.link.objects if linked not in self.taken]
 
     @property
+    def is_open(self) -> bool:
+        """Whether other code than the C library's may run, on any thread."""
+        return (
+            self.is_shared
+            or self.link.has_others
+            or any(linked.source for linked in self.others)
+            or any(linked.symbols.undefined.intersection(_BRING_OTHER_CODE) for linked in self.taken)
+        )
+
+    @property
     def exports(self) -> Exports:
         used = {*self.named, *self.link.dynamic}.union(*(linked.symbols.undefined for linked in self.others))
         functions = used & set().union(*(linked.symbols.functions for linked in self.taken))
         data = used & set().union(*(linked.symbols.data for linked in self.taken))
         hidden = (functions | data) - self.link.dynamic
-        return Exports(tuple(sorted(functions)), tuple(sorted(data)), tuple(sorted(hidden)))
+        return Exports(
+            tuple(sorted(functions)), tuple(sorted(data)), tuple(sorted(hidden)), is_whole=not self.is_open
+        )
 
     @property
     def library_names(self) -> dict[str, str]:
@@ -46,15 +58,9 @@ class Boundary:
 
     def misfits(self) -> Iterator[tuple[LinkedObject, str]]:
         """The files that must be left out, each with the reason."""
-        is_open = (
-            self.is_shared
-            or self.link.has_others
-            or any(linked.source for linked in self.others)
-            or any(linked.symbols.undefined.intersection(_BRING_OTHER_CODE) for linked in self.taken)
-        )
         all_needs = [stored.needs for stored in self.taken.values()]
         facts = _Facts(
-            is_open,
+            self.is_open,
             set(self.exports.functions),
             {name for needs in all_needs for name in needs.defined},
             {name: linked.name for linked in self.others for name in linked.symbols.defined},
@@ -69,7 +75,6 @@ class Boundary:
 @dataclass(frozen=True)
 class _Facts:
     is_open: bool
-    """Whether other code than the C library's may run, on any thread."""
     exported: set[str]
     defined: set[str]
     defined_by_others: dict[str, str]

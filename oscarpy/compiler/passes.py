@@ -173,6 +173,7 @@ def build(state: State) -> State:
     if options.any_size and options.planned and not kernel.interface:
         array_bytes = dict.fromkeys(declared_sizes(unit.module.functions[unit.entry]))
     if alone := state.job.standalone:
+        unit = replace(unit, is_whole=bool(kernel.interface and kernel.interface.exports.is_whole))
         linking = kernel.interface, dict(alone.library_names), alone.line_tables
         return replace(state, build=build_object(unit, options.cpu, options.planned, array_bytes, *linking))
     return replace(

@@ -58,5 +58,7 @@ class Unit:
     """Functions that are not worth compiling for speed. The others may have loops that are marked cold."""
     is_brief: bool = False
     """Whether the code is only to check or count one run, and so is not worth the time that packs take."""
+    is_whole: bool = False
+    """Whether only the C library can call the entry, as is always so of `main`."""
     shares: Mapping[Span, float] = field(default_factory=dict)
     """The estimated part of the run's time in each function, loop and call. Empty if too little is known."""

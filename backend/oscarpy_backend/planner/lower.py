@@ -10,7 +10,6 @@ from oscarpy_backend.grains.loops.partials import PRIVATE
 from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.lowering.mirrors import STALE
 from oscarpy_backend.lowering.program import Program
-from oscarpy_backend.lowering.streams import without_stream_locks
 from oscarpy_backend.lowering.team import FRAME
 from oscarpy_backend.lowering.threads import THREADS, count_threads
 from oscarpy_backend.lowering.timing import timed_whole
@@ -69,8 +68,6 @@ def lower_plan(plan: Plan, analysis: Analysis, default_threads: int | None = Non
         ir.Module(program.functions, {**analysis.module.globals, **added}), entry.name
     ).module.functions
     module = ir.Module(functions, {**analysis.module.globals, **added})
-    if plan.forks and not (plan.request.chip or plan.request.openmp):
-        module = without_stream_locks(module, analysis.module, analysis.entry)
     shared, out_of_line = _shared_storage(program, module), frozenset(program.out_of_line)
     unit = Unit(module, entry.name, plan.request.pes, shared, frozenset(local), out_of_line, plan.idle)
     return replace(

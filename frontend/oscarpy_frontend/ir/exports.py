@@ -17,6 +17,8 @@ class Exports:
     """Those that are not seen outside the executable or shared library that they are linked into."""
     has_header: bool = False
     """Whether callers follow our header: they pass bound sizes and distinct arrays, and never call back."""
+    is_whole: bool = False
+    """Whether the C library is the only other code. It sees `main`, and any name that it has itself."""
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 from oscarpy_backend.codegen.absent import undefined_functions
@@ -13,7 +13,6 @@ from oscarpy_frontend.ir.clone import Cloner
 from oscarpy_frontend.ir.declared import declared_sizes
 from oscarpy_frontend.ir.types import POINTER, U64
 from oscarpy_frontend.memory.calls import addresses_taken
-from oscarpy_frontend.memory.library import UNKNOWN, behaviour
 
 _SMALLEST_STATIC, _MOST_STATIC = 256, 16
 """A static array is listed only if it has at least so many bytes, and is among so many of the largest.
@@ -26,22 +25,11 @@ _RESIZERS = ("getline", "getdelim", "reallocarray")
 """These may free a block that the program allocated."""
 
 
-def with_heap_blocks(module: ir.Module, entry: str, supplied: Collection[str]) -> ir.Module:
-    """The module, which tells of each block that it allocates or frees, if no other code can free one."""
-    outside = {
-        name
-        for name in undefined_functions(module)
-        if name not in supplied and not name.startswith("__oscar_")
-    }
-    is_closed = all(
-        behaviour(name) != UNKNOWN and name not in _RESIZERS for name in outside - {"__fsetlocking"}
-    )
+def with_heap_blocks(module: ir.Module) -> ir.Module:
+    """A closed program, which tells of each block that it allocates or frees, if it frees all by name."""
+    outside = undefined_functions(module).keys()
     watched = outside & _ALLOCATORS.keys()
-    if (
-        module.functions[entry].source_name != "main"
-        or not is_closed
-        or watched & set(addresses_taken(module))
-    ):
+    if not outside.isdisjoint(_RESIZERS) or watched & set(addresses_taken(module)):
         return module
 
     def told(statement: ir.Statement) -> ir.Body:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
+from oscarpy_backend.codegen.absent import undefined_functions
 from oscarpy_backend.codegen.cold import FUNCTION_ATTRIBUTES
 from oscarpy_backend.codegen.emit import emit_module
 from oscarpy_backend.codegen.symbols import Entity, Symbol, reachable, references
@@ -15,14 +16,16 @@ from oscarpy_backend.targets.host.arrays import with_arrays, with_heap_blocks
 from oscarpy_backend.targets.host.packs.regions import with_packs
 from oscarpy_backend.targets.host.pieces import apart_from_routines
 from oscarpy_backend.targets.host.source import Source, deferred
+from oscarpy_backend.targets.host.streams import without_stream_locks
 from oscarpy_backend.targets.host.vector.division import divide_as_doubles
 from oscarpy_backend.targets.host.vector.regions import with_sums
-from oscarpy_backend.targets.host.vector.routines import STAMP, Routine
+from oscarpy_backend.targets.host.vector.routines import Routine
 from oscarpy_backend.targets.host.vector.variants import supplied_text
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import POINTER
 from oscarpy_frontend.ir.verifier import verify
 from oscarpy_frontend.memory.calls import addresses_taken
+from oscarpy_frontend.memory.library import UNKNOWN, behaviour
 
 
 @dataclass(frozen=True)
@@ -77,8 +80,9 @@ def prepare(
     # A function that packs have absorbed is dropped. Their tables stay, as other builds may share them.
     called = reachable(module, [unit.entry, *filter(module.functions.__contains__, addresses_taken(module))])
     module = divide_as_doubles(ir.Module(called.functions, module.globals), unit.cold)
-    if any(routine.exit for routine in routines.values()):
-        module = with_heap_blocks(module, unit.entry, {STAMP, *routines, *packed})
+    if _is_closed(unit):
+        module = with_heap_blocks(module) if any(routine.exit for routine in routines.values()) else module
+        module = without_stream_locks(module)
     verify(module)
     entry = module.functions[unit.entry]
     # `distinct` is a promise about the call from outside, and not about calls that the program makes.
@@ -93,4 +97,12 @@ def prepare(
     supplied = supplied_text(routines.values(), target) | packed
     return Prepared(
         target, module, entry, promised, images, routines, supplied, unaliased, unit.out_of_line, unit.cold
+    )
+
+
+def _is_closed(unit: Unit) -> bool:
+    """Whether all the code that runs is the unit's own, or that of library functions which are known."""
+    is_whole = unit.is_whole or unit.module.functions[unit.entry].source_name == "main"
+    return is_whole and all(
+        name.startswith("__oscar_") or behaviour(name) != UNKNOWN for name in undefined_functions(unit.module)
     )

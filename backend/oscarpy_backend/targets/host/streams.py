@@ -10,19 +10,14 @@ from oscarpy_frontend.ir import build
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import I32, POINTER
 from oscarpy_frontend.ir.walk import transform
-from oscarpy_frontend.memory.library import UNKNOWN, behaviour
 
 _BY_CALLER = 2
 """FSETLOCKING_BYCALLER."""
 
 
-def without_stream_locks(module: ir.Module, source: ir.Module, entry: str) -> ir.Module:
-    """The plan keeps all calls on streams in order. Only unknown code could start another thread."""
-    outside = undefined_functions(source)
-    is_alone = source.functions[entry].source_name == "main" and all(
-        behaviour(name) != UNKNOWN for name in outside
-    )
-    if not (is_alone and "fopen" in outside):
+def without_stream_locks(module: ir.Module) -> ir.Module:
+    """For a closed program, whose only threads are those of a plan, which keeps calls on streams in order."""
+    if not {"fopen", "__oscar_fork"} <= undefined_functions(module).keys():
         return module
 
     def unlocked(statement: ir.Statement) -> Iterator[ir.Statement]:
