@@ -34,9 +34,12 @@ def cold_code(analysis: Analysis, costs: Estimator, profile: Profile | None) -> 
     if not profile:
         return cold
 
+    underrated = _underrated(analysis, costs, profile)
+
     def is_cold(body: ir.Body) -> bool:
         run = [statement for statement in body if costs.runs(statement)]
         time = sum(costs.runs(statement) * costs.of(statement).compute for statement in run)
+        time += sum(underrated.get(inner, 0) for inner in statements(body))
         return time < least and not any(costs.of(statement).hoped for statement in run)
 
     def cold_loops(body: ir.Body) -> Iterator[ir.Loop]:
@@ -61,16 +64,39 @@ def cold_code(analysis: Analysis, costs: Estimator, profile: Profile | None) -> 
     return cold
 
 
-def shares_of(analysis: Analysis, costs: Estimator) -> dict[Span, float]:
+def shares_of(analysis: Analysis, costs: Estimator, profile: Profile | None) -> dict[Span, float]:
     """The part of the time in each function, loop and call, with all their copies. Wild guesses give none."""
     shares: dict[Span, float] = defaultdict(float)
+    underrated = _underrated(analysis, costs, profile) if profile else {}
     for name in () if costs.is_wild else analysis.effects.callees_first:
         function = analysis.module.functions[name]
         shares[function.span] += sum(map(costs.share, function.body))
         for statement in statements(function.body):
             if isinstance(statement, ir.Loop | ir.Call):
                 shares[statement.span] += costs.share(statement)
+                shares[statement.span] += underrated.get(statement, 0) / max(costs.whole.compute, 1)
     return dict(shares)
+
+
+def _underrated(analysis: Analysis, costs: Estimator, profile: Profile) -> dict[ir.Statement, float]:
+    """For loops and calls that ran more often than estimated, the time that the estimate lacks.
+
+    A profile counts a branch once for all its copies. So where the usual callers have a copy without it,
+    the arm that the other callers take seems rare.
+    """
+    functions = analysis.module.functions
+    copies: dict[Span, list[ir.Statement]] = defaultdict(list)
+    for statement in statements(
+        each for name in analysis.effects.callees_first for each in functions[name].body
+    ):
+        if isinstance(statement, ir.Loop | ir.Call) and costs.runs(statement):
+            copies[statement.span].append(statement)
+    lacking: dict[ir.Statement, float] = {}
+    for same in copies.values():
+        ratio = (profile.runs(same[0]) or 0) / sum(map(costs.runs, same))
+        if ratio > 1:
+            lacking |= {copy: (ratio - 1) * costs.runs(copy) * costs.of(copy).compute for copy in same}
+    return lacking
 
 
 def _short_and_once(analysis: Analysis, costs: Estimator, least: float) -> set[str]:

@@ -74,7 +74,7 @@ def lower_plan(plan: Plan, analysis: Analysis, default_threads: int | None = Non
         unit,
         local_streams=plan.homes.has_streams,
         cold=frozenset(program.cold.functions),
-        shares={} if plan.request.chip else shares_of(analysis, program.costs),
+        shares={} if plan.request.chip else shares_of(analysis, program.costs, plan.request.profile),
     )
 
 

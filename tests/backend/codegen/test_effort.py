@@ -35,6 +35,26 @@ int main(int argc, char **argv) {
     printf("%u\\n", s + b[77]);
 }
 """
+MODES = """
+#include <stdlib.h>
+unsigned char a[1 << 16], b[1 << 16];
+static int cost(const unsigned char *p, int half, int rows) {
+    int s = 0;
+    if (half)
+        for (int y = 0; y < rows; y++)
+            for (int x = 0; x < 16; x++) s += abs((p[y * 64 + x] + p[y * 64 + x + 1] + 1) / 2 - b[x]);
+    else
+        for (int y = 0; y < rows; y++)
+            for (int x = 0; x < 16; x++) s += abs(p[y * 64 + x] - b[x]);
+    return s;
+}
+int main(int argc, char **argv) {
+    unsigned s = a[argc] = argc;
+    for (int r = 0; r < 20000; r++) s = s * 3 + cost(a + s % 999, 0, 8);
+    for (int r = 0; r < 60; r++) s = s * 3 + cost(a + s % 999, r % 9, 16);
+    return s == 1;
+}
+"""
 TWICE = """
 int f(const unsigned char *p, const unsigned char *q, int *out) {
 #define SAD(s, a, b, i) for (i = 0; i < 16; i++) s += a[i] > b[i] ? a[i] - b[i] : b[i] - a[i]
@@ -63,6 +83,13 @@ def test_cold_code_is_found_with_a_profile_and_still_right(command, c_file, tmp_
     expected = gcc.run_program(path, "A").stdout.decode()
     for target in (flags, ("--pes", "1")):
         assert expected in command("run", path, *target, "--profile", profile, "--", "A").out
+
+
+def test_an_arm_that_one_of_several_callers_takes_is_not_cold(command, c_file, tmp_path):
+    path, profile = c_file(MODES), tmp_path / "profile.json"
+    command("profile", path, "-o", profile)
+    compiled(command, path, tmp_path, "--on", "host", "--threads", "1", "--profile", profile)
+    assert re.search("pavgb|urhadd", (tmp_path / "main.s").read_text())
 
 
 @pytest.mark.parametrize(("count", "is_cold"), [("40", True), ("n", False)])
