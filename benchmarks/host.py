@@ -71,15 +71,20 @@ def files_of(source: Path) -> tuple[Path, ...]:
     return next((each.paths for each in KERNELS.values() if each.path == source), (source,))
 
 
+def plain_peers() -> dict[str, list[str]]:
+    paths = {"gcc": shutil.which("gcc"), "clang": shutil.which("clang-19") or shutil.which("clang")}
+    return {
+        f"{name} {level}": [path, level] for name, path in paths.items() if path for level in ("-O2", "-O3")
+    }
+
+
 def peer_commands(threads: int) -> dict[str, list[str]]:
-    clang = shutil.which("clang-19") or shutil.which("clang")
-    found = {name: path for name, path in (("gcc", shutil.which("gcc")), ("clang", clang)) if path}
-    commands = {f"{name} {level}": [path, level] for name, path in found.items() for level in ("-O2", "-O3")}
-    if "gcc" in found:
-        commands["gcc parloops"] = [found["gcc"], "-O3", f"-ftree-parallelize-loops={threads}"]
-    if clang:
+    commands = plain_peers()
+    if gcc := commands.get("gcc -O3"):
+        commands["gcc parloops"] = [*gcc, f"-ftree-parallelize-loops={threads}"]
+    if clang := commands.get("clang -O3"):
         polly = ["-mllvm", "-polly", "-mllvm", "-polly-parallel", "-mllvm", f"-polly-num-threads={threads}"]
-        commands["clang Polly"] = [clang, "-O3", *polly, "-lgomp"]
+        commands["clang Polly"] = [*clang, *polly, "-lgomp"]
     return commands
 
 

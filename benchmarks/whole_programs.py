@@ -1,4 +1,4 @@
-"""Whole programs, unchanged: useful instructions a cycle on the chip, or two host threads against one.
+"""Whole programs, unchanged: useful instructions a cycle on the chip, or times on the host.
 
     python -m benchmarks.whole_programs OUTSIDE_PROGRAMS --only mpeg2encode --pes 8
 
@@ -7,18 +7,22 @@ build. `programs.py` says what the folders may hold.
 """
 
 import argparse
+import itertools
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
 
+from benchmarks.host import plain_peers
 from benchmarks.programs import subjects
 from oscarpy.terminal.output import print_table
 
 HOST_ROUNDS = 11
+PEER_FLAGS = ("-march=native", "-ffp-contract=off", "-std=gnu99", "-Wno-everything")
 
 
 def files_here():
@@ -29,7 +33,7 @@ def built(subject, path, *command):
     options = subject.options
     flags = [f"-I{folder}" for folder in options["include_dirs"]]
     flags += [f"-D{name}={value}" for name, value in (options["defines"] or {}).items()]
-    subprocess.run([*command, "-O2", "-w", *flags, *subject.source, "-lm", "-o", path], check=True)
+    subprocess.run([*command, "-w", *flags, *subject.source, "-lm", "-o", path], check=True)
     return path
 
 
@@ -44,7 +48,7 @@ def run(subject, program, executable, which, threads=1):
 
 def gcc_files(subject, program, which):
     with tempfile.TemporaryDirectory() as folder:
-        return run(subject, program, built(subject, Path(folder, "program"), "gcc"), which)[1]
+        return run(subject, program, built(subject, Path(folder, "program"), "gcc", "-O2"), which)[1]
 
 
 def on_chip(subject, program, options):
@@ -65,23 +69,32 @@ def on_chip(subject, program, options):
 
 
 def on_host(subject, program, options):
-    """As `oscarpy-cc` builds it."""
-    expected, rounds, is_same = gcc_files(subject, program, "host_input"), [], True
+    """As `oscarpy-cc` builds it, beside the fastest build by a C compiler. They take turns."""
+    expected, times, is_same = gcc_files(subject, program, "host_input"), defaultdict(list), True
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-c", "from oscarpy.__main__ import cc; cc()", "-march=native"]
+        command = [sys.executable, "-c", "from oscarpy.__main__ import cc; cc()", "-O2", "-march=native"]
         if not options.guess:
             subject.profile.save(profile := Path(folder, "program.profile"))
             command.append(f"--profile={profile}")
-        executable = built(subject, Path(folder, "program"), *command)
-        for _ in range(HOST_ROUNDS):
-            times, left = zip(
-                *(run(subject, program, executable, "host_input", n) for n in (1, 2)), strict=True
-            )
-            rounds.append(times)
-            is_same &= left == (expected, expected)
-    medians = (f"{statistics.median(times) * 1e3:.1f}" for times in zip(*rounds, strict=True))
-    speedup = statistics.median(one / two for one, two in rounds)
-    return [*medians, f"{speedup:.2f}", "same" if is_same else "DIFFERENT"]
+        builds = dict.fromkeys((1, 2), built(subject, Path(folder, "program"), *command))
+        for name, peer in plain_peers().items():
+            builds[name] = built(subject, Path(folder, name), *peer, *PEER_FLAGS)
+        for _, (name, executable) in itertools.product(range(HOST_ROUNDS), builds.items()):
+            seconds, left = run(subject, program, executable, "host_input", 2 if name == 2 else 1)
+            times[name].append(seconds)
+            is_same &= left == expected
+    medians = {name: statistics.median(each) for name, each in times.items()}
+    peer = min(plain_peers(), key=medians.get)
+    ratios = (
+        [a / b for a, b in zip(times[old], times[new], strict=True)]
+        for old, new in ((peer, 1), (peer, 2), (1, 2))
+    )
+    return [
+        peer,
+        *(f"{medians[name] * 1e3:.1f}" for name in (peer, 1, 2)),
+        *(f"{statistics.median(each):.2f}" for each in ratios),
+        "same" if is_same else "DIFFERENT",
+    ]
 
 
 def main():
@@ -109,9 +122,8 @@ def main():
                         os.dup2(saved, stream)
     several = f"{options.pes} PEs"
     chip = ["M instructions", "M cycles, 1 PE", several, "of them I/O", "useful a cycle, 1 PE", several]
-    print_table(
-        ["program", *(["ms, 1 thread", "2 threads"] if options.host else chip), "speed-up", "files"], rows
-    )
+    host = ["fastest peer", "ms", "1 thread", "2 threads", "over the peer, 1 thread", "2 threads"]
+    print_table(["program", *(host if options.host else chip), "speed-up", "files"], rows)
 
 
 if __name__ == "__main__":

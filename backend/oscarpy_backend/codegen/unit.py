@@ -28,8 +28,8 @@ from oscarpy_frontend.source import Span
 
 MAXIMUM_CHANNELS = 128
 """The most channels of each worker in one fork. The chip keeps room for that many, so a plan must fit."""
-GAUGE = "__oscar_gauge."
-"""Starts the name of the static storage in which the host keeps a region's times. Each build has its own."""
+OWN = "__oscar_own."
+"""Starts the name of static storage that builds for the host do not share, such as a region's times."""
 COPY = "<copy>"
 """The name of a parameter that points to memory which its function reaches in no other way."""
 
@@ -60,5 +60,7 @@ class Unit:
     """Whether the code is only to check or count one run, and so is not worth the time that packs take."""
     is_whole: bool = False
     """Whether only the C library can call the entry, as is always so of `main`."""
+    tables: Mapping[Span, frozenset[Span]] = field(default_factory=dict)
+    """For the loads from a table that is only ever filled with constants, all the stores that fill it."""
     shares: Mapping[Span, float] = field(default_factory=dict)
     """The estimated part of the run's time in each function, loop and call. Empty if too little is known."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from oscarpy_backend.codegen.unit import GAUGE
+from oscarpy_backend.codegen.unit import OWN
 from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.plan.plan import Decision
 from oscarpy_backend.plan.request import Layout
@@ -28,7 +28,7 @@ class Pace:
         gauges = context.program.gauges
         # A gauge has its cache lines to itself, as it is written while other threads read the program's data.
         size = GAUGE_BYTES + -GAUGE_BYTES % _CACHE_LINE
-        self._gauge = ir.Storage(f"{GAUGE}{len(gauges)}", size, _CACHE_LINE, static=True)
+        self._gauge = ir.Storage(f"{OWN}gauge{len(gauges)}", size, _CACHE_LINE, static=True)
         gauges.append(self._gauge)
         self._lap = ir.Storage("lap", LAP_BYTES, I64.size, static=False)
         self._span, self._threads, self._unit, self._staged = span, threads, unit, staged

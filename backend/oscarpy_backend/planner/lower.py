@@ -10,6 +10,7 @@ from oscarpy_backend.grains.loops.partials import PRIVATE
 from oscarpy_backend.lowering.context import Context
 from oscarpy_backend.lowering.mirrors import STALE
 from oscarpy_backend.lowering.program import Program
+from oscarpy_backend.lowering.tables import table_writers
 from oscarpy_backend.lowering.team import FRAME
 from oscarpy_backend.lowering.threads import THREADS, count_threads
 from oscarpy_backend.lowering.timing import timed_whole
@@ -74,6 +75,7 @@ def lower_plan(plan: Plan, analysis: Analysis, default_threads: int | None = Non
         unit,
         local_streams=plan.homes.has_streams,
         cold=frozenset(program.cold.functions),
+        tables={} if plan.request.chip else table_writers(analysis, plan),
         shares={} if plan.request.chip else shares_of(analysis, program.costs, plan.request.profile),
     )
 

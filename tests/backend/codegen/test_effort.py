@@ -50,7 +50,7 @@ static int cost(const unsigned char *p, int half, int rows) {
 }
 int main(int argc, char **argv) {
     unsigned s = a[argc] = argc;
-    for (int r = 0; r < 20000; r++) s = s * 3 + cost(a + s % 999, 0, 8);
+    for (int r = 0; r < 200000; r++) s = s * 3 + cost(a + s % 999, 0, 8);
     for (int r = 0; r < 60; r++) s = s * 3 + cost(a + s % 999, r % 9, 16);
     return s == 1;
 }

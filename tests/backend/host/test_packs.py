@@ -25,7 +25,7 @@ CPUS = [None, *RUNNABLE]
 
 
 def routines(built):
-    return sum(source.text.count("define internal void @packs.") for source in built.sources)
+    return sum(source.text.count("define internal i32 @packs.") for source in built.sources)
 
 
 def check(body, cpu=None, overlap=None):

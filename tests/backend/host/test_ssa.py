@@ -80,4 +80,4 @@ def test_an_edit_changes_its_instruction_and_no_other(module):
 @pytest.mark.parametrize("count", [0, 2])
 def test_a_definition_that_is_missing_or_repeated_is_an_internal_error(count):
     with pytest.raises(InternalError):
-        splice("  %a = add i32 1, 2\n" * count, {}, {"%a": "add i32 3, 4"})
+        splice("  %a = add i32 1, 2\n" * count, {}, {"%a": "add i32 3, 4"}, {}, ())

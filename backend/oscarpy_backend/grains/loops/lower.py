@@ -100,7 +100,10 @@ class _SharedLoop:
             variable: self._fixed("step", step) for variable, step in sharing.scalars.inductions.items()
         }
         self._copying = Copying(plan, context)
-        self._partials = Partials(sharing, self._team, self._task, bool(context.program.plan.request.chip))
+        request = context.program.plan.request
+        self._partials = Partials(
+            sharing, self._team, self._task, bool(request.chip), not (request.chip or request.openmp)
+        )
         self._inside = context.within(plan.inside, [*self._copying.relocations, *self._partials.relocations])
         is_plain = len(plan.nest) == 1 and isinstance(sharing.assignment, Blocks | Queue) and not plan.inside
         view = context.program.plan.views.of.get(plan.nest[0])

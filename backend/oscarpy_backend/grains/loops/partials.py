@@ -25,12 +25,15 @@ PRIVATE = "private.copy"
 _NEAR = 4096
 """Bytes of run-time size that a PE keeps on its stack in LDM. An array of run-time size would be in CSM."""
 
+_LARGEST_VARIABLE = 256
 _ALIGNMENT = 16
 _UNSET = -1
 
 
 class Partials:
-    def __init__(self, sharing: Sharing, team: Team, task: ir.Variable, on_chip: bool = False) -> None:
+    def __init__(
+        self, sharing: Sharing, team: Team, task: ir.Variable, on_chip: bool = False, on_host: bool = False
+    ) -> None:
         self._near = _NEAR if on_chip else 0
         self._lengths = {
             own.regions: build.temporary("length") for own in sharing.privates if own.extent.length
@@ -45,14 +48,17 @@ class Partials:
         self.stamps = {
             variable: build.temporary("stamp") for variable in (*self._scalars.last_values, *self._extrema)
         }
+        named = {private: _small_variable(private) for private in sharing.privates if on_host}
+        self._variables = [_VariableCopy(private, storage) for private, storage in named.items() if storage]
         self._privates = [
             (private, build.temporary("start", U64), build.temporary("home"), build.temporary("distance"))
             for private in sharing.privates
+            if not named.get(private)
         ]
         self.relocations = [
             Relocation(private.regions, distance, bool(private.accumulation))
             for private, _, _, distance in self._privates
-        ]
+        ] + [each.relocation for each in self._variables]
 
     def before_fork(self) -> Iterator[ir.Statement]:
         yield from self.unset_stamps()
@@ -70,6 +76,7 @@ class Partials:
     def before_tasks(self) -> Iterator[ir.Statement]:
         for variable, update in self._scalars.accumulations.items():
             yield build.assign(variable, update.identity)
+        yield from (statement for each in self._variables for statement in each.before_tasks())
         for private, start, home, distance in self._privates:
             declarations, copy = self._room(private)
             yield from declarations
@@ -102,6 +109,7 @@ class Partials:
 
     def before_task(self, tasks: build.Operand) -> Iterator[ir.Statement]:
         is_last = build.compare("==", self._task, build.subtract(tasks, 1))
+        yield from (statement for each in self._variables for statement in each.before_task(is_last))
         for private, _, home, distance in self._privates:
             if private.keeps_last:
                 yield build.assign(distance, build.select(is_last, 0, home))
@@ -185,6 +193,32 @@ class Partials:
         merge = ir.If(changed, (ir.Store(original, update.combine(ir.Load(original, update.type), partial)),))
         loop = build.counted_loop(index, 0, _elements(private), [merge], span=self._team.span)
         return ir.Declare(identity), ir.Store(ir.Address(identity), update.identity), *loop
+
+
+class _VariableCopy:
+    """A copy of a whole static variable. LLVM sees where its pointer leads, and can keep it in registers."""
+
+    def __init__(self, private: Private, original: ir.Storage) -> None:
+        self._keeps_last, self._original = private.keeps_last, ir.Address(original)
+        self._copy = ir.Storage(PRIVATE, original.size, original.alignment, static=False)
+        self._pointer = build.temporary("copy", POINTER)
+        self.relocation = Relocation(private.regions, build.temporary("distance"), copy=self._pointer)
+
+    def before_tasks(self) -> Iterator[ir.Statement]:
+        yield ir.Declare(self._copy)
+        yield build.assign(self._pointer, ir.Address(self._copy))
+        yield build.assign(self.relocation.distance, build.subtract(0, build.convert(self._original, U64)))
+
+    def before_task(self, is_last: ir.Expression) -> Iterator[ir.Statement]:
+        if self._keeps_last:
+            yield build.assign(self._pointer, build.select(is_last, self._original, ir.Address(self._copy)))
+
+
+def _small_variable(private: Private) -> ir.Storage | None:
+    origin, *others = {region.object.origin for region in private.regions}
+    if others or private.accumulation or not isinstance(origin, ir.Storage):
+        return None
+    return origin if origin.static and origin.size and origin.size <= _LARGEST_VARIABLE else None
 
 
 def _elements(private: Private) -> int:

@@ -16,7 +16,7 @@ from oscarpy_backend.codegen.processes import in_processes
 from oscarpy_backend.codegen.symbols import Entity, Symbol, entity_name, is_defined, reachable, references
 from oscarpy_backend.codegen.syntax import quoted
 from oscarpy_backend.codegen.thunk import THUNK, thunk
-from oscarpy_backend.codegen.unit import GAUGE, Unit
+from oscarpy_backend.codegen.unit import OWN, Unit
 from oscarpy_backend.targets.host import large
 from oscarpy_backend.targets.host.artefact import HostBuild, symbol_name
 from oscarpy_backend.targets.host.pieces import Piece, split
@@ -51,7 +51,7 @@ def build_host(
         for entity, span in used.items()
         if not is_defined(entity, module) and entity not in SERVICES
     }
-    data = [storage for storage in module.globals if not storage.name.startswith(GAUGE)]
+    data = [storage for storage in module.globals if not storage.name.startswith(OWN)]
     has_state = any(not storage.constant for storage in data)
     weak: list[Entity] = [*data, *(name for name in taken if name != unit.entry)] * has_state
 

@@ -14,10 +14,12 @@ from oscarpy_backend.codegen.unit import Unit
 from oscarpy_backend.targets.host import large
 from oscarpy_backend.targets.host.arrays import with_arrays, with_heap_blocks
 from oscarpy_backend.targets.host.packs.regions import with_packs
+from oscarpy_backend.targets.host.packs.tables import with_rechecks, with_tables
 from oscarpy_backend.targets.host.pieces import apart_from_routines
 from oscarpy_backend.targets.host.source import Source, deferred
 from oscarpy_backend.targets.host.streams import without_stream_locks
 from oscarpy_backend.targets.host.vector.division import divide_as_doubles
+from oscarpy_backend.targets.host.vector.exact_sums import with_exact_sums
 from oscarpy_backend.targets.host.vector.regions import with_sums
 from oscarpy_backend.targets.host.vector.routines import Routine
 from oscarpy_backend.targets.host.vector.variants import supplied_text
@@ -73,15 +75,20 @@ def prepare(
     distinct: bool,
     array_bytes: Mapping[str, int | None] | None,
     lists_arrays: bool = True,
+    shares_storage: bool = True,
 ) -> Prepared:
     target = host_target(cpu)
-    module, routines = with_sums(reachable(unit.module, [unit.entry]), unit.cold)
-    module, packed = with_packs(replace(unit, module=module), target)
+    module, tables = with_tables(reachable(unit.module, [unit.entry]), unit.tables, unit.cold)
+    module, routines = with_sums(with_exact_sums(module, unit.cold), unit.cold)
+    module, packed = with_packs(replace(unit, module=module), target, tables)
+    if shares_storage and tables:
+        checking = with_rechecks(module.functions[unit.entry], dict.fromkeys(tables.values()))
+        module = replace(module, functions={**module.functions, unit.entry: checking})
     # A function that packs have absorbed is dropped. Their tables stay, as other builds may share them.
     called = reachable(module, [unit.entry, *filter(module.functions.__contains__, addresses_taken(module))])
     module = divide_as_doubles(ir.Module(called.functions, module.globals), unit.cold)
     if _is_closed(unit):
-        module = with_heap_blocks(module) if any(routine.exit for routine in routines.values()) else module
+        module = with_heap_blocks(module) if any(routine.placed for routine in routines.values()) else module
         module = without_stream_locks(module)
     verify(module)
     entry = module.functions[unit.entry]

@@ -31,7 +31,7 @@ def build_object(
     """
     # A `longjmp` or an exception that left a library would leave its list of arrays behind.
     lists_arrays = not interface or interface.exports.has_header
-    code = prepare(unit, cpu, distinct, array_bytes, lists_arrays)
+    code = prepare(unit, cpu, distinct, array_bytes, lists_arrays, shares_storage=False)
     module, declared = code.module, [unit.module.functions[unit.entry]]
     names: dict[Entity, Symbol] = {name: Symbol(symbol) for name, symbol in (library_names or {}).items()}
     names |= {name: Symbol(symbol_name(name)) for name in module.functions}

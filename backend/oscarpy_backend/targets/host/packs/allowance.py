@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from oscarpy_backend.targets.host.packs.clamps import Table
 from oscarpy_backend.targets.host.packs.trace import Tracer
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
@@ -18,9 +19,9 @@ _IN_ALL = 90_000
 
 
 class Allowance:
-    def __init__(self, module: ir.Module, shares: Mapping[Span, float]) -> None:
+    def __init__(self, module: ir.Module, shares: Mapping[Span, float], tables: Mapping[Span, Table]) -> None:
         """`shares` are those of `Unit`."""
-        self._module, self._shares = module, shares
+        self._module, self._shares, self._tables = module, shares, tables
         self._spent = 0
         self._last: Tracer | None = None
 
@@ -40,5 +41,5 @@ class Allowance:
         """The tracer before this one must have ended."""
         self._spent += self._last.steps if self._last else 0
         budget = min(_LONGEST_TRACE, round(share * _PER_SHARE), _IN_ALL - self._spent)
-        self._last = Tracer(self._module, function.name, budget)
+        self._last = Tracer(self._module, function.name, budget, self._tables)
         return self._last

@@ -9,9 +9,11 @@ from __future__ import annotations
 import struct
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 from oscarpy_backend.targets.host.packs.choices import ALWAYS, either
+from oscarpy_backend.targets.host.packs.clamps import FEWEST_ENTRIES, MOST_ENTRIES, Clamp, Table
 from oscarpy_backend.targets.host.vector import terms
 from oscarpy_backend.targets.host.vector.terms import Atom, Sum, Unsupported
 from oscarpy_frontend.ir import nodes as ir
@@ -115,6 +117,17 @@ class Memory:
         self.log.append(Access(place, type, True, ()))
         stores[place] = Stored(value, type, ALWAYS)
 
+    def constant_table(self, address: Sum, type: Type) -> Table | None:
+        """The constant array that the address lies in, if it is a clamp."""
+        for atom, _ in address.parts:
+            storage = atom.detail.storage if isinstance(atom.detail, ir.Address) else None
+            if storage and storage.constant and storage in self._initial and isinstance(type, Int):
+                initial, size = self._initial[storage], storage.size or 0
+                if FEWEST_ENTRIES <= size // type.size <= MOST_ENTRIES and not initial.relocations:
+                    clamp = _clamp_in(initial.data.ljust(size, b"\0"), type)
+                    return Table(clamp, terms.of(atom)) if clamp else None
+        return None
+
     def _new_base(self, value: Sum) -> Base:
         pointers = [part for part in value.parts if part[0].type == POINTER]
         too_many = len(self._bases) >= _MOST_BASES or self._subscripts > _MOST_LOADED_SUBSCRIPTS
@@ -200,6 +213,12 @@ def expanded(value: Sum) -> Sum:
         else:
             total += terms.of(atom) * k
     return total
+
+
+@lru_cache(maxsize=16)
+def _clamp_in(data: bytes, type: Int) -> Clamp | None:
+    starts = range(0, len(data) - type.size + 1, type.size)
+    return Clamp.of([_decoded(data[at : at + type.size], type).offset for at in starts], type)
 
 
 def _decoded(data: bytes, type: Type) -> Sum:

@@ -7,7 +7,7 @@ blocks can lie side by side in one register.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
@@ -19,6 +19,7 @@ from oscarpy_backend.codegen.target import Target
 from oscarpy_backend.codegen.unit import Unit
 from oscarpy_backend.targets.host.packs import floats
 from oscarpy_backend.targets.host.packs.allowance import Allowance
+from oscarpy_backend.targets.host.packs.clamps import Table
 from oscarpy_backend.targets.host.packs.locals import Locals
 from oscarpy_backend.targets.host.packs.routine import Replacement, replacement
 from oscarpy_backend.targets.host.packs.strips import Strip, Strips
@@ -30,6 +31,7 @@ from oscarpy_backend.targets.host.vector.terms import Sum, Unsupported
 from oscarpy_frontend import progress
 from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.source import Span
 
 _STRIP_FAVOUR = 0.8
 """The most that an iteration may cost in a strip, as a share of its cost in a shorter one or alone."""
@@ -59,12 +61,12 @@ class _Program:
     """What became of each region so far. Inlining and specialisation make many repeats."""
 
 
-def with_packs(unit: Unit, target: Target) -> tuple[ir.Module, dict[str, str]]:
+def with_packs(unit: Unit, target: Target, tables: Mapping[Span, Table]) -> tuple[ir.Module, dict[str, str]]:
     """The module, and the LLVM text of the routines that it now calls. Cold code stays as it is."""
     module = unit.module
     if unit.is_brief:
         return module, {}
-    program = _Program(module, target, Allowance(module, unit.shares))
+    program = _Program(module, target, Allowance(module, unit.shares, tables))
     functions = dict(module.functions)
     in_tables = (used for storage in module.globals for used, _ in references(storage, module))
     pending = list(dict.fromkeys([unit.entry, *(used for used in in_tables if isinstance(used, str))]))
@@ -188,11 +190,7 @@ class _Finder:
                 return _Outcome(failed_at=run.index(statement), is_too_long=isinstance(reason, TooLong))
         with suppress(Unsupported):
             code = self._replacement(path, run, live)
-            fallback = (ir.Block(ir.Label(_FALLBACK), original),)
-            return _Outcome(
-                (ir.If(build.all_of(*code.tests), code.body, fallback),) if code.tests else code.body,
-                code.cost,
-            )
+            return _Outcome(code.or_else((ir.Block(ir.Label(_FALLBACK), original),)), code.cost)
         return _Outcome()
 
     def _strips(
@@ -211,7 +209,7 @@ class _Finder:
                     cost = code.cost / length
         loops, longer = list[ir.Statement](), 0
         for strip, code in reversed(found):
-            loops += strip.loop(code.tests, code.body, longer)
+            loops += strip.loop(code.tests, code.body, code.failed, longer)
             longer = strip.length
         return _Outcome(tuple(loops))
 

@@ -29,9 +29,9 @@ from oscarpy_backend.targets.host.packs.vectors import Element
 from oscarpy_backend.targets.host.packs.writer import Writer, outputs
 from oscarpy_backend.targets.host.vector.rows import register_bytes
 from oscarpy_backend.targets.host.vector.terms import Sum, Unsupported
-from oscarpy_frontend.ir import build
+from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.types import I64, POINTER, U64
+from oscarpy_frontend.ir.types import I32, I64, POINTER, U64
 
 _FEWEST_OPERATIONS = 24
 """A smaller region is left to LLVM."""
@@ -61,11 +61,20 @@ class Replacement:
     tests: tuple[ir.Expression, ...]
     """Unless all of these hold, the source's statements must run instead of `body`."""
     body: ir.Body
+    failed: ir.Label
+    """They must also run if `body` exits to this label, which it does before it has changed anything."""
     name: str
     text: str
     """The routine's definition, for LLVM."""
     cost: float
     """In simple instructions."""
+
+    def or_else(self, source: ir.Body) -> ir.Body:
+        if not walk.exits(self.body):
+            return (ir.If(build.all_of(*self.tests), self.body, source),) if self.tests else self.body
+        done = ir.Label("packed")
+        attempt = ir.If(build.all_of(*self.tests), (*self.body, ir.Exit(done)))
+        return (ir.Block(done, (ir.Block(self.failed, (attempt,)), *source)),)
 
 
 def replacement(
@@ -86,6 +95,10 @@ def replacement(
     scalars = Scalars(memory, contexts, areas.values())
     tests = [build.compare(">=", scalars.of(condition, I64), 0) for condition in conditions]
     tests += overlap_tests(list(dict.fromkeys(areas.values())), private, scalars)
+    tests += (
+        build.compare("==", scalars.of(start, POINTER), ir.Load(ir.Address(origin), POINTER))
+        for start, origin in tracer.lookups.origins
+    )
     graph = Graph(memory, tracer.sites)
     runs = stored_runs(
         graph, {at: each for at, each in path.stores.items() if at.base.storage not in scratch}
@@ -93,16 +106,17 @@ def replacement(
     plain = {variable: _plain(scalars, variable, value) for variable, value in live.items()}
     results = [(graph.output(live[each]), cast(Element, each.type)) for each in live if plain[each] is None]
     scalar_cost = _scalar_cost(graph, runs, private)
+    misses = [graph.output(flag) for flag in tracer.lookups.misses()]
     loaded = {place_of(node).base for node in graph.nodes if node.operator == "load"}
     if scalar_cost < _FEWEST_OPERATIONS or not loaded <= areas.keys():
         raise Unsupported
     scalar_cost *= tracer.expected_steps / tracer.steps
     most = scalar_cost / _LEAST_GAIN - _TEST_COST * (1 + len(tests))
-    writer = _best(graph, Loads(graph, contexts), runs, results, areas, target, most)
+    writer = _best(graph, Loads(graph, contexts), runs, results, misses, areas, target, most)
     for load in writer.paged:
         start = build.convert(scalars.of(load.place.base.value + load.place.offset, POINTER), U64)
         tests.append(build.compare("<=", build.binary("&", start, PAGE - 1), PAGE - load.size))
-    return _called(writer, scalars, plain, tests)
+    return _called(writer, scalars, plain, tests, bool(misses))
 
 
 def _called(
@@ -110,6 +124,7 @@ def _called(
     scalars: Scalars,
     live: Mapping[ir.Variable, ir.Expression | None],
     tests: Sequence[ir.Expression],
+    may_fail: bool,
 ) -> Replacement:
     """Each live variable has an expression for its value, or else is one of the routine's results."""
     computed = [variable for variable, expression in live.items() if expression is None]
@@ -133,10 +148,12 @@ def _called(
         for variable in live
         if variable not in computed
     }
+    is_done, failed = build.temporary("is_done", I32), ir.Label("strips")
     body: ir.Body = (
         *([ir.Declare(words)] if computed else []),
         *(ir.Assign(held, cast(ir.Expression, live[variable])) for variable, held in early.items()),
-        build.call(name, *arguments.values()),
+        build.call(name, *arguments.values(), result=is_done),
+        *([ir.If(ir.Read(is_done), (), (ir.Exit(failed),))] if may_fail else []),
         *(build.assign(variable, held) for variable, held in early.items()),
         *(
             ir.Assign(each, ir.Load(build.offset(words, index, 8), each.type))
@@ -144,7 +161,7 @@ def _called(
         ),
     )
     return Replacement(
-        tuple(tests), body, name, f"define internal void @{name}{text}", writer.cost + _TEST_COST
+        tuple(tests), body, failed, name, f"define internal i32 @{name}{text}", writer.cost + _TEST_COST
     )
 
 
@@ -177,6 +194,7 @@ def _best(
     loads: Loads,
     runs: Sequence[Store],
     results: Sequence[tuple[Node, Element]],
+    misses: Sequence[Node],
     areas: Mapping[Base, Area],
     target: Target,
     most: float,
@@ -189,9 +207,9 @@ def _best(
             groups, writer = store_groups(runs, width), None
             with suppress(Unsupported):
                 packer = Packer(Style(width, by_site), loads, register_bytes(target), 1.5 * most)
-                packs = packer.pack(lanes for lanes, _ in outputs(groups, results))
+                packs = packer.pack(lanes for lanes, _ in outputs(groups, results, misses))
                 attempt = Writer(target, packs, areas)
-                attempt.write(groups, results)
+                attempt.write(groups, results, misses)
                 writer = attempt
             if writer and writer.cost < most:
                 best, most = writer, writer.cost

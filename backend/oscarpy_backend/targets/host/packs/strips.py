@@ -32,11 +32,13 @@ class Strip:
     counter: ir.Variable
     """The strips that are done."""
 
-    def loop(self, tests: Sequence[ir.Expression], body: ir.Body, longer: int) -> ir.Body:
+    def loop(self, tests: Sequence[ir.Expression], body: ir.Body, label: ir.Label, longer: int) -> ir.Body:
         """Runs whole strips while it can. It follows strips of a `longer` length, or none for 0."""
         start = build.multiply(self.counter, longer // self.length) if longer else 0
         count = build.assign(self.counter, build.add(self.counter, 1))
-        return build.assign(self.counter, start), build.loop_while(build.all_of(*tests), (*body, count))
+        return build.assign(self.counter, start), build.loop_while(
+            build.all_of(*tests), (*body, count), label
+        )
 
 
 class Strips:
@@ -53,6 +55,8 @@ class Strips:
         """
         if not self._test or walk.exits(each for each in self._loop.body if each is not self._test):
             raise Unsupported
+        if all(isinstance(each, ir.Assign) for each in self._loop.body if each is not self._test):
+            raise Unsupported  # LLVM keeps a plain sum in a vector until the loop ends.
         path, ends = self._start(_LONGEST_STRIP), []
         tracer = path.tracer
         for done in range(1, 4):

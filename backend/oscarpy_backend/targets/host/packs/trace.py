@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from oscarpy_backend.targets.host.packs import floats
 from oscarpy_backend.targets.host.packs.choices import either
+from oscarpy_backend.targets.host.packs.clamps import Lookups, Table
 from oscarpy_backend.targets.host.packs.memory import Context, Memory, Place, Stored, Stores, kept
 from oscarpy_backend.targets.host.vector import terms
 from oscarpy_backend.targets.host.vector.evaluate import Reader, arithmetic, condition_of, evaluate
@@ -16,11 +17,10 @@ from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.paths import RETURN, End, PathFollower, Tree
 from oscarpy_frontend.ir.types import I32, POINTER, U8, Int, Type
+from oscarpy_frontend.source import Span
 
 _DEEPEST_BRANCH = 12
 _LONGEST_SUM = 64
-_LONGEST_COPY = 256
-"""In bytes, of a `memcpy` or `memset`. It is followed byte by byte."""
 _ARM_SHARE = 0.7
 """What a branch leaves of the cost of a statement in an arm: half, and some wrong predictions."""
 
@@ -76,7 +76,12 @@ class Path(Reader):
         return value
 
     def load(self, node: ir.Load) -> Sum:
-        return self.load_from(self.place(node.address), node.type)
+        address, tracer = evaluate(node.address, self), self.tracer
+        if any(atom.reads_memory and atom.type != POINTER for atom, _ in address.parts):
+            table = tracer.tables.get(node.span) or tracer.memory.constant_table(address, node.type)
+            if table and table.clamp.type == node.type:
+                return kept(tracer.lookups.entry(table, address), node.type)
+        return self.load_from(tracer.memory.place(address), node.type)
 
     def load_from(self, place: Place, type: Type) -> Sum:
         return kept(self.tracer.memory.load(place, type, self.stores, self.context), type)
@@ -116,8 +121,11 @@ Paths = Tree[Path, Sum]
 class Tracer(PathFollower[Path, Sum]):
     """Raises `Unsupported` at a statement that it cannot follow, or after `budget` statements."""
 
-    def __init__(self, module: ir.Module, name: str, budget: int) -> None:
-        self.memory = Memory(module.globals)
+    longest_copy = 256
+    """In bytes, of a `memcpy` or `memset`. It is followed byte by byte."""
+
+    def __init__(self, module: ir.Module, name: str, budget: int, tables: Mapping[Span, Table]) -> None:
+        self.memory, self.tables, self.lookups = Memory(module.globals), tables, Lookups()
         self.sites: dict[Sum | Atom, Hashable] = {}
         """Where in the source each value was first computed."""
         self.steps = 0
@@ -283,7 +291,7 @@ class Tracer(PathFollower[Path, Sum]):
 
     def _copy(self, state: Path, statement: ir.Copy | ir.Fill) -> None:
         size = evaluate(statement.size, state).constant
-        if size is None or not 0 <= size <= _LONGEST_COPY:
+        if size is None or not 0 <= size <= self.longest_copy:
             raise Unsupported
         if isinstance(statement, ir.Fill):
             data = [evaluate(statement.byte, state)] * size

@@ -1,7 +1,8 @@
 """The instructions of a routine that computes packs, and stores or returns them.
 
 Its parameters are a pointer `%at<n>` and an i64 `%step<n>` for each area, `%in<n>` for each input, and
-`%results`, which has 8 bytes for each result.
+`%results`, which has 8 bytes for each result. It returns 1, or else 0 with nothing stored if a lookup
+would *miss* its table.
 """
 
 from __future__ import annotations
@@ -47,20 +48,28 @@ class Writer(VectorCode):
         """The gathers from each set of sources."""
         self.lines.append(f"  %spare = alloca [{_SPARE_BYTES} x i8], align 16")
 
-    def write(self, groups: Sequence[Sequence[Store]], results: Sequence[tuple[Node, Element]]) -> None:
-        self._widths = Widths(self._packs, outputs(groups, results))
+    def write(
+        self,
+        groups: Sequence[Sequence[Store]],
+        results: Sequence[tuple[Node, Element]],
+        misses: Sequence[Node],
+    ) -> None:
+        self._widths = Widths(self._packs, outputs(groups, results, misses))
         for pack in self._widths.order:
             if pack.operator == "gather":
                 self._siblings.setdefault(frozenset(pack.operands), []).append(pack)
         for pack in self._widths.order:
             if pack.lanes not in self._vectors:
                 self._keep(pack, self._computed(pack, self._widths.elements[pack]))
+        for number, miss in enumerate(misses):
+            flag = self.value(f"extractelement {self._operand((miss,), FLAG)}, i32 0")
+            self.lines += [f"  br i1 {flag}, label %missed, label %hit{number}", f"hit{number}:"]
         for group in groups:
             self._store(group)
         for index, (node, type) in enumerate(results):
             address = self.value(f"getelementptr i64, ptr %results, i64 {index}")
             self.lines.append(f"  store {self._operand((node,), type)}, ptr {address}, align 1")
-        self.lines.append("  ret void")
+        self.lines += ["  ret i32 1", "missed:", "  ret i32 0"]
 
     def _keep(self, pack: Pack, vector: Vector) -> None:
         if isinstance(vector.element, Int):
@@ -248,10 +257,10 @@ def joined(group: Sequence[Store]) -> tuple[Lanes, Lanes]:
 
 
 def outputs(
-    groups: Sequence[Sequence[Store]], results: Sequence[tuple[Node, Element]]
+    groups: Sequence[Sequence[Store]], results: Sequence[tuple[Node, Element]], misses: Sequence[Node]
 ) -> list[tuple[Lanes, int]]:
     """The vectors that leave a routine, each with the bits that are taken of it."""
-    found = [((node,), type.bits) for node, type in results]
+    found = [((node,), type.bits) for node, type in results] + [((node,), 1) for node in misses]
     vectors: list[tuple[Lanes, int]] = []
     for group in groups:
         values, guards = joined(group)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import count
 
 from oscarpy_backend.codegen.syntax import quoted
 from oscarpy_backend.targets.host.vector.ssa import Value
 from oscarpy_frontend.errors import InternalError
+
+_FORMER = ".former"
 
 
 class Edits:
@@ -19,6 +21,8 @@ class Edits:
         self._fresh = (f"site-{number}" for number in count())
         self._names: dict[Value, str] = {}
         self._inserted: dict[str, list[str]] = defaultdict(list)
+        self._appended: dict[str, list[str]] = defaultdict(list)
+        self._superseded: set[str] = set()
         self._replaced: dict[str, str] = {}
 
     def operand(self, value: Value) -> str:
@@ -36,13 +40,28 @@ class Edits:
         self._inserted[self._name(before)].append(f"  {name} = {text}")
         return name
 
+    def append(self, text: str, after: Value) -> str:
+        """As `insert`, but behind the definition and all that was appended to it."""
+        name = "%" + next(self._fresh)
+        self._appended[self._name(after)].append(f"  {name} = {text}")
+        return name
+
+    def append_as(self, value: Value, text: str, after: Value) -> None:
+        """Appends an instruction that takes the place of `value` in all its uses."""
+        self._superseded.add(self._name(value))
+        self._appended[self._name(after)].append(f"  {self._name(value)} = {text}")
+
+    def former(self, value: Value) -> str:
+        """The name that `append_as` leaves to the value's own definition."""
+        return self._name(value) + _FORMER
+
     def replace(self, value: Value, text: str) -> None:
         """Replaces the instruction that defines `value` with `text`."""
         self._replaced[self._name(value)] = text
 
     def text(self) -> str:
         """The module with the changes made."""
-        return splice(str(self._module), self._inserted, self._replaced)
+        return splice(str(self._module), self._inserted, self._replaced, self._appended, self._superseded)
 
     def _name(self, value: Value) -> str:
         if value not in self._names:
@@ -51,20 +70,29 @@ class Edits:
         return self._names[value]
 
 
-def splice(module: str, inserted: Mapping[str, Sequence[str]], replaced: Mapping[str, str]) -> str:
-    """The module's text with lines `inserted` before some definitions, and some definitions `replaced`.
+def splice(
+    module: str,
+    inserted: Mapping[str, Sequence[str]],
+    replaced: Mapping[str, str],
+    appended: Mapping[str, Sequence[str]],
+    superseded: Collection[str],
+) -> str:
+    """The module's text with lines before and behind some definitions, and some replaced or renamed.
 
     This works on text because the binding can name a value, but can neither add an instruction nor change
     one. Linking cannot stand in for that: the calls that inlining has made of one call share their callee,
     and a changed call needs operands that it did not have. All that is assumed of the text is that a
     definition starts a line, and that one which is replaced ends with that line.
     """
-    lines, found = [], []
+    lines, found, changed = [], [], {*inserted, *replaced, *appended, *superseded}
     for line in module.split("\n"):
         name = line.partition(" = ")[0].strip()
-        if name in inserted or name in replaced:
+        if name in changed:
             found.append(name)
-        lines += [*inserted.get(name, ()), f"  {name} = {replaced[name]}" if name in replaced else line]
-    if sorted(found) != sorted({*inserted, *replaced}):
+            line = (
+                f"  {name}{_FORMER * (name in superseded)} = {replaced.get(name) or line.partition(' = ')[2]}"
+            )
+        lines += [*inserted.get(name, ()), line, *appended.get(name, ())]
+    if sorted(found) != sorted(changed):
         raise InternalError("a value to be changed is not defined exactly once in LLVM's text")
     return "\n".join(lines)

@@ -24,6 +24,34 @@ class Stop:
     signed: bool
 
 
+class Lost:
+    """What follows from a sum's having reached its limit."""
+
+    def __init__(self, function: Function, value: Value, stop: Stop) -> None:
+        self._function, self._value, self._stop = function, value, stop
+        self.settled = _settled_conditions(function, function.uses(value), value, stop)
+
+    def successors(self, block: Value) -> list[Value]:
+        match self._function.terminators[block]:
+            case Instruction(opcode="br", operands=(condition, otherwise, then)) if condition in self.settled:
+                return [then if self.settled[condition] else otherwise]
+        return self._function.successors(block)
+
+    def outcome(self, choice: Instruction) -> Value | None:
+        """The operand that a `select` or a minimum gives, if that is settled."""
+        match choice:
+            case Instruction(opcode="select", operands=(condition, then, otherwise)) if (
+                condition in self.settled
+            ):
+                return then if self.settled[condition] else otherwise
+        is_minimum = choice.callee.startswith("llvm.smin." if self._stop.signed else "llvm.umin.")
+        return (
+            self._stop.limit
+            if is_minimum and {*choice.arguments} == {self._value, self._stop.limit}
+            else None
+        )
+
+
 def only_prunes(
     function: Function, value: Value, stop: Stop, through: frozenset[Value] = frozenset()
 ) -> bool:
@@ -32,15 +60,8 @@ def only_prunes(
     `value` is the sum, or a phi that the sum reaches by way of the phis in `through`. The limit must be
     defined before `value`.
     """
-    uses, home = function.uses(value), function.definitions[value].block
-    settled = _settled_conditions(function, uses, value, stop)
-
-    def taken(block: Value) -> list[Value]:
-        match function.terminators[block]:
-            case Instruction(opcode="br", operands=(condition, otherwise, then)) if condition in settled:
-                return [then if settled[condition] else otherwise]
-        return function.successors(block)
-
+    lost, home = Lost(function, value, stop), function.definitions[value].block
+    taken = lost.successors
     # A path that comes back to the sum's own block makes a new sum.
     reached = function.reached(taken(home), home, taken) | {home}
 
@@ -52,15 +73,36 @@ def only_prunes(
             if use.result in through or not _precedes(function, stop.limit, use.block):
                 return False
             return only_prunes(function, use.result, stop, through | {use.result})
-        if use.block not in reached or use.result in settled:
-            return True
-        match use:
-            case Instruction(opcode="select", operands=(condition, then, otherwise)) if condition in settled:
-                return bool((then if settled[condition] else otherwise) != value)
-        is_minimum = use.callee.startswith("llvm.smin." if stop.signed else "llvm.umin.")
-        return is_minimum and {*use.arguments} == {value, stop.limit}
+        return (
+            use.block not in reached or use.result in lost.settled or lost.outcome(use) not in {None, value}
+        )
 
-    return all(map(is_harmless, uses))
+    return all(map(is_harmless, function.uses(value)))
+
+
+def has_lost(function: Function, block: Value, target: Value, value: Value, stop: Stop) -> bool:
+    """Whether the block goes to `target` only if the value is at least the limit."""
+    match function.terminators[block]:
+        case Instruction(opcode="br", operands=(condition, otherwise, then)) if then != otherwise:
+            test, sign = function.definitions.get(condition), "s" if stop.signed else "u"
+            if (
+                test
+                and test.opcode == "icmp"
+                and stop.limit in test.operands
+                and (relation := ssa.relation(test))
+            ):
+                is_first = test.operands[0] == stop.limit
+                other, relation = (
+                    test.operands[is_first],
+                    relation if is_first else relation.translate(_MIRRORED),
+                )
+                if other == value:
+                    return relation in ((sign + "le", "eq") if target == then else (sign + "gt", "ne"))
+                number, bound = ssa.signed(value), ssa.signed(other)
+                return (
+                    number is not None and number + 1 == bound and (relation, target) == (sign + "lt", then)
+                )
+    return False
 
 
 def _settled_conditions(

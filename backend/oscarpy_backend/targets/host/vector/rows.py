@@ -15,7 +15,7 @@ from oscarpy_frontend.ir.types import I32, I64, U8, Int
 
 _ROWS_PER_POINTER = 4
 """Rows that an address with a register for the stride, and one for three strides, can reach."""
-_SAD_INTRINSICS = {16: "sse2.psad.bw", 32: "avx2.psad.bw", 64: "avx512.psad.bw.512"}
+SAD_INTRINSICS = {16: "sse2.psad.bw", 32: "avx2.psad.bw", 64: "avx512.psad.bw.512"}
 
 
 def register_bytes(target: Target) -> int:
@@ -114,7 +114,7 @@ class RowWriter(Code):
 
     def _sad(self, size: int, pair: list[str]) -> list[str]:
         """The sums of absolute differences in each `size` bytes. A short vector is filled with zeros."""
-        parts, intrinsic = [], f"{vector(size // 8, 64)} @llvm.x86.{_SAD_INTRINSICS[size]}"
+        parts, intrinsic = [], f"{vector(size // 8, 64)} @llvm.x86.{SAD_INTRINSICS[size]}"
         for start in range(0, self._lanes, size):
             indices = [min(index, self._lanes) for index in range(start, start + size)]
             pieces = [self.shuffle(vector(self._lanes, 8), side, "zeroinitializer", indices) for side in pair]

@@ -7,17 +7,22 @@ an array of known extent. Otherwise the routine runs as the source has it.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from functools import partial
 
 from oscarpy_backend.codegen import llvm
 from oscarpy_backend.codegen.target import Target
 from oscarpy_backend.targets.host.vector import ssa
+from oscarpy_backend.targets.host.vector.candidates import CANDIDATES, Losers
 from oscarpy_backend.targets.host.vector.edits import Edits
+from oscarpy_backend.targets.host.vector.jumps import Jump
 from oscarpy_backend.targets.host.vector.pruning import Stop, only_prunes
 from oscarpy_backend.targets.host.vector.routines import STAMP, Routine
 from oscarpy_backend.targets.host.vector.rows import register_bytes
+from oscarpy_backend.targets.host.vector.skipping import Search
 from oscarpy_backend.targets.host.vector.ssa import Function, Instruction, Value
+from oscarpy_backend.targets.host.vector.terms import Unsupported
 from oscarpy_backend.targets.host.vector.variants import Eager, Exact
 from oscarpy_frontend import progress
 
@@ -50,16 +55,19 @@ def place_routines(text: str, known: Mapping[str, Routine], target: Target) -> s
 
     No variant takes a stamp, so the calls that made the stamps are left for LLVM to delete.
     """
-    variants: dict[Exact | Eager, None] = {}
+    variants: dict[Exact | Eager | Losers, None] = {}
     with llvm.parsed(text, target) as (module, _):
-        edits = Edits(module)
+        edits, skipping = Edits(module), set[Value]()
         declared = {
             function: known[function.name]
             for function in module.functions
             if function.is_declaration and function.name in known
         }
         for function, call in progress.counted(list(ssa.calls_of(module, declared)), "vector code, call"):
-            variant = _Site(function, call, declared[call.operands[-1]], edits).place(target)
+            site = _Site(function, call, declared[call.operands[-1]], edits)
+            if losers := site.skip_losers(target, {STAMP, *known}, skipping):
+                variants[losers] = None
+            variant = site.place(target)
             variants[variant] = None
             if isinstance(variant, Eager):
                 variants[variant.fallback] = None
@@ -97,10 +105,57 @@ class _Site:
             for number in self._routine.tiles if self._routine.exit else ():
                 if number not in variant.held:
                     at, stride = self._values[f"%at{number}"], self._values[f"%stride{number}"]
-                    safe = self._inside(safe, number, at, stride, result)
+                    safe = self._inside(safe, number, at, stride, partial(self._edits.insert, before=result))
             arguments = [f"i1 {safe}", *tiles, *arguments]
         self._edits.replace(result, f"call {self._routine.returns} @{variant.name}({', '.join(arguments)})")
         return variant
+
+    def skip_losers(self, target: Target, pure: Collection[str], headers: set[Value]) -> Losers | None:
+        """Makes the loop round the call pass over candidates, unless it is one of `headers` and does so."""
+        losers = Losers.of(self._routine, target)
+        for stop in self._stops() if losers else ():
+            with suppress(Unsupported):
+                search = Search(self._function, self._call, stop, self._values.get("%start"), pure)
+                if losers and search.header not in headers:
+                    self._jump(search, stop, losers)
+                    headers.add(search.header)
+                    return losers
+        return None
+
+    def _stops(self) -> list[Stop]:
+        """The limits at which the sum may have lost: its own, or else what it is compared with."""
+        routine, result = self._routine, self._call.result
+        if routine.exit and not self._never_stops():
+            return [Stop(self._values["%limit"], routine.exit.margin, routine.result.signed)]
+        tests = (use for use in self._function.uses(result) if use.opcode == "icmp" or "min." in use.callee)
+        limits = dict.fromkeys(other for test in tests for other in test.operands[:2] if other != result)
+        signs = [routine.result.signed] if routine.exit else [True, False]
+        return [Stop(limit, margin, signed) for limit in limits for margin in (0, 1) for signed in signs]
+
+    def _jump(self, search: Search, stop: Stop, losers: Losers) -> None:
+        fixed = int(search.is_steady(self._values["%at1"]))
+        block, pitch, at, stride = (
+            self._values[f"%{name}{tile}"] for tile in (fixed, 1 - fixed) for name in ("at", "stride")
+        )
+        start = self._values.get("%start")
+        steady = block, pitch, stride, stop.limit, self._root(at), *([] if start is None else [start])
+        if not (search.moves_evenly(at) and all(map(search.is_steady, steady))) or (
+            self._routine.result.bits > 32
+        ):
+            raise Unsupported
+        jump, operand = Jump(search, self._edits), self._edits.operand
+        widening = "sext" if stop.signed else "zext"
+        bound = jump.insert(
+            f"add i64 {jump.insert(f'{widening} {operand(stop.limit)} to i64')}, {stop.margin}"
+        )
+        if start is not None:
+            bound = jump.insert(f"sub i64 {bound}, {jump.insert(f'{widening} {operand(start)} to i64')}")
+        array = self._array(self._inside("true", fixed, block, pitch, jump.insert), at, jump.insert)
+        tiles = (
+            f"{operand(block)}, {operand(pitch)}, {jump.later(at, '0')}, {jump.later(at, str(CANDIDATES))}"
+        )
+        arguments = f"i64 {jump.unbroken()}, {tiles}, {operand(stride)}, i64 {bound}, {array}"
+        jump.pass_over(jump.insert(f"call i64 @{losers.name}({arguments})"))
 
     def _variant(self, target: Target) -> Exact | Eager:
         routine, function, call = self._routine, self._function, self._call
@@ -140,15 +195,27 @@ class _Site:
         """Loads a tile where its stamp is taken. Gives whether that was safe, and the tile as an argument."""
         edits, stamp = self._edits, self._stamps[number]
         at, stride = self._function.definitions[stamp].arguments
-        inside, type = self._inside("true", number, at, stride, stamp), variant.tile_type(number)
+        inside, type = (
+            self._inside("true", number, at, stride, partial(edits.insert, before=stamp)),
+            variant.tile_type(number),
+        )
         arguments = f"i1 {inside}, {edits.operand(at)}, {edits.operand(stride)}"
         tile = edits.insert(f"call {type} @{variant.name}.load{number}({arguments})", stamp)
         return inside, f"{type} {tile}"
 
-    def _inside(self, so_far: str, number: int, at: Value, stride: Value, before: Value) -> str:
+    def _inside(
+        self, so_far: str, number: int, at: Value, stride: Value, insert: Callable[[str], str]
+    ) -> str:
         """Tests that `so_far` holds and the tile is inside its array, by one comparison in the loop."""
-        insert, operand = partial(self._edits.insert, before=before), self._edits.operand
-        root, form = self._root(at), self._routine.form
+        operand, form = self._edits.operand, self._routine.form
+        extent = (
+            f"{operand(stride)}, i64 {form.rows - 1}, i64 {form.width * self._routine.tiles[number].size}"
+        )
+        return insert(f"call i1 @block.inside({operand(at)}, {extent}, {self._array(so_far, at, insert)})")
+
+    def _array(self, so_far: str, at: Value, insert: Callable[[str], str]) -> str:
+        """The start and the size of a pointer's array, as arguments. It is empty unless `so_far` holds."""
+        root, operand = self._root(at), self._edits.operand
         definition = self._function.definitions.get(root)
         if definition and definition.opcode == "alloca":
             start = insert(f"ptrtoint {operand(root)} to i64")
@@ -157,11 +224,7 @@ class _Site:
         else:
             start = insert(f"call i64 @__oscar_array_start({operand(root)})")
             size = insert(f"call i64 @__oscar_array_size(i64 {start})")
-        size = insert(f"select i1 {so_far}, i64 {size}, i64 0")
-        extent = (
-            f"{operand(stride)}, i64 {form.rows - 1}, i64 {form.width * self._routine.tiles[number].size}"
-        )
-        return insert(f"call i1 @block.inside({operand(at)}, {extent}, i64 {start}, i64 {size})")
+        return f"i64 {start}, i64 {insert(f'select i1 {so_far}, i64 {size}, i64 0')}"
 
     def _root(self, pointer: Value) -> Value:
         """The single pointer from which `pointer` is derived, or else `pointer` itself.

@@ -71,7 +71,7 @@ def _split(loop: ir.Loop, splits: int) -> ir.Body:
 
 def _by_quotient(loop: ir.Loop) -> ir.Body | None:
     """Rewrites a loop that divides its counter as a loop over the quotient round one over the remainder."""
-    counter, step = _counter(loop)
+    counter, step = counter_of(loop)
     if not counter or step != 1:
         return None
     is_steady = partial(_is_steady, set(walk.variables_assigned(loop.body)))
@@ -128,7 +128,7 @@ def _is_tested(variable: ir.Variable, body: ir.Body) -> bool:
     return not walk.variables_read(*tests).isdisjoint({variable, *copies})
 
 
-def _counter(loop: ir.Loop) -> tuple[ir.Variable | None, int]:
+def counter_of(loop: ir.Loop) -> tuple[ir.Variable | None, int]:
     """The signed variable that only the loop's last statement changes, and its step."""
     match loop.body[-1]:
         case ir.Assign(counter, ir.Binary("+", ir.Read(read), ir.Constant(int(step)), Int(signed=True))) if (
@@ -140,7 +140,7 @@ def _counter(loop: ir.Loop) -> tuple[ir.Variable | None, int]:
 
 def _falling_test(loop: ir.Loop) -> ir.Compare | None:
     """A branch on `counter < bound` that stays false once it is false, and may be evaluated at the top."""
-    counter, _ = _counter(loop)
+    counter, _ = counter_of(loop)
     is_steady = partial(_is_steady, set(walk.variables_assigned(loop.body)))
     for statement in walk.statements(loop.body[1:]):
         match statement:

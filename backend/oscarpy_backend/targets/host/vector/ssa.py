@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
+
+import networkx as nx
 
 Value = Any
 """A reference of llvmlite's, valid while its module is open. References to the same thing are equal."""
@@ -28,6 +31,10 @@ class Instruction:
         is_direct = self.opcode == "call" and self.operands[-1].value_kind.name == "function"
         return self.operands[-1].name if is_direct else ""
 
+    @cached_property
+    def text(self) -> str:
+        return str(self.result)
+
     @property
     def arguments(self) -> tuple[Value, ...]:
         return self.operands[:-1]
@@ -44,11 +51,13 @@ class Function:
         """Every instruction, in order, by its result."""
         self.terminators: dict[Value, Instruction] = {}
         """The last instruction of each block."""
+        self.instructions: dict[Value, list[Instruction]] = defaultdict(list)
         self._uses: dict[Value, list[Instruction]] = defaultdict(list)
         for block in function.blocks:
             for result in block.instructions:
                 instruction = Instruction(result, block, result.opcode, tuple(result.operands))
                 self.definitions[result] = self.terminators[block] = instruction
+                self.instructions[block].append(instruction)
                 for operand in instruction.operands:
                     self._uses[operand].append(instruction)
         self.entry = next(iter(self.terminators))
@@ -99,6 +108,30 @@ class Function:
                 pending += self._edges[number]
         return False
 
+    def loop_round(self, block: Value) -> tuple[Value, set[Value]] | None:
+        """The header and the blocks of the innermost natural loop that has the block."""
+        blocks, holding = (
+            list(self._numbers),
+            (each for each in self._loops.items() if self._numbers[block] in each[1]),
+        )
+        found = min(holding, key=lambda loop: len(loop[1]), default=None)
+        return found and (blocks[found[0]], {blocks[number] for number in found[1]})
+
+    @cached_property
+    def _loops(self) -> dict[int, set[int]]:
+        graph: nx.DiGraph[int] = nx.DiGraph([(at, to) for at, ends in enumerate(self._edges) for to in ends])
+        above, loops = nx.immediate_dominators(graph, 0) | {0: 0}, dict[int, set[int]]()
+        for latch, header in graph.edges:
+            block = latch if latch in above else 0
+            while block not in (header, 0):
+                block = above[block]
+            pending = [latch] if block == header else []
+            for each in pending:
+                if each not in loops.setdefault(header, {header}):
+                    loops[header].add(each)
+                    pending += graph.predecessors(each)
+        return loops
+
 
 def calls_of(module: Value, callees: Collection[Value]) -> Iterator[tuple[Function, Instruction]]:
     """Each call of one of `callees`, with its function."""
@@ -117,10 +150,21 @@ def integer(value: Value) -> int | None:
     return value.get_constant_value() if value.value_kind.name == "constant_int" else None
 
 
-def relation(comparison: Instruction) -> str | None:
-    """What an `icmp` tests, such as `slt`; None for one that a flag such as `samesign` may make poison.
+def signed(value: Value) -> int | None:
+    return value.get_constant_value(signed_int=True) if integer(value) is not None else None
 
-    The binding gives no instruction's predicate, so it is looked for among the words that LLVM prints.
-    """
-    words = str(comparison.result).rpartition(" = icmp ")[2].split()
-    return words[0] if words[0] in _RELATIONS else None
+
+def words(instruction: Instruction) -> list[str]:
+    """The instruction as LLVM prints it, from its opcode on. The binding gives no flags or predicates."""
+    return [instruction.opcode, *instruction.text.rpartition(f" = {instruction.opcode} ")[2].split()]
+
+
+def relation(comparison: Instruction) -> str | None:
+    """What an `icmp` tests, such as `slt`; None for one that a flag such as `samesign` may make poison."""
+    return word if (word := words(comparison)[1]) in _RELATIONS else None
+
+
+def element_of(address: Instruction) -> str:
+    """The type that a `getelementptr` steps over."""
+    text = " ".join(word for word in words(address)[1:] if word not in ("inbounds", "nusw", "nuw"))
+    return text.partition(", ptr ")[0]
