@@ -66,3 +66,23 @@ def restricted(module: ir.Module, kept: set[Entity]) -> ir.Module:
         {name: function for name, function in module.functions.items() if name in kept},
         {storage: initializer for storage, initializer in module.globals.items() if storage in kept},
     )
+
+
+def uses_of(module: ir.Module) -> dict[str, list[Entity]]:
+    return {
+        name: list(dict.fromkeys(used for used, _ in references(name, module))) for name in module.functions
+    }
+
+
+def callees_first(uses: dict[str, list[Entity]]) -> Iterator[str]:
+    seen: set[str] = set()
+
+    def visit(name: Entity) -> Iterator[str]:
+        if isinstance(name, str) and name in uses and name not in seen:
+            seen.add(name)
+            for callee in uses[name]:
+                yield from visit(callee)
+            yield name
+
+    for name in uses:
+        yield from visit(name)

@@ -19,6 +19,8 @@ _SMALLEST_STATIC, _MOST_STATIC = 256, 16
 
 A longer list takes longer to fill and to search. In an array that is not listed, nothing is read ahead.
 """
+_THE_STACK = 1
+"""As the start of an array, this stands for the frames of the call. `native/arrays.c` has it too."""
 _ALLOCATORS = {"malloc": 1, "calloc": 2, "realloc": 2, "free": 1}
 """With their numbers of arguments."""
 _RESIZERS = ("getline", "getdelim", "reallocarray")
@@ -56,9 +58,12 @@ def with_heap_blocks(module: ir.Module) -> ir.Module:
 
 
 def with_arrays(
-    module: ir.Module, entry: ir.Function, array_bytes: Mapping[str, int | None]
+    module: ir.Module, entry: ir.Function, array_bytes: Mapping[str, int | None], has_one_stack: bool
 ) -> tuple[ir.Module, ir.Function]:
-    """The module with a new entry, which lists the arguments and the largest statics, and calls `entry`."""
+    """The module with a new entry, which lists the arguments and the largest statics, and calls `entry`.
+
+    A thread's stack is listed too, unless unknown code may switch to another.
+    """
     parameters = tuple(map(replace, entry.parameters))
     outer_names = Cloner(variables=dict(zip(entry.parameters, parameters, strict=True)), renews=False)
     declared = {name: outer_names.expression(size) for name, size in declared_sizes(entry).items()}
@@ -72,6 +77,7 @@ def with_arrays(
         ((ir.Address(storage), storage.size or 0) for storage in module.globals), key=lambda pair: -pair[1]
     )
     arrays += [pair for pair in statics[:_MOST_STATIC] if pair[1] >= _SMALLEST_STATIC]
+    arrays += [(build.convert(_THE_STACK, POINTER), 0)] * has_one_stack
 
     # The arguments, the result, and the list with its terminator.
     listed = [value for start, size in arrays for value in (start, build.expression(size))]

@@ -6,10 +6,10 @@ A piece is one function with private copies of the callees that are small enough
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from oscarpy_backend.codegen.symbols import Entity, references, restricted
+from oscarpy_backend.codegen.symbols import Entity, callees_first, restricted, uses_of
 from oscarpy_backend.targets.host.vector.routines import Routine
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
@@ -35,14 +35,14 @@ def split(module: ir.Module, visible: Collection[str]) -> list[Piece]:
     sizes = {name: _size(function) for name, function in module.functions.items()}
     if sum(sizes.values()) <= WHOLE_PROGRAM_SIZE:
         return [Piece(module, frozenset([*visible, *module.globals]))]
-    uses = _uses(module)
+    uses = uses_of(module)
     # Each function with all that is copied along with it. A callee with no entry yet when its caller is
     # reached is recursive.
     contents: dict[Entity, set[Entity]] = {
         storage: {storage} for storage in module.globals if storage.constant
     }
     roots = dict.fromkeys(visible)
-    for name in _callees_first(uses):
+    for name in callees_first(uses):
         for used in uses[name]:
             if isinstance(used, str) and used in sizes and used not in contents:
                 roots[used] = None
@@ -61,7 +61,7 @@ def apart_from_routines(module: ir.Module, routines: Mapping[str, Routine]) -> s
 
     They call no placed routine, and are too large to be inlined beside a call of one.
     """
-    uses = _uses(module)
+    uses = uses_of(module)
     needed: set[Entity] = {name for name, routine in routines.items() if routine.placed}
     while users := [name for name in uses if name not in needed and not needed.isdisjoint(uses[name])]:
         needed.update(users)
@@ -75,27 +75,7 @@ def apart_from_routines(module: ir.Module, routines: Mapping[str, Routine]) -> s
     return uses.keys() - needed if pending else set()
 
 
-def _uses(module: ir.Module) -> dict[str, list[Entity]]:
-    return {
-        name: list(dict.fromkeys(used for used, _ in references(name, module))) for name in module.functions
-    }
-
-
 def _size(function: ir.Function) -> int:
     return sum(1 for _ in walk.statements(function.body)) + sum(
         1 for _ in walk.all_expressions(function.body)
     )
-
-
-def _callees_first(uses: dict[str, list[Entity]]) -> Iterator[str]:
-    seen: set[str] = set()
-
-    def visit(name: Entity) -> Iterator[str]:
-        if isinstance(name, str) and name in uses and name not in seen:
-            seen.add(name)
-            for callee in uses[name]:
-                yield from visit(callee)
-            yield name
-
-    for name in uses:
-        yield from visit(name)

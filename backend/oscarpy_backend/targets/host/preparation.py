@@ -18,6 +18,7 @@ from oscarpy_backend.targets.host.packs.tables import with_rechecks, with_tables
 from oscarpy_backend.targets.host.pieces import apart_from_routines
 from oscarpy_backend.targets.host.source import Source, deferred
 from oscarpy_backend.targets.host.streams import without_stream_locks
+from oscarpy_backend.targets.host.twins import without_twins
 from oscarpy_backend.targets.host.vector.division import divide_as_doubles
 from oscarpy_backend.targets.host.vector.exact_sums import with_exact_sums
 from oscarpy_backend.targets.host.vector.regions import with_sums
@@ -78,7 +79,8 @@ def prepare(
     shares_storage: bool = True,
 ) -> Prepared:
     target = host_target(cpu)
-    module, tables = with_tables(reachable(unit.module, [unit.entry]), unit.tables, unit.cold)
+    module = without_twins(reachable(unit.module, [unit.entry]), unit)
+    module, tables = with_tables(module, unit.tables, unit.cold)
     module, routines = with_sums(with_exact_sums(module, unit.cold), unit.cold)
     module, packed = with_packs(replace(unit, module=module), target, tables)
     if shares_storage and tables:
@@ -99,7 +101,7 @@ def prepare(
     promised: Mapping[str, int | None] = {}
     if lists_arrays and any(routine.placed for routine in routines.values()) and not entry.signature.variadic:
         promised = array_bytes or {}
-        module, entry = with_arrays(module, entry, promised)
+        module, entry = with_arrays(module, entry, promised, _knows_all_code(unit))
     module, images = large.with_images(module)
     supplied = supplied_text(routines.values(), target) | packed
     return Prepared(
@@ -110,6 +112,9 @@ def prepare(
 def _is_closed(unit: Unit) -> bool:
     """Whether all the code that runs is the unit's own, or that of library functions which are known."""
     is_whole = unit.is_whole or unit.module.functions[unit.entry].source_name == "main"
-    return is_whole and all(
-        name.startswith("__oscar_") or behaviour(name) != UNKNOWN for name in undefined_functions(unit.module)
-    )
+    return is_whole and _knows_all_code(unit)
+
+
+def _knows_all_code(unit: Unit) -> bool:
+    outside = undefined_functions(unit.module)
+    return all(name.startswith("__oscar_") or behaviour(name) != UNKNOWN for name in outside)

@@ -1,8 +1,8 @@
-/* The memory inside which vector code may read ahead: the entry's arrays, and the large blocks of the heap. */
+/* The memory inside which vector code may read ahead: the entry's arrays, its stack, and large blocks of the heap. */
 
 #include "call.h"
 
-enum { BLOCKS = 64, SIZE_BITS = 20, START_SHIFT = 4, UNIT = 256, SMALLEST_BLOCK = 4096 };
+enum { BLOCKS = 64, SIZE_BITS = 20, START_SHIFT = 4, UNIT = 256, SMALLEST_BLOCK = 4096, THE_STACK = 1 };
 
 /* Each block is one word, so that no thread sees half of one: its start, and its size in units. */
 static volatile unsigned long blocks[BLOCKS];
@@ -54,9 +54,15 @@ void __oscar_with_arrays(const struct array *arrays, task_function *thunk, void 
 static struct array array_at(unsigned long address)
 {
     struct scope *scope = current_scope();
-    for (const struct array *array = scope ? scope->arrays : 0; array && array->start; array++)
-        if (address - array->start < array->size)
-            return *array;
+    for (const struct array *array = scope ? scope->arrays : 0; array && array->start; array++) {
+        struct array found = *array;
+        if (found.start == THE_STACK) {
+            char deepest;
+            found = (struct array){(unsigned long)&deepest, (unsigned long)scope - (unsigned long)&deepest};
+        }
+        if (address - found.start < found.size)
+            return found;
+    }
     for (int number = 0, count = blocks_in_use(); number < count; number++) {
         struct array found = block(number);
         if (address - found.start < found.size)

@@ -239,8 +239,9 @@ class Tracer(PathFollower[Path, Sum]):
             raise Unsupported
         # What a mode chooses between is better vectorised apart than computed together.
         is_mode = not (self._loops and condition.reads_memory)
-        inside = walk.statements(branch.then + branch.otherwise)
-        if len(state.context) >= _DEEPEST_BRANCH or (is_mode and any(isinstance(s, ir.Loop) for s in inside)):
+        if len(state.context) >= _DEEPEST_BRANCH or (
+            is_mode and self._has_loop(branch.then + branch.otherwise, set())
+        ):
             raise Unsupported
         self._noted(condition, branch)
         other = state.copy(terms.negation(condition))
@@ -248,6 +249,19 @@ class Tracer(PathFollower[Path, Sum]):
         return self.join(
             condition, self.extend(End(state), branch.then), self.extend(End(other), branch.otherwise)
         )
+
+    def _has_loop(self, body: ir.Body, seen: set[str]) -> bool:
+        for statement in walk.statements(body):
+            match statement:
+                case ir.Loop():
+                    return True
+                case ir.Call(_, ir.FunctionAddress(name)) if (
+                    name in self._module.functions and name not in seen
+                ):
+                    seen.add(name)
+                    if self._has_loop(self._module.functions[name].body, seen):
+                        return True
+        return False
 
     def _loop(self, state: Path, loop: ir.Loop) -> Paths:
         """Unrolls a loop whose exits are all decided."""
