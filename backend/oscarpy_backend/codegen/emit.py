@@ -10,6 +10,7 @@ from oscarpy_backend.codegen.cold import LOOP_METADATA
 from oscarpy_backend.codegen.landings import with_landings
 from oscarpy_backend.codegen.lines import LineTables
 from oscarpy_backend.codegen.llvm import data_layout
+from oscarpy_backend.codegen.odds import Odds
 from oscarpy_backend.codegen.statements import BodyWriter
 from oscarpy_backend.codegen.symbols import Entity, Symbol, is_defined
 from oscarpy_backend.codegen.syntax import extension, quoted, type_name
@@ -36,6 +37,7 @@ def emit_module(
     line_tables: bool = False,
     builtins: bool = True,
     supplied: Mapping[str, str] = MappingProxyType({}),
+    odds: Odds | None = None,
 ) -> str:
     """Unoptimised LLVM text. Whatever the module uses and does not define is declared.
 
@@ -44,7 +46,7 @@ def emit_module(
     LLVM assumes nothing about the C library. `supplied` gives the LLVM text of external functions.
     """
     symbols = {**{name: Symbol(name, "external") for name in exported}, **symbols}
-    emitter = _Emitter(module, target, symbols, LineTables() if line_tables else None)
+    emitter = _Emitter(module, target, symbols, LineTables() if line_tables else None, odds)
     text = [f'target datalayout = "{data_layout(target)}"', f'target triple = "{target.triple}"']
     text += [emitter.data(storage, initializer) for storage, initializer in module.globals.items()]
     for function in module.functions.values():
@@ -65,12 +67,17 @@ def emit_module(
 
 class _Emitter:
     def __init__(
-        self, module: ir.Module, target: Target, symbols: Mapping[Entity, Symbol], lines: LineTables | None
+        self,
+        module: ir.Module,
+        target: Target,
+        symbols: Mapping[Entity, Symbol],
+        lines: LineTables | None,
+        odds: Odds | None,
     ) -> None:
         self._module = module
         self._symbols = symbols
         self._externals: dict[Entity, Signature | None] = {}
-        self.context = Context(target, self._refer, lines)
+        self.context = Context(target, self._refer, lines, odds)
 
     def function(self, function: ir.Function, distinct: Collection[ir.Variable]) -> list[str]:
         symbol = self._symbol(function.name)

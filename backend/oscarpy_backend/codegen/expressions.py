@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from typing import assert_never
 
+from oscarpy_backend.codegen.odds import of_branch
 from oscarpy_backend.codegen.syntax import constant, type_name
 from oscarpy_backend.codegen.writer import Writer
 from oscarpy_frontend.ir import nodes as ir
@@ -121,7 +122,7 @@ def _binary(writer: Writer, node: ir.Binary) -> str:
 def _select(writer: Writer, node: ir.Select) -> str:
     """A select as branches, so that the other arm cannot trap; LLVM makes a `select` where that is safe."""
     yes, no, join = writer.label("yes"), writer.label("no"), writer.label("join")
-    writer.branch(truth(writer, node.condition), yes, no)
+    writer.branch(truth(writer, node.condition), yes, no, of_branch(writer.context.odds, node))
     then = f"[{value(writer, node.then)}, %{writer.block}]"
     writer.jump(join, then=no)
     otherwise = f"[{value(writer, node.otherwise)}, %{writer.block}]"

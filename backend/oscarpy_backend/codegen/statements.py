@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import assert_never
 
+from oscarpy_backend.codegen import odds
 from oscarpy_backend.codegen.calls import write_call
 from oscarpy_backend.codegen.cold import LOOP_PROPERTIES, is_marked_cold
 from oscarpy_backend.codegen.expressions import truth, typed, value
@@ -13,6 +14,7 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
 from oscarpy_frontend.ir.fold import integer_value
 
+_RARELY = odds.weights(0, 0.1)
 _LONGEST_IN_PIECES = 32
 """The longest copy or fill, in bytes, that the chip does with inline loads and stores.
 
@@ -85,7 +87,8 @@ class BodyWriter(Writer):
         then, otherwise, after = self.label("then"), self.label("else"), self.label("endif")
         on_chip = self.context.target.architecture == "riscv64"
         is_rare = on_chip and self._is_in_light_loop and _keeps_the_best(statement)
-        self.branch(truth(self, statement.condition), then, otherwise, is_rare)
+        weights = _RARELY if is_rare else odds.of_branch(self.context.odds, statement)
+        self.branch(truth(self, statement.condition), then, otherwise, weights)
         self._write_body(statement.then)
         self.jump(after, then=otherwise)
         self._write_body(statement.otherwise)
@@ -122,7 +125,8 @@ class BodyWriter(Writer):
             for label, case in cases
             for number in case.values
         )
-        self.do(f"switch {typed(self, statement.value)}, label %{default} [{table}]")
+        weights = odds.of_switch(self.context.odds, statement)
+        self.do(f"switch {typed(self, statement.value)}, label %{default} [{table}]{weights}")
         self.start(self.label("dead"))
         for label, case in cases:
             self.jump(label)

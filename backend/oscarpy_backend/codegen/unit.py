@@ -23,6 +23,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from oscarpy_backend.codegen.odds import Odds
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.source import Span
 
@@ -60,6 +61,7 @@ class Unit:
     """Whether the code is only to check or count one run, and so is not worth the time that packs take."""
     is_whole: bool = False
     """Whether only the C library can call the entry, as is always so of `main`."""
+    odds: Odds | None = None
     tables: Mapping[Span, frozenset[Span]] = field(default_factory=dict)
     """For the loads from a table that is only ever filled with constants, all the stores that fill it."""
     shares: Mapping[Span, float] = field(default_factory=dict)

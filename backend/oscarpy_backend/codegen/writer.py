@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import count
 
 from oscarpy_backend.codegen.lines import LineTables
+from oscarpy_backend.codegen.odds import Odds
 from oscarpy_backend.codegen.symbols import Entity
 from oscarpy_backend.codegen.syntax import constant, type_name
 from oscarpy_backend.codegen.target import Target
@@ -23,6 +24,7 @@ class Context:
     refer: Callable[[Entity, Signature | None], str]
     """The operand for an entity, which is noted as used, and as called if a signature is given."""
     lines: LineTables | None
+    odds: Odds | None = None
 
 
 class Writer:
@@ -71,8 +73,7 @@ class Writer:
         self.do(f"br label %{label}")
         self.start(then or label)
 
-    def branch(self, condition: str, yes: str, no: str, is_rare: bool = False) -> None:
-        weights = ', !prof !{!"branch_weights", i32 1, i32 200}' * is_rare
+    def branch(self, condition: str, yes: str, no: str, weights: str = "") -> None:
         self.do(f"br i1 {condition}, label %{yes}, label %{no}{weights}")
         self.start(yes)
 

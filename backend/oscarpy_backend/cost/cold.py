@@ -85,15 +85,15 @@ def _underrated(analysis: Analysis, costs: Estimator, profile: Profile) -> dict[
     the arm that the other callers take seems rare.
     """
     functions = analysis.module.functions
-    copies: dict[Span, list[ir.Statement]] = defaultdict(list)
+    copies: dict[tuple[Span, float], list[ir.Statement]] = defaultdict(list)
     for statement in statements(
         each for name in analysis.effects.callees_first for each in functions[name].body
     ):
         if isinstance(statement, ir.Loop | ir.Call) and costs.runs(statement):
-            copies[statement.span].append(statement)
+            copies[statement.span, profile.runs(statement) or 0].append(statement)
     lacking: dict[ir.Statement, float] = {}
-    for same in copies.values():
-        ratio = (profile.runs(same[0]) or 0) / sum(map(costs.runs, same))
+    for (_, counted), same in copies.items():
+        ratio = counted / sum(map(costs.runs, same))
         if ratio > 1:
             lacking |= {copy: (ratio - 1) * costs.runs(copy) * costs.of(copy).compute for copy in same}
     return lacking

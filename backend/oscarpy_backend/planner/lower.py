@@ -75,6 +75,7 @@ def lower_plan(plan: Plan, analysis: Analysis, default_threads: int | None = Non
         unit,
         local_streams=plan.homes.has_streams,
         cold=frozenset(program.cold.functions),
+        odds=plan.request.profile,
         tables={} if plan.request.chip else table_writers(analysis, plan),
         shares={} if plan.request.chip else shares_of(analysis, program.costs, plan.request.profile),
     )

@@ -37,21 +37,23 @@ int main(int argc, char **argv) {
 """
 MODES = """
 #include <stdlib.h>
-unsigned char a[1 << 16], b[1 << 16];
-static int cost(const unsigned char *p, int half, int rows) {
+#define SUM(pixel) for (int y = 0; y < rows; y++) for (int x = 0; x < 16; x++) s += abs(pixel - b[x])
+#define AT (p + y * 64 + x)
+unsigned char a[1 << 18], b[16];
+static int cost(const unsigned char *p, int hx, int hy, int rows) {
     int s = 0;
-    if (half)
-        for (int y = 0; y < rows; y++)
-            for (int x = 0; x < 16; x++) s += abs((p[y * 64 + x] + p[y * 64 + x + 1] + 1) / 2 - b[x]);
+    if (!hx && !hy)
+        SUM(AT[0]);
+    else if (hx && !hy)
+        SUM((AT[0] + AT[1] + 1) / 2);
     else
-        for (int y = 0; y < rows; y++)
-            for (int x = 0; x < 16; x++) s += abs(p[y * 64 + x] - b[x]);
+        SUM(AT[64]);
     return s;
 }
 int main(int argc, char **argv) {
-    unsigned s = a[argc] = argc;
-    for (int r = 0; r < 200000; r++) s = s * 3 + cost(a + s % 999, 0, 8);
-    for (int r = 0; r < 60; r++) s = s * 3 + cost(a + s % 999, r % 9, 16);
+    unsigned s = a[argc] = b[argc] = argc;
+    for (int r = 0; r < 200000; r++) s = s * 3 + cost(a + s % 999, 0, 0, 8);
+    for (int r = 0; r < 600; r++) s = s * 3 + cost(a + s % 999, s >> 9 & 1, s >> 7 & 1, 16);
     return s == 1;
 }
 """
@@ -90,6 +92,23 @@ def test_an_arm_that_one_of_several_callers_takes_is_not_cold(command, c_file, t
     command("profile", path, "-o", profile)
     compiled(command, path, tmp_path, "--on", "host", "--threads", "1", "--profile", profile)
     assert re.search("pavgb|urhadd", (tmp_path / "main.s").read_text())
+
+
+def test_a_profile_tells_llvm_the_odds_of_each_branch(c_file):
+    source = """
+        int f(const unsigned char a[1000]) {
+            int s = 0;
+            for (int i = 0; i < 1000; i++) {
+                if (a[i] == 7) s = s * 3 + 1;
+                switch (a[i]) { case 0: case 1: s ^= i; break; case 2: s--; }
+            }
+            return s;
+        }"""
+    values = np.repeat(np.uint8([0, 2, 7]), [600, 300, 100])
+    program = oscarpy.compile(c_file(source), profile=oscarpy.compile(c_file(source)).profile(values))
+    code = cached.host_code(program.kernel, Job(Shapes((), ()), host_request(1), program.options))
+    found = re.findall(r'branch_weights", ([i\d, ]*)', code.build.sources[0].text)
+    assert {"200, 1800", "200, 600, 600, 600"} <= {weights.replace("i32 ", "") for weights in found}
 
 
 @pytest.mark.parametrize(("count", "is_cold"), [("40", True), ("n", False)])

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from oscarpy_backend.codegen.absent import undefined_functions
 from oscarpy_backend.codegen.cold import FUNCTION_ATTRIBUTES
 from oscarpy_backend.codegen.emit import emit_module
+from oscarpy_backend.codegen.odds import Odds
 from oscarpy_backend.codegen.symbols import Entity, Symbol, reachable, references
 from oscarpy_backend.codegen.target import Target, host_target
 from oscarpy_backend.codegen.unit import Unit
@@ -45,6 +46,7 @@ class Prepared:
     unaliased: Collection[ir.Variable]
     out_of_line: frozenset[str]
     cold: frozenset[str]
+    odds: Odds | None
 
     def source(
         self, part: ir.Module, symbols: Mapping[Entity, Symbol], more: str = "", line_tables: bool = False
@@ -66,6 +68,7 @@ class Prepared:
             distinct=self.unaliased,
             supplied=self.supplied,
             line_tables=line_tables,
+            odds=self.odds,
         )
         return Source(text + more, self.routines, self.target)
 
@@ -105,7 +108,17 @@ def prepare(
     module, images = large.with_images(module)
     supplied = supplied_text(routines.values(), target) | packed
     return Prepared(
-        target, module, entry, promised, images, routines, supplied, unaliased, unit.out_of_line, unit.cold
+        target,
+        module,
+        entry,
+        promised,
+        images,
+        routines,
+        supplied,
+        unaliased,
+        unit.out_of_line,
+        unit.cold,
+        unit.odds,
     )
 
 

@@ -14,6 +14,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from oscarpy_backend.codegen.cold import is_marked_cold
+from oscarpy_backend.codegen.odds import Odds
 from oscarpy_backend.codegen.symbols import references
 from oscarpy_backend.codegen.target import Target
 from oscarpy_backend.codegen.unit import Unit
@@ -56,6 +57,7 @@ class _Program:
     module: ir.Module
     target: Target
     allowance: Allowance
+    odds: Odds | None
     routines: dict[str, str] = field(default_factory=dict)
     known: dict[Hashable, tuple[_Outcome, Form]] = field(default_factory=dict)
     """What became of each region so far. Inlining and specialisation make many repeats."""
@@ -66,7 +68,7 @@ def with_packs(unit: Unit, target: Target, tables: Mapping[Span, Table]) -> tupl
     module = unit.module
     if unit.is_brief:
         return module, {}
-    program = _Program(module, target, Allowance(module, unit.shares, tables))
+    program = _Program(module, target, Allowance(module, unit.shares, tables), unit.odds)
     functions = dict(module.functions)
     in_tables = (used for storage in module.globals for used, _ in references(storage, module))
     pending = list(dict.fromkeys([unit.entry, *(used for used in in_tables if isinstance(used, str))]))
@@ -201,7 +203,8 @@ class _Finder:
         strips = Strips(loop, constants, lambda: self._allowance.tracer(self._function, share))
         found: list[tuple[Strip, Replacement]] = []
         with suppress(Unsupported):
-            for length in strips.lengths(self._program.target):
+            odds = self._program.odds
+            for length in strips.lengths(self._program.target, odds.most_starts(loop) if odds else None):
                 strip = strips.traced(length)
                 code = self._replacement(strip.path, loop.body, live, strip.conditions)
                 if code.cost / length < _STRIP_FAVOUR * cost:

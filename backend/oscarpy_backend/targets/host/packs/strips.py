@@ -18,6 +18,7 @@ from oscarpy_frontend.ir.types import I32, POINTER, Float, Int
 
 _LONGEST_STRIP = 64
 """In iterations. Every strip's length divides this."""
+_BLOCK_WIDTHS = (8, 16)
 _NARROW = Int(48, True)
 _FEWEST_SAMPLES = 16
 """Neighbouring elements that a strip covers even where registers are narrower, as bytes fill one."""
@@ -48,8 +49,10 @@ class Strips:
         self._loop, self._constants, self._tracer = loop, constants, tracer
         self._counter, self._test = build.temporary("strips"), exit_test(loop)
 
-    def lengths(self, target: Target) -> list[int]:
+    def lengths(self, target: Target, longest_run: float | None) -> list[int]:
         """The lengths to try: one that fills a register with samples, and one that fills it with results.
+
+        If a profile's `longest_run` is shorter, the loop is over a block's row, whose usual widths are tried.
 
         Raises `Unsupported` unless the iterations move along rows.
         """
@@ -68,6 +71,8 @@ class Strips:
         samples, most = max(register_bytes(target) // 2, _FEWEST_SAMPLES), 3 * tracer.budget // tracer.steps
         advances = min(moves)[1], min(advance for _, advance in moves)
         counts = [min(samples // advance, most) for advance in advances]
+        if longest_run and longest_run <= max(counts):
+            counts += (width for width in _BLOCK_WIDTHS if width < longest_run)
         return sorted({1 << (count.bit_length() - 1) for count in counts if count > 1})
 
     def traced(self, length: int) -> Strip:
