@@ -18,6 +18,8 @@ from oscarpy_frontend.ir.types import I32, POINTER, Float, Int
 
 _LONGEST_STRIP = 64
 """In iterations. Every strip's length divides this."""
+_ROWS = (2, 4)
+"""The lengths of a strip that goes down a block, whose rows may share loads and registers."""
 _BLOCK_WIDTHS = (8, 16)
 _NARROW = Int(48, True)
 _FEWEST_SAMPLES = 16
@@ -71,6 +73,7 @@ class Strips:
         samples, most = max(register_bytes(target) // 2, _FEWEST_SAMPLES), 3 * tracer.budget // tracer.steps
         advances = min(moves)[1], min(advance for _, advance in moves)
         counts = [min(samples // advance, most) for advance in advances]
+        counts = counts if max(counts) > 1 else [min(rows, most) for rows in _ROWS]
         if longest_run and longest_run <= max(counts):
             counts += (width for width in _BLOCK_WIDTHS if width < longest_run)
         return sorted({1 << (count.bit_length() - 1) for count in counts if count > 1})
