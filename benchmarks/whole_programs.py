@@ -83,7 +83,7 @@ def on_host(subject, program, options):
             seconds, left = run(subject, program, executable, "host_input", 2 if name == 2 else 1)
             times[name].append(seconds)
             is_same &= left == expected
-    medians = {name: statistics.median(each) for name, each in times.items()}
+    medians = {name: statistics.median(seconds) for name, seconds in times.items()}
     peer = min(plain_peers(), key=medians.get)
     ratios = (
         [a / b for a, b in zip(times[old], times[new], strict=True)]
@@ -92,7 +92,7 @@ def on_host(subject, program, options):
     return [
         peer,
         *(f"{medians[name] * 1e3:.1f}" for name in (peer, 1, 2)),
-        *(f"{statistics.median(each):.2f}" for each in ratios),
+        *(f"{statistics.median(ratio):.2f}" for ratio in ratios),
         "same" if is_same else "DIFFERENT",
     ]
 

@@ -87,7 +87,7 @@ def _underrated(analysis: Analysis, costs: Estimator, profile: Profile) -> dict[
     functions = analysis.module.functions
     copies: dict[tuple[Span, float], list[ir.Statement]] = defaultdict(list)
     for statement in statements(
-        each for name in analysis.effects.callees_first for each in functions[name].body
+        outer for name in analysis.effects.callees_first for outer in functions[name].body
     ):
         if isinstance(statement, ir.Loop | ir.Call) and costs.runs(statement):
             copies[statement.span, profile.runs(statement) or 0].append(statement)

@@ -21,7 +21,7 @@ def table_writers(analysis: Analysis, plan: Plan) -> dict[Span, frozenset[Span]]
     writers: dict[MemoryObject, set[Span]] = defaultdict(set)
     written: dict[Span, set[MemoryObject]] = defaultdict(set)
     barred, blocks = set(points_to.escaped()), set()
-    for statement in (each for found in surveys for each in found.statements):
+    for statement in (inner for found in surveys for inner in found.statements):
         match statement:
             case ir.Store(address, value, volatile=False) | ir.Fill(address, value) if not walk.has_load(
                 value
@@ -38,11 +38,11 @@ def table_writers(analysis: Analysis, plan: Plan) -> dict[Span, frozenset[Span]]
         for target in targets:
             writers[target].add(span)
     for _, decision in plan.all_decisions():
-        barred.update(region.object for each in decision.statements for region in effects.of(each).writes)
+        barred.update(region.object for part in decision.statements for region in effects.of(part).writes)
     # A block of `calloc` may take the place of a filled one, and be read as zeros.
     tables = {target for target in writers.keys() - barred if target.kind == "static" or target in blocks}
     read: dict[Span, set[MemoryObject]] = defaultdict(set)
-    for load in (each for found in surveys for each in found.loads) if tables else ():
+    for load in (node for found in surveys for node in found.loads) if tables else ():
         if isinstance(load.type, Int) and isinstance(load.address, ir.Offset):
             read[load.span] |= points_to.objects(load.address)
     return {

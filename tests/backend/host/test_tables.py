@@ -49,7 +49,7 @@ def check(c_file, changes):
         oracle(depth, *inputs, expected)
         assert (ours == expected).all()
     job = Job(Shapes((("depth", 8),), ()), host_request(1), program.options)
-    text = "".join(each.text for each in cached.host_code(program.kernel, job).build.sources)
+    text = "".join(piece.text for piece in cached.host_code(program.kernel, job).build.sources)
     return bool(re.search(r"label %missed", text))
 
 

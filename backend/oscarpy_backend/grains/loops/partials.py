@@ -58,7 +58,7 @@ class Partials:
         self.relocations = [
             Relocation(private.regions, distance, bool(private.accumulation))
             for private, _, _, distance in self._privates
-        ] + [each.relocation for each in self._variables]
+        ] + [copy.relocation for copy in self._variables]
 
     def before_fork(self) -> Iterator[ir.Statement]:
         yield from self.unset_stamps()
@@ -76,7 +76,7 @@ class Partials:
     def before_tasks(self) -> Iterator[ir.Statement]:
         for variable, update in self._scalars.accumulations.items():
             yield build.assign(variable, update.identity)
-        yield from (statement for each in self._variables for statement in each.before_tasks())
+        yield from (statement for copy in self._variables for statement in copy.before_tasks())
         for private, start, home, distance in self._privates:
             declarations, copy = self._room(private)
             yield from declarations
@@ -109,7 +109,7 @@ class Partials:
 
     def before_task(self, tasks: build.Operand) -> Iterator[ir.Statement]:
         is_last = build.compare("==", self._task, build.subtract(tasks, 1))
-        yield from (statement for each in self._variables for statement in each.before_task(is_last))
+        yield from (statement for copy in self._variables for statement in copy.before_task(is_last))
         for private, _, home, distance in self._privates:
             if private.keeps_last:
                 yield build.assign(distance, build.select(is_last, 0, home))

@@ -21,7 +21,7 @@ from oscarpy_frontend.memory.calls import addresses_taken
 def without_twins(module: ir.Module, unit: Unit) -> ir.Module:
     """The module's calls go to the first of each kind. One whose address is taken is not merged."""
     copies, apart = (
-        Counter(each.span for each in module.functions.values()),
+        Counter(function.span for function in module.functions.values()),
         {unit.entry, *addresses_taken(module)},
     )
     functions, names, firsts = dict(module.functions), dict[str, str](), dict[Hashable, str]()
@@ -38,8 +38,16 @@ def without_twins(module: ir.Module, unit: Unit) -> ir.Module:
         if not names.keys().isdisjoint(uses[name]):
             function = functions[name] = replace(function, body=walk.transform(function.body, redirected))
         if copies[function.span] > 1 and name not in apart:
-            form = Form((*(ir.Assign(each, ir.Read(each)) for each in function.parameters), *function.body))
-            labels = *(each.name for each in function.parameters), *(each.name for each in form.labels)
+            form = Form(
+                (
+                    *(ir.Assign(parameter, ir.Read(parameter)) for parameter in function.parameters),
+                    *function.body,
+                )
+            )
+            labels = (
+                *(parameter.name for parameter in function.parameters),
+                *(label.name for label in form.labels),
+            )
             key = (
                 function.span,
                 function.signature,

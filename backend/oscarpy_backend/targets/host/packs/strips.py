@@ -60,7 +60,7 @@ class Strips:
         """
         if not self._test or walk.exits(each for each in self._loop.body if each is not self._test):
             raise Unsupported
-        if all(isinstance(each, ir.Assign) for each in self._loop.body if each is not self._test):
+        if all(isinstance(part, ir.Assign) for part in self._loop.body if part is not self._test):
             raise Unsupported  # LLVM keeps a plain sum in a vector until the loop ends.
         path, ends = self._start(_LONGEST_STRIP), []
         tracer = path.tracer

@@ -25,7 +25,7 @@ def with_tables(
     module: ir.Module, writers: Mapping[Span, frozenset[Span]], cold: Collection[str]
 ) -> tuple[ir.Module, dict[Span, Table]]:
     """The module, and the table that each load reads. `writers` is that of `Unit`."""
-    hot = (each.body for name, each in module.functions.items() if name not in cold and writers)
+    hot = (function.body for name, function in module.functions.items() if name not in cold and writers)
     types: dict[frozenset[Span], Int] = {
         writers[node.span]: node.type
         for body in hot
@@ -38,8 +38,10 @@ def with_tables(
         with suppress(Unsupported):
             filling = _Filling(module, stores, type, origin)
             functions = {
-                name: replace(each, body=filling.noted(each.body)) if filling.count(each.body) else each
-                for name, each in module.functions.items()
+                name: replace(function, body=filling.noted(function.body))
+                if filling.count(function.body)
+                else function
+                for name, function in module.functions.items()
             }
             if filling.table:
                 module = ir.Module(functions, {**module.globals, origin: ir.Initializer()})
@@ -49,7 +51,7 @@ def with_tables(
 
 def with_rechecks(entry: ir.Function, tables: Collection[Table]) -> ir.Function:
     """The entry, which first looks at each static table. A build for other sizes may have filled it."""
-    return replace(entry, body=(*(each for table in tables for each in _recheck(table)), *entry.body))
+    return replace(entry, body=(*(check for table in tables for check in _recheck(table)), *entry.body))
 
 
 def _recheck(table: Table) -> Iterator[ir.Statement]:
@@ -77,7 +79,7 @@ class _Filling:
 
     def count(self, body: ir.Body) -> int:
         """How many of the stores these statements have."""
-        return len({each.span for each in walk.statements(body) if _is_write(each)} & self._stores)
+        return len({inner.span for inner in walk.statements(body) if _is_write(inner)} & self._stores)
 
     def noted(self, body: ir.Body) -> ir.Body:
         places = [index for index, statement in enumerate(body) if self.count((statement,))]
@@ -105,8 +107,8 @@ class _Filling:
     def _traced(self, run: ir.Body) -> Table:
         inside, loads = list(walk.statements(run)), walk.all_expressions(run)
         if any(
-            isinstance(each, ir.Call) or (_is_write(each) and each.span not in self._stores)
-            for each in inside
+            isinstance(inner, ir.Call) or (_is_write(inner) and inner.span not in self._stores)
+            for inner in inside
         ):
             raise Unsupported
         for load in (node for node in loads if isinstance(node, ir.Load)):
@@ -117,12 +119,12 @@ class _Filling:
         path = tracer.follow(Path(tracer, {}), run)
         stored, size = path.stores, self._type.size
         if len(stored) < FEWEST_ENTRIES or any(
-            each.guard != ALWAYS or each.value.parts for each in stored.values()
+            store.guard != ALWAYS or store.value.parts for store in stored.values()
         ):
             raise Unsupported
         base, low = min(stored, key=lambda place: place.offset)
         places = [
-            Place(base, low + at) for at in range(0, sum(each.type.size for each in stored.values()), size)
+            Place(base, low + at) for at in range(0, sum(store.type.size for store in stored.values()), size)
         ]
         entries = [path.load_from(place, self._type).constant for place in places]
         known = [entry for entry in entries if entry is not None]

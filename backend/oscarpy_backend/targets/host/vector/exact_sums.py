@@ -35,7 +35,7 @@ def with_exact_sums(module: ir.Module, cold: Collection[str]) -> ir.Module:
 
 def _in_integers(loop: ir.Loop) -> ir.Body:
     """Nothing unless the loop has only a test and assignments, and all its `double` sums are exact."""
-    assigned = [each.variable for each in loop.body[1:] if isinstance(each, ir.Assign)]
+    assigned = [statement.variable for statement in loop.body[1:] if isinstance(statement, ir.Assign)]
     if len(assigned) < len(loop.body) - 1 or all(variable.type != F64 for variable in assigned):
         return ()
     counter, _ = counter_of(loop)

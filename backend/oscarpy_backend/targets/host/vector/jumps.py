@@ -49,7 +49,7 @@ class Jump:
         if search.is_steady(value):
             return self._spread(self._edits.operand(value), count)
         definition = search.function.definitions[value]
-        operands = [self.later(each, count) for each in definition.operands]
+        operands = [self.later(operand, count) for operand in definition.operands]
         return f"{type} {self._like(definition, operands, type)}"
 
     def _like(self, old: Instruction, operands: list[str], type: str) -> str:

@@ -40,10 +40,10 @@ class Search:
             raise Unsupported
         self.header, self._body = loop
         self._passed = function.reached([self.header], None, self._inner_successors)
-        for instruction in (each for block in self._passed for each in function.instructions[block]):
+        for instruction in (inner for block in self._passed for inner in function.instructions[block]):
             if not _is_harmless(instruction, pure):
                 raise Unsupported
-        self.phis = [each for each in function.instructions[self.header] if each.opcode == "phi"]
+        self.phis = [first for first in function.instructions[self.header] if first.opcode == "phi"]
         self.steps: dict[Value, Instruction] = {}
         """For each counter, the instruction that steps it."""
         for phi in self.phis:
@@ -71,7 +71,7 @@ class Search:
         return self._degree(value, _MOST_STEPS) == 1
 
     def _inner_successors(self, block: Value) -> list[Value]:
-        return [each for each in self._lost.successors(block) if each in self._body]
+        return [target for target in self._lost.successors(block) if target in self._body]
 
     def _carried(self, phi: Instruction, depth: int) -> tuple[Value, Instruction | None]:
         edges = (
@@ -96,29 +96,27 @@ class Search:
         if (same := self._lost.outcome(definition)) is not None:
             return self._form(same, depth + 1)
         if definition.opcode in ("add", "sub", "getelementptr") and len(definition.operands) == 2:
-            for counter, step in (definition.operands, definition.operands[::-1])[
-                : 1 + (definition.opcode == "add")
-            ]:
-                if self.function.block_of(step) not in self._body and self._form(counter, depth + 1) == (
-                    counter,
-                    None,
-                ):
-                    return counter, definition
+            counter, step = definition.operands
+            if definition.opcode == "add" and self.function.block_of(step) in self._body:
+                counter, step = step, counter
+            is_fixed = self.function.block_of(step) not in self._body
+            if is_fixed and self._form(counter, depth + 1) == (counter, None):
+                return counter, definition
         raise Unsupported
 
     def _exit(self, block: Value) -> tuple[Value, bool]:
         """A condition, and its value when the loop ends."""
         match self.function.terminators[block]:
-            case Instruction(opcode="br", operands=(condition, otherwise, then)) if not self._body.isdisjoint(
-                (then, otherwise)
-            ):
-                return condition, otherwise in self._body
+            case Instruction(opcode="br", operands=(condition, otherwise, then)):
+                if then in self._body or otherwise in self._body:
+                    return condition, otherwise in self._body
         raise Unsupported
 
     def _is_short(self, condition: Value) -> bool:
         test = self.function.definitions.get(condition)
-        for phi in self.phis if test and test.opcode == "icmp" else ():
-            assert test
+        if not test or test.opcode != "icmp":
+            return False
+        for phi in self.phis:
             if (step := self.steps.get(phi.result)) and test.operands[0] in (phi.result, step.result):
                 start = next(value for value, block in phi.incoming if block not in self._body)
                 first, last, size = map(ssa.signed, (start, test.operands[1], step.operands[1]))
@@ -145,13 +143,9 @@ class Search:
             return max(degrees)
         if opcode in CASTS and min(value.type.type_width, operands[0].type.type_width) >= 32:
             return degrees[0]
-        return (
-            sum(degrees)
-            if opcode == "mul"
-            else degrees[0] + 2 * degrees[1]
-            if opcode == "shl"
-            else 2 * max(degrees)
-        )
+        if opcode == "mul" or (opcode == "shl" and not degrees[1]):
+            return sum(degrees)
+        return 2 * max(degrees)
 
 
 def _total(function: Function, sum: Value, stop: Stop, start: Value | None) -> Value:

@@ -112,7 +112,7 @@ class Function:
         """The header and the blocks of the innermost natural loop that has the block."""
         blocks, holding = (
             list(self._numbers),
-            (each for each in self._loops.items() if self._numbers[block] in each[1]),
+            (loop for loop in self._loops.items() if self._numbers[block] in loop[1]),
         )
         found = min(holding, key=lambda loop: len(loop[1]), default=None)
         return found and (blocks[found[0]], {blocks[number] for number in found[1]})
@@ -126,10 +126,10 @@ class Function:
             while block not in (header, 0):
                 block = above[block]
             pending = [latch] if block == header else []
-            for each in pending:
-                if each not in loops.setdefault(header, {header}):
-                    loops[header].add(each)
-                    pending += graph.predecessors(each)
+            for member in pending:
+                if member not in loops.setdefault(header, {header}):
+                    loops[header].add(member)
+                    pending += graph.predecessors(member)
         return loops
 
 
