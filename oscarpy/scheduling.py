@@ -38,11 +38,22 @@ __all__ = [
 ]
 
 
-def read_graph(path: str | os.PathLike[str]) -> nx.DiGraph[str]:
-    """The task graph in a `.stg`, `.dot` or `.gv` file. A fault is reported with its line and column."""
+def read_graph(
+    path: str | os.PathLike[str],
+    *,
+    speed: float = 1,
+    bandwidth: float | None = None,
+    table: str | None = None,
+) -> nx.DiGraph[str]:
+    """The task graph in an STG, DOT, TGFF, Pegasus DAX or WfCommons file, which its suffix tells apart.
+
+    Tasks' costs are divided by `speed`, and edges' by `bandwidth`. Where the file gives an edge an amount of
+    `data` and not a time, the edge costs nothing without a `bandwidth`. `table` names the table of a TGFF
+    file that has the tasks' times, such as "PROC 2".
+    """
     if not isinstance(path, str | os.PathLike):
         raise ScheduleError(f"expected the path of a task graph file, not {path!r}")
-    return read_task_graph(Path(path))
+    return read_task_graph(Path(path), speed, bandwidth, table)
 
 
 def schedule(

@@ -104,11 +104,44 @@ def test_other_names_for_the_weight_and_edges_without_any():
 
 
 @pytest.mark.parametrize(
+    ("text", "pes"),
+    [
+        ("1\n0 0 0\n1 6 1\n  0 2\n2 0 2\n  0 1.5\n  1 3\n", None),
+        ("1\n0 0 0\n1 6 1  0 2\n2 0 2  0 1.5  1 3\n", None),
+        ("# tasks, PEs\n3 4\n0 0 0\n1 6 1\n  0 2\n2 0 2\n  0 1.5\n  1 3\n", 4),
+    ],
+)
+def test_stg_with_transfer_costs(text, pes):
+    graph = parse(".stg", text)
+    assert contents(graph) == ({"0": 0, "1": 6, "2": 0}, {("0", "1"): 2, ("0", "2"): 1.5, ("1", "2"): 3})
+    assert graph.graph.get("pes") == pes
+
+
+def test_sizes_count_only_where_no_node_has_a_weight(tmp_path):
+    path = tmp_path / "g.dot"
+    path.write_text(
+        'digraph { a [size="1e9"]; b [size=30]; root -> a [size=8]; a -> b [size="-1."]; b -> end }'
+    )
+    assert contents(read_task_graph(path, speed=10, bandwidth=0.1)) == (
+        {"a": 10**8, "b": 3, "root": 0, "end": 0},
+        {("root", "a"): 80, ("a", "b"): 0, ("b", "end"): 0},
+    )
+    path.write_text('digraph { node [Weight=2, size="3,4"]; a -> b [size=9] }')
+    assert contents(read_task_graph(path, bandwidth=1)) == ({"a": 2, "b": 2}, {("a", "b"): 0})
+
+
+@pytest.mark.parametrize(
     ("suffix", "text", "place", "message"),
     [
         (".stg", "# nothing\n", "1:1", "no data"),
         (".stg", STG.replace("2\n", "two\n", 1), "1:1", "number of tasks must be a whole number"),
-        (".stg", STG.replace("2\n", "2 4\n", 1), "1:3", "number of tasks alone"),
+        (".stg", STG.replace("2\n", "2 4 1\n", 1), "1:5", "at most of PEs"),
+        (".stg", STG.replace("2\n", "3 4\n", 1), "1:1", "expected 3 tasks, but there are 4"),
+        (".stg", STG.replace("7  1  0", "7  1  0  5"), "4:12", "task 2 lists predecessors without transfer"),
+        (".stg", "2 2\n0 1 0\n1 1 2\n0 5\n", "3:5", "count of 2, but lists 1"),
+        (".stg", "2 2\n0 1 0\n1 1 1\n0 x\n", "4:3", "cost of edge 0 -> 1 must be"),
+        (".dot", "digraph { a [size=1]; a -> b }", "1:28", "task b has no size"),
+        (".dot", 'digraph { a [size="7,5"] }', "1:19", "size of task a must be"),
         (".stg", STG.replace("2\n", "3\n", 1), "1:1", "need 5 lines, but there are 4"),
         (".stg", STG.replace("1  7  1  0", "1"), "3:3", "task 1 has no cost"),
         (".stg", STG.replace("1  7  1  0", "1  7"), "3:6", "task 1 has no count"),
@@ -166,7 +199,7 @@ def test_a_damaged_file_gives_a_graph_or_a_placed_error(sample, position, remove
 
 
 @pytest.mark.parametrize(
-    ("name", "message"), [("absent.stg", "no such file"), ("g.txt", "ends in .stg, .dot")]
+    ("name", "message"), [("absent.stg", "no such file"), ("g.txt", "formats of task graphs are STG")]
 )
 def test_a_file_that_cannot_be_read(tmp_path, name, message):
     with pytest.raises(Error, match=message):

@@ -1,4 +1,4 @@
-"""What both formats ask of a cost and of the graph."""
+"""What all formats ask of a cost and of the graph."""
 
 from __future__ import annotations
 
@@ -14,6 +14,10 @@ from oscarpy_frontend.errors import SourceError
 from oscarpy_frontend.source import Span
 
 _NUMBER = re.compile(r"\+?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
+
+
+class OtherFormatError(Exception):
+    """The file is well-formed XML or JSON, but no task graph."""
 
 
 def parse_cost(text: str) -> float | None:

@@ -1,6 +1,6 @@
 """Task graphs in Graphviz's DOT language.
 
-Only the weights of nodes and edges are kept, so a schedule that is stored in the file has no effect.
+Only the weights or sizes of nodes and edges are kept, so a schedule that is stored in the file has no effect.
 Graphviz's own parser is not used because it forgets where each node and edge was written.
 """
 
@@ -19,6 +19,11 @@ from oscarpy_frontend.source import SourceFile
 
 _WEIGHT_NAMES = ("Weight", "cost", "weight")
 """The first that is present counts. `weight` is last, since Graphviz also takes it as a hint for layout."""
+
+_SIZE = "size"
+"""As DAGGEN and SimGrid write it: a node's work, and an edge's data. It counts if no node has a weight."""
+_FREE_ENDS = ("root", "end")
+"""SimGrid's entry and exit, which need no size."""
 
 _MAX_DEPTH = 100
 """Subgraphs nested in one another. The parser recurses for each, so a deeper file is refused."""
@@ -39,6 +44,11 @@ class _Item:
         values = (self.attributes.get(name) for name in _WEIGHT_NAMES)
         return next((value for value in values if value and value.text), None)
 
+    @property
+    def size(self) -> Token | None:
+        value = self.attributes.get(_SIZE)
+        return value if value and value.text else None
+
 
 @dataclass
 class _Scope:
@@ -57,15 +67,28 @@ def parse_dot(file: SourceFile) -> nx.DiGraph[str]:
     parser = _Parser(file)
     parser.parse()
     graph: nx.DiGraph[str] = nx.DiGraph()
+    nodes = parser.nodes.values()
+    is_sized = not any(node.weight for node in nodes) and any(node.size for node in nodes)
     for task, node in parser.nodes.items():
         if _UNDECODED.search(task):
             raise SourceError(node.place.span(file), "this name is not UTF-8; save the file in that encoding")
-        graph.add_node(task, cost=_cost(file, node, f"task {task}", "give it one, as in [Weight=10]"))
+        if not is_sized:
+            graph.add_node(task, cost=_cost(file, node, f"task {task}", "give it one, as in [Weight=10]"))
+        elif node.size or task in _FREE_ENDS:
+            graph.add_node(task, cost=_size(file, node, f"task {task}"))
+        else:
+            raise SourceError(node.place.span(file), f"task {task} has no size; others have one")
 
     has_transfers = any(edge.weight for edges in parser.edges.values() for edge in edges)
+    has_data = is_sized and any(edge.size for edges in parser.edges.values() for edge in edges)
     advice = "others have one, so give it one too, or set a default with edge [Weight=0]"
     for (source, target), edges in parser.edges.items():
         owner = f"edge {source} -> {target}"
+        if has_data:
+            graph.add_edge(
+                source, target, data=max(_size(file, edge, owner, may_be_bare=True) for edge in edges)
+            )
+            continue
         cost = max(_cost(file, edge, owner, advice) for edge in edges) if has_transfers else 0
         graph.add_edge(source, target, cost=cost)
     check_acyclic(graph, lambda source, target: parser.edges[source, target][0].place.span(file))
@@ -78,6 +101,16 @@ def _cost(file: SourceFile, item: _Item, owner: str, advice: str) -> float:
     if (cost := parse_cost(weight.text)) is None:
         raise SourceError(weight.span(file), f"the Weight of {owner} {COST_RULE}, not {weight.text!r}")
     return cost
+
+
+def _size(file: SourceFile, item: _Item, owner: str, may_be_bare: bool = False) -> float:
+    """To SimGrid, an edge with a negative size or none is a bare dependence."""
+    if (size := item.size) is None:
+        return 0
+    is_bare = may_be_bare and size.text.startswith("-")
+    if (amount := parse_cost(size.text[is_bare:])) is None:
+        raise SourceError(size.span(file), f"the size of {owner} {COST_RULE}, not {size.text!r}")
+    return 0 if is_bare else amount
 
 
 class _Parser:
@@ -171,7 +204,7 @@ class _Parser:
                 name = self._name().text
                 self._expect("=")
                 value = self._name("a value")
-                if name in _WEIGHT_NAMES:
+                if name in (*_WEIGHT_NAMES, _SIZE):
                     attributes[name] = value
                 if not self._take(","):
                     self._take(";")
