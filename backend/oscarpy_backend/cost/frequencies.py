@@ -261,7 +261,8 @@ class Frequencies:
             # The loop's count allows for its test.
             chance = float(not branch.then)
         elif is_choice_of_version(branch):
-            chance = 1 - _NEGLIGIBLE
+            # The analysis may have proved that the test of the new version never holds.
+            chance = (1 - _NEGLIGIBLE) * (branch.then[0] in scope.owner.trace.ranges)
         elif measured is not None:
             chance, self._bases[branch] = measured, "measured"
         elif not known:
