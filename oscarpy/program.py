@@ -22,6 +22,7 @@ from oscarpy.compiler.requests import (
     ChipName,
     checked_count,
     chip_request,
+    chosen_scheduler,
     either_request,
     host_request,
     thread_count,
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from oscarpy.profiles.record import Profile
     from oscarpy.simulator import Breakdown, Trace
     from oscarpy.views.graphs import Kind, TaskGraph
+    from oscarpy.views.schedules import KernelSchedule
     from oscarpy_backend.explain.critical_path.records import CriticalPath
     from oscarpy_backend.explain.remarks import Remark
     from oscarpy_backend.plan.request import Grain, Request
@@ -91,6 +93,8 @@ def compile(
     parallelize: str | None = None,
     assume_independent: str | int | Sequence[str | int] = (),
     any_size: bool = False,
+    scheduler: str = "best",
+    effort: float = 1,
     profile: Given | Sequence[Given] | None = None,
     time_passes: bool = False,
     dump_after: str | Sequence[str] = (),
@@ -104,6 +108,7 @@ def compile(
     `assume_independent` is your word that the unproved dependences of some loops do not exist. Each loop is
     named by its line, by FILE:LINE or by its C label.
     With `any_size`, one code serves calls of all sizes, and those of the first call only guide its plan.
+    `scheduler` orders the statements of near-fine grain and static macro-tasks; `effort` is for "df-ihs".
     `compile_commands` is a `compile_commands.json` with each file's flags and, with no `source`, the files.
     `profile` guides the plan: a file of `oscarpy profile`, a result of `Program.profile`, a list of them, or
     "auto", which takes one with the arguments of the first call.
@@ -118,7 +123,13 @@ def compile(
     sources = find_sources(source, entry, macros, include_dirs, compile_commands)
     watch = Watch(bool(time_passes), _pass_names(dump_after)) or COMMAND_LINE.get() or Watch()
     options = Options(
-        bool(check_bounds), bool(reassociate), cpu, parallelize, watch=watch, any_size=bool(any_size)
+        bool(check_bounds),
+        bool(reassociate),
+        cpu,
+        parallelize,
+        watch=watch,
+        any_size=bool(any_size),
+        scheduler=chosen_scheduler(scheduler, effort),
     )
     kernel = cached.kernel(sources, watch)
     options = assuming(options, kernel, assume_independent or COMMAND_LINE_ASSUMED.get())
@@ -337,6 +348,39 @@ class Program:
         shapes = self.signature.shapes(arguments, named)
         request = either_request(layout, pes, chip, grain, threads, eager)
         return kernel_graphs(self.kernel, self._job(shapes, request), kind)
+
+    def schedule(
+        self,
+        /,
+        *arguments: Any,
+        layer: str | int | None = None,
+        measured: bool = False,
+        layout: str | None = None,
+        pes: int | None = None,
+        chip: ChipName | None = None,
+        grain: Grain = "all",
+        threads: int | None = None,
+        eager: bool = False,
+        **named: Any,
+    ) -> KernelSchedule:
+        """When and where the plan's tasks run: those of the whole program, or of one `layer` such as "P2".
+
+        With `measured`, the kernel is simulated, and the tasks are as they ran. Otherwise any argument may be
+        left out, as for `explain`.
+        """
+        from oscarpy.views.schedules import kernel_schedule
+
+        self._settle_profile(arguments, named)
+        request = either_request(layout, pes, chip, grain, threads, eager)
+        if measured and not request.chip:
+            raise Error("only a run on the simulated chip can be measured, and threads is for the host")
+
+        def run() -> Trace | None:
+            target: dict[str, Any] = {"layout": layout, "pes": pes, "chip": chip, "grain": grain}
+            return self.simulate(*arguments, **target, eager=eager, echo=False, _trace=True, **named)._trace
+
+        job = self._job(self.signature.shapes(arguments, named), request)
+        return kernel_schedule(self.kernel, job, layer, run if measured else None)
 
     def _job(self, shapes: Shapes, request: Request) -> Job:
         self.options = self.options.guided_by(shapes)

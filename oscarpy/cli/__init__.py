@@ -88,7 +88,7 @@ def _dispatch(words: list[str]) -> int:
     from oscarpy.cli.app import app
 
     # The parser would take a program's own arguments for more source files.
-    runs_main = words[:1] in (["run"], ["report"], ["sweep"], ["profile"])
+    runs_main = words[:1] in (["run"], ["report"], ["sweep"], ["profile"], ["schedule"])
     end = words.index("--") if runs_main and "--" in words else len(words)
     try:
         app(words[:end], prog_name="oscarpy", obj=words[end + 1 :])

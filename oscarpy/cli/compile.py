@@ -57,6 +57,8 @@ def compile(
     parallelize: options.Parallelize = None,
     any_size: options.AnySize = False,
     eager: options.Eager = False,
+    scheduler: options.SchedulerName = "best",
+    effort: options.Effort = 1,
     json: options.Json = False,
 ) -> None:
     """Write a kernel's schedule, LLVM IR, assembly and machine code.
@@ -75,7 +77,7 @@ def compile(
     from oscarpy.compiler import cached
     from oscarpy.compiler.jobs import Job, Options, Standalone
     from oscarpy.compiler.loop_names import assuming
-    from oscarpy.compiler.requests import built_request
+    from oscarpy.compiler.requests import built_request, chosen_scheduler
     from oscarpy.compiler.sources import find_sources
     from oscarpy.profiles.fitting import with_profiles
     from oscarpy.program import Program
@@ -109,7 +111,15 @@ def compile(
     watch = COMMAND_LINE.get() or Watch()
     read, asked = (
         cached.kernel(sources, watch),
-        Options(check_bounds, reassociate, cpu, parallelize, watch=watch, any_size=any_size),
+        Options(
+            check_bounds,
+            reassociate,
+            cpu,
+            parallelize,
+            watch=watch,
+            any_size=any_size,
+            scheduler=chosen_scheduler(scheduler, effort),
+        ),
     )
     asked = assuming(asked, read, COMMAND_LINE_ASSUMED.get())
     program = Program(read, with_profiles(asked, read, COMMAND_LINE_PROFILES.get()))
@@ -119,6 +129,7 @@ def compile(
         request = built_request(eager)
     job = Job(shapes, request, program.options, standalone)
     products = _products(program.kernel, job, emit)
+    options.warn_of_idle_scheduler(program, shapes, request)
     stem = names[0] if len(names) > 1 else program.signature.name
     files = {output / (stem + suffix): data for suffix, data in products.items()}
     make_folder(output)

@@ -16,6 +16,7 @@ from oscarpy_frontend.errors import Error
 
 if TYPE_CHECKING:
     from oscarpy import Program
+    from oscarpy.compiler.jobs import Shapes
     from oscarpy_backend.plan.request import Request
 
 
@@ -27,6 +28,15 @@ class Target(StrEnum):
 class GrainChoice(StrEnum):
     all = "all"
     paper = "paper"
+
+
+def _known_scheduler(name: str) -> str:
+    if name != "best":
+        from oscarpy_backend.schedule.schedulers import SCHEDULERS
+
+        if name not in SCHEDULERS:
+            raise typer.BadParameter(f"choose from {', '.join(SCHEDULERS)}")
+    return name
 
 
 Kernel = Annotated[
@@ -117,6 +127,19 @@ Parallelize = Annotated[
 Eager = Annotated[
     bool, typer.Option("--eager", help="Run in parallel whatever may, however little it gains.")
 ]
+SchedulerName = Annotated[
+    str,
+    typer.Option(
+        "--scheduler",
+        metavar="NAME",
+        callback=_known_scheduler,
+        help="One of cp-misf, cp-dt-misf, cp-etf-misf, etf-cp, dt-cp, df-ihs and best. In a plan it orders "
+        "near-fine statements and static macro-tasks.",
+    ),
+]
+Effort = Annotated[
+    float, typer.Option("--effort", metavar="X", min=0, max=1000, help="Scale a scheduler's search.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 _Profiles = Annotated[
     list[str] | None,
@@ -192,6 +215,8 @@ def open_program(
     cpu: str | None = None,
     parallelize: str | None = None,
     any_size: bool = False,
+    scheduler: str = "best",
+    effort: float = 1,
 ) -> Program:
     import oscarpy
 
@@ -206,7 +231,25 @@ def open_program(
         cpu=cpu,
         parallelize=parallelize,
         any_size=any_size,
+        scheduler=scheduler,
+        effort=effort,
     )
+
+
+def warn_of_idle_scheduler(program: Program, shapes: Shapes, request: Request) -> None:
+    """Says so if `--scheduler` names one that no part of the plan uses."""
+    from oscarpy.compiler import cached
+    from oscarpy.compiler.jobs import Job
+    from oscarpy.terminal.output import print_warning
+
+    if not program.options.scheduler:
+        return
+    layers = cached.schedule(program.kernel, Job(shapes, request, program.options))["layers"]
+    if not any("blocks" in layer or "ordered_by" in layer for layer in layers):
+        advice = f"; try --layout 1PG{max(request.pes, 2)}PE" if request.chip and not request.layout else ""
+        print_warning(
+            f"this plan has no near-fine grain or static macro-tasks for --scheduler to order{advice}"
+        )
 
 
 def given_kernel(kernel: list[str] | None, compile_commands: Path | None) -> list[str]:

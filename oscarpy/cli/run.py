@@ -73,6 +73,8 @@ def run(
     parallelize: options.Parallelize = None,
     any_size: options.AnySize = False,
     eager: options.Eager = False,
+    scheduler: options.SchedulerName = "best",
+    effort: options.Effort = 1,
     json: options.Json = False,
 ) -> None:
     """Compile and run a kernel, and compare it with the sequential run.
@@ -108,10 +110,13 @@ def run(
         parallelize=parallelize,
         any_size=any_size,
         cpu=cpu,
+        scheduler=scheduler,
+        effort=effort,
     )
     saves = _check_saves(program, save)
     check_outputs([*saves, trace] if trace else saves, program.kernel.inputs)
     call = bind_call(program, settings, video, context.obj or (), size=size, pixel_format=pixel_format)
+    options.warn_of_idle_scheduler(program, call.shapes, request)
     is_main = program.signature.is_main
     compare, compared = compare or not is_main, None
     with repeatable(program, call, bool(request.chip)) if compare else nullcontext(call) as call:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-import shutil
-import sys
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,63 +12,65 @@ import typer
 
 from oscarpy.cli import options
 from oscarpy.compiler.watch import COMMAND_LINE_ASSUMED, COMMAND_LINE_PROFILES
-from oscarpy.terminal.output import print_error, print_fields, print_json, print_table
-from oscarpy.terminal.text import counted
+from oscarpy.terminal.output import check_outputs, print_error, print_json, print_warning, write_files
 from oscarpy_frontend.errors import Error
 
 if TYPE_CHECKING:
     import networkx as nx
 
     from oscarpy import Program
-    from oscarpy.compiler.jobs import Shapes
-    from oscarpy.scheduling import Schedule
+    from oscarpy.cli.schedule_output import Window
+    from oscarpy.running.bindings import Call
+    from oscarpy.simulator import Trace
+    from oscarpy_backend.plan.request import Request
 
-_MAX_LISTED = 40
-"""With more tasks than this, a pointer to `--json` and `--zoom` is printed in place of their table."""
-
-Window = tuple[float, float]
-
-
-@dataclass(frozen=True)
-class _Outcome:
-    name: str
-    graph: nx.DiGraph[str]
-    pes: int
-    scheduler: str
-    schedule: Schedule[str]
-    lower_bound: float
-
-    @property
-    def lines(self) -> dict[str, int]:
-        """Each macro-task's line in the kernel's source. The tasks of a graph file have none."""
-        return {task: node["line"] for task, node in self.graph.nodes.items() if "line" in node}
+_C_SUFFIXES = (".c", ".h", ".i")
 
 
 def schedule(
-    pes: Annotated[int, typer.Option("--pes", metavar="N", min=1, help="The number of identical PEs.")],
+    context: typer.Context,
     inputs: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="KERNEL|F.stg|F.dot...",
+            metavar="KERNEL|GRAPH...",
             show_default=False,
-            help="Task graph files, or .c files, or a shipped kernel's name.",
+            help="C files, a shipped kernel's name, or task graphs: .stg, .dot, .tgff, .dax or .xml, .json.",
         ),
     ] = None,
-    scheduler: Annotated[
-        str,
-        typer.Option(
-            "--scheduler",
-            metavar="NAME",
-            help="One of cp-misf, cp-dt-misf, cp-etf-misf, etf-cp, dt-cp, df-ihs and best.",
-        ),
-    ] = "best",
-    effort: Annotated[
-        float,
-        typer.Option("--effort", metavar="X", min=0, max=1000, help="Scale the work of df-ihs and best."),
-    ] = 1,
+    pes: Annotated[
+        int | None, typer.Option("--pes", metavar="N", min=1, help="The number of PEs (for a kernel, 4).")
+    ] = None,
+    scheduler: options.SchedulerName = "best",
+    effort: options.Effort = 1,
     zoom: Annotated[
         str | None, typer.Option("--zoom", metavar="FROM:TO", help="Chart and list only these times.")
     ] = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="F.svg", help="Save the chart.")
+    ] = None,
+    speed: Annotated[
+        float | None,
+        typer.Option("--speed", metavar="X", help="Graph: the work that a PE does in a unit of time (1)."),
+    ] = None,
+    bandwidth: Annotated[
+        float | None,
+        typer.Option("--bandwidth", metavar="X", help="Graph: the data that moves in a unit of time."),
+    ] = None,
+    table: Annotated[
+        str | None,
+        typer.Option(
+            "--table", metavar="NAME", help="TGFF: the table of the tasks' times, such as 'PROC 2'."
+        ),
+    ] = None,
+    layer: Annotated[
+        str | None,
+        typer.Option(
+            "--layer", metavar="L", help="Kernel: one layer, by its name, line, FILE:LINE or function."
+        ),
+    ] = None,
+    measured: Annotated[
+        bool, typer.Option("--measured", help="Kernel: run it on the chip, and show the run beside the plan.")
+    ] = False,
     entry: options.Entry = None,
     defines: options.Defines = None,
     include_dirs: options.IncludeDirs = None,
@@ -78,71 +79,131 @@ def schedule(
     video: options.Video = None,
     size: options.Size = None,
     pixel_format: options.PixelFormat = None,
+    on: options.On = None,
+    layout: options.Layout = None,
+    chip: options.Chip = None,
+    grain: options.Grain = None,
+    cycle_limit: Annotated[
+        int | None, typer.Option("--cycle-limit", metavar="N", min=1, help="Give up a run after N cycles.")
+    ] = None,
+    threads: options.Threads = None,
+    reassociate: options.Reassociate = False,
+    parallelize: options.Parallelize = None,
+    any_size: options.AnySize = False,
+    eager: options.Eager = False,
     json: Annotated[bool, typer.Option("--json", help="Print one line of JSON for each graph.")] = False,
 ) -> None:
-    """Schedule a task graph, or a kernel's macro-tasks, and draw the Gantt chart.
+    """Show the plan that `run` executes for a kernel, or schedule a task graph, as a Gantt chart.
+
+    With --measured, a program with main takes its arguments after --.
 
     \b
     Examples:
-      oscarpy schedule mbcoder --pes 4
+      oscarpy schedule fullsearch --measured -o search.svg
+      oscarpy schedule fullsearch --layout 1PG4PE --scheduler etf-cp --layer P2.1
       oscarpy schedule robot.stg fork.dot --pes 8 --scheduler cp-misf --json
+      oscarpy schedule montage.dax --pes 8 --bandwidth 125e6
     """
     from oscarpy import scheduling
     from oscarpy_backend.schedule.files import PARSERS
 
-    if scheduler not in scheduling.SCHEDULERS:
-        raise typer.BadParameter(f"choose from {', '.join(scheduling.SCHEDULERS)}", param_hint="--scheduler")
     window = (0, math.inf) if zoom is None else _parse_window(zoom)
-
-    def show(name: str, graph: nx.DiGraph[str]) -> None:
-        result = scheduling.schedule(graph, pes, scheduler, effort=effort)
-        # Fractional costs are summed in another order for the bound, which may round it past the length.
-        bound = result.length if result.optimal else min(scheduling.lower_bound(graph, pes), result.length)
-        outcome = _Outcome(name, graph, pes, scheduler, result, bound)
-        if json:
-            _print_record(outcome)
-        else:
-            _print_report(outcome, window)
-
+    if output and output.suffix.lower() != ".svg":
+        raise typer.BadParameter(f"{str(output)!r} must end in .svg", param_hint="-o")
+    words: list[str] = context.obj or []
+    if not (measured or compile_commands):
+        # Only a run has arguments. Elsewhere `--` just ends the options.
+        inputs, words = [*(inputs or ()), *words], []
     inputs = options.given_kernel(inputs, compile_commands)
-    if not any(Path(name).suffix.lower() in PARSERS for name in inputs):
-        from oscarpy.running.bindings import bind_shapes
 
-        program = options.open_program(inputs, entry, defines, include_dirs, compile_commands)
-        shapes = bind_shapes(program, settings, video, size=size, pixel_format=pixel_format)
-        show(" ".join(inputs) or program.signature.name, _macro_task_graph(program, shapes, pes))
-        return
-    if entry or defines or include_dirs or compile_commands or settings or video or size or pixel_format:
-        raise typer.BadParameter(
-            "--entry, -D, -I, --compile-commands, --set and --video are for a kernel, not a task graph file"
+    if any(Path(name).suffix.lower() in PARSERS for name in inputs):
+        of_kernel = {
+            "--layer": layer,
+            "--measured": measured,
+            "--entry": entry,
+            "-D": defines,
+            "-I": include_dirs,
+            "--compile-commands": compile_commands,
+            "--set": settings,
+            "--video": video,
+            "--size": size,
+            "--pixel-format": pixel_format,
+            "--on": on,
+            "--layout": layout,
+            "--chip": chip,
+            "--grain": grain,
+            "--cycle-limit": cycle_limit,
+            "--threads": threads,
+            "--reassociate": reassociate,
+            "--parallelize": parallelize,
+            "--any-size": any_size,
+            "--eager": eager,
+            "--profile": COMMAND_LINE_PROFILES.get(),
+            "--assume-independent": COMMAND_LINE_ASSUMED.get(),
+        }
+        if flag := next((flag for flag, value in of_kernel.items() if value), None):
+            raise typer.BadParameter(f"{flag} is for a kernel, not a task graph file")
+        if output and len(inputs) > 1:
+            raise typer.BadParameter("one file holds the chart of one graph", param_hint="-o")
+        for flag, rate in {"--speed": speed, "--bandwidth": bandwidth}.items():
+            if rate is not None and not 0 < rate < math.inf:
+                raise typer.BadParameter("it must be a number above 0", param_hint=flag)
+        check_outputs([output] if output else [], inputs)
+        read = partial(scheduling.read_graph, speed=speed or 1, bandwidth=bandwidth, table=table)
+        show = partial(
+            _show_graph, pes=pes, scheduler=scheduler, effort=effort, window=window, output=output, json=json
         )
-    if COMMAND_LINE_PROFILES.get():
-        raise typer.BadParameter("--profile is for a kernel, not a task graph file")
-    if COMMAND_LINE_ASSUMED.get():
-        raise typer.BadParameter("--assume-independent is for a kernel, not a task graph file")
-    failed = False
-    for index, name in enumerate(inputs):
-        if index and not json:
-            print()
-        try:
-            graph = scheduling.read_graph(name)
-        except Error as error:
-            print_error(str(error))
-            failed = True
-        else:
-            show(name, graph)
-    if failed:
-        raise typer.Exit(1)
+        _for_each_graph(inputs, read, show, has_bandwidth=bandwidth is not None, json=json)
+        return
 
-
-def _macro_task_graph(program: Program, shapes: Shapes, pes: int) -> nx.DiGraph[str]:
-    from oscarpy.compiler import cached
+    from oscarpy.cli.schedule_output import kernel_record, print_kernel
     from oscarpy.compiler.jobs import Job
-    from oscarpy.compiler.requests import MAXIMUM_THREADS, checked_count, host_request
+    from oscarpy.running.bindings import bind_call, bind_shapes
+    from oscarpy.views.schedules import kernel_schedule
 
-    request = host_request(checked_count("--pes for a kernel", pes, MAXIMUM_THREADS))
-    job = Job(shapes, request, program.options)
-    return cached.task_graph(program.kernel, job)
+    if pes and not (on or layout or chip or grain or threads or measured) and _exceeds_the_chip(pes):
+        print_warning(f"the chip has fewer than {pes} PEs, so this is the plan for as many threads")
+        pes, threads = None, pes
+    request = options.make_request(on, layout, pes, chip, grain, threads, eager, cycle_limit=cycle_limit)
+    if measured and not request.chip:
+        raise typer.BadParameter("only a run on the simulated chip can be measured", param_hint="--measured")
+    try:
+        program = options.open_program(
+            inputs,
+            entry,
+            defines,
+            include_dirs,
+            compile_commands,
+            reassociate=reassociate,
+            parallelize=parallelize,
+            any_size=any_size,
+            scheduler=scheduler,
+            effort=effort,
+        )
+    except Error as error:
+        raise _of_unknown_kind(inputs, error) or error from None
+    for flag, value in {"--speed": speed, "--bandwidth": bandwidth, "--table": table}.items():
+        if value is not None:
+            raise typer.BadParameter(f"{flag} is for a task graph file, not a kernel")
+    check_outputs([output] if output else [], program.kernel.inputs)
+    if measured:
+        call = bind_call(program, settings, video, words, size=size, pixel_format=pixel_format)
+        shapes, run = call.shapes, partial(_traced_run, program, call, request, cycle_limit)
+    else:
+        shapes, run = bind_shapes(program, settings, video, size=size, pixel_format=pixel_format), None
+    options.warn_of_idle_scheduler(program, shapes, request)
+    found = kernel_schedule(program.kernel, Job(shapes, request, program.options), layer, run)
+    if output:
+        write_files({output: found.svg(window).encode()})
+    if json:
+        given = {
+            "file": " ".join(inputs) or program.signature.name,
+            "pes": request.pes,
+            "scheduler": scheduler,
+        }
+        print_json(given | kernel_record(found))
+    else:
+        print_kernel(found, window)
 
 
 def _parse_window(text: str) -> Window:
@@ -155,79 +216,95 @@ def _parse_window(text: str) -> Window:
     return start, end
 
 
-def _print_record(outcome: _Outcome) -> None:
-    lines = outcome.lines
-    tasks = [
-        {"id": task, **slot._asdict(), **({"line": lines[task]} if lines else {})}
-        for task, slot in outcome.schedule.slots.items()
-    ]
+def _for_each_graph(
+    names: list[str],
+    read: Callable[[str], nx.DiGraph[str]],
+    show: Callable[[str, nx.DiGraph[str]], None],
+    has_bandwidth: bool,
+    json: bool,
+) -> None:
+    """A faulty file stops no other."""
+    failed = False
+    for index, name in enumerate(names):
+        if index and not json:
+            print()
+        try:
+            graph = read(name)
+        except Error as error:
+            print_error(str(error))
+            failed = True
+            continue
+        if not has_bandwidth and any(edge.get("data") for edge in graph.edges.values()):
+            print_warning(f"{name} gives amounts of data, whose transfers take no time without --bandwidth")
+        show(name, graph)
+    if failed:
+        raise typer.Exit(1)
+
+
+def _show_graph(
+    name: str,
+    graph: nx.DiGraph[str],
+    *,
+    pes: int | None,
+    scheduler: str,
+    effort: float,
+    window: Window,
+    output: Path | None,
+    json: bool,
+) -> None:
+    from oscarpy import scheduling
+    from oscarpy.cli.schedule_output import graph_chart, print_graph
+    from oscarpy.terminal.text import counted
+    from oscarpy.views.schedules.picture import Panel, gantt_svg
+
+    if not (pes := pes or graph.graph.get("pes")):
+        raise typer.BadParameter(f"give the number of PEs, as {name} does not", param_hint="--pes")
+    result = scheduling.schedule(graph, pes, scheduler, effort=effort)
+    # Fractional costs are summed in another order for the bound, which may round it past the length.
+    bound = result.length if result.optimal else min(scheduling.lower_bound(graph, pes), result.length)
+    chart = graph_chart(graph, result, pes)
+    if output:
+        panel = Panel(f"{scheduler} on {counted(pes, 'PE')}", chart)
+        write_files({output: gantt_svg(name, [panel], window).encode()})
+    if not json:
+        print_graph(name, graph, scheduler, chart, bound, window)
+        return
     print_json(
         {
-            "file": outcome.name,
-            "pes": outcome.pes,
-            "scheduler": outcome.scheduler,
-            "length": outcome.schedule.length,
-            "lower_bound": outcome.lower_bound,
-            "optimal": outcome.schedule.length == outcome.lower_bound,
-            "tasks": tasks,
+            "file": name,
+            "pes": pes,
+            "scheduler": scheduler,
+            "length": result.length,
+            "lower_bound": bound,
+            "optimal": result.length == bound,
+            "tasks": [{"id": task, **slot._asdict()} for task, slot in result.slots.items()],
+            **({"tables": graph.graph["tables"]} if "tables" in graph.graph else {}),
         }
     )
 
 
-def _print_report(outcome: _Outcome, window: Window) -> None:
-    from oscarpy.views.gantt import ASCII, UNICODE, gantt_chart
+def _exceeds_the_chip(pes: int) -> bool:
+    from oscarpy_backend.machine.chip import DEFAULT_CHIP, load_chip
 
-    print_fields(_summary(outcome))
-    start, end = window[0], min(window[1], outcome.schedule.length)
-    if start < end:
-        glyphs = UNICODE if (sys.stdout.encoding or "").lower().startswith("utf") else ASCII
-        width = shutil.get_terminal_size((100, 24)).columns
-        print("", *gantt_chart(outcome.schedule.slots, outcome.pes, (start, end), width, glyphs), sep="\n")
-    print()
-    _print_tasks(outcome, window)
+    return pes > load_chip(DEFAULT_CHIP).maximum_pes
 
 
-def _summary(outcome: _Outcome) -> dict[str, str]:
-    from oscarpy.views.gantt import format_time
+def _of_unknown_kind(inputs: list[str], error: Error) -> Error | None:
+    """The error for a file that is not named as C is, and does not read as C."""
+    from oscarpy_backend.schedule.files import FORMATS
 
-    graph, length, bound = outcome.graph, outcome.schedule.length, outcome.lower_bound
-    work = sum(node["cost"] for node in graph.nodes.values())
-    verdict = "optimal" if length == bound else f"at most {1 - bound / length:.2%} can be saved"
-    return {
-        "graph": f"{outcome.name}: {counted(len(graph), 'task')}, {counted(graph.number_of_edges(), 'edge')}",
-        **(_layer_fields(graph) if "function" in graph.graph else {}),
-        "scheduler": f"{outcome.scheduler} on {counted(outcome.pes, 'PE')}",
-        "length": f"{format_time(length)} ({verdict})",
-        "lower bound": format_time(bound),
-        "speed-up": f"{work / length if length else 1:.2f} over one PE, which takes {format_time(work)}",
-    }
+    for name in inputs:
+        # With no function in it, as when it is all comments, the message names no file.
+        is_blamed = name in str(error) or len(inputs) == 1
+        if is_blamed and Path(name).is_file() and Path(name).suffix.lower() not in _C_SUFFIXES:
+            return Error(f"cannot tell what {name} holds: oscarpy reads C (.c), and task graphs as {FORMATS}")
+    return None
 
 
-def _layer_fields(graph: nx.DiGraph[str]) -> dict[str, str]:
-    """Says which layer was scheduled, since its speed-up need not be the whole kernel's."""
-    loops = [(f"{Path(file).name}:{line}", overlaps) for file, line, overlaps in graph.graph["loops"]]
-    fields = {"layer": f"in {graph.graph['function']}, of {Path(graph.graph['file']).name}"}
-    if loops:
-        fields["layer"] += f"; within one iteration of the loop at {loops[-1][0]}"
-    if overlapping := next((place for place, overlaps in loops if overlaps), None):
-        fields["not shown"] = (
-            f"iterations of the loop at {overlapping} can overlap; `oscarpy run` measures that"
-        )
-    return fields
+def _traced_run(program: Program, call: Call, request: Request, cycle_limit: int | None) -> Trace:
+    from oscarpy.running.comparison import warn_of_failure
+    from oscarpy.running.trials import run_on_chip
 
-
-def _print_tasks(outcome: _Outcome, window: Window) -> None:
-    from oscarpy.views.gantt import format_time, printable
-
-    lines = outcome.lines
-    rows = [
-        [printable(task), *([str(lines[task])] if lines else []), *map(format_time, slot)]
-        for task, slot in outcome.schedule.slots.items()
-        if slot.finish >= window[0] and slot.start <= window[1]
-    ]
-    if len(rows) > _MAX_LISTED:
-        print(f"--json lists all {len(rows):,} tasks, and --zoom FROM:TO shows a part.")
-    elif rows:
-        print_table(["task", *(["line"] if lines else []), "PE", "start", "finish"], rows)
-    else:
-        print("No task runs in this time.")
+    trial = run_on_chip(program, call, request, cycle_limit, trace=True)
+    warn_of_failure(trial.exit_status if program.signature.is_main else 0, trial.stderr)
+    return trial.trace

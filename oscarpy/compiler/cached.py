@@ -22,10 +22,11 @@ from oscarpy_backend.codegen.target import host_target
 from oscarpy_frontend import progress
 
 if TYPE_CHECKING:
-    from networkx import DiGraph, MultiDiGraph
+    from networkx import MultiDiGraph
 
     from oscarpy_backend.explain.critical_path.records import CriticalPath
     from oscarpy_backend.explain.remarks import Remark
+    from oscarpy_backend.explain.timetables.records import Timetable
     from oscarpy_backend.targets.chip.build import ChipBuild
     from oscarpy_backend.targets.host.artefact import HostBuild, HostObject
     from oscarpy_backend.targets.openmp.file import Emitted
@@ -79,13 +80,13 @@ def schedule(kernel: Kernel, job: Job) -> dict[str, Any]:
     return _cached(compute, "schedule", kernel, job)
 
 
-def task_graph(kernel: Kernel, job: Job) -> DiGraph[str]:
-    def compute() -> DiGraph[str]:
-        from oscarpy.compiler.driver import export_task_graph
+def timetable(kernel: Kernel, job: Job) -> Timetable:
+    def compute() -> Timetable:
+        from oscarpy.compiler.driver import export_timetable
 
-        return export_task_graph(kernel, job)
+        return export_timetable(kernel, job)
 
-    return _cached(compute, "task graph", kernel, job)
+    return _cached(compute, "timetable", kernel, job)
 
 
 def graphs(kernel: Kernel, job: Job) -> dict[str, list[MultiDiGraph[str]]]:

@@ -26,9 +26,10 @@ from oscarpy_frontend.ir.printer import print_module
 from oscarpy_frontend.ir.verifier import verify
 
 if TYPE_CHECKING:
-    from networkx import DiGraph, MultiDiGraph
+    from networkx import MultiDiGraph
 
     from oscarpy_backend.explain.critical_path.records import CriticalPath
+    from oscarpy_backend.explain.timetables.records import Timetable
 
 _TRANSLATE = "translate"
 
@@ -143,10 +144,10 @@ def export_schedule(kernel: Kernel, job: Job) -> dict[str, Any]:
     return plan_json(*_plan(kernel, job))
 
 
-def export_task_graph(kernel: Kernel, job: Job) -> DiGraph[str]:
-    from oscarpy_backend.explain.weighted_graph import task_graph
+def export_timetable(kernel: Kernel, job: Job) -> Timetable:
+    from oscarpy_backend.explain.timetables.program import timetable
 
-    return task_graph(_analysed(kernel, job).analysis, job.request)
+    return timetable(*_plan(kernel, job))
 
 
 def export_graphs(kernel: Kernel, job: Job) -> dict[str, list[MultiDiGraph[str]]]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 from oscarpy.compiler.watch import Watch
-from oscarpy_backend.plan.request import Layout, Request
+from oscarpy_backend.plan.request import Layout, Request, Scheduler
 from oscarpy_frontend.c.files import CFile
 from oscarpy_frontend.c.system import Assumptions
 from oscarpy_frontend.ir import nodes as ir
@@ -80,6 +80,7 @@ class Options:
     """Make code that is right for all sizes. Bounds checks need each call's own, so they override this."""
     typical_sizes: tuple[tuple[str, int], ...] | None = None
     """With `any_size`, the sizes that guide the plan; None until a call has given some."""
+    scheduler: Scheduler | None = None
 
     def guided_by(self, shapes: Shapes) -> Options:
         """The options once a call has these shapes. The first call's sizes stay the typical ones."""
@@ -132,6 +133,8 @@ class Job:
     def plan_request(self) -> Request:
         """What the planner is asked for, given the options."""
         request = self.request if self.options.planned else replace(self.request, pes=1, layout=Layout(1))
+        if self.options.scheduler and request.pes > 1:
+            request = replace(request, scheduler=self.options.scheduler)
         groups = request.layout.groups if request.layout else request.pes
         return replace(request, loop=self.options.parallelize) if groups > 1 else request
 

@@ -7,7 +7,7 @@ import os
 from typing import get_args
 
 from oscarpy_backend.machine.chip import DEFAULT_CHIP, Chip, load_chip
-from oscarpy_backend.plan.request import Grain, Layout, Request
+from oscarpy_backend.plan.request import Grain, Layout, Request, Scheduler
 from oscarpy_frontend.errors import Error
 
 DEFAULT_PES = 4
@@ -51,6 +51,16 @@ def chip_request(
         raise Error(f"layout {parsed} has {parsed.pes} PEs, not {pes}")
     machine.check_pes(pes)
     return Request(machine, pes, parsed, grain, bool(eager))
+
+
+def chosen_scheduler(name: str, effort: float) -> Scheduler | None:
+    """In a plan, "best" is the planner's own choice, and only the search of "df-ihs" takes an effort."""
+    if (name, effort) == ("best", 1):
+        return None
+    from oscarpy_backend.schedule.schedulers import check_choice
+
+    check_choice(name, effort)
+    return None if name == "best" else Scheduler(name, effort if name == "df-ihs" else 1)
 
 
 def checked_count(name: str, value: object, maximum: int = 1 << 62) -> int:

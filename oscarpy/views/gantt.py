@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from rich.cells import cell_len, set_cell_size
 
-from oscarpy_backend.schedule.model import Slot
+from oscarpy_backend.schedule.model import Slot, Task
 
 _MAX_ROWS = 32
 """With more PEs in use than this, several share a row."""
@@ -48,21 +48,26 @@ class _Scale:
 
 
 def gantt_chart(
-    slots: Mapping[str, Slot], pes: int, window: tuple[float, float], width: int, glyphs: Glyphs
+    slots: Mapping[Task, Slot],
+    pes: int,
+    window: tuple[float, float],
+    width: int,
+    glyphs: Glyphs,
+    name: Callable[[Task], str] = str,
 ) -> list[str]:
     """The lines of a chart of the times in `window`, with a row for each PE and its share of busy time.
 
     A task is a box with its name. Where tasks are too short for that, or many PEs have to share a row,
     a shade shows how busy they are.
     """
-    used = 1 + max(slot.pe for slot in slots.values())
+    used = 1 + max((slot.pe for slot in slots.values()), default=0)
     per_row = -(-used // _MAX_ROWS)
     rows = [range(first, min(first + per_row, used)) for first in range(0, used, per_row)]
     if used < pes:
         rows.append(range(used, pes))
-    tasks_in: defaultdict[int, dict[str, Slot]] = defaultdict(dict)
+    tasks_in: defaultdict[int, dict[Slot, str]] = defaultdict(dict)
     for task, slot in slots.items():
-        tasks_in[slot.pe // per_row][task] = slot
+        tasks_in[slot.pe // per_row][slot] = name(task)
 
     labels = [f"PE {row[0]}" if row[0] == row[-1] else f"PE {row[0]}-{row[-1]}" for row in rows]
     margin = max(map(len, labels)) + 2
@@ -73,7 +78,7 @@ def gantt_chart(
         tasks, count = tasks_in[index], row.stop - row.start
         cells = _cells(tasks, count, scale, glyphs)
         shaded |= not set(cells).isdisjoint(glyphs.shades[1:])
-        busy = sum(map(scale.width, tasks.values())) / count / scale.columns
+        busy = sum(map(scale.width, tasks)) / count / scale.columns
         lines.append(f"{label:{margin}}{''.join(cells)}{busy:{_PERCENT_WIDTH}.0%}")
     footer = _axis(scale, glyphs)
     if shaded:
@@ -90,19 +95,19 @@ def printable(name: str) -> str:
     return "".join(character if character.isprintable() else " " for character in name)
 
 
-def _cells(slots: Mapping[str, Slot], pes: int, scale: _Scale, glyphs: Glyphs) -> list[str]:
+def _cells(slots: Mapping[Slot, str], pes: int, scale: _Scale, glyphs: Glyphs) -> list[str]:
     """A row's text by column. A box's whole text is in its first column, and its other columns are empty."""
     boxes = {}
-    for task, slot in slots.items():
+    for slot, task in slots.items():
         first, end = round(scale.position(slot.start)), round(scale.position(slot.finish))
         if pes == 1 and end - first >= len("[]") + min(cell_len(printable(task)), _SHORTEST_CUT_NAME):
-            boxes[task] = first, end
+            boxes[slot] = first, end
     # A box that was rounded down must not leave a shade beside it.
-    unboxed = _load((slot for task, slot in slots.items() if task not in boxes), pes, scale)
-    shares = zip(_load(slots.values(), pes, scale), unboxed, strict=True)
+    unboxed = _load((slot for slot in slots if slot not in boxes), pes, scale)
+    shares = zip(_load(slots, pes, scale), unboxed, strict=True)
     cells = [_shade(share if small else 0, glyphs) for share, small in shares]
-    for task, (first, end) in boxes.items():
-        cells[first:end] = [f"[{_fitted(task, end - first - 2, glyphs)}]", *[""] * (end - first - 1)]
+    for slot, (first, end) in boxes.items():
+        cells[first:end] = [f"[{_fitted(slots[slot], end - first - 2, glyphs)}]", *[""] * (end - first - 1)]
     return cells
 
 

@@ -1,8 +1,9 @@
-"""`oscarpy schedule` and its Gantt chart."""
+"""`oscarpy schedule` on graph files, and its Gantt chart."""
 
 import json
 import re
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 from rich.cells import cell_len
@@ -110,7 +111,19 @@ def test_an_empty_graph(command, tmp_path):
 
 @pytest.mark.parametrize(
     "words",
-    ["", "--pes 0", "--pes 2 --scheduler heft", "--pes 2 --zoom 5:5", "--pes 2 --zoom x", "--pes 2 -DN=1"],
+    [
+        "",
+        "--pes 0",
+        "--pes 2 --scheduler heft",
+        "--pes 2 --zoom 5:5",
+        "--pes 2 --zoom x",
+        "--pes 2 -DN=1",
+        "--pes 2 --measured",
+        "--pes 2 --speed 0",
+        "--pes 2 --bandwidth nan",
+        "--pes 2 -o a.png",
+        "five.stg --pes 2 -o a.svg",
+    ],
 )
 def test_a_wrong_call(command, words):
     assert not command("schedule", "fork.dot", *words.split(), status=2).out
@@ -140,43 +153,49 @@ def test_a_chart_keeps_its_size(pes, unit):
     assert all(cell_len(line) <= 200 and "\n" not in line for line in lines)
 
 
-STAGES = """static void work(int a[900], int b[900], int c[900]) {
-    for (int i = 1; i < 900; i++) a[i] += a[i - 1];
-    for (int i = 0; i < 900; i++) b[i] = b[i] * b[i] / (i + 1);
-    for (int i = 1; i < 900; i++) c[i] += c[i - 1] * a[i] + b[i];
-}
-void frames(int a[900], int b[900], int c[900]) {
-    for (int frame = 0; frame < 10; frame++) work(a, b, c);
-}
-"""
+def test_sizes_become_times_by_the_speed_and_the_bandwidth(command):
+    Path("sized.dot").write_text(
+        'digraph { a [size="2e9"]; b [size="6e9"]; c [size="6e9"]; a -> {b c} [size="3e6"] }'
+    )
+    free = command("schedule", "sized.dot", "--pes", 2, "--json")
+    assert free.json["length"] == 8 * 10**9 and "without --bandwidth" in free.err
+    timed = command("schedule", "sized.dot", "--pes", 2, "--speed", "1e9", "--bandwidth", "1e6", "--json")
+    assert (timed.json["length"], timed.err) == (2 + 3 + 6, "")
 
 
-def test_a_kernel_is_scheduled_at_the_layer_that_holds_its_work(command, c_file):
-    tasks = command("schedule", c_file(STAGES), "--pes", 2, "--json").json["tasks"]
-    (first,), chunks, (last,) = ([each for each in tasks if each["line"] == line] for line in (2, 3, 4))
-    assert len(chunks) > 1 and {each["pe"] for each in chunks} == {0, 1}
-    assert min(each["start"] for each in chunks) < first["finish"]
-    assert last["start"] >= max(each["finish"] for each in (first, *chunks))
+def test_a_file_may_give_the_number_of_pes(command):
+    Path("two.stg").write_text("2 2\n0 3 0\n1 4 0\n")
+    assert command("schedule", "--json", "--", "two.stg").json["length"] == 4
+    assert command("schedule", "two.stg", "--pes", 1, "--json").json["length"] == 7
 
 
-def test_a_shipped_kernel_appears_as_the_chunks_of_its_loop(command):
-    record = command("schedule", "mbcoder", "--pes", 4, "--json").json
-    assert [each["id"] for each in record["tasks"]] == [f"RB1.{chunk}" for chunk in range(1, 9)]
-    assert record["optimal"]
-    assert "4.00 over one PE" in command("schedule", "mbcoder", "--pes", 4).out
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("g.graphml", "<graphml/>"),
+        ("g.xml", "<graphml/>"),
+        ("g.json", "[1]"),
+        ("g.txt", STG),
+        ("graph", DOT),
+        ("g.csv", ""),
+    ],
+)
+def test_an_unknown_kind_of_file_gets_the_list_of_formats(command, name, text):
+    Path(name).write_text(text)
+    error = command("schedule", name, "--pes", 2, status=1).err
+    assert all(word in error for word in (name, "STG (.stg)", "DOT", "TGFF", "DAX", "WfCommons"))
+    assert "expected" not in error
 
 
-@pytest.mark.parametrize(("above", "overlaps"), [("a[y - 1][x]", True), ("a[y - 1][255]", False)])
-def test_an_inner_layer_says_where_it_is(command, c_file, above, overlaps):
-    source = f"""void sums(unsigned a[64][256]) {{
-        for (int y = 1; y < 64; y++)
-            for (int x = 1; x < 256; x++)
-                a[y][x] = a[y][x - 1] * 3 + {above};
-    }}"""
-    out = command("schedule", c_file(source), "--pes", 2).out
-    assert "in sums, of kernel.c; within one iteration of the loop at kernel.c:3" in out
-    assert ("iterations of the loop at kernel.c:2 can overlap" in out) == overlaps
+def test_a_fault_in_a_c_file_is_still_told_as_one(command):
+    Path("bad.c").write_text(STG)
+    assert command("schedule", "bad.c", status=1).err.startswith("bad.c:1:1: error:")
 
 
-def test_a_kernel_that_does_nothing(command, c_file):
-    assert command("schedule", c_file("void idle(void) {}"), "--pes", 2, "--json").json["length"] <= 1
+def test_the_chart_is_saved_with_a_bar_for_each_task_and_a_line_for_each_transfer(command):
+    command("schedule", "fork.dot", "--pes", 2, "-o", "fork.svg")
+    picture = ElementTree.parse("fork.svg")
+    bars = {bar[0].text: float(bar.get("width")) for bar in picture.findall(".//{*}rect[{*}title]")}
+    assert list(bars) == ["a, 0 to 2", "b, 2 to 8", "c, 3 to 7"]
+    assert bars["b, 2 to 8"] / bars["a, 0 to 2"] == pytest.approx(3, 0.01)
+    assert len(picture.findall(".//{*}circle")) == 1

@@ -72,3 +72,5 @@ class DataflowPlan:
     """Estimated, over the best plan for one PE."""
     dispatch: float
     """The estimated cost of starting a piece, from which the sizes were chosen."""
+    time: float = 0
+    """The estimated time of one run."""

@@ -138,6 +138,8 @@ class DeferralPlan:
     condition: ir.Expression
     """Whether the counts that a run knows before the loop make the records long enough."""
     speedup: float
+    time: float = 0
+    """The estimated time of one run."""
 
     @property
     def record_bytes(self) -> int:

@@ -128,6 +128,8 @@ class LoopPlan:
     """The other layouts that the planner weighed, each with the best speed-up that it could give."""
     network: float = 0
     """For a loop in chunks, the estimated clocks for which its copies and accesses hold the network."""
+    time: float = 0
+    """The estimated time of one run; 0 for a loop that is part of a layer or of a dataflow."""
 
     @property
     def statements(self) -> ir.Body:

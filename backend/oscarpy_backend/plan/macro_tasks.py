@@ -36,6 +36,7 @@ class StaticSchedule:
     """The jobs of each group."""
     flags: tuple[tuple[int, int], ...]
     """The second job of each pair waits for the first, which another group runs."""
+    scheduler: str = "cp-misf"
     name: Literal["static"] = "static"
 
 
@@ -64,3 +65,5 @@ class LayerPlan:
     schedule: StaticSchedule | DynamicSchedule
     speedup: float
     """Estimated, over the best plan for one PE."""
+    time: float = 0
+    """The estimated time of one run."""

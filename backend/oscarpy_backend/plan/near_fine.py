@@ -127,3 +127,5 @@ class NearFinePlan:
     """The variables that the statements set for later code."""
     plan: NearFine
     speedup: float
+    time: float = 0
+    """The estimated time of one run."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from oscarpy_backend.machine.chip import Chip
 from oscarpy_frontend.errors import Error
@@ -37,6 +37,11 @@ class Layout:
         return f"{self.groups}PG{self.group_size}PE"
 
 
+class Scheduler(NamedTuple):
+    name: str
+    effort: float = 1
+
+
 @dataclass(frozen=True)
 class Request:
     chip: Chip | None
@@ -56,3 +61,5 @@ class Request:
     """What a run has measured. It guides the choice, and no result depends on it."""
     views: bool = True
     """False where the planner tries what copies alone can do."""
+    scheduler: Scheduler | None = None
+    """For near-fine grain and static layers of macro-tasks; None to leave it to the planner."""

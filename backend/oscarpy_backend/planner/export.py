@@ -41,5 +41,6 @@ def _decision(scope: Scope, decision: Decision, analysis: Analysis) -> dict[str,
         "layout": str(decision.layout),
         "inside_group": scope.in_group,
         "estimated_speedup": round(decision.speedup, 2),
+        "estimated_time": round(decision.time) or None,
         **grain.export(decision),
     }

@@ -26,15 +26,19 @@ def schedule(graph: nx.DiGraph[Task], pes: int, scheduler: str, effort: float = 
 
     `effort` scales the work that `df-ihs` and `best` may do.
     """
-    if scheduler not in SCHEDULERS:
-        raise ScheduleError(f"there is no scheduler {scheduler!r}; choose from {', '.join(SCHEDULERS)}")
-    if not isinstance(effort, Real) or not 0 <= effort <= MAX_EFFORT:
-        raise ScheduleError(f"the effort must be a number from 0 to {MAX_EFFORT}, not {effort!r}")
+    check_choice(scheduler, effort)
     tasks, problem = number_tasks(graph, pes)
     solution = (
         SEARCHES[scheduler](problem, effort) if scheduler in SEARCHES else LIST_SCHEDULERS[scheduler](problem)
     )
     return name_tasks(tasks, problem, solution)
+
+
+def check_choice(scheduler: str, effort: float) -> None:
+    if scheduler not in SCHEDULERS:
+        raise ScheduleError(f"there is no scheduler {scheduler!r}; choose from {', '.join(SCHEDULERS)}")
+    if not isinstance(effort, Real) or not 0 <= effort <= MAX_EFFORT:
+        raise ScheduleError(f"the effort must be a number from 0 to {MAX_EFFORT}, not {effort!r}")
 
 
 def lower_bound(graph: nx.DiGraph[Task], pes: int) -> float:

@@ -273,7 +273,7 @@ class DataflowPlanner:
         taken = max(taken, *chains)
         taken += before + overheads.start(groups)
         speedup = (before + sum(work.time for work in works)) / max(taken, 1)
-        plan = DataflowPlan(name, run.statements, Layout(groups), dataflow, plans, speedup, dispatch)
+        plan = DataflowPlan(name, run.statements, Layout(groups), dataflow, plans, speedup, dispatch, taken)
         return taken, plan, together(estimate.within for estimate in estimates)
 
 

@@ -141,7 +141,17 @@ def _with_urgencies(actors: Sequence[ActorPlan], dispatch: float) -> Iterator[Ac
 
 
 def length(actors: Sequence[ActorPlan], groups: int, dispatch: float) -> float:
-    """The dataflow's time, by simulating the scheduler. Half of a dispatch is spent holding the lock."""
+    return trial(actors, groups, dispatch)[0]
+
+
+def trial(
+    actors: Sequence[ActorPlan], groups: int, dispatch: float
+) -> tuple[float, list[tuple[int, int, float, float]]]:
+    """Simulates the scheduler. Gives the dataflow's time, and each piece's actor, number, start and end.
+
+    Half of a dispatch is spent holding the lock.
+    """
+    runs = []
     started, ended, free_at = ([0] * len(actors), [0] * len(actors), [0.0] * len(actors))
     pieces = [actor.pieces for actor in actors]
     events: list[tuple[float, int, int]] = []
@@ -165,12 +175,13 @@ def length(actors: Sequence[ActorPlan], groups: int, dispatch: float) -> float:
             start = max(lock + dispatch / 2, free_at[number])
             share = min(actor.count - piece * actor.size, actor.size) / actor.size
             free_at[number] = start + actor.delay
+            runs.append((number, piece, start, start + actor.time * share))
             heappush(events, (start + actor.time * share, number, piece))
             if actor.throttled:
                 heappush(events, (free_at[number], number, -1))
             started[number], groups = piece + 1, groups - 1
         if not events:
-            return now
+            return now, runs
         now, number, piece = heappop(events)
         if piece >= 0:
             groups += 1

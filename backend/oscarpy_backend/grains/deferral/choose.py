@@ -123,6 +123,7 @@ class _Deferring:
         slots = min(_SLOTS_PER_PE * pes, SLOTS) if chip else SLOTS // 2
         time = self._planner.time(self._costs.of(self._loop), self._scope)
         spread = spread_of(division, self._analysis)
+        taken = self._time(time, deferred, division, spread)
         plan = DeferralPlan(
             self._function,
             (self._loop,),
@@ -137,7 +138,8 @@ class _Deferring:
             STATE_BYTES + slots * BATCH_BYTES,
             spread,
             self._condition(time, deferred),
-            time / self._time(time, deferred, division, spread),
+            time / taken,
+            taken,
         )
         is_useless = all(one.inspector.stop_rate >= 1 for one in plan.deferred)
         is_too_large = chip and plan.local_bytes > chip.ldm_bytes(pes) // _PART_OF_LDM

@@ -206,7 +206,15 @@ class LoopLayouts:
             return None
         speedup = self._speedups[layout] = alone / max(taken, 1)
         plan = LoopPlan(
-            self._owner.function.name, self._nest, layout, sharing, inside, placement.copies, speedup, whole
+            self._owner.function.name,
+            self._nest,
+            layout,
+            sharing,
+            inside,
+            placement.copies,
+            speedup,
+            whole,
+            time=taken,
         )
         # The count is tested at run time, so a loop that turns out as small as this loses nothing.
         least = (

@@ -28,5 +28,9 @@ def layer_json(plan: LayerPlan) -> dict[str, Any]:
         "scheduler": schedule.name,
     }
     if isinstance(schedule, StaticSchedule):
-        return found | {"groups": list(map(list, schedule.orders)), "flags": list(map(list, schedule.flags))}
+        return found | {
+            "ordered_by": schedule.scheduler,
+            "groups": list(map(list, schedule.orders)),
+            "flags": list(map(list, schedule.flags)),
+        }
     return found | {"priorities": list(schedule.priorities)}

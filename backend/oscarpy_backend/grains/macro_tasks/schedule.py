@@ -1,4 +1,4 @@
-"""Orders the jobs of a layer: by CP/MISF before the run, or by critical path during it."""
+"""Orders the jobs of a layer: by a scheduler before the run, or by critical path during it."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from itertools import pairwise
 import networkx as nx
 
 from oscarpy_backend.plan.macro_tasks import DynamicSchedule, Job, StaticSchedule
+from oscarpy_backend.plan.request import Scheduler
+from oscarpy_backend.schedule.model import Schedule
 from oscarpy_backend.schedule.schedulers import levels, schedule
 from oscarpy_frontend.tasks.conditions import Condition, Event
 from oscarpy_frontend.tasks.macro_tasks import Layer
@@ -32,6 +34,10 @@ class JobGraph:
 
     def length(self, path: Sequence[int], groups: int) -> float:
         """How long the layer takes when it goes through these tasks."""
+        return self.trial(path, groups).length
+
+    def trial(self, path: Sequence[int], groups: int) -> Schedule[int]:
+        """When and where each job would run, if the layer went through these tasks."""
         following = dict(pairwise(path))
         graph: nx.DiGraph[int] = nx.DiGraph()
         for number in (index for index, job in enumerate(self._jobs) if job.task in following):
@@ -39,13 +45,14 @@ class JobGraph:
             for event in (event for clause in self._conditions[number] for event in clause):
                 if event.task in graph and event.branch in (None, following[self._jobs[event.task].task]):
                     graph.add_edge(event.task, number)
-        return schedule(graph, groups, "cp-misf").length
+        return schedule(graph, groups, "cp-misf")
 
-    def static(self, groups: int) -> StaticSchedule:
+    def static(self, groups: int, chosen: Scheduler | None = None) -> StaticSchedule:
         """A schedule fixed before the run. Groups that would have no job are left out."""
-        found = schedule(self._graph, groups, "cp-misf")
+        scheduler, effort = chosen or Scheduler("cp-misf")
+        found = schedule(self._graph, groups, scheduler, effort)
         orders = tuple(filter(None, (tuple(found.tasks_on(group)) for group in range(groups))))
-        return StaticSchedule(orders, _needed_flags(orders, self._graph.edges))
+        return StaticSchedule(orders, _needed_flags(orders, self._graph.edges), scheduler)
 
     def dynamic(self) -> DynamicSchedule:
         level = levels(self._graph)

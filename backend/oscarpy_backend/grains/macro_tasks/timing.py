@@ -76,7 +76,7 @@ class Comparison:
         for division in {division.jobs: division for division in divisions if division}.values():
             graph = JobGraph(self._layer, division.jobs, self._job_overhead())
             groups = min(layout.groups, len(division.jobs))
-            static = graph.static(groups) if self._is_static else None
+            static = graph.static(groups, self._planner.request.scheduler) if self._is_static else None
             groups = len(static.orders) if static else groups
             taken = self._taken(graph, division, groups)
             plan = LayerPlan(
@@ -89,6 +89,7 @@ class Comparison:
                 division.splits,
                 static or graph.dynamic(),
                 alone / max(taken, 1),
+                taken * self._scale,
             )
             if groups > 1:
                 yield taken * self._scale, plan, division.within

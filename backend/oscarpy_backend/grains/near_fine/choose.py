@@ -110,12 +110,12 @@ class NearFinePlanner:
             estimates = self._estimates(stretch, owner)
             self._tasks[stretch] = prepare_task(stretch, results, self._analysis.effects, estimates)
         task = self._tasks[stretch]
-        plan = task and plan_near_fine(task, pes, chip, eager)
+        plan = task and plan_near_fine(task, pes, chip, eager, self._request.scheduler)
         if not plan:
             return None
         taken = time / (plan.pes if eager else plan.speedup) + fork
         decision = NearFinePlan(
-            owner.function.name, stretch, Layout(1, plan.pes), results, plan, time / taken
+            owner.function.name, stretch, Layout(1, plan.pes), results, plan, time / taken, taken
         )
         return (decision, time - taken) if taken < time else None
 

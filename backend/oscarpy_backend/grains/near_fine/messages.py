@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from oscarpy_backend.cost.operations import StatementTimes
 from oscarpy_backend.plan.near_fine import LEADER, Message, Post, Programs, Step, Wait, words
@@ -60,17 +61,34 @@ class Script:
 
 def duration(programs: Programs, costs: StatementTimes, cycles: Callable[[ir.Statement], float]) -> float:
     """When the last rank ends, if all begin together."""
+    return max((step.finish for step in timed_steps(programs, costs, cycles)), default=0.0)
+
+
+class TimedStep(NamedTuple):
+    rank: int
+    step: Step
+    start: float
+    """A wait starts when its message has arrived."""
+    finish: float
+
+
+def timed_steps(
+    programs: Programs, costs: StatementTimes, cycles: Callable[[ir.Statement], float]
+) -> Iterator[TimedStep]:
+    """Each rank's steps in order, if all begin together."""
     clocks = [0.0] * len(programs)
     arrivals: dict[Message, float] = {}
     for rank, step in _in_causal_order(programs):
+        start = clocks[rank]
         match step:
             case Post(message):
-                clocks[rank] = arrivals[message] = clocks[rank] + costs.post * words(message.value)
+                clocks[rank] = arrivals[message] = start + costs.post * words(message.value)
             case Wait(message):
-                clocks[rank] = max(clocks[rank], arrivals[message]) + costs.wait * words(message.value)
+                start = max(start, arrivals[message])
+                clocks[rank] = start + costs.wait * words(message.value)
             case _:
                 clocks[rank] += cycles(step)
-    return max(clocks)
+        yield TimedStep(rank, step, start, clocks[rank])
 
 
 def _all_hear_all(programs: Programs) -> bool:

@@ -12,6 +12,7 @@ from oscarpy_backend.grains.near_fine.splitting import split_block
 from oscarpy_backend.grains.near_fine.task import NearFineTask
 from oscarpy_backend.lowering.hot_loops import LEAST_PEELED_SHARE
 from oscarpy_backend.plan.near_fine import LEADER, SLOTS, NearFine, Region, Solo, Split, slots_used
+from oscarpy_backend.plan.request import Scheduler
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir import walk
 from oscarpy_frontend.ir.types import POINTER
@@ -49,8 +50,10 @@ def _joined(parts: Sequence[_Part]) -> _Part:
     )
 
 
-def choose_regions(task: NearFineTask, costs: StatementTimes, eager: bool) -> NearFine:
-    chooser = _Chooser(task, costs, eager)
+def choose_regions(
+    task: NearFineTask, costs: StatementTimes, eager: bool, scheduler: Scheduler | None
+) -> NearFine:
+    chooser = _Chooser(task, costs, eager, scheduler)
     whole = chooser.body(task.body)
     labels = [
         statement.label for statement in walk.statements(whole.planned) if isinstance(statement, ir.Block)
@@ -63,8 +66,11 @@ def choose_regions(task: NearFineTask, costs: StatementTimes, eager: bool) -> Ne
 
 
 class _Chooser:
-    def __init__(self, task: NearFineTask, costs: StatementTimes, eager: bool) -> None:
+    def __init__(
+        self, task: NearFineTask, costs: StatementTimes, eager: bool, scheduler: Scheduler | None
+    ) -> None:
         self._task, self._ownership, self._costs, self._eager = task, task.ownership, costs, eager
+        self._scheduler = scheduler
         self.regions: dict[ir.Label, Region] = {}
         self.peelable: dict[ir.Label, float] = {}
         """The time spent in each loop that is short enough to be written out."""
@@ -82,7 +88,7 @@ class _Chooser:
 
     def _split(self, run: ir.Body, block: StatementBlock) -> _Part | None:
         private = frozenset(store for store in block.stores if not self._ownership.is_leaders(store))
-        split = split_block(block, private, self._costs, run[0].span.to(run[-1].span))
+        split = split_block(block, private, self._costs, run[0].span.to(run[-1].span), self._scheduler)
         if not split or (split.cycles > (1 - _LEAST_GAIN) * split.sequential_cycles and not self._eager):
             return None
         return self._region(run, split, split.sequential_cycles)

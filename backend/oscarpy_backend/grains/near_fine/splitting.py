@@ -1,4 +1,4 @@
-"""Shares one block among the ranks: runs the four schedulers, and keeps the fastest programs."""
+"""Shares one block among the ranks: runs the four schedulers or the user's, and keeps the fastest."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from oscarpy_backend.cost.operations import StatementTimes
 from oscarpy_backend.grains.near_fine.granularity import Tasks, form_tasks
 from oscarpy_backend.grains.near_fine.messages import Script, duration
 from oscarpy_backend.plan.near_fine import LEADER, SLOTS, Programs, Split, Wait, slots_used
+from oscarpy_backend.plan.request import Scheduler
 from oscarpy_backend.schedule.model import Schedule
 from oscarpy_backend.schedule.schedulers import TRANSFER_AWARE, schedule
 from oscarpy_frontend.ir import build
@@ -19,7 +20,11 @@ from oscarpy_frontend.tasks.statements import StatementBlock
 
 
 def split_block(
-    block: StatementBlock, private_stores: frozenset[ir.Store], costs: StatementTimes, span: Span
+    block: StatementBlock,
+    private_stores: frozenset[ir.Store],
+    costs: StatementTimes,
+    span: Span,
+    chosen: Scheduler | None,
 ) -> Split | None:
     """The best split; None if the block is too small for a message, or needs too many channels."""
     cycles = cache(costs.statement)
@@ -30,8 +35,9 @@ def split_block(
     results = sum(map(cycles, block.results))
     before = {task: tuple(sources) for task, sources in tasks.graph.pred.items()}
     splits = []
-    for scheduler in TRANSFER_AWARE if len(tasks.graph) > 1 else ():
-        placed = schedule(tasks.graph, costs.pes, scheduler)
+    schedulers = [chosen] if chosen else list(map(Scheduler, TRANSFER_AWARE))
+    for scheduler, effort in schedulers if len(tasks.graph) > 1 else ():
+        placed = schedule(tasks.graph, costs.pes, scheduler, effort)
         programs = _Writer(block, private_stores, tasks, placed, costs.pes).write()
         if slots_used(programs) <= SLOTS:
             time = duration(programs, costs, cycles) + results

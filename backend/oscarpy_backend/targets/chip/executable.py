@@ -31,6 +31,8 @@ class MarkedTask(NamedTuple):
     column: int
     after: Sequence[int]
     """The tasks on which this one depends, as indices into `Description.marked_tasks`."""
+    number: int = 0
+    """Tells the tasks of one fork apart: a job of a layer, or an actor of a dataflow."""
 
 
 class Mark(NamedTuple):
@@ -91,6 +93,6 @@ def read_executable(file: bytes) -> Executable:
             raise ValueError(f"its format is {version}, and this oscarpy reads format {FORMAT}")
     except ValueError as error:
         raise Error(f"the file is not an executable for the chip: {error}") from None
-    fields["marked_tasks"] = list(map(MarkedTask._make, fields.get("marked_tasks", ())))
+    fields["marked_tasks"] = [MarkedTask(*task) for task in fields.get("marked_tasks", ())]
     fields["marks"] = list(map(Mark._make, fields.get("marks", ())))
     return Executable(file, Description(**fields), sections)

@@ -71,8 +71,9 @@ class Marks:
                 call.span.line,
                 call.span.column,
                 [places[team, earlier] for earlier in after if (team, earlier) in places],
+                number,
             )
-            for (team, _), (kind, after, call) in self._tasks.items()
+            for (team, number), (kind, after, call) in self._tasks.items()
         ]
 
     def located(self, stack_maps: bytes) -> Iterator[Mark]:

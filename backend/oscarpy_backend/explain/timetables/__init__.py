@@ -1,0 +1,1 @@
+"""When and where the tasks of a plan are expected to run."""
