@@ -39,7 +39,7 @@ def format_critical_path(path: CriticalPath) -> str:
             (*sizes(each), printable(each.array), f"{place(each.producer)} to {place(each.consumer)}")
             for each in largest_buffers(path)
         ]
-        lines += _table(("bytes", "of all", "array", ""), rows)
+        lines += _table(("bytes", "of all", "array", ""), list(dict.fromkeys(rows)))
     if path.split:
         lines.append(f"most worth splitting: {advice(path)}")
     return "\n".join(lines)

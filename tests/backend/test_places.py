@@ -1,9 +1,9 @@
 """What the explanations know of the source: one span for one place, and the names of allocated memory."""
 
-from oscarpy_backend.explain.places import Places
 from oscarpy_frontend.c.translate import translate
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import statements
+from oscarpy_frontend.memory.points_to import PointsTo
 
 
 def spans(module, kind):
@@ -36,5 +36,8 @@ def test_allocated_memory_goes_by_what_it_is_assigned_to(c_file):
         return malloc(5);
     }"""
     module = translate([c_file(source)]).module
-    holders = list(map(Places(module).holder, spans(module, ir.Call)))
-    assert holders == ["a", "b", "f->planes[1]", "line", None]
+    points_to = PointsTo(module, "make", {})
+    blocks = filter(None, map(points_to.object_made_by, statements(module.functions["make"].body)))
+    *named, returned = (block.source_name for block in blocks)
+    assert named == ["a", "b", "f->planes[1]", "line"]
+    assert returned.startswith("the memory allocated at ") and returned.endswith(".c:10")

@@ -148,7 +148,9 @@ def test_windows_of_run_time_stride_are_right_whether_or_not_the_stride_has_room
     path = c_file(PATCHED)
     program = oscarpy.compile(path, any_size=True)
     notes = [note for remark in program.explain(h=64, w=200, pes=pes) for note in remark.notes]
-    assert any("of plane are copied into LDM and back" in note and "if the stride" in note for note in notes)
+    assert any(
+        "of `plane` are copied into LDM and back" in note and "if the stride" in note for note in notes
+    )
     for shape in [(64, 200), (19, 333), (24, 9), (8, 2048), (9, 2049), (16, 5000), (0, 0)]:
         plane, mask = np.random.default_rng(1).integers(0, 256, (2, *shape), np.uint8)
         wanted = plane.copy()

@@ -49,7 +49,7 @@ def test_explain_shows_verdicts_on_the_source(command, blur):
     assert f"{blur}:4:5: doall: " in done.out
     assert f"{blur}:5:9: sequential: " in done.out
     assert f"    6 | {BLUR.splitlines()[5]}\n      |             ^^^^^^^^^^^^^^^^^^    ^^^" in done.out
-    assert "2 loops: 1 doall, 1 sequential; 1 run in parallel" in done.out
+    assert "2 loops: 1 doall, 1 sequential; 1 runs in parallel" in done.out
     assert not done.err
 
 

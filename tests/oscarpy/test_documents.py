@@ -100,6 +100,16 @@ def test_the_tutorial_goes_as_it_says(shell):
         assert title(f"{name}.svg") == title(ROOT / f"docs/images/grain-{name}.svg")
 
 
+def test_the_page_on_explain_quotes_its_output(shell):
+    line, *quotation = page_lines("docs/reference/explain.md", "console")
+    printed = iter(shell(line.removeprefix("$ ")).splitlines())
+    for quoted in (each for each in quotation if each != "..."):
+        # Shares move with the compiler too.
+        assert any(quotes(*(re.sub(r"\d+%", "%", text) for text in (quoted, each))) for each in printed), (
+            quoted
+        )
+
+
 def test_the_tutorial_quotes_its_sources():
     before, after = ((ROOT / "examples" / name).read_text() for name in ("grain.c", "grain_rows.c"))
     assert all(block in before for block in blocks("docs/guide/tutorial.md", "c"))

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from os.path import basename
 
 from oscarpy_backend.cost.estimator import estimator
 from oscarpy_backend.cost.overheads import overheads
-from oscarpy_backend.explain.remarks import Obstacle, Remark
-from oscarpy_backend.plan.copies import LocalCopy
+from oscarpy_backend.explain.central import central_arrays
+from oscarpy_backend.explain.notes import copy_notes, gate_notes, layout_notes, names
+from oscarpy_backend.explain.remarks import DOES_NOT_PAY, IN_A_TASK, IN_ORDER, CentralArray, Obstacle, Remark
+from oscarpy_backend.explain.usage import Usage
 from oscarpy_backend.plan.dataflow import ActorPlan, DataflowPlan
 from oscarpy_backend.plan.deferral import DeferralPlan
 from oscarpy_backend.plan.loops import Blocks, Chunks, Diagonals, LoopPlan, Queue, Stages
@@ -21,15 +22,25 @@ from oscarpy_backend.plan.timing import is_timed
 from oscarpy_frontend.analysis import Analysis, Chain, FunctionAnalysis
 from oscarpy_frontend.dependence.explanation import Explanation, Verdict, explain
 from oscarpy_frontend.dependence.obstacles import obstacles
-from oscarpy_frontend.dependence.wording import listed
+from oscarpy_frontend.dependence.remedies import difficulty
+from oscarpy_frontend.dependence.wording import counted, line_of, listed
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.walk import bodies, statements
-from oscarpy_frontend.memory.regions import names_of
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.transform.holding.choice import CONDITION, is_choice_of_version
 
 _TIMED = "the gain is uncertain, so it is timed as it runs, and takes one thread where that is quicker"
 _NOT_SETTLED = "--assume-independent speaks only of memory, and so does not settle this"
+_TOO_SMALL = "it is too small to gain"
+_TOO_LITTLE = "it would gain too little to pay for its synchronisation"
+_ONE_PE = "the program is quickest on one PE, which then has all the LDM"
+_WAYS = {
+    "static": "equal blocks",
+    "dynamic": "from a queue",
+    "chunks": "in chunks",
+    "wavefront": "wavefront",
+    "pipeline": "pipeline",
+}
 _NEGLIGIBLE_SHARE = 0.001
 _WEAKEST_FIRST: tuple[Verdict, ...] = ("sequential", "unknown", "pipeline", "wavefront", "reduction", "doall")
 
@@ -56,23 +67,25 @@ def remarks(plan: Plan, analysis: Analysis, source: ir.Module) -> list[Remark]:
     for chain in analysis.chains:
         whole = max(copies[chain.loops[0].span], key=lambda remark: (remark.parallel, len(remark.notes)))
         shares = _shares_in_chain(chain, analysis, plan)
-        copies.update(
-            (loop.span, [replace(_remark_in_chain(loop, chain, whole), share=shares[loop.span])])
-            for loop in chain.loops
-        )
+        for loop in chain.loops:
+            remark = replace(_remark_in_chain(loop, chain, whole), share=shares[loop.span])
+            copies[loop.span] = [_with_obstacles(remark, loop, chain.owner, analysis)]
     loops = {
         loop.span: (function.source_name, loop)
         for function in source.functions.values()
         for loop in statements(function.body)
         if isinstance(loop, ir.Loop)
     }
-    found = [_one_remark(loop, function, copies[place]) for place, (function, loop) in loops.items()]
+    usage = Usage(plan, analysis, describer.views)
+    central = central_arrays(plan, analysis, usage)
+    found = [
+        _with_usage(_one_remark(loop, function, copies[place]), usage, central.get(place, ()))
+        for place, (function, loop) in loops.items()
+    ]
+    legal = {remark.span for remark in found if remark.runs == DOES_NOT_PAY}
+    # Where the planner turned down a loop that is free, one inside it has no better hope.
+    found = [replace(remark, gain=None) if remark.enclosing in legal else remark for remark in found]
     return sorted(found, key=lambda remark: (remark.file, remark.line, remark.column))
-
-
-def _where(place: Span, seen_from: Span | None) -> str:
-    near = seen_from and place.file.name == seen_from.file.name
-    return f"line {place.line}" + ("" if near else f" of {basename(place.file.name)}")
 
 
 def _shares_in_chain(chain: Chain, analysis: Analysis, plan: Plan) -> dict[Span, float]:
@@ -89,10 +102,10 @@ def _shares_in_chain(chain: Chain, analysis: Analysis, plan: Plan) -> dict[Span,
 def _remark_in_chain(loop: ir.Loop, chain: Chain, whole: Remark) -> Remark:
     """The loop keeps its own verdict, and runs as the `whole` loop over the pieces does."""
     found = explain(chain.owner.verdicts[loop], chain.owner.trace)
-    others = " and ".join(str(other.span.line) for other in chain.loops if other is not loop)
-    aligned = f", each in one task with its match at line {others}" if others else ""
+    others = [line_of(other.span, loop.span) for other in chain.loops if other is not loop]
+    aligned = f", each in one task with its match at {listed(others)}" if others else ""
     copied = (note for note in whole.notes if "LDM" in note and loop is chain.loops[0])
-    notes = (*found.notes, f"it is cut into {chain.pieces} pieces{aligned}", *copied)
+    notes = (*found.notes, f"it is cut into {counted(chain.pieces, 'piece')}{aligned}", *copied)
     return replace(
         whole,
         span=loop.span,
@@ -102,7 +115,6 @@ def _remark_in_chain(loop: ir.Loop, chain: Chain, whole: Remark) -> Remark:
         marks=found.marks,
         notes=notes,
         conditions=found.conditions,
-        obstacles=(),
     )
 
 
@@ -111,10 +123,25 @@ def _shown(copies: list[Remark]) -> Remark:
 
 
 def _with_obstacles(remark: Remark, loop: ir.Loop, owner: FunctionAnalysis, analysis: Analysis) -> Remark:
-    causes = obstacles(loop, owner.verdicts, owner.trace, analysis.effects)
+    causes = obstacles(loop, owner.verdicts, owner.trace)
     notes = (_NOT_SETTLED,) if causes and loop.span in analysis.assumed else ()
-    found = tuple(Obstacle(cause.reason, cause.marks, cause.remedy) for cause in causes)
+    found = tuple(
+        Obstacle(cause.reason, cause.marks, cause.remedy, difficulty(cause.remedy)) for cause in causes
+    )
     return replace(remark, obstacles=found, notes=remark.notes + notes)
+
+
+def _with_usage(remark: Remark, usage: Usage, in_csm: tuple[CentralArray, ...]) -> Remark:
+    if not remark.reached:
+        return remark
+    is_shared = usage.is_shared(remark.span)
+    return replace(
+        remark,
+        runs=remark.runs or (IN_A_TASK if is_shared else IN_ORDER),
+        gain=usage.gain(remark.span) if remark.obstacles else None,
+        enclosing=usage.enclosing(remark.span),
+        in_csm=in_csm,
+    )
 
 
 def _one_remark(loop: ir.Loop, function: str, copies: list[Remark]) -> Remark:
@@ -165,38 +192,52 @@ class _Describer:
         placed += (loop.body for loop in plan.views.of if isinstance(loop, ir.Loop))
         self._placed = set(_reached([statement for body in placed for statement in body], analysis))
         """The statements whose data is in LDM already, so that a view of theirs is seldom opened."""
+        self._owners = self._costs.frequencies.owners
+        self.views = {statement: view for statement, view in plan.views.of.items() if self._opens(statement)}
+
+    def _opens(self, statement: ir.Statement) -> bool:
+        """Whether the statement keeps its view. A loop that the plan takes apart does not."""
+        if not isinstance(statement, ir.Loop):
+            return True
+        _, own = self._own.get(statement, (None, None))
+        is_apart = own and (len(own.nest) > 1 or not self._owners[statement].verdicts[statement].independent)
+        return not (is_apart or statement in self._leading or statement in self._actors)
 
     def remark(self, loop: ir.Loop, owner: FunctionAnalysis) -> Remark:
         found = explain(owner.verdicts[loop], owner.trace)
         scope, own = self._own.get(loop, (None, None))
         parallel = bool(own and own.sharing)
-        notes = found.notes + (
-            (*_choice(own), *map(_placement, own.copies)) if own and loop is own.nest[0] else ()
-        )
+        notes, runs = found.notes, ""
+        if own and loop is own.nest[0]:
+            notes += (*layout_notes(own), *copy_notes(own.copies))
         if loop in self._actors:
             dataflow, actor = self._actors[loop]
             parallel, execution = not actor.in_order, self._as_actor(dataflow, actor)
-            notes += (
-                *_gate_notes(dataflow, actor),
-                *map(_placement, actor.loop.copies if actor.loop else ()),
-            )
+            notes += (*gate_notes(dataflow, actor), *copy_notes(actor.loop.copies if actor.loop else ()))
+            runs = _briefly("dataflow" if parallel else "ordered dataflow", dataflow)
         elif deferral := self._leading.get(loop):
             found, parallel = _as_deferred(found, deferral, loop), True
             notes, execution = found.notes, self._as_leader(deferral, loop)
-        elif own and scope and parallel:
-            execution = self._sharing(own, scope, loop)
+            runs = _briefly("defers work", deferral)
+        elif own and scope and own.sharing:
+            execution, runs = (
+                self._sharing(own, scope, loop),
+                _briefly(_WAYS[own.sharing.assignment.name], own),
+            )
         else:
             execution = self._in_order(loop, owner, found.verdict not in ("sequential", "unknown"))
-        view = (
-            self._plan.views.of.get(loop) if loop not in self._placed and loop not in self._leading else None
-        )
-        if (
-            view
-            and not (own and (len(own.nest) > 1 or not owner.verdicts[loop].independent))
-            and loop not in self._actors
-        ):
-            when = f"for {view.strip} iterations at a time" if view.strip else "each time that it runs"
-            notes += (f"a view fetches its part of {listed(view.names)} {when}",)
+            if own and own.layout.pes > 1:
+                runs = _briefly("inside shared", own)
+            elif execution.endswith((_TOO_SMALL, _TOO_LITTLE, _ONE_PE)):
+                runs = DOES_NOT_PAY
+        if (view := self.views.get(loop)) and loop not in self._placed:
+            when = (
+                f"for {counted(view.strip, 'iteration')} at a time"
+                if view.strip
+                else "each time that it runs"
+            )
+            viewed = names(region for pane in view.panes for region in pane.regions)
+            notes += (f"a view fetches its part of {viewed} {when}",)
         if (decision := self._enclosing.get(loop)) and is_timed(decision, self._plan):
             notes += (_TIMED,) * (parallel or loop in self._actors or loop in decision.statements)
         name, profile = owner.function.source_name, self._plan.request.profile
@@ -213,6 +254,7 @@ class _Describer:
             found.conditions,
             share=min(self._costs.share(loop), 1),
             measured=bool(profile and profile.runs(loop) is not None),
+            runs=runs,
         )
 
     def _workers(self, decision: Decision, scope: Scope | None = None) -> str:
@@ -236,14 +278,18 @@ class _Describer:
                 way = "as a wavefront"
             case Stages():
                 way = "as a pipeline"
-        others = [str(other.span.line) for other in plan.nest if other is not loop]
-        joined = f", as one loop with that at line {' and '.join(others)}" if others else ""
+        others = [line_of(other.span, loop.span) for other in plan.nest if other is not loop]
+        joined = (
+            f", as one loop with {'that' if len(others) == 1 else 'those'} at {listed(others)}"
+            if others
+            else ""
+        )
         text = f"runs on {self._workers(plan, scope)}, {way}{joined}"
         if plan.sharing.least_work:
             return f"{text}, if its counts come to at least {plan.sharing.least_work:,.0f} operations"
         if all(isinstance(level.iterations, ir.Constant) for level in plan.sharing.levels):
             return f"{text}; estimated at {plan.speedup:.1f}x"
-        return f"{text}, if it has at least {plan.sharing.least_tasks} iterations"
+        return f"{text}, if it has at least {counted(plan.sharing.least_tasks, 'iteration')}"
 
     def _as_actor(self, plan: DataflowPlan, actor: ActorPlan) -> str:
         size = f"{actor.size} iterations" if actor.size > 1 else "one iteration"
@@ -255,7 +301,7 @@ class _Describer:
 
     def _as_leader(self, plan: DeferralPlan, loop: ir.Loop) -> str:
         whole = plan.statements[0]
-        within = "" if loop is whole else f", within the loop at {_where(whole.span, loop.span)}"
+        within = "" if loop is whole else f", within the loop at {line_of(whole.span, loop.span)}"
         way = f"one goes through it in order and defers work to the others{within}"
         return f"runs on {self._workers(plan)}: {way}; estimated at {plan.speedup:.1f}x"
 
@@ -263,7 +309,7 @@ class _Describer:
         if outer := self._enclosing.get(loop):
             if isinstance(outer, LoopPlan) and loop in outer.nest:
                 return f"its iterations run in order, and {self._workers(outer)} share the inside of each"
-            where = _where(outer.statements[0].span, loop.span)
+            where = line_of(outer.statements[0].span, loop.span)
             if isinstance(outer, LoopPlan):
                 return f"the enclosing loop at {where} runs on {self._workers(outer)}"
             if isinstance(outer, DeferralPlan):
@@ -279,7 +325,7 @@ class _Describer:
         if not legal:
             return ""
         if self._plan.request.pes == 1 and self._plan.idle:
-            return "it stays sequential: the program is quickest on one PE, which then has all the LDM"
+            return f"it stays sequential: {_ONE_PE}"
         if self._plan.request.pes == 1:
             return "it stays sequential, as there is one worker"
         if owner.trace.recursive:
@@ -292,54 +338,26 @@ class _Describer:
         if self._costs.share(loop) < _NEGLIGIBLE_SHARE and work >= 4 * overheads(self._plan.request).fork:
             return f"it stays sequential: it takes under {_NEGLIGIBLE_SHARE:.1%} of the time"
         if work < 4 * overheads(self._plan.request).fork:
-            return f"it stays sequential: at about {work:.0f} operations it is too small to gain"
-        return "it stays sequential: it would gain too little to pay for its synchronisation"
+            return f"it stays sequential: at about {counted(round(work), 'operation')} {_TOO_SMALL}"
+        return f"it stays sequential: {_TOO_LITTLE}"
+
+
+def _briefly(way: str, decision: Decision) -> str:
+    return f"{way}, {decision.speedup:.1f}x"
 
 
 def _as_deferred(found: Explanation, plan: DeferralPlan, loop: ir.Loop) -> Explanation:
     """A loop that had to keep its order is a pipeline once its heavy statements can be deferred."""
-    places = listed([_where(one.statements[0].span, loop.span) for one in plan.deferred])
-    copied = names_of(region for one in plan.deferred for part in one.captures for region in part.regions)
-    notes = [f"each deferred run has its own copy of what it needs of {listed(copied)}"] if copied else []
-    if checked := names_of(plan.checked):
-        notes.append(
-            f"runs that touch the same bytes of {listed(checked)} keep their order, by a check at run time"
-        )
+    places = listed(list({line_of(one.statements[0].span, loop.span): None for one in plan.deferred}))
+    copied = [region for one in plan.deferred for part in one.captures for region in part.regions]
+    notes = [f"each deferred run has its own copy of what it needs of {names(copied)}"] if copied else []
+    if plan.checked:
+        checked = names(plan.checked)
+        notes.append(f"runs that touch the same bytes of {checked} keep their order, by a check at run time")
     if found.verdict not in ("sequential", "unknown"):
         return replace(found, notes=(*found.notes, *notes))
     reason = f"the work from {places} can be deferred, while the rest goes on in order"
-    return Explanation("pipeline", reason, found.marks, (f"in order because {found.reason}", *notes))
-
-
-def _choice(plan: LoopPlan) -> tuple[str, ...]:
-    rivals = ", ".join(f"{speedup:.1f}x for {layout}" for layout, speedup in plan.rivals)
-    text = f"{plan.layout} was chosen from static costs: {plan.speedup:.1f}x, against at most {rivals}"
-    return (text,) if rivals and plan.layout.pes > 1 else ()
-
-
-def _gate_notes(plan: DataflowPlan, actor: ActorPlan) -> Iterator[str]:
-    own = actor.loop.nest[0].span if actor.loop else None
-    for gate in actor.gates:
-        source, place = plan.actors[gate.source], plan.dataflow.actors[gate.source].statements[0].span
-        where = _where(place, own)
-        if (needed := gate.needs(0, source.pieces)) == source.pieces:
-            yield f"it starts only when the actor at {where} has ended"
-        else:
-            yield f"its first piece needs {needed * source.size} of the {source.count} iterations at {where}"
-
-
-def _placement(copy: LocalCopy) -> str:
-    rows, width, _ = copy.shape
-    size = f"{rows} rows of {width} bytes" if rows > 1 else f"{width} bytes"
-    fate = {
-        (True, False): "are copied into LDM",
-        (True, True): "are copied into LDM and back",
-        (False, True): "are written in LDM and copied out",
-        (False, False): "live in LDM alone",
-    }[copy.loads, copy.stores]
-    mover = ", by the DTU" * copy.by_dtu + " while the core computes" * copy.overlapped
-    doubt = "; the window is a guess, so accesses are checked" * copy.guessed
-    if copy.stride:
-        doubt = f", if the stride is from {copy.stride.least} to {copy.stride.most} bytes"
-    when = "for each task" if copy.per_task else "once"
-    return f"{size} of {copy.region.object.name} {fate} {when}{mover}{doubt}"
+    marks = {(one.statements[0].span, "deferred from here"): None for one in plan.deferred}
+    return Explanation(
+        "pipeline", reason, (*found.marks, *marks), (f"in order because {found.reason}", *notes)
+    )

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import PurePath
 from typing import NamedTuple
 
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.walk import bodies, expressions, statements
+from oscarpy_frontend.ir.walk import bodies, expressions
 from oscarpy_frontend.source import Span
 
 _MOST_LINES, _MOST_CHARACTERS = 4, 200
@@ -32,13 +32,11 @@ class Places:
     def __init__(self, source: ir.Module) -> None:
         self._ends: dict[Span, int] = {}
         self._calls: set[Span] = set()
-        self._holders: dict[Span, str] = {}
         self._functions: dict[str, list[tuple[Place, str]]] = defaultdict(list)
         for function in source.functions.values():
             span = function.span
             place = Place(span.file.name, span.line, self._measure(span, (), function.body))
             self._functions[place.file].append((place, function.source_name))
-            self._holders.update(_holders(function.body))
 
     def of(self, first: Span, others: Iterable[Span] = ()) -> Place:
         """The lines of the statement at `first` with all inside it, and of any `others` in its function."""
@@ -49,10 +47,6 @@ class Places:
 
     def is_call(self, span: Span) -> bool:
         return span in self._calls
-
-    def holder(self, call: Span) -> str | None:
-        """The variable or place to which the source assigns a call's result."""
-        return self._holders.get(call)
 
     def function(self, span: Span) -> str | None:
         home = self._home(span)
@@ -74,23 +68,6 @@ class Places:
                 ends.append(end)
         self._ends[span] = max(self._ends.get(span, 0), *ends)
         return self._ends[span]
-
-
-def _holders(body: ir.Body) -> Iterator[tuple[Span, str]]:
-    calls: dict[ir.Variable, Span] = {}
-    for statement in statements(body):
-        match statement:
-            case ir.Call(result=ir.Variable(temporary=True) as result):
-                calls[result] = statement.span
-            case ir.Call(result=ir.Variable(name)):
-                yield statement.span, name
-            case ir.Assign(ir.Variable(name, temporary=False), ir.Read(value)) if value in calls:
-                yield calls.pop(value), name
-            case ir.Store(_, ir.Read(value)) if value in calls and statement.span[1:3] < calls[value][1:3]:
-                yield calls.pop(value), spelling(statement.span)
-            case ir.Store(ir.Address(storage), ir.Read(value)) if value in calls:
-                # A store in an initialiser has the span of its value, which names nothing.
-                yield calls.pop(value), storage.name
 
 
 def spelling(span: Span, to_its_end: bool = False) -> str:

@@ -10,6 +10,9 @@ from oscarpy_frontend.source import Span
 if TYPE_CHECKING:
     from oscarpy_frontend.dependence.explanation import Verdict
 
+IN_ORDER, IN_A_TASK, DOES_NOT_PAY = "in order", "in a task", "in order: would not pay"
+"""The ways in which a loop `runs` if it has no plan of its own."""
+
 
 @dataclass(frozen=True)
 class Obstacle:
@@ -17,6 +20,19 @@ class Obstacle:
 
     reason: str
     marks: tuple[tuple[Span, str], ...]
+    remedy: str
+    difficulty: int = 0
+    """Ranks a loop's obstacles: the higher, the more its remedy changes."""
+
+
+@dataclass(frozen=True)
+class CentralArray:
+    """An array that a loop's own statements reach in CSM, and not through a copy in LDM."""
+
+    array: str
+    loss: float
+    """The time that those accesses add, as a part of the whole run's time on one PE."""
+    reason: str
     remedy: str
 
 
@@ -44,6 +60,14 @@ class Remark:
     """Whether any call of the entry can repeat the loop."""
     obstacles: tuple[Obstacle, ...] = ()
     """Every cause that keeps the loop, or a pipeline's stages, in order."""
+    runs: str = ""
+    """`execution` in a few words, for a table."""
+    gain: float | None = None
+    """At most how many times as fast the whole run would be without the obstacles; None if that is no aim."""
+    enclosing: Span | None = None
+    """The loop, in this function or a caller, within which most of this loop's time is spent."""
+    in_csm: tuple[CentralArray, ...] = ()
+    """The arrays that lose most first. An inner loop has its own."""
 
     @property
     def file(self) -> str:

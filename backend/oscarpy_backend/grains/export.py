@@ -14,7 +14,7 @@ def place_json(span: Span) -> dict[str, Any]:
 
 def copy_json(copy: LocalCopy) -> dict[str, Any]:
     return {
-        "array": copy.region.object.name,
+        "array": copy.region.object.listed_name,
         "copied": "per task" if copy.per_task else "once",
         **dict(zip(("rows", "bytes", "stride"), copy.shape, strict=True)),
         "local_stride": copy.pitch,

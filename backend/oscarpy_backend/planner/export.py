@@ -23,7 +23,7 @@ def plan_json(plan: Plan, analysis: Analysis) -> dict[str, Any]:
         "pes": request.pes + plan.idle,
         "working_pes": request.pes,
         "estimated_cycles": round(plan.time) if request.chip else None,
-        "resident": sorted(target.name for target in plan.homes.resident),
+        "resident": sorted(target.listed_name for target in plan.homes.resident),
         "views": [
             {**place_json(statement.span), "arrays": view.names} for statement, view in plan.views.of.items()
         ],

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Literal
 
+from oscarpy_frontend.dependence import remedies
 from oscarpy_frontend.dependence.arrays import LARGEST_PRIVATE, Hindrance
 from oscarpy_frontend.dependence.conflicts import CarriedConflicts, may_conflict
 from oscarpy_frontend.dependence.exits import changing_bound, ends_by_counters
 from oscarpy_frontend.dependence.verdicts import Assumption, LoopVerdict, Wavefront
 from oscarpy_frontend.dependence.witnesses import name_iterations, with_typical_sizes
-from oscarpy_frontend.dependence.wording import Wording, listed
+from oscarpy_frontend.dependence.wording import Wording, counted, line_of, listed
 from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.types import Int
 from oscarpy_frontend.ir.walk import all_expressions, statements, target
-from oscarpy_frontend.memory.regions import indexed
+from oscarpy_frontend.memory.regions import FAR, indexed
 from oscarpy_frontend.source import Span
 from oscarpy_frontend.symbolic.footprint.groups import Group, same_base
 from oscarpy_frontend.symbolic.solver import System, is_data
@@ -26,6 +28,9 @@ from oscarpy_frontend.symbolic.trace import Access, Event, LoopTrace, Shortcut, 
 Verdict = Literal["doall", "reduction", "wavefront", "pipeline", "sequential", "unknown"]
 Mark = tuple[Span, str]
 
+LIBRARY_ORDER = "its calls of the C library, such as output, must keep their order"
+_MEMBER = re.compile(r"\*?(\w+(?:\[\w+\])*(?:(?:->|\.)\w+(?:\[\w+\])*)*(?:->|\.)\w+)(\[.*\])?")
+"""A member of a struct as the source spells it, and any subscripts after it."""
 _PAIRS_TRIED = 12
 """Conflicts examined for a plain reason before the first is reported. Each costs a question to the solver."""
 _HARMS = {
@@ -74,7 +79,7 @@ def explain(verdict: LoopVerdict, function: Trace) -> Explanation:
     if verdict.kind == "ordered" or not checks:
         return found
     wording = Wording(verdict.trace, function)
-    conditions = tuple(dict.fromkeys(wording.sentence(check.wording) for check in checks))
+    conditions = _each_once(wording.sentence(check.wording) for check in checks)
     reason = f"{found.reason}, provided that {conditions[0]}"
     others = (f"and provided that {condition}" for condition in conditions[1:])
     notes = (
@@ -83,6 +88,14 @@ def explain(verdict: LoopVerdict, function: Trace) -> Explanation:
         *found.notes,
     )
     return replace(found, reason=reason, notes=notes, conditions=conditions)
+
+
+def _each_once(conditions: Iterable[str]) -> tuple[str, ...]:
+    """That two things lie apart may be said with either first."""
+    firsts: dict[str | frozenset[str], str] = {}
+    for text in conditions:
+        firsts.setdefault(frozenset(text.split("`")) if "lies apart" in text else text, text)
+    return tuple(firsts.values())
 
 
 def _unconditional(verdict: LoopVerdict, function: Trace) -> Explanation:
@@ -100,14 +113,16 @@ def _unconditional(verdict: LoopVerdict, function: Trace) -> Explanation:
         )
     dependence = _dependence(verdict, function)
     if verdict.wavefronts:
-        reason, *others = map(_wavefront, verdict.wavefronts)
+        reason, *others = (_wavefront(wavefront, verdict.trace.loop) for wavefront in verdict.wavefronts)
         return Explanation(
             "wavefront", reason, dependence.marks, (*(f"or {other}" for other in others), *notes)
         )
     if verdict.stages:
         work = verdict.count.work
         serial = [
-            _lines(work[stage.first : stage.end]) for stage in verdict.stages if stage.first < stage.end
+            _lines(work[stage.first : stage.end], verdict.trace.loop)
+            for stage in verdict.stages
+            if stage.first < stage.end
         ]
         order = (
             f"{listed(serial)} must run in order"
@@ -121,17 +136,15 @@ def _unconditional(verdict: LoopVerdict, function: Trace) -> Explanation:
     return dependence
 
 
-def _wavefront(wavefront: Wavefront) -> str:
-    row, step = (tiers[-1].loop.span.line for tiers in (wavefront.rows, wavefront.steps))
+def _wavefront(wavefront: Wavefront, loop: ir.Loop) -> str:
+    row, step = (line_of(tiers[-1].loop.span, loop.span) for tiers in (wavefront.rows, wavefront.steps))
     rows, lag = wavefront.shorter[0] if wavefront.shorter else (0, wavefront.lag)
-    behind = f"can run the loop at line {step} {_steps(lag + 1)} behind the one before it"
+    behind = f"can run {counted(lag + 1, 'step')} behind the one before it in the loop at {step}"
     if rows:
         behind += f" (up to {wavefront.lag + 1} with fewer than {rows} rows)"
     if len(wavefront.rows) == 1:
         return f"each iteration {behind}"
-    return (
-        f"each iteration of the loop at line {row} {behind}, also from one iteration of this loop to the next"
-    )
+    return f"each iteration of the loop at {row} {behind}, also from one iteration of this loop to the next"
 
 
 def unknown(cause: str, remedy: str, *marks: Mark) -> Explanation:
@@ -140,21 +153,24 @@ def unknown(cause: str, remedy: str, *marks: Mark) -> Explanation:
 
 def _doubt(cause: str, remedy: str, *marks: Mark) -> Explanation:
     """A dependence in memory that is neither proved nor ruled out."""
-    return unknown(cause, f"{remedy}; or, if iterations never meet there, give --assume-independent", *marks)
+    return unknown(cause, remedy + remedies.ASSUMING, *marks)
 
 
-def _steps(count: int) -> str:
-    return "1 step" if count == 1 else f"{count} steps"
-
-
-def _lines(body: ir.Body) -> str:
-    file = body[0].span.file
-    lines = [statement.span.line for statement in body if statement.span.file is file] + [
-        statement.span.line
-        for statement in statements(body)
-        if statement.span.file is file and statement.span.line > body[-1].span.line
-    ]
-    return f"line {lines[0]}" if min(lines) == max(lines) else f"lines {min(lines)} to {max(lines)}"
+def _lines(body: ir.Body, loop: ir.Loop) -> str:
+    """Statements that were taken out of their callees lie in no one range of lines."""
+    first, last = body[0].span, body[-1].span
+    tops = [statement.span for statement in body if statement.span.line]
+    is_inside = (span.file == loop.span.file and span.line >= loop.span.line for span in tops)
+    if not all(is_inside) and first[:2] != last[:2]:
+        return f"the work from {line_of(first, loop.span)} to {line_of(last, loop.span)}"
+    inner = (statement.span for statement in statements(body))
+    lines = [span.line for span in tops]
+    lines += (span.line for span in inner if span.file is first.file and span.line > last.line)
+    if len(set(lines)) <= 1:
+        return line_of(first, loop.span)
+    return f"lines {min(lines)} to {max(lines)}" + line_of(first, loop.span).removeprefix(
+        f"line {first.line}"
+    )
 
 
 def _name(variable: ir.Variable) -> str:
@@ -205,7 +221,7 @@ def uncounted(loop: LoopTrace, function: Trace) -> Explanation:
         "sequential",
         "whether an iteration runs depends on what the one before it found",
         marks_at_exits[:3],
-        remedy="find where it ends in a loop of its own, and do the work in a second loop with that count",
+        remedy=remedies.for_exit(loop.exits[0], loop),
     )
 
 
@@ -219,7 +235,7 @@ def _dependence(verdict: LoopVerdict, function: Trace) -> Explanation:
     if scalars.carried:
         plain = (variable for variable in scalars.carried if variable not in scalars.unsafe)
         variable = min(plain, key=lambda variable: _is_set_first(variable, verdict, function))
-        return _carried_variable(verdict, variable, _is_set_first(variable, verdict, function))
+        return _carried_variable(verdict, variable, function)
     hindrances = verdict.arrays.hindrances
     groups, first = sorted(verdict.arrays.carried, key=hindrances.__contains__)[:_PAIRS_TRIED], None
     for group in groups:
@@ -246,7 +262,7 @@ def carried_variables(verdict: LoopVerdict, function: Trace) -> Iterator[Explana
         if variable in verdict.scalars.unsafe:
             yield _unsafe_search(variable, verdict.scalars.unsafe[variable])
         else:
-            yield _carried_variable(verdict, variable, _is_set_first(variable, verdict, function))
+            yield _carried_variable(verdict, variable, function)
 
 
 def proved_conflict(verdict: LoopVerdict, group: Group, function: Trace, tries: int) -> Explanation | None:
@@ -311,7 +327,7 @@ def _is_set_first(variable: ir.Variable, verdict: LoopVerdict, function: Trace) 
     return next((use.write for use in uses), False)
 
 
-def _carried_variable(verdict: LoopVerdict, variable: ir.Variable, set_first: bool) -> Explanation:
+def _carried_variable(verdict: LoopVerdict, variable: ir.Variable, function: Trace) -> Explanation:
     body = verdict.trace.loop.body
     write = next(statement.span for statement in statements(body) if target(statement) is variable)
     read = next(node.span for node in all_expressions(body) if node == ir.Read(variable))
@@ -319,15 +335,14 @@ def _carried_variable(verdict: LoopVerdict, variable: ir.Variable, set_first: bo
     system.require(f"{system.name(verdict.trace.counter, 0)} < {system.name(verdict.trace.counter, 1)}")
     first, second = name_iterations(system, verdict.trace) or ("in one iteration", "in the next")
     marks = (write, f"written {first}"), (read, f"read {second}")
-    if set_first and variable not in verdict.scalars.rounded:
+    if _is_set_first(variable, verdict, function) and variable not in verdict.scalars.rounded:
         reason = f"an iteration that does not set {_name(variable)} reads what an earlier one left"
-        note = "if every iteration does set it, declare it in the loop or give it a value at the top"
-        return Explanation("sequential", reason, marks, (note,), remedy=note)
+        return Explanation("sequential", reason, marks, (remedies.SET_FIRST,), remedy=remedies.SET_FIRST)
     found = Explanation(
         "sequential",
         f"each iteration reads the {_name(variable).removeprefix('a ')} that an earlier one left",
         marks,
-        remedy="work it out from the loop's counter, or have an earlier loop put its values in an array",
+        remedy=remedies.for_variable(variable, verdict.trace.loop, function),
     )
     return _rounding(found, _name(variable)) if variable in verdict.scalars.rounded else found
 
@@ -349,32 +364,23 @@ def _conflict(
         marks = (earlier.span, f"called {first}"), (later.span, f"called {second}")
         return Explanation(
             "sequential",
-            "its calls of the C library, such as output, must keep their order",
+            LIBRARY_ORDER,
             marks,
             remedy="read all input before the loop, and collect the output in an array to write after it",
         )
+    name = _memory_name(group, earlier, later)
+    fixed = [remedies.is_fixed(access, loop) for access in (earlier, later)]
+    state = unknown(f"an iteration may read what an earlier one left in {name}", remedies.STATE, *marks)
     if not (earlier.address and later.address):
-        cause = f"a call may touch any part of {group.name}"
-        return _doubt(cause, "avoid recursion, function pointers and library calls on the way to it", *marks)
+        cause = f"a call may touch any part of {name}"
+        return state if any(fixed) else _doubt(cause, remedies.HIDDEN_ACCESS, *marks)
     if data := next(
         (symbol for symbol in symbols_in([earlier.address, later.address], loop.start) if is_data(symbol)),
         None,
     ):
-        cause = f"where {group.name} is touched depends on {_describe(data)}"
-        if data.pointer and isinstance(data.definition, Loaded):
-            remedy = (
-                "read the row's pointer in every iteration, at a subscript that follows from the counters"
-            )
-            return _doubt(cause, remedy, *marks)
-        if data.pointer:
-            return _doubt(
-                cause, "index one array from the loop counters, without a pointer that changes", *marks
-            )
-        return _doubt(
-            cause,
-            "work the subscript out from the loop counters, or clamp it to the iteration's own part",
-            *marks,
-        )
+        cause = f"where {name} is touched depends on {_describe(data)}"
+        is_state = all(fixed) and not all(access.write for access in group.accesses)
+        return state if is_state else unknown(cause, remedies.for_address(data, loop), *marks)
     if not same_base(earlier, later, loop.start):
         cause = (
             f"two pointers into {group.name} may overlap, and no test before the loop would show them apart"
@@ -409,14 +415,21 @@ def _conflict(
         else f"overwrites what an earlier one {'wrote' if earlier.write else 'read'}"
     )
     marks = (earlier.span, f"{verbs[0]} {pair[0]}"), (later.span, f"{verbs[1]} {pair[1]}")
-    if later.write:
-        remedy = "write to another array, or give each iteration a part or a copy of its own"
-    else:
-        remedy = "move what depends on earlier iterations to a loop of its own"
-    found = Explanation("sequential", f"an iteration {action} in {group.name}", marks, notes, remedy=remedy)
+    remedy = remedies.for_conflict(earlier, later, loop, group.accesses)
+    found = Explanation("sequential", f"an iteration {action} in {name}", marks, notes, remedy=remedy)
     updates = {access.accumulation for access in group.accesses}
     rounds = len(updates) == 1 and earlier.accumulation and not isinstance(earlier.accumulation.type, Int)
-    return _rounding(found, group.name) if rounds else found
+    return _rounding(found, name) if rounds else found
+
+
+def _memory_name(group: Group, *accesses: Access) -> str:
+    """A codec keeps all its state in one struct, so a member's name says more than the object's."""
+    is_part = all(low > 0 or high < (whole.size or FAR) for whole, low, high in group.regions)
+    for access in accesses:
+        member = _MEMBER.fullmatch(access.span.text)
+        if member and (is_part or member[1] == member[0]):
+            return f"`{member[1]}`"
+    return group.name
 
 
 def _describe(symbol: Symbol) -> str:

@@ -48,7 +48,7 @@ class Verdicts:
         self._callers = callers
         self._failures = Failures(trace, effects.points_to)
         self._liveness = liveness
-        self._effects = effects
+        self.effects = effects
         self._reassociate = reassociate
         self._known: dict[ir.Loop, LoopVerdict] = {}
 
@@ -73,18 +73,18 @@ class Verdicts:
 
     def _own(self, loop: ir.Loop) -> set[MemoryObject]:
         # In a recursive function, the storage that an iteration declares stands for that of other calls too.
-        return set() if self._trace.recursive else self._effects.declared(loop.body)
+        return set() if self._trace.recursive else self.effects.declared(loop.body)
 
     def _memory(self, conflicts: CarriedConflicts) -> Arrays:
         own = self._own(conflicts.loop.loop)
-        return arrays.classify(conflicts, self._trace, own, self._effects, self._callers, self._reassociate)
+        return arrays.classify(conflicts, self._trace, own, self.effects, self._callers, self._reassociate)
 
     def _judge(self, trace: LoopTrace) -> LoopVerdict:
         conflicts = CarriedConflicts(trace)
         variables = scalars.classify(
-            trace, self._trace, self._liveness, self._effects.points_to, self._reassociate
+            trace, self._trace, self._liveness, self.effects.points_to, self._reassociate
         )
-        obstacle = self._effects.of(trace.loop).obstacle
+        obstacle = self.effects.of(trace.loop).obstacle
         if obstacle or not trace.count:
             return LoopVerdict("ordered", conflicts, variables, obstacle=obstacle)
         own, memory = self._own(trace.loop), self._memory(conflicts)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from os.path import basename
 
+from oscarpy_frontend.source import Span
 from oscarpy_frontend.symbolic import algebra, terms
 from oscarpy_frontend.symbolic.substitution import Substitution
 from oscarpy_frontend.symbolic.terms import ZERO, Formula, Symbol, Term, symbols_in
@@ -132,3 +134,13 @@ def _if_positive(symbol: Symbol) -> Term | None:
 
 def listed(items: Sequence[str]) -> str:
     return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
+def line_of(place: Span, seen_from: Span | None) -> str:
+    """A place in another file than the reader's comes with its file."""
+    is_near = seen_from and place.file.name == seen_from.file.name
+    return f"line {place.line}" + ("" if is_near else f" of {basename(place.file.name)}")

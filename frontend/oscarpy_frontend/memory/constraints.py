@@ -333,7 +333,7 @@ class Constraints:
     def _allocate(self, name: str, call: ir.Call) -> Node | None:
         behaviour, factors = self._behaviour(name), library.block_size(name, call.arguments)
         size = (prod(integer_value(factor) or 0 for factor in factors) or None) if factors else None
-        block = self._objects.of_call(call, size)
+        block = self._objects.of_call(call, size, behaviour.result == "stored block")
         start = self.pointer_to(block, 0)
         if call.arguments and behaviour.resizes:
             self._copy(Access(start), self.access(call.arguments[0], None))

@@ -21,6 +21,7 @@ from oscarpy_frontend.memory.error_numbers import calls_with_errno_read
 from oscarpy_frontend.memory.jumps import calls_setjmp, is_setjmp
 from oscarpy_frontend.memory.points_to import PointsTo
 from oscarpy_frontend.memory.regions import MemoryObject, Region, Regions, indexed, overlap
+from oscarpy_frontend.memory.unknown_calls import why_unknown
 from oscarpy_frontend.source import Span
 
 _SETS_KEPT = 4096
@@ -355,10 +356,8 @@ class ProgramEffects:
             obstacle = Obstacle(call.span, "it calls setjmp", "call setjmp once, before the loop")
         elif behaviour.writes_escaped:
             writes.append(self._escaped_data)
-            cause = f"the effects of {name or 'a function called through a pointer'} are not known"
-            obstacle = Obstacle(
-                call.span, cause, "give the function's source, or move the call out of the loop"
-            )
+            has_own_targets = any(callee in self.module.functions for callee in self.points_to.callees(call))
+            obstacle = Obstacle(call.span, *why_unknown(name, behaviour, has_own_targets))
         elif name in library.ERRNO_READERS:
             obstacle = Obstacle(
                 call.span, "it uses errno, which each thread has apart", "move that out of the loop"

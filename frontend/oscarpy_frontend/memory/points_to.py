@@ -19,6 +19,7 @@ from oscarpy_frontend.ir import nodes as ir
 from oscarpy_frontend.ir.fold import integer_value
 from oscarpy_frontend.ir.types import POINTER
 from oscarpy_frontend.memory import library
+from oscarpy_frontend.memory.block_names import BlockNames
 from oscarpy_frontend.memory.calls import survey
 from oscarpy_frontend.memory.constraints import Constraints
 from oscarpy_frontend.memory.objects import Objects
@@ -245,7 +246,8 @@ class PointsTo:
                 for found in self._surveys
                 for statement in found.statements
                 if isinstance(statement, ir.Declare) and statement.size
-            }
+            },
+            BlockNames(self._surveys),
         )
         graph = self._graph = Constraints(
             self._module, self._objects, self.behaviour, self.steps, self.is_coarse, self._overrun

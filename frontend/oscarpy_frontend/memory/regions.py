@@ -34,6 +34,8 @@ class MemoryObject:
     name: str
     size: int | None = None
     origin: ir.Storage | ir.Variable | None = None
+    pointers: tuple[str, ...] = ()
+    """Where the source keeps an allocated block's address. Unlike `name`, a pass may change this."""
 
     def __lt__(self, other: MemoryObject) -> bool:
         return self.number < other.number
@@ -45,8 +47,15 @@ class MemoryObject:
     @property
     def source_name(self) -> str:
         """The object's name as the source spells it, without what makes a static name unique."""
+        if self.pointers:
+            return self.pointers[0]
         spelled = self.origin.span.text if self.origin else ""
         return spelled if spelled.isidentifier() and spelled in self.name.split(".") else self.name
+
+    @property
+    def listed_name(self) -> str:
+        """The name in a schedule file, where two static variables are told apart."""
+        return self.source_name if self.pointers else self.name
 
     @property
     def whole(self) -> Region:
@@ -140,4 +149,13 @@ def linked(parts: Iterable[Regions]) -> list[Regions]:
 
 
 def names_of(regions: Iterable[Region]) -> list[str]:
-    return sorted({region.object.name for region in regions})
+    return sorted({region.object.listed_name for region in regions})
+
+
+def quoted_names(objects: Iterable[MemoryObject]) -> list[str]:
+    """The objects' names as a sentence has them, each once. What is C stands between backticks."""
+    names: list[str] = []
+    for target in objects:
+        name = target.source_name
+        names += [f"`{pointer}`" for pointer in target.pointers] or [name if " " in name else f"`{name}`"]
+    return list(dict.fromkeys(names))

@@ -19,8 +19,6 @@ from oscarpy_backend.plan.request import Request
 from oscarpy_frontend.analysis import Analysis
 from oscarpy_frontend.dependence.explanation import explain
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.walk import statements
-from oscarpy_frontend.memory.regions import MemoryObject
 from oscarpy_frontend.source import Span
 
 _MINOR = 0.01
@@ -172,20 +170,7 @@ class _Teller:
                     if flow.size != 0 and key not in seen:
                         seen.add(key)
                         ends = named(flow.producer), named(flow.consumer)
-                        yield Buffer(self._name(flow.array), *ends, flow.size, flow.passed)
-
-    def _name(self, array: MemoryObject) -> str:
-        """The array's name. Allocated memory is named after the pointer that first holds it."""
-        analysis = self._outline.analysis
-        functions = analysis.module.functions.values() if array.kind == "heap" else ()
-        for call in (statement for function in functions for statement in statements(function.body)):
-            if (
-                isinstance(call, ir.Call)
-                and analysis.points_to.object_made_by(call) is array
-                and (holder := self._places.holder(call.span))
-            ):
-                return holder
-        return array.source_name.strip("`")
+                        yield Buffer(flow.array.source_name.strip("`"), *ends, flow.size, flow.passed)
 
 
 def _overlaps(part: Part) -> bool:

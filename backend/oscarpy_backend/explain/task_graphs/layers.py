@@ -306,4 +306,4 @@ def _shared(layer: Layer, source: int, sink: int, touched: Sequence[Effects]) ->
     variables = {slot.name for slot in given & taken if not slot.temporary}
     if layer.tasks[source].kind == "SB" and any(slot.temporary for slot in given & taken):
         variables.add("its result")
-    return sorted(variables | {target.name.strip("`") for target in objects})
+    return sorted(variables | {target.listed_name.strip("`") for target in objects})

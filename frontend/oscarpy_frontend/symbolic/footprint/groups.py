@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from oscarpy_frontend.memory.regions import Region, RegionIndex, Regions, merged
+from oscarpy_frontend.memory.regions import Region, RegionIndex, Regions, merged, quoted_names
 from oscarpy_frontend.symbolic.terms import Term
 from oscarpy_frontend.symbolic.trace import Access
 
@@ -20,8 +20,7 @@ class Group:
 
     @property
     def name(self) -> str:
-        names = dict.fromkeys(region.object.source_name for region in self.regions)
-        return " or ".join(name if " " in name else f"`{name}`" for name in list(names)[:3])
+        return " or ".join(quoted_names(region.object for region in self.regions)[:3])
 
 
 def written_groups(accesses: Sequence[Access]) -> list[Group]:
