@@ -58,6 +58,7 @@ typedef struct Node { struct Node *next; int v; } Node;
 struct { int bits, count; } reader;
 int last;
 void elsewhere(int);
+int (*look_up(int))(int);
 static int twice(int x) { return 2 * x; }
 """
 REMEDIES = {
@@ -78,7 +79,7 @@ REMEDIES = {
     "free(malloc(a[i]));": ("`malloc`", "allocate before"),
     "elsewhere(i);": ("elsewhere", "add the file that defines elsewhere"),
     "signal(i, SIG_IGN);": ("signal", "call of the C library"),
-    "hook = twice; if (a[i]) fread(&hook, 8, 1, stdin); b[i] = hook(i);": ("pointer", "by its name"),
+    "hook = a[i] ? twice : look_up(i); b[i] = hook(i);": ("pointer", "by its name"),
 }
 
 
@@ -102,7 +103,7 @@ def test_the_remedy_fits_the_cause(loops, body):
     cause, remedy = REMEDIES[body]
     found = [(one.reason, one.remedy) for one in loops[body].obstacles]
     assert any(cause in reason and remedy in own for reason, own in found), found
-    assert not any("add the file" in own for _, own in found) or "elsewhere" in body
+    assert not any("add the file" in own for _, own in found) or "elsewhere" in body or "look_up" in body
 
 
 def test_the_users_word_is_not_offered_where_it_would_be_refused(tmp_path):

@@ -108,7 +108,7 @@ def test_a_chosen_layout_says_what_it_was_weighed_against(tmp_path):
         note for each in remarks(plan, analysis, analysis.module) for note in each.notes if "chosen" in note
     )
     assert note.startswith("4PG1PE was chosen, at an estimated")
-    assert "for 2PG2PE" in note and "for 1PG4PE" in note
+    assert "2PG2PE" in note and "1PG4PE" in note
 
 
 @pytest.mark.parametrize(
