@@ -101,8 +101,10 @@ def for_variable(variable: ir.Variable, loop: ir.Loop, function: Trace) -> str:
                 tests[inner].append(statement)
     # The statements on which the next value depends, and the variables that they read.
     sources, feeding = set[ir.Variable](), list(setters[variable])
+    followed = set[ir.If]()
     for statement in feeding:
-        feeding += (test for test in tests[statement] if test not in feeding)
+        feeding += (test for test in tests[statement] if test not in followed)
+        followed.update(tests[statement])
         for source in variables_read(*expressions(statement)) - sources:
             sources.add(source)
             feeding += setters[source]

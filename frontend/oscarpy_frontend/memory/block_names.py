@@ -12,11 +12,13 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from oscarpy_frontend.ir import nodes as ir
-from oscarpy_frontend.ir.walk import statements
 from oscarpy_frontend.memory.calls import Survey
 
 _DEEPEST = 8
 """Steps outwards, from a wrapper to its caller or from a member to its struct. Recursion ends here."""
+_FURTHEST = 300
+"""The statements through which a pointer is followed, so that the work grows only with the calls."""
+_MOST_NAMES = 4
 _RETURN = re.compile(r"return\b")
 _PLACE = re.compile(r"\**[A-Za-z_]\w*(->\w+|\.\w+|\[[^]]*\])*")
 _ROOT = re.compile(r"[A-Za-z_]\w*(?=->|\[)")
@@ -25,21 +27,28 @@ _ROOT = re.compile(r"[A-Za-z_]\w*(?=->|\[)")
 class BlockNames:
     def __init__(self, surveys: Sequence[Survey]) -> None:
         self._surveys = surveys
+        self._known: dict[tuple[ir.Call, int], list[str]] = {}
 
     def of(self, call: ir.Call, is_stored: bool) -> tuple[str, ...]:
         """Several, if they share one copy of a wrapper. `is_stored`: the first argument gets the pointer."""
         if is_stored:
             return (_place(call.arguments[0]),) if call.arguments else ()
-        return tuple(dict.fromkeys(self._of_result(call, _DEEPEST)))
+        return tuple(self._of_result(call, _DEEPEST))
 
     @cached_property
-    def _homes(self) -> dict[ir.Call, ir.Function]:
-        return {call: found.function for found in self._surveys for call in found.calls}
+    def _homes(self) -> dict[ir.Statement, tuple[Survey, int]]:
+        """The function of each call and store, and its place among that function's statements."""
+        return {
+            statement: (found, number)
+            for found in self._surveys
+            for number, statement in enumerate(found.statements)
+            if isinstance(statement, ir.Call | ir.Store)
+        }
 
     @cached_property
     def _callers(self) -> dict[str, list[ir.Call]]:
         callers = defaultdict(list)
-        for call in self._homes:
+        for call in (call for found in self._surveys for call in found.calls):
             if isinstance(call.callee, ir.FunctionAddress):
                 callers[call.callee.name].append(call)
         return callers
@@ -47,18 +56,18 @@ class BlockNames:
     def _of_result(self, call: ir.Call, steps: int) -> list[str]:
         if not call.result or call not in self._homes:
             return []
-        return self._kept_in(call.result, call, self._homes[call], steps)
+        if (call, steps) not in self._known:
+            self._known[call, steps] = list(dict.fromkeys(self._kept_in(call.result, call, steps)))[
+                :_MOST_NAMES
+            ]
+        return self._known[call, steps]
 
-    def _kept_in(
-        self, first: ir.Variable, start: ir.Statement, function: ir.Function, steps: int
-    ) -> list[str]:
+    def _kept_in(self, first: ir.Variable, start: ir.Statement, steps: int) -> list[str]:
         """The first place that holds the variable's value, from `start` on, in the outermost function."""
-        holders, places = set[ir.Variable](), list[ir.Variable | ir.Store]()
-        for statement in statements(function.body):
-            if statement is start:
-                holders.add(first)
-                places += [first] * (not first.temporary)
-            match statement if holders else None:
+        found, number = self._homes[start]
+        holders, places = {first}, list[ir.Variable | ir.Store]([] if first.temporary else [first])
+        for statement in found.statements[number + 1 : number + _FURTHEST]:
+            match statement:
                 case ir.Assign(variable, value) if _sources(value) & holders:
                     holders.add(variable)
                     # An inlined call's result is assigned where its `return` stood.
@@ -67,15 +76,15 @@ class BlockNames:
                 case ir.Store(_, value) as store if _sources(value) & holders:
                     places = [store] if _RETURN.match(store.span.text) else [*places, store]
                 case ir.Return(value) if value and steps and _sources(value) & holders:
-                    callers = self._callers.get(function.name, ())
+                    callers = self._callers.get(found.function.name, ())
                     if outer := [name for call in callers for name in self._of_result(call, steps - 1)]:
                         return outer
         if not places:
             return []
         place = places[0]
-        return [place.name] if isinstance(place, ir.Variable) else self._stored(place, function, steps)
+        return [place.name] if isinstance(place, ir.Variable) else self._stored(place, steps)
 
-    def _stored(self, store: ir.Store, function: ir.Function, steps: int) -> list[str]:
+    def _stored(self, store: ir.Store, steps: int) -> list[str]:
         """A constructor's `new->data` becomes `left->data`, if its result is kept in `left`."""
         text, root = store.span.text, _ROOT.match(store.span.text)
         # A store in an initialiser has the span of its value, which names nothing.
@@ -85,7 +94,7 @@ class BlockNames:
         if root and isinstance(base, ir.Address) and text[root.end() :].startswith("->"):
             return [_place(store.address)]
         if root and steps and isinstance(base, ir.Read) and base.variable.name == root[0]:
-            owners = self._kept_in(base.variable, store, function, steps - 1)
+            owners = self._kept_in(base.variable, store, steps - 1)
             return [owner + text[root.end() :] for owner in owners] or [text]
         return [text]
 
