@@ -110,6 +110,7 @@ def test_a_sum_that_is_tested_before_each_row():
         {"stop": "if (s >= limit) break;", "use": f"if (s <= best) {KEEP}"},
         {"loop": "for (int k = 0; k < n; k++, x += k & 1)"},
         {"loop": "for (int k = 0; k < 3; k++, x++)"},
+        {"loop": "x &= 31, y &= 31; for (int k = 0; k < 1; k++)", "use": "best = s < best ? s : best;"},
         {"lane": "a[y * 32 + x] - b[y * stride + x] + 1"},
     ],
 )

@@ -120,6 +120,7 @@ class Function:
     @cached_property
     def _loops(self) -> dict[int, set[int]]:
         graph: nx.DiGraph[int] = nx.DiGraph([(at, to) for at, ends in enumerate(self._edges) for to in ends])
+        graph.add_node(0)
         above, loops = nx.immediate_dominators(graph, 0) | {0: 0}, dict[int, set[int]]()
         for latch, header in graph.edges:
             block = latch if latch in above else 0
