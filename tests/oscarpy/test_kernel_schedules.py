@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import oscarpy
+from tests.backend.deferral.kernels import LOOPS
 
 QUEUE = """void f(int a[24]) {
     for (int i = 0; i < 24; i++)
@@ -47,6 +48,13 @@ STATEMENTS = """void f(int v[4]) {
     v[0] = a + b + c + d;
 }"""
 EXAMPLES = Path(__file__).parents[2] / "examples"
+DEFERRAL = [
+    "--chip",
+    "oscar-32",
+    "--set",
+    "odd=0",
+    *(f"--set={name}=zeros:32768" for name in ("in", "a", "b")),
+]
 CASES = {
     "queue": (QUEUE, ["--pes", 3], "from a queue"),
     "repeated": (FRAMES, ["-DFRAMES=3", "--pes", 2, "--parallelize", "all"], "in fixed blocks"),
@@ -55,6 +63,7 @@ CASES = {
     "static": (CHAINS, ["--pes", 4], "fixed by cp-misf"),
     "branches": (EXAMPLES / "planes.c", ["--set", "grey=0"], "at run time by critical path"),
     "dataflow": ("mpeg4_padding", [], "actors"),
+    "deferral": (LOOPS["a parser that may stop"], DEFERRAL, "records deferred"),
     "statements": (STATEMENTS, ["--layout", "1PG2PE", "--eager"], "transfers, by"),
 }
 

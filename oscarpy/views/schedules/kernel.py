@@ -96,6 +96,7 @@ def _typical_run(layer: Layer, runs: list[list[Task]]) -> Panel:
         for task in tasks
     ]
     title = "measured" if len(runs) == 1 else f"measured, the median of {len(runs):,} runs"
+    title += ", the records of all its runs" * (layer.kind == "deferral")
     return Panel(title, chart_of(layer.chart.pes, max(task.finish for task in moved), moved))
 
 
