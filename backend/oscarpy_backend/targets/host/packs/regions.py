@@ -23,7 +23,7 @@ from oscarpy_backend.targets.host.packs.allowance import Allowance
 from oscarpy_backend.targets.host.packs.clamps import Table
 from oscarpy_backend.targets.host.packs.locals import Locals
 from oscarpy_backend.targets.host.packs.routine import Replacement, replacement
-from oscarpy_backend.targets.host.packs.strips import Strip, Strips
+from oscarpy_backend.targets.host.packs.strips import BLOCK_WIDTHS, Strip, Strips
 from oscarpy_backend.targets.host.packs.trace import Path, TooLong
 from oscarpy_backend.targets.host.vector import terms
 from oscarpy_backend.targets.host.vector.regions import Constants, update_constants
@@ -206,7 +206,12 @@ class _Finder:
             odds = self._program.odds
             for length in strips.lengths(self._program.target, odds.most_starts(loop) if odds else None):
                 strip = strips.traced(length)
-                code = self._replacement(strip.path, loop.body, live, strip.conditions)
+                try:
+                    code = self._replacement(strip.path, loop.body, live, strip.conditions)
+                except Unsupported:
+                    if length in BLOCK_WIDTHS:
+                        continue  # So few samples may not pay for the tests, where more do.
+                    raise
                 if code.cost / length < _STRIP_FAVOUR * cost:
                     found.append((strip, code))
                     cost = code.cost / length

@@ -20,7 +20,7 @@ _LONGEST_STRIP = 64
 """In iterations. Every strip's length divides this."""
 _ROWS = (2, 4)
 """The lengths of a strip that goes down a block, whose rows may share loads and registers."""
-_BLOCK_WIDTHS = (8, 16)
+BLOCK_WIDTHS = (8, 16)
 _NARROW = Int(48, True)
 _FEWEST_SAMPLES = 16
 """Neighbouring elements that a strip covers even where registers are narrower, as bytes fill one."""
@@ -55,6 +55,7 @@ class Strips:
         """The lengths to try: one that fills a register with samples, and one that fills it with results.
 
         If a profile's `longest_run` is shorter, the loop is over a block's row, whose usual widths are tried.
+        With no profile, the narrowest of those is.
 
         Raises `Unsupported` unless the iterations move along rows.
         """
@@ -74,8 +75,10 @@ class Strips:
         advances = min(moves)[1], min(advance for _, advance in moves)
         counts = [min(samples // advance, most) for advance in advances]
         counts = counts if max(counts) > 1 else [min(rows, most) for rows in _ROWS]
-        if longest_run and longest_run <= max(counts):
-            counts += (width for width in _BLOCK_WIDTHS if width < longest_run)
+        if longest_run is None:
+            counts.append(min(BLOCK_WIDTHS[0], max(counts)))
+        elif longest_run <= max(counts):
+            counts += (width for width in BLOCK_WIDTHS if width < longest_run)
         return sorted({1 << (count.bit_length() - 1) for count in counts if count > 1})
 
     def traced(self, length: int) -> Strip:
