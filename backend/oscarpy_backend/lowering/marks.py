@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from oscarpy_backend.codegen.marks import TaskKind
 from oscarpy_backend.lowering.context import Context
 from oscarpy_frontend.ir import nodes as ir
@@ -13,6 +15,13 @@ _LEAST_OPERATIONS = 48
 
 def on_chip(context: Context, *marks: ir.Statement) -> ir.Body:
     return marks if context.program.plan.request.chip else ()
+
+
+def within_calls(context: Context, calls: Sequence[tuple[str, Span]], body: ir.Body) -> ir.Body:
+    """Code that was taken out of these calls, outermost first, in a form that a trace charges to them."""
+    for callee, span in reversed(calls) if context.program.plan.request.chip else ():
+        body = (ir.Block(ir.Label(callee), body, callee, span=span),)
+    return body
 
 
 def unless_cut(kind: TaskKind, loop: Span, context: Context) -> TaskKind:

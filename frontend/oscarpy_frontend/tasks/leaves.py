@@ -17,6 +17,7 @@ from oscarpy_frontend.ir.types import I32
 from oscarpy_frontend.ir.walk import escapes, map_bodies, statements
 from oscarpy_frontend.memory.calls import direct_callee
 from oscarpy_frontend.memory.regions import MemoryObject
+from oscarpy_frontend.source import Span
 from oscarpy_frontend.tasks.macro_dependences import stays_in_order
 from oscarpy_frontend.transform.inlining import inlinable_callee, inlined_in_place, without_jumps
 
@@ -43,6 +44,8 @@ class Leaf:
     """The chance that the leaf runs."""
     count: int
     """The most iterations of a heavy loop, if that is known; otherwise 1."""
+    calls: tuple[tuple[str, Span], ...]
+    """The calls that were opened to reach the leaf, outermost first: each callee's name, and the call."""
 
     @property
     def loop(self) -> ir.Loop | None:
@@ -96,6 +99,7 @@ class _Opener:
         self.declarations: list[ir.Statement] = []
         self._analysis, self._heavy, self._often = analysis, heavy, often
         self._chance = 1.0
+        self._calls: tuple[tuple[str, Span], ...] = ()
         self._entered: set[str] = set()
         """The functions opened so far. A statement stands in one place, so a second call stays a call."""
         self._written: set[MemoryObject] = set()
@@ -130,12 +134,16 @@ class _Opener:
                 )
                 return *test, ir.If(ir.Read(flag), yes, no, span=statement.span)
             case ir.Block(label, inner) if heavy and self._are_plain(inner := without_jumps(inner, label)):
+                if statement.inlined:
+                    return self._called(statement.inlined, statement.span, inner, owner, tests)
                 return self.body(inner, owner, tests)
             case ir.Call() if heavy and (opened := self._call(statement, owner, tests)):
                 return opened
         count = _most_iterations(statement, owner) if heavy else 1
         self.leaves.append(
-            Leaf(statement, owner.function.name, tests, heavy and not rebuilt, self._chance, count)
+            Leaf(
+                statement, owner.function.name, tests, heavy and not rebuilt, self._chance, count, self._calls
+            )
         )
         if heavy:
             self._written.update(region.object for region in self._analysis.effects.of(statement).writes)
@@ -172,7 +180,17 @@ class _Opener:
         if not self._are_plain(body):
             return ()
         self._entered.add(callee.name)
-        return self.body(start, caller, tests) + self.body(body, owner, tests)
+        return self.body(start, caller, tests) + self._called(
+            callee.source_name, call.span, body, owner, tests
+        )
+
+    def _called(
+        self, callee: str, call: Span, body: ir.Body, owner: FunctionAnalysis, tests: tuple[Test, ...]
+    ) -> ir.Body:
+        outer, self._calls = self._calls, (*self._calls, (callee, call))
+        opened = self.body(body, owner, tests)
+        self._calls = outer
+        return opened
 
     def _are_plain(self, body: ir.Body) -> bool:
         return all(can_be_in_run(statement, self._analysis) for statement in body)

@@ -113,7 +113,8 @@ class Trace:
     tasks: Sequence[MarkedTask]
     totals: Sequence[TaskTotal]
     executions: Log
-    """The track is `LEVELS` times the PE, plus the level. The label is an index into `tasks`."""
+    """The track is `LEVELS` times the PE, plus the level. The label is an index into `tasks`, and the
+    site's places lead to the fork."""
     waits: Log
     """A track for each PE. The label is a `Wait`."""
     activity: Log

@@ -165,6 +165,7 @@ class _Builder:
         found = {
             "kind": task.kind,
             **place._asdict(),
+            "column": None if task.kind == "BPA" else core.span.column,
             "text": text,
             "cost": whole_cost(cost),
             "guessed": whole.basis == "guessed",

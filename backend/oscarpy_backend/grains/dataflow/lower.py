@@ -18,7 +18,7 @@ from oscarpy_backend.grains.loops.partials import Partials
 from oscarpy_backend.grains.loops.rows import Rows
 from oscarpy_backend.grains.loops.stages import staged_iteration
 from oscarpy_backend.lowering.context import Context
-from oscarpy_backend.lowering.marks import on_chip
+from oscarpy_backend.lowering.marks import on_chip, within_calls
 from oscarpy_backend.lowering.team import Team
 from oscarpy_backend.placement.lower import NO_TASK, Copying
 from oscarpy_backend.plan.dataflow import ActorPlan, DataflowPlan
@@ -133,7 +133,8 @@ class _Lowering:
             code = list(self._side_by_side(number, head, plan.loop, plan.loop.sharing))
         else:
             code = list(self._in_order(head, plan, plan.loop))
-        return *on_chip(self._context, mark), *self._context.program.viewing.forgetting(), *code
+        body = *on_chip(self._context, mark), *self._context.program.viewing.forgetting(), *code
+        return within_calls(self._context, head.calls, body)
 
     def _whole(self, leaf: Leaf, plan: ActorPlan) -> Iterator[ir.Statement]:
         yield from self._values.fetch(leaf)

@@ -10,7 +10,7 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from oscarpy_backend.targets.chip import elf
 from oscarpy_frontend.errors import Error
@@ -33,6 +33,8 @@ class MarkedTask(NamedTuple):
     """The tasks on which this one depends, as indices into `Description.marked_tasks`."""
     number: int = 0
     """Tells the tasks of one fork apart: a job of a layer, or an actor of a dataflow."""
+    calls: Sequence[Sequence[Any]] = ()
+    """The file, line and column of each inlined call between the fork and the task, outermost first."""
 
 
 class Mark(NamedTuple):

@@ -16,6 +16,7 @@ from oscarpy_backend.codegen.marks import BEGIN, END, TaskKind
 from oscarpy_backend.targets.chip.executable import Mark, MarkedTask
 from oscarpy_frontend.ir import build, walk
 from oscarpy_frontend.ir import nodes as ir
+from oscarpy_frontend.source import Span
 
 _HEADER, _FUNCTION = struct.Struct("<4x3I"), struct.Struct("<Q8xQ")
 _RECORD, _LOCATION = struct.Struct("<QI2xH"), struct.Struct("<B3xH2xi")
@@ -33,6 +34,10 @@ class Marks:
         self._tasks: dict[tuple[int, int], tuple[TaskKind, list[int], ir.Call]] = {}
         self.definitions: dict[str, str] = {}
         """The LLVM text of the functions that the marks now call."""
+        self._calls: dict[ir.Statement, list[Span]] = {}
+        """The inlined calls round each mark that begins a task, outermost first."""
+        for function in program.functions.values():
+            self._find_calls(function.body, [])
         functions = {
             name: replace(function, body=walk.transform(function.body, partial(self._numbered, team)))
             if any(_callee(statement) == BEGIN for statement in walk.statements(function.body))
@@ -40,6 +45,14 @@ class Marks:
             for team, (name, function) in enumerate(program.functions.items())
         }
         self.program = ir.Module(functions, program.globals)
+
+    def _find_calls(self, body: ir.Body, calls: list[Span]) -> None:
+        for statement in body:
+            if _callee(statement) == BEGIN:
+                self._calls[statement] = calls
+            is_call = isinstance(statement, ir.Block) and statement.inlined
+            for inner in walk.bodies(statement):
+                self._find_calls(inner, [*calls, statement.span] if is_call else calls)
 
     def _numbered(self, team: int, statement: ir.Statement) -> ir.Body:
         if _callee(statement) == END:
@@ -72,6 +85,7 @@ class Marks:
                 call.span.column,
                 [places[team, earlier] for earlier in after if (team, earlier) in places],
                 number,
+                [[span.file.name, span.line, span.column] for span in self._calls[call]],
             )
             for (team, number), (kind, after, call) in self._tasks.items()
         ]

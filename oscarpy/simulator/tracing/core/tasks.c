@@ -59,6 +59,7 @@ void pass_mark(struct trace *trace, const struct pe *pe, const struct mark *mark
     task->team = mark->team;
     task->path = tracer->path;
     task->span = (struct span){LEVELS * pe->number + level, mark->task, tracer->time, 0, 1};
+    task->span.site = SITE(tracer->context, -1);
     task->span.first = evaluate(pe, &mark->first);
     task->span.amount = evaluate(pe, &mark->count);
     for (int part = 0; part < PARTS; part++)
