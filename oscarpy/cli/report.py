@@ -55,9 +55,9 @@ def report(
       oscarpy report fullsearch -o search.html
       oscarpy report search.c --video clip.y4m --set range=16 --layout 2PG2PE --up-to 8 -o search.html
     """
-    from oscarpy.report.limits import advice
     from oscarpy.report.measurements import measure
     from oscarpy.report.render import render
+    from oscarpy.report.scaling import advice
     from oscarpy.running.bindings import bind_call
     from oscarpy.running.comparison import repeatable, warn_of_failure
 
@@ -109,7 +109,9 @@ def report(
             "differences": runs.findings.differences,
             "limit": limit.cause,
             "explanation": limit.sentence,
-            "causes": diagnosis.causes,
+            "limit_place": dict(zip(("file", "line"), limit.line, strict=True)) if limit.line else None,
+            "causes": diagnosis.split.cycles,
+            "losses": diagnosis.split.lost,
             "scaling": list(map(asdict, runs.points)),
         }
         print_json(record | {"exit_status": status} if program.signature.is_main else record)

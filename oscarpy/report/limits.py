@@ -1,54 +1,34 @@
-"""What limits a run: its cycles split by cause, and the largest cause in words."""
+"""What limits a run: the largest loss in words, and the place in the source that causes it."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from enum import StrEnum
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from oscarpy.report.measurements import Measurements, Point
-from oscarpy.report.profile import Line, Profile, busy, rows, start_of
-from oscarpy.simulator.tracing.trace import Counts, Part, Site, Trace, Wait
+from oscarpy.report.causes import FETCHING, WORKING, Cause, Split, in_order_sites, split_by_cause
+from oscarpy.report.chains import Chain, Chains, place_of
+from oscarpy.report.measurements import Measurements
+from oscarpy.report.profile import Line, Loops, Profile, busy
+from oscarpy.report.scaling import pays
+from oscarpy.simulator.lines import Place
+from oscarpy.simulator.tracing.trace import Part, Trace
 from oscarpy.terminal.text import counted, percent, printable
 from oscarpy.views.traces.lanes import short_place
 from oscarpy_backend.explain.remarks import Remark
 
 _LEAST_LIMIT, _EFFICIENT = 0.1, 0.85
-"""Shares of all cycles. No loss is blamed if each is below `_LEAST_LIMIT` and work reaches `_EFFICIENT`."""
-_WORTHWHILE = 1.1
-"""More PEs, or another layout, count as a gain only if they raise the speed-up by this factor."""
-_IN_FORK = "in the parallel code from"
-_WORKING = [Part.COMPUTE, Part.STALL]
-_FETCHING = [Part.MEMORY, Part.BUS_WAIT]
-
-
-class Cause(StrEnum):
-    WORK = "work"
-    EXTRA_WORK = "extra_work"
-    MEMORY = "memory"
-    INPUT_OUTPUT = "input_output"
-    SYNCHRONISATION = "synchronisation"
-    DEPENDENCES = "dependences"
-    IMBALANCE = "imbalance"
-    UNUSED_PES = "unused_pes"
-    SEQUENTIAL = "sequential"
-
-
-MEANINGS = {
-    Cause.WORK: ("Useful work", "instructions and stalls, up to those of the one-PE run"),
-    Cause.EXTRA_WORK: ("Extra work", "instructions and stalls beyond those"),
-    Cause.MEMORY: ("Memory", "accesses beyond their first clock, and waiting for a bus or the DTU"),
-    Cause.INPUT_OUTPUT: ("Input and output", "calls of the system, and the bytes that they move"),
-    Cause.SYNCHRONISATION: ("Synchronisation", "forks, fetch-and-add, and brief waits for other PEs"),
-    Cause.DEPENDENCES: ("Dependences", "long waits for another task's result"),
-    Cause.IMBALANCE: ("Imbalance", "long waits at the end of a fork, for the last PE"),
-    Cause.UNUSED_PES: ("Unused PEs", "PEs that have no task while others work in parallel"),
-    Cause.SEQUENTIAL: ("Sequential code", "PEs that are idle while one works alone"),
-}
+"""Shares of all cycles. A loss below `_LEAST_LIMIT` is blamed only if nothing else can be. The number of PEs
+can, if the cycles that one PE needs too reach `_EFFICIENT`."""
+_MUCH = 1 / 3
+"""A loop is blamed for some time if it takes this share of it."""
+_WHOLLY = 0.9
+"""A loop with less than this share of its cycles in order is only the frame round the code that matters."""
 
 
 @dataclass(frozen=True)
@@ -57,131 +37,213 @@ class Limit:
     """A `Cause` other than work or, if none is large, "pes" or "critical_path"."""
     sentence: str
     line: Line | None = None
+    loop: Remark | None = None
+    """The loop on that line, if the sentence is of the loop."""
 
 
-def split_by_cause(trace: Trace, one_pe: Trace) -> dict[Cause, int]:
-    """The parts sum to the run's cycles times its PEs."""
-    forks = {(task.file, task.line, task.column) for task in trace.tasks}
+class _Blame(NamedTuple):
+    """The end of a sentence, and the place that it names."""
 
-    def clocks(holds: Callable[[Site], bool]) -> Counts:
-        chosen: Counts = trace.profile[list(map(holds, trace.sites))].sum(axis=0)
-        return chosen
-
-    # The code that sets a fork up has the place of its task.
-    setting_up = clocks(lambda site: not site.in_fork and bool(forks.intersection(site.places[-1:])))
-    alone = clocks(lambda site: not site.in_fork) - setting_up
-    rest = trace.profile.sum(axis=0) - setting_up
-    forking, others = busy(setting_up), trace.pe_count - 1
-
-    waited = trace.waited.sum(axis=0)
-    idle = int(waited[Wait.WORK].sum())
-    brief = int(waited[[Wait.BARRIER, Wait.VALUE], 0].sum() + waited[Wait.CLAIM].sum())
-    sequential = min(idle, others * busy(alone))
-    if not any(use.posts for use in trace.memories):
-        # No fork ran, so all that the other PEs did was to start and to wait.
-        rest = trace.activity.track(0)["parts"].sum(axis=0)
-        forking = 0
-        sequential = idle = trace.cycles * trace.pe_count - busy(rest)
-    awaiting_forks = min(idle - sequential, others * forking + int(waited[Wait.WORK, 0]))
-    working = int(rest[_WORKING].sum())
-    work = min(working, int(one_pe.profile[:, _WORKING].sum()))
-    return {
-        Cause.WORK: work,
-        Cause.EXTRA_WORK: working - work,
-        Cause.MEMORY: int(rest[_FETCHING].sum()),
-        Cause.INPUT_OUTPUT: int(rest[Part.INPUT_OUTPUT]),
-        Cause.SYNCHRONISATION: forking + awaiting_forks + brief,
-        Cause.DEPENDENCES: int(waited[Wait.VALUE, 1]),
-        Cause.IMBALANCE: int(waited[Wait.BARRIER, 1]),
-        Cause.UNUSED_PES: idle - sequential - awaiting_forks,
-        Cause.SEQUENTIAL: sequential,
-    }
+    words: str = ""
+    line: Line | None = None
+    loop: Remark | None = None
 
 
 @dataclass(frozen=True)
 class Diagnosis:
     runs: Measurements
+    trace: Trace
+    """The run's trace, as `chains` has mended it."""
+    chains: Chains
+    loops: Loops
     profile: Profile
-    remarks: Sequence[Remark]
+    one_pe: Profile
+    remarks: Mapping[Place, Remark]
 
     @cached_property
-    def causes(self) -> Mapping[Cause, int]:
-        return split_by_cause(self.runs.trace, self.runs.one_pe_trace)
+    def split(self) -> Split:
+        return split_by_cause(self.trace, self.runs.one_pe_trace, self._in_order)
 
     @cached_property
     def limit(self) -> Limit:
-        cause = max(self.causes.keys() - {Cause.WORK}, key=lambda each: (self.causes[each], each))
-        if self._share(cause) < _LEAST_LIMIT and self._share(Cause.WORK) >= _EFFICIENT:
-            return self._without_losses()
-        name, words, line = self._explain(cause, f"{percent(self._share(cause))} of all cycles")
-        return Limit(cause, f"The main limit is {name}: {words}.", line)
+        lost = self.split.lost
+        cause = max(lost, key=lambda cause: (lost[cause], cause))
+        share = self._share(lost[cause])
+        if share < _LEAST_LIMIT and (limit := self._without_losses(has_any=share > 0)):
+            return limit
+        return _limit(cause, *self._explain(cause, f"{percent(share)} of all cycles"))
 
-    def _share(self, cause: Cause) -> float:
-        return self.causes[cause] / (self.runs.trace.cycles * self.runs.trace.pe_count)
-
-    def _without_losses(self) -> Limit:
-        runs, trace = self.runs, self.runs.trace
-        useful = f"{percent(self._share(Cause.WORK))} of all cycles are useful work"
-        bounds = [point.bound for point in runs.points if point.pes > trace.pe_count]
-        if bounds and max(bounds) < _WORTHWHILE * runs.speedup:
-            words = f"{useful}, but on more PEs the critical path allows only {max(bounds):.2f}x"
-            return Limit("critical_path", f"The main limit is the lack of parallel work: {words}.")
-        return Limit("pes", f"The main limit is the number of PEs: {useful}.")
-
-    def _explain(self, cause: Cause, share: str) -> tuple[str, str, Line | None]:
-        if cause == Cause.SEQUENTIAL:
-            return "sequential code", *self._sequential()
-        if cause == Cause.MEMORY:
-            line = self._costliest(_FETCHING)
-            return "memory", f"{share} go to waiting for data{_most(line)}{self._network()}", line
-        if cause == Cause.INPUT_OUTPUT:
-            line = self._costliest([Part.INPUT_OUTPUT])
-            return "input and output", f"{share} go to calls of the system{_most(line)}", line
-        if cause == Cause.EXTRA_WORK:
-            return "extra work", f"{share} go to instructions that the one-PE code does not need", None
-        if cause == Cause.UNUSED_PES:
-            words = f"{share} go to PEs that have no task while others work in parallel"
-            return "unused PEs", f"in layout {self.runs.result.layout}, {words}", None
-        line = self._costliest([Part.SYNCHRONISATION])
-        if cause == Cause.IMBALANCE:
-            words = f"{share} go to waiting for the last PE to end{_most(line, _IN_FORK)}{self._spread(line)}"
-            return "imbalance", words, line
-        if cause == Cause.DEPENDENCES:
-            words = f"{share} go to waiting for another task's result{_most(line, _IN_FORK)}"
-            return "dependences between tasks", words, line
-        return "synchronisation", f"{share} go to forks, barriers and brief waits{_most(line)}", line
-
-    def _costliest(self, parts: Sequence[Part]) -> Line | None:
-        lines = self.profile.of_line
-        return max(lines, key=lambda line: int(lines[line][parts].sum()), default=None)
-
-    def _sequential(self) -> tuple[str, Line | None]:
-        trace = self.runs.trace
-        alone = min(self.causes[Cause.SEQUENTIAL] // (trace.pe_count - 1), trace.cycles)
-        words = f"one PE works alone for {percent(alone / trace.cycles)} of the run"
-        in_loop = {each: busy(self.profile.alone[start_of(each.span)]) for each in self.remarks}
-        # A loop that also holds forks is only the frame round the code that matters.
-        wholly = [
-            each
-            for each, clocks in in_loop.items()
-            if 3 * clocks >= alone and clocks >= 0.9 * busy(self.profile.of_loop[start_of(each.span)])
-        ]
-        if loop := max(wholly, key=in_loop.__getitem__, default=None):
-            place = (
-                f"{percent(in_loop[loop] / trace.cycles)} in the loop at {short_place(loop.file, loop.line)}"
+    def _without_losses(self, has_any: bool) -> Limit | None:
+        now = self.trace.pe_count, self.runs.speedup
+        more = [point for point in self.runs.points if point.pes > self.trace.pe_count]
+        more_pay = not more or any(pays(*now, point.pes, point.speedup) for point in more)
+        if not more_pay and not any(pays(*now, point.pes, point.bound) for point in more):
+            words = f"on more PEs the critical path allows only {max(point.bound for point in more):.2f}x"
+            return _limit(
+                "critical_path", "the lack of parallel work", words, self._chain() or self._awaited()
             )
-            legal = loop.verdict not in ("sequential", "unknown")
-            why = f"which is {loop.verdict}, but {loop.execution}" if legal else f"where {loop.reason}"
-            return f"{words}, {place}, {printable(why)}", (loop.file, loop.line)
-        lines: Counter[Line] = Counter()
-        for site, clocks in rows(trace):
-            if site.places and not site.in_fork:
-                lines[site.places[-1][:2]] += busy(clocks)
-        line = max(lines, key=lines.__getitem__, default=None)
-        return words + _most(line), line
+        needed = self._share(sum(self.split.needed.values()))
+        if (more_pay and needed >= _EFFICIENT) or not has_any:
+            words = f"{percent(needed)} of all cycles are needed on one PE too"
+            return _limit("pes", "the number of PEs", words, self._largest_need())
+        return None
+
+    @cached_property
+    def _in_order(self) -> NDArray[np.bool_]:
+        # A pipeline that is no task itself defers some statements, and one PE runs the rest in order.
+        tasks = set(map(place_of, self.trace.tasks))
+        parallel = [
+            start
+            for start, remark in self.remarks.items()
+            if remark.parallel and (remark.verdict != "pipeline" or start in tasks)
+        ]
+        return in_order_sites(self.trace, self.loops, parallel)
+
+    def _share(self, cycles: int) -> float:
+        return cycles / (self.trace.cycles * self.trace.pe_count)
+
+    def _explain(self, cause: Cause, share: str) -> tuple[str, str, _Blame | None]:
+        match cause:
+            case Cause.SEQUENTIAL:
+                return "sequential code", *self._sequential()
+            case Cause.MEMORY:
+                most = self._grown(FETCHING)
+                words = f"{share} go to more waiting for data than on one PE"
+                return "memory", words, most._replace(words=most.words + self._network())
+            case Cause.INPUT_OUTPUT:
+                words = f"{share} go to more time in calls of the system than on one PE"
+                return "input and output", words, self._grown([Part.INPUT_OUTPUT])
+            case Cause.EXTRA_WORK:
+                words = f"{share} go to instructions that the one-PE code does not need"
+                return "extra work", words, self._grown(WORKING)
+            case Cause.UNUSED_PES:
+                words = f"in layout {self.runs.result.layout}, {share} go to PEs that have no task"
+                return "unused PEs", words, self._chain() or self._busiest_task()
+            case Cause.IMBALANCE:
+                return (
+                    "imbalance",
+                    f"{share} go to waiting for the last PE to end",
+                    self._chain() or self._spread(),
+                )
+            case Cause.DEPENDENCES:
+                words = f"{share} go to waiting for another task's result"
+                return "dependences between tasks", words, self._chain() or self._awaited()
+        most = _most(self._task_line(self._waiting_tasks()))
+        return "forks and brief waits", f"{share} go to forks, barriers and claiming tasks", most
+
+    def _largest_need(self) -> _Blame | None:
+        if (share := self._share(self.split.needed[Cause.MEMORY])) < _MUCH:
+            return self._busiest_task(", and the most work is in")
+        lines = self.profile.of_line
+        most = _most(max(lines, key=lambda line: int(lines[line][FETCHING].sum()), default=None))
+        return most._replace(words=f", but {percent(share)} go to waiting for data{most.words}")
+
+    def _grown(self, parts: Sequence[Part]) -> _Blame:
+        """The line at which these parts exceed those of the one-PE run most."""
+        now, before = self.profile.of_line, self.one_pe.of_line
+        growth = {
+            line: int(clocks[parts].sum() - (before[line][parts].sum() if line in before else 0))
+            for line, clocks in now.items()
+        }
+        return _most(max(growth, key=growth.__getitem__, default=None))
+
+    def _sequential(self) -> tuple[str, _Blame]:
+        trace, alone = self.trace, self.split.alone
+        time = min(self.split.cycles[Cause.SEQUENTIAL] // (trace.pe_count - 1), trace.cycles)
+        words = f"one PE works alone for {percent(time / trace.cycles)} of the run"
+        if time < _MUCH * trace.cycles and (chain := self._chain()):
+            return words, chain
+        in_loop: Counter[Place] = Counter()
+        in_order: Counter[Place] = Counter()
+        on_line: Counter[Line] = Counter()
+        for number, site in enumerate(trace.sites):
+            for start in self.loops.round(site):
+                in_loop[start] += alone[number]
+                in_order[start] += busy(trace.profile[number]) * self._in_order[number]
+            if site.places:
+                on_line[site.places[-1][:2]] += alone[number]
+        wholly = [
+            start
+            for start in self.remarks
+            if in_loop[start] and in_order[start] >= _WHOLLY * busy(self.profile.of_loop[start])
+        ]
+        loop = max(wholly, key=in_loop.__getitem__, default=None)
+        # A loop says more than a line, unless straight code has more cycles on one line.
+        if loop and in_loop[loop] >= min(_MUCH * time, max(on_line.values())):
+            return words, _loop(", most of all in {}, ", self.remarks[loop])
+        return words, _most(max(on_line, key=on_line.__getitem__, default=None))
+
+    def _chain(self) -> _Blame | None:
+        """The loop that runs in order for much of the run. Tasks may overlap, so each counts apart."""
+        trace, tasks = self.trace, set(map(place_of, self.trace.tasks))
+        whole: Counter[tuple[Chain, Place]] = Counter()
+        in_order: Counter[tuple[Chain, Place]] = Counter()
+        for site, clocks, is_in_order in zip(trace.sites, trace.profile, self._in_order, strict=True):
+            callers: dict[Place, Chain] = {}
+            to_task: Chain = ()
+            for depth, place in enumerate(site.places, 1):
+                if place in tasks:
+                    to_task = self.chains.calls_among(site.places[:depth])
+                for start in self.loops.holding(place):
+                    callers.setdefault(start, to_task)
+            for start, calls in callers.items():
+                whole[calls, start] += busy(clocks)
+                in_order[calls, start] += busy(clocks) * is_in_order
+        for (calls, start), cycles in in_order.most_common():
+            if start in self.remarks and cycles >= max(_WHOLLY * whole[calls, start], _MUCH * trace.cycles):
+                share = percent(min(cycles / trace.cycles, 1))
+                return _loop(f". The longest chain, {share} of the run, is in {{}}, ", self.remarks[start])
+        return None
+
+    def _waiting_tasks(self) -> list[int]:
+        """The tasks of the fork in which PEs wait longest for each other."""
+        trace = self.trace
+        waits: Counter[Line] = Counter()
+        for site, clocks in zip(trace.sites, trace.profile, strict=True):
+            for place in site.places[-1:]:
+                waits[place[:2]] += clocks[Part.SYNCHRONISATION]
+        ran = [number for number, total in enumerate(trace.totals) if total.executions]
+        line = max(waits, key=waits.__getitem__, default=None)
+        teams = {task.team for task in trace.tasks if (task.file, task.line) == line}
+        return [number for number in ran if trace.tasks[number].team in teams] or ran
+
+    def _task_line(self, tasks: Sequence[int]) -> Line | None:
+        busiest = max(tasks, key=lambda number: self.trace.totals[number].cycles, default=None)
+        return None if busiest is None else place_of(self.trace.tasks[busiest])[:2]
+
+    def _busiest_task(self, lead: str = ", while the others run") -> _Blame | None:
+        line = self._task_line([number for number, total in enumerate(self.trace.totals) if total.executions])
+        return line and _Blame(f"{lead} the tasks at {short_place(*line)}", line)
+
+    def _awaited(self) -> _Blame | None:
+        """The parallel loop in which PEs wait most, or else the costliest task of that fork."""
+        trace = self.trace
+        waits = {
+            start: self.profile.of_loop[start][Part.SYNCHRONISATION]
+            for start, remark in self.remarks.items()
+            if remark.parallel and remark.verdict not in ("doall", "reduction")
+        }
+        start = max(waits, key=waits.__getitem__, default=None)
+        if start and waits[start] > _MUCH * trace.profile[:, Part.SYNCHRONISATION].sum():
+            return _loop(", most of all in {}, ", self.remarks[start])
+        tasks = self._waiting_tasks()
+        needed = [number for number in tasks if any(number in trace.tasks[other].after for other in tasks)]
+        return _most(self._task_line(needed or tasks), "for the tasks at")
+
+    def _spread(self) -> _Blame | None:
+        trace, tasks = self.trace, self._waiting_tasks()
+        if not tasks:
+            return None
+        totals = [trace.totals[number] for number in tasks]
+        slowest = max(tasks, key=lambda number: trace.totals[number].longest)
+        count = sum(total.executions for total in totals)
+        longest, mean = trace.totals[slowest].longest, sum(total.cycles for total in totals) // count
+        most = _most(place_of(trace.tasks[slowest])[:2])
+        spread = f"the longest of {counted(count, 'task')} takes {longest:,} cycles and the mean {mean:,}"
+        return most._replace(words=f"{most.words}, where {spread}")
 
     def _network(self) -> str:
-        trace = self.runs.trace
+        trace = self.trace
         spans = trace.network.spans
         in_use = np.bincount(spans["track"], spans["parts"][:, Part.MEMORY], 1) / trace.cycles
         if not trace.buses:
@@ -189,40 +251,22 @@ class Diagnosis:
         buses = f"{trace.buses} buses are" if trace.buses > 1 else "bus is"
         return f", and the {buses} in use {percent(in_use.sum() / trace.buses)} of the time"
 
-    def _spread(self, line: Line | None) -> str:
-        trace = self.runs.trace
-        teams = {task.team for task in trace.tasks if (task.file, task.line) == line}
-        totals = [total for task, total in zip(trace.tasks, trace.totals, strict=True) if task.team in teams]
-        if not (count := sum(total.executions for total in totals)):
-            return ""
-        longest, mean = max(total.longest for total in totals), sum(total.cycles for total in totals) // count
-        return (
-            f", where the longest of {counted(count, 'task')} takes {longest:,} cycles and the mean {mean:,}"
-        )
+
+def _limit(cause: str, name: str, words: str, blame: _Blame | None) -> Limit:
+    ending, line, loop = blame or _Blame()
+    return Limit(cause, f"The main limit is {name}: {words}{ending}.", line, loop)
 
 
-def _most(line: Line | None, where: str = "at") -> str:
-    return f", most of all {where} {short_place(*line)}" if line else ""
+def _most(line: Line | None, where: str = "at") -> _Blame:
+    return _Blame(f", most of all {where} {short_place(*line)}", line) if line else _Blame()
 
 
-def advice(runs: Measurements) -> str:
-    chosen = next((point for point in runs.points if point.pes == runs.trace.pe_count), None)
-    if chosen and chosen.speedup > _WORTHWHILE * runs.speedup:
-        return f"The compiler's choice, {chosen.layout}, gives {chosen.speedup:.2f}x. {_on_pes(runs.points)}"
-    return _on_pes(runs.points)
-
-
-def _on_pes(points: Sequence[Point]) -> str:
-    """How many PEs are worth having: the fewest that come near the best speed-up."""
-    best, last = max(point.speedup for point in points), points[-1]
-    enough = next(point for point in points if point.speedup * _WORTHWHILE >= best)
-    if len(points) == 1:
-        return "No other number of PEs was measured."
-    if enough is last:
-        return f"More PEs keep paying: {last.pes}, the most that were tried, give {last.speedup:.2f}x."
-    if enough.pes == 1:
-        return f"More than one PE is not worth having: up to {last.pes} give at most {best:.2f}x."
-    return (
-        f"{enough.pes} PEs are worth having: they give {enough.speedup:.2f}x, "
-        f"and up to {last.pes} give at most {best:.2f}x."
-    )
+def _loop(lead: str, loop: Remark) -> _Blame:
+    """`lead` has `{}` for the loop."""
+    why = f"where {loop.reason}"
+    if loop.parallel and loop.obstacles:
+        why = f"of which a part runs in order because {loop.obstacles[0].reason}"
+    elif not loop.parallel and loop.verdict not in ("sequential", "unknown"):
+        why = f"which is {loop.verdict}, but {loop.execution}"
+    words = lead.format(f"the loop at {short_place(loop.file, loop.line)}") + printable(why)
+    return _Blame(words, (loop.file, loop.line), loop)

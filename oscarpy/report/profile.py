@@ -41,7 +41,8 @@ class Loops:
                     self.ends[start_of(loop.span)] = Place(loop.span.file.name, *end)
         nests = ([Place(**each) for each in layer.get("loops", ())] for layer in schedule["layers"])
         self._nests = {nest[0]: nest for nest in nests if nest}
-        self._holding = cache(self._find)
+        self.holding = cache(self._find)
+        """The loops round a place, in its own function."""
 
     def _find(self, place: Place) -> list[Place]:
         return [
@@ -51,7 +52,7 @@ class Loops:
 
     def round(self, site: Site) -> set[Place]:
         """The loops within which the site lies, in its own function or in those that called it."""
-        return {loop for place in site.places for loop in self._holding(place)}
+        return {loop for place in site.places for loop in self.holding(place)}
 
     def lines(self, site: Site) -> set[Line]:
         return {place[:2] for place in (*site.places, *self.round(site))}
@@ -70,17 +71,13 @@ class Profile:
             (loops.round(site), clocks) for site, clocks in rows(trace)
         )
         """All that runs within the loop."""
-        self.alone: Mapping[Place, Counts] = _sums(
-            (loops.round(site), clocks) for site, clocks in rows(trace) if not site.in_fork
-        )
-        """All that runs within the loop while no fork is under way."""
         self.outside: Counts = trace.profile[[not loops.round(site) for site in trace.sites]].sum(axis=0)
         """The clocks outside every loop. With those of the outermost loops, they make up the total."""
-        self._within_line = _sums((loops.lines(site), clocks) for site, clocks in rows(trace))
+        self._lines = [(loops.lines(site), busy(clocks)) for site, clocks in rows(trace)]
 
-    def share_within(self, line: Line) -> float:
-        """The share of the busy cycles in the line, and in the loops and calls that start on it."""
-        return busy(self._within_line[line]) / self.total
+    def share_within(self, *lines: Line) -> float:
+        """The share of the busy cycles within all these lines, counting their loops and calls."""
+        return sum(cycles for within, cycles in self._lines if within.issuperset(lines)) / self.total
 
 
 def busy(clocks: Counts) -> int:

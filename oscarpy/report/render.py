@@ -3,43 +3,55 @@
 from __future__ import annotations
 
 from importlib.resources import files
+from typing import get_args
 
 import jinja2
 
 from oscarpy import Program, __version__
 from oscarpy.compiler import cached
 from oscarpy.compiler.jobs import Job
-from oscarpy.report import contents
-from oscarpy.report.data import packed_timeline
-from oscarpy.report.limits import MEANINGS, Diagnosis, advice
+from oscarpy.report import causes, contents, scaling, words
+from oscarpy.report.chains import Chains
+from oscarpy.report.data import CalledTasks, packed
+from oscarpy.report.graphs import Graphs, TaskCycles
+from oscarpy.report.limits import Diagnosis
 from oscarpy.report.measurements import Measurements
-from oscarpy.report.profile import Loops, Profile, busy
+from oscarpy.report.profile import Loops, Profile, busy, start_of
+from oscarpy.report.sources import file_titles, loop_rows, source_files
 from oscarpy.running.bindings import Call
+from oscarpy.simulator.tracing.trace import Part
 from oscarpy.terminal.text import counted, printable
 from oscarpy.views import critical_path
+from oscarpy.views.graphs import Kind, kernel_graphs
 from oscarpy.views.traces.lanes import PART_NAMES, merging, short_place, timeline
 
 _PAGE = files("oscarpy.report") / "page"
-_SCRIPTS = ("selection.js", "source.js", "graphs.js", "lanes.js", "drawing.js", "timeline.js", "start.js")
+_STYLES = ("report.css", "print.css")
+_SCRIPTS = ("selection", "history", "source", "layers", "graphs", "lanes", "drawing", "timeline", "start")
 _LEAST_SHARE, _MOST_LOOPS = 0.001, 25
 """The table of costly loops omits those with a smaller share of the busy cycles, and has at most these
 rows."""
 
 
 def render(program: Program, call: Call, runs: Measurements) -> tuple[str, Diagnosis]:
-    kernel, trace = program.kernel, runs.trace
+    kernel = program.kernel
     job = Job(call.shapes, runs.request, program.options)
-    schedule = cached.schedule(kernel, job)
-    loops, rows = Loops(kernel.module, schedule), timeline(trace)
-    profile, remarks = Profile(trace, loops), cached.remarks(kernel, job)
-    diagnosis = Diagnosis(runs, profile, remarks)
-    one_pe = Profile(runs.one_pe_trace, loops)
-    loop_rows = contents.loop_rows(remarks, loops, profile, one_pe)
-    sources = contents.source_files(kernel, trace, rows, loop_rows, profile)
-    costly = sorted((each for each in loop_rows if each.share >= _LEAST_SHARE), key=lambda each: -each.share)
-    del costly[_MOST_LOOPS:]
-    selectable = {(task.file, task.line) for task in trace.tasks}
-    selectable |= {(each.remark.file, each.remark.line) for each in costly}
+    schedule, remarks = cached.schedule(kernel, job), cached.remarks(kernel, job)
+    path = cached.critical_path(kernel, job)
+    loops, rows = Loops(kernel.module, schedule), timeline(runs.trace)
+    chains = Chains(kernel.module, kernel.entry, loops, runs.trace, runs.one_pe_trace)
+    trace = chains.mended(runs.trace)
+    profile, one_pe = Profile(trace, loops), Profile(chains.mended(runs.one_pe_trace), loops)
+    by_start = {start_of(remark.span): remark for remark in remarks}
+    diagnosis = Diagnosis(runs, trace, chains, loops, profile, one_pe, by_start)
+
+    by_kind = {kind: kernel_graphs(kernel, job, kind) for kind in get_args(Kind)}
+    split = (path.split.file, path.split.line) if path.split else None
+    graphs = Graphs(by_kind, TaskCycles(by_kind["macrotask"], trace, loops, chains), profile, split)
+    tasks, all_loops = CalledTasks(trace, rows, chains), loop_rows(remarks, loops, profile, one_pe)
+    linked = graphs.files | {task.file for task in path.tasks} | {task.file for task in trace.tasks}
+    sources = source_files(kernel, trace, rows, all_loops, profile, linked)
+    costly = sorted((loop for loop in all_loops if loop.share >= _LEAST_SHARE), key=lambda loop: -loop.share)
     page = _template().render(
         version=__version__,
         entry=program.signature.name,
@@ -47,27 +59,29 @@ def render(program: Program, call: Call, runs: Measurements) -> tuple[str, Diagn
         origins=call.origins,
         runs=runs,
         diagnosis=diagnosis,
-        advice=advice(runs),
-        meanings=MEANINGS,
+        blamed=next((loop for loop in all_loops if loop.remark is diagnosis.limit.loop), None),
+        scaling=scaling,
+        causes=causes,
         part_names=PART_NAMES,
-        costly_loops=costly,
-        outside=[busy(each.outside) / each.total for each in (profile, one_pe)],
-        outside_parts=profile.outside.tolist(),
+        costly_loops=costly[:_MOST_LOOPS],
+        outside=[busy(cycles.outside) / cycles.total for cycles in (profile, one_pe)],
+        outside_parts=profile.outside[: Part.SYNCHRONISATION].tolist(),
         one_pe=one_pe,
-        path=cached.critical_path(kernel, job),
+        path=path,
         path_words=critical_path,
         sources=sources,
-        file_titles=contents.file_titles(list(sources)),
-        graphs=list(contents.graphs(kernel, job, selectable)),
-        tasks=list(zip(rows.labels, trace.totals, strict=False)),
+        file_titles=dict(zip(sources, file_titles(list(sources)), strict=True)),
+        graphs_left_out=graphs.left_out,
+        tasks=[(rows.labels[task], total, task) for task, total in enumerate(trace.totals)],
+        called=tasks,
         merging=merging(trace),
         pe_rows=contents.pe_rows(runs),
         copies=contents.copies(schedule),
         transferred=contents.transferred(trace),
-        chart=contents.speedup_chart(runs),
-        timeline=packed_timeline(trace, rows, loops),
-        style=_read("report.css"),
-        script="\n".join(map(_read, _SCRIPTS)),
+        graphs=packed(graphs.record()),
+        timeline=packed(tasks.record(loops)),
+        style="\n".join(map(_read, _STYLES)),
+        script="\n".join(_read(f"{name}.js") for name in _SCRIPTS),
     )
     return page, diagnosis
 
@@ -81,18 +95,11 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    environment.filters |= {"number": "{:,}".format, "share": _share, "size": _size, "counted": counted}
+    environment.filters |= {"number": "{:,}".format, "share": words.share, "size": words.size}
+    environment.filters |= {"counted": counted, "prose": words.prose}
     environment.globals["short_place"] = short_place
     return environment.get_template("report.html")
 
 
 def _read(name: str) -> str:
     return (_PAGE / name).read_text(encoding="utf-8")
-
-
-def _share(part: float) -> str:
-    return "<0.1%" if 0 < part < 0.001 else f"{part:.1%}" if part else "0"
-
-
-def _size(count: int) -> str:
-    return f"{count:,} B" if count < 10_000 else f"{count / 1024:,.1f} KB"

@@ -1,6 +1,7 @@
 // Paints the timeline. The work is bounded by the pixels, however many spans lie in them.
 
 const GUTTER = 116, MARGIN = 10, AXIS_HEIGHT = 24, TASK_COLOURS = 7;
+const PAPER_WIDTH = 800, PAPER_SCALE = 2;
 
 /** The marks that tell the parts apart without colour, as in report.css: a tile's size and its dark pixels. */
 const HATCHES = [
@@ -13,8 +14,8 @@ const HATCHES = [
   [1, () => false],
 ];
 
-function readPalette() {
-  const style = getComputedStyle(document.documentElement);
+function readPalette(within = document.documentElement) {
+  const style = getComputedStyle(within);
   const colour = (name) => style.getPropertyValue(`--${name}`);
   const parts = HATCHES.map(([size, isDark], part) => {
     const tile = Object.assign(document.createElement("canvas"), { width: size, height: size });
@@ -30,12 +31,12 @@ function readPalette() {
   return { ...Object.fromEntries(plain), parts, tasks };
 }
 
-function blankCanvas(canvas, height) {
+function blankCanvas(canvas, width, height, scale) {
   canvas.style.height = `${height}px`;
-  canvas.width = Math.round(canvas.clientWidth * devicePixelRatio);
-  canvas.height = Math.round(height * devicePixelRatio);
+  canvas.width = Math.round(width * scale);
+  canvas.height = Math.round(height * scale);
   const pen = canvas.getContext("2d");
-  pen.scale(devicePixelRatio, devicePixelRatio);
+  pen.scale(scale, scale);
   pen.font = "12px system-ui, sans-serif";
   pen.textBaseline = "middle";
   return pen;
@@ -47,9 +48,10 @@ function box(pen, paint, ...rectangle) {
 }
 
 /** `view` has the visible times, `x` and `time` between them and pixels, and what is selected. */
-function drawTimeline(data, view, palette) {
-  const axis = blankCanvas($("axis"), AXIS_HEIGHT), pen = blankCanvas($("lanes"), data.height);
+function drawTimeline(data, view, palette, axisCanvas, canvas, scale) {
   const right = GUTTER + view.width;
+  const axis = blankCanvas(axisCanvas, right + MARGIN, AXIS_HEIGHT, scale);
+  const pen = blankCanvas(canvas, right + MARGIN, data.height, scale);
   box(axis, palette.panel, 0, 0, right + MARGIN, AXIS_HEIGHT);
   axis.fillStyle = palette.faint;
   axis.fillText("cycles", 8, AXIS_HEIGHT / 2);
@@ -72,6 +74,7 @@ function drawTimeline(data, view, palette) {
   pen.rect(GUTTER, 0, view.width, data.height);
   pen.clip();
   for (const lane of data.lanes) (lane.hasLabels ? drawTasks : drawStack)(pen, data, lane, view, palette);
+  for (const lane of view.samples) drawChosen(pen, lane, view, palette);
   if (view.span) {
     const { lane, index } = view.span, [left, width] = extent(lane, index, view);
     for (const [paint, lineWidth] of [[palette.paper, 6], [palette.ink, 3]]) {
@@ -79,6 +82,32 @@ function drawTimeline(data, view, palette) {
       pen.strokeRect(left - 1, lane.top - 1, Math.max(width, 2) + 1, lane.height + 2);
     }
   }
+}
+
+/** The timeline in light colours, as a strip for each PE, DTU and bus, between which a page may end. */
+function drawOnPaper(data, view) {
+  const [axis, whole] = [element("canvas", ""), element("canvas", "")];
+  drawTimeline(data, { ...view, width: PAPER_WIDTH - GUTTER - MARGIN }, readPalette($("paper-timeline")), axis, whole, PAPER_SCALE);
+  axis.style.height = "";
+  const cuts = [0, ...data.lanes.slice(1).filter((lane) => lane.isFirst).map((lane) => lane.top - 4), data.height];
+  $("paper-timeline").replaceChildren(axis, ...cuts.slice(1).map((end, number) => {
+    const strip = Object.assign(element("canvas", ""), { width: whole.width, height: (end - cuts[number]) * PAPER_SCALE });
+    strip.getContext("2d").drawImage(whole, 0, -cuts[number] * PAPER_SCALE);
+    return strip;
+  }));
+}
+
+/** A bar under a PE's cycles, wherever its samples are of the selection. */
+function drawChosen(pen, lane, view, palette) {
+  const clocksInPixel = (view.to - view.from) / view.width;
+  let [before] = clocksBefore(lane, view.from);
+  for (let x = GUTTER; x < GUTTER + view.width; x++) {
+    const [after] = clocksBefore(lane, view.time(x + 1)), share = (after - before) / clocksInPixel;
+    pen.globalAlpha = Math.min(0.3 + share, 1);
+    if (share > 1e-6) box(pen, palette.ink, x, lane.top + lane.height - 2, 1, 5);
+    before = after;
+  }
+  pen.globalAlpha = 1;
 }
 
 function ticks({ from, to, width }) {

@@ -4,10 +4,8 @@ const HEIGHTS = { sections: 20, tasks: 20, activity: 18, waits: 12, transfers: 1
 const count = (number) => Math.round(number).toLocaleString("en");
 
 async function readTimeline() {
-  const text = atob($("timeline-data").textContent), bytes = new Uint8Array(text.length);
-  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
-  const data = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).json();
-  for (const label of data.labels) label.lines = new Set(label.lines);
+  const data = await readPacked("timeline-data");
+  for (const site of data.sites) site.lines = new Set(site.lines.map((number) => data.lines[number]));
   data.height = 0;
   data.lanes.forEach((lane, number) => {
     lane.isFirst = lane.owner !== data.lanes[number - 1]?.owner;
@@ -73,10 +71,36 @@ function spanName(data, lane, i) {
   return `${amount > 1 ? `${unit}s ${first} to ${first + amount - 1}` : `${unit} ${first}`} of the ${name}`;
 }
 
+/** The span as a selection: its place in the source, and the lines that lead there. */
 function spanPlace(data, lane, i) {
-  if (lane.hasLabels) return data.labels[lane.label[i]]?.place;
+  const label = lane.hasLabels && data.labels[lane.label[i]];
+  if (lane.hasLabels) return label && { ...label.place, via: label.calls, task: label.task };
   const isIdle = lane.parts.at(-1)?.[i] > lane.length[i] / 2;
-  return lane.site && !isIdle ? data.sites[lane.site[i]] : null;
+  const site = lane.site && !isIdle && data.sites[lane.site[i]];
+  return site && { ...site.place, via: [...site.lines] };
+}
+
+/** Whether each site lies within the selected lines, and is reached by the selection's calls. */
+function sitesAt(data, { file, line, endLine, via = [] }) {
+  const keys = Array.from({ length: Math.max((endLine || 0) - line, 0) + 1 }, (_, i) => lineKey({ file, line: line + i }));
+  return data.sites.map(({ lines }) => keys.some((key) => lines.has(key)) && via.every((call) => lines.has(call)));
+}
+
+/** The tasks that start on the selected line, or else the tasks and sections in which the chosen sites run. */
+function labelsAt(data, selection, isChosen) {
+  const found = (holds) => data.labels.flatMap((label, number) => (label.isShown && holds(label) ? number : []));
+  const key = lineKey(selection), via = selection.via ?? [];
+  const isReached = ({ calls, sites }) => via.every((call) => calls.includes(call)) || sites.some((site) => isChosen[site]);
+  const isOwn = ({ task, place }) => (selection.task === undefined ? lineKey(place) === key : task === selection.task);
+  const own = found((label) => label.isTask && isOwn(label) && isReached(label));
+  return own.length ? own : found((label) => (label.calls.includes(key) && isReached(label)) || label.sites.some((site) => isChosen[site]));
+}
+
+/** A PE's samples as a lane with one part: the busy clocks of those at the chosen sites. */
+function chosenSamples(data, lane, isChosen) {
+  const busy = lane.parts.slice(0, data.busyParts).filter(Boolean);
+  const clocks = lane.site.map((site, i) => (isChosen[site] ? busy.reduce((sum, part) => sum + part[i], 0) : 0));
+  return { ...lane, parts: [clocks], sums: [runningSums(clocks)] };
 }
 
 function spanDetails(data, lane, i) {

@@ -6,9 +6,9 @@ function startTimeline(data) {
   const canvas = $("lanes");
   let palette = readPalette(), isDue = false;
   const view = {
-    from: 0, to: data.cycles, width: 1, span: null, labels: new Set(),
-    x: (time) => GUTTER + ((time - view.from) * view.width) / (view.to - view.from),
-    time: (x) => view.from + ((x - GUTTER) * (view.to - view.from)) / view.width,
+    from: 0, to: data.cycles, width: 1, span: null, labels: new Set(), samples: [],
+    x(time) { return GUTTER + ((time - this.from) * this.width) / (this.to - this.from); },
+    time(x) { return this.from + ((x - GUTTER) * (this.to - this.from)) / this.width; },
   };
 
   const room = () => Math.max(canvas.clientWidth - GUTTER - MARGIN, 1);
@@ -16,7 +16,7 @@ function startTimeline(data) {
   function draw() {
     isDue = false;
     view.width = room();
-    drawTimeline(data, view, palette);
+    drawTimeline(data, view, palette, $("axis"), canvas, devicePixelRatio);
   }
 
   function redraw() {
@@ -48,8 +48,10 @@ function startTimeline(data) {
   }
 
   function choose(span) {
-    const { lane, index } = span, place = spanPlace(data, lane, index);
-    select({ file: place?.file, line: place?.line, span });
+    const { lane, index } = span;
+    select({ ...spanPlace(data, lane, index), span });
+    const top = canvas.getBoundingClientRect().top + lane.top;
+    uncover({ top, bottom: top + lane.height });
     if (lane.end[index] < view.from || lane.start[index] > view.to) show(view.to - view.from, middleOf(span));
   }
 
@@ -59,8 +61,7 @@ function startTimeline(data) {
     const index = !view.span ? nearestSpan(lane, view.from) : across ? nearestSpan(lane, focusTime()) : view.span.index + along;
     choose({ lane, index: Math.min(Math.max(index, 0), lane.end.length - 1) });
     const y = canvas.getBoundingClientRect().top + lane.top;
-    const lowest = $("selection").getBoundingClientRect().top - 2 * lane.height;
-    scrollBy(0, Math.min(y - 2 * AXIS_HEIGHT, 0) + Math.max(y - lowest, 0));
+    scrollBy(0, Math.min(y - 2 * AXIS_HEIGHT, 0));
   }
 
   function spanAt({ offsetX: x, offsetY: y }) {
@@ -130,22 +131,27 @@ function startTimeline(data) {
 
   views.unshift((selection) => {
     view.span = selection?.span ?? null;
-    view.labels = new Set(selection?.line ? labelsAt(data, selection) : []);
+    const isChosen = selection?.line ? sitesAt(data, selection) : [];
+    const samples = isChosen.includes(true) ? data.lanes.filter(({ kind }) => kind === "activity") : [];
+    view.samples = samples.map((lane) => chosenSamples(data, lane, isChosen));
+    view.labels = new Set(selection?.line ? labelsAt(data, selection, isChosen) : []);
+    const tasks = [...view.labels].map((number) => data.labels[number].task);
+    for (const row of all("#tasks button")) row.ariaPressed = tasks.includes(+row.dataset.task);
     if (view.span) {
       const { lane, index } = view.span, name = spanName(data, lane, index);
       say(spanDetails(data, lane, index), `${name[0].toUpperCase()}${name.slice(1)}. `);
     }
     const names = [...view.labels].map((number) => data.labels[number].name);
-    canvas.ariaDescription = names.length ? `Selected: ${names.join(", ")}` : null;
+    if (!names.length && samples.length) names.push("cycles outside the tasks");
+    canvas.ariaDescription = names.length ? `Selected: ${names.join("; ")}` : null;
     redraw();
   });
-  showAll();
-}
+  views.push((selection) => {
+    if (selection?.line && !canvas.ariaDescription) say("No cycle of this run is charged to it.");
+  });
 
-/** The tasks and sections of the selected line, or else those in which it, or any line of the selection, runs. */
-function labelsAt(data, { file, line, endLine }) {
-  const found = (holds) => data.labels.flatMap((label, number) => (label.isShown && holds(label) ? number : []));
-  const own = found(({ place, isTask }) => isTask && place.file === file && place.line === line);
-  const lines = Array.from({ length: Math.max((endLine || 0) - line, 0) + 1 }, (_, i) => `${file}:${line + i}`);
-  return own.length ? own : found((label) => lines.some((each) => label.lines.has(each)));
+  const onPaper = () => drawOnPaper(data, view);
+  addEventListener("beforeprint", onPaper);
+  matchMedia("print").addEventListener("change", ({ matches }) => matches && onPaper());
+  showAll();
 }

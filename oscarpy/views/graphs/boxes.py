@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import Any
@@ -13,6 +13,9 @@ from oscarpy.terminal.text import amount, counted, percent, printable, shortened
 from oscarpy.views.graphs.collapse import Group, likeness
 
 CRITICAL_MARK = "◆"
+
+Annotate = Callable[[Group], Iterable[str]]
+"""Gives further lines for the box of these tasks."""
 
 _COLUMNS, _HEAD_COLUMNS = 30, 44
 """The widths at which a box's text wraps and its heading is cut. Wider boxes make the whole graph wider."""
@@ -63,7 +66,7 @@ class Box:
         return self.first["file"], min(task["line"] for task in near), max(task["end_line"] for task in near)
 
 
-def make_box(graph: nx.MultiDiGraph[str], group: Group) -> Box:
+def make_box(graph: nx.MultiDiGraph[str], group: Group, annotate: Annotate | None = None) -> Box:
     box = Box({name: graph.nodes[name] for name in group}, group[0])
     if box.is_end:
         return box
@@ -75,7 +78,7 @@ def make_box(graph: nx.MultiDiGraph[str], group: Group) -> Box:
     names = group[0] if len(group) == 1 else f"{group[0]} … {group[-1]}"
     head = f"{CRITICAL_MARK} " * box.critical + f"{names}  {where}" + f" [{box.inside}]" * bool(box.inside)
     shown = box.costliest["text"]
-    details = list(_details(graph, box))
+    details = [*_details(graph, box), *(annotate(group) if annotate else ())]
     return replace(
         box,
         head=shortened(head, _HEAD_COLUMNS),

@@ -9,7 +9,7 @@ from functools import cached_property
 import networkx as nx
 
 from oscarpy.terminal.text import shortened
-from oscarpy.views.graphs.boxes import Box, make_box
+from oscarpy.views.graphs.boxes import Annotate, Box, make_box
 from oscarpy.views.graphs.collapse import group_tasks
 from oscarpy.views.graphs.links import Link, make_links, only_order
 from oscarpy.views.graphs.summary import heading, summary
@@ -42,7 +42,7 @@ class Diagram:
         return {sink: links for sink, links in entering.items() if len(links) > 1}
 
 
-def make_diagram(graph: nx.MultiDiGraph[str], collapse: bool) -> Diagram:
+def make_diagram(graph: nx.MultiDiGraph[str], collapse: bool, annotate: Annotate | None = None) -> Diagram:
     kind = graph.graph["kind"]
     groups = group_tasks(graph) if collapse else [[name] for name in graph]
     links, notes = make_links(graph, groups), summary(graph)
@@ -59,5 +59,5 @@ def make_diagram(graph: nx.MultiDiGraph[str], collapse: bool) -> Diagram:
         for each in links
     )
     has_arcs = kind == "macrotask" and not crowded
-    boxes = tuple(make_box(graph, group) for group in groups)
+    boxes = tuple(make_box(graph, group, annotate) for group in groups)
     return Diagram(kind, graph.graph["layer"], heading(graph), tuple(notes), boxes, labelled, has_arcs)

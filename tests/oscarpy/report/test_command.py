@@ -2,12 +2,13 @@
 
 import html
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from oscarpy import Error
-from oscarpy.report import measurements
+from oscarpy.report import measurements, scaling
 from tests.backend.dataflow import kernels
 
 KERNELS = """#define CHURN(s, n) for (int k = 0; k < (n); k++) s = s * 5 + (s >> 3)
@@ -62,9 +63,20 @@ int main(int argc, char **argv) {
     [
         ("even", "", "pes", "number of PEs"),
         ("recurrence", "", "sequential", "in the loop at kernel.c:6, where an iteration reads"),
-        ("gather", "", "memory", "kernel.c:10, and the 3 buses"),
+        ("gather", "", "pes", "go to waiting for data, most of all at kernel.c:10"),
+        (
+            "gather",
+            "--layout 16PG1PE",
+            "memory",
+            "than on one PE, most of all at kernel.c:10, and the 3 buses",
+        ),
         ("lopsided", "", "imbalance", "kernel.c:13, where the longest of 8 tasks"),
-        ("chatty", "--eager --set s=1", "synchronisation", "forks, barriers"),
+        (
+            "chatty",
+            "--eager --set s=1",
+            "synchronisation",
+            "barriers and claiming tasks, most of all at kernel.c:17",
+        ),
         ("narrow", "--layout 4PG1PE --eager", "dependences", "kernel.c:22"),
         ("even", "--layout 2PG2PE", "unused_pes", "2PG2PE"),
         ("nothing", "", "sequential", "100% of the run"),
@@ -76,10 +88,36 @@ def test_the_main_limit(command, c_file, tmp_path, entry, options, limit, words)
     arguments = c_file(KERNELS), "--entry", entry, "--up-to", 1, *options.split()
     record = command("report", *arguments, "-o", page, "--json").json
     assert (record["limit"], record["verified"]) == (limit, True), record
-    assert words in record["explanation"] and record["explanation"] in html.unescape(page.read_text())
+    assert words in record["explanation"]
+    assert record["explanation"] in html.unescape(re.sub("</?code>", "`", page.read_text()))
+    if place := record["limit_place"]:
+        assert f"kernel.c:{place['line']}" in record["explanation"]
+    assert place or entry == "nothing"
+    assert all(0 <= lost <= record["causes"][cause] for cause, lost in record["losses"].items())
     assert sum(record["causes"].values()) == record["pes"] * record["cycles"]
     assert min(record["causes"].values()) >= 0
     assert all(point["speedup"] <= point["bound"] for point in record["scaling"])
+
+
+@pytest.mark.parametrize(
+    ("speedups", "words", "top"),
+    [
+        ((1, 1.9, 3.66, 3.7, 4.14), "4 PEs are worth having", 8),
+        ((1, 2, 3.9, 7.5, 13), "More PEs keep paying", 20),
+        ((1, 1.05, 1.2, 1.3, 1.4), "More than one PE is not worth having", 2.5),
+        ((1, 1, 3, 3, 3), "4 PEs are worth having", 5),
+    ],
+)
+def test_the_advice_and_the_charts_axis_follow_the_speedups(speedups, words, top):
+    points = [measurements.Point(2**n, f"{2**n}PG1PE", 1, speedup, 99) for n, speedup in enumerate(speedups)]
+    result = SimpleNamespace(layout="4PG1PE", cycles=1)
+    runs = SimpleNamespace(
+        points=points, speedup=speedups[2], result=result, trace=SimpleNamespace(pe_count=4)
+    )
+    assert scaling.advice(runs).startswith(words)
+    assert (
+        max(map(float, re.findall(r'text-anchor="end"[^>]*>([\d.]+)<', scaling.speedup_chart(runs)))) == top
+    )
 
 
 def test_it_measures_what_run_does(command, c_file, tmp_path):
