@@ -39,6 +39,8 @@ _LEAST_GAIN = 1.7
 """How many times fewer instructions than scalar code a routine must have."""
 _TEST_COST = 4
 """Of a run-time test, and of going from scalars to vectors and back."""
+_STEADY_TESTS = 8
+"""So many tests come with any loop round a region. More are those of each block in a strip."""
 _SCALAR_COSTS = {
     "constant": 0,
     "input": 0,
@@ -160,9 +162,8 @@ def _called(
             for index, each in enumerate(computed)
         ),
     )
-    return Replacement(
-        tuple(tests), body, failed, name, f"define internal i32 @{name}{text}", writer.cost + _TEST_COST
-    )
+    cost = writer.cost + _TEST_COST * (1 + max(0, len(tests) - _STEADY_TESTS))
+    return Replacement(tuple(tests), body, failed, name, f"define internal i32 @{name}{text}", cost)
 
 
 def _plain(scalars: Scalars, variable: ir.Variable, value: Sum) -> ir.Expression | None:
