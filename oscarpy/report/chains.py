@@ -19,9 +19,6 @@ from oscarpy_frontend.memory.calls import direct_callee
 
 Chain = tuple[Place, ...]
 
-_MOST_OPENED = 3
-"""How many calls in a row are looked for, where a chain lacks them."""
-
 
 def place_of(task: MarkedTask) -> Place:
     return Place(task.file, task.line, task.column)
@@ -59,13 +56,13 @@ class Chains:
 
     def mended(self, trace: Trace) -> Trace:
         """The trace, in which each site has its chain in the source."""
-        return replace(trace, sites=[site._replace(places=self._mended(*site)) for site in trace.sites])
+        return replace(trace, sites=[site._replace(places=self.chain(*site)) for site in trace.sites])
 
     def calls_to(self, task: MarkedTask, fork: int) -> Chain:
         """The calls that lead to a task, which was forked at the site with this number."""
         outer = self._trace.sites[fork].places
         places = *outer, *outer[-1:], *(Place(*call) for call in task.calls), place_of(task)
-        return self.calls_among(self._mended(places, True)[:-1])
+        return self.calls_among(self.chain(places, True)[:-1])
 
     def calls_among(self, places: Iterable[Place]) -> Chain:
         return tuple(place for place in places if place in self._callees)
@@ -74,7 +71,8 @@ class Chains:
         """Whether the call names the function that holds the place."""
         return self._callees.get(call) == self._function(place)
 
-    def _mended(self, places: Chain, in_fork: bool) -> Chain:
+    def chain(self, places: Chain, in_fork: bool) -> Chain:
+        """A site's places, mended."""
         places = tuple(self._without_forks(places)) if in_fork else places
         steps = pairwise((self._entry, *places))
         return tuple(place for outer, inner in steps for place in (*self._opened(outer, inner), inner))
@@ -91,22 +89,30 @@ class Chains:
         yield from places[-1:]
 
     def _find_opened(self, outer: Place, inner: Place) -> Chain:
-        """The calls between two neighbours of a chain, where the source leaves no doubt of them."""
+        """The calls between two neighbours of a chain, as far as the source leaves no doubt of them."""
         start = self._callees.get(outer, self._function(outer))
         if start is None or self._function(inner) in (start, self._function(outer)):
             return ()
-        ways: list[Chain] = [
-            (call,)
-            for call in self._calls_in[start]
-            if outer not in self._loops.ends or outer in self._loops.holding(call)
-        ]
-        for _ in range(_MOST_OPENED):
-            if found := [way for way in ways if self.enters(way[-1], inner)]:
-                # A further loop round a call would most likely be in the chain.
-                loops = [sum(len(self._loops.holding(call)) for call in way) for way in found]
-                return found[loops.index(min(loops))] if loops.count(min(loops)) == 1 else ()
-            ways = [(*way, call) for way in ways for call in self._calls_in[self._callees[way[-1]]]]
-        return ()
+        # For each function of a depth: the fewest loops round the calls that reach it, and the calls that all
+        # such ways share. A further loop would most likely be in the chain.
+        reached: dict[int | None, tuple[int, Chain]] = {start: (0, ())}
+        target, seen = self._function(inner), {None, start}
+        while reached and target not in reached:
+            deeper: dict[int | None, tuple[int, Chain]] = {}
+            for function, (count, way) in reached.items():
+                for call in self._calls_in[function]:
+                    callee, loops = self._callees[call], self._loops.holding(call)
+                    is_outside = function == start and outer in self._loops.ends and outer not in loops
+                    if callee in seen or is_outside:
+                        continue
+                    own, best = count + len(loops), deeper.get(callee)
+                    if not best or own < best[0]:
+                        deeper[callee] = own, (*way, call)
+                    elif own == best[0]:
+                        deeper[callee] = own, tuple(step for step in best[1] if step in way)
+            reached = deeper
+            seen |= deeper.keys()
+        return reached[target][1] if reached else ()
 
     def _function(self, place: Place) -> int:
         """A number for the function that holds the place."""

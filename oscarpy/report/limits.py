@@ -133,7 +133,7 @@ class Diagnosis:
 
     def _largest_need(self) -> _Blame | None:
         if (share := self._share(self.split.needed[Cause.MEMORY])) < _MUCH:
-            return self._busiest_task(", and the most work is in")
+            return self._busiest_task(", and the most work is in") or self._chain()
         lines = self.profile.of_line
         most = _most(max(lines, key=lambda line: int(lines[line][FETCHING].sum()), default=None))
         return most._replace(words=f", but {percent(share)} go to waiting for data{most.words}")
