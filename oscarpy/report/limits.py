@@ -263,9 +263,12 @@ def _most(line: Line | None, where: str = "at") -> _Blame:
 
 def _loop(lead: str, loop: Remark) -> _Blame:
     """`lead` has `{}` for the loop."""
-    why = f"where {loop.reason}"
-    if loop.parallel and loop.obstacles:
-        why = f"of which a part runs in order because {loop.obstacles[0].reason}"
+    ranked = sorted(
+        loop.obstacles, key=lambda obstacle: (-obstacle.difficulty, obstacle.reason != loop.reason)
+    )
+    why = f"where {(ranked[0] if ranked else loop).reason}"
+    if loop.parallel and ranked:
+        why = f"of which a part runs in order because {ranked[0].reason}"
     elif not loop.parallel and loop.verdict not in ("sequential", "unknown"):
         why = f"which is {loop.verdict}, but {loop.execution}"
     words = lead.format(f"the loop at {short_place(loop.file, loop.line)}") + printable(why)
