@@ -5,14 +5,17 @@ BIN := .venv/bin
 # Many tests start the command anew, which takes a second longer without bytecode.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test wheel-test lint format
+.PHONY: demo test slow-test wheel-test lint format
 
 demo: .venv/installed
 	$(BIN)/oscarpy run fullsearch
 	$(BIN)/oscarpy run fullsearch --on host
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto -m "not slow"
+
+slow-test: .venv/installed-dev
+	$(BIN)/pytest -n auto -m slow
 
 wheel-test: .venv/installed-dev
 	.ci/wheel_test

@@ -21,6 +21,7 @@ def frames():
     return real_frames("carphone", 11, 172, 140)
 
 
+@pytest.mark.slow
 def test_each_decomposition_on_the_host(frames, recwarn):
     """They are one test, so that each finds most of its code in the cache."""
     expected, reconstruction = encode_all(GccEncoder(header_of(frames), SETTINGS), frames)
@@ -49,6 +50,7 @@ def test_other_picture_sizes_need_no_new_code(frames, monkeypatch):
         assert stream == encode_all(GccEncoder(header_of(clip), settings), clip)[0]
 
 
+@pytest.mark.slow
 def test_the_fast_decision_keeps_frames_apart(frames):
     settings = Settings(qp=28, gop=7, slices=3, mode_decision="fast")
     encoder = Encoder(header_of(frames), settings, threads=3, decomposition="frames")
@@ -57,6 +59,7 @@ def test_the_fast_decision_keeps_frames_apart(frames):
     assert stream == encode_all(GccEncoder(header_of(frames), settings), frames)[0]
 
 
+@pytest.mark.slow
 def test_on_the_chip():
     frames = real_frames("carphone", 3, 176, 64)
     experiment = wavefront.Experiment(

@@ -131,11 +131,13 @@ def assert_equals_gcc(program, run):
 
 
 @pytest.mark.parametrize("form", FORMS[:2], ids=lambda form: form.name)
+@pytest.mark.slow
 def test_the_host_equals_gcc(form):
     program = oscarpy.compile(KERNEL.name, defines=form.defines)
     assert_equals_gcc(program, program.run)
 
 
+@pytest.mark.slow
 def test_the_study_reaches_the_papers_figures_and_the_chip_equals_gcc(command, tmp_path, monkeypatch):
     monkeypatch.setattr("oscarpy.experiments.studies.shape_decoder.FORMS", FORMS[:2])
     record = command("study", "shape-decoder", "--json", "-o", tmp_path).json

@@ -7,6 +7,7 @@ from oscarpy.experiments.studies.multigrain import PAPER_SPEEDUPS
 SMALL = ["study", "multigrain", "--set", "width=48", "--set", "height=32", "--set", "range=3"]
 
 
+@pytest.mark.slow
 def test_every_layout_is_run_both_ways_and_accounted_for(command):
     record = command(*SMALL, "--json").json
     baseline, *runs, free = record["runs"]

@@ -22,6 +22,7 @@ def actor_remarks(program, **target):
 
 
 @pytest.mark.parametrize("name", kernels.DATAFLOWS)
+@pytest.mark.slow
 def test_each_wording_is_a_dataflow_and_right(c_file, name):
     source = kernels.DATAFLOWS[name]
     program, reference = oscarpy.compile(c_file(source)), oracle(source)

@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import networkx as nx
-
 Value = Any
 """A reference of llvmlite's, valid while its module is open. References to the same thing are equal."""
 
@@ -119,6 +117,8 @@ class Function:
 
     @cached_property
     def _loops(self) -> dict[int, set[int]]:
+        import networkx as nx  # A cached run loads this module, and must start quickly.
+
         graph: nx.DiGraph[int] = nx.DiGraph([(at, to) for at, ends in enumerate(self._edges) for to in ends])
         graph.add_node(0)
         above, loops = nx.immediate_dominators(graph, 0) | {0: 0}, dict[int, set[int]]()
