@@ -30,8 +30,6 @@ ROOT = Path(__file__).parents[1]
 BY_HAND = "by hand"
 STILL = "near-static"
 ROUND_SECONDS = 0.02
-MARCH = {None: "native", "sse2": "x86-64", "avx2": "x86-64-v3", "avx512": "x86-64-v4"}
-"""For each level of `--cpu`, the peers' `-march`."""
 
 Arguments = list[Any]
 Run = Callable[..., object]
@@ -118,7 +116,7 @@ def contenders(
     source: Path, threads: int, entry: str | None = None, cpu: str | None = None
 ) -> dict[str, Run]:
     program = oscarpy.compile(files_of(source), source.stem if len(files_of(source)) > 1 else entry, cpu=cpu)
-    entry, march = program.kernel.entry, f"-march={MARCH[cpu]}"
+    entry, march = program.kernel.entry, f"-march={host_target(cpu).cpu if cpu else 'native'}"
     runs = {
         name: c_function(source, entry, [*command, march]) for name, command in peer_commands(threads).items()
     }
@@ -242,7 +240,9 @@ def main() -> None:
     )
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--rounds", type=int, default=11)
-    parser.add_argument("--cpu", choices=[*filter(None, MARCH)], help="a level of x86-64 for all contenders")
+    parser.add_argument(
+        "--cpu", choices=["sse2", "avx2", "avx512"], help="a level of x86-64 for all contenders"
+    )
     options = parser.parse_args()
     os.environ["OMP_NUM_THREADS"] = str(options.threads)
     print(f"{host_target().cpu}, {len(os.sched_getaffinity(0))} CPUs, load average {os.getloadavg()[0]:.1f}")

@@ -31,6 +31,7 @@ from oscarpy_backend.plan.plan import Decision
 from oscarpy_backend.plan.request import Request
 from oscarpy_backend.schedule.model import Slot
 from oscarpy_frontend.analysis import Analysis
+from oscarpy_frontend.dependence.wording import counted
 from oscarpy_frontend.source import Span
 
 _MOST_ITERATIONS = 4096
@@ -78,14 +79,10 @@ def _marks(span: Span, stem: str, *kinds: str, number: int = 0) -> dict[MarkKey,
     return {(kind, span.file.name, span.line, span.column, number): stem for kind in kinds}
 
 
-def _counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
-
-
 def _loop(plan: LoopPlan, analysis: Analysis, costs: Estimator, request: Request) -> Run:
     span, groups = plan.nest[0].span, plan.layout.groups
     count = max(round(prod(map(costs.iterations, plan.nest))), 1)
-    iterations = _counted(count, "iteration")
+    iterations = counted(count, "iteration")
     if not plan.sharing:
         return Run(
             f"{iterations} in order" + ", from LDM" * bool(plan.copies),
@@ -100,12 +97,12 @@ def _loop(plan: LoopPlan, analysis: Analysis, costs: Estimator, request: Request
         case Diagonals(steps, lag, block, shorter):
             lag = next((less for least, less in shorter if costs.iterations(plan.nest[-1]) >= least), lag)
             delay = min((lag + block) / max(prod(costs.iterations(level.loop) for level in steps), 1), 1)
-            words, kind, marked = f"{_counted(count, 'row')} as a wavefront, lag {lag}", "row", ["wavefront"]
+            words, kind, marked = f"{counted(count, 'row')} as a wavefront, lag {lag}", "row", ["wavefront"]
         case Stages(stages):
             verdict = analysis.function(plan.function).verdicts[plan.nest[0]]
             delay = max(stage_shares(verdict, None, costs, overheads(request)))
             words, marked = (
-                f"{iterations} as a pipeline, {_counted(len(stages), 'ordered stage')}",
+                f"{iterations} as a pipeline, {counted(len(stages), 'ordered stage')}",
                 ["pipeline"],
             )
         case _:
@@ -137,7 +134,7 @@ def _dealt(count: int, groups: int, chunk: int, delay: float) -> Iterator[Slot]:
 
 def _macro_tasks(plan: LayerPlan, costs: Estimator) -> Run:
     layer, schedule = plan.layer, plan.schedule
-    words = _counted(len(layer.tasks), "macro-task")
+    words = counted(len(layer.tasks), "macro-task")
     if len(plan.jobs) > len(layer.tasks):
         words += f" as {len(plan.jobs)} jobs"
     if isinstance(schedule, StaticSchedule):
@@ -201,7 +198,7 @@ def _dataflow(plan: DataflowPlan) -> Run:
     for number, span in enumerate(spans, 1):
         marks |= _marks(span, f"A{number}.", "stage", number=number - 1)
     return Run(
-        f"{_counted(len(spans), 'actor')} in {_counted(len(tasks), 'piece')}, dealt at run time", tasks, marks
+        f"{counted(len(spans), 'actor')} in {counted(len(tasks), 'piece')}, dealt at run time", tasks, marks
     )
 
 
@@ -219,14 +216,14 @@ def _deferral(plan: DeferralPlan, costs: Estimator) -> Run:
     marks: dict[MarkKey, str] = {}
     for deferred in plan.deferred:
         marks |= _marks(deferred.statements[0].span, "record", "pipeline")
-    return Run(f"{_counted(records, 'record')} deferred by PE 0", tasks, marks)
+    return Run(f"{counted(records, 'record')} deferred by PE 0", tasks, marks)
 
 
 def _near_fine(plan: NearFinePlan) -> Run:
     span = plan.statements[0].span
     tasks = [_task(f"part{pe}", Slot(pe, 0, 1), span, "statements") for pe in range(plan.layout.pes)]
     return Run(
-        f"statements, in {_counted(len(plan.plan.splits), 'block')}",
+        f"statements, in {counted(len(plan.plan.splits), 'block')}",
         tasks,
         _marks(span, "part", "statements"),
     )

@@ -39,7 +39,7 @@ def with_tables(
             filling = _Filling(module, stores, type, origin)
             functions = {
                 name: replace(function, body=filling.noted(function.body))
-                if filling.count(function.body)
+                if filling.is_in(function.body)
                 else function
                 for name, function in module.functions.items()
             }
@@ -77,12 +77,11 @@ class _Filling:
         self._module, self._stores, self._type, self._origin = module, stores, type, origin
         self.table: Table | None = None
 
-    def count(self, body: ir.Body) -> int:
-        """How many of the stores these statements have."""
-        return len({inner.span for inner in walk.statements(body) if _is_write(inner)} & self._stores)
+    def is_in(self, body: ir.Body) -> bool:
+        return any(_is_write(inner) and inner.span in self._stores for inner in walk.statements(body))
 
     def noted(self, body: ir.Body) -> ir.Body:
-        places = [index for index, statement in enumerate(body) if self.count((statement,))]
+        places = [index for index, statement in enumerate(body) if self.is_in((statement,))]
         if not places:
             return body
         first, end = places[0], places[-1] + 1
